@@ -1,0 +1,110 @@
+"""The `cost`, `degree` and `random` rules, which add one link at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from cutproof_solvers.clock import Clock
+from cutproof_solvers.design.instance import NONE, Instance, Separator, Trial
+from cutproof_solvers.design.rows import Pool
+from cutproof_solvers.design.separators import Connectivity
+from cutproof_solvers.kernel import Bools, Floats, Ints, kernel
+
+Rule = Literal["cost", "degree", "random"]
+
+
+class Greedy:
+    def __init__(self, instance: Instance, rule: Rule, clock: Clock, seed: int) -> None:
+        self.instance, self.clock, self._by_degree = instance, clock, rule == "degree"
+        # Candidates are held in the rule's order, or for `degree` in the order that breaks its ties.
+        usable = np.flatnonzero(np.isfinite(instance.cost))
+        order = (
+            np.argsort(instance.cost[usable], kind="stable")
+            if rule == "cost"
+            else np.random.default_rng(seed).permutation(len(usable))
+        )
+        self._names = usable[order]
+        self._ends = instance.ends[self._names]
+        self._free = np.ones(len(usable), np.bool_)
+        self._degree = np.bincount(instance.existing.ravel(), minlength=instance.nodes)
+        self._room = instance.room.copy()
+        self.chosen = NONE
+
+    def _favourites(self, allowed: Bools, count: int) -> Ints:
+        return _favourites(allowed, self._ends, self._degree, self._room, self._by_degree, count)
+
+    def _build(self, position: int) -> None:
+        self._free[position] = False
+        self._degree[self._ends[position]] += 1
+        self._room[self._ends[position]] -= 1
+        self.chosen = np.append(self.chosen, self._names[position])
+
+    def grow(self, links: int) -> bool:
+        """Add links whether they help or not. False if the candidates run out."""
+        for _ in range(links):
+            self.clock.check()
+            if not len(found := self._favourites(self._free, 1)):
+                return False
+            self._build(found[0])
+        return True
+
+    def repair(self) -> bool:
+        """Add only links that cross a deficient cut. False if none is left that may be built."""
+        for origin, stage in self._stages():
+            pool = Pool(replace(self.instance, separators=[stage]))
+            hopeful = self._free.copy()
+            while rows := pool.pick(
+                pool.separate(self.chosen, self.clock, most=1 if isinstance(stage, Connectivity) else 1000)
+            ):
+                if isinstance(stage, Connectivity):
+                    position = self._first_helpful(stage, hopeful)
+                else:
+                    crosses = pool.charges(rows, np.ones(len(rows)))[self._names] > 0.5
+                    position = next(iter(self._favourites(self._free & crosses, 1)), -1)
+                if position < 0:
+                    for row in rows:  # Proves it infeasible, unless the degree limits are what blocks.
+                        pool.cheapest(row._replace(origin=origin), 1)
+                    return False
+                self._build(position)
+        return True
+
+    def _stages(self) -> Iterator[tuple[int, Separator]]:
+        """Connectivity first, a level at a time."""
+        ranked = sorted(enumerate(self.instance.separators), key=lambda item: not isinstance(item[1], Connectivity))
+        for origin, separator in ranked:
+            for stage in separator.stages() if isinstance(separator, Connectivity) else [separator]:
+                yield origin, stage
+
+    def _first_helpful(self, stage: Connectivity, hopeful: Bools) -> int:
+        """A pair that no deficient cut separates stays so as links are added, and is struck off `hopeful`."""
+        trial, count = Trial(self.instance, self.chosen, self.clock), 16
+        while len(found := self._favourites(hopeful, count)):
+            self.clock.check()
+            first = stage.first_helpful(trial, self._ends[found])
+            hopeful[found[: first + 1]] = False
+            if first < len(found):
+                return int(found[first])
+            count = min(4 * count, 20_000)
+        return -1
+
+
+@kernel
+def _favourites(allowed: Bools, ends: Ints, degree: Ints, room: Floats, by_degree: bool, count: int) -> Ints:
+    """The first `count` allowed candidates; by degree, of those whose ends have the fewest links together."""
+    found, size, least = np.empty(count, np.int64), 0, 2**62
+    floor = 2 * degree.min() if by_degree else 0
+    for i in range(len(allowed)):
+        if not allowed[i] or room[ends[i, 0]] < 1 or room[ends[i, 1]] < 1:
+            continue
+        key = degree[ends[i, 0]] + degree[ends[i, 1]] if by_degree else 0
+        if key < least:
+            least, size = key, 0
+        if key == least and size < count:
+            found[size], size = i, size + 1
+        if size == count and least == floor:
+            break
+    return found[:size]

@@ -1,0 +1,265 @@
+"""The cut formulation, solved by generating its rows and pricing its columns.
+
+1. Add-drop gives a first design.
+2. The linear relaxation is solved on a few candidates, adding violated cuts and odd sets, and the
+   candidates whose reduced cost is negative. Its duals y give the bound y·b + Σ min(0, reduced cost) over
+   all candidates, which holds for any y ≥ 0, however inexact the solver was.
+3. Building a candidate raises that bound by its reduced cost. So the integer program needs only the
+   candidates within the gap. It is solved on the best of them, adding the cuts that each solution
+   violates; the bound is the lesser of its optimum and that for the first candidate left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cutproof_solvers.clock import Clock, OutOfTime
+from cutproof_solvers.design.add_drop import AddDrop
+from cutproof_solvers.design.instance import NONE, Cut
+from cutproof_solvers.design.odd_sets import odd_set_rows
+from cutproof_solvers.design.outcome import PROVED, Outcome
+from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node
+from cutproof_solvers.graph import Sets
+from cutproof_solvers.kernel import Floats, Ints
+from cutproof_solvers.linear import Program, Solver, SolverFailed
+
+_SCALE = 1e6
+"""Costs are scaled so that the best design costs this, well clear of the solver's absolute tolerances."""
+_EXPORTED_COLUMNS = 50_000
+_SHORT_ROW = 30
+_ENTRIES_PER_ROUND = 3
+
+
+class CutSolver:
+    """With `cutoff`, it gives up as soon as the bound shows that every design costs more."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        solver: Solver,
+        clock: Clock,
+        seed: int,
+        report: Callable[[float, float], None],
+        cutoff: float = np.inf,
+    ) -> None:
+        self.pool, self.instance, self.solver, self.clock, self.cutoff = pool, pool.instance, solver, clock, cutoff
+        self._listener = report
+        self.search = AddDrop(pool, clock, seed, self._report)
+        self.bound = 0.0
+        self._active: list[int] = []
+        self._reduced, self._base = self.instance.cost, 0.0
+
+    def solve(self) -> Outcome:
+        stopped = ""
+        try:
+            self._active = self.pool.separate(NONE, self.clock)
+            self.search.learn(self._active)
+            self.search.run(effort=0.02)
+            self._active += [self.pool.add(row) for row in self._degree_rows()]
+            self._relax()
+            self._branch()
+        except Infeasible as proof:
+            return Outcome(infeasible=True, blocked_by=proof.row)
+        except OutOfTime:
+            stopped = "time"
+        except SolverFailed as error:
+            stopped = f"the solver failed ({error})"
+        return Outcome(self.search.best, self.search.cost, min(self.bound, self.search.cost), stopped=stopped)
+
+    @property
+    def _settled(self) -> bool:
+        return self.bound >= self.search.cost * (1 - PROVED) or self.bound > self.cutoff * (1 + PROVED)
+
+    def _degree_rows(self) -> list[Row]:
+        room = self.instance.room
+        limited = np.flatnonzero(np.isfinite(room) & (room > 0))
+        return [Row(Cut(np.array([v]), np.ones(1, np.int64), 0), -int(room[v]), sign=-1) for v in limited]
+
+    def _report(self) -> None:
+        self._listener(self.search.cost, self.bound)
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+        self._report()
+
+    @property
+    def _unit(self) -> float:
+        cost = self.instance.cost
+        return (
+            float(self.search.cost if self.search.best is not None else cost[np.isfinite(cost)].max()) / _SCALE or 1.0
+        )
+
+    def _program(self, rows: Sequence[Row], columns: Ints, unit: float) -> Program:
+        matrix = self.pool.matrix(rows, columns)
+        signs = np.repeat([float(row.sign) for row in rows], np.diff(matrix.start))
+        least = np.array([row.least for row in rows], float)
+        return Program(self.instance.cost[columns] / unit, np.ones(len(columns)), matrix, signs, least)
+
+    def _relax(self) -> None:
+        cost = self.instance.cost
+        columns = best_by_node(self.instance, cost, 3)
+        clock, history = self.clock.share(0.5), []
+        idle: dict[int, int] = {}
+        while not self._settled and not clock.expired:
+            columns = np.union1d(columns[cost[columns] <= self.search.cost], self._kept)
+            rows, unit = self.pool.pick(self._active), self._unit
+            program = self._program(rows, columns, unit)
+            posed = _with_slack(program) if self.search.best is None else program
+            _, values, duals = self.solver.solve(posed, self.clock, integer=False)
+            if values is None or duals is None:
+                return
+            x = np.clip(values[: len(columns)].round(7), 0, 1)
+            history.append(value := float(cost[columns] @ x))
+            priced = self._price(rows, np.maximum(duals, 0) * unit, columns)
+            support, x = columns[x > 0], x[x > 0]
+            slack = self.pool.sums(rows, support, x) - program.least
+            new = self._separate(rows, slack, support, x, columns)
+            if len(history) in (4, 12, 30):
+                self._round(support, x)
+            creeping = len(history) > 6 and value - history[-6] < 0.02 * (self.search.cost - value) < np.inf
+            done = (not len(priced) and (creeping or not new)) or len(history) > 300
+            # A long row is dropped once it has been of no use for a while, lest the same few come and go.
+            useless = (duals <= 0) & (np.diff(program.rows.start) > _SHORT_ROW)
+            idle = {i: idle.get(i, 0) + 1 if spare else 0 for i, spare in zip(self._active, useless, strict=True)}
+            self._active = [i for i in self._active if idle[i] < (1 if done else 4) or self.pool.rows[i].sign < 0]
+            if done:
+                break
+            self._active += new
+            columns = np.union1d(columns, priced)
+        if history and not self._settled:
+            self._round(support, x)
+
+    def _separate(self, rows: Sequence[Row], slack: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
+        """Grow the pool from a fractional solution, and pick the rows that cut it off best for their length."""
+        whole = bool((x == 1).all())
+        self.search.learn(cuts := self.pool.separate(support, self.clock, None if whole else x))
+        if whole and not cuts:
+            self.search.repair(support)
+        for row in odd_set_rows(self.instance, rows, slack, support, x):
+            self.pool.add(row)
+        return self._violated(support, x, columns)
+
+    @property
+    def _kept(self) -> Ints:
+        return NONE if self.search.best is None else self.search.best
+
+    def _violated(self, support: Ints, x: Floats | None, columns: Ints) -> list[int]:
+        pool = self.pool
+        short = np.array([row.least for row in pool.rows]) - pool.sums(pool.rows, support, x)
+        short[self._active] = 0
+        if not len(found := np.flatnonzero(short > 1e-4)):
+            return []
+        length = np.diff(pool.matrix(pool.pick(found), columns).start) + 1
+        ranked = np.argsort(length / short[found] ** 2, kind="stable")
+        fitting = np.cumsum(length[ranked]) <= _ENTRIES_PER_ROUND * len(columns)
+        best: list[int] = found[ranked[: max(int(fitting.sum()), 5)]].tolist()
+        return best
+
+    def _price(self, rows: Sequence[Row], duals: Floats, columns: Ints) -> Ints:
+        """Raise the bound from these duals, and return candidates that the relaxation lacks."""
+        used = np.flatnonzero(duals).tolist()
+        signed = duals[used] * np.array([rows[i].sign for i in used])
+        reduced = self.instance.cost - self.pool.charges([rows[i] for i in used], signed)
+        bound = float(duals @ np.array([row.least for row in rows]) + reduced[reduced < 0].sum())
+        if bound > self._base:
+            self._reduced, self._base = reduced.copy(), bound
+            self._raise_bound(bound)
+        reduced[columns] = np.inf
+        return best_by_node(self.instance, reduced, 2, -1e-9 * _SCALE * self._unit)
+
+    def _round(self, support: Ints, x: Floats) -> None:
+        """Steer the heuristic by a fractional solution, among the candidates of low reduced cost."""
+        self.search.widen(
+            np.union1d(support, best_by_node(self.instance, self._reduced, 5, self.search.cost - self._base))
+        )
+        if self.search.repair(support[x > 0.6], discount=(support, x)) and not self._settled:
+            self.search.improve(0.03)
+
+    def _within_gap(self, count: int) -> tuple[Ints, float]:
+        """The `count` best candidates that a better design could use, and the bound on designs with any other."""
+        ceiling = min(self.search.cost, self.cutoff) * (1 + PROVED)
+        with np.errstate(invalid="ignore"):
+            useful = np.flatnonzero((self._reduced < ceiling - self._base + 1e-300) & (self.instance.cost <= ceiling))
+        if len(useful) <= count:
+            return useful, ceiling * (1 + PROVED)
+        ranked = useful[np.argpartition(self._reduced[useful], count)]
+        return np.sort(ranked[:count]), self._base + max(float(self._reduced[ranked[count]]), 0.0)
+
+    def _branch(self) -> None:
+        count = max(3 * self.instance.nodes, 1000)
+        while not self._settled:
+            columns, beyond = self._within_gap(count)
+            rows, unit = self.pool.pick(self._active), self._unit
+            columns = self._undominated(rows, np.union1d(columns, self._kept))
+            chosen, proved = self._solve_whole(self._program(rows, columns, unit), columns)
+            if chosen is None:
+                if beyond == np.inf:
+                    raise Infeasible
+                self._raise_bound(beyond)
+                count *= 4
+                continue
+            # Far below the scale of the costs, the solver's tolerances could hide a better solution.
+            if (value := self.instance.price(chosen)) > 1e-3 * _SCALE * unit and proved:
+                self._raise_bound(min(value, beyond))
+            if self._settled:
+                return
+            self.search.learn(cuts := self.pool.separate(chosen, self.clock))
+            if self.search.repair(chosen) and not self._settled:
+                self.search.improve(0.02)
+            if cuts:
+                self._active = list(dict.fromkeys([*self._active, *cuts, *self._violated(chosen, None, columns)]))
+            if proved and (not cuts or value > beyond):
+                count = count * 3 // 2 if cuts else count * 4
+
+    def _solve_whole(self, program: Program, columns: Ints) -> tuple[Ints | None, bool]:
+        """The candidates of an integer solution, or None if there is none; and whether it is proved best."""
+        known = self.search.best is not None
+        if (np.diff(program.rows.start) < program.least).any():
+            return None, True
+        if not len(columns):
+            return columns, True
+        hint = np.isin(columns, self._kept).astype(float) if known else None
+        status, values, _ = self.solver.solve(program, self.clock, integer=True, hint=hint)
+        if status == "infeasible" and not known:
+            return None, True
+        if values is None:
+            if status == "stopped" and self.clock.left < 0.2 * self.clock.elapsed:
+                raise OutOfTime
+            raise SolverFailed("it gave no usable answer")
+        chosen = columns[values > 0.5]
+        if status == "optimal" and self.instance.price(chosen) > self.search.cost * (1 + PROVED):
+            raise SolverFailed("it called a solution optimal that is not")
+        return chosen, status == "optimal"
+
+    def _undominated(self, rows: Sequence[Row], columns: Ints) -> Ints:
+        """Of candidates that are in just the same rows, only as many as one row can need, cheapest first."""
+        columns = columns[np.argsort(self.instance.cost[columns], kind="stable")]
+        matrix = self.pool.matrix(rows, columns)
+        owner = np.repeat(np.arange(len(rows)), np.diff(matrix.start))
+        pattern, copies = np.zeros(len(columns), np.int64), np.zeros(len(columns), np.int64)
+        np.add.at(pattern, matrix.members, np.random.default_rng(0).integers(2**63, size=len(rows))[owner])
+        np.maximum.at(copies, matrix.members, np.array([row.least for row in rows], np.int64)[owner])
+        order = np.argsort(pattern, kind="stable")
+        rank = np.arange(len(order)) - np.searchsorted(pattern[order], pattern[order])
+        return np.union1d(columns[order[rank < copies[order]]], self._kept)
+
+    def export(self, kind: str, clock: Clock) -> bytes:
+        """The model with the cuts generated so far. A large one has only the candidates that pricing left."""
+        columns = np.flatnonzero(np.isfinite(self.instance.cost))
+        if len(columns) > _EXPORTED_COLUMNS:
+            columns = np.union1d(self._within_gap(_EXPORTED_COLUMNS)[0], self._kept)
+        names = [f"link{i}_{a}_{b}" for i, (a, b) in zip(columns, self.instance.ends[columns].tolist(), strict=True)]
+        with Solver() as writer:
+            return writer.export(self._program(self.pool.pick(self._active), columns, 1.0), names, kind, clock)
+
+
+def _with_slack(program: Program) -> Program:
+    """The program with a costly way out of each row, so that it has a solution on any candidates."""
+    start, members = program.rows
+    count, ends = len(program.least), start[1:]
+    rows = Sets(start + np.arange(count + 1), np.insert(members, ends, len(program.cost) + np.arange(count)))
+    cost = np.concatenate([program.cost, np.full(count, 100 * _SCALE)])
+    upper = np.concatenate([program.upper, np.abs(program.least)])
+    return Program(cost, upper, rows, np.insert(program.values, ends, 1.0), program.least)

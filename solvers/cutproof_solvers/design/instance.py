@@ -1,0 +1,139 @@
+"""A design problem on arrays, and the cuts that constrain it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from cutproof_solvers.clock import Clock
+from cutproof_solvers.graph import Graph, Sets, make_graph, make_sets
+from cutproof_solvers.kernel import Floats, Ints
+
+NONE = np.empty(0, np.int64)
+FAILED = -1
+
+
+class Cut(NamedTuple):
+    """At least `need` links must join different parts, with the failed nodes and `groups` down.
+
+    `nodes` are in `parts` 1, 2, ..., or FAILED. All other nodes make part 0.
+    """
+
+    nodes: Ints
+    parts: Ints
+    need: int
+    groups: tuple[int, ...] = ()
+
+    def labels(self, count: int) -> Ints:
+        label = np.zeros(count, np.int64)
+        label[self.nodes] = self.parts
+        return label
+
+
+def partition_cut(label: Ints, need: int, groups: Iterable[int] = ()) -> Cut:
+    """A cut from a label for every node. Equal partitions give equal cuts, with the largest part left out."""
+    alive = np.flatnonzero(label >= 0)
+    parts = np.full(len(label), FAILED)
+    if len(alive):
+        _, first, inverse, sizes = np.unique(label[alive], return_index=True, return_inverse=True, return_counts=True)
+        parts[alive] = np.argsort(np.lexsort((first, -sizes)))[inverse]
+    nodes = np.flatnonzero(parts)
+    return Cut(nodes, parts[nodes], need, tuple(sorted(groups)))
+
+
+def side_cut(count: int, side: Ints, failed: Ints, need: int) -> Cut:
+    if not len(failed) and 2 * len(side) < count:
+        return Cut(np.sort(side), np.ones(len(side), np.int64), need)
+    label = np.zeros(count, np.int64)
+    label[side], label[failed] = 1, FAILED
+    return partition_cut(label, need)
+
+
+def crossing(label: Ints, ends: Any) -> Any:
+    a, b = label[ends[:, 0]], label[ends[:, 1]]
+    return (a != b) & (a >= 0) & (b >= 0)
+
+
+class Group(NamedTuple):
+    """A risk group's existing links, nodes and candidates."""
+
+    links: Ints
+    nodes: Ints
+    candidates: Ints
+
+
+class Separator(Protocol):
+    """A requirement, as the solvers see it."""
+
+    def violated(self, trial: Trial, most: int) -> Iterable[Cut]:
+        """Cuts that every design must satisfy. For whole links, none just if the trial meets the requirement.
+
+        For a fractional trial any cuts will do; those that it satisfies are discarded. About `most` are wanted.
+        """
+        ...
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A candidate that costs inf cannot be built. `room` is how many more links each node may take."""
+
+    nodes: int
+    existing: Ints
+    ends: Ints
+    cost: Floats
+    room: Floats
+    separators: Sequence[Separator]
+    groups: Sequence[Group] = field(default=())
+
+    def price(self, chosen: Ints) -> float:
+        return float(self.cost[chosen].sum())
+
+    def spared(self, cut: Cut, links: Ints | None = None) -> Ints:
+        """Which existing links cross the cut; or with `links`, which of those candidates do."""
+        label = cut.labels(self.nodes)
+        if links is None:
+            found = np.flatnonzero(crossing(label, self.existing))
+        else:
+            found = links[crossing(label, self.ends[links])]
+        for group in cut.groups:
+            found = np.setdiff1d(found, self.groups[group].links if links is None else self.groups[group].candidates)
+        return found
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The existing links and then the `chosen` candidates, each built to its `weight` or else whole."""
+
+    instance: Instance
+    chosen: Ints
+    clock: Clock
+    weight: Floats | None = None
+    seed: int = 0
+
+    @cached_property
+    def graph(self) -> Graph:
+        return make_graph(
+            self.instance.nodes, np.concatenate([self.instance.existing, self.instance.ends[self.chosen]])
+        )
+
+    @cached_property
+    def capacity(self) -> Floats:
+        weight = np.ones(len(self.chosen)) if self.weight is None else self.weight
+        return np.concatenate([np.ones(len(self.instance.existing)), weight])
+
+    def group_items(self) -> Sets:
+        old, links = len(self.instance.existing), self.graph.links
+        joined = (old + np.flatnonzero(np.isin(self.chosen, group.candidates)) for group in self.instance.groups)
+        pairs = zip(self.instance.groups, joined, strict=True)
+        return make_sets([np.concatenate([group.links, new, links + group.nodes]) for group, new in pairs])
+
+    def roundings(self) -> list[Trial]:
+        """Whole-link trials near this one, for separators that know nothing of fractions."""
+        if self.weight is None:
+            return [self]
+        kept = {len(chosen): chosen for level in (0, 0.34, 0.51, 0.99) for chosen in [self.chosen[self.weight > level]]}
+        return [Trial(self.instance, chosen, self.clock, seed=self.seed) for chosen in kept.values()]

@@ -1,0 +1,93 @@
+"""Odd-set (blossom) inequalities, which cut off the half-integral solutions that plain cuts allow.
+
+Take disjoint node sets V1..Vp whose rows need r1..rp links, and a set F of candidates from them to the
+rest. Adding the rows and −x ≥ −1 for F, halving and rounding up gives: the candidates between parts,
+other than F, number at least ⌈(Σr − |F|) / 2⌉. They are found from components of the fractional links
+and from a Gomory–Hu tree (Padberg and Rao; Letchford, Reinelt and Theis).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cutproof_solvers.design.instance import Cut, Instance
+from cutproof_solvers.design.rows import Row
+from cutproof_solvers.flows import Flow, link_flow, push
+from cutproof_solvers.graph import Graph, Sets, components, grown, make_graph
+from cutproof_solvers.kernel import Floats, Ints, kernel
+
+
+def odd_set_rows(instance: Instance, rows: Sequence[Row], slack: Floats, columns: Ints, x: Floats) -> Iterator[Row]:
+    """`rows` have the given slack under the fractional solution `x` on `columns`."""
+    atom, needs, spare = np.zeros(instance.nodes, np.int64), [0], [0.0]
+    for i in sorted(np.flatnonzero(slack < 0.9).tolist(), key=lambda i: (len(rows[i].cut.nodes), slack[i])):
+        row = rows[i]
+        plain = row.sign > 0 and not len(row.excluded) and (row.cut.parts == 1).all()
+        if plain and not atom[row.cut.nodes].any():
+            atom[row.cut.nodes] = len(needs)
+            needs.append(row.least)
+            spare.append(max(slack[i], 0.0))
+    ends = atom[instance.ends[columns]]
+    between = (ends[:, 0] != ends[:, 1]) & (x > 0)
+    ends, columns, x, need, count = ends[between], columns[between], x[between], np.array(needs), len(needs)
+    doubt = np.minimum(x, 1 - x)
+    # Atom 0 is everything else. A row's slack acts as a link to it.
+    extra = np.column_stack([np.arange(count), np.zeros(count, np.int64)])
+    pairs, weight = np.concatenate([ends, extra]), np.concatenate([doubt, spare])
+    graph = make_graph(count, pairs[weight > 1e-6])
+    for handle in _handles(graph, weight[weight > 1e-6]):
+        inside = np.zeros(count, np.bool_)
+        inside[handle] = True
+        if inside[0]:
+            inside = ~inside
+        border = np.flatnonzero(inside[ends[:, 0]] != inside[ends[:, 1]])
+        teeth, excess = x[border] > 0.5, doubt[border].sum() + np.array(spare)[inside].sum()
+        if (need[inside].sum() - teeth.sum()) % 2 == 0:
+            if not len(border):
+                continue
+            nearest = doubt[border].argmax()
+            teeth[nearest], excess = not teeth[nearest], excess + 1 - 2 * doubt[border[nearest]]
+        if excess < 0.98:
+            nodes = np.flatnonzero(inside[atom])
+            least = int(need[inside].sum() - teeth.sum() + 1) // 2
+            yield Row(
+                Cut(nodes, np.cumsum(inside.astype(np.int64))[atom[nodes]], least),
+                least,
+                np.sort(columns[border[teeth]]),
+            )
+
+
+def _handles(graph: Graph, weight: Floats) -> Iterator[Ints]:
+    label = components(graph, graph.nothing_down())
+    flow = link_flow(graph, weight)
+    for part in np.flatnonzero(np.bincount(label) > 2):
+        yield (members := np.flatnonzero(label == part))
+        sides = _tree_cuts(flow, members)
+        for i in range(sides.size):
+            if 2 < len(side := sides.get(i)) < len(members):
+                yield side
+            if 2 < len(rest := np.setdiff1d(members, side, assume_unique=True)) < len(members):
+                yield rest
+
+
+@kernel
+def _tree_cuts(flow: Flow, members: Ints) -> Sets:
+    """The cuts below 1 that Gusfield's construction meets in one component."""
+    parent = np.full(len(flow.via), members[0])
+    start, found, count = np.zeros(len(members) + 1, np.int64), np.empty(64, np.int64), 0
+    for v in members[1:]:
+        other = parent[v]
+        flow.is_sink[other] = True
+        value, size = push(flow, v, 0.98)
+        flow.is_sink[other] = False
+        if value < 0.98:
+            found = grown(found, start[count] + size)
+            for i in range(size):
+                found[start[count] + i] = w = flow.queue[i]
+                if parent[w] == other and w != v:
+                    parent[w] = v
+            start[count + 1] = start[count] + size
+            count += 1
+    return Sets(start[: count + 1], found[: start[count]])

@@ -1,0 +1,27 @@
+"""What a design method has achieved so far."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cutproof_solvers.design.rows import Row
+from cutproof_solvers.kernel import Ints
+
+PROVED = 1e-7
+"""A bound within this share of the cost proves it."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`infeasible` is proved; `blocked_by` is then the cut at fault, if one is. `stopped` says why it ended early."""
+
+    chosen: Ints | None = None
+    cost: float = float("inf")
+    bound: float | None = None
+    infeasible: bool = False
+    blocked_by: Row | None = None
+    stopped: str = ""
+
+    @property
+    def optimal(self) -> bool:
+        return self.chosen is not None and self.bound is not None and self.bound >= self.cost * (1 - PROVED)

@@ -1,0 +1,241 @@
+"""The pool of constraints on the candidates, and the sparse algebra on it.
+
+A row is a cut with the existing links already counted. It is stored by its nodes, not its candidates,
+so it holds for millions of candidates at the size of its smaller side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.clock import Clock
+from cutproof_solvers.connectivity import TOLERANCE
+from cutproof_solvers.design.instance import NONE, Cut, Instance, Trial
+from cutproof_solvers.graph import Graph, Sets, grown, make_graph, make_sets
+from cutproof_solvers.kernel import Floats, Ints, kernel
+
+EVERY_CUT = 1_000_000
+
+
+class Row(NamedTuple):
+    """`sign` times the candidates that cross the cut, bar the `excluded` ones, is at least `least`.
+
+    `origin` is the position of the separator that found it, or −1 for a row that the solver derived.
+    """
+
+    cut: Cut
+    least: int
+    excluded: Ints = NONE
+    sign: int = 1
+    origin: int = -1
+
+
+class Block(NamedTuple):
+    """Some rows in flat form."""
+
+    nodes: Sets
+    parts: Ints
+    excluded: Sets
+
+
+def flatten(rows: Sequence[Row]) -> Block:
+    parts = np.concatenate([NONE, *(row.cut.parts for row in rows)])
+    return Block(make_sets([row.cut.nodes for row in rows]), parts, make_sets([row.excluded for row in rows]))
+
+
+class Infeasible(Exception):
+    """No design exists. `row` is a cut with too few candidates, unless the degree limits are the cause."""
+
+    def __init__(self, row: Row | None = None) -> None:
+        self.row = row
+
+
+class Pool:
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.rows: list[Row] = []
+        self._known: dict[Any, int] = {}
+        self._existing = make_graph(instance.nodes, instance.existing)
+        self._calls = 0
+
+    @cached_property
+    def everything(self) -> Graph:
+        return make_graph(self.instance.nodes, self.instance.ends)
+
+    def add(self, row: Row) -> int:
+        key = (row.cut.nodes.tobytes(), row.cut.parts.tobytes(), row.least, row.excluded.tobytes(), row.sign)
+        if (position := self._known.setdefault(key, len(self.rows))) == len(self.rows):
+            self.rows.append(row)
+        return position
+
+    def pick(self, positions: Iterable[int]) -> list[Row]:
+        return [self.rows[i] for i in positions]
+
+    def matrix(self, rows: Sequence[Row], columns: Ints) -> Sets:
+        """For each row, the positions in `columns` of the candidates that it counts."""
+        graph = make_graph(self.instance.nodes, self.instance.ends[columns])
+        return incidence(flatten(rows), graph, columns)
+
+    def sums(self, rows: Sequence[Row], columns: Ints, weight: Floats | None = None) -> Floats:
+        matrix = self.matrix(rows, columns)
+        running = np.cumsum(
+            np.concatenate([[0], np.ones(len(matrix.members)) if weight is None else weight[matrix.members]])
+        )
+        found: Floats = np.diff(running[matrix.start]) * np.array([row.sign for row in rows])
+        return found
+
+    def separate(self, chosen: Ints, clock: Clock, weight: Floats | None = None, most: int = EVERY_CUT) -> list[int]:
+        """The positions of rows that a trial violates. For whole links, none means that it is a design."""
+        clock.check()
+        self._calls += 1
+        trial = Trial(self.instance, chosen, clock, weight, self._calls)
+        found = []
+        for origin, separator in enumerate(self.instance.separators):
+            cuts = list(separator.violated(trial, most))
+            if not cuts:
+                continue
+            rows = self._rows(cuts, origin)
+            short = np.array([row.least for row in rows]) - self.sums(rows, chosen, weight) > TOLERANCE
+            if weight is None and not short.any():
+                raise ValueError("a requirement gave only cuts that the network already satisfies")
+            found += [self.add(row) for row, violated in zip(rows, short, strict=True) if violated]
+        return list(dict.fromkeys(found))
+
+    def _rows(self, cuts: list[Cut], origin: int) -> list[Row]:
+        groups = self.instance.groups
+
+        def members(cut: Cut, field: str) -> Ints:
+            return np.unique(np.concatenate([getattr(groups[g], field) for g in cut.groups])) if cut.groups else NONE
+
+        old = flatten([Row(cut, 0, members(cut, "links")) for cut in cuts])
+        have = np.diff(incidence(old, self._existing, np.arange(self._existing.links)).start).tolist()
+        return [
+            Row(cut, cut.need - n, members(cut, "candidates"), 1, origin) for cut, n in zip(cuts, have, strict=True)
+        ]
+
+    def cheapest(self, row: Row, count: int) -> Ints:
+        """The cheapest of all the candidates that a row counts. Raises Infeasible if they are too few."""
+        found = _cheapest(flatten([row]), self.everything, self.instance.cost, max(count, row.least))
+        if len(found) < row.least:
+            raise Infeasible(row)
+        return found
+
+    def charges(self, rows: Sequence[Row], prices: Floats) -> Floats:
+        """For every candidate, the sum of `prices` over the rows that count it."""
+        block, ends = flatten(rows), self.instance.ends
+        by_node = block.nodes.inverse(self.instance.nodes)
+        found = _charges(by_node, block.parts[np.argsort(block.nodes.members, kind="stable")], prices, ends)
+        for row, price in zip(rows, prices, strict=True):
+            if len(row.excluded):
+                found[self.instance.spared(row.cut._replace(groups=()), row.excluded)] -= price
+        return found
+
+
+@kernel
+def _holds(ordered: Ints, value: int) -> bool:
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low < len(ordered) and ordered[low] == value
+
+
+@kernel
+def incidence(block: Block, graph: Graph, names: Ints) -> Sets:
+    """For each row, the links of `graph` that cross it. `names` are what `excluded` calls those links."""
+    (first, nodes), parts, excluded = block
+    label = np.zeros(len(graph.start) - 1, np.int64)
+    start, members, count = np.zeros(len(first), np.int64), np.empty(64, np.int64), 0
+    for row in range(len(first) - 1):
+        skipped, reach = excluded.members[excluded.start[row] : excluded.start[row + 1]], 0
+        for i in range(first[row], first[row + 1]):
+            label[nodes[i]] = parts[i]
+            reach += graph.start[nodes[i] + 1] - graph.start[nodes[i]]
+        members = grown(members, count + reach)
+        for v in nodes[first[row] : first[row + 1]]:
+            for i in range(graph.start[v], graph.start[v + 1]):
+                arc = graph.arcs[i]
+                if 0 <= label[graph.heads[arc]] < label[v] and not (len(skipped) and _holds(skipped, names[arc >> 1])):
+                    members[count] = arc >> 1
+                    count += 1
+        for v in nodes[first[row] : first[row + 1]]:
+            label[v] = 0
+        start[row + 1] = count
+    return Sets(start, members[:count])
+
+
+@kernel
+def _keep(best: Ints, scores: Floats, link: int, score: float) -> None:
+    """Insert into a short list that is sorted by score, pushing out its last entry."""
+    at = len(best) - 1
+    while at and scores[at - 1] > score:
+        best[at], scores[at] = best[at - 1], scores[at - 1]
+        at -= 1
+    best[at], scores[at] = link, score
+
+
+@kernel
+def _cheapest(block: Block, graph: Graph, cost: Floats, count: int) -> Ints:
+    label = np.zeros(len(graph.start) - 1, np.int64)
+    for i, v in enumerate(block.nodes.members):
+        label[v] = block.parts[i]
+    best, scores, size = np.full(count, -1), np.full(count, np.inf), 0
+    for v in block.nodes.members:
+        for i in range(graph.start[v], graph.start[v + 1]):
+            link = graph.arcs[i] >> 1
+            crosses = 0 <= label[graph.heads[graph.arcs[i]]] < label[v]
+            if crosses and cost[link] < scores[-1] and not _holds(block.excluded.members, link):
+                _keep(best, scores, link, cost[link])
+                size += 1
+    return best[: min(size, count)]
+
+
+@kernel
+def _best_by_node(ends: Ints, nodes: int, score: Floats, count: int, below: float) -> Ints:
+    best, scores = np.full((nodes, count), -1), np.full((nodes, count), below)
+    for link in range(len(score)):
+        for side in range(2):
+            v = ends[link, side]
+            if score[link] < scores[v, count - 1]:
+                _keep(best[v], scores[v], link, score[link])
+    return best.ravel()
+
+
+def best_by_node(instance: Instance, score: Floats, count: int, below: float = np.inf) -> Ints:
+    """At each node, the `count` candidates of lowest score, if that is under `below`."""
+    found = np.unique(_best_by_node(instance.ends, instance.nodes, score, count, float(below)))
+    return found[found >= 0]
+
+
+@kernel
+def _charges(rows: Sets, parts: Ints, prices: Floats, ends: Ints) -> Floats:
+    """`rows` lists, for each node, the rows that name it, and `parts` its part in each of them."""
+    start, members = rows
+    found, own, alone = np.empty(len(ends)), np.zeros(len(prices), np.int64), 0.0
+    current = -1
+    for link in range(len(ends)):
+        a, b = ends[link, 0], ends[link, 1]
+        if a != current:  # Generated candidates come sorted by their first end.
+            if current >= 0:
+                for i in range(start[current], start[current + 1]):
+                    own[members[i]] = 0
+            current, alone = a, 0.0
+            for i in range(start[a], start[a + 1]):
+                own[members[i]] = parts[i]
+                alone += prices[members[i]] if parts[i] > 0 else 0.0
+        total = alone
+        for i in range(start[b], start[b + 1]):
+            mine = own[members[i]]
+            if mine == 0 and parts[i] > 0:
+                total += prices[members[i]]
+            elif mine > 0 and (parts[i] < 0 or parts[i] == mine):
+                total -= prices[members[i]]
+        found[link] = total
+    return found

@@ -1,0 +1,189 @@
+"""Finds violated cuts for the built-in requirements, in whole-link and fractional trials."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Literal
+
+import numpy as np
+
+from cutproof_solvers.clock import OutOfTime
+from cutproof_solvers.connectivity import (
+    TOLERANCE,
+    bridges_and_cut_nodes,
+    link_cuts,
+    minimum_link_cut,
+    minimum_node_cut,
+    node_cuts,
+    shuffled,
+    split_side,
+)
+from cutproof_solvers.design.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
+from cutproof_solvers.flows import cuts_between, link_flow, node_flow
+from cutproof_solvers.graph import Sets, components, singletons
+from cutproof_solvers.kernel import Ints, kernel
+from cutproof_solvers.traffic import Traffic, separated
+from cutproof_solvers.worst_case import ROUNDING, after_failure, failures_above, worst_case
+
+
+def _order(trial: Trial) -> Ints:
+    return shuffled(trial.instance.nodes, trial.seed % 8)
+
+
+def _pieces(trial: Trial, failed: Ints) -> Iterator[Cut]:
+    """What is left without the failed nodes must be connected, so p pieces need p − 1 links."""
+    graph = trial.graph
+    for level in (0,) if trial.weight is None else (0, 0.3, 0.51, 0.7, 0.99):
+        down = np.concatenate([trial.capacity <= level, np.zeros(graph.nodes, np.bool_)])
+        down[graph.links + failed] = True
+        if (label := components(graph, down)).max() > 1:
+            yield partition_cut(label, int(label.max()))
+
+
+@dataclass(frozen=True)
+class Connectivity:
+    paths: int
+    disjoint: Literal["link", "node"]
+
+    def violated(self, trial: Trial, most: int) -> Iterator[Cut]:
+        graph, paths = trial.graph, self.paths
+        if paths == 0:
+            return
+        if graph.nodes <= (paths if self.disjoint == "node" else 1):
+            # Too few nodes: with all but one failed, there is nothing for it to reach.
+            label = np.full(graph.nodes, FAILED)
+            label[0] = 0
+            yield partition_cut(label, 1)
+            return
+        failures = {}
+        search = link_cuts if self.disjoint == "link" else node_cuts
+        for side in search(graph, trial.capacity, paths, _order(trial), most):
+            yield side_cut(graph.nodes, side.nodes, side.failed, paths - len(side.failed))
+            if len(side.failed) == paths - 1:
+                failures[tuple(side.failed)] = side.failed
+        if trial.weight is not None and paths == 1:
+            failures[()] = NONE
+        elif trial.weight is not None and self.disjoint == "node" and paths == 2:
+            whole = Trial(trial.instance, trial.chosen[trial.weight > 0.99], trial.clock)
+            failures |= {(v,): np.array([v]) for v in bridges_and_cut_nodes(whole.graph)[1]}
+        for failed in failures.values():
+            trial.clock.check()
+            yield from _pieces(trial, failed)
+
+    def stages(self) -> list[Connectivity]:
+        return [replace(self, paths=paths) for paths in range(1, self.paths + 1)]
+
+    def first_helpful(self, trial: Trial, ends: Ints) -> int:
+        """The position of the first pair that a deficient cut separates, or the number of pairs."""
+        if self.disjoint == "link":
+            flow, sources, sinks = link_flow(trial.graph), ends[:, 0].copy(), ends[:, 1].copy()
+        else:
+            flow = node_flow(trial.graph, np.full(trial.graph.links, float(self.paths)))
+            sources, sinks = 2 * ends[:, 0] + 1, 2 * ends[:, 1]
+        found = cuts_between(flow, sources, sinks, self.paths - TOLERANCE, 1)[0]
+        return int(found[0]) if len(found) else len(ends)
+
+    def level(self, trial: Trial) -> float:
+        return (minimum_link_cut if self.disjoint == "link" else minimum_node_cut)(trial.graph).value
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Rows of source, target, paths, and whether they must be node-disjoint."""
+
+    pairs: Sequence[tuple[int, int, int, bool]]
+
+    def violated(self, trial: Trial, most: int) -> Iterator[Cut]:
+        nodes = trial.instance.nodes
+        for paths, by_node in sorted({pair[2:] for pair in self.pairs}):
+            ends = np.array([pair[:2] for pair in self.pairs if pair[2:] == (paths, by_node)], np.int64)
+            sources, sinks = np.concatenate([ends, ends[:, ::-1]]).T.copy()
+            flow = (node_flow if by_node else link_flow)(trial.graph, trial.capacity)
+            sources, sinks = (2 * sources + 1, 2 * sinks) if by_node else (sources, sinks)
+            sides = cuts_between(flow, sources, sinks, paths - TOLERANCE, most)[2]
+            for i in range(sides.size):
+                side, failed = split_side(sides.get(i), 0)[:2] if by_node else (sides.get(i), NONE)
+                yield side_cut(nodes, side, failed, paths - len(failed))
+
+    def level(self, trial: Trial) -> float:
+        """The fewest paths that any pair has."""
+        found = []
+        for a, b, _, by_node in self.pairs:
+            flow = (node_flow if by_node else link_flow)(trial.graph, trial.capacity)
+            source, sink = (2 * a + 1, 2 * b) if by_node else (a, b)
+            found += cuts_between(flow, np.array([source]), np.array([sink]), np.inf, 1)[1].tolist()
+        return min(found, default=0)
+
+
+@dataclass(frozen=True)
+class Survivability:
+    kind: Literal["link", "node", "risk_group"]
+    k: int
+    at_least: float
+    traffic: Traffic
+
+    def _elements(self, trial: Trial) -> Sets:
+        if self.kind == "risk_group":
+            return trial.group_items()
+        graph = trial.graph
+        return singletons(np.arange(graph.links) if self.kind == "link" else graph.links + np.arange(graph.nodes))
+
+    def violated(self, trial: Trial, most: int) -> Iterator[Cut]:
+        allowed = (1 - self.at_least + ROUNDING) * self.traffic.total
+        yield from self._by_flow(trial, allowed, most)
+        for whole in trial.roundings():
+            elements = self._elements(whole)
+            failures = failures_above(whole.graph, self.traffic, elements, self.k, allowed, trial.clock)
+            for i, failed in enumerate(islice(failures, min(most, 60))):
+                label = after_failure(whole.graph, elements, failed)
+                coarse = _coarsen(self.traffic, label, allowed, shuffled(len(label), (trial.seed + i) % 8))
+                if self.kind == "link":
+                    yield partition_cut(coarse, self.k + 1)
+                else:
+                    # Each unused failure can take out a further link, by one of its ends.
+                    spare = self.k - len(failed) if self.kind == "node" else 0
+                    yield partition_cut(coarse, 1 + spare, failed if self.kind == "risk_group" else ())
+
+    def _by_flow(self, trial: Trial, allowed: float, most: int) -> Iterator[Cut]:
+        """Small cuts of the trial that separate too much demand."""
+        graph = trial.graph
+        if self.kind == "risk_group" or graph.nodes <= self.k + 1 or (trial.weight is None and most < 100):
+            return
+        search = link_cuts if self.kind == "link" else node_cuts
+        for side in search(graph, trial.capacity, self.k + 1, _order(trial)):
+            cut = side_cut(graph.nodes, side.nodes, side.failed, self.k + 1 - len(side.failed))
+            if separated(self.traffic, cut.labels(graph.nodes)) > allowed:
+                yield cut
+
+    def level(self, trial: Trial) -> float:
+        worst = worst_case(trial.graph, self.traffic, self._elements(trial), self.k, trial.clock)
+        if worst.most > worst.loss:
+            raise OutOfTime
+        return 1 - worst.loss / self.traffic.total if self.traffic.total else 1.0
+
+
+@kernel
+def _coarsen(traffic: Traffic, label: Ints, allowed: float, order: Ints) -> Ints:
+    """Merge parts while too much demand stays separated. Fewer candidates then cross, so the cut is stronger."""
+    label, seen = label.copy(), np.zeros(len(label), np.bool_)
+    kept = np.empty(len(label), np.int64)
+    count = 0
+    for v in order:
+        part = label[v]
+        if part < 0 or seen[part]:
+            continue
+        seen[part], merged = True, False
+        for other in kept[: min(count, 8)]:
+            joined = label.copy()
+            for w in range(len(label)):
+                if joined[w] == part:
+                    joined[w] = other
+            if separated(traffic, joined) > allowed:
+                label, merged = joined, True
+                break
+        if not merged:
+            kept[count] = part
+            count += 1
+    return label

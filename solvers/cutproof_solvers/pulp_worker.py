@@ -1,0 +1,115 @@
+"""The one module that talks to PuLP. It runs as a script, in a process of its own.
+
+A solver that hangs or crashes then costs only this process, which `linear.Solver` can kill. Requests and
+replies are pickled dicts on stdin and stdout. The working directory is a scratch folder.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import shutil
+import signal
+import sys
+import threading
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pulp
+
+_ALIASES = {"cbc": ["PULP_CBC_CMD", "COIN_CMD"], "highs": ["HiGHS", "HiGHS_CMD"]}
+
+
+def solver_class(name: str) -> Any:
+    known = {solver.lower(): solver for solver in pulp.listSolvers()}
+    for candidate in _ALIASES.get(name.lower(), [name]):
+        if candidate.lower() in known and (solver := pulp.getSolver(known[candidate.lower()], msg=False)).available():
+            return type(solver)
+    raise LookupError(", ".join(["cbc", *pulp.listSolvers(onlyAvailable=True)]))
+
+
+def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
+    problem = pulp.LpProblem("design", pulp.LpMinimize)
+    kind = pulp.LpInteger if request["integer"] else pulp.LpContinuous
+    names = request["names"] or [f"x{i:08d}" for i in range(len(request["cost"]))]
+    variables = [problem.add_variable(name, 0, top, kind) for name, top in zip(names, request["upper"], strict=True)]
+
+    def expression(terms: Any) -> Any:
+        return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(list(terms))
+
+    problem += expression(zip(variables, request["cost"], strict=True))
+    start, columns, values = request["start"], request["columns"], request["values"]
+    for i, least in enumerate(request["least"]):
+        span = slice(start[i], start[i + 1])
+        terms = zip(map(variables.__getitem__, columns[span]), values[span], strict=True)
+        problem += expression(terms) >= least, f"c{i}"
+    constraints = problem.constraints() if callable(problem.constraints) else problem.constraints.values()
+    return problem, variables, list(constraints)
+
+
+def solve(request: dict[str, Any]) -> dict[str, Any]:
+    problem, variables, constraints = build(request)
+    if request["export"]:
+        (problem.writeLP if request["export"] == "lp" else problem.writeMPS)("model")
+        return {"content": Path("model").read_bytes()}
+    chosen = solver_class(request["solver"])
+    settings: dict[str, Any] = {"msg": False, "mip": request["integer"], "timeLimit": request["seconds"]}
+    if issubclass(chosen, pulp.COIN_CMD):
+        # Measured on the benchmark: neither pays once there is a good design to start from.
+        settings["options"] = ["preprocess off"] + ["heuristicsOnOff off"] * (request["hint"] is not None)
+        if request["hint"] is not None and os.name != "nt":
+            settings["warmStart"] = True
+            for variable, value in zip(variables, request["hint"], strict=True):
+                variable.setInitialValue(value)
+    if request["integer"] and "gapRel" in chosen.__init__.__code__.co_varnames:
+        settings["gapRel"] = 0.0
+    if chosen is pulp.HiGHS:
+        settings["threads"] = 1
+    solver = chosen(**settings)
+    solver.tmpDir = "."  # PuLP splits its command line at spaces, which a full path may hold.
+    outcome = problem.solve(solver)
+    if isinstance(outcome, int):  # PuLP 3
+        found = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+        status = "optimal" if problem.sol_status == pulp.LpSolutionOptimal else pulp.LpStatus[outcome].lower()
+        status = "stopped" if problem.sol_status == pulp.LpSolutionIntegerFeasible else status
+    else:
+        found, status = outcome.has_solution, outcome.status.name.lower()
+    return {
+        "status": status if status in ("optimal", "infeasible") else "stopped",
+        "values": [variable.varValue or 0.0 for variable in variables] if found else None,
+        "duals": [row.pi or 0.0 for row in constraints] if found and not request["integer"] else None,
+    }
+
+
+def listen(requests: queue.Queue[dict[str, Any]]) -> None:
+    """When the parent goes, however it goes, take the solver and the scratch folder along."""
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    finally:
+        shutil.rmtree(sys.argv[1], ignore_errors=True)
+        if hasattr(os, "killpg"):
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(0)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # A solver that prints must not garble the replies.
+    requests: queue.Queue[dict[str, Any]] = queue.Queue()
+    threading.Thread(target=listen, args=(requests,), daemon=True).start()
+    while True:
+        request = requests.get()
+        try:
+            reply = solve(request) if "cost" in request else {"name": solver_class(request["solver"]).name}
+        except Exception as error:
+            reply = {"error": f"{type(error).__name__}: {error}"}
+        pickle.dump(reply, replies)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The probability that a set of terminals stays connected: reduce, order, then sweep a frontier."""

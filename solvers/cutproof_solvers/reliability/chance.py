@@ -1,0 +1,50 @@
+"""Probabilities that keep both their ends accurate, and remember what they were made from."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+
+class Chance:
+    """`up` and `down` are each computed without subtraction. `causes` holds d(down) / d(cause.down)."""
+
+    __slots__ = ("causes", "down", "importance", "up")
+
+    def __init__(self, up: float, down: float, causes: Sequence[tuple[Chance, float]] = ()) -> None:
+        self.up, self.down, self.causes, self.importance = up, down, causes, 0.0
+
+
+class Tape:
+    """Combines chances, and records the order so that derivatives can flow back (Birnbaum importance)."""
+
+    def __init__(self) -> None:
+        self._made: list[Chance] = []
+
+    def make(self, up: float, down: float, causes: Sequence[tuple[Chance, float]]) -> Chance:
+        self._made.append(chance := Chance(up, down, causes))
+        return chance
+
+    def both(self, a: Chance, b: Chance) -> Chance:
+        return self.make(a.up * b.up, a.down + a.up * b.down, ((a, b.up), (b, a.up)))
+
+    def either(self, a: Chance, b: Chance) -> Chance:
+        return self.make(a.up + a.down * b.up, a.down * b.down, ((a, b.down), (b, a.down)))
+
+    def both_given_either(self, a: Chance, b: Chance) -> Chance:
+        some = a.up + a.down * b.up
+        if some == 0:
+            return Chance(0.0, 1.0)
+        causes = ((a, (b.up / some) ** 2), (b, (a.up / some) ** 2))
+        return self.make(a.up * b.up / some, (a.up * b.down + a.down * b.up) / some, causes)
+
+    def every(self, chances: Iterable[Chance]) -> Chance:
+        result = Chance(1.0, 0.0)
+        for chance in chances:
+            result = self.both(result, chance)
+        return result
+
+    def differentiate(self, result: Chance) -> None:
+        result.importance = 1.0
+        for chance in reversed(self._made):
+            for cause, slope in chance.causes:
+                cause.importance += chance.importance * slope

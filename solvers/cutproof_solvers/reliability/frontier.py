@@ -1,0 +1,146 @@
+"""The frontier sweep: a distribution over the ways in which the frontier's nodes are connected so far.
+
+Probability leaves the sweep as a failure when a component with a terminal closes, and as a success when
+all terminals are joined. Both are sums of positive terms. Lanes are compared a word at a time.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof_solvers.kernel import Floats, kernel
+from cutproof_solvers.reliability.program import Program, Words
+
+FAILED, JOINED = -1, -2
+_0, _1 = np.uint64(0), np.uint64(1)
+_MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel
+def _equal(word: np.uint64, value: np.uint64, ones: np.uint64, top: np.uint64) -> np.uint64:
+    """A 1 at the foot of each lane that holds `value`. `ones` has that in every lane."""
+    other, low = word ^ (value * ones), (ones << top) - ones
+    return (~(((other & low) + low) | other) >> top) & ones
+
+
+@kernel
+def sweep_step(program: Program, step: int, states: Words, mass: Floats) -> tuple[Words, Floats, NDArray[np.int32]]:
+    """The next states, their probabilities, and where each state goes with the element down and up.
+
+    The probabilities end with two more: of the states that are now JOINED, and FAILED.
+    """
+    word, shift, bits = program.word, program.shift, program.bits
+    slots = program.slots.members[program.slots.start[step] : program.slots.start[step + 1]]
+    leaving = program.leaving.members[program.leaving.start[step] : program.leaving.start[step + 1]]
+    count, words = states.shape
+    top, lane, ones = np.uint64(bits - 1), np.uint64((1 << bits) - 1), _0
+    for i in range(64 // bits):
+        ones |= _1 << np.uint64(i * bits)
+    entering = np.zeros(words, np.uint64)
+    for value in program.entering.members[program.entering.start[step] : program.entering.start[step + 1]]:
+        entering[word[value // 2 - 1]] |= np.uint64(value) << shift[value // 2 - 1]
+    power = 2
+    while 1 << power < 3 * count:
+        power += 1
+    table = np.full(1 << power, -1, np.int32)
+    found, weight = np.empty((2 * count + 1, words), np.uint64), np.zeros(2 * count + 2)
+    goes = np.empty((count, 2), np.int32)
+    size = 0
+    for i in range(count):
+        for up in range(2):
+            for w in range(words):
+                found[size, w] = states[i, w] | entering[w]
+            to = size
+            if up and len(slots) == 1:
+                found[size, word[slots[0]]] |= np.uint64(2 * slots[0] + 2) << shift[slots[0]]
+            elif up:
+                a = (found[size, word[slots[0]]] >> shift[slots[0]]) & lane
+                b = (found[size, word[slots[1]]] >> shift[slots[1]]) & lane
+                works = a != b
+                for slot in slots:
+                    works &= (found[size, word[slot]] >> shift[slot]) & lane != _0
+                if not works:
+                    goes[i, 1] = goes[i, 0]
+                    weight[goes[i, 0]] += mass[i] * program.up[step]
+                    continue
+                merged, strays = min(a, b) | ((a | b) & _1), _0
+                for w in range(words):
+                    at_a, at_b = _equal(found[size, w], a, ones, top), _equal(found[size, w], b, ones, top)
+                    strays |= found[size, w] & ones & ~(at_a | at_b)
+                    found[size, w] ^= at_a * (a ^ merged) | at_b * (b ^ merged)
+                if step >= program.complete and a & b & _1 and not strays:
+                    to = JOINED
+            for slot in leaving:
+                value = (found[size, word[slot]] >> shift[slot]) & lane
+                found[size, word[slot]] ^= value << shift[slot]
+                if to < 0 or value >> _1 != np.uint64(slot + 1):
+                    continue
+                # The slot that names a component is leaving, so the next one takes over.
+                heir = slot + 1
+                while heir < len(word) and (found[size, word[heir]] >> shift[heir]) & lane != value:
+                    heir += 1
+                if heir < len(word):
+                    renamed = np.uint64(2 * heir + 2) | (value & _1)
+                    for w in range(words):
+                        found[size, w] ^= _equal(found[size, w], value, ones, top) * (value ^ renamed)
+                elif value & _1:
+                    to = FAILED
+            if to >= 0:
+                code = _0
+                for w in range(words):
+                    code = ((code >> np.uint64(29)) ^ code ^ found[size, w]) * _MIX
+                at = np.int64(code >> np.uint64(64 - power))
+                while table[at] >= 0:
+                    other, differs = table[at], _0
+                    for w in range(words):
+                        differs |= found[other, w] ^ found[size, w]
+                    if not differs:
+                        to = other
+                        break
+                    at = (at + 1) & (len(table) - 1)
+                if to == size:
+                    table[at] = size
+                    size += 1
+            goes[i, up] = to
+            weight[to] += mass[i] * (program.up[step] if up else program.down[step])
+    weight[size], weight[size + 1] = weight[JOINED], weight[FAILED]
+    return found[:size], weight[: size + 2], goes
+
+
+@kernel
+def sweep(
+    program: Program, first: int, states: Words, mass: Floats, most: int, work: int
+) -> tuple[int, Words, Floats, float, float]:
+    """Go on from step `first`, until `work` states are handled or a layer has more than `most`.
+
+    Returns the next step, its layer, and the probability that has joined and failed on the way.
+    """
+    joined, failed, step = 0.0, 0.0, first
+    while step < len(program.up) and work > 0 and len(mass) <= most:
+        work -= len(mass) + 1
+        states, weight, _ = sweep_step(program, step, states, mass)
+        mass, joined, failed, step = weight[:-2], joined + weight[JOINED], failed + weight[FAILED], step + 1
+    return step, states, mass, joined, failed
+
+
+@kernel
+def sweep_back(
+    program: Program, first: int, stop: int, states: Words, mass: Floats, risk: Floats, slopes: Floats
+) -> Floats:
+    """From each state's chance of failing at step `stop`, that at `first`; and each step's derivative."""
+    layers = []
+    for step in range(first, stop):
+        states, weight, goes = sweep_step(program, step, states, mass)
+        layers.append((mass.copy(), goes))
+        mass = weight[:-2]
+    for step in range(stop - 1, first - 1, -1):
+        mass, goes = layers.pop()
+        before = np.empty(len(mass))
+        for i in range(len(mass)):
+            down = risk[goes[i, 0]] if goes[i, 0] >= 0 else 1.0 * (goes[i, 0] == FAILED)
+            up = risk[goes[i, 1]] if goes[i, 1] >= 0 else 1.0 * (goes[i, 1] == FAILED)
+            before[i] = program.down[step] * down + program.up[step] * up
+            slopes[step] += mass[i] * (down - up)
+        risk = before
+    return risk

@@ -1,0 +1,82 @@
+"""A node order with a narrow frontier, by beam search. The frontier is the placed nodes with links ahead."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cutproof_solvers.graph import Graph
+from cutproof_solvers.heap import heap_drop, heap_push
+from cutproof_solvers.kernel import Floats, Ints, kernel
+
+GROWTH = 3.0
+"""Roughly, the factor by which one more frontier node multiplies the states."""
+
+
+@kernel
+def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Floats) -> tuple[Ints, float]:
+    """An order of a connected simple graph, and the logarithm of the work that it should take.
+
+    Partial orders are ranked by their frontier, by the nodes next to it, and by their work so far,
+    which counts `memory` times. `codes` are random numbers whose sum tells sets of nodes apart.
+    """
+    start, arcs, heads = graph
+    nodes = len(start) - 1
+    # A node's links to unplaced nodes, as `-1 - count` once it is placed itself.
+    ahead = np.zeros((2, beam, nodes), np.int32)
+    for v in range(nodes):
+        ahead[0, 0, v] = start[v + 1] - start[v]
+    width, rim = np.zeros((2, beam), np.int64), np.zeros((2, beam), np.int64)
+    code, work = np.zeros((2, beam), np.int64), np.zeros((2, beam))
+    history = np.empty((nodes, beam), np.int64)
+    room = 3 * beam
+    keys, values, best = np.empty(room + 1), np.empty(room + 1, np.int64), np.empty(room, np.int64)
+    alive = 1
+    for step in range(nodes):
+        now, size = step & 1, 0
+        for state in range(alive):
+            row = ahead[now, state]
+            for v in range(nodes):
+                if row[v] < 0 or (step > 0 and row[v] == start[v + 1] - start[v]):
+                    continue
+                wider, fresh = _change(graph, row, v)
+                key = width[now, state] + wider + 0.5 * (rim[now, state] + fresh) + memory * work[now, state] + noise[v]
+                if size < room or -key > keys[0]:
+                    size = heap_push(keys, values, size, -key, state * nodes + v)
+                    if size > room:
+                        size = heap_drop(keys, values, size)
+        count, alive, seen = size, 0, {np.int64(0)}
+        while size:
+            best[size - 1] = values[0]
+            size = heap_drop(keys, values, size)
+        for choice in best[:count]:
+            state, v = choice // nodes, choice % nodes
+            if alive == beam or code[now, state] + codes[v] in seen:
+                continue
+            wider, fresh = _change(graph, ahead[now, state], v)
+            row = ahead[1 - now, alive]
+            for w in range(nodes):
+                row[w] = ahead[now, state, w]
+            row[v] = -1 - row[v]
+            for arc in arcs[start[v] : start[v + 1]]:
+                row[heads[arc]] += 1 if row[heads[arc]] < 0 else -1
+            width[1 - now, alive], rim[1 - now, alive] = width[now, state] + wider, rim[now, state] + fresh
+            work[1 - now, alive] = np.logaddexp(work[now, state], width[1 - now, alive] * np.log(GROWTH))
+            code[1 - now, alive], history[step, alive] = code[now, state] + codes[v], choice
+            seen.add(code[1 - now, alive])
+            alive += 1
+    order, state = np.empty(nodes, np.int64), 0
+    for step in range(nodes - 1, -1, -1):
+        state, order[step] = history[step, state] // nodes, history[step, state] % nodes
+    return order, work[nodes & 1, 0]
+
+
+@kernel
+def _change(graph: Graph, ahead: Ints, v: int) -> tuple[int, int]:
+    """How placing v changes the size of the frontier, and the count of unplaced nodes next to it."""
+    start, arcs, heads = graph
+    wider, fresh = int(ahead[v] > 0), -1
+    for i in range(start[v], start[v + 1]):
+        w = heads[arcs[i]]
+        wider -= ahead[w] == -2
+        fresh += ahead[w] == start[w + 1] - start[w]
+    return wider, fresh

@@ -1,0 +1,229 @@
+"""Terminal reliability: exact where time and memory allow, and otherwise bounded and estimated.
+
+A sweep that is too wide keeps only its likeliest states. What it drops bounds the error. If those
+bounds stay loose, sweeps that drop states at random and reweight the rest give unbiased estimates.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof_solvers.clock import Clock
+from cutproof_solvers.graph import Sets, make_graph
+from cutproof_solvers.kernel import Floats
+from cutproof_solvers.reliability.chance import Chance, Tape
+from cutproof_solvers.reliability.frontier import sweep, sweep_back
+from cutproof_solvers.reliability.ordering import narrow_order
+from cutproof_solvers.reliability.program import PERFECT, Program, Words, compile_part
+from cutproof_solvers.reliability.reduction import Edge, Part, Reduction
+
+TIGHT = 0.01
+"""Bounds this close, relative to the unreliability, need no estimate beside them."""
+_SEGMENT = 2_000_000
+_CODES = np.random.default_rng(0).integers(1, 2**62, 4096)
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """`lower` and `upper` bound `down` with certainty. `interval` is its 95 % interval, if it is estimated.
+
+    `importance` is the derivative of `down` by each element's unavailability.
+    """
+
+    up: float
+    down: float
+    lower: float
+    upper: float
+    exact: bool
+    interval: tuple[float, float] | None
+    importance: Floats | None
+    width: int
+
+
+@dataclass(frozen=True)
+class Limits:
+    clock: Clock
+    memory: float
+    importance: bool = False
+    seed: int = 0
+    report: Callable[[str], None] = lambda message: None
+
+
+def terminal_reliability(
+    nodes: int,
+    ends: NDArray[np.integer],
+    groups: Sets,
+    unavailability: Floats,
+    terminals: Sequence[int],
+    limits: Limits,
+) -> Reliability:
+    """`unavailability` covers the links, the nodes and then the `groups`, which are sets of items."""
+    links, tape = len(ends), Tape()
+    chances = [Chance(1 - down, down) for down in unavailability.tolist()]
+    node_chances = [chance if chance.down else PERFECT for chance in chances[links : links + nodes]]
+    group_chances = chances[links + nodes :]
+    guards: list[frozenset[int]] = [frozenset()] * (links + nodes)
+    for group, chance in enumerate(group_chances):
+        for item in groups.get(group) if chance.down else ():
+            guards[item] |= {group}
+    reduction = Reduction(tape, node_chances, guards[links:], group_chances)
+    reduction.run((Edge(a, b, chances[i], guards[i]) for i, (a, b) in enumerate(ends.tolist())), terminals)
+    failing = {group: chance for group, chance in enumerate(group_chances) if group not in reduction.sure_groups}
+
+    unsolved, width, differentiable = [], 0, limits.importance
+    for part in sorted(reduction.parts, key=lambda part: len(part.edges)):
+        program, decided = compile_part(part, _order(part, limits), node_chances, failing)
+        width = max(width, len(program.word))
+        if (outcome := _exactly(program, limits)) is None:
+            unsolved.append(program)
+            continue
+        up, down, slopes = outcome
+        differentiable &= slopes is not None
+        causes = [] if slopes is None else list(zip(decided, slopes.tolist(), strict=True))
+        reduction.factors.append(tape.make(up, down, causes))
+    known = tape.every(reduction.factors)
+    if unsolved:
+        return _approximately(unsolved, known, limits, width)
+    importance = None
+    if differentiable:
+        tape.differentiate(known)
+        importance = np.array([max(chance.importance, 0.0) for chance in chances])
+    return Reliability(known.up, known.down, known.down, known.down, True, None, importance, width)
+
+
+def _order(part: Part, limits: Limits) -> list[int]:
+    """Widen the beam for as long as the search is cheap beside the sweep that it would shorten."""
+    names = sorted({v for edge in part.edges for v in edge[:2]})
+    index = {v: i for i, v in enumerate(names)}
+    graph = make_graph(len(names), list({(index[edge.a], index[edge.b]) for edge in part.edges}))
+    codes = (
+        _CODES[: len(names)] if len(names) <= len(_CODES) else np.random.default_rng(0).integers(1, 2**62, len(names))
+    )
+    clock, beam, tries = limits.clock.share(0.25), 2, 0
+    best, least = narrow_order(graph, beam, 1.0, codes, np.zeros(len(names)))
+    spent = 0.0
+    while True:
+        tries += 1
+        beam = min(beam * 3, 2000, max(20_000_000 // len(names) ** 2 * 4, 2))
+        spent += beam * len(names) * (1 + len(names) / 100)
+        if math.log(spent) + 1 > least or tries > 40 or clock.expired:
+            return [names[i] for i in best]
+        limits.report("searching for a node order")
+        noise = np.random.default_rng(tries).random(len(names)) * 0.3
+        order, work = narrow_order(graph, beam, (1.0, 0.3, 2.0)[tries % 3], codes, noise)
+        if work < least:
+            best, least = order, work
+
+
+def _start(program: Program) -> tuple[Words, Floats]:
+    return np.zeros((1, program.word[-1] + 1), np.uint64), np.ones(1)
+
+
+def _most_states(program: Program, memory: float) -> int:
+    """A step holds its layer, room for twice as many states after it, and a hash table."""
+    return max(int(memory / (40 * (program.word[-1] + 1) + 80)), 2)
+
+
+def _exactly(program: Program, limits: Limits) -> tuple[float, float, Floats | None] | None:
+    clock, steps = limits.clock.share(0.7), len(program.up)
+    most, segment = _most_states(program, limits.memory / 2), min(_SEGMENT, int(limits.memory / 128) + 1)
+    (states, mass), step, up, down = _start(program), 0, 0.0, 0.0
+    # Derivatives need the layers in reverse. Only each segment's first is kept, and the rest are redone.
+    marks: list[tuple[int, Words, Floats]] | None = [] if limits.importance else None
+    room = limits.memory / 3
+    while step < steps:
+        if step and (len(mass) > most or clock.expired):
+            return None
+        if marks is not None:
+            room -= states.nbytes + mass.nbytes
+            marks = [*marks, (step, states.copy(), mass.copy())] if room > 0 else None
+        step, states, mass, joined, failed = sweep(program, step, states, mass, most, segment // states.shape[1] + 1)
+        up, down = up + joined, down + failed
+        limits.report(f"step {step} of {steps}, {len(mass):,} states")
+    if marks is None:
+        return up, down, None
+    slopes, risk = np.zeros(steps), np.ones(len(mass))
+    for first, states, mass in reversed(marks):
+        if limits.clock.expired and len(marks) > 1:
+            return up, down, None
+        risk, step = sweep_back(program, first, step, states, mass, risk, slopes), first
+    return up, down, slopes
+
+
+class _Thinned(NamedTuple):
+    failed: float
+    dropped: float
+
+
+def _thinned(program: Program, beam: int, clock: Clock, random: np.random.Generator | None) -> _Thinned:
+    """A sweep that keeps about `beam` states: the likeliest, or with `random`, an unbiased sample."""
+    (states, mass), step, down, dropped = _start(program), 0, 0.0, 0.0
+    while step < len(program.up):
+        if clock.expired:
+            return _Thinned(down, math.inf)
+        step, states, mass, _, failed = sweep(
+            program, step, states, mass, beam + beam // 2, _SEGMENT // states.shape[1] + 1
+        )
+        down += failed
+        if len(mass) <= beam:
+            continue
+        if random is None:
+            kept = np.zeros(len(mass), np.bool_)
+            kept[np.argpartition(mass, -beam)[-beam:]] = True
+            dropped += mass[~kept].sum()
+        else:
+            # Systematic resampling of the states below the level at which `beam` are expected to stay.
+            ranked = np.sort(mass)
+            level = max((np.cumsum(ranked)[-beam:] / np.arange(1, beam + 1)).min(), 1e-300)
+            passed = np.floor(np.cumsum(np.minimum(mass / level, 1)) + random.random())
+            kept, mass = np.diff(passed, prepend=0) > 0, np.maximum(mass, level)
+        states, mass = states[kept], mass[kept]
+    return _Thinned(down, dropped)
+
+
+def _approximately(programs: list[Program], known: Chance, limits: Limits, width: int) -> Reliability:
+    from scipy.special import stdtrit
+
+    def overall(downs: Sequence[float]) -> float:
+        return Tape().every([known, *(Chance(1 - min(down, 1), min(down, 1)) for down in downs)]).down
+
+    most = min(_most_states(program, limits.memory / 2) for program in programs)
+    lower, upper, beam, quick = overall([]), 1.0, min(16, most), min(16, most)
+    bounding, budget = limits.clock.share(0.5), limits.clock.left
+    while not bounding.expired:
+        limits.report(f"bounding with {beam:,} states: from {lower:.3g} to {upper:.3g}")
+        pace = Clock()
+        runs = [_thinned(program, beam, bounding, None) for program in programs]
+        lower = max(lower, overall([run.failed for run in runs]))
+        upper = min(upper, overall([run.failed + run.dropped for run in runs]))
+        quick = beam if pace.elapsed < budget / 40 else quick
+        if beam == most or upper - lower <= 1e-9 * lower:
+            break
+        if 4 * pace.elapsed > bounding.left and upper - lower <= 10 * TIGHT * lower:
+            bounding = limits.clock
+        if 2 * pace.elapsed > bounding.left:
+            break
+        beam = min(beam * (4 if 4 * pace.elapsed < bounding.left else 2), most)
+
+    random = np.random.default_rng(limits.seed)
+    samples: list[float] = []
+    while upper - lower > TIGHT * lower and len(samples) < 200 and not limits.clock.expired:
+        limits.report(f"estimating, {len(samples)} sweeps done")
+        runs = [_thinned(program, quick, limits.clock, random) for program in programs]
+        if all(run.dropped == 0 for run in runs):
+            # Each sweep is unbiased and they are independent, so their product is unbiased too.
+            samples.append(Tape().every([known, *(Chance(1 - run.failed, run.failed) for run in runs)]).down)
+    if len(samples) >= 8:
+        mean = float(np.mean(samples))
+        error = float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(len(samples)))
+        if mean + error >= lower and error > 0:
+            low, middle, high = (min(max(value, lower), upper) for value in (mean - error, mean, mean + error))
+            return Reliability(1 - middle, middle, lower, upper, False, (low, high), None, width)
+    middle = (lower + upper) / 2
+    return Reliability(1 - middle, middle, lower, upper, False, None, None, width)
