@@ -1,0 +1,1 @@
+"""Writing results and networks, so that a failure part-way leaves what was there before."""

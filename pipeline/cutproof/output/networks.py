@@ -1,0 +1,40 @@
+"""Writing a network through a format plugin."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from pathlib import Path
+
+from cutproof.errors import InputError, listed
+from cutproof.extensions import Format
+from cutproof.network import Network
+from cutproof.output.atomic import write_files
+from cutproof.reading.directions import listed_both_ways, turned
+from cutproof.reading.files import companion_name
+from cutproof.registry import Registry
+
+
+def network_files(
+    network: Network, path: Path, chosen: Format, registry: Registry, lost: Callable[[str], None]
+) -> list[tuple[Path, bytes]]:
+    assert chosen.write is not None
+    if listed_both_ways(network.links):
+        # As they stand, these parallel links would read back as the two directions of single ones.
+        network = replace(network, links=(turned(network.links[0]), *network.links[1:]))
+    with registry.blamed(chosen):
+        parts = chosen.write(network, lambda what: lost(f"{path.name} cannot hold {what}."))
+        return [(path.with_name(companion_name(path.name, part)) if part else path, parts[part]) for part in parts]
+
+
+def save_network(
+    network: Network, path: Path, name: str | None, registry: Registry, inputs: Collection[Path]
+) -> list[str]:
+    writers = [entry for entry in registry.formats.values() if entry.write]
+    fitting = [entry for entry in writers if (entry.name == name if name else path.suffix.lower() in entry.extensions)]
+    if not fitting:
+        fix = f"Use one of {listed((entry.extensions[0] for entry in writers), 30)}."
+        raise InputError(f"there is no writer for {name or path.suffix or 'a name with no extension'}", str(path), fix)
+    losses: list[str] = []
+    write_files(network_files(network, path, fitting[0], registry, losses.append), inputs)
+    return losses

@@ -1,0 +1,119 @@
+"""Input files: how they are found, bounded in size, decoded and recorded."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path, PurePath
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from cutproof.errors import InputError, quoted, suggestion
+from cutproof.limits import LIMITS
+from cutproof.reading.decoding import decode
+
+
+class ReadOptions(BaseModel):
+    """What settles a file that can be read in more than one way."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    format: str | None = Field(None, description="A format's name; by default found from the file.")
+    encoding: str | None = Field(None, description="A text encoding, such as cp1250.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark in tables.")
+    sheet: str | None = Field(None, description="The workbook sheet that holds a table.")
+    columns: dict[str, str] = Field({}, description="The header that holds each field: {source: Site 1}.")
+    both_directions: Literal["auto", "merge", "keep"] = Field(
+        "auto", description="Whether A→B and B→A are one link. auto: only if every link is listed so."
+    )
+
+
+@dataclass
+class Files:
+    """The files of one run, relative to `folder`. With `bundle`, they come from memory instead."""
+
+    folder: Path = Path()
+    bundle: Mapping[str, bytes] | None = None
+    hashes: dict[str, str] = field(default_factory=dict)
+    paths: set[Path] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)
+
+    def path(self, name: str) -> Path:
+        return self.folder / (Path(name).expanduser() if name.startswith("~/") else name)
+
+    def exists(self, name: str) -> bool:
+        try:
+            return name in self.bundle if self.bundle is not None else self.path(name).is_file()
+        except (OSError, ValueError):
+            return False
+
+    def open(self, name: str, options: ReadOptions | None = None, limit: int = LIMITS.file_bytes) -> InputFile:
+        if self.bundle is None:
+            data = read_bytes(self.path(name), limit)
+            self.paths.add(self.path(name).resolve())
+        elif name in self.bundle:
+            data = self.bundle[name]
+        else:
+            raise InputError(f"there is no file {quoted(name)}", fix="Check the path.")
+        return self.adopt(name, data, options)
+
+    def adopt(self, name: str, data: bytes, options: ReadOptions | None = None) -> InputFile:
+        self.hashes[name] = hashlib.sha256(data).hexdigest()
+        return InputFile(name, data, options or ReadOptions(), self)
+
+
+def read_bytes(path: Path, limit: int = LIMITS.file_bytes) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            # A pipe or a device has no size to check beforehand.
+            data = b"" if (large := path.stat().st_size > limit) else stream.read(limit + 1)
+    except FileNotFoundError:
+        near = [entry.name for entry in path.parent.glob("*")][:5000]
+        fix = suggestion(path.name, near)
+        fix = fix if fix.startswith("Did") else "Check the path; in a scenario it is relative to that file."
+        raise InputError(f"there is no file {str(path)!r}", fix=fix) from None
+    except (OSError, ValueError) as error:
+        reason = "it is a folder" if isinstance(error, IsADirectoryError) else getattr(error, "strerror", error)
+        raise InputError(f"cannot read {str(path)!r}: {reason}") from None
+    if large or len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit // 1_000_000} MB", str(path))
+    return data
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file handed to a format's reader."""
+
+    name: str
+    data: bytes
+    options: ReadOptions
+    _files: Files
+
+    @cached_property
+    def text(self) -> str:
+        """The content, decoded, with `\\n` line endings."""
+        return decode(self.data, self.options.encoding, self.name, self.warn)
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.data.startswith(b"PK\x03\x04")
+
+    def at(self, line: int) -> str:
+        """The place of a line, for an InputError."""
+        return f"{self.name}:{line}"
+
+    def warn(self, message: str) -> None:
+        self._files.warnings.append(message)
+
+    def companion(self, part: str) -> InputFile | None:
+        """For `net.csv` and the part `nodes`, the file `net.nodes.csv` if there is one."""
+        name = companion_name(self.name, part)
+        return self._files.open(name, self.options) if self._files.exists(name) else None
+
+
+def companion_name(name: str, part: str) -> str:
+    suffix = PurePath(name).suffix
+    return f"{name.removesuffix(suffix)}.{part}{suffix}"

@@ -1,0 +1,117 @@
+"""Numbers as people type them: with units, decimal commas and thousands separators."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+
+from cutproof.errors import InputError, listed, quoted
+
+Units = Mapping[str, str]
+
+
+def _scaled(*rows: tuple[str, str]) -> Units:
+    return {unit: factor for factor, units in rows for unit in units.split()}
+
+
+def _rates(prefix: str) -> str:
+    return " ".join(prefix + end for end in ("", "b", "bps", "b/s", "bit", "bit/s", "bits/s", "be", "e"))
+
+
+PLAIN: Units = {}
+SHARE = _scaled(("0.01", "% percent pct"))
+DEGREES = _scaled(("1", "° deg degrees n e °n °e"), ("-1", "s w °s °w"))
+MONEY = _scaled(("1", "$ € £ ¥ ₩ usd eur gbp jpy krw chf"))
+KILOMETRES = _scaled(("1", "km kms"), ("0.001", "m"), ("1.609344", "mi mile miles"), ("0.0003048", "ft"))
+MEGABITS = _scaled(
+    ("1e-6", "bps b/s bit/s"), ("1e-3", _rates("k")), ("1", _rates("m")), ("1e3", _rates("g")), ("1e6", _rates("t"))
+)
+HOURS = _scaled(
+    (str(Decimal(1) / 3600), "s sec secs seconds"),
+    (str(Decimal(1) / 60), "min mins minutes"),
+    ("1", "h hr hrs hour hours"),
+    ("24", "d day days"),
+    ("8760", "y yr year years"),
+)
+
+_QUANTITY = re.compile(r"([+-]?)\s*([$€£¥₩]?)\s*([\d.,][\d.,' ’]{0,60}?)((?:[eE][+-]?\d{1,3})?)\s*([^\d\s.,]\D{0,15})?")
+_PLAIN = re.compile(r"-?\d{1,30}(?:\.\d{1,30})?", re.ASCII)
+_BY_MARK = {
+    mark: re.compile(rf"(?:[1-9]\d{{0,2}}(?:[{other}' ’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*)(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+_BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "?", "unknown"}
+
+
+def is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() in _BLANKS)
+
+
+def _split(text: str) -> re.Match[str] | None:
+    return _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text[:200]).replace("−", "-").strip())
+
+
+def _marks(digits: str) -> list[str]:
+    """The decimal marks under which the digits are a well-formed number."""
+    return [mark for mark, pattern in _BY_MARK.items() if pattern.fullmatch(digits.strip())]
+
+
+def decimal_mark(values: Iterable[str], small: bool = False) -> set[str]:
+    """The decimal marks that these values prove to be in use. `small` values have no thousands."""
+    proved = set()
+    for value in values:
+        if ("," in value or "." in value) and (found := _split(value)):
+            marks = _marks(found[3])
+            if len(marks) == 1:
+                proved.add(marks[0])
+            elif marks and small:
+                proved.add("," if "," in found[3] else ".")
+    return proved
+
+
+def quantity(value: object, units: Units, *, mark: str | None = None, unit: str = "") -> Decimal:
+    """A value in the base unit. `unit` applies where the value names none.
+
+    `mark` is the decimal mark. With None, `1.234` has a decimal point and `1,234` is refused;
+    with "?", both are refused.
+
+    >>> float(quantity("1.200,5 mi", KILOMETRES)), float(quantity("10G", MEGABITS))
+    (1932.017472, 10000.0)
+    """
+    if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__float__")):
+        raise InputError(f"{quoted(value)} is not a number")
+    if not isinstance(value, str):
+        number = Decimal(value) if isinstance(value, int) else Decimal(repr(float(value)))
+    elif mark in (None, ".") and _PLAIN.fullmatch(value):
+        number = Decimal(value)
+    else:
+        number, unit = _parse(value, mark, unit)
+    if not number.is_finite() or abs(number) > Decimal("1e100"):
+        raise InputError(f"{quoted(value)} is not a usable number")
+    if not unit:
+        return number
+    if unit.lower() not in units or re.fullmatch(r"[kKMGT]B(/s|ps)", unit):
+        fix = f"Units here: {listed(units, 12)}." if units else "Give a plain number."
+        raise InputError(f"{quoted(value)} has the unknown unit {quoted(unit)}", fix=fix)
+    return number * Decimal(units[unit.lower()])
+
+
+def _parse(text: str, mark: str | None, unit: str) -> tuple[Decimal, str]:
+    found = _split(text)
+    marks = _marks(found[3]) if found and any(map(str.isdigit, found[3])) else []
+    if not found or not marks:
+        raise InputError(f"{quoted(text)} is not a number")
+    sign, currency, digits, exponent, named = found.groups(default="")
+    if mark in (".", ","):
+        if mark not in marks:
+            raise InputError(f"{quoted(text)} does not fit the decimal mark {mark!r} of the other numbers")
+    elif len(marks) == 2 and ("," in digits or (mark == "?" and "." in digits)):
+        fix = "Remove the separator, or set the decimal mark with `decimal:` or --decimal."
+        raise InputError(f"{quoted(text)} could have a decimal mark or a thousands separator", fix=fix)
+    else:
+        mark = marks[0]
+    whole, _, fraction = digits.partition(mark)
+    number = Decimal(f"{sign}0{re.sub(r'[^0-9]', '', whole)}.{fraction.strip()}0{exponent}")
+    return number, named.replace(" ", "") or currency or unit

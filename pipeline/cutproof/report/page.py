@@ -1,0 +1,72 @@
+"""Fills the report's template."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from importlib import resources
+from typing import Any
+
+from cutproof import presentation
+from cutproof.errors import InputError
+from cutproof.registry import failure
+from cutproof.report.charts import draw
+from cutproof.report.map_data import map_data
+from cutproof.result import Result
+
+TABLE_ROWS = 300
+
+
+def render(result: Result) -> tuple[str, list[str]]:
+    """The page, and a warning for each chart that could not be drawn."""
+    from jinja2 import Environment, StrictUndefined
+    from markupsafe import Markup
+
+    problems: list[str] = []
+    drawn = 0
+
+    def chart(data: Mapping[str, Any]) -> str:
+        nonlocal drawn
+        try:
+            return Markup(draw(data, f"chart{(drawn := drawn + 1)}"))
+        except Exception as error:  # A plugin's odd chart must not cost the report.
+            problems.append(f"The chart {data['title']!r} could not be drawn ({failure(error)}).")
+            return problems[-1]
+
+    def asset(name: str) -> str:
+        return resources.files("cutproof.report").joinpath(name).read_text(encoding="utf-8")
+
+    try:
+        topology = map_data(result)
+    except (KeyError, ValueError) as error:
+        raise InputError(f"the result's topology is damaged ({failure(error)})") from None
+    # Left as it is, a "</script>" in a name would end the element.
+    packed = json.dumps(topology, separators=(",", ":")).replace("<", "\\u003c")
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"shown": presentation.shown, "chart": chart}
+    settings = json.dumps(result["scenario"], indent=1, ensure_ascii=False).split("\n")
+    page = environment.from_string(asset("report.html")).render(
+        result=result,
+        p=presentation,
+        topology=topology,
+        packed=Markup(packed),
+        style=Markup(asset("report.css")),
+        script=Markup(asset("map.js") + asset("tables.js")),
+        most_rows=TABLE_ROWS,
+        cost_chart=_cost_chart(result),
+        settings="\n".join(map(presentation.visible, settings[:2000])) + ("\n..." if len(settings) > 2000 else ""),
+    )
+    return page, problems
+
+
+def _cost_chart(result: Result) -> dict[str, Any] | None:
+    built = {name: design for name, design in result["designs"].items() if design["cost"]}
+    if len(built) < 2:
+        return None
+    columns = (("cost", "cost"), ("lower bound", "lower_bound"))
+    series = [
+        {"name": name, "x": list(built), "y": [design[key] for design in built.values()]} for name, key in columns
+    ]
+    series = [one for one in series if any(one["y"])]
+    layout = {"kind": "bar", "x_label": "", "y_label": "cost", "log_x": False, "log_y": False, "errors": []}
+    return {"title": "Cost against the bound", "series": series} | layout

@@ -1,0 +1,144 @@
+"""The shape of `result.json`. It checks what plugins return and what is read back, and gives the schema."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+
+class _Open(BaseModel):
+    """Later releases may add keys without a new version."""
+
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+
+class SeriesModel(_Open):
+    name: str
+    x: list[int | float | str | None]
+    y: list[int | float | None]
+
+    @model_validator(mode="after")
+    def _paired(self) -> SeriesModel:
+        if len(self.x) != len(self.y):
+            raise ValueError("x and y differ in length")
+        return self
+
+
+class ChartModel(_Open):
+    title: str
+    series: list[SeriesModel]
+    kind: Literal["line", "step", "scatter", "bar"] = "line"
+    x_label: str = ""
+    y_label: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    errors: list[list[float | None]] = []
+
+
+class HighlightModel(_Open):
+    title: str
+    failed_links: list[str] = []
+    failed_nodes: list[str] = []
+    links: list[str] = []
+    nodes: list[str] = []
+
+
+class _Content(_Open):
+    values: dict[str, Any] = {}
+    tables: dict[str, list[dict[str, Any]]] = {}
+    findings: list[str] = []
+    assumptions: list[str] = []
+    charts: list[ChartModel] = []
+
+
+class MetricModel(_Content):
+    use: str = ""
+    status: Literal["exact", "bounded", "estimated", "failed"]
+    seconds: float = 0
+    error: str | None = None
+    headline: list[str] = []
+    highlights: list[HighlightModel] = []
+
+
+class LinkModel(_Open):
+    id: str
+    source: str
+    target: str
+
+
+class AddedModel(LinkModel):
+    cost: float
+    needed_for: str | None = None
+
+
+class DesignModel(_Content):
+    use: str = ""
+    status: Literal["optimal", "feasible", "infeasible", "unknown", "failed"]
+    seconds: float = 0
+    error: str | None = None
+    cost: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    excess: float | None = None
+    added: list[AddedModel] = []
+    metrics: dict[str, MetricModel] = {}
+
+
+class NetworkModel(_Open):
+    name: str = ""
+    nodes: int
+    links: int
+    demands: int = 0
+    risk_groups: int = 0
+    cost: float | None = None
+
+
+class NodeModel(_Open):
+    id: str
+    position: list[float] | None = None
+    placed: bool = False
+
+
+class TopologyModel(_Open):
+    geographic: bool = False
+    nodes: list[NodeModel] = []
+    links: list[LinkModel] = []
+    demands: list[tuple[str, str, float]] = []
+
+
+class CheckModel(_Open):
+    metric: str
+    value: str | None = None
+    design: str | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    found: float | None = None
+    met: bool
+    message: str
+
+
+class StudyModel(_Content):
+    cases: int
+    succeeded: int
+    reused: int
+
+
+class ResultModel(_Open):
+    model_config = ConfigDict(title="Cutproof result")
+
+    version: Literal[1]
+    name: str = ""
+    network: NetworkModel
+    warnings: list[str] = []
+    metrics: dict[str, MetricModel]
+    designs: dict[str, DesignModel]
+    checks: list[CheckModel] = []
+    study: StudyModel | None = None
+    interrupted: bool = False
+    seed: int = 0
+    versions: dict[str, str] = {}
+    inputs: dict[str, str] = {}
+    scenario: dict[str, Any] = {}
+    topology: TopologyModel = TopologyModel()
+    files: list[str] = []

@@ -1,0 +1,179 @@
+"""The shape of a scenario file. Plugins' parameters are validated apart, by their own models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
+
+from cutproof.parameters import NodeId, Parameters, Text
+from cutproof.reading.fields import FIELDS
+from cutproof.reading.files import ReadOptions
+
+SCENARIO_VERSION = 1
+
+
+def _record_schema(kind: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
+    lists = ("links", "nodes", "risk_groups")
+    types = {name: ["string", "number", "array" if name in lists else "boolean"] for name in FIELDS[kind]}
+    return {"type": "object", "properties": {name: {"type": types[name]} for name in types if name not in without}}
+
+
+NOT_DEFAULTS = ("id", "source", "target", "lon", "lat", "x", "y", "added", "risk_groups", "reverse_id")
+Record = dict[str, Any]
+
+
+class TableFile(Parameters, ReadOptions):
+    file: str = Field(description="A CSV, TSV or xlsx file, relative to the scenario.")
+
+
+def _form(value: Any) -> str | None:
+    if isinstance(value, Mapping | Parameters):
+        return "(file)" if "file" in dict(value) else "(settings)"
+    return "(name)" if isinstance(value, str) else "(list)" if isinstance(value, list | tuple) else None
+
+
+def _one_of(message: str) -> Discriminator:
+    return Discriminator(_form, custom_error_type="form", custom_error_message=message)
+
+
+def _table(kind: str) -> Any:
+    rows = list[Annotated[Record, WithJsonSchema(_record_schema(kind))]]
+    forms = Annotated[str, Tag("(name)")] | Annotated[TableFile, Tag("(file)")] | Annotated[rows, Tag("(list)")]
+    return Annotated[forms, _one_of("should be a file name, {file: ...} or a list")]
+
+
+class Defaults(Parameters):
+    link: Annotated[Record, WithJsonSchema(_record_schema("links", NOT_DEFAULTS))] = {}
+    node: Annotated[Record, WithJsonSchema(_record_schema("nodes", NOT_DEFAULTS))] = {}
+    risk_group: Annotated[Record, WithJsonSchema(_record_schema("risk_groups", ("id", "links", "nodes")))] = {}
+
+
+def _use(value: Any) -> Any:
+    return {"use": value} if isinstance(value, str) else value
+
+
+def _nothing_as(empty: Any) -> BeforeValidator:
+    return BeforeValidator(lambda value: empty if value is None else value)
+
+
+Step = Annotated[Record, BeforeValidator(_use)]
+
+
+class NetworkSection(Parameters, ReadOptions):
+    file: str | None = Field(None, description="A network file, relative to the scenario, or topohub:KEY.")
+    nodes: _table("nodes") | None = None  # type: ignore[valid-type]
+    links: _table("links") | None = None  # type: ignore[valid-type]
+    generate: Step | None = None
+    demands: _table("demands") | None = Field(None, description="`uniform`, a table file or a list.")  # type: ignore[valid-type]
+    risk_groups: _table("risk_groups") | None = None  # type: ignore[valid-type]
+    defaults: Defaults = Field(Defaults(), description="For elements that state none, new links included.")
+    cuts_per_km_year: float = Field(0.002, ge=0, description="For links with no failure data.")
+    repair_hours: float = Field(12, gt=0, description="For elements with no repair time.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> NetworkSection:
+        tables = self.nodes is not None or self.links is not None
+        if (self.file is not None) + tables + (self.generate is not None) != 1:
+            raise ValueError("give exactly one of `file`, `nodes` with `links`, or `generate`")
+        return self
+
+
+class GeneratedCandidates(Parameters):
+    fixed_cost: float = Field(0, ge=0, le=1e100, description="The cost of any new link, whatever its length.")
+    cost_per_km: float = Field(1, ge=0, le=1e100, description="On a plane, per unit of distance.")
+    max_length: float | None = Field(None, ge=0, description="The longest span.")
+    max_parallel: int = Field(1, ge=1, le=16, description="The most links between two nodes, old and new.")
+
+
+class Pair(Parameters):
+    source: NodeId
+    target: NodeId
+
+
+def _pair(value: Any) -> Any:
+    two = isinstance(value, list | tuple) and len(value) == 2
+    return {"source": value[0], "target": value[1]} if two else value
+
+
+def _mapping_or_not(value: Any) -> str:
+    return "(mapping)" if isinstance(value, Mapping | Parameters) else "(single)"
+
+
+CandidateName = Annotated[
+    Annotated[Pair, Tag("(mapping)")] | Annotated[Text, Tag("(single)")],
+    Discriminator(_mapping_or_not),
+    BeforeValidator(_pair),
+]
+Degree = Annotated[int, Field(ge=0)]
+_CandidateRows = list[Annotated[Record, WithJsonSchema(_record_schema("candidates"))]]
+
+
+class StepHead(Parameters):
+    use: str
+    id: Text | None = Field(None, min_length=1, description="The step's name in the result.")
+
+
+class DesignHead(StepHead):
+    """The settings that every design method shares."""
+
+    require: Annotated[Record, _nothing_as({})] = {}
+    candidates: Annotated[
+        Annotated[str, Tag("(name)")]
+        | Annotated[TableFile, Tag("(file)")]
+        | Annotated[GeneratedCandidates, Tag("(settings)")]
+        | Annotated[_CandidateRows, Tag("(list)")],
+        _one_of("should be `all`, a file name, a list, or settings such as {cost_per_km: 2}"),
+    ] = Field("all", description="`all`, a table file, a list, or how to generate them.")
+    must_build: list[CandidateName] = Field([], description="Candidates, by id or by their two ends.")
+    must_not_build: list[CandidateName] = Field([], description="Candidates, by id or by their two ends.")
+    max_degree: (
+        Annotated[
+            Annotated[Degree, Tag("(single)")] | Annotated[dict[NodeId, Degree], Tag("(mapping)")],
+            Discriminator(_mapping_or_not),
+        ]
+        | None
+    ) = Field(None, description="The most links at a node, old and new: for all nodes, or by node.")
+    time_limit: float = Field(300, gt=0, le=1e9, description="Seconds.")
+
+
+class Check(Parameters):
+    metric: Text = Field(description="A metric's id.")
+    value: str | None = Field(None, description="One of its values; by default the first headline value.")
+    design: Text | None = Field(None, description="Check the network as this design leaves it.")
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @model_validator(mode="after")
+    def _has_threshold(self) -> Check:
+        if self.at_least is None and self.at_most is None:
+            raise ValueError("give `at_least` or `at_most`")
+        return self
+
+
+class Sweep(Parameters):
+    files: str | list[str] | None = Field(None, description="Network files: globs, names or topohub keys.")
+    vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
+        {}, description="Values for each setting, named by its path: network.generate.nodes."
+    )
+    seeds: Annotated[int, Field(ge=1)] | Annotated[list[int], Field(min_length=1)] = Field(
+        1, description="How many replicates, or their numbers."
+    )
+    group_by: list[str] | None = Field(None, description="Columns to average within; by default, the settings.")
+
+
+class Scenario(Parameters):
+    version: Literal[1] = 1
+    name: Text | None = None
+    seed: int = Field(0, ge=0, lt=2**63)
+    network: Annotated[
+        NetworkSection | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
+    ] = None
+    metrics: Annotated[list[Step], _nothing_as([])] = []
+    designs: Annotated[list[Step], _nothing_as([])] = []
+    checks: Annotated[list[Check], _nothing_as([])] = []
+    sweep: Sweep | None = None
+    network_formats: list[str] = Field(
+        ["graphml", "gml", "json", "csv", "xlsx", "geojson"], description="How designed networks are written."
+    )

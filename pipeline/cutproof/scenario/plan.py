@@ -1,0 +1,212 @@
+"""Checks a whole scenario against its network and the plugins, before anything is computed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof.errors import InputError, located, quoted, unknown
+from cutproof.extensions import DesignMethod, Metric, Requirement
+from cutproof.network import Network
+from cutproof.reading.files import Files, ReadOptions
+from cutproof.registry import MissingPlugin, PluginFault, Registry
+from cutproof.scenario.candidates import CandidatePlan, plan_candidates
+from cutproof.scenario.document import Document, Path, plain
+from cutproof.scenario.model import DesignHead, Scenario, StepHead
+from cutproof.scenario.network_section import Sources, build_network, generator_of, split_step
+from cutproof.scenario.validation import joined, validate, validate_parameters, validate_scenario
+
+
+@dataclass(frozen=True)
+class MetricStep:
+    metric: Metric
+    parameters: Any
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class DesignStep:
+    method: DesignMethod
+    parameters: Any
+    settings: dict[str, Any]
+    requirements: list[tuple[Requirement, Any]]
+    candidates: CandidatePlan
+    max_degree: NDArray[np.float64]
+    time_limit: float
+
+
+@dataclass(frozen=True)
+class RefusedStep:
+    """A step that cannot run, through no fault of the other steps."""
+
+    error: str
+    settings: dict[str, Any]
+
+
+@dataclass
+class Plan:
+    scenario: Scenario
+    network: Network
+    registry: Registry
+    files: Files
+    link_defaults: dict[str, Any] = field(default_factory=dict)
+    metrics: dict[str, MetricStep | RefusedStep] = field(default_factory=dict)
+    designs: dict[str, DesignStep | RefusedStep] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self.registry.broken, *self.files.warnings, *self.network.warnings]))
+
+    def resolved(self) -> dict[str, Any]:
+        """The scenario with every default and id filled in."""
+        settings: dict[str, Any] = plain(self.scenario.model_dump(exclude_none=True))
+        for kind, steps in (("metrics", self.metrics), ("designs", self.designs)):
+            settings[kind] = [step.settings | {"id": name} for name, step in steps.items()]
+        return settings
+
+
+def make_plan(
+    document: Document, files: Files, registry: Registry, *, lenient: bool = False, network: Network | None = None
+) -> Plan:
+    """With `lenient`, a step that does not suit the network fails alone, as a study needs.
+
+    `network` saves reading the scenario's network a second time.
+    """
+    scenario = validate_scenario(document)
+    section = scenario.network
+    options = ReadOptions(**section.model_dump(include=set(ReadOptions.model_fields))) if section else ReadOptions()
+    sources = Sources(document, files, options)
+    plan = Plan(scenario, Network(), registry, files)
+    if section:
+        plan.network = network or build_network(section, sources, registry, scenario.seed)
+        plan.link_defaults = sources.defaults("links", section.defaults.link)
+    planner = _Planner(scenario, sources, registry, plan.network, lenient)
+    plan.metrics = planner.steps("metrics", planner.metric)
+    plan.designs = planner.steps("designs", planner.design)
+    planner.checks()
+    for i, name in enumerate(scenario.network_formats):
+        writers = [entry.name for entry in registry.formats.values() if entry.write]
+        if name not in writers:
+            raise unknown("format to write", name, writers, document.place("network_formats", i))
+    return plan
+
+
+def check_settings(document: Document, registry: Registry) -> None:
+    """Everything that can be checked without reading the network."""
+    scenario = validate_scenario(document)
+    if scenario.network and scenario.network.generate:
+        generator_of(scenario.network.generate, document, registry, 0)
+    planner = _Planner(scenario, Sources(document, Files(), ReadOptions()), registry, None, False)
+    planner.steps("metrics", planner.metric)
+    planner.steps("designs", planner.design_settings)
+    planner.checks()
+
+
+def step_ids(steps: list[dict[str, Any]], document: Document, kind: str) -> list[str]:
+    """Each step's id: as given, or else its plugin's name, made unique."""
+    heads = [validate(StepHead, split_step(StepHead, step)[0], document, (kind, i)) for i, step in enumerate(steps)]
+    given = [head.id for head in heads]
+    ids: list[str] = []
+    for i, head in enumerate(heads):
+        if head.id in ids:
+            raise InputError(f"two steps have the id {quoted(head.id)}", document.place(kind, i, "id"), "Rename one.")
+        name, count = head.id or head.use, 1
+        while head.id is None and (name in ids or name in given):
+            name = f"{head.use}_{(count := count + 1)}"
+        ids.append(name)
+    return ids
+
+
+@dataclass(frozen=True)
+class _Planner:
+    scenario: Scenario
+    sources: Sources
+    registry: Registry
+    network: Network | None
+    lenient: bool
+
+    def steps(self, kind: str, plan_one: Callable[[Mapping[str, Any], Path], Any]) -> dict[str, Any]:
+        steps = getattr(self.scenario, kind)
+        planned = {}
+        for i, name in enumerate(step_ids(steps, self.sources.document, kind)):
+            try:
+                with located(self.sources.document.place(kind, i)):
+                    planned[name] = plan_one(steps[i], (kind, i))
+            except InputError as error:
+                if not (self.lenient or isinstance(error, MissingPlugin | PluginFault)):
+                    raise
+                planned[name] = RefusedStep(str(InputError(error.cause, fix=error.fix)), plain(steps[i]))
+        return planned
+
+    def _parameters(self, model: Any, data: Mapping[str, Any], path: Path) -> Any:
+        document, seed = self.sources.document, self.scenario.seed
+        return validate_parameters(model, data, document, path, self.network, self.registry, seed)
+
+    def _find(self, kind: str, name: str, path: Path) -> Any:
+        with located(self.sources.document.place(*path)):
+            return self.registry.find(kind, name)
+
+    def _check(self, extension: Metric | Requirement, parameters: Any) -> None:
+        if extension.check and self.network is not None:
+            with self.registry.blamed(extension):
+                extension.check(self.network, parameters)
+
+    def _need_network(self, name: str) -> None:
+        if self.network is not None and self.scenario.network is None:
+            raise InputError(f"{name} needs a network", fix="Add `network: {file: ...}` to the scenario.")
+
+    def metric(self, step: Mapping[str, Any], path: Path) -> MetricStep:
+        metric: Metric = self._find("metrics", step["use"], (*path, "use"))
+        if metric.needs_network:
+            self._need_network(metric.name)
+        parameters = self._parameters(metric.parameters, split_step(StepHead, step)[1], path)
+        self._check(metric, parameters)
+        return MetricStep(metric, parameters, {"use": metric.name, **_dump(parameters)})
+
+    def design_settings(self, step: Mapping[str, Any], path: Path) -> tuple[DesignMethod, Any, list[Any]]:
+        method: DesignMethod = self._find("design_methods", step["use"], (*path, "use"))
+        self._need_network(method.name)
+        # One model for the shared keys and the method's own, so that a typo in either gets its suggestion.
+        settings = self._parameters(joined(DesignHead, method.parameters), step, path)
+        requirements = []
+        for name, value in settings.require.items():
+            where = (*path, "require", name)
+            requirement: Requirement = self._find("requirements", name, where)
+            if not isinstance(value, Mapping):
+                first = list(requirement.parameters.model_fields)[:1]
+                value = dict.fromkeys(first if value is not None else [], value)
+            parameters = self._parameters(requirement.parameters, value, where)
+            with located(self.sources.document.place(*where)):
+                self._check(requirement, parameters)
+            requirements.append((requirement, parameters))
+        if method.check:
+            with self.registry.blamed(method):
+                method.check(list(settings.require), settings)
+        return method, settings, requirements
+
+    def design(self, step: Mapping[str, Any], path: Path) -> DesignStep:
+        assert self.network is not None
+        method, settings, requirements = self.design_settings(step, path)
+        candidates = plan_candidates(settings, self.network, self.sources, path)
+        limit = settings.max_degree
+        limits = [limit.get(node.id) if isinstance(limit, dict) else limit for node in self.network.nodes]
+        max_degree = np.array([np.inf if value is None else value for value in limits], float)
+        resolved = _dump(settings) | {"require": {item.name: _dump(values) for item, values in requirements}}
+        return DesignStep(method, settings, resolved, requirements, candidates, max_degree, settings.time_limit)
+
+    def checks(self) -> None:
+        document = self.sources.document
+        for i, check in enumerate(self.scenario.checks):
+            for kind, name in (("metric", check.metric), ("design", check.design)):
+                ids = step_ids(getattr(self.scenario, f"{kind}s"), document, f"{kind}s")
+                if name is not None and name not in ids:
+                    raise unknown(f"{kind} id", name, ids, document.place("checks", i, kind))
+
+
+def _dump(parameters: Any) -> dict[str, Any]:
+    dumped: dict[str, Any] = plain(parameters.model_dump(mode="json", exclude_none=True))
+    return dumped

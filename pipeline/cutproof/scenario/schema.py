@@ -1,0 +1,51 @@
+"""The JSON Schema of a scenario file, with the installed plugins' parameters."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from cutproof.parameters import MeasureParameters
+from cutproof.registry import Registry, describe
+from cutproof.scenario.model import DesignHead, Scenario, StepHead
+from cutproof.scenario.validation import joined
+
+
+def scenario_schema(registry: Registry) -> dict[str, Any]:
+    definitions: dict[str, Any] = {}
+
+    def schema(model: type[BaseModel], owner: str) -> dict[str, Any]:
+        # Two plugins may each have a model of one name, so each gets its own prefix.
+        found = model.model_json_schema(ref_template=f"#/$defs/{owner}.{{model}}")
+        definitions.update({f"{owner}.{name}": item for name, item in found.pop("$defs", {}).items()})
+        return found
+
+    def steps(kind: str, head: type[StepHead], extra: dict[str, Any]) -> dict[str, Any]:
+        cases = []
+        for name, extension in getattr(registry, kind).items():
+            step: dict[str, Any] = schema(joined(head, extension.parameters), name) | {
+                "description": describe(extension)
+            }
+            step["properties"] |= extra
+            if issubclass(extension.parameters, MeasureParameters):
+                step["properties"]["measure"]["enum"] = list(registry.state_measures)
+                for measure in registry.state_measures.values():
+                    step["properties"] |= schema(measure.parameters, measure.name).get("properties", {})
+            cases.append({"if": {"properties": {"use": {"const": name}}}, "then": step})
+        names = {"enum": list(getattr(registry, kind))}
+        return {"anyOf": [names, {"type": "object", "required": ["use"], "properties": {"use": names}, "allOf": cases}]}
+
+    requirements = {}
+    for name, requirement in registry.requirements.items():
+        full = schema(requirement.parameters, f"require.{name}")
+        short = list(full.get("properties", {}).values())[:1]
+        requirements[name] = {"description": describe(requirement), "anyOf": [full, *short, {"type": "null"}]}
+    require = {"type": "object", "properties": requirements, "additionalProperties": False}
+
+    root = schema(Scenario, "scenario")
+    root["properties"]["network"]["anyOf"].append({"type": "string"})
+    root["properties"]["metrics"]["items"] = steps("metrics", StepHead, {})
+    root["properties"]["designs"]["items"] = steps("design_methods", DesignHead, {"require": require})
+    definitions["scenario.NetworkSection"]["properties"]["generate"] = steps("generators", StepHead, {})
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}

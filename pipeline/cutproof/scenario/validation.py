@@ -1,0 +1,95 @@
+"""Runs a pydantic model over part of a scenario, and words its first complaint for a person."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError, create_model
+
+from cutproof.errors import InputError, located, quoted
+from cutproof.network import Network
+from cutproof.parameters import MeasureParameters, Parameters
+from cutproof.registry import Registry
+from cutproof.scenario.document import Document, Path, plain
+from cutproof.scenario.model import SCENARIO_VERSION, Scenario
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validate(model: type[Model], data: Any, document: Document, path: Path, network: Network | None = None) -> Model:
+    try:
+        return model.model_validate(data, context={"network": network})
+    except ValidationError as invalid:
+        # Of a union's complaints, the deepest comes from the form that the user meant.
+        errors = invalid.errors()
+        error = max((e for e in errors if e["loc"][:1] == errors[0]["loc"][:1]), key=lambda e: len(e["loc"]))
+    context = error.get("ctx", {})
+    inner = _existing(data, (*error["loc"], *([context["key"]] if "key" in context else [])))
+    name = next((part for part in reversed((*path, *inner)) if isinstance(part, str)), "the scenario")
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "missing":
+        cause = f"the key {error['loc'][-1]!r} is missing. Add it"
+    elif error["type"] == "key":
+        cause = message
+    elif error["type"] in ("model_type", "dict_type"):
+        cause = f"{name} should be a mapping of keys to values, not {quoted(plain(error['input']))}"
+    elif message.startswith(("Input should", "should")):
+        cause = f"{name} {message.removeprefix('Input ')}, not {quoted(plain(error['input']))}"
+    else:
+        cause = f"{name}: {message}"
+    cause, question = cause.rpartition(". ")[::2] if cause.endswith("?") else (cause, "")
+    raise InputError(cause, document.place(*path, *inner), question)
+
+
+def _existing(data: Any, location: Path) -> Path:
+    """The steps of a pydantic location that are really in the data, without its union tags."""
+    steps = []
+    for step in location:
+        in_list = isinstance(data, list | tuple) and isinstance(step, int)
+        if in_list or (isinstance(data, Mapping) and step in data):
+            data = data[step]
+            steps.append(step)
+    return tuple(steps)
+
+
+def validate_scenario(document: Document) -> Scenario:
+    version = document.data.get("version") if isinstance(document.data, Mapping) else None
+    if isinstance(version, int | float) and version > SCENARIO_VERSION:
+        cause = f"this scenario has format version {version}, and this Cutproof reads up to {SCENARIO_VERSION}"
+        raise InputError(cause, document.place("version"), "Upgrade Cutproof.")
+    return validate(Scenario, document.data, document, ())
+
+
+@cache
+def joined(first: type[Parameters], second: type[Parameters]) -> type[Parameters]:
+    """One model with the fields of both."""
+    if issubclass(first, second) or issubclass(second, first):
+        return first if issubclass(first, second) else second
+    return create_model(first.__name__, __base__=(first, second))
+
+
+def validate_parameters(
+    model: type[Parameters],
+    data: Mapping[str, Any],
+    document: Document,
+    path: Path,
+    network: Network | None,
+    registry: Registry,
+    seed: int,
+) -> Any:
+    """A plugin's parameters, with the scenario's seed and the chosen state measure filled in."""
+    measure = None
+    if issubclass(model, MeasureParameters):
+        with located(document.place(*path, "measure")):
+            measure = registry.find("state_measures", str(data.get("measure", model.model_fields["measure"].default)))
+        model = joined(model, measure.parameters)
+    seeded = {"seed": seed, **data} if "seed" in model.model_fields else data
+    parameters = validate(model, seeded, document, path, network)
+    if measure:
+        parameters._state_measure = measure  # type: ignore[attr-defined]
+        if measure.check and network is not None:
+            with located(document.place(*path)), registry.blamed(measure):
+                measure.check(network, parameters)
+    return parameters
