@@ -1,0 +1,81 @@
+"""What several formats share."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from cutproof import InputError, InputFile, Network, stated
+
+MAX_NESTING = 64
+Lost = Callable[[str], None]
+
+
+def starts_like(pattern: str) -> Callable[[InputFile], bool]:
+    """A test for a pattern in the first 20,000 characters of a text file."""
+    compiled = re.compile(pattern, re.MULTILINE)
+    return lambda file: not file.is_workbook and bool(compiled.search(file.text, 0, 20_000))
+
+
+def numbered_lines(file: InputFile, comment: str = "#") -> Iterator[tuple[str, str]]:
+    """The place and text of each line that is not blank or a comment."""
+    for number, line in enumerate(file.text.split("\n"), 1):
+        if (text := line.strip()) and not text.startswith(comment):
+            yield file.at(number), text
+
+
+def load_json(file: InputFile) -> dict[str, Any]:
+    try:
+        data = json.loads(file.text)
+    except RecursionError:
+        raise InputError("too many levels of nesting", file.name) from None
+    except ValueError as error:
+        cause = f"invalid JSON: {getattr(error, 'msg', error)}"
+        raise InputError(cause, file.at(getattr(error, "lineno", 1)), "Is the file cut short?") from None
+    if not isinstance(data, dict):
+        raise InputError("expected a JSON object", file.name)
+    return data
+
+
+def objects(data: Mapping[str, Any], key: str, file: InputFile) -> Iterator[tuple[dict[str, Any], str]]:
+    """The objects listed under `key`, each with its place."""
+    if not isinstance(items := data.get(key, []), list):
+        raise InputError(f"{key} should be a list", file.name)
+    for i, item in enumerate(items):
+        if not isinstance(item, dict):
+            raise InputError("expected an object", f"{file.name}, {key}[{i}]")
+        yield item, f"{file.name}, {key}[{i}]"
+
+
+def dump_json(data: Any) -> dict[str, bytes]:
+    return {"": json.dumps(data, indent=1, allow_nan=False).encode() + b"\n"}
+
+
+def graph_attributes(network: Network) -> dict[str, Any]:
+    """The demands and risk groups, which graph formats have no place of their own for."""
+    found = {kind: [stated(item) for item in getattr(network, kind)] for kind in ("demands", "risk_groups")}
+    return {kind: rows for kind, rows in found.items() if rows}
+
+
+def on_globe(points: list[tuple[Any, Any]]) -> bool:
+    """For formats that do not say what their coordinates are: whether all could be degrees."""
+    try:
+        return all(abs(float(x)) <= 180 and abs(float(y)) <= 90 for x, y in points)
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def position(point: tuple[Any, Any] | None, geographic: bool) -> dict[str, Any]:
+    return dict(zip(("lon", "lat") if geographic else ("x", "y"), point, strict=True)) if point else {}
+
+
+def zoo_link(attributes: dict[str, Any]) -> dict[str, Any]:
+    """A link's attributes with the Topology Zoo's speed, which is in bit/s, as its capacity."""
+    speed, unit, raw = (attributes.pop(f"LinkSpeed{part}", None) for part in ("", "Units", "Raw"))
+    if raw is not None:
+        attributes.setdefault("capacity", f"{raw} bps")
+    elif speed is not None and re.fullmatch(r"[\d.]+", str(speed)):
+        attributes.setdefault("capacity", f"{speed} {unit or ''}")
+    return attributes

@@ -1,0 +1,86 @@
+"""Networks as CSV tables and as xlsx workbooks. The core's table reader does the reading."""
+
+from __future__ import annotations
+
+import io
+from datetime import datetime
+from typing import Any
+
+from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, csv_bytes, stated
+from cutproof_plugins.formats.common import Lost, starts_like
+
+_HEADERS = {
+    "nodes": ["id"],
+    "links": ["id", "source", "target"],
+    "demands": ["source", "target", "volume"],
+    "risk_groups": ["id", "link", "node"],
+}
+_SHEET_ROWS, _CELL_CHARACTERS = 1_048_576, 32_767
+
+
+class _AllDigits(float):
+    """XlsxWriter formats numbers to 16 digits, and some need 17 to read back the same."""
+
+    def __format__(self, _: str) -> str:
+        return repr(float(self))
+
+
+def _tables(network: Network) -> dict[str, list[dict[str, Any]]]:
+    tables = {kind: [stated(item) for item in getattr(network, kind)] for kind in ("nodes", "links", "demands")}
+    tables["risk_groups"] = []
+    for group in network.risk_groups:
+        own = {key: value for key, value in stated(group).items() if key not in ("links", "nodes")}
+        members = [{"link": name} for name in group.links] + [{"node": name} for name in group.nodes]
+        tables["risk_groups"] += [own | member for member in members or [{}]]
+    return tables
+
+
+def read_csv(file: InputFile, builder: NetworkBuilder) -> None:
+    """A CSV or TSV table of links. Beside `net.csv`, `net.nodes.csv` and the like are read too."""
+    builder.add_tables(file)
+
+
+def write_csv(network: Network, lost: Lost) -> dict[str, bytes]:
+    # Empty tables are written too, or an earlier network's would be read back with this one.
+    return {"" if kind == "links" else kind: csv_bytes(rows, _HEADERS[kind]) for kind, rows in _tables(network).items()}
+
+
+def read_xlsx(file: InputFile, builder: NetworkBuilder) -> None:
+    """An xlsx workbook with sheets of links, nodes, demands and risk groups."""
+    if not file.is_workbook:
+        raise InputError("this is not an xlsx workbook", file.name, "Save it as xlsx, without a password, or as CSV.")
+    builder.add_tables(file)
+
+
+def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
+    import xlsxwriter
+
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
+        book.set_properties({"created": datetime(2000, 1, 1)})  # Equal networks give equal files.
+        for kind, rows in _tables(network).items():
+            if len(rows) >= _SHEET_ROWS:
+                raise InputError(f"a sheet cannot hold {len(rows):,} {kind}", fix="Write CSV instead.")
+            if not rows and kind not in ("nodes", "links"):
+                continue
+            sheet = book.add_worksheet(kind)
+            columns = list(dict.fromkeys([*_HEADERS[kind], *(key for row in rows for key in row)]))
+            sheet.write_row(0, 0, columns, book.add_format({"bold": True}))
+            sheet.freeze_panes(1, 0)
+            sheet.set_column(0, len(columns) - 1, 16)
+            for line, row in enumerate(rows, 1):
+                for key, value in row.items():
+                    if isinstance(value, str):
+                        sheet.write_string(line, columns.index(key), value)
+                        if len(value) > _CELL_CHARACTERS:
+                            lost(f"names of more than {_CELL_CHARACTERS:,} characters")
+                    else:
+                        sheet.write(line, columns.index(key), value if value is True else _AllDigits(value))
+    return {"": buffer.getvalue()}
+
+
+_has_header = starts_like(r"(?i)\A(.*\n){0,20}.*\b(source|from|src|a.?end|latitude|lat)\b.{0,40}[,;\t]")
+CSV = Format("csv", read_csv, extensions=(".csv", ".tsv"), recognises=_has_header, write=write_csv)
+XLSX = Format(
+    "xlsx", read_xlsx, extensions=(".xlsx", ".xlsm"), recognises=lambda file: file.is_workbook, write=write_xlsx
+)

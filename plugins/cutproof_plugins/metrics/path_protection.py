@@ -1,0 +1,260 @@
+"""Path protection by dispersity routing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from cutproof import Chart, Highlight, InputError, Metric, MetricResult, Network, NodeId, Parameters, Series, Share
+from cutproof_plugins import arrays
+from cutproof_plugins.metrics.protection_routes import Disjoint, find_routes
+from cutproof_plugins.wording import amount, count, percent
+from cutproof_solvers import protection
+from cutproof_solvers.clock import Clock
+from cutproof_solvers.protection import exactly
+
+MAX_PATHS, MAX_UNEQUAL_PATHS, _CURVE_ROWS = 128, 14, 400
+Bandwidth = Annotated[float, Field(gt=0)]
+
+
+class Event(Parameters):
+    fail: int | None = Field(None, ge=1, description="The number of a path that fails, from 1.")
+    repair: int | None = Field(None, ge=1, description="The number of a path that is repaired.")
+
+    @model_validator(mode="after")
+    def _one(self) -> Event:
+        if (self.fail is None) == (self.repair is None):
+            raise ValueError("an event is either `fail: N` or `repair: N`")
+        return self
+
+
+class Settings(Parameters):
+    paths: int | None = Field(None, ge=1, le=MAX_PATHS, description="n. Leave it out to have it sized.")
+    protection_paths: int = Field(0, ge=0, description="k, held in reserve; 0 spreads the load over all paths.")
+    reserved_bandwidth: Bandwidth = Field(description="R, the bandwidth that the connection must keep.")
+    path_bandwidth: Bandwidth | list[Bandwidth] | None = Field(None, description="B, for all paths or for each.")
+    path_failure_probability: Share | list[Share] | None = Field(None, description="ρ, for all paths or for each.")
+    source: NodeId | None = Field(None, description="With `target`: route the paths across the network.")
+    target: NodeId | None = None
+    disjoint: Disjoint = Field("link", description="What two routes may not share.")
+    events: list[Event] = Field([], description="Failures and repairs, after each of which the allocation is listed.")
+    availability_target: Share | None = Field(
+        None, description="Find the n and B that meet this with the least capacity."
+    )
+    outage_target: Share | None = Field(None, description="The same, as an outage probability.")
+    max_paths: int = Field(16, ge=1, le=64, description="The largest n that sizing may choose.")
+    time_limit: float = Field(60, gt=0, description="Seconds, to find risk-group-disjoint routes.")
+
+    @property
+    def allowed_outage(self) -> float | None:
+        return self.outage_target if self.availability_target is None else float(1 - exactly(self.availability_target))
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Settings:
+        lists = {
+            name: value
+            for name in ("path_bandwidth", "path_failure_probability")
+            if isinstance(value := getattr(self, name), list)
+        }
+        routed, sized = self.source is not None, self.allowed_outage is not None
+        faults = {
+            "give both `source` and `target`, and let them differ": routed != (self.target is not None)
+            or (routed and self.source == self.target),
+            "give `path_failure_probability`, or `source` and `target` on a network": routed
+            == (self.path_failure_probability is not None),
+            "give one of `availability_target` and `outage_target`": None
+            not in (self.availability_target, self.outage_target),
+            "sizing needs one `path_failure_probability` for all paths": sized and (routed or bool(lists)),
+            "give `paths`, or a target to size them for": self.paths is None and not sized,
+            "sizing chooses `path_bandwidth`; leave it out, or give `paths` too": self.paths is None
+            and self.path_bandwidth is not None,
+            "give `path_bandwidth`": self.path_bandwidth is None and not (routed or sized),
+            f"protection_paths must be fewer than the {self.paths or self.max_paths} paths": self.protection_paths
+            >= (self.paths or self.max_paths),
+            f"{' and '.join(lists)} must have one entry for each path": any(
+                len(value) != self.paths for value in lists.values()
+            ),
+            f"paths of unequal bandwidth number at most {MAX_UNEQUAL_PATHS}": (routed or "path_bandwidth" in lists)
+            and (self.paths or 0) > MAX_UNEQUAL_PATHS,
+            "an event names a path beyond `paths`": any(
+                (e.fail or e.repair or 0) > (self.paths or 0) for e in self.events
+            ),
+        }
+        for message, wrong in faults.items():
+            if wrong:
+                raise ValueError(message)
+        return self
+
+
+def _each(value: Any, paths: int) -> list[Any]:
+    return value if isinstance(value, list) else [value] * paths
+
+
+def path_protection(network: Network, settings: Settings) -> MetricResult:
+    """The availability of a connection that is spread over n paths, given as figures or routed on the network."""
+    reserved, reserve = exactly(settings.reserved_bandwidth), settings.protection_paths
+    tables: dict[str, list[dict[str, Any]]] = {}
+    findings: list[str] = []
+    assumptions: list[str] = []
+    views = []
+    values: dict[str, Any] = {}
+    paths = settings.paths or 0
+    widths = [exactly(width) for width in _each(settings.path_bandwidth, paths) if width is not None]
+    if settings.allowed_outage is not None:
+        options = _sizes(settings)
+        tables["sizing"] = [
+            {"paths": n, "path_bandwidth": float(b), "capacity": float(n * b), "outage_probability": math.exp(log)}
+            for n, b, log in options
+        ]
+        fitting = [option for option in options if settings.paths in (None, option[0])]
+        if not fitting:
+            raise InputError(
+                f"no bandwidth meets the target on {settings.paths or f'up to {settings.max_paths}'} paths",
+                fix="Allow more paths.",
+            )
+        paths, width, _ = min(fitting, key=lambda option: option[0] * option[1])
+        widths = widths or [width] * paths
+        values = {"sized_paths": paths, "sized_path_bandwidth": float(width)}
+        findings.append(
+            f"The least capacity that meets the target is {count(paths, 'path')} of {amount(float(width))} each."
+        )
+
+    if settings.source is not None and settings.target is not None:
+        routes = find_routes(
+            network, (settings.source, settings.target), paths, settings.disjoint, Clock(settings.time_limit)
+        )
+        risks, assumptions = routes.risks, list(network.failure_data.assumptions)
+        if not widths:
+            capacity, notes = arrays.filled(network, "capacity")
+            widths, assumptions = [exactly(capacity[path].min()) for path in routes.paths], assumptions + notes
+        heads, tables["routes"] = arrays.graph_of(network).heads, []
+        for i, path in enumerate(routes.paths):
+            links, nodes = (
+                arrays.link_ids(network, [arc >> 1 for arc in path]),
+                [settings.source, *arrays.node_ids(network, heads[path])],
+            )
+            down = -math.expm1(sum(math.log1p(-q) if q < 1 else -math.inf for q, mask in risks if mask >> i & 1))
+            role = "reserve" if i >= paths - reserve else "working"
+            tables["routes"].append(
+                {
+                    "path": i + 1,
+                    "role": role,
+                    "bandwidth": float(widths[i]),
+                    "failure_probability": down,
+                    "nodes": nodes,
+                    "links": links,
+                }
+            )
+        everything = [link for row in tables["routes"] for link in row["links"]]
+        views.append(Highlight("Protected routes", links=everything, nodes=[settings.source, settings.target]))
+    else:
+        risks = [(down, 1 << i) for i, down in enumerate(_each(settings.path_failure_probability, paths))]
+
+    steps = {k: protection.outage_steps(widths, k, protection.outcomes(widths, k, risks)) for k in sorted({0, reserve})}
+    capacity_sum, log = sum(widths), protection.log_outage(steps[reserve], reserved)
+    feasible = reserved <= protection.usable(widths, reserve)
+    log = log if feasible else 0.0
+    up = math.exp(protection.log_sum(step for most, step in steps[reserve] if reserved <= most))
+    values = {
+        "outage_probability": math.exp(log),
+        "availability": up if log > -1 else -math.expm1(log),
+        "utilisation": float(reserved / capacity_sum) if capacity_sum else None,
+        "minus_log_outage": 0.0 - log,
+        "usable": feasible,
+    } | values
+    between = f" from {settings.source} to {settings.target}" if settings.source else ""
+    findings.append(
+        f"{amount(float(reserved))} reserved over {count(paths, 'path')}{between} (mechanism {reserve}) "
+        + (
+            f"is out with probability {values['outage_probability']:.4g}, "
+            f"and uses {percent(float(reserved / capacity_sum))} of their capacity."
+            if feasible
+            else f"does not fit: the working paths carry {amount(float(protection.usable(widths, reserve)))}."
+        )
+    )
+    tables["curve"] = [row for k in steps for row in _curve(k, steps[k], capacity_sum)]
+    if settings.events:
+        tables["allocation"] = list(_allocations(settings, widths, reserved))
+    series = [
+        Series(
+            f"mechanism {k}",
+            *([row[key] for row in tables["curve"] if row["mechanism"] == k] for key in ("utilisation", "nines")),
+        )
+        for k in steps
+    ]
+    chart = Chart(
+        "Availability against utilisation", series, kind="step", x_label="utilisation", y_label="nines of availability"
+    )
+    return MetricResult(
+        values, tables=tables, findings=findings, assumptions=assumptions, charts=[chart], highlights=views
+    )
+
+
+def _sizes(settings: Settings) -> list[tuple[int, Fraction, float]]:
+    assert isinstance(settings.path_failure_probability, float) and settings.allowed_outage is not None
+    reserved, most = exactly(settings.reserved_bandwidth), settings.paths or settings.max_paths
+    return list(
+        protection.sizes(
+            reserved, settings.path_failure_probability, settings.protection_paths, most, settings.allowed_outage
+        )
+    )
+
+
+def _curve(mechanism: int, steps: list[tuple[Fraction, float]], capacity: Any) -> list[dict[str, Any]]:
+    """A row for each step: its outage holds above `utilisation` and up to `up_to`."""
+    rows: list[dict[str, Any]] = []
+    log, start = protection.NEVER, Fraction(0)
+    for most, step in steps:
+        if most > 0:
+            span = {"mechanism": mechanism, "utilisation": float(start / capacity), "up_to": float(most / capacity)}
+            rows.append(
+                span
+                | {"outage_probability": math.exp(log), "availability": -math.expm1(log), "nines": -log / math.log(10)}
+            )
+        log, start = protection.log_sum([log, step]), most
+    if rows:
+        rows.append(
+            {
+                "mechanism": mechanism,
+                "utilisation": float(start / capacity),
+                "up_to": None,
+                "outage_probability": 1.0,
+                "availability": 0.0,
+                "nines": 0.0,
+            }
+        )
+    return rows[: -1 : len(rows) // _CURVE_ROWS + 1] + rows[-1:]
+
+
+def _allocations(settings: Settings, widths: list[Fraction], reserved: Fraction) -> Iterator[dict[str, Any]]:
+    failed: set[int] = set()
+    for event in [None, *settings.events]:
+        if event:
+            (failed.add if event.fail else failed.discard)((event.fail or event.repair or 0) - 1)
+        carried = protection.allocation(widths, settings.protection_paths, reserved, failed)
+        name = (
+            "start" if not event else f"path {event.fail} fails" if event.fail else f"path {event.repair} is repaired"
+        )
+        shares = {f"path_{i + 1}": float(carried[i]) if carried else 0.0 for i in range(len(widths))}
+        yield {"event": name, "in_service": carried is not None} | shares
+
+
+def check(network: Network, settings: Settings) -> None:
+    if settings.source is not None:
+        arrays.need_failure_data(network)
+        if settings.path_bandwidth is None:
+            arrays.filled(network, "capacity")
+
+
+METRIC = Metric(
+    "path_protection",
+    path_protection,
+    Settings,
+    check=check,
+    needs_network=False,
+    headline=("outage_probability", "utilisation"),
+)

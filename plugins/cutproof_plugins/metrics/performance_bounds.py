@@ -1,0 +1,168 @@
+"""Bounds on a measure's expectation, from the most probable failure states (Lee's method)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import (
+    Chart,
+    FailureStates,
+    InputError,
+    MeasureParameters,
+    Metric,
+    MetricResult,
+    Network,
+    Series,
+    progress,
+)
+from cutproof_plugins import arrays
+from cutproof_plugins.wording import count, percent
+from cutproof_solvers.bounds import LossBounds, NotMonotone, Step
+from cutproof_solvers.clock import Clock
+from cutproof_solvers.kernel import Bools, Floats
+from cutproof_solvers.states import StateTree
+
+_COSTLIEST = 20
+_TRACED = np.unique(np.concatenate([np.arange(1, 101), np.geomspace(100, 1e8, 121).round()])).astype(np.int64)
+
+
+class Settings(MeasureParameters):
+    tolerance: float | None = Field(
+        None,
+        ge=0,
+        description="Stop at (upper − lower) / lower ≤ this. With neither tolerance set, loss_tolerance is 0.01.",
+    )
+    loss_tolerance: float | None = Field(
+        None, ge=0, description="The same for the loss: the best value less the measure."
+    )
+    max_states: int = Field(1_000_000, ge=1, le=50_000_000, description="The most states to visit.")
+    method: Literal["lee", "li_silvester", "yang_kubat"] = Field("lee", description="How the upper bound is found.")
+    time_limit: float = Field(60, gt=0, description="Seconds.")
+
+
+def _evaluator(network: Network, settings: Settings) -> Callable[[Bools], Floats]:
+    measure, links = settings.state_measure, len(network.links)
+
+    def evaluate(down: Bools) -> Floats:
+        links_down, nodes_down = down[:, :links], down[:, links:]
+        if nodes_down.any():
+            links_down = links_down | nodes_down[:, network.ends[:, 0]] | nodes_down[:, network.ends[:, 1]]
+        try:
+            found = np.asarray(
+                measure.evaluate(network, settings, FailureStates(network, links_down, nodes_down)), float
+            )
+        except Exception as error:
+            if isinstance(error.__cause__, KeyboardInterrupt):
+                raise
+            raise InputError(f"the state measure {measure.name} failed with {type(error).__name__}: {error}") from error
+        if found.shape != (len(down),) or not np.isfinite(found).all():
+            raise InputError(f"the state measure {measure.name} must give one finite number for each state")
+        return found
+
+    return evaluate
+
+
+def _close_enough(step: Step, best: float, settings: Settings) -> Bools:
+    gap, met = step.most - step.least, np.ones(len(step.most), np.bool_)
+    if settings.tolerance is not None:
+        met &= gap <= settings.tolerance * np.abs(best - step.most)
+    if settings.loss_tolerance is not None or settings.tolerance is None:
+        met &= gap <= (0.01 if settings.loss_tolerance is None else settings.loss_tolerance) * step.least
+    if 0 in (settings.tolerance, settings.loss_tolerance):
+        met &= step.batch.unvisited == 0  # The bounds may round to one number before then.
+    return met
+
+
+def performance_bounds(network: Network, settings: Settings) -> MetricResult:
+    """Bounds on the expectation of a state measure, from the most probable failure states."""
+    data, clock = network.failure_data, Clock(settings.time_limit)
+    tree = StateTree(data.unavailability, arrays.element_items(network), len(network.links) + len(network.nodes))
+    bounds = LossBounds(tree, _evaluator(network, settings), settings.method)
+    best, trace, costly, pace = bounds.best, [], [], Clock()
+
+    def batch_size(size: int) -> int:
+        return max(size // 2, 1) if pace.elapsed > min(1.0, clock.left / 2) else 2 * size
+
+    def row(step: Step, i: int) -> dict[str, Any]:
+        return {
+            "states": step.batch.first + i + 1,
+            "coverage": 1 - float(step.batch.unvisited[i]),
+            "lower": best - float(step.most[i]),
+            "upper": best - float(step.least[i]),
+            "loss_lower": float(step.least[i]),
+            "loss_upper": float(step.most[i]),
+        }
+
+    try:
+        for step in bounds.steps(settings.max_states, batch_size):
+            met = _close_enough(step, best, settings)
+            size, first = int(met.argmax()) + 1 if met.any() else len(met), step.batch.first
+            trace += [row(step, int(n) - first - 1) for n in _TRACED[(first < _TRACED) & (first + size >= _TRACED)]]
+            share = (step.batch.probability * step.loss)[:size]
+            ranked = np.argsort(-share, kind="stable")[:_COSTLIEST]
+            costly += [(-share[i], first + i, step.batch.probability[i], step.loss[i]) for i in ranked if share[i] > 0]
+            costly = sorted(costly)[:_COSTLIEST]
+            last = row(step, size - 1)
+            progress(f"{last['states']:,} states, from {last['lower']:.9g} to {last['upper']:.9g}")
+            if met.any() or clock.expired:
+                break
+            pace = Clock()
+    except NotMonotone as error:
+        failure = arrays.failure_text(network, tree.failed(error.state))
+        cause = f"the state measure {settings.measure} rises when more fails, as seen with {failure} down"
+        raise InputError(cause, fix="The bounds hold only for a measure that never does.") from None
+
+    exact = bounds.worst_loss == 0 or (tree.exhausted and last["states"] == tree.count)
+    trace += [last] if trace[-1] != last else []
+    states = [
+        {
+            "failed": [arrays.element_of(network, e)[1] for e in tree.failed(state)],
+            "probability": p,
+            "value": best - loss,
+            "expected_loss": -cost,
+        }
+        for cost, state, p, loss in costly
+    ]
+    digits = int(np.clip(2 - np.log10(max(last["upper"] - last["lower"], 1e-300) / (abs(best) or 1)), 4, 12))
+    span = f"{last['upper']:.9g}" if exact else f"between {last['lower']:.{digits}g} and {last['upper']:.{digits}g}"
+    findings = [
+        f"Expected {settings.measure.replace('_', ' ')} is {span}, against {best:.6g} with nothing failed, "
+        f"from {count(last['states'], 'state')} with {percent(last['coverage'])} of the probability."
+        + ("" if met.any() or exact else " It stopped at its limit, short of the tolerance.")
+    ]
+    views = []
+    if costly and (failed := tree.failed(costly[0][1])):
+        findings.append(f"The failure state that costs most is {arrays.failure_text(network, failed)} down.")
+        views.append(arrays.failure_view(network, "Costliest failure state", failed))
+    x = [point["states"] for point in trace]
+    small = 0 < last["loss_upper"] < 0.01 * abs(best)
+    names = ("loss_upper", "loss_lower") if small else ("upper", "lower")
+    chart = Chart(
+        "Bounds closing in",
+        [Series(name.removeprefix("loss_"), x, [point[name] for point in trace]) for name in names],
+        kind="step",
+        x_label="states visited",
+        y_label=f"expected {'loss of ' * small}{settings.measure}",
+        log_x=len(x) > 100,
+        log_y=small,
+    )
+    notes = settings.state_measure.assumptions
+    return MetricResult(
+        {key: last[key] for key in ("lower", "upper", "states", "coverage", "loss_lower", "loss_upper")}
+        | {"best": best},
+        status="exact" if exact else "bounded",
+        tables={"trace": trace, "costliest_states": states},
+        findings=findings,
+        assumptions=[*data.assumptions, *(notes(network, settings) if notes else ())],
+        charts=[chart],
+        highlights=views,
+    )
+
+
+METRIC = Metric(
+    "performance_bounds", performance_bounds, Settings, check=arrays.need_failure_data, headline=("lower", "upper")
+)

@@ -1,0 +1,154 @@
+"""Terminal reliability, element importance, and each demand's availability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import Highlight, InputError, Metric, MetricResult, Network, Share, listed, progress
+from cutproof_plugins import arrays
+from cutproof_plugins.metrics.state_measures import Terminals
+from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
+from cutproof_solvers.clock import Clock
+from cutproof_solvers.reliability.solve import Limits, Reliability, terminal_reliability
+
+MAX_SLA_PAIRS = 100_000
+
+
+class Settings(Terminals):
+    time_limit: float = Field(60, gt=0, description="Seconds, after which the answer is bounded or estimated.")
+    memory_limit_mb: float = Field(2000, ge=0.001, description="For the states of the sweep.")
+    importance: bool = Field(True, description="Whether to rank the elements, which takes a second sweep.")
+    sla: Share | None = Field(None, description="An availability target. Setting it reports each demand against it.")
+    seed: int = Field(0, ge=0, description="For an estimate; by default, the scenario's.")
+
+
+def _solve(network: Network, terminals: list[int], limits: Limits) -> Reliability:
+    down = network.failure_data.unavailability
+    return terminal_reliability(len(network.nodes), network.ends, arrays.group_items(network), down, terminals, limits)
+
+
+def _status(found: Reliability) -> Any:
+    return "exact" if found.exact else "estimated" if found.interval else "bounded"
+
+
+def reliability(network: Network, settings: Settings) -> MetricResult:
+    """The probability that all the terminals are up and connected to each other."""
+    clock = Clock(settings.time_limit)
+    own = clock.share(1.0 if settings.sla is None else 0.5)
+    limits = Limits(own, settings.memory_limit_mb * 1e6, settings.importance, settings.seed, progress)
+    found = _solve(network, settings.positions(network), limits)
+    values: dict[str, Any] = {
+        "reliability": found.up,
+        "unreliability": found.down,
+        "minutes_down_per_year": found.down * MINUTES_PER_YEAR,
+    }
+    who = "All nodes" if settings.terminals == "all" else listed(settings.terminals, 4)
+    finding = f"{who} are up and connected {percent(found.up)} of the time; the rest is {downtime(found.down)}."
+    if not found.exact:
+        values |= {
+            "lower": found.lower,
+            "upper": found.upper,
+            "unreliability_lower": found.lower,
+            "unreliability_upper": found.upper,
+        }
+        values |= {"reliability_lower": 1 - found.upper, "reliability_upper": 1 - found.lower}
+        finding += f" This is not exact: the unreliability is certainly between {found.lower:.4g} and {found.upper:.4g}"
+        if found.interval:
+            values["interval"] = found.interval
+            finding += ", and with 95 % confidence between {:.4g} and {:.4g}".format(*found.interval)
+        finding += "."
+    tables: dict[str, list[dict[str, Any]]] = {}
+    findings, views, status = [finding], [], _status(found)
+
+    if found.importance is not None:
+        down = network.failure_data.unavailability
+        ranked = [
+            int(i) for i in np.argsort(-found.importance, kind="stable") if found.importance[i] > 0 and down[i] > 0
+        ]
+        tables["importance"] = [
+            dict(zip(("kind", "element"), arrays.element_of(network, i), strict=True))
+            | {
+                "birnbaum": found.importance[i],
+                "unavailability": down[i],
+                "gain_if_perfect": found.importance[i] * down[i],
+            }
+            for i in ranked
+        ]
+        if ranked:
+            top = sorted(ranked, key=(-found.importance * down).__getitem__)[:5]
+            share = percent(min(found.importance[top[0]] * down[top[0]] / found.down, 1))
+            findings.append(f"Making {arrays.failure_text(network, top[:1])} perfect would remove {share} of that.")
+            view = arrays.failure_view(network, "", top)
+            views.append(
+                Highlight("Elements that cost most availability", links=view.failed_links, nodes=view.failed_nodes)
+            )
+    elif settings.importance and found.exact:
+        findings.append("The time or memory limit left no room to rank the elements.")
+
+    if settings.sla is not None:
+        rows = tables["demands"] = list(_demands(network, settings.sla, replace(limits, clock=clock, importance=False)))
+        rows.sort(key=lambda row: -(row["unavailability"] or 0))
+        missed, open_ = (sum(row["meets_sla"] is answer for row in rows) for answer in (False, None))
+        values |= {"demands_missing_sla": missed, "demands_missing_sla_upper": missed + open_}
+        findings.append(
+            f"{missed:,} of {len(rows):,} demands miss the availability target of {percent(settings.sla)}"
+            + (
+                f"; the worst is {rows[0]['source']}–{rows[0]['target']}, at {percent(rows[0]['availability'])}."
+                if missed
+                else "."
+            )
+            + (f" The time limit left {open_:,} undecided." if open_ else "")
+        )
+        status = "bounded" if status == "exact" and any(row["status"] != "exact" for row in rows) else status
+    return MetricResult(
+        values,
+        status=status,
+        tables=tables,
+        findings=findings,
+        assumptions=network.failure_data.assumptions,
+        highlights=views,
+    )
+
+
+def _demands(network: Network, sla: float, limits: Limits) -> Iterator[dict[str, Any]]:
+    demands = [(d.source, d.target, d.volume) for d in network.demands]
+    demands = demands or [(a, b, 1.0) for a, b in combinations(network.node_index, 2)]
+    solved: dict[frozenset[str], Reliability] = {}
+    for i, (source, target, volume) in enumerate(demands):
+        progress(f"demand {i + 1:,} of {len(demands):,}")
+        if (pair := frozenset((source, target))) not in solved and not limits.clock.expired:
+            own = replace(limits, clock=limits.clock.share(min(20 / (len(demands) - i), 1.0)), report=lambda _: None)
+            solved[pair] = _solve(network, [network.node_index[source], network.node_index[target]], own)
+        row = {"source": source, "target": target, "volume": volume}
+        if (found := solved.get(pair)) is None:
+            yield row | {"availability": None, "unavailability": None, "status": "not reached", "meets_sla": None}
+            continue
+        allowed = (1 - sla) * (1 + 1e-9)
+        meets = True if found.upper <= allowed else False if found.lower > allowed else None
+        yield row | {
+            "availability": found.up,
+            "unavailability": found.down,
+            "status": _status(found),
+            "meets_sla": meets,
+        }
+
+
+def check(network: Network, settings: Settings) -> None:
+    arrays.need_failure_data(network)
+    pairs = len(network.demands) or len(network.nodes) * (len(network.nodes) - 1) // 2
+    if settings.sla is not None and pairs > MAX_SLA_PAIRS:
+        raise InputError(
+            f"sla covers at most {MAX_SLA_PAIRS:,} demands, and there are {pairs:,}",
+            fix="List the demands that matter.",
+        )
+
+
+METRIC = Metric(
+    "reliability", reliability, Settings, check=check, headline=("reliability", "unreliability", "demands_missing_sla")
+)

@@ -1,0 +1,105 @@
+"""What a network achieves in one failure state."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cutproof import FailureStates, Network, NodeId, Parameters, StateMeasure
+from cutproof_plugins import arrays
+from cutproof_solvers.flows import flows_by_state, make_flow
+from cutproof_solvers.kernel import Floats, threaded
+from cutproof_solvers.traffic import Traffic, losses, product_traffic
+
+_STATES_PER_TASK = 2048
+
+
+class Ends(Parameters):
+    source: NodeId = Field(description="Where the flow starts.")
+    target: NodeId = Field(description="Where it ends.")
+
+    @model_validator(mode="after")
+    def _two_nodes(self) -> Ends:
+        if self.source == self.target:
+            raise ValueError("source and target must differ")
+        return self
+
+
+class Terminals(Parameters):
+    terminals: Literal["all"] | list[NodeId] = Field("all", description="The nodes that must be up and connected.")
+
+    @model_validator(mode="after")
+    def _some(self) -> Terminals:
+        if not self.terminals:
+            raise ValueError("terminals is empty; list some nodes, or write `all`")
+        return self
+
+    def positions(self, network: Network) -> list[int]:
+        index = network.node_index
+        return list(index.values()) if self.terminals == "all" else sorted({index[name] for name in self.terminals})
+
+
+class Connected(Terminals):
+    source: NodeId | None = Field(None, description="With `target`, another way to name two terminals.")
+    target: NodeId | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Connected:
+        if (self.source is None) != (self.target is None) or (self.source and self.terminals != "all"):
+            raise ValueError("give `terminals`, or both `source` and `target`")
+        return self
+
+
+def _chunks(states: FailureStates) -> list[slice]:
+    return [slice(i, i + _STATES_PER_TASK) for i in range(0, len(states), _STATES_PER_TASK)]
+
+
+def _lost(network: Network, traffic: Traffic, states: FailureStates) -> Floats:
+    graph, down = arrays.graph_of(network), np.hstack([states.links_down, states.nodes_down])
+    return np.concatenate(list(threaded(lambda rows: losses(graph, traffic, down[rows]), _chunks(states))))
+
+
+def max_flow(network: Network, ends: Ends, states: FailureStates) -> Floats:
+    """The maximum flow from `source` to `target`."""
+    graph, capacity = arrays.graph_of(network), arrays.filled(network, "capacity")[0]
+    source, target = network.node_index[ends.source], network.node_index[ends.target]
+
+    def flows(rows: slice) -> Floats:
+        return flows_by_state(
+            make_flow(graph, capacity.copy()), source, target, np.ascontiguousarray(states.links_down[rows])
+        )
+
+    return np.concatenate(list(threaded(flows, _chunks(states))))
+
+
+def carried_traffic(network: Network, _: Parameters, states: FailureStates) -> Floats:
+    """The share of the demand whose two ends are connected. Capacity plays no part."""
+    traffic = arrays.traffic_of(network)
+    return np.maximum(1 - _lost(network, traffic, states) / (traffic.total or 1.0), 0.0)
+
+
+def connected(network: Network, settings: Connected, states: FailureStates) -> Floats:
+    """1 if all the terminals are up and connected, and otherwise 0."""
+    named = [network.node_index[name] for name in (settings.source, settings.target) if name is not None]
+    terminals = named or settings.positions(network)
+    weight = np.zeros(len(network.nodes))
+    weight[terminals] = 1
+    joined = _lost(network, product_traffic(weight, weight), states) == 0
+    return np.where(joined & ~states.nodes_down[:, terminals[0]], 1.0, 0.0)
+
+
+def _capacity_notes(network: Network, _: Ends) -> list[str]:
+    return arrays.filled(network, "capacity")[1]
+
+
+def _need_capacities(network: Network, _: Ends) -> None:
+    arrays.filled(network, "capacity")
+
+
+MEASURES = [
+    StateMeasure("max_flow", max_flow, Ends, check=_need_capacities, assumptions=_capacity_notes),
+    StateMeasure("carried_traffic", carried_traffic),
+    StateMeasure("connected", connected, Connected),
+]

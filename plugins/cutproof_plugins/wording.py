@@ -1,0 +1,34 @@
+"""Numbers in sentences."""
+
+from __future__ import annotations
+
+import math
+
+MINUTES_PER_YEAR = 525_600
+
+
+def percent(share: float) -> str:
+    """Never rounded to 0 % or 100 % unless it is that.
+
+    >>> percent(0.12389), percent(0.9999912), percent(1.0)
+    ('12.4 %', '99.99912 %', '100 %')
+    """
+    if 0.99 < share < 1:
+        return f"{100 * share:.{min(math.ceil(-math.log10(1 - share)) - 1, 13)}f}".rstrip("0") + " %"
+    return f"{100 * share:.3g} %" if share < 10 else f"{100 * share:,.0f} %"
+
+
+def downtime(unavailability: float) -> str:
+    minutes = unavailability * MINUTES_PER_YEAR
+    for unit, size, least in (("days", 1440, 2), ("hours", 60, 2), ("minutes", 1, 1)):
+        if minutes >= size * least:
+            return f"{minutes / size:.3g} {unit} a year"
+    return f"{60 * minutes:.3g} seconds a year"
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
