@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: install demo test lint benchmark
+
+install: $(VENV)/installed
+demo: install
+	$(BIN)/cutproof design topohub:sndlib/germany50 --edge-connectivity 3 --out out/demo
+
+test: $(VENV)/test-installed
+	$(BIN)/pytest -q -n auto $(ARGS)
+
+lint: $(VENV)/lint-installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: $(VENV)/benchmark-installed
+	# pyNTM pins a NetworkX that is too old for Cutproof, and works with a current one.
+	$(BIN)/python -m pip install --quiet --no-deps pyNTM
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/%-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,78 @@
+from dataclasses import replace
+
+import pytest
+
+import cutproof
+import slow
+from support import SHARED, links, metric, random_network
+
+
+def lopsided(seed):
+    network = random_network(seed, nodes=(3, 6), links=(3, 10))
+    return replace(
+        network, links=tuple(replace(link, reverse_weight=1 + i % 3) for i, link in enumerate(network.links))
+    )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_loads_agree_with_following_every_path(seed):
+    network, k = lopsided(seed), 1 + (seed % 5 == 0)
+    everything = (*network.links, *network.nodes, *network.risk_groups)
+    cases = [slow.loads(network, failed) for failed in slow.subsets(everything, k)]
+    step = metric(network, "link_load", k=k)
+    for row in step["tables"]["links"]:
+        arc = row["link"], row["source"]
+        assert row["load"] == pytest.approx(cases[0][0][arc])
+        assert row["worst_load"] == pytest.approx(max(loads[arc] for loads, _ in cases))
+        cause = [item for item in everything if item.id in row["worst_failure"]]
+        assert slow.loads(network, cause)[0][arc] == pytest.approx(row["worst_load"])
+    total = sum(volume for _, _, volume in slow.demands(network))
+    assert step["values"]["worst_lost"] == pytest.approx(max(lost for _, lost in cases) / total)
+
+
+def test_utilisation_and_growth():
+    square = links("AB BD AC CD", capacity=10) | {"demands": [{"source": "A", "target": "D", "volume": 4}]}
+    values = metric(square, "link_load", failures=["link"])["values"]
+    assert [values[key] for key in ("utilisation", "worst_utilisation", "growth_factor", "worst_growth_factor")] == [
+        0.2,
+        0.4,
+        5,
+        2.5,
+    ]
+
+
+def test_fractional_weights_still_tie():
+    rows = [{"source": a, "target": b, "weight": w} for a, b, w in [("A", "B", 0.1), ("B", "C", 0.2), ("A", "C", 0.3)]]
+    step = metric({"links": rows, "demands": [{"source": "A", "target": "C"}]}, "link_load", k=0)
+    assert step["values"]["worst_load"] == 0.5
+
+
+def test_results_do_not_depend_on_the_thread_count(monkeypatch):
+    def run(threads):
+        monkeypatch.setenv("CUTPROOF_THREADS", threads)
+        steps = [
+            "link_load",
+            {"use": "ip_availability", "max_states": 9000},
+            {"use": "performance_bounds", "max_states": 30_000},
+        ]
+        found = cutproof.run({"network": "topohub:sndlib/germany50", "metrics": steps})["metrics"]
+        assert all(step["error"] is None for step in found.values())
+        return [(step["values"], step["tables"]) for step in found.values()]
+
+    assert run("1") == run("3")
+
+
+def test_a_time_limit_is_owned_up_to():
+    step = metric("topohub:gabriel/200/0", "link_load", k=2, time_limit=0.2)
+    assert step["status"] == "bounded"
+    assert "may be higher" in step["findings"][-1]
+
+
+@pytest.mark.shared
+def test_repetita_keeps_each_direction():
+    path = SHARED / "data" / "repetita" / "rf1755_real_hard.graph"
+    network = {"file": str(path), "demands": str(path.with_suffix(".0000.demands"))}
+    step = metric(network, "link_load", k=0)
+    rows = [line.split() for line in path.read_text().splitlines() if line.startswith("Link_")]
+    assert sorted(row["capacity"] for row in step["tables"]["links"]) == sorted(float(row[4]) for row in rows)
+    assert step["values"]["lost"] == 0
