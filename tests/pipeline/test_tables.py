@@ -92,10 +92,10 @@ def test_code_pages(encoding, names):
 
 
 def test_an_unknown_code_page_is_settled_by_an_option():
-    content = "from,to\nМосква,Тверь\n".encode("cp1251")
+    content = "from,to\nПушкин,Ижевск\n".encode("cp1251")
     with pytest.raises(InputError, match=r"net.csv:2: the encoding is unclear.*--encoding"):
         read(content)
-    assert read(content, encoding="cp1251").nodes[0].id == "Москва"
+    assert read(content, encoding="cp1251").nodes[0].id == "Пушкин"
 
 
 def test_units():

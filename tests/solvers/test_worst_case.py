@@ -56,8 +56,8 @@ class Countdown(Clock):
 
 @pytest.mark.parametrize("kind", ["link", "node"])
 def test_a_search_that_is_cut_short_encloses_the_answer(kind):
-    network = cutproof.read_network("topohub:sndlib/nobel-eu")
-    problem = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network, kind), 4
+    network = cutproof.read_network("topohub:sndlib/germany50")
+    problem = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network, kind), 3
     truth = worst_case(*problem, Clock())
     stopped = [worst_case(*problem, Countdown(looks)) for looks in (0, 3, 10, 20)]
     assert all(found.loss <= truth.loss + 1e-6 <= found.most + 2e-6 for found in stopped)
