@@ -68,6 +68,7 @@ class Solver:
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             cwd=self._folder,
+            env=os.environ | {"TMPDIR": self._folder},  # PuLP 4 puts the solver's log there.
             start_new_session=True,
         )
         return self
