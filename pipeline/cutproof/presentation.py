@@ -44,7 +44,7 @@ def size_of(result: Mapping[str, Any]) -> str:
     if not network["nodes"]:
         return ""
     sizes = [
-        f"{network[key]:,} {key.replace('_', ' ')}"
+        f"{network[key]:,} {key.replace('_', ' ')[:-1]}{'s' * (network[key] != 1)}"
         for key in ("nodes", "links", "demands", "risk_groups")
         if network[key] or key == "links"
     ]
@@ -133,6 +133,15 @@ def assumptions_of(result: Mapping[str, Any]) -> list[tuple[str, str]]:
                 if name not in users.get(note, ()):
                     users.setdefault(note, []).append(f"{name} after {design_name}")
     return [(listed(names, 4), note) for note, names in users.items()]
+
+
+def numeric_columns(cells: Sequence[Sequence[tuple[str, Any]]]) -> list[bool]:
+    """Which columns of a grid hold figures alone, and so are set flush right."""
+
+    def figure(value: Any) -> bool:
+        return value is None or type(value) in (int, float) or bool(re.fullmatch(r"[\d.]+%", str(value)))
+
+    return [all(figure(value) for _, value in column) for column in zip(*cells, strict=True)]
 
 
 def grid(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[tuple[str, Any]]]]:

@@ -8,14 +8,14 @@ MINUTES_PER_YEAR = 525_600
 
 
 def percent(share: float) -> str:
-    """Never rounded to 0 % or 100 % unless it is that.
+    """Never rounded to 0% or 100% unless it is that.
 
     >>> percent(0.12389), percent(0.9999912), percent(1.0)
-    ('12.4 %', '99.99912 %', '100 %')
+    ('12.4%', '99.99912%', '100%')
     """
     if 0.99 < share < 1:
-        return f"{100 * share:.{min(math.ceil(-math.log10(1 - share)) - 1, 13)}f}".rstrip("0") + " %"
-    return f"{100 * share:.3g} %" if share < 10 else f"{100 * share:,.0f} %"
+        return f"{100 * share:.{min(math.ceil(-math.log10(1 - share)) - 1, 13)}f}".rstrip("0") + "%"
+    return f"{100 * share:.3g}%" if share < 10 else f"{100 * share:,.0f}%"
 
 
 def downtime(unavailability: float) -> str:

@@ -18,7 +18,7 @@ def test_analyze_names_the_weak_points_and_includes_availability():
     done = cli("analyze", POLSKA)
     assert done.exit_code == 0
     assert "cuts off Szczecin" in done.stdout
-    assert re.search(r"All nodes are up and connected 99\.\d+ %", done.stdout)
+    assert re.search(r"All nodes are up and connected 99\.\d+%", done.stdout)
     assert "0.002 times per km and year" in done.stdout
 
 

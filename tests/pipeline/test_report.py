@@ -87,6 +87,8 @@ def test_picking_views_and_designs_and_sorting(report):
     page, result = report(ROOT / "scenarios" / "survivability.yaml")
     assert "This is proved cheapest" in page.locator("#findings").inner_text()
     assert page.locator("#map .added").count() == 6
+    page.select_option("#view", label="two_links: Worst failure of up to 2 links")
+    assert page.locator("#loss").inner_text().endswith("Cut off today: Duesseldorf.")
     page.select_option("#design", label="cost (+9)")
     assert page.locator("#map .added").count() == 9
     page.select_option("#design", "")

@@ -92,7 +92,7 @@ def test_code_pages(encoding, names):
 
 
 def test_an_unknown_code_page_is_settled_by_an_option():
-    content = "from,to\nПушкин,Ижевск\n".encode("cp1251")
+    content = "from,to\nПушкин,Ижевск\n".encode("cp1251")  # noqa: RUF001
     with pytest.raises(InputError, match=r"net.csv:2: the encoding is unclear.*--encoding"):
         read(content)
     assert read(content, encoding="cp1251").nodes[0].id == "Пушкин"
@@ -108,6 +108,11 @@ def test_units():
 def test_ids_stay_text():
     network = read("from,to\nNO,NA\n007,1e5\n12.0,7\n12,null\n")
     assert list(network.node_index) == ["NO", "NA", "007", "1e5", "12", "7", "null"]
+
+
+@pytest.mark.parametrize("twin", ["Os lo", "Oslo.", "\uff2fslo"])
+def test_ids_that_look_alike_get_a_warning(twin):
+    assert f"'Oslo' / '{twin}'" in read(f"from,to\nOslo,Bergen\nBergen,{twin}\n").warnings[0]
 
 
 def test_warnings():

@@ -239,6 +239,12 @@ def test_refusals(name, content, message):
         read_network(write(name, content))
 
 
+def test_json_with_a_comment_is_not_taken_for_a_table():
+    path = write("net.json", '// exported\n{"nodes": [], "links": [{"source": "A", "target": "B"}]}')
+    with pytest.raises(InputError, match=r"net.json:1: invalid JSON.*no comments"):
+        read_network(path)
+
+
 def test_size_limits(monkeypatch):
     with Path("huge.csv").open("wb") as stream:
         stream.truncate(LIMITS.file_bytes + 1)

@@ -56,11 +56,7 @@ def _print_grid(out: Console, header: Sequence[str], rows: Sequence[Sequence[str
 def print_table(out: Console, rows: Sequence[Mapping[str, Any]], most: int | None = None) -> None:
     header, cells = p.grid(rows[:most])
     if header:
-        numeric = [
-            all(isinstance(v, int | float | None) or str(v).endswith("%") for _, v in column)
-            for column in zip(*cells, strict=True)
-        ]
-        _print_grid(out, header, [[text for text, _ in row] for row in cells], numeric)
+        _print_grid(out, header, [[text for text, _ in row] for row in cells], p.numeric_columns(cells))
     if most and len(rows) > most:
         _bullet(out, f"... and {len(rows) - most:,} more rows, which --out and --json give in full.")
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -140,9 +141,11 @@ class NetworkBuilder:
             notes.append(f"Several nodes share a label, so each has its own key added: {listed(repeated)}.")
         alike = defaultdict(list)
         for name in ids.values():
-            alike["".join(name.casefold().split())].append(quoted(name))
+            alike["".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,;")].append(quoted(name))
         if twins := [" / ".join(names[:4]) for names in alike.values() if len(names) > 1]:
-            notes.append(f"These ids differ only in case or spacing, and are separate nodes: {listed(twins)}.")
+            notes.append(
+                f"These ids differ only in case, spacing or final punctuation, and are separate nodes: {listed(twins)}."
+            )
         return ids
 
     def _make_links(self, ids: Mapping[str, str], notes: list[str]) -> list[Link]:

@@ -47,8 +47,9 @@
     return { lost: total ? lost / total : 0, apart: alive.filter((v) => find(v) !== largest) };
   }
 
-  const percent = (share) => `${Number((100 * share).toPrecision(share > 0.999 ? 8 : 3))} %`;
+  const percent = (share) => `${Number((100 * share).toPrecision(share > 0.999 ? 8 : 3))}%`;
   const phrase = (names) => names.slice(0, 8).join(", ") + (names.length > 8 ? ` and ${names.length - 8} more` : "");
+  const cutOff = (when, { apart }) => (apart.length ? ` Cut off${when}: ${phrase(apart.map((v) => nodes[v][2]))}.` : "");
 
   function describe() {
     const before = effect(data.links);
@@ -63,7 +64,8 @@
     status.replaceChildren(
       figures,
       failed.length ? ` Failed: ${phrase(failed)}.` : " Nothing has failed.",
-      after.apart.length ? ` Cut off: ${phrase(after.apart.map((v) => nodes[v][2]))}.` : "",
+      cutOff(state.design ? " today" : "", before),
+      state.design ? cutOff(` with ${state.design.name}`, after) : "",
     );
   }
 
@@ -145,19 +147,27 @@
     }
     const marked = (state.marked?.nodes ?? []).map((name) => nodeIndex.get(name)).filter((v) => v !== undefined);
     for (const [cx, cy] of marked.map((v) => screen(nodes[v]))) add(overlay, "circle", { class: "ring", cx, cy, r: side });
-    state.links.forEach((link, i) => state.failedLinks.has(link[2]) && cross(screen(shapes.middles[i])));
-    for (const v of state.failedNodes) cross(screen(nodes[v]));
     const boxes = [];
     const seen = ([x, y]) => x > 0 && x < WIDTH && y > 0 && y < HEIGHT;
     const visible = byDegree.filter((v) => seen(screen(nodes[v])));
-    for (const v of new Set([...state.failedNodes, ...state.apart.slice(0, 20), ...marked.slice(0, 20), ...visible])) {
+    const broken = shapes.middles.filter((_, i) => state.failedLinks.has(state.links[i][2]));
+    const crosses = [...broken, ...[...state.failedNodes].map((v) => nodes[v])].map(screen);
+    const dots = visible.length > 600 ? [] : [...crosses, ...visible.map((v) => screen(nodes[v]))];
+    const ends = state.links.filter((link, i) => state.failedLinks.has(link[2]) || i >= data.links.length).flatMap(([a, b]) => [a, b]);
+    const wanted = [state.apart, marked, ends].flatMap((some) => some.slice(0, 20));
+    for (const v of new Set([...state.failedNodes, ...wanted, ...visible])) {
       const name = nodes[v][2].length > 28 ? `${nodes[v][2].slice(0, 27)}…` : nodes[v][2];
       const [[x, y], width] = [screen(nodes[v]), 6.6 * name.length + 8];
-      const from = x + 6 + width > WIDTH ? x - width : x + 7;
-      if (!seen([x, y]) || boxes.some(([a, b, w]) => from < a + w && a < from + width && Math.abs(y - b) < 13)) continue;
-      add(overlay, "text", { x: from, y: y - 5 }, name);
-      if (boxes.push([from, y, width]) > (visible.length > 600 ? 25 : 120)) break;
+      // Above the node or below it, to its right or left: the first free spot, and if possible one with no node in it.
+      const spots = [y - 5, y + 14].flatMap((line) => [[x + 7, line], [x - width, line]]).filter(([from, line]) =>
+        from > 0 && from + width < WIDTH && !boxes.some(([a, b, w]) => from < a + w && a < from + width && Math.abs(line - b) < 13));
+      if (!seen([x, y]) || !spots.length) continue;
+      const clear = ([from, line]) => !dots.some(([a, b]) => a > from - 3 && a < from + width - 6 && b > line - 13 && b < line + 4);
+      const [from, line] = spots.find(clear) ?? spots[0];
+      add(overlay, "text", from > x ? { x: from, y: line } : { x: x - 7, y: line, "text-anchor": "end" }, name);
+      if (boxes.push([from, line, width]) > (visible.length > 600 ? 25 : 120)) break;
     }
+    crosses.forEach(cross);
   }
 
   // The camera

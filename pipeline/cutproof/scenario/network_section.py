@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Any, TypeVar
 
 from cutproof.errors import InputError, located, unknown
@@ -134,6 +135,8 @@ def _topology(section: NetworkSection, sources: Sources, registry: Registry, see
     for kind, table in (("nodes", section.nodes), ("links", section.links)):
         if table is not None:
             builder.add_records(kind, sources.records(kind, table, ("network", kind)))
+            if not isinstance(table, list):
+                builder.name = PurePath(table if isinstance(table, str) else table.file).stem
     network = builder.build()
     if not network.nodes:
         raise InputError("the network has no nodes", document.place("network"), "List nodes or links.")

@@ -17,6 +17,7 @@ def structure_metrics(network: Network, depth: int, time_limit: float | None) ->
         {"use": f"{kind}_survivability", "id": f"{kind}_survivability" + (f"_{k}" if k > 1 else ""), "k": k, **limit}
         for kind in _FAILURE_KINDS[: 3 if network.risk_groups else 2]
         for k in sorted({1, min(2, depth), depth})
+        if k == 1 or kind != "risk_group" or len(network.risk_groups) > 1
     ]
     return [{"use": "connectivity"}, *worst_cases]
 

@@ -33,7 +33,9 @@ def load_json(file: InputFile) -> dict[str, Any]:
         raise InputError("too many levels of nesting", file.name) from None
     except ValueError as error:
         cause = f"invalid JSON: {getattr(error, 'msg', error)}"
-        raise InputError(cause, file.at(getattr(error, "lineno", 1)), "Is the file cut short?") from None
+        closed = file.text.rstrip().endswith(("}", "`"))
+        fix = "JSON allows no comments, trailing commas or text around it." if closed else "Is the file cut short?"
+        raise InputError(cause, file.at(getattr(error, "lineno", 1)), fix) from None
     if not isinstance(data, dict):
         raise InputError("expected a JSON object", file.name)
     return data

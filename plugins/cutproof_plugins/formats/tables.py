@@ -79,7 +79,9 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
     return {"": buffer.getvalue()}
 
 
-_has_header = starts_like(r"(?i)\A(.*\n){0,20}.*\b(source|from|src|a.?end|latitude|lat)\b.{0,40}[,;\t]")
+# A line that opens with a bracket belongs to damaged JSON or XML, whose own reader has the better message.
+_LINE = r"(?![ \t]*[{<]).*"
+_has_header = starts_like(rf"(?i)\A({_LINE}\n){{0,20}}{_LINE}\b(source|from|src|a.?end|latitude|lat)\b.{{0,40}}[,;\t]")
 CSV = Format("csv", read_csv, extensions=(".csv", ".tsv"), recognises=_has_header, write=write_csv)
 XLSX = Format(
     "xlsx", read_xlsx, extensions=(".xlsx", ".xlsm"), recognises=lambda file: file.is_workbook, write=write_xlsx

@@ -61,7 +61,7 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         finding += f" This is not exact: the unreliability is certainly between {found.lower:.4g} and {found.upper:.4g}"
         if found.interval:
             values["interval"] = found.interval
-            finding += ", and with 95 % confidence between {:.4g} and {:.4g}".format(*found.interval)
+            finding += ", and with 95% confidence between {:.4g} and {:.4g}".format(*found.interval)
         finding += "."
     tables: dict[str, list[dict[str, Any]]] = {}
     findings, views, status = [finding], [], _status(found)

@@ -46,7 +46,9 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
         "k": settings.k,
     }
     noun = kind.replace("_", " ")
-    failure = f"single {noun} failure" if settings.k == 1 else f"failure of up to {settings.k} {noun}s"
+    failure = (
+        f"single {kind.replace('_', '-')} failure" if settings.k == 1 else f"failure of up to {settings.k} {noun}s"
+    )
     if worst.elements:
         apart = f", and cuts off {listed(found['cut_off'], 5)}" if found["cut_off"] else ""
         culprits = arrays.failure_text(network, first + np.array(worst.elements))
