@@ -63,7 +63,7 @@ class Solver:
         self._folder = tempfile.mkdtemp(prefix="cutproof-")
         script = Path(__file__).with_name("pulp_worker.py")
         self._process = subprocess.Popen(
-            [sys.executable, "-P", str(script), self._folder],
+            [sys.executable, "-P", str(script), self._folder, self.name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

@@ -17,6 +17,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+if sys.argv[2:] == ["cbc"]:
+    sys.modules["highspy"] = None  # type: ignore[assignment]  # PuLP would spend half its start on importing it.
+
 import pulp
 
 _ALIASES = {"cbc": ["PULP_CBC_CMD", "COIN_CMD"], "highs": ["HiGHS", "HiGHS_CMD"]}

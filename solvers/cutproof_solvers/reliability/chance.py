@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 
 class Chance:
@@ -37,11 +37,16 @@ class Tape:
         causes = ((a, (b.up / some) ** 2), (b, (a.up / some) ** 2))
         return self.make(a.up * b.up / some, (a.up * b.down + a.down * b.up) / some, causes)
 
-    def every(self, chances: Iterable[Chance]) -> Chance:
-        result = Chance(1.0, 0.0)
+    def every(self, chances: Sequence[Chance]) -> Chance:
+        up, down, before = 1.0, 0.0, []
         for chance in chances:
-            result = self.both(result, chance)
-        return result
+            before.append(up)
+            up, down = up * chance.up, down + up * chance.down
+        after, causes = 1.0, []
+        for chance in reversed(chances):
+            causes.append((chance, before.pop() * after))
+            after *= chance.up
+        return self.make(up, down, causes)
 
     def differentiate(self, result: Chance) -> None:
         result.importance = 1.0

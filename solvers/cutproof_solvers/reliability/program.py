@@ -7,8 +7,8 @@ the lane holds the lowest slot of its component, plus 1, above a bit that is set
 from __future__ import annotations
 
 import heapq
-from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from cutproof_solvers.graph import Sets
 from cutproof_solvers.kernel import Floats, Ints
 from cutproof_solvers.reliability.chance import Chance
-from cutproof_solvers.reliability.reduction import Edge, Part
+from cutproof_solvers.reliability.reduction import Part
 
 Words = NDArray[np.uint64]
 PERFECT = Chance(1.0, 0.0)
@@ -47,24 +47,21 @@ def compile_part(
 ) -> tuple[Program, list[Chance]]:
     """The program, and the chance that each step decides. `groups` holds the ones that may still fail."""
     rank = {v: i for i, v in enumerate(order)}
-    last = dict.fromkeys(order, 0)
-    for a, b, _, _ in part.edges:
-        last[a], last[b] = max(last[a], rank[b]), max(last[b], rank[a])
-
-    def turn(edge: Edge) -> tuple[int, int]:
-        # Of one node's links, those that close a neighbour go first.
-        early, late = sorted(edge[:2], key=rank.__getitem__)
-        return rank[late], last[early]
-
-    edges = sorted(part.edges, key=turn)
-    holders = [[edge.a, edge.b, *(-1 - group for group in sorted(edge.guards) if group in groups)] for edge in edges]
-    uses = Counter(holder for row in holders for holder in row)
+    spans = [(rank[a], rank[b]) if rank[a] < rank[b] else (rank[b], rank[a]) for a, b, _, _ in part.edges]
+    last = dict(sorted(spans))
+    # Of one node's links, those that close a neighbour go first.
+    edges = [part.edges[i] for *_, i in sorted((late, last[early], i) for i, (early, late) in enumerate(spans))]
+    holders = [
+        (a, b, *(-1 - group for group in sorted(guards) if group in groups)) if guards else (a, b)
+        for a, b, _, guards in edges
+    ]
+    final = {holder: i for i, row in enumerate(holders) for holder in row}
     slot: dict[int, int] = {}
     free: list[int] = []
     steps: list[tuple[Chance, list[int], list[int], list[int]]] = []
     complete = 0
-    for edge, row in zip(edges, holders, strict=True):
-        entering = []
+    for i, row in enumerate(holders):
+        slots, entering, leaving = [], [], []
         for holder in row:
             if holder not in slot:
                 slot[holder] = heapq.heappop(free) if free else len(slot)
@@ -75,12 +72,12 @@ def compile_part(
                     entering.append(2 * slot[holder] + 2)
                 else:
                     steps.append((chance, [slot[holder]], [], []))
-        uses.subtract(row)
-        slots = [slot[holder] for holder in row]
-        leaving = [slot.pop(holder) for holder in row if not uses[holder]]
-        steps.append((edge.chance, slots, entering, leaving))
-        for place in leaving:
-            heapq.heappush(free, place)
+            slots.append(slot[holder])
+        for holder in row:
+            if final[holder] == i:
+                leaving.append(slot.pop(holder))
+                heapq.heappush(free, leaving[-1])
+        steps.append((edges[i].chance, slots, entering, leaving))
     bits = (2 * len(free) + 1).bit_length()
     word, lane = np.divmod(np.arange(len(free)), 64 // bits)
     chances, decided, entered, left = zip(*steps, strict=True)
@@ -90,5 +87,4 @@ def compile_part(
 
 
 def _flat(rows: Sequence[list[int]]) -> Sets:
-    start = np.array([0, *map(len, rows)]).cumsum()
-    return Sets(start, np.array([member for row in rows for member in row], np.int64))
+    return Sets(np.array([0, *accumulate(map(len, rows))]), np.fromiter(chain.from_iterable(rows), np.int64))

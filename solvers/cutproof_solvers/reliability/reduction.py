@@ -67,8 +67,10 @@ class Reduction:
         part.terminals.add(v)
         if v not in self._sure_nodes:
             self._sure_nodes.add(v)
-            self.factors.append(self._nodes[v])
-            self._require_groups(self._node_guards[v])
+            if self._nodes[v].down:
+                self.factors.append(self._nodes[v])
+            if self._node_guards[v]:
+                self._require_groups(self._node_guards[v])
 
     def _require_groups(self, groups: Guards) -> None:
         self.factors += [self._groups[group] for group in sorted(groups - self.sure_groups)]
@@ -137,9 +139,11 @@ class Reduction:
                     pieces[v] = Part([], set())
                     self._require(part, names[parent[v]])
         for edge in part.edges:
-            if piece := pieces.get(block[max(index[edge.a], index[edge.b], key=rank.__getitem__)]):
+            a, b = index[edge.a], index[edge.b]
+            if piece := pieces.get(block[a if rank[a] > rank[b] else b]):
                 piece.edges.append(edge)
-                piece.terminals.update(v for v in edge[:2] if v in part.terminals)
+        for piece in pieces.values():
+            piece.terminals.update(part.terminals.intersection(v for edge in piece.edges for v in (edge.a, edge.b)))
         # Blocks that share a risk group are not independent.
         shared = [{g for edge in piece.edges for g in edge.guards} - self.sure_groups for piece in pieces.values()]
         if sum(map(len, shared)) > len(set().union(*shared)):

@@ -26,6 +26,8 @@ from cutproof_solvers.reliability.reduction import Edge, Part, Reduction
 TIGHT = 0.01
 """Bounds this close, relative to the unreliability, need no estimate beside them."""
 _SEGMENT = 2_000_000
+_SEARCH_COST = 40
+"""A step of the order search takes about as long as this many units of a sweep's estimated work."""
 _CODES = np.random.default_rng(0).integers(1, 2**62, 4096)
 
 
@@ -112,10 +114,10 @@ def _order(part: Part, limits: Limits) -> list[int]:
         tries += 1
         beam = min(beam * 3, 2000, max(20_000_000 // len(names) ** 2 * 4, 2))
         spent += beam * len(names) * (1 + len(names) / 100)
-        if math.log(spent) + 1 > least or tries > 40 or clock.expired:
+        if math.log(spent * _SEARCH_COST) > least or tries > 40 or clock.expired:
             return [names[i] for i in best]
         limits.report("searching for a node order")
-        noise = np.random.default_rng(tries).random(len(names)) * 0.3
+        noise = codes * tries % 1009 * (0.3 / 1009)
         order, work = narrow_order(graph, beam, (1.0, 0.3, 2.0)[tries % 3], codes, noise)
         if work < least:
             best, least = order, work
