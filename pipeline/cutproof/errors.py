@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 
 class InputError(Exception):
@@ -23,14 +22,18 @@ class InputError(Exception):
         return f"{text.rstrip('.')}. {self.fix}".rstrip()
 
 
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Give `place` to any InputError raised inside that has none."""
-    try:
-        yield
-    except InputError as error:
-        error.place = error.place or place
-        raise
+class located:
+    """Give `place` to any InputError raised inside that has none. A class, as readers enter it for every row."""
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if isinstance(error, InputError):
+            error.place = error.place or self._place
 
 
 def quoted(value: object) -> str:

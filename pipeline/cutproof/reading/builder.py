@@ -127,7 +127,7 @@ class NetworkBuilder:
         return with_risk_groups(network, self._groups, ids) if self._groups else network
 
     def _join_groups(self, values: dict[str, Any], members: dict[str, list[str]], place: str) -> None:
-        for group in fields.id_list(values.pop("risk_groups", None), {}):
+        for group in fields.id_list(values.pop("risk_groups"), {}) if "risk_groups" in values else ():
             self._groups.append(({"id": group, **members}, place))
 
     def _node_ids(self, notes: list[str]) -> dict[str, str]:

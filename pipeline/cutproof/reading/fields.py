@@ -168,7 +168,8 @@ def parse(kind: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:
         elif not q.is_blank(value):
             ranks[name] = rank
             values[name] = value if isinstance(value, Decimal) else number(kind, name, value, unit=unit)
-    _unify_failure(values)
+    if not _FAILURE.keys().isdisjoint(values):
+        _unify_failure(values)
     for first, second in (("lon", "lat"), ("x", "y")):
         if (first in values) != (second in values):
             raise InputError(f"{first} and {second} must be given together", fix="Give both or neither.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -183,11 +184,12 @@ def _records(file: InputFile, header: _Header, kind: str) -> Iterator[Record]:
     rows = list(islice(_body(sheet, header.line, header.cells), _most_rows(kind) + 1))
     enforce(len(rows), _most_rows(kind), kind, sheet.place)
     proved = {
-        name: quantities.decimal_mark((row[at] for _, row in rows if isinstance(row[at], str)), known[name].high < 1e3)
+        name: quantities.decimal_mark({row[at] for _, row in rows if isinstance(row[at], str)}, known[name].high < 1e3)
         for name, (at, _) in header.columns.items()
         if known[name].units is not None
     }
     marks = _marks(file, sheet, proved)
+    number = lru_cache(4096, typed=True)(fields.number)  # Most columns repeat a few values.
     for line, row in rows:
         values: dict[str, Any] = {}
         with located(sheet.at(line)):
@@ -203,7 +205,7 @@ def _records(file: InputFile, header: _Header, kind: str) -> Iterator[Record]:
                     shown_as_percent = (
                         unit == "%" and name == "availability" and not isinstance(cell, str) and cell <= 1
                     )
-                    values[name] = fields.number(kind, name, cell, marks[name], "" if shown_as_percent else unit)
+                    values[name] = number(kind, name, cell, marks[name], "" if shown_as_percent else unit)
                 else:
                     values[name] = None
             for name in _required(kind):
