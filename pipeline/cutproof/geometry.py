@@ -39,12 +39,16 @@ class Geometry:
         self.positions: NDArray[np.float64] = np.where(missing[:, None], found, given)
         lost = np.isnan(self._points).any(axis=1)
         self.placed = tuple(nodes[i].id for i in np.flatnonzero(missing & ~lost))
+        self._rounding = 1e-12 * np.abs(self._points[~lost]).max(initial=0)
         self.unplaced = tuple(nodes[i].id for i in np.flatnonzero(lost))
 
     def distances(self, sources: Any, targets: Any) -> NDArray[np.float64]:
         """Distances between nodes, given by position in `Network.nodes`; in km on the globe."""
         a, b = self._points[sources], self._points[targets]
         apart: NDArray[np.float64] = np.sqrt(np.square(a - b).sum(axis=-1))
+        if self.placed:
+            # Nodes placed on one spot differ by rounding, which must not pass for a price.
+            apart = np.where(apart <= self._rounding, 0.0, apart)
         if self.geographic:
             apart = 2 * EARTH_RADIUS_KM * np.arctan2(apart, np.sqrt(np.square(a + b).sum(axis=-1)))
         return apart

@@ -117,7 +117,7 @@ def _order(part: Part, limits: Limits) -> list[int]:
         if math.log(spent * _SEARCH_COST) > least or tries > 40 or clock.expired:
             return [names[i] for i in best]
         limits.report("searching for a node order")
-        noise = codes * tries % 1009 * (0.3 / 1009)
+        noise = (codes * tries % 1009 * (0.3 / 1009)).astype(np.float64)
         order, work = narrow_order(graph, beam, (1.0, 0.3, 2.0)[tries % 3], codes, noise)
         if work < least:
             best, least = order, work
