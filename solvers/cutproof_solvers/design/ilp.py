@@ -12,6 +12,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from cutproof_solvers.design.instance import NONE, Cut
 from cutproof_solvers.design.odd_sets import odd_set_rows
 from cutproof_solvers.design.outcome import PROVED, Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node
+from cutproof_solvers.design.spanning import spanning_rows
 from cutproof_solvers.graph import Sets
 from cutproof_solvers.kernel import Floats, Ints
 from cutproof_solvers.linear import Program, Solver, SolverFailed
@@ -80,7 +82,16 @@ class CutSolver:
     def _report(self) -> None:
         self._listener(self.search.cost, self.bound)
 
+    @cached_property
+    def _step(self) -> int:
+        """What every design's cost is a multiple of, or 0 unless all the costs are whole numbers."""
+        cost = self.instance.cost[np.isfinite(self.instance.cost)]
+        whole = (cost < 2**53).all() and (cost == np.floor(cost)).all()
+        return int(np.gcd.reduce(cost.astype(np.int64))) if whole else 0
+
     def _raise_bound(self, bound: float) -> None:
+        if self._step and bound < np.inf:
+            bound = max(bound, self._step * np.ceil(bound * (1 - PROVED) / self._step))
         self.bound = max(self.bound, bound)
         self._report()
 
@@ -112,10 +123,11 @@ class CutSolver:
                 return
             x = np.clip(values[: len(columns)].round(7), 0, 1)
             history.append(value := float(cost[columns] @ x))
-            priced = self._price(rows, np.maximum(duals, 0) * unit, columns)
+            priced = self._price(rows, prices := np.maximum(duals, 0) * unit, columns)
             support, x = columns[x > 0], x[x > 0]
             slack = self.pool.sums(rows, support, x) - program.least
             new = self._separate(rows, slack, support, x, columns)
+            new = list(dict.fromkeys(new + self._spanning(rows, prices, support, x, np.union1d(columns, priced))))
             if len(history) in (4, 12, 30):
                 self._round(support, x)
             creeping = len(history) > 6 and value - history[-6] < 0.02 * (self.search.cost - value) < np.inf
@@ -140,6 +152,15 @@ class CutSolver:
         for row in odd_set_rows(self.instance, rows, slack, support, x):
             self.pool.add(row)
         return self._violated(support, x, columns)
+
+    def _spanning(self, rows: Sequence[Row], duals: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
+        if not (found := list(spanning_rows(self.pool, rows, duals, columns))):
+            return []
+        short = np.array([row.least for row in found]) - self.pool.sums(found, support, x)
+        active = set(self._active)
+        return [
+            i for row, lack in zip(found, short, strict=True) if lack > 1e-4 and (i := self.pool.add(row)) not in active
+        ]
 
     @property
     def _kept(self) -> Ints:

@@ -27,6 +27,9 @@ from cutproof_solvers.kernel import Ints, kernel
 from cutproof_solvers.traffic import Traffic, separated
 from cutproof_solvers.worst_case import ROUNDING, after_failure, failures_above, worst_case
 
+_MANY = 100
+"""A caller that wants this many cuts gets the ones that take longer to find."""
+
 
 def _order(trial: Trial) -> Ints:
     return shuffled(trial.instance.nodes, trial.seed % 8)
@@ -65,8 +68,11 @@ class Connectivity:
                 failures[tuple(side.failed)] = side.failed
         if trial.weight is not None and paths == 1:
             failures[()] = NONE
-        elif trial.weight is not None and self.disjoint == "node" and paths == 2:
-            whole = Trial(trial.instance, trial.chosen[trial.weight > 0.99], trial.clock)
+        elif most >= _MANY and self.disjoint == "node" and paths == 2:
+            # The smallest cut around a leaf is its link, which would hide the hub that many leaves hang on.
+            whole = (
+                trial if trial.weight is None else Trial(trial.instance, trial.chosen[trial.weight > 0.99], trial.clock)
+            )
             failures |= {(v,): np.array([v]) for v in bridges_and_cut_nodes(whole.graph)[1]}
         for failed in failures.values():
             trial.clock.check()
@@ -149,7 +155,7 @@ class Survivability:
     def _by_flow(self, trial: Trial, allowed: float, most: int) -> Iterator[Cut]:
         """Small cuts of the trial that separate too much demand."""
         graph = trial.graph
-        if self.kind == "risk_group" or graph.nodes <= self.k + 1 or (trial.weight is None and most < 100):
+        if self.kind == "risk_group" or graph.nodes <= self.k + 1 or (trial.weight is None and most < _MANY):
             return
         search = link_cuts if self.kind == "link" else node_cuts
         for side in search(graph, trial.capacity, self.k + 1, _order(trial)):

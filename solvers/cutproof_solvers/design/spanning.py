@@ -1,0 +1,65 @@
+"""Partition rows for a failure that leaves many pieces, which the design must join by a spanning tree.
+
+Found one at a time, such rows raise the bound very slowly. The ones that a cheapest tree needs are the
+nested partitions that Kruskal's algorithm passes through. They are taken here all at once, under the
+costs that the duals of the other rows leave.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cutproof_solvers.design.instance import FAILED, crossing, partition_cut
+from cutproof_solvers.design.rows import Pool, Row
+from cutproof_solvers.design.separators import Connectivity
+from cutproof_solvers.graph import components, make_graph
+from cutproof_solvers.kernel import Floats, Ints
+
+_FEWEST_PIECES = 6
+
+
+def spanning_rows(pool: Pool, rows: Sequence[Row], duals: Floats, columns: Ints) -> Iterator[Row]:
+    """`duals` are those of `rows` on `columns`, in the unit of the costs."""
+    instance = pool.instance
+    blocks: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for i, (cut, _, _, _, origin) in enumerate(rows):
+        # Connectivity asks p parts for only p − 1 links just where what is left must be connected.
+        if (
+            origin >= 0
+            and isinstance(instance.separators[origin], Connectivity)
+            and cut.need == cut.parts.max(initial=0)
+        ):
+            blocks[origin, *cut.nodes[cut.parts == FAILED].tolist()].append(i)
+    existing, ends = make_graph(instance.nodes, instance.existing), instance.ends[columns]
+    for (origin, *failed), own in blocks.items():
+        down = existing.nothing_down()
+        down[existing.links + np.array(failed, np.int64)] = True
+        if (label := components(existing, down)).max() + 1 < _FEWEST_PIECES:
+            continue
+        prices = duals * np.array([row.sign for row in rows])
+        prices[own] = 0
+        used = np.flatnonzero(prices)
+        matrix = pool.matrix([rows[i] for i in used], columns)
+        cost = instance.cost[columns] - np.bincount(
+            matrix.members, prices[used].repeat(np.diff(matrix.start)), len(columns)
+        )
+        usable = np.flatnonzero(crossing(label, ends))
+        order = usable[np.argsort(cost[usable], kind="stable")]
+        for parts, pieces in _kruskal(label, ends[order], cost[order]):
+            yield Row(partition_cut(parts, pieces - 1), pieces - 1, origin=origin)
+
+
+def _kruskal(label: Ints, ends: Ints, cost: Floats) -> Iterator[tuple[Ints, int]]:
+    """The partition, and its number of parts, each time that the tree's next link costs more than its last."""
+    level, pieces = 0.0, int(label.max()) + 1
+    for (a, b), price in zip(ends.tolist(), cost.tolist(), strict=True):
+        if label[a] != label[b]:
+            if price > level:
+                yield label, pieces
+                level = price
+            label, pieces = np.where(label == label[a], label[b], label), pieces - 1
+    if pieces > 1:
+        yield label, pieces
