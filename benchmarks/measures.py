@@ -50,7 +50,9 @@ def _one_metric(name, count):
         if name in ("connectivity", "link_load", "reliability", "ip_availability")
         else gabriel(250)
     )
-    found = run(gabriel(count))
+    network = gabriel(count)
+    hubs = np.argsort(-np.bincount(network.ends.ravel()))[:2].tolist()
+    found = run(network, **dict(zip(("source", "target"), hubs, strict=True)) if name == "path_protection" else {})
     return found["status"], found["seconds"]
 
 

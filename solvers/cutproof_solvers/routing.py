@@ -14,16 +14,20 @@ from cutproof_solvers.heap import heap_drop, heap_push
 from cutproof_solvers.kernel import Bools, Floats, Ints, kernel
 from cutproof_solvers.traffic import Traffic
 
+TIE = 1 + 1e-12
+"""Sums of fractional weights differ in their last digits with the order of addition."""
+
 
 class Routes(NamedTuple):
     """Toward one target: the nodes that reach it, nearest first, and the arcs on shortest paths."""
 
     order: Ints
     on_path: Bools
+    distance: Floats
 
 
 @kernel
-def routes_to(graph: Graph, weight: Floats, down: Bools, target: int) -> Routes:
+def routes_to(graph: Graph, weight: Floats, target: int) -> Routes:
     """`weight` is by arc, and must be positive."""
     start, arcs, heads = graph
     nodes, links = len(start) - 1, len(heads) // 2
@@ -31,7 +35,7 @@ def routes_to(graph: Graph, weight: Floats, down: Bools, target: int) -> Routes:
     settled = np.zeros(nodes, np.bool_)
     keys, values = np.empty(links + 1), np.empty(links + 1, np.int64)
     distance[target], keys[0], values[0] = 0.0, 0.0, target
-    count, size = 0, 0 if down[links + target] else 1
+    count, size = 0, 1
     while size:
         v = values[0]
         size = heap_drop(keys, values, size)
@@ -41,15 +45,12 @@ def routes_to(graph: Graph, weight: Floats, down: Bools, target: int) -> Routes:
         count += 1
         for arc in arcs[start[v] : start[v + 1]]:
             w = heads[arc]
-            if down[arc >> 1] or down[links + w]:
-                continue
             if settled[w]:
-                # Sums of fractional weights differ in their last digits with the order of addition.
-                on_path[arc] = distance[w] + weight[arc] <= distance[v] * (1 + 1e-12)
+                on_path[arc] = distance[w] + weight[arc] <= distance[v] * TIE
             elif distance[v] + weight[arc ^ 1] < distance[w]:
                 distance[w] = distance[v] + weight[arc ^ 1]
                 size = heap_push(keys, values, size, distance[w], w)
-    return Routes(order[:count], on_path)
+    return Routes(order[:count], on_path, distance)
 
 
 @kernel
@@ -83,27 +84,11 @@ def spread(graph: Graph, routes: Routes, supply: Floats, load: Floats) -> None:
 
 
 @kernel
-def loads_by_failure(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints, failures: Sets) -> Floats:
-    """A row as `spread` fills it for each failure set. Only targets whose traffic is hit are rerouted."""
-    nodes, links = len(graph.start) - 1, len(graph.heads) // 2
-    loads = np.zeros((len(failures.start) - 1, 2 * links + nodes + 1))
-    down = np.zeros(links + nodes, np.bool_)
+def intact_load(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints) -> Floats:
+    load = np.zeros(len(graph.heads) + len(graph.start))
     for target in targets:
-        supply, intact = offered_to(traffic, target), np.zeros(loads.shape[1])
-        spread(graph, routes_to(graph, weight, down, target), supply, intact)
-        for i in range(len(loads)):
-            items, hit = failures.members[failures.start[i] : failures.start[i + 1]], 0.0
-            for item in items:
-                down[item] = True
-                hit += intact[2 * item] + intact[2 * item + 1] if item < links else intact[links + item]
-            if hit > 0:
-                spread(graph, routes_to(graph, weight, down, target), supply, loads[i])
-            else:
-                for j in range(len(intact)):
-                    loads[i, j] += intact[j]
-            for item in items:
-                down[item] = False
-    return loads
+        spread(graph, routes_to(graph, weight, target), offered_to(traffic, target), load)
+    return load
 
 
 @kernel
@@ -118,7 +103,7 @@ def exposure(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints, hold
     seen, items = np.full(nodes, -1), np.empty(links + nodes, np.int64)
     for target in targets:
         supply = offered_to(traffic, target)
-        order, on_path = routes_to(graph, weight, np.zeros(links + nodes, np.bool_), target)
+        order, on_path, _ = routes_to(graph, weight, target)
         for source in order:
             if supply[source] == 0:
                 continue

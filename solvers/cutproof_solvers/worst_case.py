@@ -16,9 +16,9 @@ import numpy as np
 from cutproof_solvers.clock import Clock, OutOfTime
 from cutproof_solvers.connectivity import link_cuts, shuffled
 from cutproof_solvers.flows import connected_classes, link_flow, push
-from cutproof_solvers.graph import Graph, Sets, components, make_graph, make_sets, singletons
+from cutproof_solvers.graph import Graph, Sets, components, make_graph, singletons
 from cutproof_solvers.kernel import Bools, Floats, Ints, kernel
-from cutproof_solvers.routing import loads_by_failure
+from cutproof_solvers.routing import intact_load
 from cutproof_solvers.traffic import Traffic, further_losses, separated
 
 ROUNDING = 1e-12
@@ -98,9 +98,7 @@ class _Search:
         step = max(_WORK_PER_CALL // len(load), 1)
         for i in range(0, len(targets), step):
             clock.check()
-            load += loads_by_failure(
-                graph, np.ones(2 * graph.links), self.traffic, targets[i : i + step], make_sets([[]])
-            )[0]
+            load += intact_load(graph, np.ones(2 * graph.links), self.traffic, targets[i : i + step])
         items = np.concatenate([load[: 2 * graph.links].reshape(-1, 2).sum(axis=1), load[2 * graph.links : -1]])
         owner = np.repeat(np.arange(self.elements.size), np.diff(self.elements.start))
         carried = np.bincount(owner, items[self.elements.members], self.elements.size)

@@ -1,9 +1,14 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import cutproof
 import slow
+from cutproof_plugins import arrays
+from cutproof_solvers.graph import make_graph, make_sets
+from cutproof_solvers.rerouting import loads_by_failure
+from cutproof_solvers.routing import intact_load
 from support import SHARED, links, metric, random_network
 
 
@@ -28,6 +33,22 @@ def test_loads_agree_with_following_every_path(seed):
         assert slow.loads(network, cause)[0][arc] == pytest.approx(row["worst_load"])
     total = sum(volume for _, _, volume in slow.demands(network))
     assert step["values"]["worst_lost"] == pytest.approx(max(lost for _, lost in cases) / total)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rerouting_agrees_with_routing_afresh(seed):
+    network = random_network(seed, nodes=(20, 30), links=(25, 70), groups=(3, 6))
+    graph, traffic, elements = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network)
+    rng = np.random.default_rng(seed)
+    weight = rng.integers(1, 4, 2 * graph.links) / 10
+    failures = [elements.pick(rng.choice(elements.size, rng.integers(1, 5))).members for _ in range(60)]
+    found = loads_by_failure(graph, weight, traffic, traffic.targets, make_sets(failures))
+    for items, load in zip(failures, found, strict=True):
+        up = ~np.isin(np.arange(graph.links), items) & ~np.isin(graph.links + graph.ends, items).any(axis=1)
+        afresh = intact_load(make_graph(graph.nodes, graph.ends[up]), weight[up.repeat(2)], traffic, traffic.targets)
+        wanted = np.zeros(2 * graph.links)
+        wanted[up.repeat(2)] = afresh[: 2 * up.sum()]
+        assert [*load[: 2 * graph.links], load[-1]] == pytest.approx([*wanted, afresh[-1]], abs=1e-9)
 
 
 def test_utilisation_and_growth():

@@ -16,11 +16,11 @@ from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.clock import Clock
 from cutproof_solvers.graph import make_sets
 from cutproof_solvers.kernel import Floats, threaded
-from cutproof_solvers.routing import loads_by_failure
+from cutproof_solvers.rerouting import loads_by_failure
 
 Failure = tuple[int, ...]
 _ROUNDING = 1e-9
-_WORK_PER_CALL = 10_000_000
+_WORK_PER_CALL = 1_000_000
 
 
 class Settings(Parameters):
@@ -44,7 +44,7 @@ class _Sweep:
         """No failures come back if time runs out."""
         sets, targets = make_sets([self.elements.pick(failure).members for failure in failures]), self.traffic.targets
         loads = np.zeros((len(failures), self.arcs + self.graph.nodes + 1))
-        step = max(_WORK_PER_CALL // loads.size, 1)
+        step = max(_WORK_PER_CALL // loads.shape[1], 1)
         for i in range(0, len(targets), step):
             if clock.expired:
                 return [], loads[:0]
@@ -52,7 +52,7 @@ class _Sweep:
         return failures, loads
 
     def run(self, failures: Iterator[Failure]) -> Iterator[tuple[Failure, Floats]]:
-        size = int(np.clip(1e8 // ((self.arcs + 1) * (len(self.traffic.targets) + 1)), 4, 32))
+        size = int(np.clip(4e9 // ((self.arcs + 1) * (len(self.traffic.targets) + 1)), 16, 128))
         chunks = takewhile(
             lambda chunk: chunk and not self.clock.expired, iter(lambda: list(islice(failures, size)), None)
         )

@@ -42,7 +42,7 @@ def spanning_rows(pool: Pool, rows: Sequence[Row], duals: Floats, columns: Ints)
         prices = duals * np.array([row.sign for row in rows])
         prices[own] = 0
         used = np.flatnonzero(prices)
-        matrix = pool.matrix([rows[i] for i in used], columns)
+        matrix = pool.matrix([rows[i] for i in used.tolist()], columns)
         cost = instance.cost[columns] - np.bincount(
             matrix.members, prices[used].repeat(np.diff(matrix.start)), len(columns)
         )
