@@ -65,6 +65,11 @@ def test_a_node_without_coordinates_is_placed_and_named():
     assert found["assumptions"] == ["Placed from their neighbours, for lack of coordinates: B."]
 
 
+def test_nodes_placed_on_one_spot_are_no_distance_apart():
+    nodes = [{"id": "A", "lon": 13.7, "lat": 51.3}, *({"id": name} for name in "BCDEF")]
+    assert design(links("AB BC CD BE EF") | {"nodes": nodes}, "random", require={"edge_connectivity": 2})["cost"] == 0
+
+
 def test_pairs_use_other_nodes_only_where_that_pays():
     offer = [
         {"source": a, "target": b, "cost": c} for (a, b), c in {"AB": 9, "AC": 1, "CB": 1, "AD": 5, "DB": 5}.items()
@@ -149,6 +154,15 @@ def test_the_cost_rule_adds_the_cheapest_link_across_a_deficient_cut(seed, kind)
                 twin.append(ends)
                 network = network.with_links([Link(f"new{len(twin)}", *ends)])
     assert [(link["source"], link["target"]) for link in found["added"]] == twin
+
+
+@pytest.mark.parametrize("require", [{"edge_connectivity": 3}, {"node_connectivity": 3}])
+def test_striking_off_whole_classes_changes_no_choice(require, monkeypatch):
+    def chosen(sift_at):
+        monkeypatch.setattr("cutproof_solvers.design.greedy._SIFT_AT", sift_at)
+        return pairs(design("topohub:topozoo/Uninett2010", "cost", require=require))
+
+    assert chosen(64) == chosen(0)
 
 
 def test_growing_adds_links_whether_they_help_or_not():

@@ -4,6 +4,7 @@ import random
 from dataclasses import replace
 from itertools import combinations
 
+import networkx as nx
 import pytest
 
 import cutproof
@@ -173,3 +174,17 @@ def test_reference_values(row):
     found = design(source(row["network"]), require=row["require"])
     assert (found["status"], found["cost"]) == ("optimal", pytest.approx(row["cost"], rel=1e-6))
     assert all(link["needed_for"] for link in found["added"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("hub", [False, True])
+def test_many_pieces_are_joined_by_their_minimum_spanning_tree(seed, hub):
+    """Bare points at connectivity 1 need that tree, and so do the leaves of a star at node connectivity 2."""
+    rng, names = random.Random(seed), [f"n{i}" for i in range(25)]
+    unit = rng.choice([1, 0.37])
+    offer = [{"source": a, "target": b, "cost": unit * rng.randint(1, 40)} for a, b in combinations(names, 2)]
+    star = {"links": [{"source": "hub", "target": name} for name in names]}
+    network = star if hub else {"nodes": [{"id": name} for name in names]}
+    found = design(network, require={"node_connectivity": 1 + hub}, candidates=offer)
+    tree = nx.minimum_spanning_tree(nx.Graph((row["source"], row["target"], row) for row in offer), "cost")
+    assert (found["status"], found["cost"]) == ("optimal", pytest.approx(tree.size("cost")))

@@ -15,6 +15,8 @@ from cutproof_solvers.design.separators import Connectivity
 from cutproof_solvers.kernel import Bools, Floats, Ints, kernel
 
 Rule = Literal["cost", "degree", "random"]
+_SIFT_AT = 1024
+"""When flows have ruled out a few hundred pairs in a row, whole classes of them are struck off at once."""
 
 
 class Greedy:
@@ -89,6 +91,10 @@ class Greedy:
             if first < len(found):
                 return int(found[first])
             count = min(4 * count, 20_000)
+            if count == _SIFT_AT:
+                label = stage.classes(trial)
+                left = np.flatnonzero(hopeful)
+                hopeful[left] = np.not_equal(*label[self._ends[left]].T)
         return -1
 
 

@@ -21,7 +21,7 @@ from cutproof_solvers.connectivity import (
     split_side,
 )
 from cutproof_solvers.design.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
-from cutproof_solvers.flows import cuts_between, link_flow, node_flow
+from cutproof_solvers.flows import connected_classes, cuts_between, link_flow, node_flow
 from cutproof_solvers.graph import Sets, components, singletons
 from cutproof_solvers.kernel import Ints, kernel
 from cutproof_solvers.traffic import Traffic, separated
@@ -90,6 +90,16 @@ class Connectivity:
             sources, sinks = 2 * ends[:, 0] + 1, 2 * ends[:, 1]
         found = cuts_between(flow, sources, sinks, self.paths - TOLERANCE, 1)[0]
         return int(found[0]) if len(found) else len(ends)
+
+    def classes(self, trial: Trial) -> Ints:
+        """A label for each node, such that no deficient cut separates two nodes that share one."""
+        graph = trial.graph
+        if self.disjoint == "link" or self.paths == 1:
+            return connected_classes(link_flow(graph), _order(trial), self.paths - 0.5)
+        down = graph.nothing_down()
+        down[graph.links + (bridges_and_cut_nodes(graph)[1] if self.paths == 2 else np.arange(graph.nodes))] = True
+        label = components(graph, down)
+        return np.where(label < 0, graph.nodes + np.arange(graph.nodes), label)
 
     def level(self, trial: Trial) -> float:
         return (minimum_link_cut if self.disjoint == "link" else minimum_node_cut)(trial.graph).value
