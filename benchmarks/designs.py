@@ -61,7 +61,7 @@ def reference_rows():
         ilp = found["ilp"]
         right = ilp["status"] == "optimal" and abs(ilp["cost"] - case["cost"]) <= 1e-6 * case["cost"]
         proved, slowest = proved + right, max(slowest, ilp["seconds"])
-        cells = (f"{shares[name]:+.1%}" if name in shares else "" for name in (*HEURISTICS, "NetworkX"))
+        cells = (f"{shares[name]:+z.1%}" if name in shares else "" for name in (*HEURISTICS, "NetworkX"))
         row(case["network"], ", ".join(case["require"]), "optimal" if right else "WRONG", ilp["seconds"], *cells)
     print(f"\n{proved} of {len(cases)} proved at the reference cost; the slowest took {slowest:.1f} s.")
     table("method", "rows", "mean excess", "median", "worst")

@@ -1,5 +1,6 @@
 """Studies: the speed-up on two processes, the driver's memory, and the whole Topology Zoo."""
 
+import re
 import statistics
 import tempfile
 import time
@@ -39,7 +40,7 @@ def zoo():
     print(f"\n{audited} networks audited, in {time.perf_counter() - started:.0f} s with the designs.")
     table("ilp", "networks")
     outcomes = Counter(
-        (line["reason"] or line["status"]).partition(" for ")[0] for line in rows if line["design"] == "ilp"
+        re.split(" for |,", line["reason"] or line["status"])[0] for line in rows if line["design"] == "ilp"
     )
     for outcome, count in outcomes.most_common():
         row(outcome, count)

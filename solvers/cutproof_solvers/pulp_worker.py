@@ -86,16 +86,21 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def listen(requests: queue.Queue[dict[str, Any]]) -> None:
+def leave() -> None:
     """When the parent goes, however it goes, take the solver and the scratch folder along."""
+    for _ in range(20):  # The solver may still be making files.
+        shutil.rmtree(sys.argv[1], ignore_errors=True)
+    if hasattr(os, "killpg"):
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(0)
+
+
+def listen(requests: queue.Queue[dict[str, Any]]) -> None:
     try:
         while True:
             requests.put(pickle.load(sys.stdin.buffer))
     finally:
-        shutil.rmtree(sys.argv[1], ignore_errors=True)
-        if hasattr(os, "killpg"):
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(0)
+        leave()
 
 
 def main() -> None:
@@ -115,4 +120,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    finally:
+        leave()

@@ -46,6 +46,12 @@ def test_design_shows_links_heuristics_and_before_and_after():
     assert Path("out/tables/ilp.added.csv").read_text().count("\n") == 7
 
 
+def test_design_counts_links_where_there_are_no_coordinates():
+    star = write("net.csv", "from,to\nH,A\nH,B\nH,C\nH,D\n")
+    done = cli("design", star, "--edge-connectivity", 2, "--fixed-cost", 5, "--cost-per-km", 0, "--json")
+    assert json.loads(done.stdout)["designs"]["ilp"]["cost"] == 10
+
+
 def test_an_infeasible_design_exits_with_1_and_is_still_written():
     done = cli("design", POLSKA, "--node-survivability", "99%", "--out", "out", "--quiet")
     assert (done.exit_code, done.stdout) == (1, "")
@@ -60,6 +66,8 @@ def test_an_infeasible_design_exits_with_1_and_is_still_written():
         (["run", "."], "it is a folder"),
         (["design", "net.csv"], "--edge-connectivity 2"),
         (["design", POLSKA, "--link-survivability", "2"], "at_least"),
+        (["design", "net.csv", "--edge-connectivity", "2"], "--fixed-cost 1 --cost-per-km 0"),
+        (["design", POLSKA, "--budget", "9", "--candidates", "net.csv", "--max-length", "9"], "its own prices"),
         (["plugins", "reliabilty"], "Did you mean 'reliability'?"),
         (["convert", "net.csv", "net.pdf"], "no writer for .pdf"),
         (["convert", "net.csv", "./net.csv"], "input file"),

@@ -134,6 +134,9 @@ def design(
     candidates: Annotated[
         str | None, Option(metavar="FILE", help="A table of the links on offer; by default, all.")
     ] = None,
+    fixed_cost: Annotated[float | None, Option(metavar="SUM", help="The cost of any new link; by default 0.")] = None,
+    cost_per_km: Annotated[float | None, Option(metavar="SUM", help="Added for its length; by default 1.")] = None,
+    max_length: Annotated[float | None, Option(metavar="KM", help="The longest new link.")] = None,
     max_degree: Annotated[int | None, Option(metavar="N", help="The most links at a node.")] = None,
     solver: Annotated[str | None, Option(metavar="NAME", help="For ilp: cbc, highs, or another of PuLP's.")] = None,
     export: Annotated[str | None, Option(metavar="lp|mps", help="Write the ILP to the --out folder.")] = None,
@@ -168,6 +171,12 @@ def design(
             raise InputError(
                 "say what the design must achieve", fix="For instance: --edge-connectivity 2, or --budget 500."
             )
+        if prices := {key: given[key] for key in ("fixed_cost", "cost_per_km", "max_length") if key in given}:
+            if candidates is not None:
+                raise InputError(
+                    "a --candidates table has its own prices and spans", fix="Drop it, or the pricing flags."
+                )
+            shared["candidates"] = prices
         if export and out is None:
             raise InputError("--export writes to the output folder", fix="Add --out DIR.")
     designs = [

@@ -59,7 +59,10 @@ def _need_coordinates(network: Network, unplaced: tuple[str, ...]) -> None:
     cause = f"there are no coordinates for {listed(unplaced)}, nor for any node joined to them"
     if len(unplaced) == len(network.nodes):
         cause = "the network has no coordinates"
-    fix = "Add coordinates, list `candidates` with costs, or count links with {fixed_cost: 1, cost_per_km: 0}."
+    fix = (
+        "Add coordinates, list `candidates` with costs, or count links with "
+        "`candidates: {fixed_cost: 1, cost_per_km: 0}` or --fixed-cost 1 --cost-per-km 0."
+    )
     raise InputError(f"{cause}, so new links cannot be priced by distance", fix=fix)
 
 
