@@ -168,6 +168,16 @@ def test_every_measure_has_its_chart_and_it_prints(report):
     assert (page.locator(".controls").is_visible(), page.locator("#map").is_visible()) == (False, True)
 
 
+def test_long_series_names_fit_their_chart(report):
+    sweep = {"vary": {"network.generate.nodes": [5, 6, 7], "designs.*.require.edge_connectivity": [2, 3]}}
+    page, _ = report({"network": {"generate": {"use": "random_tree"}}, "designs": ["cost", "random"], "sweep": sweep})
+    chart = page.locator("figure svg").first
+    frame, entries = chart.bounding_box(), chart.locator("text", has_text="edge_connectivity").all()
+    assert len(entries) == 4
+    for box in (entry.bounding_box() for entry in entries):
+        assert frame["x"] <= box["x"] <= frame["x"] + frame["width"] - box["width"]
+
+
 def test_a_world_backbone_stays_small_and_answers(report, tmp_path):
     page, result = report({"network": "topohub:backbone/world", "metrics": ["connectivity", "node_survivability"]})
     assert (tmp_path / "report.html").stat().st_size < 10e6

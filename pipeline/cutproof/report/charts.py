@@ -41,12 +41,15 @@ def draw(chart: Mapping[str, Any], key: str) -> str:
 
     series = chart["series"]
     names = list(dict.fromkeys(x for one in series for x in one["x"])) if chart["kind"] == "bar" else []
+    legend = [_label(one["name"]) for one in series]
+    # The figure is about 80 characters wide, and an entry's line and margins take 9.
+    columns = min(max(80 // (max(map(len, legend), default=0) + 9), 1), 4)
     style: Any = _STYLE | {"svg.hashsalt": key}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # The browser supplies the glyphs that Matplotlib's font lacks.
         warnings.simplefilter("ignore")
         height = min(1.3 + 0.16 * len(names) * (len(series) + 0.6), 14) if names else 3.3
-        figure = Figure((6.4, height + 0.22 * ((len(series) + 1) // 3)), layout="constrained")
+        figure = Figure((6.4, height + 0.22 * -(-len(series) // columns) * (len(series) > 1)), layout="constrained")
         axes = figure.add_subplot()
         handles = [(_bars if names else _line)(axes, chart, i, names) for i in range(len(series))]
         axes.grid(axis="x" if names else "both", color="#e2e5ea")
@@ -62,9 +65,7 @@ def draw(chart: Mapping[str, Any], key: str) -> str:
             axes.set_yticks(range(len(names)), [_label(name) for name in names])
             axes.set_ylim(len(names) - 0.5, -0.5)
         if len(series) > 1:
-            figure.legend(
-                handles, [_label(one["name"]) for one in series], loc="outside lower center", ncols=3, frameon=False
-            )
+            figure.legend(handles, legend, loc="outside lower center", ncols=columns, frameon=False)
         buffer = io.StringIO()
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = buffer.getvalue()

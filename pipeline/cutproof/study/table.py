@@ -122,7 +122,8 @@ class Summary:
         return rows
 
     def charts(self) -> list[Chart]:
-        rows = self.rows()
+        # The rows that lack some columns go last, so that each design keeps its look from chart to chart.
+        rows = sorted(self.rows(), key=lambda row: row["design"] == AS_GIVEN)
         varying = [key for key in self._keys if len({json.dumps(row[key]) for row in rows}) > 1]
         numeric = [key for key in varying if all(type(row[key]) in (int, float) for row in rows)]
         axis = (
