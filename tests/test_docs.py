@@ -3,7 +3,6 @@
 import re
 import shlex
 import shutil
-import textwrap
 
 import pytest
 
@@ -33,7 +32,7 @@ def test_the_examples_run_and_print_what_the_page_shows(page, folder, monkeypatc
         elif language == "yaml":
             assert cutproof.run(write("example.yaml", code)).ok
         elif language == "python":
-            exec(textwrap.dedent(code), {})
+            exec(code, {})
         elif language == "sh":
             runs = [cli(*shlex.split(line, comments=True)[1:]) for line in code.splitlines()]
             assert [run.exit_code for run in runs] == [0] * len(runs), [run.stderr for run in runs]

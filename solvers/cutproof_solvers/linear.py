@@ -104,7 +104,7 @@ class Solver:
         if self._busy:
             raise OutOfTime  # An earlier request is still running, past its time.
         self._busy = True
-        threading.Thread(target=self._exchange, args=(request | {"solver": self.name},), daemon=True).start()
+        threading.Thread(target=self._exchange, args=(request,), daemon=True).start()
         grace = None
         while not (grace and grace.expired):
             with suppress(queue.Empty):

@@ -1,7 +1,8 @@
 """The one module that talks to PuLP. It runs as a script, in a process of its own.
 
 A solver that hangs or crashes then costs only this process, which `linear.Solver` can kill. Requests and
-replies are pickled dicts on stdin and stdout. The working directory is a scratch folder.
+replies are pickled dicts on stdin and stdout. Its arguments are the scratch folder that it works in,
+and the solver's name.
 """
 
 from __future__ import annotations
@@ -57,7 +58,7 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
     if request["export"]:
         (problem.writeLP if request["export"] == "lp" else problem.writeMPS)("model")
         return {"content": Path("model").read_bytes()}
-    chosen = solver_class(request["solver"])
+    chosen = solver_class(sys.argv[2])
     settings: dict[str, Any] = {"msg": False, "mip": request["integer"], "timeLimit": request["seconds"]}
     if issubclass(chosen, pulp.COIN_CMD):
         # Measured on the benchmark: neither pays once there is a good design to start from.
@@ -112,7 +113,7 @@ def main() -> None:
     while True:
         request = requests.get()
         try:
-            reply = solve(request) if "cost" in request else {"name": solver_class(request["solver"]).name}
+            reply = solve(request) if "cost" in request else {"name": solver_class(sys.argv[2]).name}
         except Exception as error:
             reply = {"error": f"{type(error).__name__}: {error}"}
         pickle.dump(reply, replies)

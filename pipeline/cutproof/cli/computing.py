@@ -77,15 +77,12 @@ def _run_typed(context: typer.Context, steps: Callable[[Any], dict[str, Any]]) -
 
     def work() -> "Result":
         from cutproof.api import run_plan
-        from cutproof.reading.files import Files
-        from cutproof.registry import Registry
         from cutproof.scenario.document import CommandLine
         from cutproof.scenario.plan import make_plan
 
-        files, registry = Files(), Registry(context.params["plugins"] or ())
-        scenario = {"network": o.network_section(context)}
-        network = make_plan(CommandLine(scenario), files, registry).network
-        return run_plan(make_plan(CommandLine(scenario | steps(network)), files, registry, network=network), out)
+        bare = o.network_plan(context)
+        scenario = CommandLine({"network": o.network_section(context)} | steps(bare.network))
+        return run_plan(make_plan(scenario, bare.files, bare.registry, network=bare.network), out)
 
     out = None if context.params["out"] is None else Path(context.params["out"])
     _finish(context, work, out)

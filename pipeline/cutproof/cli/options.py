@@ -6,12 +6,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from cutproof.errors import InputError
+
+if TYPE_CHECKING:
+    from cutproof.scenario.plan import Plan
 
 NetworkName = Annotated[str, Argument(metavar="NETWORK", help="A network file, or topohub:KEY.")]
 Json = Annotated[bool, Option("--json", help="Print the result alone, as JSON.")]
@@ -43,6 +46,17 @@ def network_section(context: typer.Context) -> dict[str, Any]:
         links = {"file": given["network"], "sheet": section.pop("sheet")} if "sheet" in section else given["network"]
         return section | {"nodes": given["nodes"], "links": links}
     return {"file": given["network"]} | section
+
+
+def network_plan(context: typer.Context) -> Plan:
+    """The running command's network and plugins, read and checked, with no steps."""
+    from cutproof.reading.files import Files
+    from cutproof.registry import Registry
+    from cutproof.scenario.document import CommandLine
+    from cutproof.scenario.plan import make_plan
+
+    scenario = CommandLine({"network": network_section(context)})
+    return make_plan(scenario, Files(), Registry(context.params["plugins"] or ()))
 
 
 def say(message: str) -> None:

@@ -12,16 +12,6 @@ from cutproof.cli import options as o
 from cutproof.errors import InputError, unknown
 
 
-def _network_plan(context: typer.Context) -> Any:
-    from cutproof.reading.files import Files
-    from cutproof.registry import Registry
-    from cutproof.scenario.document import CommandLine
-    from cutproof.scenario.plan import make_plan
-
-    scenario = CommandLine({"network": o.network_section(context)})
-    return make_plan(scenario, Files(), Registry(context.params["plugins"] or ()))
-
-
 def _tell(context: typer.Context, message: str, warnings: list[str]) -> None:
     from cutproof.presentation import visible
 
@@ -84,7 +74,7 @@ def convert(
     from cutproof.output.networks import save_network
 
     with o.refusing():
-        plan = _network_plan(context)
+        plan = o.network_plan(context)
         losses = save_network(plan.network, target, to, plan.registry, plan.files.paths)
     _tell(
         context,
@@ -123,7 +113,7 @@ def init(
     with o.refusing():
         if out.exists():
             raise InputError("this file exists, and is not overwritten", str(out), "Choose another name with --out.")
-        plan, section = _network_plan(context), o.network_section(context)
+        plan, section = o.network_plan(context), o.network_section(context)
         text = starter(
             plan.network,
             section | {key: moved(section[key]) for key in ("file", "nodes", "links", "demands") if key in section},

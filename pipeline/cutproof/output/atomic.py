@@ -29,14 +29,18 @@ def is_input(path: Path, inputs: Collection[Path]) -> bool:
     return path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
 
 
+def refuse_input(path: Path, inputs: Collection[Path]) -> None:
+    if is_input(path, inputs):
+        raise WriteError("this is an input file, and is not overwritten", str(path), "Write elsewhere.")
+
+
 def write_files(files: Iterable[tuple[Path, Content]], inputs: Collection[Path] = ()) -> None:
     """Write every file under a temporary name, then rename them in order. Inputs are never replaced."""
     staged: list[tuple[Path, Path]] = []
     try:
         for path, content in files:
             with writing(path):
-                if is_input(path, inputs):
-                    raise WriteError("this is an input file, and is not overwritten", str(path), "Write elsewhere.")
+                refuse_input(path, inputs)
                 if path.is_dir():
                     raise WriteError("this is a folder", str(path), "Give a file name.")
                 path.parent.mkdir(parents=True, exist_ok=True)

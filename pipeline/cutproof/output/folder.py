@@ -14,7 +14,7 @@ from pathlib import Path
 from cutproof import status
 from cutproof.errors import InputError
 from cutproof.network import fresh_id
-from cutproof.output.atomic import Content, WriteError, is_input, write_files, writing
+from cutproof.output.atomic import Content, WriteError, is_input, refuse_input, write_files, writing
 from cutproof.output.networks import network_files
 from cutproof.output.tables import csv_bytes
 from cutproof.registry import Registry, failure
@@ -44,8 +44,7 @@ class OutputFolder:
                 probe.write(b"x")
                 probe.flush()
         for name in ("result.json", "report.html", PARTIAL):
-            if is_input(path / name, inputs):
-                raise WriteError("this is an input file, and is not overwritten", str(path / name), "Write elsewhere.")
+            refuse_input(path / name, inputs)
 
     def checkpoint(self, result: Result) -> None:
         """Keep the finished steps where a kill cannot take them, without touching the previous result."""

@@ -110,7 +110,7 @@ def _from_table(head: DesignHead, network: Network, sources: Sources, path: Path
         builder.add_node(node.id, {}, "")
     builder.add_records("links", records)
     offer = builder.build()
-    sources.files.warnings += [f"Candidates: {note}" for note in offer.warnings if "differ only in case" not in note]
+    sources.files.warnings += [f"Candidates: {note}" for note in offer.warnings if note not in network.warnings]
 
     cost = np.array([link.length if unpriced else link.cost for link in offer.links], float)
     assumptions = ["The candidates have no costs, so each costs its length."] if unpriced else []

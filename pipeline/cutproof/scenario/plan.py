@@ -199,12 +199,16 @@ class _Planner:
         return DesignStep(method, settings, resolved, requirements, candidates, max_degree, settings.time_limit)
 
     def checks(self) -> None:
+        if not self.scenario.checks:
+            return
         document = self.sources.document
+        ids = {
+            kind: step_ids(getattr(self.scenario, f"{kind}s"), document, f"{kind}s") for kind in ("metric", "design")
+        }
         for i, check in enumerate(self.scenario.checks):
             for kind, name in (("metric", check.metric), ("design", check.design)):
-                ids = step_ids(getattr(self.scenario, f"{kind}s"), document, f"{kind}s")
-                if name is not None and name not in ids:
-                    raise unknown(f"{kind} id", name, ids, document.place("checks", i, kind))
+                if name is not None and name not in ids[kind]:
+                    raise unknown(f"{kind} id", name, ids[kind], document.place("checks", i, kind))
 
 
 def _dump(parameters: Any) -> dict[str, Any]:

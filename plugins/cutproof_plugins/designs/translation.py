@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,7 @@ class _Plugin:
         for whole in trial.roundings():
             network = self.problem.build([*self.problem.candidates.required, *whole.chosen])
             try:
-                for _, found in zip(
-                    range(min(most, 1000)), self.requirement.violations(network, self.parameters), strict=False
-                ):
+                for found in islice(self.requirement.violations(network, self.parameters), min(most, 1000)):
                     cut, instance = self._translate(found), trial.instance
                     if len(instance.spared(cut)) + len(instance.spared(cut, whole.chosen)) >= cut.need:
                         raise ValueError("it gave a cut that the network already satisfies")

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from cutproof import Chart, InputError, LinkId, Metric, MetricResult, Network, NodeId, Parameters, Series
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.ip_models import SECONDS_PER_YEAR, Conditions, NetworkModel, Report, TierModel
+from cutproof_plugins.metrics.ip_models import Conditions, NetworkModel, Report, TierModel
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
 from cutproof_solvers.clock import Clock
 
@@ -156,12 +156,12 @@ def _summary(report: Report) -> dict[str, float]:
     total, most = (min(physical + report.rerouting, 1.0) for physical in (report.physical, report.physical_upper))
     return {
         "unavailability": total,
-        "minutes_down_per_year": total * SECONDS_PER_YEAR / 60,
+        "minutes_down_per_year": total * MINUTES_PER_YEAR,
         "physical": report.physical,
         "rerouting": report.rerouting,
         "physical_upper": report.physical_upper,
         "unavailability_upper": most,
-        "minutes_down_per_year_upper": most * SECONDS_PER_YEAR / 60,
+        "minutes_down_per_year_upper": most * MINUTES_PER_YEAR,
     }
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from cutproof import InputError, Network, progress
 from cutproof_plugins import arrays
+from cutproof_plugins.wording import MINUTES_PER_YEAR
 from cutproof_solvers.bounds import LossBounds
 from cutproof_solvers.clock import Clock
 from cutproof_solvers.connectivity import shuffled
@@ -21,7 +22,7 @@ from cutproof_solvers.states import StateTree
 from cutproof_solvers.traffic import Traffic, further_losses, listed_traffic, losses, product_traffic, separated
 from cutproof_solvers.worst_case import after_failure
 
-SECONDS_PER_YEAR = 31_536_000
+SECONDS_PER_YEAR = 60 * MINUTES_PER_YEAR
 _MOST_TIERS = 200
 Outage = tuple[float, str, float, float]
 """Users, kind, duration in seconds, and frequency per year."""
@@ -79,7 +80,7 @@ def _element_rows(
     rows = [
         dict(zip(("kind", "element"), arrays.element_of(network, i), strict=True))
         | {"users_cut_off": cut[i], "users_rerouted": moved[i], "physical": physical[i], "rerouting": rerouting[i]}
-        | {"minutes_per_year": (physical[i] + rerouting[i]) * SECONDS_PER_YEAR / 60}
+        | {"minutes_per_year": (physical[i] + rerouting[i]) * MINUTES_PER_YEAR}
         for i in ranked
     ]
     return rows, next(iter(ranked), None)
@@ -155,7 +156,7 @@ def _tier_row(users: float, physical: float, rerouting: float) -> dict[str, Any]
         "physical": physical,
         "rerouting": rerouting,
         "total": total,
-        "minutes_per_year": total * SECONDS_PER_YEAR / 60,
+        "minutes_per_year": total * MINUTES_PER_YEAR,
     }
 
 

@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _SCALE = 1e6
 """Costs are scaled so that the best design costs this, well clear of the solver's absolute tolerances."""
 _EXPORTED_COLUMNS = 50_000
 _SHORT_ROW = 30
+_VIOLATED = 1e-4
 _ENTRIES_PER_ROUND = 3
 
 
@@ -125,8 +127,7 @@ class CutSolver:
             history.append(value := float(cost[columns] @ x))
             priced = self._price(rows, prices := np.maximum(duals, 0) * unit, columns)
             support, x = columns[x > 0], x[x > 0]
-            slack = self.pool.sums(rows, support, x) - program.least
-            new = self._separate(rows, slack, support, x, columns)
+            new = self._separate(rows, support, x, columns)
             new = list(dict.fromkeys(new + self._spanning(rows, prices, support, x, np.union1d(columns, priced))))
             if len(history) in (4, 12, 30):
                 self._round(support, x)
@@ -143,24 +144,22 @@ class CutSolver:
         if history and not self._settled:
             self._round(support, x)
 
-    def _separate(self, rows: Sequence[Row], slack: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
+    def _separate(self, rows: Sequence[Row], support: Ints, x: Floats, columns: Ints) -> list[int]:
         """Grow the pool from a fractional solution, and pick the rows that cut it off best for their length."""
         whole = bool((x == 1).all())
         self.search.learn(cuts := self.pool.separate(support, self.clock, None if whole else x))
         if whole and not cuts:
             self.search.repair(support)
-        for row in odd_set_rows(self.instance, rows, slack, support, x):
+        for row in odd_set_rows(self.instance, rows, -self.pool.shortfall(rows, support, x), support, x):
             self.pool.add(row)
         return self._violated(support, x, columns)
 
     def _spanning(self, rows: Sequence[Row], duals: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
         if not (found := list(spanning_rows(self.pool, rows, duals, columns))):
             return []
-        short = np.array([row.least for row in found]) - self.pool.sums(found, support, x)
+        violated = [self.pool.add(row) for row in compress(found, self.pool.shortfall(found, support, x) > _VIOLATED)]
         active = set(self._active)
-        return [
-            i for row, lack in zip(found, short, strict=True) if lack > 1e-4 and (i := self.pool.add(row)) not in active
-        ]
+        return [i for i in violated if i not in active]
 
     @property
     def _kept(self) -> Ints:
@@ -168,9 +167,9 @@ class CutSolver:
 
     def _violated(self, support: Ints, x: Floats | None, columns: Ints) -> list[int]:
         pool = self.pool
-        short = np.array([row.least for row in pool.rows]) - pool.sums(pool.rows, support, x)
+        short = pool.shortfall(pool.rows, support, x)
         short[self._active] = 0
-        if not len(found := np.flatnonzero(short > 1e-4)):
+        if not len(found := np.flatnonzero(short > _VIOLATED)):
             return []
         length = np.diff(pool.matrix(pool.pick(found), columns).start) + 1
         ranked = np.argsort(length / short[found] ** 2, kind="stable")

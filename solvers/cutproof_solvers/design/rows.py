@@ -59,7 +59,7 @@ class Pool:
         self.instance = instance
         self.rows: list[Row] = []
         self._known: dict[Any, int] = {}
-        self._existing = make_graph(instance.nodes, instance.existing)
+        self.existing = make_graph(instance.nodes, instance.existing)
         self._calls = 0
 
     @cached_property
@@ -80,13 +80,15 @@ class Pool:
         graph = make_graph(self.instance.nodes, self.instance.ends[columns])
         return incidence(flatten(rows), graph, columns)
 
-    def sums(self, rows: Sequence[Row], columns: Ints, weight: Floats | None = None) -> Floats:
+    def shortfall(self, rows: Sequence[Row], columns: Ints, weight: Floats | None = None) -> Floats:
+        """By how much these candidates miss each row; negative where they have some to spare."""
         matrix = self.matrix(rows, columns)
         running = np.cumsum(
             np.concatenate([[0], np.ones(len(matrix.members)) if weight is None else weight[matrix.members]])
         )
-        found: Floats = np.diff(running[matrix.start]) * np.array([row.sign for row in rows])
-        return found
+        sums = np.diff(running[matrix.start]) * np.array([row.sign for row in rows])
+        missing: Floats = np.array([row.least for row in rows]) - sums
+        return missing
 
     def separate(self, chosen: Ints, clock: Clock, weight: Floats | None = None, most: int = EVERY_CUT) -> list[int]:
         """The positions of rows that a trial violates. For whole links, none means that it is a design."""
@@ -99,7 +101,7 @@ class Pool:
             if not cuts:
                 continue
             rows = self._rows(cuts, origin)
-            short = np.array([row.least for row in rows]) - self.sums(rows, chosen, weight) > TOLERANCE
+            short = self.shortfall(rows, chosen, weight) > TOLERANCE
             if weight is None and not short.any():
                 raise ValueError("a requirement gave only cuts that the network already satisfies")
             found += [self.add(row) for row, violated in zip(rows, short, strict=True) if violated]
@@ -112,7 +114,7 @@ class Pool:
             return np.unique(np.concatenate([getattr(groups[g], field) for g in cut.groups])) if cut.groups else NONE
 
         old = flatten([Row(cut, 0, members(cut, "links")) for cut in cuts])
-        have = np.diff(incidence(old, self._existing, np.arange(self._existing.links)).start).tolist()
+        have = np.diff(incidence(old, self.existing, np.arange(self.existing.links)).start).tolist()
         return [
             Row(cut, cut.need - n, members(cut, "candidates"), 1, origin) for cut, n in zip(cuts, have, strict=True)
         ]

@@ -22,8 +22,8 @@ from cutproof_solvers.connectivity import (
 )
 from cutproof_solvers.design.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
 from cutproof_solvers.flows import connected_classes, cuts_between, link_flow, node_flow
-from cutproof_solvers.graph import Sets, components, singletons
-from cutproof_solvers.kernel import Ints, kernel
+from cutproof_solvers.graph import Graph, Sets, components, singletons
+from cutproof_solvers.kernel import Floats, Ints, kernel
 from cutproof_solvers.traffic import Traffic, separated
 from cutproof_solvers.worst_case import ROUNDING, after_failure, failures_above, worst_case
 
@@ -33,6 +33,16 @@ _MANY = 100
 
 def _order(trial: Trial) -> Ints:
     return shuffled(trial.instance.nodes, trial.seed % 8)
+
+
+def _between(
+    graph: Graph, capacity: Floats, ends: Ints, by_node: bool, limit: float, most: int
+) -> tuple[Ints, Floats, Sets]:
+    """`cuts_between` for pairs of nodes. `by_node` lets each other node carry one path."""
+    sources, sinks = ends.T.copy()
+    if by_node:
+        return cuts_between(node_flow(graph, capacity), 2 * sources + 1, 2 * sinks, limit, most)
+    return cuts_between(link_flow(graph, capacity), sources, sinks, limit, most)
 
 
 def _pieces(trial: Trial, failed: Ints) -> Iterator[Cut]:
@@ -83,12 +93,9 @@ class Connectivity:
 
     def first_helpful(self, trial: Trial, ends: Ints) -> int:
         """The position of the first pair that a deficient cut separates, or the number of pairs."""
-        if self.disjoint == "link":
-            flow, sources, sinks = link_flow(trial.graph), ends[:, 0].copy(), ends[:, 1].copy()
-        else:
-            flow = node_flow(trial.graph, np.full(trial.graph.links, float(self.paths)))
-            sources, sinks = 2 * ends[:, 0] + 1, 2 * ends[:, 1]
-        found = cuts_between(flow, sources, sinks, self.paths - TOLERANCE, 1)[0]
+        by_node = self.disjoint == "node"
+        capacity = np.full(trial.graph.links, float(self.paths if by_node else 1))
+        found = _between(trial.graph, capacity, ends, by_node, self.paths - TOLERANCE, 1)[0]
         return int(found[0]) if len(found) else len(ends)
 
     def classes(self, trial: Trial) -> Ints:
@@ -115,10 +122,8 @@ class Pairs:
         nodes = trial.instance.nodes
         for paths, by_node in sorted({pair[2:] for pair in self.pairs}):
             ends = np.array([pair[:2] for pair in self.pairs if pair[2:] == (paths, by_node)], np.int64)
-            sources, sinks = np.concatenate([ends, ends[:, ::-1]]).T.copy()
-            flow = (node_flow if by_node else link_flow)(trial.graph, trial.capacity)
-            sources, sinks = (2 * sources + 1, 2 * sinks) if by_node else (sources, sinks)
-            sides = cuts_between(flow, sources, sinks, paths - TOLERANCE, most)[2]
+            both_ways = np.concatenate([ends, ends[:, ::-1]])
+            sides = _between(trial.graph, trial.capacity, both_ways, by_node, paths - TOLERANCE, most)[2]
             for i in range(sides.size):
                 side, failed = split_side(sides.get(i), 0)[:2] if by_node else (sides.get(i), NONE)
                 yield side_cut(nodes, side, failed, paths - len(failed))
@@ -127,9 +132,7 @@ class Pairs:
         """The fewest paths that any pair has."""
         found = []
         for a, b, _, by_node in self.pairs:
-            flow = (node_flow if by_node else link_flow)(trial.graph, trial.capacity)
-            source, sink = (2 * a + 1, 2 * b) if by_node else (a, b)
-            found += cuts_between(flow, np.array([source]), np.array([sink]), np.inf, 1)[1].tolist()
+            found += _between(trial.graph, trial.capacity, np.array([[a, b]]), by_node, np.inf, 1)[1].tolist()
         return min(found, default=0)
 
 

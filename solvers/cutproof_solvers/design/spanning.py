@@ -15,7 +15,7 @@ import numpy as np
 from cutproof_solvers.design.instance import FAILED, crossing, partition_cut
 from cutproof_solvers.design.rows import Pool, Row
 from cutproof_solvers.design.separators import Connectivity
-from cutproof_solvers.graph import components, make_graph
+from cutproof_solvers.graph import components
 from cutproof_solvers.kernel import Floats, Ints
 
 _FEWEST_PIECES = 6
@@ -33,7 +33,7 @@ def spanning_rows(pool: Pool, rows: Sequence[Row], duals: Floats, columns: Ints)
             and cut.need == cut.parts.max(initial=0)
         ):
             blocks[origin, *cut.nodes[cut.parts == FAILED].tolist()].append(i)
-    existing, ends = make_graph(instance.nodes, instance.existing), instance.ends[columns]
+    existing, ends = pool.existing, instance.ends[columns]
     for (origin, *failed), own in blocks.items():
         down = existing.nothing_down()
         down[existing.links + np.array(failed, np.int64)] = True

@@ -87,4 +87,5 @@ def compile_part(
 
 
 def _flat(rows: Sequence[list[int]]) -> Sets:
+    """Like `make_sets`, without making an array of each of these many short rows."""
     return Sets(np.array([0, *accumulate(map(len, rows))]), np.fromiter(chain.from_iterable(rows), np.int64))

@@ -45,7 +45,6 @@ class Reliability:
     exact: bool
     interval: tuple[float, float] | None
     importance: Floats | None
-    width: int
 
 
 @dataclass(frozen=True)
@@ -78,10 +77,9 @@ def terminal_reliability(
     reduction.run((Edge(a, b, chances[i], guards[i]) for i, (a, b) in enumerate(ends.tolist())), terminals)
     failing = {group: chance for group, chance in enumerate(group_chances) if group not in reduction.sure_groups}
 
-    unsolved, width, differentiable = [], 0, limits.importance
+    unsolved, differentiable = [], limits.importance
     for part in sorted(reduction.parts, key=lambda part: len(part.edges)):
         program, decided = compile_part(part, _order(part, limits), node_chances, failing)
-        width = max(width, len(program.word))
         if (outcome := _exactly(program, limits)) is None:
             unsolved.append(program)
             continue
@@ -91,12 +89,12 @@ def terminal_reliability(
         reduction.factors.append(tape.make(up, down, causes))
     known = tape.every(reduction.factors)
     if unsolved:
-        return _approximately(unsolved, known, limits, width)
+        return _approximately(unsolved, known, limits)
     importance = None
     if differentiable:
         tape.differentiate(known)
         importance = np.array([max(chance.importance, 0.0) for chance in chances])
-    return Reliability(known.up, known.down, known.down, known.down, True, None, importance, width)
+    return Reliability(known.up, known.down, known.down, known.down, True, None, importance)
 
 
 def _order(part: Part, limits: Limits) -> list[int]:
@@ -189,7 +187,7 @@ def _thinned(program: Program, beam: int, clock: Clock, random: np.random.Genera
     return _Thinned(down, dropped)
 
 
-def _approximately(programs: list[Program], known: Chance, limits: Limits, width: int) -> Reliability:
+def _approximately(programs: list[Program], known: Chance, limits: Limits) -> Reliability:
     from scipy.special import stdtrit
 
     def overall(downs: Sequence[float]) -> float:
@@ -226,6 +224,6 @@ def _approximately(programs: list[Program], known: Chance, limits: Limits, width
         error = float(stdtrit(len(samples) - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(len(samples)))
         if mean + error >= lower and error > 0:
             low, middle, high = (min(max(value, lower), upper) for value in (mean - error, mean, mean + error))
-            return Reliability(1 - middle, middle, lower, upper, False, (low, high), None, width)
+            return Reliability(1 - middle, middle, lower, upper, False, (low, high), None)
     middle = (lower + upper) / 2
-    return Reliability(1 - middle, middle, lower, upper, False, None, None, width)
+    return Reliability(1 - middle, middle, lower, upper, False, None, None)
