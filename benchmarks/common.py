@@ -9,8 +9,8 @@ from pathlib import Path
 import psutil
 
 import cutproof
+from cutproof.plugin.registry import Registry
 from cutproof.reading.files import Files
-from cutproof.registry import Registry
 from cutproof.scenario.document import Document
 from cutproof.scenario.plan import make_plan
 

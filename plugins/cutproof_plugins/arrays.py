@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 
 from cutproof import Highlight, InputError, Network, listed, progress
-from cutproof_solvers.graph import Graph, Sets, make_graph, make_sets, singletons
-from cutproof_solvers.kernel import COMPILER, Floats, Ints
-from cutproof_solvers.traffic import Traffic, listed_traffic, uniform_traffic
+from cutproof_solvers.graphs.graph import Graph, Sets, make_graph, make_sets, singletons
+from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, uniform_traffic
+from cutproof_solvers.runtime.kernel import COMPILER, Floats, Ints
 
 Kind = Literal["link", "node", "risk_group"]
 

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from cutproof.cli.terminal import console, heading, print_table
-from cutproof.parameters import MeasureParameters, Parameters
-from cutproof.presentation import visible
-from cutproof.registry import KINDS, Registry, describe
+from cutproof.plugin.parameters import Parameters
+from cutproof.plugin.registry import KINDS, Registry, describe
+from cutproof.plugin.state_measure import MeasureParameters
+from cutproof.presentation.text import visible
 from cutproof.scenario.model import DesignHead
 from cutproof.scenario.validation import joined
 

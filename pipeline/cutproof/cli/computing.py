@@ -12,7 +12,7 @@ from cutproof.cli import options as o
 from cutproof.errors import InputError
 
 if TYPE_CHECKING:
-    from cutproof.result import Result
+    from cutproof.running.result import Result
 
 K = Annotated[int, Option("--k", "-k", min=1, max=200, help="How many elements fail at once.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="For each step.")]
@@ -59,7 +59,7 @@ def run(
 
     A study (a scenario with `sweep:`) is saved in --out, by default NAME.study, and resumes from there.
     """
-    from cutproof.api import open_scenario, run_document
+    from cutproof.api.running import open_scenario, run_document
 
     with o.refusing():
         document, files = open_scenario(scenario)
@@ -76,7 +76,7 @@ def _run_typed(context: typer.Context, steps: Callable[[Any], dict[str, Any]]) -
     """Run the scenario that `steps` writes for the command's network."""
 
     def work() -> "Result":
-        from cutproof.api import run_plan
+        from cutproof.api.running import run_plan
         from cutproof.scenario.document import CommandLine
         from cutproof.scenario.plan import make_plan
 

@@ -50,8 +50,8 @@ def network_section(context: typer.Context) -> dict[str, Any]:
 
 def network_plan(context: typer.Context) -> Plan:
     """The running command's network and plugins, read and checked, with no steps."""
+    from cutproof.plugin.registry import Registry
     from cutproof.reading.files import Files
-    from cutproof.registry import Registry
     from cutproof.scenario.document import CommandLine
     from cutproof.scenario.plan import make_plan
 
@@ -60,7 +60,7 @@ def network_plan(context: typer.Context) -> Plan:
 
 
 def say(message: str) -> None:
-    from cutproof.presentation import visible
+    from cutproof.presentation.text import visible
 
     print(visible(message), file=sys.stderr)
 

@@ -14,11 +14,11 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from cutproof import presentation as p
 from cutproof import status
 from cutproof.cli.options import say
-from cutproof.presentation import visible
-from cutproof.result import Result
+from cutproof.presentation import summary as p
+from cutproof.presentation.text import grid, numeric_columns, visible
+from cutproof.running.result import Result
 
 _ROWS = 30
 _SECONDS_BETWEEN_LINES = 5
@@ -54,9 +54,9 @@ def _print_grid(out: Console, header: Sequence[str], rows: Sequence[Sequence[str
 
 
 def print_table(out: Console, rows: Sequence[Mapping[str, Any]], most: int | None = None) -> None:
-    header, cells = p.grid(rows[:most])
+    header, cells = grid(rows[:most])
     if header:
-        _print_grid(out, header, [[text for text, _ in row] for row in cells], p.numeric_columns(cells))
+        _print_grid(out, header, [[text for text, _ in row] for row in cells], numeric_columns(cells))
     if most and len(rows) > most:
         _bullet(out, f"... and {len(rows) - most:,} more rows, which --out and --json give in full.")
 

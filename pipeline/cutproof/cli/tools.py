@@ -13,7 +13,7 @@ from cutproof.errors import InputError, unknown
 
 
 def _tell(context: typer.Context, message: str, warnings: list[str]) -> None:
-    from cutproof.presentation import visible
+    from cutproof.presentation.text import visible
 
     if not (context.obj or context.params.get("quiet")):
         for warning in warnings:
@@ -28,8 +28,8 @@ def check(
     quiet: o.Quiet = False,
 ) -> None:
     """Validate a scenario and its files without computing."""
-    from cutproof.api import open_scenario
-    from cutproof.registry import Registry
+    from cutproof.api.running import open_scenario
+    from cutproof.plugin.registry import Registry
     from cutproof.scenario.plan import RefusedStep, make_plan
     from cutproof.scenario.validation import validate_scenario
     from cutproof.study.cases import Study
@@ -135,7 +135,7 @@ def report(
     """Rebuild the HTML report from a result."""
     from cutproof.output.atomic import write_files
     from cutproof.report.page import render
-    from cutproof.result import load_result
+    from cutproof.running.result import load_result
 
     with o.refusing():
         page, problems = render(load_result(result))
@@ -152,8 +152,8 @@ def diff(
 ) -> None:
     """Show what changed between two results."""
     from cutproof.cli.terminal import console, print_table
-    from cutproof.diff import differences
-    from cutproof.result import load_result
+    from cutproof.running.diff import differences
+    from cutproof.running.result import load_result
 
     with o.refusing():
         rows = differences(load_result(old), load_result(new))
@@ -171,7 +171,7 @@ def plugins(
 ) -> None:
     """List what is installed, or show one plugin's parameters."""
     from cutproof.cli.catalogue import print_catalogue, print_entry
-    from cutproof.registry import KINDS, Registry
+    from cutproof.plugin.registry import KINDS, Registry
 
     with o.refusing():
         registry = Registry(plugins or ())
@@ -189,8 +189,8 @@ def schema(
     plugins: o.Plugins = None,
 ) -> None:
     """Print the JSON Schema of scenario files, installed plugins included, or of results."""
-    from cutproof.registry import Registry
-    from cutproof.result_schema import ResultModel
+    from cutproof.plugin.registry import Registry
+    from cutproof.running.result_schema import ResultModel
     from cutproof.scenario.schema import scenario_schema
 
     with o.refusing():

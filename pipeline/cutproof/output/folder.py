@@ -13,12 +13,12 @@ from pathlib import Path
 
 from cutproof import status
 from cutproof.errors import InputError
-from cutproof.network import fresh_id
+from cutproof.model.network import fresh_id
 from cutproof.output.atomic import Content, WriteError, is_input, refuse_input, write_files, writing
 from cutproof.output.networks import network_files
 from cutproof.output.tables import csv_bytes
-from cutproof.registry import Registry, failure
-from cutproof.result import Result
+from cutproof.plugin.registry import Registry, failure
+from cutproof.running.result import Result
 
 PARTIAL = "result.partial.json"
 

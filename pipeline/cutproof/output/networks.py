@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from cutproof.errors import InputError, listed
-from cutproof.extensions import Format
-from cutproof.network import Network
+from cutproof.model.directions import listed_both_ways, turned
+from cutproof.model.network import Network
 from cutproof.output.atomic import write_files
-from cutproof.reading.directions import listed_both_ways, turned
+from cutproof.plugin.registry import Registry
+from cutproof.plugin.sources import Format
 from cutproof.reading.files import companion_name
-from cutproof.registry import Registry
 
 
 def network_files(

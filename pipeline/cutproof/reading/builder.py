@@ -11,11 +11,12 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.network import Link, Network, Node, fresh_id
-from cutproof.reading import fields, tables
-from cutproof.reading.attachments import node_ids, resolve, with_demands, with_risk_groups
-from cutproof.reading.directions import listed_both_ways, merge_directions
-from cutproof.reading.fields import clean_id
+from cutproof.model import fields
+from cutproof.model.attachments import node_ids, resolve, with_demands, with_risk_groups
+from cutproof.model.directions import listed_both_ways, merge_directions
+from cutproof.model.fields import clean_id
+from cutproof.model.network import Link, Network, Node, fresh_id
+from cutproof.reading import tables
 from cutproof.reading.files import InputFile
 from cutproof.reading.sheets import delimited, workbook
 from cutproof.reading.tables import Record

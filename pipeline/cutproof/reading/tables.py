@@ -11,8 +11,8 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted, unknown
 from cutproof.limits import LIMITS, enforce
-from cutproof.reading import fields, quantities
-from cutproof.reading.fields import FIELDS, clean_id, squeezed
+from cutproof.model import fields, quantities
+from cutproof.model.fields import FIELDS, clean_id, squeezed
 from cutproof.reading.files import InputFile
 from cutproof.reading.sheets import Sheet, delimited, workbook
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof.presentation import visible
-from cutproof.result import Result
+from cutproof.presentation.text import visible
+from cutproof.running.result import Result
 
 Points = NDArray[np.float64]
 _PIVOTS = 50

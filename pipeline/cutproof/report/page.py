@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
-from cutproof import presentation
 from cutproof.errors import InputError
-from cutproof.registry import failure
-from cutproof.report.charts import draw
+from cutproof.plugin.registry import failure
+from cutproof.presentation import summary, text
+from cutproof.presentation.charts import draw
 from cutproof.report.map_data import map_data
-from cutproof.result import Result
+from cutproof.running.result import Result
 
 TABLE_ROWS = 300
 
@@ -43,18 +43,19 @@ def render(result: Result) -> tuple[str, list[str]]:
     # Left as it is, a "</script>" in a name would end the element.
     packed = json.dumps(topology, separators=(",", ":")).replace("<", "\\u003c")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    environment.filters |= {"shown": presentation.shown, "chart": chart}
+    environment.filters |= {"shown": text.shown, "chart": chart}
     settings = json.dumps(result["scenario"], indent=1, ensure_ascii=False).split("\n")
     page = environment.from_string(asset("report.html")).render(
         result=result,
-        p=presentation,
+        p=summary,
+        t=text,
         topology=topology,
         packed=Markup(packed),
         style=Markup(asset("report.css")),
         script=Markup(asset("map.js") + asset("tables.js")),
         most_rows=TABLE_ROWS,
         cost_chart=_cost_chart(result),
-        settings="\n".join(map(presentation.visible, settings[:2000])) + ("\n..." if len(settings) > 2000 else ""),
+        settings="\n".join(map(text.visible, settings[:2000])) + ("\n..." if len(settings) > 2000 else ""),
     )
     return page, problems
 

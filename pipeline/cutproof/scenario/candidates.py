@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof.design_problem import Candidates
 from cutproof.errors import InputError, listed, located, quoted, unknown
 from cutproof.limits import LIMITS, enforce
-from cutproof.network import Network, RiskGroup
+from cutproof.model.network import Network, RiskGroup
+from cutproof.plugin.design import Candidates
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.scenario.document import Path
 from cutproof.scenario.model import DesignHead, GeneratedCandidates, Pair

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
-from cutproof.parameters import NodeId, Parameters, Text
-from cutproof.reading.fields import FIELDS
+from cutproof.model.fields import FIELDS
+from cutproof.plugin.parameters import NodeId, Parameters, Text
 from cutproof.reading.files import ReadOptions
 
 SCENARIO_VERSION = 1

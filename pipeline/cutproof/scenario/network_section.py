@@ -8,15 +8,15 @@ from pathlib import PurePath
 from typing import Any, TypeVar
 
 from cutproof.errors import InputError, located, unknown
-from cutproof.network import Link, Network, Node, RiskGroup
-from cutproof.reading import fields
-from cutproof.reading.attachments import with_demands, with_risk_groups
+from cutproof.model import fields
+from cutproof.model.attachments import with_demands, with_risk_groups
+from cutproof.model.network import Link, Network, Node, RiskGroup
+from cutproof.plugin.registry import Registry
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.reading.files import Files, InputFile, ReadOptions
-from cutproof.reading.networks import load_demands, load_network
 from cutproof.reading.tables import Record, read_table
-from cutproof.registry import Registry
 from cutproof.scenario.document import Document, Path
+from cutproof.scenario.loading import load_demands, load_network
 from cutproof.scenario.model import NOT_DEFAULTS, NetworkSection, StepHead, TableFile
 from cutproof.scenario.validation import validate, validate_parameters
 

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, located, quoted, unknown
-from cutproof.extensions import DesignMethod, Metric, Requirement
-from cutproof.network import Network
+from cutproof.model.network import Network
+from cutproof.plugin.design import DesignMethod, Requirement
+from cutproof.plugin.metric import Metric
+from cutproof.plugin.registry import MissingPlugin, PluginFault, Registry
 from cutproof.reading.files import Files, ReadOptions
-from cutproof.registry import MissingPlugin, PluginFault, Registry
 from cutproof.scenario.candidates import CandidatePlan, plan_candidates
 from cutproof.scenario.document import Document, Path, plain
 from cutproof.scenario.model import DesignHead, Scenario, StepHead

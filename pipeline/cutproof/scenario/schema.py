@@ -6,8 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from cutproof.parameters import MeasureParameters
-from cutproof.registry import Registry, describe
+from cutproof.plugin.registry import Registry, describe
+from cutproof.plugin.state_measure import MeasureParameters
 from cutproof.scenario.model import DesignHead, Scenario, StepHead
 from cutproof.scenario.validation import joined
 

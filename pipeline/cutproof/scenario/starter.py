@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from cutproof.network import Network
+from cutproof.model.network import Network
 
 AUDIT_SECONDS = 10
 _FAILURE_KINDS = ("link", "node", "risk_group")

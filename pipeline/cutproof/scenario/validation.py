@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError, create_model
 
 from cutproof.errors import InputError, located, quoted
-from cutproof.network import Network
-from cutproof.parameters import MeasureParameters, Parameters
-from cutproof.registry import Registry
+from cutproof.model.network import Network
+from cutproof.plugin.parameters import Parameters
+from cutproof.plugin.registry import Registry
+from cutproof.plugin.state_measure import MeasureParameters
 from cutproof.scenario.document import Document, Path, plain
 from cutproof.scenario.model import SCENARIO_VERSION, Scenario
 

@@ -15,8 +15,8 @@ from typing import Any
 
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.limits import LIMITS
+from cutproof.plugin.registry import Registry
 from cutproof.reading.files import Files, companion_name
-from cutproof.registry import Registry
 from cutproof.scenario.document import Document, plain
 from cutproof.scenario.plan import check_settings
 from cutproof.scenario.validation import validate_scenario

@@ -18,10 +18,10 @@ from cutproof.errors import InputError
 from cutproof.output.atomic import write_files
 from cutproof.output.folder import OutputFolder
 from cutproof.output.tables import csv_lines
+from cutproof.plugin.registry import PluginFile, Registry
 from cutproof.reading.files import Files, read_bytes
-from cutproof.registry import PluginFile, Registry
-from cutproof.result import Result, strict
-from cutproof.runner import blank_result
+from cutproof.running.result import Result, strict
+from cutproof.running.runner import blank_result
 from cutproof.scenario.document import Document, plain
 from cutproof.study import executors
 from cutproof.study.cases import Case, Study

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import Any
 
 from cutproof.errors import InputError
-from cutproof.registry import failure
+from cutproof.plugin.registry import failure
 from cutproof.study.cases import Case
 from cutproof.study.worker import Record, run_case, unfinished
 

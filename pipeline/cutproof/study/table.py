@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cutproof.metric_result import Chart, Series
-from cutproof.presentation import design_sentences
+from cutproof.plugin.metric import Chart, Series
+from cutproof.presentation.summary import design_sentences
 from cutproof.study.cases import Case
 from cutproof.study.worker import Record
 

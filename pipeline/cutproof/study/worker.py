@@ -6,9 +6,9 @@ import os
 from typing import Any
 
 from cutproof.errors import InputError
+from cutproof.plugin.registry import Registry, failure
 from cutproof.reading.files import Files
-from cutproof.registry import Registry, failure
-from cutproof.runner import execute
+from cutproof.running.runner import execute
 from cutproof.scenario.document import Document
 from cutproof.scenario.plan import make_plan
 from cutproof.study.cases import Case

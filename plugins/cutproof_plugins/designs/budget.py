@@ -10,11 +10,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from cutproof_solvers.clock import Clock, OutOfTime
 from cutproof_solvers.design.instance import Instance, Trial
 from cutproof_solvers.design.outcome import PROVED, Outcome
 from cutproof_solvers.design.rows import Pool, Row
 from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 Solve = Callable[[Pool, Clock, float], Outcome]
 """A method, given the pool, its time and the cost above which designs are of no interest."""

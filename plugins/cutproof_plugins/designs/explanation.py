@@ -10,12 +10,12 @@ from cutproof import DesignProblem, Network, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.requirements import Fast, level_text
 from cutproof_plugins.wording import count, percent
-from cutproof_solvers.clock import Clock, OutOfTime
 from cutproof_solvers.design.instance import Cut, Instance, Trial
 from cutproof_solvers.design.rows import Pool, Row
 from cutproof_solvers.design.separators import Survivability
-from cutproof_solvers.kernel import Ints
-from cutproof_solvers.traffic import separated
+from cutproof_solvers.graphs.traffic import separated
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Ints
 
 _MOST_LINKS_TO_MEASURE = 1_000_000
 

@@ -18,7 +18,6 @@ from cutproof_plugins.designs.budget import Point, Solve, climb
 from cutproof_plugins.designs.requirements import REQUIREMENTS, Target
 from cutproof_plugins.designs.translation import Impossible, instance_of
 from cutproof_plugins.wording import amount, count, percent
-from cutproof_solvers.clock import Clock, OutOfTime
 from cutproof_solvers.design.add_drop import AddDrop
 from cutproof_solvers.design.greedy import Greedy, Rule
 from cutproof_solvers.design.ilp import CutSolver
@@ -26,7 +25,8 @@ from cutproof_solvers.design.instance import Instance
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool
 from cutproof_solvers.design.separators import Survivability
-from cutproof_solvers.linear import Solver, SolverFailed
+from cutproof_solvers.lp.solver import Solver, SolverFailed
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 Goal = Literal["link_survivability", "node_survivability", "risk_group_survivability"]
 

@@ -19,12 +19,12 @@ from cutproof_plugins.arrays import Kind
 from cutproof_plugins.metrics.protection_routes import small_cut
 from cutproof_plugins.metrics.state_measures import Ends
 from cutproof_plugins.wording import percent
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.connectivity import minimum_link_cut, minimum_node_cut
 from cutproof_solvers.design import separators
-from cutproof_solvers.graph import components
-from cutproof_solvers.kernel import Ints
-from cutproof_solvers.worst_case import ROUNDING, after_failure, failures_above
+from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above
+from cutproof_solvers.graphs.connectivity import minimum_link_cut, minimum_node_cut
+from cutproof_solvers.graphs.graph import components
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Ints
 
 Fast = separators.Connectivity | separators.Pairs | separators.Survivability
 

@@ -7,8 +7,8 @@ import numpy as np
 from cutproof import Highlight, Metric, MetricResult, Network, Parameters, listed
 from cutproof_plugins.arrays import cut_off, failure_text, graph_of, link_ids, node_ids
 from cutproof_plugins.wording import count
-from cutproof_solvers.connectivity import bridges_and_cut_nodes, minimum_link_cut, minimum_node_cut
-from cutproof_solvers.graph import components
+from cutproof_solvers.graphs.connectivity import bridges_and_cut_nodes, minimum_link_cut, minimum_node_cut
+from cutproof_solvers.graphs.graph import components
 
 
 def connectivity(network: Network, _: Parameters) -> MetricResult:

@@ -11,7 +11,7 @@ from cutproof import Chart, InputError, LinkId, Metric, MetricResult, Network, N
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.ip_models import Conditions, NetworkModel, Report, TierModel
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
-from cutproof_solvers.clock import Clock
+from cutproof_solvers.runtime.clock import Clock
 
 
 class Tier(Parameters):

@@ -12,15 +12,15 @@ import numpy as np
 from cutproof import InputError, Network, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.wording import MINUTES_PER_YEAR
-from cutproof_solvers.bounds import LossBounds
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.connectivity import shuffled
-from cutproof_solvers.kernel import Floats, Ints, threaded
+from cutproof_solvers.failures.bounds import LossBounds
+from cutproof_solvers.failures.states import StateTree
+from cutproof_solvers.failures.worst_case import after_failure
+from cutproof_solvers.graphs.connectivity import shuffled
+from cutproof_solvers.graphs.traffic import Traffic, further_losses, listed_traffic, losses, product_traffic, separated
 from cutproof_solvers.reliability.solve import Limits, terminal_reliability
-from cutproof_solvers.routing import exposure
-from cutproof_solvers.states import StateTree
-from cutproof_solvers.traffic import Traffic, further_losses, listed_traffic, losses, product_traffic, separated
-from cutproof_solvers.worst_case import after_failure
+from cutproof_solvers.routing.igp import exposure
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints, threaded
 
 SECONDS_PER_YEAR = 60 * MINUTES_PER_YEAR
 _MOST_TIERS = 200

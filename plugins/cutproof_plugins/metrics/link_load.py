@@ -13,10 +13,10 @@ from cutproof import Chart, Highlight, Metric, MetricResult, Network, Parameters
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import Kind
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.graph import make_sets
-from cutproof_solvers.kernel import Floats, threaded
-from cutproof_solvers.rerouting import loads_by_failure
+from cutproof_solvers.graphs.graph import make_sets
+from cutproof_solvers.routing.rerouting import loads_by_failure
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, threaded
 
 Failure = tuple[int, ...]
 _ROUNDING = 1e-9

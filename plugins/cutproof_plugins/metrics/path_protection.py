@@ -13,9 +13,9 @@ from cutproof import Chart, Highlight, InputError, Metric, MetricResult, Network
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.protection_routes import Disjoint, find_routes
 from cutproof_plugins.wording import amount, count, percent
-from cutproof_solvers import protection
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.protection import exactly
+from cutproof_solvers.failures import protection
+from cutproof_solvers.failures.protection import exactly
+from cutproof_solvers.runtime.clock import Clock
 
 MAX_PATHS, MAX_UNEQUAL_PATHS, _CURVE_ROWS = 128, 14, 400
 Bandwidth = Annotated[float, Field(gt=0)]

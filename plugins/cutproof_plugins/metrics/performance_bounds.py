@@ -21,10 +21,10 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.wording import count, percent
-from cutproof_solvers.bounds import LossBounds, NotMonotone, Step
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.kernel import Bools, Floats
-from cutproof_solvers.states import StateTree
+from cutproof_solvers.failures.bounds import LossBounds, NotMonotone, Step
+from cutproof_solvers.failures.states import StateTree
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Bools, Floats
 
 _COSTLIEST = 20
 _TRACED = np.unique(np.concatenate([np.arange(1, 101), np.geomspace(100, 1e8, 121).round()])).astype(np.int64)

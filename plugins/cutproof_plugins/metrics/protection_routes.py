@@ -10,13 +10,13 @@ import numpy as np
 from cutproof import InputError, Network
 from cutproof_plugins import arrays
 from cutproof_plugins.wording import count
-from cutproof_solvers.clock import Clock, OutOfTime
-from cutproof_solvers.connectivity import split_side
-from cutproof_solvers.disjoint_paths import Path, disjoint_paths, group_disjoint_paths
-from cutproof_solvers.flows import cuts_between, link_flow, node_flow
-from cutproof_solvers.graph import Graph, make_sets
-from cutproof_solvers.traffic import listed_traffic
-from cutproof_solvers.worst_case import failures_above
+from cutproof_solvers.failures.worst_case import failures_above
+from cutproof_solvers.graphs.connectivity import split_side
+from cutproof_solvers.graphs.flows import cuts_between, link_flow, node_flow
+from cutproof_solvers.graphs.graph import Graph, make_sets
+from cutproof_solvers.graphs.traffic import listed_traffic
+from cutproof_solvers.routing.disjoint_paths import Path, disjoint_paths, group_disjoint_paths
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 Disjoint = Literal["link", "node", "risk_group"]
 

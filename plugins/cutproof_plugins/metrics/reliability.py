@@ -14,8 +14,8 @@ from cutproof import Highlight, InputError, Metric, MetricResult, Network, Share
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.state_measures import Terminals
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
-from cutproof_solvers.clock import Clock
 from cutproof_solvers.reliability.solve import Limits, Reliability, terminal_reliability
+from cutproof_solvers.runtime.clock import Clock
 
 MAX_SLA_PAIRS = 100_000
 

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from cutproof import Chart, Metric, MetricResult, Network, Series, Share
 from cutproof_plugins.generators.fabric import Fabric
 from cutproof_plugins.wording import percent
-from cutproof_solvers.fabrics import fabric_reliability, published_indra
+from cutproof_solvers.failures.fabrics import fabric_reliability, published_indra
 
 
 class Settings(Fabric):

@@ -12,9 +12,9 @@ from cutproof import Metric, MetricResult, Network, Parameters, listed, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import Kind
 from cutproof_plugins.wording import percent
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.traffic import separated
-from cutproof_solvers.worst_case import ROUNDING, after_failure, failures_above, worst_case
+from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above, worst_case
+from cutproof_solvers.graphs.traffic import separated
+from cutproof_solvers.runtime.clock import Clock
 
 _SINGLE_FAILURES_LISTED = 20
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cutproof_solvers.clock import Clock
 from cutproof_solvers.design.cover import Cover, append_rows, complete, exchange, flip, redundant
 from cutproof_solvers.design.instance import NONE
 from cutproof_solvers.design.rows import Pool, Row, best_by_node, flatten, incidence
-from cutproof_solvers.graph import Sets, make_graph
-from cutproof_solvers.kernel import Floats, Ints
+from cutproof_solvers.graphs.graph import Sets, make_graph
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _NEAREST = 6
 _CHAIN = 24

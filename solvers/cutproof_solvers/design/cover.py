@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graph import Sets
-from cutproof_solvers.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
 
 
 class Cover(NamedTuple):

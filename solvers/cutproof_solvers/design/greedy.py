@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from cutproof_solvers.clock import Clock
 from cutproof_solvers.design.instance import NONE, Instance, Separator, Trial
 from cutproof_solvers.design.rows import Pool
 from cutproof_solvers.design.separators import Connectivity
-from cutproof_solvers.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
 
 Rule = Literal["cost", "degree", "random"]
 _SIFT_AT = 1024

@@ -17,16 +17,16 @@ from itertools import compress
 
 import numpy as np
 
-from cutproof_solvers.clock import Clock, OutOfTime
 from cutproof_solvers.design.add_drop import AddDrop
 from cutproof_solvers.design.instance import NONE, Cut
 from cutproof_solvers.design.odd_sets import odd_set_rows
 from cutproof_solvers.design.outcome import PROVED, Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node
 from cutproof_solvers.design.spanning import spanning_rows
-from cutproof_solvers.graph import Sets
-from cutproof_solvers.kernel import Floats, Ints
-from cutproof_solvers.linear import Program, Solver, SolverFailed
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.lp.solver import Program, Solver, SolverFailed
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _SCALE = 1e6
 """Costs are scaled so that the best design costs this, well clear of the solver's absolute tolerances."""

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.graph import Graph, Sets, make_graph, make_sets
-from cutproof_solvers.kernel import Floats, Ints
+from cutproof_solvers.graphs.graph import Graph, Sets, make_graph, make_sets
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 NONE = np.empty(0, np.int64)
 FAILED = -1

@@ -14,9 +14,9 @@ import numpy as np
 
 from cutproof_solvers.design.instance import Cut, Instance
 from cutproof_solvers.design.rows import Row
-from cutproof_solvers.flows import Flow, link_flow, push
-from cutproof_solvers.graph import Graph, Sets, components, grown, make_graph
-from cutproof_solvers.kernel import Floats, Ints, kernel
+from cutproof_solvers.graphs.flows import Flow, link_flow, push
+from cutproof_solvers.graphs.graph import Graph, Sets, components, grown, make_graph
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
 
 
 def odd_set_rows(instance: Instance, rows: Sequence[Row], slack: Floats, columns: Ints, x: Floats) -> Iterator[Row]:

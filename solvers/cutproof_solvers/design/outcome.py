@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cutproof_solvers.design.rows import Row
-from cutproof_solvers.kernel import Ints
+from cutproof_solvers.runtime.kernel import Ints
 
 PROVED = 1e-7
 """A bound within this share of the cost proves it."""

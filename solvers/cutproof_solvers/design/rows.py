@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.connectivity import TOLERANCE
 from cutproof_solvers.design.instance import NONE, Cut, Instance, Trial
-from cutproof_solvers.graph import Graph, Sets, grown, make_graph, make_sets
-from cutproof_solvers.kernel import Floats, Ints, kernel
+from cutproof_solvers.graphs.connectivity import TOLERANCE
+from cutproof_solvers.graphs.graph import Graph, Sets, grown, make_graph, make_sets
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
 
 EVERY_CUT = 1_000_000
 

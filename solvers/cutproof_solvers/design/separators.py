@@ -9,8 +9,9 @@ from typing import Literal
 
 import numpy as np
 
-from cutproof_solvers.clock import OutOfTime
-from cutproof_solvers.connectivity import (
+from cutproof_solvers.design.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
+from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above, worst_case
+from cutproof_solvers.graphs.connectivity import (
     TOLERANCE,
     bridges_and_cut_nodes,
     link_cuts,
@@ -20,12 +21,11 @@ from cutproof_solvers.connectivity import (
     shuffled,
     split_side,
 )
-from cutproof_solvers.design.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
-from cutproof_solvers.flows import connected_classes, cuts_between, link_flow, node_flow
-from cutproof_solvers.graph import Graph, Sets, components, singletons
-from cutproof_solvers.kernel import Floats, Ints, kernel
-from cutproof_solvers.traffic import Traffic, separated
-from cutproof_solvers.worst_case import ROUNDING, after_failure, failures_above, worst_case
+from cutproof_solvers.graphs.flows import connected_classes, cuts_between, link_flow, node_flow
+from cutproof_solvers.graphs.graph import Graph, Sets, components, singletons
+from cutproof_solvers.graphs.traffic import Traffic, separated
+from cutproof_solvers.runtime.clock import OutOfTime
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
 
 _MANY = 100
 """A caller that wants this many cuts gets the ones that take longer to find."""

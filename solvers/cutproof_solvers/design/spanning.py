@@ -15,8 +15,8 @@ import numpy as np
 from cutproof_solvers.design.instance import FAILED, crossing, partition_cut
 from cutproof_solvers.design.rows import Pool, Row
 from cutproof_solvers.design.separators import Connectivity
-from cutproof_solvers.graph import components
-from cutproof_solvers.kernel import Floats, Ints
+from cutproof_solvers.graphs.graph import components
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _FEWEST_PIECES = 6
 

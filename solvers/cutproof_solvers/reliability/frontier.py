@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof_solvers.kernel import Floats, kernel
 from cutproof_solvers.reliability.program import Program, Words
+from cutproof_solvers.runtime.kernel import Floats, kernel
 
 FAILED, JOINED = -1, -2
 _0, _1 = np.uint64(0), np.uint64(1)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cutproof_solvers.graph import Graph
-from cutproof_solvers.heap import heap_drop, heap_push
-from cutproof_solvers.kernel import Floats, Ints, kernel
+from cutproof_solvers.graphs.graph import Graph
+from cutproof_solvers.runtime.heap import heap_drop, heap_push
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
 
 GROWTH = 3.0
 """Roughly, the factor by which one more frontier node multiplies the states."""

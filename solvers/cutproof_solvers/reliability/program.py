@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof_solvers.graph import Sets
-from cutproof_solvers.kernel import Floats, Ints
+from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.reliability.chance import Chance
 from cutproof_solvers.reliability.reduction import Part
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 Words = NDArray[np.uint64]
 PERFECT = Chance(1.0, 0.0)

@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from cutproof_solvers.graph import make_graph
+from cutproof_solvers.graphs.graph import make_graph
+from cutproof_solvers.graphs.traffic import search_forest
 from cutproof_solvers.reliability.chance import Chance, Tape
-from cutproof_solvers.traffic import search_forest
 
 Guards = frozenset[int]
 

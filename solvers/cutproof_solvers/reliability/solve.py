@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof_solvers.clock import Clock
-from cutproof_solvers.graph import Sets, make_graph
-from cutproof_solvers.kernel import Floats
+from cutproof_solvers.graphs.graph import Sets, make_graph
 from cutproof_solvers.reliability.chance import Chance, Tape
 from cutproof_solvers.reliability.frontier import sweep, sweep_back
 from cutproof_solvers.reliability.ordering import narrow_order
 from cutproof_solvers.reliability.program import PERFECT, Program, Words, compile_part
 from cutproof_solvers.reliability.reduction import Edge, Part, Reduction
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats
 
 TIGHT = 0.01
 """Bounds this close, relative to the unreliability, need no estimate beside them."""

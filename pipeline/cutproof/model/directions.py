@@ -1,0 +1,48 @@
+"""Files that list each link once per direction."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from cutproof.model.network import Link
+
+
+def listed_both_ways(links: Sequence[Link]) -> bool:
+    count = Counter((link.source, link.target) for link in links)
+    return bool(count) and all(count[target, source] == n for (source, target), n in count.items())
+
+
+def merge_directions(links: Sequence[Link]) -> list[Link]:
+    """Pair each link with the next one that runs the other way, keeping what differs between them."""
+    merged: list[Link] = []
+    waiting: dict[tuple[str, str], deque[int]] = defaultdict(deque)
+    for back in links:
+        if not (partners := waiting[back.target, back.source]):
+            waiting[back.source, back.target].append(len(merged))
+            merged.append(back)
+            continue
+        link = merged[position := partners.popleft()]
+        merged[position] = replace(
+            link,
+            reverse_id=back.id,
+            reverse_capacity=None if back.capacity == link.capacity else back.capacity,
+            reverse_weight=None if back.weight == link.weight else back.weight,
+            **{
+                name: max(values)
+                for name in ("length", "cost", "unavailability", "failures_per_year")
+                if (values := [v for v in (getattr(link, name), getattr(back, name)) if v is not None])
+            },
+        )
+    return merged
+
+
+def turned(link: Link) -> Link:
+    """The same link, written from its other end."""
+    swapped: dict[str, Any] = {}
+    for name in ("capacity", "weight"):
+        if (back := getattr(link, f"reverse_{name}")) is not None:
+            swapped |= {name: back, f"reverse_{name}": getattr(link, name)}
+    return replace(link, source=link.target, target=link.source, **swapped)

@@ -1,0 +1,86 @@
+"""Where nodes are, and how far apart: great circles on the globe, straight lines on a plane."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof.errors import listed
+
+if TYPE_CHECKING:
+    from cutproof.model.network import Network
+
+EARTH_RADIUS_KM = 6371.0
+
+
+class Geometry:
+    """Node positions. A node without coordinates stands at the mean of its neighbours.
+
+    `placed` names those nodes. `unplaced` names the ones that no path joins to a node with
+    coordinates; their positions and distances are NaN.
+    """
+
+    def __init__(self, network: Network) -> None:
+        nodes = network.nodes
+        self.geographic = any(node.lon is not None for node in nodes)
+        pairs = [(node.lon, node.lat) if self.geographic else (node.x, node.y) for node in nodes]
+        given = np.array(pairs, float).reshape(-1, 2)
+        missing = np.isnan(given).any(axis=1)
+        # Averaging unit vectors, not degrees, is right across the date line.
+        self._points = _unit_vectors(given) if self.geographic else given.copy()
+        self._points[missing] = np.nan
+        if missing.any() and not missing.all():
+            _place(self._points, missing, network.ends)
+        if self.geographic:
+            self._points /= np.maximum(np.linalg.norm(self._points, axis=1, keepdims=True), 1e-300)
+        found = _degrees(self._points) if self.geographic else self._points
+        self.positions: NDArray[np.float64] = np.where(missing[:, None], found, given)
+        lost = np.isnan(self._points).any(axis=1)
+        self.placed = tuple(nodes[i].id for i in np.flatnonzero(missing & ~lost))
+        self._rounding = 1e-12 * np.abs(self._points[~lost]).max(initial=0)
+        self.unplaced = tuple(nodes[i].id for i in np.flatnonzero(lost))
+
+    def distances(self, sources: Any, targets: Any) -> NDArray[np.float64]:
+        """Distances between nodes, given by position in `Network.nodes`; in km on the globe."""
+        a, b = self._points[sources], self._points[targets]
+        apart: NDArray[np.float64] = np.sqrt(np.square(a - b).sum(axis=-1))
+        if self.placed:
+            # Nodes placed on one spot differ by rounding, which must not pass for a price.
+            apart = np.where(apart <= self._rounding, 0.0, apart)
+        if self.geographic:
+            apart = 2 * EARTH_RADIUS_KM * np.arctan2(apart, np.sqrt(np.square(a + b).sum(axis=-1)))
+        return apart
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What a result that rests on these distances must say."""
+        if not self.placed:
+            return []
+        return [f"Placed from their neighbours, for lack of coordinates: {listed(self.placed, 50)}."]
+
+
+def _unit_vectors(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+    lon, lat = np.radians(degrees).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _degrees(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    x, y, z = points.T
+    return np.column_stack([np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))])
+
+
+def _place(points: NDArray[np.float64], missing: NDArray[np.bool_], ends: NDArray[np.int32]) -> None:
+    """Solve for all missing points at once, so that a chain of them spreads evenly."""
+    from scipy.sparse import coo_array, csgraph
+    from scipy.sparse.linalg import splu
+
+    joined = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(points),) * 2)
+    joined = ((joined + joined.T) > 0).astype(float)
+    _, part = csgraph.connected_components(joined)
+    free = np.flatnonzero(missing & np.isin(part, part[~missing]))
+    if len(free):
+        rows = csgraph.laplacian(joined).tocsr()[free]
+        fixed = np.flatnonzero(~missing)
+        points[free] = splu(rows[:, free].tocsc()).solve(-(rows[:, fixed] @ points[fixed]))

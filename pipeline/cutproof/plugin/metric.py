@@ -1,0 +1,77 @@
+"""What a metric returns: numbers, tables, sentences, and charts and map highlights as data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Literal
+
+from cutproof.model.network import Network
+from cutproof.plugin.parameters import Parameters
+
+Table = Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    x: Sequence[float] | Sequence[str]
+    y: Sequence[float | None]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Lines, steps or points over numeric `x`, or bars over named `x`. `errors` are ± on each series."""
+
+    title: str
+    series: Sequence[Series]
+    _: KW_ONLY
+    kind: Literal["line", "step", "scatter", "bar"] = "line"
+    x_label: str = ""
+    y_label: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    errors: Sequence[Sequence[float | None]] = ()
+
+
+@dataclass(frozen=True)
+class Highlight:
+    """A view of the map, by id: elements shown as failed, and elements merely pointed out."""
+
+    title: str
+    _: KW_ONLY
+    failed_links: Sequence[str] = ()
+    failed_nodes: Sequence[str] = ()
+    links: Sequence[str] = ()
+    nodes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class MetricResult:
+    """`findings` are plain sentences that open the report. `assumptions` are printed beside them."""
+
+    values: Mapping[str, Any]
+    _: KW_ONLY
+    status: Literal["exact", "bounded", "estimated"] = "exact"
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    findings: Sequence[str] = ()
+    assumptions: Sequence[str] = ()
+    charts: Sequence[Chart] = ()
+    highlights: Sequence[Highlight] = ()
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A function of a network.
+
+    `headline` names the values to set side by side before and after a design; by default, all numbers.
+    Without `needs_network`, a scenario that has no network passes an empty one.
+    """
+
+    name: str
+    compute: Callable[[Network, Any], MetricResult]
+    parameters: type[Parameters] = Parameters
+    _: KW_ONLY
+    check: Callable[[Network, Any], None] | None = None
+    headline: tuple[str, ...] = ()
+    needs_network: bool = True

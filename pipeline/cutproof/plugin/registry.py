@@ -1,0 +1,195 @@
+"""Finds plugins, and holds what they offer by kind and name."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import sys
+import types
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from cutproof.errors import InputError, unknown
+from cutproof.plugin import hooks
+from cutproof.plugin.design import DesignMethod, Requirement
+from cutproof.plugin.metric import Metric
+from cutproof.plugin.parameters import Parameters
+from cutproof.plugin.sources import Format, Generator
+from cutproof.plugin.state_measure import StateMeasure
+from cutproof.reading.files import read_bytes
+
+Extension = Metric | StateMeasure | Requirement | DesignMethod | Format | Generator
+
+KINDS: dict[str, tuple[type[Extension], str]] = {
+    "metrics": (Metric, "compute"),
+    "state_measures": (StateMeasure, "evaluate"),
+    "design_methods": (DesignMethod, "solve"),
+    "requirements": (Requirement, "violations"),
+    "formats": (Format, "read"),
+    "generators": (Generator, "generate"),
+}
+"""Each kind's class, and the name of its main function."""
+
+
+@dataclass(frozen=True)
+class PluginFile:
+    """A single-file plugin, already read."""
+
+    name: str
+    source: bytes
+
+
+class MissingPlugin(InputError):
+    """A name that is unknown while a plugin that may have offered it failed to load."""
+
+
+def describe(extension: Extension) -> str:
+    main = next(name for kind, name in KINDS.values() if isinstance(extension, kind))
+    return inspect.getdoc(getattr(extension, main)) or ""
+
+
+def failure(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+@cache
+def _entry_points() -> tuple[tuple[metadata.EntryPoint, str, str], ...]:
+    points = sorted(metadata.entry_points(group="cutproof"), key=lambda point: point.name)
+    return tuple((p, p.dist.name, p.dist.version) if p.dist else (p, p.name, "") for p in points)
+
+
+class Registry:
+    """The installed plugins, and `extra` ones: objects, modules, or paths of Python files."""
+
+    def __init__(self, extra: Iterable[object] = ()) -> None:
+        self.metrics: dict[str, Metric] = {}
+        self.state_measures: dict[str, StateMeasure] = {}
+        self.design_methods: dict[str, DesignMethod] = {}
+        self.requirements: dict[str, Requirement] = {}
+        self.formats: dict[str, Format] = {}
+        self.generators: dict[str, Generator] = {}
+        self.versions: dict[str, str] = {}
+        self.broken: list[str] = []
+        self.used: set[str] = set()
+        self._origins: dict[int, str] = {}
+        self._manager = pluggy.PluginManager("cutproof")
+        self._manager.add_hookspecs(hooks)
+        for point, distribution, version in _entry_points():
+            with self._loading(point.value):
+                self._register(point.load(), distribution, version)
+        for plugin in extra:
+            if isinstance(plugin, str | Path | PluginFile):
+                file = plugin if isinstance(plugin, PluginFile) else PluginFile(str(plugin), read_bytes(Path(plugin)))
+                with self._loading(file.name):
+                    self._register(_module(Path(file.name), file.source), Path(file.name).name, _digest(file.source))
+            else:
+                name = getattr(plugin, "__name__", None) or getattr(plugin, "name", type(plugin).__name__)
+                with self._loading(name):
+                    self._register(plugin, name, _object_version(plugin))
+
+    @contextmanager
+    def _loading(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            self.broken.append(f"The plugin {name} failed to load ({failure(error)}).")
+
+    def _register(self, plugin: object, origin: str, version: str) -> None:
+        offered = [(kind, plugin) for kind, (cls, _) in KINDS.items() if isinstance(plugin, cls)]
+        if not offered and not self._manager.is_registered(plugin):
+            self._manager.register(plugin, name=f"{origin} {len(self._manager.get_plugins())}")
+            try:
+                self._manager.check_pending()
+            except pluggy.PluginValidationError:
+                self._manager.unregister(plugin)
+                raise
+            if not self._manager.get_hookcallers(plugin):
+                raise TypeError("it has no function marked @cutproof.hookimpl")
+            # Calling each plugin alone keeps its fault from costing the others.
+            others = self._manager.get_plugins() - {plugin}
+            for kind, (cls, _) in KINDS.items():
+                for answer in self._manager.subset_hook_caller(f"cutproof_{kind}", others)():
+                    offered += [(kind, item) for item in ([answer] if isinstance(answer, cls) else answer)]
+        for kind, item in offered:
+            if not isinstance(item, KINDS[kind][0]):
+                raise TypeError(f"cutproof_{kind} gave a {type(item).__name__}, not a {KINDS[kind][0].__name__}")
+            if not issubclass(getattr(item, "parameters", Parameters), Parameters):
+                raise TypeError(f"the parameters of {item.name} are not a subclass of cutproof.Parameters")
+        for kind, item in offered:
+            self._add(kind, item, origin)
+        self.versions[origin] = version
+
+    def _add(self, kind: str, item: Any, origin: str) -> None:
+        rival = getattr(self, kind).setdefault(item.name, item)
+        if rival is not item:
+            cause = f"two plugins offer the {_singular(kind)} {item.name!r}: {self.origin(rival)} and {origin}"
+            raise InputError(cause, fix="Rename or remove one of them.")
+        self._origins[id(item)] = origin
+
+    def origin(self, extension: Extension) -> str:
+        return self._origins[id(extension)]
+
+    def find(self, kind: str, name: str) -> Any:
+        known = getattr(self, kind)
+        if name in known:
+            self.used.add(self.origin(known[name]))
+            return known[name]
+        error = unknown(_singular(kind), name, known)
+        if self.broken:
+            raise MissingPlugin(error.cause, fix=" ".join(self.broken))
+        raise error
+
+    @contextmanager
+    def blamed(self, extension: Extension) -> Iterator[None]:
+        """Turn a plugin's crash, while the input is still being read, into an error that names it."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"{extension.name} from the plugin {self.origin(extension)} raised {failure(error)}"
+            raise PluginFault(cause) from error
+
+
+class PluginFault(InputError):
+    """A plugin crashed on the input."""
+
+
+def _singular(kind: str) -> str:
+    return kind.replace("_", " ").removesuffix("s")
+
+
+def _digest(source: bytes) -> str:
+    return "sha256:" + hashlib.sha256(source).hexdigest()[:16]
+
+
+def _object_version(plugin: object) -> str:
+    main = next((getattr(plugin, name) for cls, name in KINDS.values() if isinstance(plugin, cls)), plugin)
+    try:
+        named = inspect.ismodule(main) or inspect.isclass(main) or inspect.isfunction(main)
+        return _digest(inspect.getsource(main if named else type(main)).encode())  # type: ignore[arg-type]
+    except (OSError, TypeError):
+        return ""
+
+
+def _module(path: Path, source: bytes) -> types.ModuleType:
+    name = f"cutproof_plugin_{path.stem}_{hashlib.sha256(source).hexdigest()[:8]}"
+    if name not in sys.modules:
+        # Pydantic and dataclasses look a class's module up while the class is being made.
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, str(path), "exec", dont_inherit=True), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

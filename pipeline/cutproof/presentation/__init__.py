@@ -1,0 +1,1 @@
+"""Words, figures and pictures, made from plain data."""

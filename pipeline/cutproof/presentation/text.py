@@ -1,0 +1,62 @@
+"""Values and tables as text that is safe to show."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def visible(text: str) -> str:
+    """Text with control characters spelt out, so that a name cannot steer a terminal or reorder a line."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def shown(value: Any) -> str:
+    """A value for a table cell. A share near 1 keeps the digits that set it apart from 1.
+
+    >>> shown(834.498719), shown(0.99999987654), shown(1234567.8), shown(["A", "B"])
+    ('834.499', '0.9999998765', '1,234,568', 'A, B')
+    """
+    if value is None:
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        if 0.99 < value < 1:
+            return f"{value:.{min(math.ceil(-math.log10(1 - value)) + 3, 16)}f}".rstrip("0")
+        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}" if abs(value) < 1e300 else str(value)
+    if isinstance(value, list):
+        names = [shown(item) for item in value[:12]]
+        return ", ".join(names) + (f" and {len(value) - 12} more" if len(value) > 12 else "")
+    return visible(json.dumps(value, ensure_ascii=False) if isinstance(value, Mapping) else str(value))
+
+
+def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row))
+
+
+def numeric_columns(cells: Sequence[Sequence[tuple[str, Any]]]) -> list[bool]:
+    """Which columns of a grid hold figures alone, and so are set flush right."""
+
+    def figure(value: Any) -> bool:
+        return value is None or type(value) in (int, float) or bool(re.fullmatch(r"[\d.]+%", str(value)))
+
+    return [all(figure(value) for _, value in column) for column in zip(*cells, strict=True)]
+
+
+def grid(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[tuple[str, Any]]]]:
+    """Headers, and each cell's text and value. Empty columns are left out, and X_ci95 joins X as a ± figure."""
+    present = [column for column in columns_of(rows) if any(row.get(column) is not None for row in rows)]
+    columns = [column for column in present if not (column.endswith("_ci95") and column[:-5] in present)]
+
+    def cell(row: Mapping[str, Any], column: str) -> tuple[str, Any]:
+        error = row.get(f"{column}_ci95")
+        spread = f" ± {shown(float(f'{error:.2g}'))}" if isinstance(error, float) and error else ""
+        return shown(row.get(column)) + spread, row.get(column)
+
+    return [visible(column) for column in columns], [[cell(row, column) for column in columns] for row in rows]

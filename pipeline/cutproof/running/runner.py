@@ -1,0 +1,187 @@
+"""Carries out a plan: metrics, then each design with the same metrics, then the checks."""
+
+from __future__ import annotations
+
+import platform
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from cutproof import status
+from cutproof.errors import InputError
+from cutproof.model.network import Network, stated
+from cutproof.plugin.design import Design, DesignProblem
+from cutproof.plugin.metric import MetricResult
+from cutproof.plugin.registry import Extension, Registry, failure
+from cutproof.running import checks
+from cutproof.running.recheck import PROOF_TOLERANCE, Rejected, recheck
+from cutproof.running.result import RESULT_VERSION, Result, first_complaint, strict
+from cutproof.running.result_schema import DesignModel, MetricModel, ResultModel
+from cutproof.scenario.network_section import with_defaults
+from cutproof.scenario.plan import DesignStep, MetricStep, Plan, RefusedStep
+
+_SAME_PROBLEM = ("require", "candidates", "must_build", "must_not_build", "max_degree", "budget", "add_links")
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("pulp", "numpy", "numba", "networkx")}
+    return {"python": platform.python_version(), **libraries}
+
+
+def blank_result(name: str, registry: Registry, **known: Any) -> Result:
+    versions = registry.versions | _library_versions()
+    start = {"version": RESULT_VERSION, "name": name, "network": {"nodes": 0, "links": 0}, "versions": versions}
+    return Result(strict(ResultModel.model_validate(start | {"metrics": {}, "designs": {}} | known).model_dump()))
+
+
+def execute(plan: Plan, after_step: Callable[[Result], None] | None = None) -> Result:
+    """A step that fails or is interrupted costs no step that has finished."""
+    network = plan.network
+    sizes = {kind: len(getattr(network, kind)) for kind in ("nodes", "links", "demands", "risk_groups")}
+    costs = [link.cost for link in network.links if link.cost is not None]
+    result = blank_result(
+        plan.scenario.name or network.name or "Scenario",
+        plan.registry,
+        network={"name": network.name, **sizes, "cost": sum(costs) if costs and len(costs) == sizes["links"] else None},
+        warnings=plan.warnings,
+        seed=plan.scenario.seed,
+        inputs=plan.files.hashes,
+        scenario=plan.resolved(),
+        topology=_topology(network),
+    )
+    runner = _Runner(plan, result, after_step)
+    runner.measure(network, result["metrics"])
+    for name, step in plan.designs.items():
+        with status.step(name):
+            result["designs"][name] = runner.attempt(DesignModel, step, runner.design, name)
+            runner.saved()
+            if name in result.networks:
+                runner.measure(result.networks[name], result["designs"][name]["metrics"])
+    _compare(plan, result["designs"])
+    result["checks"] = [checks.evaluate(check, result) for check in plan.scenario.checks]
+    return result
+
+
+def _topology(network: Network) -> dict[str, Any]:
+    geometry = network.geometry
+    placed = set(geometry.placed)
+    return {
+        "geographic": geometry.geographic,
+        "nodes": [
+            {"id": node.id, "position": None if np.isnan(at).any() else at.tolist(), "placed": node.id in placed}
+            for node, at in zip(network.nodes, geometry.positions, strict=True)
+        ],
+        "links": [{"id": link.id, "source": link.source, "target": link.target} for link in network.links],
+        "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
+    }
+
+
+def _interruption(error: BaseException | None) -> bool:
+    """Ctrl-C inside a compiled kernel surfaces as a SystemError caused by it."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _interruption(error.__cause__))
+
+
+class _Runner:
+    def __init__(self, plan: Plan, result: Result, after_step: Callable[[Result], None] | None) -> None:
+        self.plan, self.result, self.after_step = plan, result, after_step
+
+    def saved(self) -> None:
+        if self.after_step:
+            self.after_step(self.result)
+
+    def attempt(self, model: Any, step: Any, work: Callable[[Any, Any], dict[str, Any]], subject: Any) -> Any:
+        started = time.perf_counter()
+        try:
+            if isinstance(step, RefusedStep):
+                raise InputError(step.error)
+            if self.result["interrupted"]:
+                raise InputError("Not run, as the run was interrupted")
+            outcome = model.model_validate(strict(work(step, subject)))
+        except BaseException as error:
+            self.result["interrupted"] |= _interruption(error)
+            outcome = model(status="failed", error=self._explain(error, step))
+        return outcome.model_dump() | {"use": step.settings["use"], "seconds": time.perf_counter() - started}
+
+    def _explain(self, error: BaseException, step: Any) -> str:
+        if _interruption(error):
+            return "Interrupted."
+        if isinstance(error, InputError):
+            return str(error)
+        extension: Extension = step.metric if isinstance(step, MetricStep) else step.method
+        culprit = f"{extension.name}, from the plugin {self.plan.registry.origin(extension)},"
+        if isinstance(error, Rejected):
+            return f"{culprit} gave a design that failed its recheck: {error}."
+        if isinstance(error, ValidationError):
+            return f"{culprit} gave an invalid result: {first_complaint(error)}."
+        return f"{culprit} failed with {failure(error)}"
+
+    def measure(self, network: Network, into: dict[str, Any]) -> None:
+        for name, step in self.plan.metrics.items():
+            with status.step(name):
+                into[name] = self.attempt(MetricModel, step, self.metric, network)
+            self.saved()
+
+    def metric(self, step: MetricStep, network: Network) -> dict[str, Any]:
+        outcome = step.metric.compute(network, step.parameters)
+        if not isinstance(outcome, MetricResult):
+            raise TypeError(f"it returned a {type(outcome).__name__}, not a cutproof.MetricResult")
+        found: dict[str, Any] = strict(outcome)
+        numbers = [key for key, value in found["values"].items() if isinstance(value, int | float)]
+        return found | {"headline": [key for key in step.metric.headline or numbers if key in found["values"]]}
+
+    def design(self, step: DesignStep, name: str) -> dict[str, Any]:
+        started = time.perf_counter()
+        candidates = step.candidates.lay_out()
+        remaining = step.time_limit - (time.perf_counter() - started)
+        seed = getattr(step.parameters, "seed", self.plan.scenario.seed)
+        problem = DesignProblem(
+            step.candidates.network, candidates, step.requirements, step.max_degree, remaining, seed
+        )
+        design = step.method.solve(problem, step.parameters)
+        if not isinstance(design, Design):
+            raise TypeError(f"it returned a {type(design).__name__}, not a cutproof.Design")
+        self.result["interrupted"] |= design.interrupted
+        self.result.attachments |= {(name, extension): content for extension, content in design.files.items()}
+        found = {
+            key: getattr(design, key) for key in ("status", "lower_bound", "values", "tables", "findings", "charts")
+        }
+        found["assumptions"] = step.candidates.assumptions
+        if design.status not in ("optimal", "feasible"):
+            return found | {"error": " ".join(design.findings) if design.status == "failed" else None}
+
+        status.progress("rechecking the design")
+        network, cost = recheck(problem, design)
+        old = len(problem.network.links)
+        added = [with_defaults(link, self.plan.link_defaults) for link in network.links[old:]]
+        found["added"] = [
+            {key: value for key, value in stated(link).items() if key != "added"}
+            | {"needed_for": design.reasons.get(i)}
+            for i, link in zip(design.chosen if design.chosen is not None else (), added, strict=True)
+        ]
+        bound = None if design.lower_bound is None else min(design.lower_bound, cost)
+        gap = None if bound is None else (cost - bound) / cost if cost else 0.0
+        proved = design.status == "optimal" and gap is not None and gap <= PROOF_TOLERANCE
+        gap = 0.0 if proved else gap  # What is left is the solver's rounding.
+        DesignModel.model_validate(strict(found))
+        self.result.networks[name] = replace(network, links=(*network.links[:old], *added))
+        return found | {"status": "optimal" if proved else "feasible", "cost": cost, "lower_bound": bound, "gap": gap}
+
+
+def _compare(plan: Plan, designs: dict[str, Any]) -> None:
+    """Set each design's `excess` over a proved optimum of the same problem."""
+    problems = {name: [step.settings.get(key) for key in _SAME_PROBLEM] for name, step in plan.designs.items()}
+    for name, design in designs.items():
+        for other, best in designs.items():
+            same = problems[name] == problems[other] and "budget" not in plan.designs[name].settings
+            if same and best["status"] == "optimal" and design["cost"] is not None:
+                if best["cost"]:
+                    design["excess"] = max(design["cost"] / best["cost"] - 1, 0.0)
+                elif not design["cost"]:
+                    design["excess"] = 0.0

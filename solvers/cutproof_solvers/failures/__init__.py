@@ -1,0 +1,1 @@
+"""Failure states: the worst ones, the likeliest ones, and what they cost."""

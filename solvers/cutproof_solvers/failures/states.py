@@ -1,0 +1,164 @@
+"""Failure states in order of falling probability, generated as they are needed.
+
+A state is the set of elements that depart from their likelier condition, which for an availability
+below 1/2 is being down. Elements are ranked by the odds of departing. A state's parent lacks its last
+element, and a heap holds each visited state's next child and next sibling: O(log states) per state.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.runtime.heap import heap_drop, heap_push
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+
+
+class Batch(NamedTuple):
+    """States `first` onward. `subtree` is the probability of a state and all its descendants together.
+
+    `unvisited` is the probability of all later states. It is summed, not taken from 1, to keep its digits.
+    """
+
+    first: int
+    parent: Ints
+    probability: Floats
+    subtree: Floats
+    unvisited: Floats
+
+
+class StateTree:
+    """`elements` says which of `items` each element takes down."""
+
+    def __init__(self, unavailability: Floats, elements: Sets, items: int) -> None:
+        rare = np.minimum(unavailability, 1 - unavailability)
+        self.ranked = np.argsort(-rare, kind="stable")[: np.count_nonzero(rare)]
+        rare = rare[self.ranked]
+        self._odds = rare / (1 - rare)
+        self._elements = elements.pick(self.ranked)
+        self._usually_down = unavailability[self.ranked] > 0.5
+        self._certain = np.flatnonzero(unavailability >= 1)
+        self._always = np.zeros(items, np.bool_)
+        self._always[elements.pick(self._certain).members] = True
+        logs = np.log1p(-rare)
+        self._usual_before = np.exp(np.concatenate([[0], np.cumsum(logs)]))
+        self._unusual_from = -np.expm1(np.cumsum(logs[::-1])[::-1])
+        self.count = self._pending = 0
+        self._parent, self._last, self._weight = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
+        self._keys, self._values = np.zeros(0), np.zeros(0, np.int64)
+
+    @property
+    def exhausted(self) -> bool:
+        return self.count > 0 and self._pending == 0
+
+    @property
+    def has_unreliable_elements(self) -> bool:
+        return bool(self._usually_down.any())
+
+    def advance(self, count: int) -> Batch:
+        first, needed = self.count, self.count + count + 2
+        if needed > len(self._parent):
+            for name in ("_parent", "_last", "_weight", "_keys", "_values"):
+                setattr(self, name, np.resize(getattr(self, name), needed * 3 // 2))
+        self.count, self._pending = _visit(
+            self._odds, self._parent, self._last, self._weight, self._keys, self._values, first, self._pending, count
+        )
+        new = slice(first, self.count)
+        probability = self._weight[new] * self._usual_before[-1]
+        # A heap entry stands for a child and all its later siblings, with their descendants.
+        parent, element = np.divmod(self._values[: self._pending], max(len(self._odds), 1))
+        rest = (self._weight[parent] * self._usual_before[element] * self._unusual_from[element]).sum()
+        unvisited = rest + np.concatenate([np.cumsum(probability[:0:-1])[::-1], [0]])
+        subtree = self._weight[new] * self._usual_before[self._last[new] + 1]
+        return Batch(first, self._parent[new].copy(), probability, subtree, unvisited)
+
+    def down(self, first: int, stop: int, *, hopeful: bool = False) -> Bools:
+        """The items down in each state. `hopeful` gives the best case among its descendants instead."""
+        unreliable = np.flatnonzero(self._usually_down)
+        arrays = self._parent, self._last, self._usually_down, unreliable, self._elements, self._always
+        return _expand(*arrays, first, stop, hopeful)
+
+    def all_down(self) -> Bools:
+        down = self._always.copy()
+        down[self._elements.members] = True
+        return down[None]
+
+    def double_failures(self, batch: Batch) -> tuple[Ints, Ints]:
+        """The positions in a batch of the states with just two elements down, and those elements."""
+        if self.has_unreliable_elements or len(self._certain):
+            found = {i: failed for i in range(len(batch.parent)) if len(failed := self.failed(batch.first + i)) == 2}
+            return np.array(list(found), np.int64), np.array(list(found.values()), np.int64).reshape(-1, 2)
+        states = np.flatnonzero((batch.parent > 0) & (self._parent[batch.parent] == 0))
+        return states, self.ranked[
+            np.column_stack([self._last[batch.parent[states]], self._last[batch.first + states]])
+        ]
+
+    def failed(self, state: int) -> list[int]:
+        down = set(np.flatnonzero(self._usually_down).tolist())
+        while state:
+            down ^= {int(self._last[state])}
+            state = int(self._parent[state])
+        return sorted([*self._certain.tolist(), *self.ranked[sorted(down)].tolist()])
+
+
+@kernel
+def _visit(
+    odds: Floats,
+    parent: Ints,
+    last: Ints,
+    weight: Floats,
+    keys: Floats,
+    values: Ints,
+    count: int,
+    pending: int,
+    more: int,
+) -> tuple[int, int]:
+    size, stop = len(odds), count + more
+    while count < stop and (pending or count == 0):
+        if count == 0:
+            parent[0], last[0], weight[0] = 0, -1, 1.0
+        else:
+            parent[count], last[count], weight[count] = values[0] // size, values[0] % size, -keys[0]
+            pending = heap_drop(keys, values, pending)
+        following = last[count] + 1
+        if following < size:
+            pending = heap_push(keys, values, pending, -weight[count] * odds[following], count * size + following)
+            if count:
+                above = parent[count]
+                pending = heap_push(keys, values, pending, -weight[above] * odds[following], above * size + following)
+        count += 1
+    return count, pending
+
+
+@kernel
+def _expand(
+    parent: Ints,
+    last: Ints,
+    usually_down: Bools,
+    unreliable: Ints,
+    elements: Sets,
+    always: Bools,
+    first: int,
+    stop: int,
+    hopeful: bool,
+) -> Bools:
+    down = np.empty((stop - first, len(always)), np.bool_)
+    departs, failed = np.full(len(usually_down), -1), np.empty(len(usually_down), np.int64)
+    for state in range(first, stop):
+        at, count = state, 0
+        while at:
+            departs[last[at]] = state
+            if not usually_down[last[at]]:
+                failed[count], count = last[at], count + 1
+            at = parent[at]
+        for element in unreliable:
+            if departs[element] != state and not (hopeful and element > last[state]):
+                failed[count], count = element, count + 1
+        for item in range(len(always)):
+            down[state - first, item] = always[item]
+        for element in failed[:count]:
+            for i in range(elements.start[element], elements.start[element + 1]):
+                down[state - first, elements.members[i]] = True
+    return down

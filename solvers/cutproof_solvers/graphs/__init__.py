@@ -1,0 +1,1 @@
+"""Graphs and traffic as arrays, with flows, cuts and components."""

@@ -1,0 +1,87 @@
+"""Small cuts of links and of nodes, and the connectivity that follows from them.
+
+Node cuts follow Even's test: flows between the first r nodes, then from each node to all before it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.flows import cuts_between, link_flow, node_flow
+from cutproof_solvers.graphs.graph import Graph
+from cutproof_solvers.graphs.traffic import search_forest
+from cutproof_solvers.runtime.kernel import Floats, Ints
+
+TOLERANCE = 1e-5
+_NONE = np.empty(0, np.int64)
+
+
+class Side(NamedTuple):
+    """A set of `nodes`, which links worth `value − len(failed)` join to the rest once `failed` are gone."""
+
+    nodes: Ints
+    failed: Ints
+    value: float
+
+
+@lru_cache(maxsize=16)
+def shuffled(count: int, seed: int = 0) -> Ints:
+    return np.random.default_rng(seed).permutation(count)
+
+
+def link_cuts(graph: Graph, capacity: Floats | None, limit: int, order: Ints, most: int = 0) -> Iterator[Side]:
+    """Cuts below `limit`, among them a minimum one unless `most` ends the search."""
+    _, values, sides = cuts_between(link_flow(graph, capacity), order, np.full_like(order, -1), limit - TOLERANCE, most)
+    return (Side(sides.get(i), _NONE, float(values[i])) for i in range(sides.size))
+
+
+def node_cuts(graph: Graph, capacity: Floats, limit: int, order: Ints, most: int = 0) -> Iterator[Side]:
+    """The same, where a node counts 1 and may be part of the cut."""
+    flow = node_flow(graph, capacity)
+    first, second = np.triu_indices(min(limit, len(order)), 1)
+    _, values, sides = cuts_between(flow, 2 * order[first] + 1, 2 * order[second], limit - TOLERANCE, most)
+    yield from (split_side(sides.get(i), float(values[i])) for i in range(sides.size))
+    flow.is_sink[2 * order[:limit] + 1] = True
+    rest = 2 * order[limit - 1 :] + 1
+    _, values, sides = cuts_between(flow, rest, np.full_like(rest, -1), limit - TOLERANCE, most)
+    yield from (split_side(sides.get(i), float(values[i])) for i in range(sides.size))
+
+
+def split_side(reached: Ints, value: float) -> Side:
+    """A node is in the cut if a flow gets to its entry and not its exit."""
+    inside = reached[reached & 1 == 1] >> 1
+    return Side(inside, np.setdiff1d(reached[reached & 1 == 0] >> 1, inside, assume_unique=True), value)
+
+
+def minimum_link_cut(graph: Graph) -> Side:
+    if graph.nodes < 2:
+        return Side(_NONE, _NONE, 0)
+    degrees = np.diff(graph.start)
+    weakest = Side(np.array([degrees.argmin()]), _NONE, float(degrees.min()))
+    return min([weakest, *link_cuts(graph, None, int(weakest.value), shuffled(graph.nodes))], key=lambda s: s.value)
+
+
+def minimum_node_cut(graph: Graph) -> Side:
+    """Where all nodes are adjacent, no set of nodes cuts; the value is then their number less 1."""
+    if graph.nodes < 2:
+        return Side(_NONE, _NONE, 0)
+    pairs = np.unique(np.sort(graph.ends, axis=1) @ np.array([graph.nodes, 1]))
+    degrees = np.bincount(np.concatenate(np.divmod(pairs, graph.nodes)), minlength=graph.nodes)
+    v, least = int(degrees.argmin()), int(degrees.min())
+    if least == graph.nodes - 1:
+        return Side(_NONE, _NONE, least)
+    weakest = Side(np.array([v]), np.unique(graph.heads[graph.arcs[graph.start[v] : graph.start[v + 1]]]), least)
+    smaller = node_cuts(graph, np.full(graph.links, float(least)), least, shuffled(graph.nodes)) if least else ()
+    return min([weakest, *smaller], key=lambda side: side.value)
+
+
+def bridges_and_cut_nodes(graph: Graph) -> tuple[Ints, Ints]:
+    forest = search_forest(graph, graph.nothing_down())
+    children = np.flatnonzero(forest.parent >= 0)
+    margin = forest.low[children] - forest.rank[forest.parent[children]]
+    loose = np.bincount(forest.parent[children[margin >= 0]], minlength=graph.nodes)
+    return np.sort(forest.via[children[margin > 0]]), np.flatnonzero(loose > (forest.parent < 0))

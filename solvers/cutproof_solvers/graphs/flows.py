@@ -1,0 +1,158 @@
+"""Maximum flow by shortest augmenting paths, stopped once a limit is reached.
+
+The limits here are small and the sinks are usually near, so a search rarely sees the whole graph.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph, Sets, grown, make_graph
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+
+
+class Flow(NamedTuple):
+    """A graph with arc capacities, and work space that `push` leaves clean."""
+
+    graph: Graph
+    capacity: Floats
+    used: Floats
+    is_sink: Bools
+    queue: Ints
+    via: Ints
+    touched: Ints
+    is_touched: Bools
+
+
+def make_flow(graph: Graph, capacity: Floats) -> Flow:
+    nodes, links = graph.nodes, graph.links
+    work = np.empty(nodes, np.int64), np.full(nodes, -1), np.empty(links, np.int64), np.zeros(links, np.bool_)
+    return Flow(graph, capacity, np.zeros(2 * links), np.zeros(nodes, np.bool_), *work)
+
+
+def link_flow(graph: Graph, capacity: Floats | None = None) -> Flow:
+    """Each link carries its capacity, by default 1, in either direction."""
+    return make_flow(graph, np.ones(2 * graph.links) if capacity is None else capacity.repeat(2))
+
+
+def node_flow(graph: Graph, capacity: Floats) -> Flow:
+    """Node v becomes an entry 2v and an exit 2v + 1, and carries 1 from one to the other."""
+    tails = graph.ends.ravel()
+    ends = np.concatenate(
+        [np.arange(2 * graph.nodes).reshape(-1, 2), np.column_stack([2 * tails + 1, 2 * graph.heads])]
+    )
+    forward = np.concatenate([np.ones(graph.nodes), capacity.repeat(2)])
+    return make_flow(make_graph(2 * graph.nodes, ends), np.column_stack([forward, 0 * forward]).ravel())
+
+
+@kernel
+def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
+    """The flow from `source` to the sinks, up to `limit`.
+
+    Below the limit, the second number is how many nodes of `queue` lie on the source's side of a minimum cut.
+    """
+    (start, arcs, heads), capacity, used, is_sink, queue, via, touched, is_touched = flow
+    total, dirty, count = 0.0, 0, 0
+    while total < limit:
+        queue[0], via[source], count, at, sink = source, len(heads), 1, 0, -1
+        while at < count and sink < 0:
+            for i in range(start[queue[at]], start[queue[at] + 1]):
+                arc = arcs[i]
+                if via[heads[arc]] < 0 and capacity[arc] - used[arc] > 1e-12 * abs(used[arc]):
+                    queue[count], via[heads[arc]] = heads[arc], arc
+                    count += 1
+                    if is_sink[heads[arc]]:
+                        sink = heads[arc]
+                        break
+            at += 1
+        if sink >= 0:
+            room, v = np.inf, sink
+            while v != source:
+                room, v = min(room, capacity[via[v]] - used[via[v]]), heads[via[v] ^ 1]
+            total, v = total + room, sink
+            while v != source:
+                arc, v = via[v], heads[via[v] ^ 1]
+                used[arc] += room
+                used[arc ^ 1] -= room
+                if not is_touched[arc >> 1]:
+                    is_touched[arc >> 1], touched[dirty] = True, arc >> 1
+                    dirty += 1
+        for i in range(count):
+            via[queue[i]] = -1
+        if sink < 0:
+            break
+    for link in touched[:dirty]:
+        used[2 * link], used[2 * link + 1], is_touched[link] = 0.0, 0.0, False
+    return total, count
+
+
+@kernel
+def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int) -> tuple[Ints, Floats, Sets]:
+    """The first `most` pairs with a flow below `limit`: their positions, flows and source sides.
+
+    A sink of −1 stands for all earlier sources. Taking every node in turn that way finds a minimum
+    cut of the graph (Hao and Orlin) and many other small ones; in random order the searches stay local.
+    """
+    found, values = np.empty(len(sources), np.int64), np.empty(len(sources))
+    start, members = np.zeros(len(sources) + 1, np.int64), np.empty(64, np.int64)
+    count = settled = 0
+    for i in range(len(sources)):
+        if sinks[i] >= 0:
+            flow.is_sink[sinks[i]] = True
+        else:
+            for earlier in sources[settled:i]:
+                flow.is_sink[earlier] = True
+            settled = i
+        value, size = push(flow, sources[i], limit) if i or sinks[i] >= 0 else (limit, 0)
+        if sinks[i] >= 0:
+            flow.is_sink[sinks[i]] = False
+        if value < limit:
+            members = grown(members, start[count] + size)
+            for j in range(size):
+                members[start[count] + j] = flow.queue[j]
+            found[count], values[count], start[count + 1] = i, value, start[count] + size
+            count += 1
+            if count == most:
+                break
+    flow.is_sink[:] = False
+    return found[:count], values[:count], Sets(start[: count + 1], members[: start[count]])
+
+
+@kernel
+def flows_by_state(flow: Flow, source: int, target: int, links_down: Bools) -> Floats:
+    """The maximum flow with each row's links down."""
+    whole, found = flow.capacity.copy(), np.empty(len(links_down))
+    flow.is_sink[target] = True
+    for i in range(len(links_down)):
+        for arc in range(len(whole)):
+            flow.capacity[arc] = 0.0 if links_down[i, arc >> 1] else whole[arc]
+        found[i] = push(flow, source, np.inf)[0]
+    return found
+
+
+@kernel
+def connected_classes(flow: Flow, order: Ints, limit: float) -> Ints:
+    """A label for each node, shared by just the nodes with a flow of `limit` or more between them."""
+    nodes = len(order)
+    label, proved = np.zeros(nodes, np.int64), np.zeros(nodes, np.bool_)
+    count, done = 1, 0
+    while done < count:
+        # The nodes proved to be in one class act as a single sink, as no small cut parts them.
+        first = True
+        for v in order:
+            if label[v] != done or proved[v]:
+                continue
+            value, size = (limit, 0) if first else push(flow, v, limit)
+            first = False
+            if value >= limit:
+                proved[v], flow.is_sink[v] = True, True
+                continue
+            for w in flow.queue[:size]:
+                if label[w] == done:
+                    label[w] = count
+            count += 1
+        flow.is_sink[:] = False
+        done += 1
+    return label

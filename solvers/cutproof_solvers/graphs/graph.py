@@ -1,0 +1,123 @@
+"""A multigraph as flat arrays, and sets of its links and nodes.
+
+Link e has two arcs: 2e from its source to its target, and 2e + 1 back. An *item* is a link or a
+node in one numbering: the links first, so node v is item `links + v`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.runtime.kernel import Bools, Ints, kernel
+
+
+class Graph(NamedTuple):
+    """The arcs that leave node v are `arcs[start[v]:start[v + 1]]`. `heads` says where each arc ends."""
+
+    start: Ints
+    arcs: Ints
+    heads: Ints
+
+    @property
+    def nodes(self) -> int:
+        return len(self.start) - 1
+
+    @property
+    def links(self) -> int:
+        return len(self.heads) // 2
+
+    @property
+    def ends(self) -> Ints:
+        return self.heads.reshape(-1, 2)[:, ::-1]
+
+    def nothing_down(self) -> Bools:
+        return np.zeros(self.links + self.nodes, np.bool_)
+
+
+class Sets(NamedTuple):
+    """Set i is `members[start[i]:start[i + 1]]`."""
+
+    start: Ints
+    members: Ints
+
+    @property
+    def size(self) -> int:
+        return len(self.start) - 1
+
+    def get(self, i: int) -> Ints:
+        return self.members[self.start[i] : self.start[i + 1]]
+
+    def pick(self, chosen: Iterable[int]) -> Sets:
+        return make_sets([self.get(i) for i in chosen])
+
+    def inverse(self, count: int) -> Sets:
+        """For each of `count` members, the sets that hold it, in order."""
+        start, positions = bucket(self.members, count)
+        return Sets(start, np.repeat(np.arange(self.size), np.diff(self.start))[positions])
+
+
+def make_sets(sets: Sequence[Any]) -> Sets:
+    start = np.zeros(len(sets) + 1, np.int64)
+    np.cumsum([len(members) for members in sets], out=start[1:])
+    return Sets(start, np.concatenate([np.empty(0), *sets], dtype=np.int64, casting="unsafe"))
+
+
+def singletons(items: Any) -> Sets:
+    return Sets(np.arange(len(items) + 1), np.array(items, np.int64))
+
+
+def make_graph(nodes: int, ends: Any) -> Graph:
+    pairs = np.array(ends, np.int64, order="C").reshape(-1, 2)
+    return Graph(*bucket(pairs.ravel(), nodes), pairs[:, ::-1].flatten())
+
+
+@kernel
+def bucket(keys: Ints, count: int) -> tuple[Ints, Ints]:
+    """A stable counting sort: where each key starts, and the positions in key order."""
+    start = np.zeros(count + 2, np.int64)
+    for key in keys:
+        start[key + 2] += 1
+    for key in range(count):
+        start[key + 2] += start[key + 1]
+    order = np.empty(len(keys), np.int64)
+    for i in range(len(keys)):
+        order[start[keys[i] + 1]] = i
+        start[keys[i] + 1] += 1
+    return start[: count + 1], order
+
+
+@kernel
+def grown(array: Ints, needed: int) -> Ints:
+    """The array, or a longer copy if it has fewer than `needed` places."""
+    if needed <= len(array):
+        return array
+    longer = np.empty(2 * needed, np.int64)
+    for i in range(len(array)):
+        longer[i] = array[i]
+    return longer
+
+
+@kernel
+def components(graph: Graph, down: Bools) -> Ints:
+    """Each node's component, numbered from 0, with −1 for a node that is down."""
+    start, arcs, heads = graph
+    nodes, links = len(start) - 1, len(heads) // 2
+    label, stack = np.full(nodes, -1), np.empty(nodes, np.int64)
+    count = 0
+    for root in range(nodes):
+        if label[root] >= 0 or down[links + root]:
+            continue
+        label[root], stack[0], top = count, root, 1
+        while top:
+            top -= 1
+            v = stack[top]
+            for i in range(start[v], start[v + 1]):
+                w = heads[arcs[i]]
+                if label[w] < 0 and not down[arcs[i] >> 1] and not down[links + w]:
+                    label[w], stack[top] = count, w
+                    top += 1
+        count += 1
+    return label

@@ -1,0 +1,161 @@
+"""Linear and integer programs, solved through PuLP in a process that can always be stopped."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats
+
+GRACE_SECONDS = 0.5
+
+
+class SolverFailed(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost · x` over 0 ≤ x ≤ `upper`, with each row's sum of `values · x` at least `least`."""
+
+    cost: Floats
+    upper: Floats
+    rows: Sets
+    values: Floats
+    least: Floats
+
+    def admits(self, x: Floats) -> bool:
+        owner = np.repeat(np.arange(self.rows.size), np.diff(self.rows.start))
+        sums = np.bincount(owner, self.values * x[self.rows.members], self.rows.size)
+        return bool((sums >= self.least - 1e-6).all() and (x >= 0).all() and (x <= self.upper).all())
+
+
+class Solution(NamedTuple):
+    status: Literal["optimal", "infeasible", "stopped"]
+    values: Floats | None
+    duals: Floats | None
+
+
+class Solver:
+    """A context manager. On leaving it, no process or file of the solver's remains."""
+
+    def __init__(self, name: str = "cbc") -> None:
+        self.name, self._busy = name, False
+        self._replies: queue.Queue[dict[str, Any]] = queue.Queue()
+
+    def __enter__(self) -> Solver:
+        self._folder = tempfile.mkdtemp(prefix="cutproof-")
+        script = Path(__file__).with_name("pulp_worker.py")
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(script), self._folder, self.name],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            cwd=self._folder,
+            env=os.environ | {"TMPDIR": self._folder},  # PuLP 4 puts the solver's log there.
+            start_new_session=True,
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if sys.platform != "win32":
+            # The group outlives a worker that crashed while its solver was running.
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        else:
+            import psutil
+
+            with suppress(psutil.Error):
+                for child in psutil.Process(self._process.pid).children(recursive=True):
+                    child.kill()
+        self._process.kill()
+        self._process.wait()
+        for stream in (self._process.stdin, self._process.stdout):
+            with suppress(OSError):
+                stream.close()  # type: ignore[union-attr]
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _exchange(self, request: dict[str, Any]) -> None:
+        assert self._process.stdin and self._process.stdout
+        try:
+            pickle.dump(request, self._process.stdin)
+            self._process.stdin.flush()
+            self._replies.put(pickle.load(self._process.stdout))
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            self._replies.put({"error": "its process died"})
+
+    def _ask(self, request: dict[str, Any], clock: Clock) -> dict[str, Any]:
+        if self._busy:
+            raise OutOfTime  # An earlier request is still running, past its time.
+        self._busy = True
+        threading.Thread(target=self._exchange, args=(request,), daemon=True).start()
+        grace = None
+        while not (grace and grace.expired):
+            with suppress(queue.Empty):
+                reply = self._replies.get(timeout=0.05)
+                self._busy = False
+                if "error" in reply:
+                    raise SolverFailed(reply["error"])
+                return reply
+            grace = grace or (Clock(GRACE_SECONDS) if clock.expired else None)
+        raise OutOfTime
+
+    def alternatives(self) -> str | None:
+        """None if this solver is installed, and otherwise the names of those that are."""
+        try:
+            self._ask({}, Clock(60))
+        except SolverFailed as error:
+            return str(error).removeprefix("LookupError: ")
+        return None
+
+    def solve(self, program: Program, clock: Clock, *, integer: bool, hint: Floats | None = None) -> Solution:
+        """The solver is asked to stop a little before the clock runs out, and is given up on soon after."""
+        clock.check()
+        allowed = min(clock.left * 0.9, 1e8)
+        request: dict[str, Any] = _request(program, integer) | {
+            "seconds": max(round(allowed, 1), 0.1),
+            "hint": None if hint is None else hint.tolist(),
+        }
+        pace = Clock()
+        reply = self._ask(request, clock)
+        values, duals = (None if reply[key] is None else np.array(reply[key], float) for key in ("values", "duals"))
+        # A run that is stopped on time can claim any status, with values that break the constraints.
+        status: Any = "stopped" if pace.elapsed >= 0.95 * request["seconds"] else reply["status"]
+        if integer and values is not None and not program.admits(values := np.round(values)):
+            values = None
+        return Solution("stopped" if status == "optimal" and values is None else status, values, duals)
+
+    def export(self, program: Program, names: Sequence[str], kind: str, clock: Clock) -> bytes:
+        content: bytes = self._ask(_request(program, True) | {"names": list(names), "export": kind}, clock)["content"]
+        return content
+
+
+def _request(program: Program, integer: bool) -> dict[str, Any]:
+    arrays: dict[str, Any] = {
+        "cost": program.cost,
+        "upper": program.upper,
+        "values": program.values,
+        "least": program.least,
+    }
+    arrays |= {"start": program.rows.start, "columns": program.rows.members}
+    return {name: array.tolist() for name, array in arrays.items()} | {
+        "integer": integer,
+        "names": None,
+        "export": None,
+    }

@@ -1,0 +1,95 @@
+"""The cheapest set of disjoint paths between two nodes.
+
+Link- and node-disjoint paths are a minimum-cost flow. Keeping risk groups apart is NP-hard, so that is
+an integer program with one flow for each path.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph, Sets, make_sets
+from cutproof_solvers.lp.solver import Program, Solver
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats
+
+Path = list[int]
+"""Arcs, from the source to the target."""
+
+
+def _walk(graph: Graph, arcs: Iterable[int], source: int, target: int) -> list[Path]:
+    leaving: dict[int, list[int]] = {}
+    for arc in arcs:
+        leaving.setdefault(int(graph.heads[arc ^ 1]), []).append(int(arc))
+    paths = []
+    while leaving.get(source):
+        path, seen = [], [source]
+        while seen[-1] != target:
+            path.append(leaving[seen[-1]].pop())
+            if (head := int(graph.heads[path[-1]])) in seen:
+                del path[seen.index(head) :], seen[seen.index(head) + 1 :]
+            else:
+                seen.append(head)
+        paths.append(path)
+    return paths
+
+
+def disjoint_paths(graph: Graph, cost: Floats, source: int, target: int, count: int, by_node: bool) -> list[Path]:
+    """`count` paths, which the caller knows to exist. `cost` is by arc, and positive."""
+    import networkx as nx
+
+    flows = nx.MultiDiGraph()
+    for v in range(graph.nodes):
+        flows.add_edge((v, "in"), (v, "out"), key=-1, capacity=1 if by_node else count, weight=0)
+    # Network simplex is exact only on whole numbers.
+    for arc, weight in enumerate(np.ceil(cost / cost.max() * 1e12).astype(np.int64).tolist()):
+        flows.add_edge((graph.heads[arc ^ 1], "out"), (graph.heads[arc], "in"), key=arc, capacity=1, weight=weight)
+    flows.nodes[source, "out"]["demand"], flows.nodes[target, "in"]["demand"] = -count, count
+    sent = nx.network_simplex(flows)[1]
+    return _walk(graph, (arc for a, b, arc in flows.edges(keys=True) if arc >= 0 and sent[a][b][arc]), source, target)
+
+
+def group_disjoint_paths(
+    graph: Graph, cost: Floats, groups: Sets, source: int, target: int, count: int, clock: Clock
+) -> list[Path] | None:
+    """Paths that share no link and no group of items, or None if it is proved that there are none."""
+    arcs = 2 * graph.links
+    width = arcs + groups.size
+    rows: list[tuple[list[int], list[float], float]] = []
+    for base in range(0, count * width, width):
+        for v in range(graph.nodes):
+            out = graph.arcs[graph.start[v] : graph.start[v + 1]]
+            # The supplies add up to 0, so these inequalities all hold with equality.
+            rows.append(
+                (
+                    [*(base + out), *(base + (out ^ 1))],
+                    [1.0] * len(out) + [-1.0] * len(out),
+                    (v == source) - (v == target),
+                )
+            )
+        for group in range(groups.size):
+            for item in groups.get(group):
+                v = item - graph.links
+                used = np.array([2 * item, 2 * item + 1]) if v < 0 else graph.arcs[graph.start[v] : graph.start[v + 1]]
+                rows.append(([base + arcs + group, *(base + used)], [1.0] + [-1.0] * len(used), 0))
+    for shared in [
+        *([2 * link, 2 * link + 1] for link in range(graph.links)),
+        *([arcs + g] for g in range(groups.size)),
+    ]:
+        columns = [path * width + column for path in range(count) for column in shared]
+        rows.append((columns, [-1.0] * len(columns), -1))
+    rows = [row for row in rows if row[0]]
+    objective = np.tile(np.concatenate([cost / cost.max() * 1e4, np.full(groups.size, 1e-6)]), count)
+    values, least = np.concatenate([row[1] for row in rows]), np.array([row[2] for row in rows], float)
+    with Solver() as solver:
+        program = Program(objective, np.ones(len(objective)), make_sets([row[0] for row in rows]), values, least)
+        solution = solver.solve(program, clock, integer=True)
+    if solution.values is None:
+        if solution.status == "infeasible":
+            return None
+        raise OutOfTime
+    return [
+        _walk(graph, np.flatnonzero(row[:arcs]), source, target)[0] for row in solution.values.reshape(count, width)
+    ]

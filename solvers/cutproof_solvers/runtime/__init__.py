@@ -1,0 +1,1 @@
+"""What every algorithm runs on: kernels, threads, a heap and the clock."""

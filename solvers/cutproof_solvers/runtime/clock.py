@@ -1,0 +1,70 @@
+"""Time limits."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cutproof_solvers.runtime.kernel import COMPILER
+
+
+def _now() -> float:
+    return time.monotonic() - COMPILER.seconds
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Clock:
+    """Counts down. It stands still while kernels compile, so that a first run gets as far as any other."""
+
+    def __init__(self, seconds: float = math.inf, within: Clock | None = None) -> None:
+        self._start, self._seconds, self._within = _now(), seconds, within
+        self.interrupted = False
+
+    @property
+    def elapsed(self) -> float:
+        return _now() - self._start
+
+    @property
+    def left(self) -> float:
+        own = 0.0 if self.interrupted else max(self._seconds - self.elapsed, 0.0)
+        return min(own, self._within.left) if self._within else own
+
+    @property
+    def expired(self) -> bool:
+        return self.left <= 0
+
+    def check(self) -> None:
+        if self.expired:
+            raise OutOfTime
+
+    def share(self, fraction: float) -> Clock:
+        """A clock for part of the time that is left."""
+        return Clock(self.left * fraction, self)
+
+    @contextmanager
+    def stopped_by_interrupt(self) -> Iterator[None]:
+        """Let a first Ctrl-C or SIGTERM run the clock out, so that the work ends with what it has."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        raising = [s for s in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(s) is signal.default_int_handler]
+        for number in raising:
+            signal.signal(number, stop)
+        try:
+            yield
+        finally:
+            for number in raising:
+                signal.signal(number, signal.default_int_handler)

@@ -1,0 +1,35 @@
+"""A binary min-heap on two arrays. Equal keys leave in the order of their values."""
+
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
+
+
+@kernel
+def heap_push(keys: Floats, values: Ints, size: int, key: float, value: int) -> int:
+    at = size
+    while at:
+        above = (at - 1) >> 1
+        if keys[above] < key or (keys[above] == key and values[above] < value):
+            break
+        keys[at], values[at] = keys[above], values[above]
+        at = above
+    keys[at], values[at] = key, value
+    return size + 1
+
+
+@kernel
+def heap_drop(keys: Floats, values: Ints, size: int) -> int:
+    """Remove the entry at position 0."""
+    size -= 1
+    key, value, at = keys[size], values[size], 0
+    while 2 * at + 1 < size:
+        below, right = 2 * at + 1, 2 * at + 2
+        if right < size and (
+            keys[right] < keys[below] or (keys[right] == keys[below] and values[right] < values[below])
+        ):
+            below = right
+        if key < keys[below] or (key == keys[below] and value < values[below]):
+            break
+        keys[at], values[at] = keys[below], values[below]
+        at = below
+    keys[at], values[at] = key, value
+    return size
