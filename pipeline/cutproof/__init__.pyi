@@ -4,23 +4,25 @@ from .api.running import (
     run as run,
     write_network as write_network,
 )
+from .api.steps import design as design, measure as measure
 from .errors import InputError as InputError, listed as listed
-from .model.network import (
+from .model.changes import Changes as Changes, Upgrade as Upgrade
+from .model.elements import (
     Demand as Demand,
     Link as Link,
-    Network as Network,
+    Module as Module,
     Node as Node,
     RiskGroup as RiskGroup,
     stated as stated,
 )
+from .model.fields import flattened as flattened
+from .model.network import Network as Network
 from .output.tables import csv_bytes as csv_bytes
 from .plugin.design import (
     Candidates as Candidates,
-    Cut as Cut,
     Design as Design,
     DesignMethod as DesignMethod,
     DesignProblem as DesignProblem,
-    Requirement as Requirement,
 )
 from .plugin.hooks import hookimpl as hookimpl
 from .plugin.metric import (
@@ -30,16 +32,31 @@ from .plugin.metric import (
     MetricResult as MetricResult,
     Series as Series,
 )
-from .plugin.parameters import LinkId as LinkId, NodeId as NodeId, Parameters as Parameters, Share as Share
+from .plugin.parameters import (
+    LinkId as LinkId,
+    Modules as Modules,
+    NodeId as NodeId,
+    Parameters as Parameters,
+    Share as Share,
+)
+from .plugin.requirement import (
+    Cut as Cut,
+    Requirement as Requirement,
+    Separator as Separator,
+    Shortfall as Shortfall,
+    Trial as Trial,
+)
 from .plugin.sources import Format as Format, Generator as Generator
 from .plugin.state_measure import (
     FailureStates as FailureStates,
     MeasureParameters as MeasureParameters,
     StateMeasure as StateMeasure,
 )
+from .plugin.threshold import Threshold as Threshold
 from .reading.builder import NetworkBuilder as NetworkBuilder
 from .reading.files import InputFile as InputFile
 from .running.result import Result as Result
+from .running.views import DesignResult as DesignResult, Measurement as Measurement, Table as Table
 from .status import progress as progress
 
 __version__: str

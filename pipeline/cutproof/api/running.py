@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,17 +11,22 @@ from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS
-from cutproof.model.network import Network, stated
+from cutproof.model.elements import fresh_id
+from cutproof.model.fields import flattened
+from cutproof.model.network import Network
 from cutproof.output.folder import OutputFolder
 from cutproof.output.networks import save_network
 from cutproof.plugin.metric import Metric
 from cutproof.plugin.registry import Registry
-from cutproof.reading.files import Files, ReadOptions
+from cutproof.reading.files import Files
+from cutproof.reading.tables import NETWORK_KINDS
 from cutproof.running.result import Result
 from cutproof.running.runner import execute
-from cutproof.scenario.document import Document, parse_scenario, plain
-from cutproof.scenario.loading import load_network
+from cutproof.scenario.document import CommandLine, Document, parse_scenario, plain
+from cutproof.scenario.model import NetworkSection
+from cutproof.scenario.network_section import build_network
 from cutproof.scenario.plan import Plan, make_plan
+from cutproof.scenario.sources import Sources
 from cutproof.scenario.validation import validate, validate_scenario
 
 PathName = str | os.PathLike[str]
@@ -33,10 +39,11 @@ def read_network(path: PathName, *, plugins: Iterable[object] = (), **options: A
     >>> len(network.nodes), len(network.links)
     (12, 18)
     """
-    files = Files()
-    settings = validate(ReadOptions, options, Document(options, "read_network"), ())
-    network = load_network(os.fspath(path), settings, files, Registry(plugins))
-    return replace(network, warnings=(*files.warnings, *network.warnings))
+    files, registry = Files(), Registry(plugins)
+    document = Document({"network": plain(options) | {"file": os.fspath(path)}}, "read_network")
+    section = validate(NetworkSection, document.data["network"], document, ())
+    network = build_network(section, Sources(CommandLine(document.data), files, section.read_options()), registry, 0)
+    return replace(network, warnings=(*files.warnings, *network.warnings)) if files.warnings else network
 
 
 def write_network(
@@ -60,10 +67,18 @@ def open_scenario(scenario: PathName | Mapping[str, Any]) -> tuple[Document, Fil
 
 def inline(network: Network) -> dict[str, Any]:
     """A network as a scenario's `network:` section."""
-    tables = {
-        kind: [stated(item) for item in getattr(network, kind)] for kind in ("nodes", "links", "demands", "risk_groups")
-    }
-    return tables | {"cuts_per_km_year": network.cuts_per_km_year, "repair_hours": network.repair_hours}
+
+    def row(element: Any) -> dict[str, Any]:
+        own = getattr(element, "attributes", None)
+        return flattened(replace(element, attributes={})) | {"attributes": dict(own)} if own else flattened(element)
+
+    section: dict[str, Any] = {kind: list(map(row, getattr(network, kind))) for kind in NETWORK_KINDS}
+    if network.other_demands:
+        matrices = {name: list(map(row, demands)) for name, demands in network.other_demands}
+        section["demands"] = {"matrices": {fresh_id("first", set(matrices), Counter()): section["demands"]} | matrices}
+    if any(link.attributes for link in network.links):
+        section["where"] = {"status": "any"}
+    return section | {"cuts_per_km_year": network.cuts_per_km_year, "repair_hours": network.repair_hours}
 
 
 def run(
@@ -85,6 +100,10 @@ def run(
     2
     """
     document, files = open_scenario(scenario)
+    given = scenario.get("network") if isinstance(scenario, Mapping) else None
+    if isinstance(given, Network) and given.planned and "sweep" not in document.data:
+        # A `network:` section has no place for links that were left out as planned.
+        return run_plan(make_plan(document, files, Registry(plugins), network=given), out)
     return run_document(document, files, list(plugins), out=out, jobs=jobs, scheduler=scheduler)
 
 

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from cutproof import __version__
-from cutproof.cli import computing, tools
+from cutproof.cli import computing, designing, files, reference, results
 
 app = typer.Typer(
     name="cutproof",
@@ -21,7 +21,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (computing.run, computing.analyze, computing.design, *tools.COMMANDS):
+for _command in (
+    *(computing.analyze, computing.whatif, computing.route, designing.design, computing.run),
+    *(files.check, files.init, files.convert, results.report, results.diff),
+    *(reference.plugins, reference.schema, reference.examples),
+):
     app.command()(_command)
 
 
@@ -39,7 +43,7 @@ def _options(
     ] = False,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Print only errors and what was asked for.")] = False,
 ) -> None:
-    """Where a network breaks, how often, and the cheapest new links that fix it.
+    """Where a network breaks, how often, and the cheapest fix.
 
     Exit status: 0 done; 1 a step failed, a design is infeasible or a check is not met; 2 bad input.
     """

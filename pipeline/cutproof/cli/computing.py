@@ -1,46 +1,13 @@
-"""The commands that compute: run, analyze and design."""
+"""The commands that measure: run, analyze, whatif and route."""
 
-import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from cutproof.cli import options as o
-from cutproof.errors import InputError
-
-if TYPE_CHECKING:
-    from cutproof.running.result import Result
-
-K = Annotated[int, Option("--k", "-k", min=1, max=200, help="How many elements fail at once.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="For each step.")]
-
-
-def _finish(context: typer.Context, work: Callable[[], "Result"], out: Path | None) -> None:
-    from cutproof.cli import terminal
-    from cutproof.output.folder import UnsavedResult
-
-    quiet, unsaved = bool(context.params["quiet"] or context.obj), None
-    with o.refusing(), terminal.showing_progress(quiet):
-        try:
-            result = work()
-        except UnsavedResult as error:
-            result, unsaved = error.result, error
-    for warning in () if quiet else result["warnings"]:
-        o.say(f"warning: {warning}")
-    if context.params["json"]:
-        sys.stdout.write(result.to_json())
-    elif not quiet:
-        terminal.print_result(result)
-    for problem in terminal.problems(result) if quiet or context.params["json"] else ():
-        o.say(f"error: {problem}")
-    if unsaved:
-        o.say(f"error: {unsaved} The previous result is unchanged.")
-    elif out and not quiet:
-        o.say(f"Wrote {out / 'result.json'} and {out / 'report.html'}")
-    raise typer.Exit(0 if result.ok and not unsaved else 1)
+from cutproof.cli.finishing import finish, run_typed
 
 
 def run(
@@ -65,128 +32,66 @@ def run(
         document, files = open_scenario(scenario)
     if out is None and isinstance(document.data, dict) and document.data.get("sweep") is not None:
         out = Path(f"{scenario.stem}.study")
-    _finish(
+    finish(
         context,
         lambda: run_document(document, files, list(plugins or ()), out=out, jobs=jobs, scheduler=scheduler),
         out,
     )
 
 
-def _run_typed(context: typer.Context, steps: Callable[[Any], dict[str, Any]]) -> None:
-    """Run the scenario that `steps` writes for the command's network."""
-
-    def work() -> "Result":
-        from cutproof.api.running import run_plan
-        from cutproof.scenario.document import CommandLine
-        from cutproof.scenario.plan import make_plan
-
-        bare = o.network_plan(context)
-        scenario = CommandLine({"network": o.network_section(context)} | steps(bare.network))
-        return run_plan(make_plan(scenario, bare.files, bare.registry, network=bare.network), out)
-
-    out = None if context.params["out"] is None else Path(context.params["out"])
-    _finish(context, work, out)
-
-
+@o.reads_network
 def analyze(
     context: typer.Context,
     network: o.NetworkName,
-    k: K = 2,
-    time_limit: TimeLimit = None,
+    k: o.K = 2,
+    radius: Annotated[float | None, Option(metavar="KM", help="Also find the worst disaster of this radius.")] = None,
+    time_limit: o.TimeLimit = None,
     json: o.Json = False,
     out: o.Out = None,
-    nodes: o.Nodes = None,
-    demands: o.Demands = None,
-    format: o.Format = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
-    columns: o.Columns = None,
-    both_directions: o.Directions = None,
-    plugins: o.Plugins = None,
-    quiet: o.Quiet = False,
 ) -> None:
     """Audit a network: its weak points, and its availability and load where it has the data."""
     from cutproof.scenario.starter import audit_metrics
 
-    _run_typed(context, lambda found: {"metrics": audit_metrics(found, k, time_limit)})
+    disaster = [] if radius is None else [{"use": "cutproof:regional_survivability", "radius": radius}]
+    run_typed(context, lambda found: {"metrics": [*audit_metrics(found, k, time_limit), *disaster]})
 
 
-def design(
+@o.reads_network
+def whatif(
     context: typer.Context,
     network: o.NetworkName,
-    edge_connectivity: Annotated[int | None, Option(metavar="N", help="Link-disjoint paths between all nodes.")] = None,
-    node_connectivity: Annotated[int | None, Option(metavar="N", help="Node-disjoint paths between all nodes.")] = None,
-    link_survivability: Annotated[
-        str | None, Option(metavar="SHARE", help="Demand kept through k link failures.")
+    fail: Annotated[list[str] | None, Option(metavar="ID|A,B", help="A link, node or risk group that is down.")] = None,
+    add: Annotated[list[str] | None, Option(metavar="A,B[,CAPACITY]", help="A new link.")] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="LINK.FIELD=VALUE", help="A link's new value.")
     ] = None,
-    node_survivability: Annotated[str | None, Option(metavar="SHARE", help="The same for nodes.")] = None,
-    risk_group_survivability: Annotated[str | None, Option(metavar="SHARE", help="The same for risk groups.")] = None,
-    k: K = 1,
-    budget: Annotated[float | None, Option(metavar="SUM", help="Buy the best link survivability for this.")] = None,
-    frontier: Annotated[bool, Option("--frontier", help="List cost against link survivability.")] = False,
-    methods: Annotated[
-        list[str] | None, Option("--method", metavar="NAME", help="By default ilp, cost, degree and random.")
-    ] = None,
-    candidates: Annotated[
-        str | None, Option(metavar="FILE", help="A table of the links on offer; by default, all.")
-    ] = None,
-    fixed_cost: Annotated[float | None, Option(metavar="SUM", help="The cost of any new link; by default 0.")] = None,
-    cost_per_km: Annotated[float | None, Option(metavar="SUM", help="Added for its length; by default 1.")] = None,
-    max_length: Annotated[float | None, Option(metavar="KM", help="The longest new link.")] = None,
-    max_degree: Annotated[int | None, Option(metavar="N", help="The most links at a node.")] = None,
-    solver: Annotated[str | None, Option(metavar="NAME", help="For ilp: cbc, highs, or another of PuLP's.")] = None,
-    export: Annotated[str | None, Option(metavar="lp|mps", help="Write the ILP to the --out folder.")] = None,
-    time_limit: TimeLimit = None,
-    seed: Annotated[int, Option(help="For the random choices of heuristics.")] = 0,
+    growth: o.Growth = None,
+    time_limit: o.TimeLimit = None,
     json: o.Json = False,
     out: o.Out = None,
-    nodes: o.Nodes = None,
-    demands: o.Demands = None,
-    format: o.Format = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
-    columns: o.Columns = None,
-    both_directions: o.Directions = None,
-    plugins: o.Plugins = None,
-    quiet: o.Quiet = False,
 ) -> None:
-    """Find the cheapest new links that meet a requirement."""
-    from cutproof.scenario.starter import structure_metrics
+    """Try a change: what is lost, what fills, what moves, and what the next failure would then do.
 
-    given = {key: value for key, value in context.params.items() if value is not None and value is not False}
-    require: dict[str, Any] = {key: given[key] for key in ("edge_connectivity", "node_connectivity") if key in given}
-    require |= {key: {"k": k, "at_least": value} for key, value in given.items() if key.endswith("_survivability")}
-    shared: dict[str, Any] = {
-        key: given[key] for key in ("budget", "frontier", "candidates", "max_degree", "time_limit") if key in given
-    }
-    if climbing := budget is not None or frontier:
-        shared["maximise"] = {"link_survivability": {"k": k}}
+    The exit status is 1 if traffic is lost or a link overfills.
+    """
     with o.refusing():
-        if not (require or climbing or methods):
-            raise InputError(
-                "say what the design must achieve", fix="For instance: --edge-connectivity 2, or --budget 500."
-            )
-        if prices := {key: given[key] for key in ("fixed_cost", "cost_per_km", "max_length") if key in given}:
-            if candidates is not None:
-                raise InputError(
-                    "a --candidates table has its own prices and spans", fix="Drop it, or the pricing flags."
-                )
-            shared["candidates"] = prices
-        if export and out is None:
-            raise InputError("--export writes to the output folder", fix="Add --out DIR.")
-    designs = [
-        {
-            "use": name,
-            "require": require,
-            **shared,
-            **{key: given[key] for key in ("solver", "export") if key in given and name == "ilp"},
-        }
-        for name in methods or (["ilp"] if climbing else ["ilp", "cost", "degree", "random"])
-    ]
-    depth = max(k, min(max(edge_connectivity or 0, node_connectivity or 0) - 1, 2))
-    _run_typed(
-        context,
-        lambda found: {"seed": seed, "metrics": structure_metrics(found, depth, time_limit), "designs": designs},
-    )
+        changes = o.pairs(settings, "--set", "LINK.FIELD=VALUE", "L1.weight=50")
+    rows = [{"link": name.rpartition(".")[0], name.rpartition(".")[2]: value} for name, value in changes]
+    step: dict[str, Any] = {"use": "cutproof:whatif", "fail": fail or [], "add": add or [], "set": rows}
+    step |= {key: value for key, value in (("growth", growth), ("time_limit", time_limit)) if value is not None}
+    checks = [{"metric": "whatif", "value": name, "at_most": 0} for name in ("newly_lost", "overfull_links")]
+    run_typed(context, lambda _: {"metrics": [step], "checks": checks}, tables=True)
+
+
+@o.reads_network
+def route(
+    context: typer.Context,
+    network: o.NetworkName,
+    source: Annotated[str, Argument(metavar="A", help="Where the traffic starts.")],
+    target: Annotated[str, Argument(metavar="B", help="Where it ends.")],
+    json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Show the paths that traffic takes between two sites, and the best disjoint pair."""
+    step = {"use": "cutproof:paths", "source": source, "target": target}
+    run_typed(context, lambda _: {"metrics": [step]}, tables=True)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -23,26 +25,96 @@ Out = Annotated[
 ]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only errors, and the JSON if asked for.")]
 Plugins = Annotated[list[Path] | None, Option("--plugin", metavar="FILE", help="Load a plugin from a Python file.")]
-Format = Annotated[str | None, Option("--format", metavar="NAME", help="The network file's format, if not detected.")]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="The text encoding, if not detected.")]
-Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark in tables: . or ,")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook sheet that holds the links.")]
-Columns = Annotated[list[str] | None, Option("--column", metavar="FIELD=HEADER", help="The header that holds a field.")]
-Directions = Annotated[str | None, Option(metavar="auto|merge|keep", help="Whether A→B and B→A are one link.")]
-Nodes = Annotated[str | None, Option(metavar="FILE", help="A nodes table to go with a links table.")]
-Demands = Annotated[str | None, Option(metavar="FILE|uniform", help="Demands, in place of the network's own.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="For each step.")]
+K = Annotated[int, Option("--k", "-k", min=1, max=200, help="How many elements fail at once.")]
+Growth = Annotated[float | None, Option(metavar="FACTOR", help="Multiply every demand.")]
+
+
+def text(metavar: str, purpose: str, *flags: str) -> Any:
+    return Annotated[str | None, Option(*flags, metavar=metavar, help=purpose)]
+
+
+def repeated(metavar: str, purpose: str, *flags: str) -> Any:
+    return Annotated[list[str] | None, Option(*flags, metavar=metavar, help=purpose)]
+
+
+_READING = {
+    "nodes": text("FILE", "A nodes table to go with a links table."),
+    "demands": text("FILE|uniform", "Demands, in place of the network's own."),
+    "gravity": text("TOTAL", "Demands by the nodes' users, with this total, such as 2T."),
+    "mirror_demands": Annotated[bool, Option("--mirror-demands", help="Add each demand the other way too.")],
+    "risk_groups": text("FILE", "A table of risk groups."),
+    "shared_routes": text("KM,KM|off", "Routes this near for this long share a risk. By default 0.2,5."),
+    "hazards": repeated("FILE", "A layer of polygons, which become risk groups."),
+    "where": repeated("COLUMN=VALUE", "Only the links with this value. By default, those in service."),
+    "snap": text("METRES", "How near a drawn line must end to a site. By default 50."),
+    "format": text("NAME", "The network file's format, if not detected.", "--format"),
+    "encoding": text("NAME", "The text encoding, if not detected."),
+    "decimal": text("MARK", "The decimal mark in tables: . or ,"),
+    "sheet": text("NAME", "The workbook sheet that holds the links."),
+    "columns": repeated("FIELD=HEADER", "The header that holds a field.", "--column"),
+    "both_directions": text("auto|merge|keep", "Whether A→B and B→A are one link."),
+    "plugins": Plugins,
+    "quiet": Quiet,
+}
+_SWITCHES = ("mirror_demands", "quiet")
+
+
+def reads_network(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options that say how to read its network. It finds them in `context.params`."""
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> None:
+        command(**{name: value for name, value in given.items() if name not in _READING})
+
+    own = inspect.signature(command)
+    shared = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=False if name in _SWITCHES else None, annotation=kind
+        )
+        for name, kind in _READING.items()
+    ]
+    with_options.__signature__ = own.replace(parameters=[*own.parameters.values(), *shared])  # type: ignore[attr-defined]
+    with_options.__annotations__ = command.__annotations__ | _READING
+    return with_options
+
+
+def pairs(texts: list[str] | None, flag: str, shape: str, example: str) -> list[tuple[str, str]]:
+    """The two sides of each KEY=VALUE."""
+    if not all("=" in text for text in texts or ()):
+        raise InputError(f"{flag} takes {shape}", fix=f"For instance: {flag} {example}")
+    return [(name.strip(), value) for name, _, value in (text.partition("=") for text in texts or ())]
 
 
 def network_section(context: typer.Context) -> dict[str, Any]:
     """A scenario's `network:` section, from the reading options of the running command."""
     given = context.params
-    keys = ("format", "encoding", "decimal", "sheet", "both_directions", "demands")
-    section = {key: given[key] for key in keys if given.get(key) is not None}
-    if pairs := [text.partition("=") for text in given.get("columns") or ()]:
-        if not all(sign for _, sign, _ in pairs):
-            raise InputError("--column takes FIELD=HEADER", fix='For instance: --column "source=Site 1"')
-        section["columns"] = {name.strip(): header for name, _, header in pairs}
-    if given.get("nodes"):
+    keys = (
+        "snap",
+        "format",
+        "encoding",
+        "decimal",
+        "sheet",
+        "both_directions",
+        "demands",
+        "mirror_demands",
+        "risk_groups",
+    )
+    section = {key: given[key] for key in keys if given.get(key) not in (None, False)}
+    if given["gravity"]:
+        if "demands" in section:
+            raise InputError("--gravity and --demands both give the demands", fix="Keep one.")
+        section["demands"] = {"gravity": given["gravity"]}
+    if given["hazards"]:
+        section["hazards"] = list(given["hazards"])
+    if given["shared_routes"] not in (None, "off"):
+        within, _, length = given["shared_routes"].partition(",")
+        section["shared_routes"] = {"within": within} | ({"for_at_least": length} if length else {})
+    if columns := pairs(given["columns"], "--column", "FIELD=HEADER", '"source=Site 1"'):
+        section["columns"] = dict(columns)
+    for column, value in pairs(given["where"], "--where", "COLUMN=VALUE", "provider=Acme"):
+        section.setdefault("where", {}).setdefault(column, []).append(value)
+    if given["nodes"]:
         links = {"file": given["network"], "sheet": section.pop("sheet")} if "sheet" in section else given["network"]
         return section | {"nodes": given["nodes"], "links": links}
     return {"file": given["network"]} | section
@@ -63,6 +135,15 @@ def say(message: str) -> None:
     from cutproof.presentation.text import visible
 
     print(visible(message), file=sys.stderr)
+
+
+def tell(context: typer.Context, message: str, warnings: list[str], details: Sequence[str] = ()) -> None:
+    from cutproof.presentation.text import visible
+
+    if not (context.obj or context.params.get("quiet")):
+        for warning in warnings:
+            say(f"warning: {warning}")
+        print("\n".join(map(visible, [message, *details])))
 
 
 @contextmanager

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import sys
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,13 +14,11 @@ from rich.table import Table
 from rich.text import Text
 
 from cutproof import status
-from cutproof.cli.options import say
 from cutproof.presentation import summary as p
 from cutproof.presentation.text import grid, numeric_columns, visible
 from cutproof.running.result import Result
 
-_ROWS = 30
-_SECONDS_BETWEEN_LINES = 5
+_ROWS, _FEW_ROWS = 30, 10
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -61,13 +58,21 @@ def print_table(out: Console, rows: Sequence[Mapping[str, Any]], most: int | Non
         _bullet(out, f"... and {len(rows) - most:,} more rows, which --out and --json give in full.")
 
 
-def print_result(result: Result) -> None:
+def print_result(result: Result, tables: bool = False) -> None:
+    """With `tables`, the metrics' tables are the answer, and the checks only set the exit status."""
     out = console()
     out.print(Text.assemble((visible(result["name"]), "bold"), f": {size}" if (size := p.size_of(result)) else ""))
     if result["metrics"]:
         heading(out, "Findings")
-    for name, step in result["metrics"].items():
-        _bullet(out, " ".join(p.metric_findings(step)), name, "red" if step["status"] == "failed" else "")
+    for name, step in p.by_concern(result):
+        if tables and step["status"] != "failed":
+            for finding in step["findings"]:
+                _bullet(out, finding)
+            _print_tables(out, step["tables"].items(), "", _FEW_ROWS)
+        else:
+            _bullet(
+                out, " ".join(p.metric_findings(step)), p.title_of(name, step), "red" * (step["status"] == "failed")
+            )
     if result["designs"]:
         _print_designs(out, result)
     if study := result["study"]:
@@ -78,14 +83,21 @@ def print_result(result: Result) -> None:
             if rows := study["tables"].get(name):
                 heading(out, name.capitalize())
                 print_table(out, rows, 100)
-    if result["checks"]:
+    if result["checks"] and not tables:
         heading(out, "Checks")
-    for check in result["checks"]:
+    for check in () if tables else result["checks"]:
         _bullet(out, check["message"], "met" if check["met"] else "MISSED", "" if check["met"] else "red")
     if notes := p.assumptions_of(result):
         heading(out, "Assumptions")
     for users, note in notes:
         _bullet(out, note, users)
+
+
+def _print_tables(out: Console, tables: Iterable[tuple[str, Any]], owner: str, most: int) -> None:
+    for title, rows in tables:
+        if rows:
+            heading(out, title.replace("_", " ").capitalize() + (f" ({owner})" if owner else ""))
+            print_table(out, rows, most)
 
 
 def _print_designs(out: Console, result: Result) -> None:
@@ -95,20 +107,12 @@ def _print_designs(out: Console, result: Result) -> None:
         _bullet(out, text, names)
     out.print()
     print_table(out, p.design_rows(result))
-    found = [name for name, design in designs.items() if design["added"]]
-    for name in [name for name in found if designs[name]["lower_bound"] is not None] or sorted(
-        found, key=lambda name: designs[name]["cost"]
-    )[:1]:
-        heading(out, f"Links to add ({name})")
-        print_table(
-            out,
-            [{key: link[key] for key in ("source", "target", "cost", "needed_for")} for link in designs[name]["added"]],
-            _ROWS,
-        )
+    found = [name for name, design in designs.items() if p.purchase_tables(design)]
+    bounded = [name for name in found if designs[name]["lower_bound"] is not None]
+    for name in bounded or sorted(found, key=lambda name: designs[name]["cost"])[:1]:
+        _print_tables(out, p.purchase_tables(designs[name]), name, _ROWS)
     for name, design in designs.items():
-        for title, rows in design["tables"].items():
-            heading(out, f"{title.capitalize()} ({name})")
-            print_table(out, rows, _ROWS)
+        _print_tables(out, design["tables"].items(), name, _ROWS if not design["upgrades"] else _FEW_ROWS)
     if rows := p.comparison_rows(result):
         heading(out, "Before and after")
         _print_grid(out, rows[0], rows[1:], [i > 0 for i in range(len(rows[0]))])
@@ -121,7 +125,7 @@ def problems(result: Result) -> Iterator[str]:
     """Why the exit status is 1."""
     yield from (f"{name}: {step['error']}" for _, name, step in result.metric_steps() if step["status"] == "failed")
     for name, design in result["designs"].items():
-        if design["cost"] is None:
+        if design["status"] not in ("optimal", "feasible"):
             yield f"{name}: {' '.join(p.design_sentences(design))}"
     yield from (check["message"] for check in result["checks"] if not check["met"])
     if result["study"] and result["study"]["succeeded"] < result["study"]["cases"]:
@@ -132,26 +136,15 @@ def problems(result: Result) -> Iterator[str]:
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[None]:
-    """A live line on a terminal; elsewhere, a plain line now and then."""
-    if quiet:
+    """A live line on a terminal. A pipe or a log gets none."""
+    if quiet or not sys.stderr.isatty():
         yield
-    elif sys.stderr.isatty():
-        errors = console(stderr=True)
-        with errors.status("") as live:
+        return
+    errors = console(stderr=True)
+    with errors.status("") as live:
 
-            def update(message: str, keep: bool) -> None:
-                (errors.print if keep else live.update)(Text(visible(message)))
+        def update(message: str, keep: bool) -> None:
+            (errors.print if keep else live.update)(Text(visible(message)))
 
-            with status.listening(update):
-                yield
-    else:
-        last = time.monotonic()
-
-        def write(message: str, keep: bool) -> None:
-            nonlocal last
-            if keep or time.monotonic() - last > _SECONDS_BETWEEN_LINES:
-                last = time.monotonic()
-                say(message)
-
-        with status.listening(write):
+        with status.listening(update):
             yield

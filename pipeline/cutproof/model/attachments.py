@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.limits import LIMITS, enforce
 from cutproof.model import fields
-from cutproof.model.network import Demand, Network, RiskGroup, stated
-from cutproof.reading.tables import Record
+from cutproof.model.elements import Demand, RiskGroup, stated
+
+Record = tuple[dict[str, Any], str]
+"""A row's values by field, and its place."""
 
 
 def resolve(kind: str, name: object, ids: Mapping[str, str]) -> str:
@@ -24,13 +25,8 @@ def resolve(kind: str, name: object, ids: Mapping[str, str]) -> str:
     return found
 
 
-def node_ids(network: Network) -> dict[str, str]:
-    return {name: name for name in network.node_index}
-
-
-def with_demands(network: Network, records: Iterable[Record], ids: Mapping[str, str] | None = None) -> Network:
-    """The network with these demands in place of its own."""
-    ids = ids or node_ids(network)
+def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[str]) -> tuple[Demand, ...]:
+    """`ids` gives the node that each name stands for."""
     demands, loops, place = [], 0, ""
     for record, place in records:
         with located(place):
@@ -45,19 +41,23 @@ def with_demands(network: Network, records: Iterable[Record], ids: Mapping[str, 
             enforce(len(demands), LIMITS.demands, "demands")
     if place and not any(demand.volume for demand in demands):
         raise InputError("the demands add up to 0", place, "Give volumes, or set `demands: uniform`.")
-    notes = [f"Dropped {loops} demands from a node to itself."] if loops else []
-    return replace(network, demands=tuple(demands), warnings=(*network.warnings, *notes))
+    if loops:
+        notes.append(f"Dropped {loops} demands from a node to itself.")
+    return tuple(demands)
 
 
-def with_risk_groups(network: Network, records: Iterable[Record], ids: Mapping[str, str] | None = None) -> Network:
-    """The network with these groups added. Records with one id make one group."""
-    known = {
-        "node": ids or node_ids(network),
-        "link": {name: network.links[i].id for name, i in network.link_index.items()},
-    }
+def risk_groups_from(
+    records: Iterable[Record],
+    existing: Iterable[RiskGroup],
+    nodes: Mapping[str, str],
+    links: Mapping[str, str],
+    left_out: Iterable[str],
+) -> tuple[RiskGroup, ...]:
+    """The existing groups and these. Records with one id make one group. Links that were `left_out` are passed over."""
+    absent = set(left_out) - set(links)
+    known = {"node": nodes, "link": {**links, **{name: name for name in absent}}}
     groups: dict[str, dict[str, Any]] = {
-        group.id: stated(group) | {"links": list(group.links), "nodes": list(group.nodes)}
-        for group in network.risk_groups
+        group.id: stated(group) | {"links": list(group.links), "nodes": list(group.nodes)} for group in existing
     }
     for record, place in records:
         with located(place):
@@ -68,10 +68,11 @@ def with_risk_groups(network: Network, records: Iterable[Record], ids: Mapping[s
             for kind, names in known.items():
                 members = fields.id_list(values.pop(f"{kind}s", None), names)
                 group[f"{kind}s"] += [resolve(kind, member, names) for member in members]
+            group["links"] = [name for name in group["links"] if name not in absent] if absent else group["links"]
             for key, value in values.items():
                 if group.setdefault(key, value) != value:
                     raise InputError(f"risk group {quoted(name)} has two values for {key}", fix="Keep one.")
     unique: list[dict[str, Any]] = [
         group | {key: tuple(dict.fromkeys(group[key])) for key in ("links", "nodes")} for group in groups.values()
     ]
-    return replace(network, risk_groups=tuple(RiskGroup(**group) for group in unique))
+    return tuple(RiskGroup(**group) for group in unique)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from cutproof.model.network import Link
+from cutproof.model.elements import Link
 
 
 def listed_both_ways(links: Sequence[Link]) -> bool:
@@ -32,7 +32,7 @@ def merge_directions(links: Sequence[Link]) -> list[Link]:
             reverse_weight=None if back.weight == link.weight else back.weight,
             **{
                 name: max(values)
-                for name in ("length", "cost", "unavailability", "failures_per_year")
+                for name in ("length", "delay", "cost", "unavailability", "failures_per_year")
                 if (values := [v for v in (getattr(link, name), getattr(back, name)) if v is not None])
             },
         )
@@ -45,4 +45,25 @@ def turned(link: Link) -> Link:
     for name in ("capacity", "weight"):
         if (back := getattr(link, f"reverse_{name}")) is not None:
             swapped |= {name: back, f"reverse_{name}": getattr(link, name)}
-    return replace(link, source=link.target, target=link.source, **swapped)
+    return replace(link, source=link.target, target=link.source, route=link.route[::-1], **swapped)
+
+
+def settle_directions(links: list[Link], rule: str, notes: list[str]) -> list[Link]:
+    """The links as `both_directions` wants them. Under `auto`, any doubt goes into `notes`."""
+    if rule == "keep":
+        return links
+    if rule == "merge":
+        return merge_directions(links)
+    if listed_both_ways(links):
+        notes.append(
+            f"Every link is listed once per direction, so {len(links)} entries were read as {len(links) // 2} "
+            "links. If they are parallel links, set `both_directions: keep` or --both-directions keep."
+        )
+        return merge_directions(links)
+    count = Counter((link.source, link.target) for link in links)
+    if 2 * (paired := sum(min(n, count.get((b, a), 0)) for (a, b), n in count.items())) > len(links):
+        notes.append(
+            f"{paired} of {len(links)} entries have a twin in the other direction, and were read as parallel "
+            "links. If each pair is one link, set `both_directions: merge` or --both-directions merge."
+        )
+    return links

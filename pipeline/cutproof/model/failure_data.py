@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import listed
+from cutproof.model.elements import Link, Node, RiskGroup
+from cutproof.model.geometry import Geometry
+from cutproof.model.quantities import HOURS_PER_YEAR
 
-if TYPE_CHECKING:
-    from cutproof.model.network import Link, Network, Node, RiskGroup
 
-HOURS_PER_YEAR = 8760.0
+class Measured(Protocol):
+    """As much of a network as its failure figures depend on."""
+
+    @property
+    def links(self) -> tuple[Link, ...]: ...
+    @property
+    def nodes(self) -> tuple[Node, ...]: ...
+    @property
+    def risk_groups(self) -> tuple[RiskGroup, ...]: ...
+    @property
+    def link_index(self) -> Mapping[str, int]: ...
+    @property
+    def geometry(self) -> Geometry: ...
+    @property
+    def lengths(self) -> NDArray[np.float64]: ...
+    @property
+    def cuts_per_km_year(self) -> float: ...
+    @property
+    def repair_hours(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -31,7 +51,7 @@ class FailureData:
     rate_assumptions: tuple[str, ...]
 
 
-def failure_data(network: Network) -> FailureData:
+def failure_data(network: Measured) -> FailureData:
     elements: list[Link | Node | RiskGroup] = [*network.links, *network.nodes, *network.risk_groups]
     down = np.array([element.unavailability for element in elements], float)
     rate = np.array([element.failures_per_year for element in elements], float)
@@ -58,22 +78,45 @@ def failure_data(network: Network) -> FailureData:
     if (count := int((np.isnan(rate) & (down > 0)).sum())) > 0:
         rate_notes.append(f"For {count} elements with no failure rate, {repair_note}.")
     rate = np.where(np.isnan(rate), down / repair, rate)
+    notes += _count_shared_cuts_once(network, down, rate)
     known = bool((~np.isnan(down)).any())
     down, rate = np.nan_to_num(down), np.nan_to_num(rate)
     down.flags.writeable = rate.flags.writeable = False
     return FailureData(down, rate, known, tuple(notes), tuple(rate_notes))
 
 
-def _lengths(network: Network, links: NDArray[np.intp]) -> tuple[NDArray[np.float64], list[str]]:
-    lengths = np.array([network.links[i].length for i in links], float)
-    unstated = np.isnan(lengths)
+def _lengths(network: Measured, links: NDArray[np.intp]) -> tuple[NDArray[np.float64], list[str]]:
+    lengths, geometry = network.lengths[links], network.geometry
+    unstated = np.array([network.links[i].length is None for i in links])
     notes = []
-    if unstated.any():
-        geometry = network.geometry
-        lengths[unstated] = geometry.distances(*network.ends[links[unstated]].T)
-        if not np.isnan(lengths[unstated]).all():
-            how = "the great circle" if geometry.geographic else "the distance on the plane, taken as km,"
-            notes += [f"A link with no length is as long as {how} between its ends.", *geometry.assumptions]
-    if names := [network.links[i].id for i in links[np.isnan(lengths)]]:
+    if not np.isnan(lengths[unstated]).all():
+        how = "the great circle" if geometry.geographic else "the distance on the plane, taken as km,"
+        notes += [f"A link with no length is as long as {how} between its ends.", *geometry.assumptions]
+    if names := [network.links[i].label for i in links[np.isnan(lengths)]]:
         notes.append(f"Taken never to fail, for lack of failure data and length: {listed(names)}.")
     return lengths, notes
+
+
+def _count_shared_cuts_once(network: Measured, down: NDArray[np.float64], rate: NDArray[np.float64]) -> list[str]:
+    """Move each shared stretch's part of its links' failures to its group, in place.
+
+    A link and its groups together stay as available as the link alone was. A group with no figures of its own
+    fails as that stretch of its most reliable link would.
+    """
+    first = len(network.links) + len(network.nodes)
+    shared = [(first + i, group) for i, group in enumerate(network.risk_groups) if group.shared_length and group.links]
+    if not shared:
+        return []
+    hazard = -np.log1p(-np.minimum(down, 1 - 1e-15))
+    whole = hazard.copy(), rate.copy()
+    for at, group in shared:
+        members = np.array([network.link_index[name] for name in group.links])
+        with np.errstate(divide="ignore"):
+            share = np.minimum(group.shared_length / network.lengths[members], 1)
+        if np.isnan(down[at]):
+            hazard[at], rate[at] = (np.fmin.reduce(figure[members] * share) for figure in whole)
+            down[at] = -np.expm1(-hazard[at])
+        for left in (hazard, rate):
+            left[members] = np.maximum(left[members] - np.nan_to_num(left[at]), 0)
+        down[members] = -np.expm1(-hazard[members])
+    return ["A cut in a shared stretch counts once, for its risk group, and not again for each link."]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -13,22 +14,32 @@ from typing import Any
 
 from cutproof.errors import InputError, quoted
 from cutproof.model import quantities as q
-from cutproof.model.failure_data import HOURS_PER_YEAR
+from cutproof.model.elements import Attributes, Element, Link, Module, Node, stated
+from cutproof.model.routes import parse_route, route_text
 
 
 @dataclass(frozen=True)
 class Field:
-    """`synonyms` are in order of preference. A field without `units` is text."""
+    """`synonyms` are in order of preference. A field without `units` is text.
 
-    synonyms: str
+    The `later` names were not known to release 1, which passed over such columns. So they give way to any other
+    name, and a value that does not fit is kept as an attribute. A field with no `synonyms` is later as a whole.
+    """
+
+    synonyms: str | None
     units: q.Units | None = None
     low: float = 0
     high: float = math.inf
+    later: str = ""
 
 
-_FAILURE = {
+LATER = 100
+"""The rank of the first later name."""
+
+
+FAILURE_FIELDS = {
     "availability": Field("avail uptime", q.SHARE, high=1),
-    "unavailability": Field("unavail failureprobability", q.SHARE, high=1),
+    "unavailability": Field("unavail failureprobability", q.SHARE, high=1, later="probfailure failureprob"),
     "mtbf_hours": Field("mtbf", q.HOURS),
     "mttr_hours": Field("mttr repairtime", q.HOURS),
     "failures_per_year": Field("failuresyear failuresperyr", q.PLAIN),
@@ -44,18 +55,24 @@ _ENDS = {
 }
 _GROUPS = {"risk_groups": Field("riskgroup srlg srlgs sharedriskgroup")}
 _LINK = {
-    "id": Field("linkid link circuitid circuit linkname name"),
+    "id": Field("linkid link circuitid circuit linkname name", later="cid"),
     **_ENDS,
-    "capacity": Field("bandwidth bw speed cap linkspeed", q.MEGABITS),
-    "length": Field("distance dist len km", q.KILOMETRES),
+    "capacity": Field("bandwidth bw speed cap linkspeed", q.MEGABITS, later="commitrate portspeed linerate bitrate"),
+    "length": Field("distance dist len km", q.KILOMETRES, later="fibrelength fiberlength routelength"),
     "cost": Field("price capex", q.MONEY),
-    "weight": Field("igpweight igpmetric metric igp igpcost ospfcost", q.PLAIN),
+    "weight": Field("igpweight igpmetric metric igp igpcost ospfcost", q.PLAIN, later="isismetric ospfmetric"),
     "reverse_id": Field(""),
     "reverse_capacity": Field("", q.MEGABITS),
     "reverse_weight": Field("", q.PLAIN),
     "added": Field(""),
+    "delay": Field(None, q.MILLISECONDS, later="latency"),
+    "route": Field(None, later="wkt geometry"),
+    "modules": Field(None),
+    "module_capacity": Field(None, q.MEGABITS, later="upgradecapacity"),
+    "module_cost": Field(None, q.MONEY, later="upgradecost moduleprice upgradeprice"),
+    "attributes": Field(None),
     **_GROUPS,
-    **_FAILURE,
+    **FAILURE_FIELDS,
 }
 FIELDS: dict[str, dict[str, Field]] = {
     "nodes": {
@@ -65,8 +82,10 @@ FIELDS: dict[str, dict[str, Field]] = {
         "x": Field("easting", q.PLAIN, -math.inf),
         "y": Field("northing", q.PLAIN, -math.inf),
         "users": Field("subscribers customers", q.PLAIN),
+        "transit": Field(None),
+        "attributes": Field(None),
         **_GROUPS,
-        **_FAILURE,
+        **FAILURE_FIELDS,
     },
     "links": _LINK,
     "candidates": _LINK,
@@ -75,7 +94,9 @@ FIELDS: dict[str, dict[str, Field]] = {
         "id": Field("riskgroup group groupid srlg srlgid name"),
         "links": Field("link linkid linkids members"),
         "nodes": Field("node nodeid nodeids sites"),
-        **_FAILURE,
+        "shared_length": Field(None, q.KILOMETRES),
+        "area": Field(None),
+        **FAILURE_FIELDS,
     },
 }
 
@@ -85,12 +106,14 @@ def squeezed(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
+def _ranked_names(name: str, field: Field) -> list[tuple[int, str]]:
+    if field.synonyms is None:
+        return list(enumerate([squeezed(name), *field.later.split()], LATER))
+    return [*enumerate([squeezed(name), *field.synonyms.split()]), *enumerate(field.later.split(), LATER)]
+
+
 _NAMES = {
-    kind: {
-        synonym: (name, rank)
-        for name, field in fields.items()
-        for rank, synonym in enumerate([squeezed(name), *field.synonyms.split()])
-    }
+    kind: {synonym: (name, rank) for name, field in fields.items() for rank, synonym in _ranked_names(name, field)}
     for kind, fields in FIELDS.items()
 }
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]|[ _,](?:in )?([^\s_]+)|(%))")
@@ -112,9 +135,10 @@ def recognise(kind: str, header: str) -> tuple[str, str, int] | None:
             return name, "" if units is q.DEGREES and units[unit.lower()] == "1" else unit, rank
         if name and found[2] is not None:
             # An unknown unit is passed on, to be refused, where it could change the value.
-            return name, unit if units in (q.KILOMETRES, q.MEGABITS, q.HOURS) else "", rank
+            return name, unit if units in (q.KILOMETRES, q.MEGABITS, q.HOURS, q.MILLISECONDS) else "", rank
     name, rank = _NAMES[kind].get(squeezed(header), ("", 0))
-    return (name, "", rank) if name else None
+    unit = "kbps" if squeezed(header) == "commitrate" else ""  # NetBox exports it so, with no unit in the header.
+    return (name, unit, rank) if name else None
 
 
 def header_unit(kind: str, name: str, header: str) -> str:
@@ -126,6 +150,8 @@ def header_unit(kind: str, name: str, header: str) -> str:
 
 def clean_id(value: object) -> str:
     """An id as text, without outer spaces and with accents composed."""
+    if type(value) is str and value.isascii():
+        return value.strip()
     if isinstance(value, float) and not hasattr(value, "text") and value.is_integer():
         value = int(value)
     text = str(value).lower() if isinstance(value, bool) else str(getattr(value, "text", value))
@@ -135,12 +161,17 @@ def clean_id(value: object) -> str:
     return text.strip()
 
 
+_WRONG_HEMISPHERE = {"lat": re.compile(r"^[EW]|[\W\d][EW]$"), "lon": re.compile(r"^[NS]|[\W\d][NS]$")}
+
+
 def number(kind: str, name: str, value: object, mark: str | None = None, unit: str = "") -> Decimal:
     field = FIELDS[kind][name]
     try:
         parsed = q.quantity(value, field.units or q.PLAIN, mark=mark, unit=unit)
     except InputError as error:
         raise InputError(f"{name} {error.cause}", fix=error.fix) from None
+    if name in _WRONG_HEMISPHERE and isinstance(value, str) and _WRONG_HEMISPHERE[name].search(value):
+        raise InputError(f"{name} {quoted(value)} names the other axis", fix="Are latitude and longitude swapped?")
     if not field.low <= parsed <= field.high:
         fix = f"It must be from {field.low:g} to {field.high:g}."
         if field.high == math.inf:
@@ -153,33 +184,65 @@ def number(kind: str, name: str, value: object, mark: str | None = None, unit: s
     return parsed
 
 
-def parse(kind: str, attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    """The recognised attributes under their own names: checked, and with failure data unified."""
-    values: dict[str, Any] = {}
+class Parsed(dict[str, Any]):
+    """An element's values, checked and under their fields' own names."""
+
+
+def parse(kind: str, attributes: Mapping[Any, Any], *, strict: bool = False) -> Parsed:
+    """What is not a field goes under `attributes`. With `strict`, a later field's value must fit too."""
+    if isinstance(attributes, Parsed):
+        return attributes
+    values, extra = Parsed(), {}
     ranks: dict[str, int] = {}
     for header, value in attributes.items():
-        if value is None or value == "" or not (found := recognise(kind, str(header))):
+        if value is None or (isinstance(value, str) and not value):
             continue
-        name, unit, rank = found
-        if rank >= ranks.get(name, 1000):
+        name, unit, rank = recognise(kind, str(header)) or ("", "", 0)
+        if not name or rank >= ranks.get(name, 1000):
+            extra[str(header)] = value
             continue
-        if FIELDS[kind][name].units is None:
-            values[name], ranks[name] = value, rank
-        elif not q.is_blank(value):
-            ranks[name] = rank
-            values[name] = value if isinstance(value, Decimal) else number(kind, name, value, unit=unit)
-    if not _FAILURE.keys().isdisjoint(values):
+        try:
+            if (parsed := value_of(kind, name, value, unit=unit)) is not None:
+                values[name], ranks[name] = parsed, rank
+        except InputError:
+            if strict or rank < LATER:
+                raise
+            extra[str(header)] = value
+    if "attributes" in FIELDS[kind] and (extra := values.pop("attributes", {}) | _scalars(extra)):
+        values["attributes"] = Attributes(extra)
+    return completed(values)
+
+
+def value_of(kind: str, name: str, value: Any, mark: str | None = None, unit: str = "") -> Any:
+    """One field's value, or None for a number that is left blank."""
+    if FIELDS[kind][name].units is None:
+        return READERS[name](value) if name in READERS else value
+    if q.is_blank(value):
+        return None
+    return value if isinstance(value, Decimal) else number(kind, name, value, mark, unit)
+
+
+def completed(values: Parsed) -> Parsed:
+    """Settle, in place, the fields that depend on one another."""
+    if not FAILURE_FIELDS.keys().isdisjoint(values):
         _unify_failure(values)
     for first, second in (("lon", "lat"), ("x", "y")):
         if (first in values) != (second in values):
             raise InputError(f"{first} and {second} must be given together", fix="Give both or neither.")
-    return {name: float(value) if isinstance(value, Decimal) else value for name, value in values.items()}
+    if "module_capacity" in values or "module_cost" in values:
+        size, price = values.pop("module_capacity", None), values.pop("module_cost", None)
+        if size is not None and price is not None:
+            values["modules"] = (*values.get("modules", ()), Module(float(size), float(price)))
+    for name, value in values.items():
+        if type(value) is Decimal:
+            values[name] = float(value)
+    return values
 
 
 def _unify_failure(values: dict[str, Any]) -> None:
     """Leave only `unavailability` and `failures_per_year`. Decimals keep 1 − 0.999999999 exact."""
     up, between, repair = (values.pop(name, None) for name in ("availability", "mtbf_hours", "mttr_hours"))
-    year = Decimal(HOURS_PER_YEAR)
+    year = Decimal(q.HOURS_PER_YEAR)
     figures = [values.get("unavailability"), None if up is None else 1 - up]
     if between is not None:
         if repair is None or between == 0:
@@ -205,7 +268,7 @@ def _unify_failure(values: dict[str, Any]) -> None:
 def flag(value: object) -> bool:
     text = str(value).strip().lower()
     if text not in ("true", "yes", "y", "1", "1.0", "false", "no", "n", "0", "0.0"):
-        raise InputError(f"added {quoted(value)} is neither true nor false")
+        raise InputError(f"{quoted(value)} is neither true nor false")
     return text[0] in "ty1"
 
 
@@ -220,3 +283,85 @@ def id_list(value: object, known: Mapping[str, object]) -> list[str]:
     if len(items) == 1 and all(word in known for word in text.split()):
         return text.split()
     return [item for item in items if item]
+
+
+def parse_modules(value: Any) -> tuple[Module, ...]:
+    """From records, or from text with CAPACITY:COST or CAPACITY:COST:COST_PER_KM for each.
+
+    >>> parse_modules("100G:10; 400G:25:0.1")[1]
+    Module(capacity=400000.0, cost=25.0, cost_per_km=0.1)
+    """
+    modules = []
+    for item in value if isinstance(value, list | tuple) else str(value).split(";"):
+        if isinstance(item, Module):
+            item = {name: getattr(item, name) for name in item.__slots__}
+        elif isinstance(item, str) and item.count(":") in (1, 2):
+            item = dict(zip(Module.__slots__, item.split(":"), strict=False))
+        if not (isinstance(item, Mapping) and {"capacity"} < item.keys() <= set(Module.__slots__)):
+            fix = "Write CAPACITY:COST, such as 100G:10, or {capacity: 100G, cost: 10, cost_per_km: 0.05}."
+            raise InputError(f"{quoted(item)} is not a module with a capacity and a cost", fix=fix)
+        parts = {key: float(number("links", key.removesuffix("_per_km"), part)) for key, part in item.items()}
+        modules.append(Module(**parts))
+    return tuple(modules)
+
+
+def _scalars(values: Mapping[Any, Any]) -> dict[str, Any]:
+    def fits(value: Any) -> bool:
+        return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+
+    return {clean_id(key): clean_id(v) if isinstance(v, str) else v for key, v in values.items() if fits(v)}
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    try:
+        return _scalars(json.loads(value) if isinstance(value, str) else value)
+    except (AttributeError, RecursionError, ValueError):
+        raise InputError("the attributes are not a mapping of names to values") from None
+
+
+def _area(value: Any) -> str:
+    if not re.match(r"(MULTI)?POLYGON", str(value)):
+        raise InputError(f"the area {quoted(value)} is not a WKT polygon")
+    return str(value)
+
+
+def _transit(value: Any) -> bool:
+    """A column of yes and no under this name could as well mean IP transit, so only a true value counts."""
+    if str(value).lower() not in ("true", "false"):
+        raise InputError(f"transit {quoted(value)} is neither true nor false")
+    return flag(value)
+
+
+READERS: dict[str, Callable[[Any], Any]] = {
+    "route": parse_route,
+    "modules": parse_modules,
+    "attributes": _attributes,
+    "area": _area,
+    "transit": _transit,
+}
+_RESERVED = ("key", "pos", "drawn")
+"""Names that graph formats use for themselves."""
+
+
+def flattened(element: Element) -> dict[str, Any]:
+    """All that an element holds, as plain values that a NetworkBuilder reads back. For a format's writer.
+
+    The route is WKT, and the modules are text. An attribute that could pass for a field is kept, as JSON, under
+    `attributes`.
+
+    >>> flattened(Link("L1", "A", "B", modules=(Module(100, 7),), attributes={"owner": "us"}))
+    {'id': 'L1', 'source': 'A', 'target': 'B', 'modules': '100:7:0.0', 'owner': 'us'}
+    """
+    values = stated(element)
+    if isinstance(element, Link):
+        if element.route:
+            values["route"] = route_text(element.route)
+        if element.modules:
+            values["modules"] = "; ".join(f"{m.capacity!r}:{m.cost!r}:{m.cost_per_km!r}" for m in element.modules)
+    if isinstance(element, Link | Node) and element.attributes:
+        kind = "links" if isinstance(element, Link) else "nodes"
+        hidden = {key: value for key, value in element.attributes.items() if recognise(kind, key) or key in _RESERVED}
+        values |= {key: value for key, value in element.attributes.items() if key not in hidden}
+        if hidden:
+            values["attributes"] = json.dumps(hidden, ensure_ascii=False)
+    return values

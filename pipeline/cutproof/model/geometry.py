@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import listed
-
-if TYPE_CHECKING:
-    from cutproof.model.network import Network
+from cutproof.model.elements import Node
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -22,25 +21,24 @@ class Geometry:
     coordinates; their positions and distances are NaN.
     """
 
-    def __init__(self, network: Network) -> None:
-        nodes = network.nodes
+    def __init__(self, nodes: Sequence[Node], ends: NDArray[np.int32]) -> None:
         self.geographic = any(node.lon is not None for node in nodes)
         pairs = [(node.lon, node.lat) if self.geographic else (node.x, node.y) for node in nodes]
         given = np.array(pairs, float).reshape(-1, 2)
         missing = np.isnan(given).any(axis=1)
         # Averaging unit vectors, not degrees, is right across the date line.
-        self._points = _unit_vectors(given) if self.geographic else given.copy()
+        self._points = unit_vectors(given) if self.geographic else given.copy()
         self._points[missing] = np.nan
         if missing.any() and not missing.all():
-            _place(self._points, missing, network.ends)
+            _place(self._points, missing, ends)
         if self.geographic:
             self._points /= np.maximum(np.linalg.norm(self._points, axis=1, keepdims=True), 1e-300)
-        found = _degrees(self._points) if self.geographic else self._points
+        found = to_degrees(self._points) if self.geographic else self._points
         self.positions: NDArray[np.float64] = np.where(missing[:, None], found, given)
         lost = np.isnan(self._points).any(axis=1)
-        self.placed = tuple(nodes[i].id for i in np.flatnonzero(missing & ~lost))
+        self.placed = tuple(nodes[i].id for i in np.flatnonzero(missing & ~lost).tolist())
         self._rounding = 1e-12 * np.abs(self._points[~lost]).max(initial=0)
-        self.unplaced = tuple(nodes[i].id for i in np.flatnonzero(lost))
+        self.unplaced = tuple(nodes[i].id for i in np.flatnonzero(lost).tolist())
 
     def distances(self, sources: Any, targets: Any) -> NDArray[np.float64]:
         """Distances between nodes, given by position in `Network.nodes`; in km on the globe."""
@@ -61,12 +59,12 @@ class Geometry:
         return [f"Placed from their neighbours, for lack of coordinates: {listed(self.placed, 50)}."]
 
 
-def _unit_vectors(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+def unit_vectors(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     lon, lat = np.radians(degrees).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
-def _degrees(points: NDArray[np.float64]) -> NDArray[np.float64]:
+def to_degrees(points: NDArray[np.float64]) -> NDArray[np.float64]:
     x, y, z = points.T
     return np.column_stack([np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))])
 

@@ -4,99 +4,38 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof.errors import InputError, quoted, unknown
+from cutproof.errors import InputError, located, quoted, unknown
+from cutproof.model import fields
+from cutproof.model.assembly import Assembly
+from cutproof.model.attachments import demands_from
+from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, stated
 from cutproof.model.failure_data import FailureData, failure_data
+from cutproof.model.fields import flattened
 from cutproof.model.geometry import Geometry
+from cutproof.presentation.sketch import sketch
+from cutproof.presentation.text import counted
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-@dataclass(frozen=True, slots=True)
-class Node:
-    """A site, at `lon` and `lat` in degrees, at `x` and `y` on a plane, or nowhere."""
-
-    id: str
-    lon: float | None = None
-    lat: float | None = None
-    x: float | None = None
-    y: float | None = None
-    users: float | None = None
-    unavailability: float | None = None
-    failures_per_year: float | None = None
+Changed = TypeVar("Changed", Node, Link)
 
 
-@dataclass(frozen=True, slots=True)
-class Link:
-    """A two-way link. The `reverse_` fields hold what differs from target to source."""
-
-    id: str
-    source: str
-    target: str
-    capacity: float | None = None
-    length: float | None = None
-    cost: float | None = None
-    weight: float | None = None
-    unavailability: float | None = None
-    failures_per_year: float | None = None
-    reverse_id: str | None = None
-    reverse_capacity: float | None = None
-    reverse_weight: float | None = None
-    added: bool = False
-
-    @property
-    def label(self) -> str:
-        """The id, with the ends where the id does not spell them out."""
-        if self.source in self.id and self.target in self.id and len(self.id) > 3:
-            return self.id
-        return f"{self.id} ({self.source}–{self.target})"
-
-
-@dataclass(frozen=True, slots=True)
-class Demand:
-    source: str
-    target: str
-    volume: float = 1.0
-
-
-@dataclass(frozen=True, slots=True)
-class RiskGroup:
-    """Links and nodes that fail together, such as the fibres in one duct."""
-
-    id: str
-    links: tuple[str, ...] = ()
-    nodes: tuple[str, ...] = ()
-    unavailability: float | None = None
-    failures_per_year: float | None = None
-
-
-def stated(element: Node | Link | Demand | RiskGroup) -> dict[str, Any]:
-    """The fields of an element that have a value."""
-    values = ((name, getattr(element, name)) for name in element.__slots__)
-    return {name: value for name, value in values if value is not None and value is not False}
-
-
-def fresh_id(wanted: str, taken: set[str], tried: Counter[str]) -> str:
-    """Claim `wanted`, or `wanted#2` and so on. `tried` keeps a long run of repeats linear."""
-    name = wanted
-    while name in taken:
-        tried[wanted] += 1
-        name = f"{wanted}#{tried[wanted] + 1}"
-    taken.add(name)
-    return name
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Network:
     """Nodes, links, demands and risk groups. With no demands, every pair of nodes counts once.
+
+    `other_demands` holds further matrices, such as other busy hours, by name. `left_out` names the links that the
+    file had and the network has not, and `planned` holds those of them that could be built.
 
     >>> network = Network((Node("A"), Node("B")), (Link("L1", "A", "B"), Link("L2", "A", "B")))
     >>> network.to_networkx().number_of_edges()
@@ -111,6 +50,9 @@ class Network:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     cuts_per_km_year: float = field(default=0.002, compare=False)
     repair_hours: float = field(default=12.0, compare=False)
+    other_demands: tuple[tuple[str, tuple[Demand, ...]], ...] = ()
+    planned: tuple[Link, ...] = field(default=(), compare=False)
+    left_out: tuple[str, ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "demands", "risk_groups"):
@@ -154,7 +96,16 @@ class Network:
     @cached_property
     def geometry(self) -> Geometry:
         """Positions and distances, with nodes that have no coordinates placed from their neighbours."""
-        return Geometry(self)
+        return Geometry(self.nodes, self.ends)
+
+    @cached_property
+    def lengths(self) -> NDArray[np.float64]:
+        """Each link's length: as stated or drawn, else the distance between its ends, else NaN."""
+        lengths = np.array([link.length for link in self.links], float)
+        if (unstated := np.isnan(lengths)).any():
+            lengths[unstated] = self.geometry.distances(*self.ends[unstated].T)
+        lengths.flags.writeable = False
+        return lengths
 
     @cached_property
     def failure_data(self) -> FailureData:
@@ -162,7 +113,100 @@ class Network:
         return failure_data(self)
 
     def with_links(self, links: Iterable[Link]) -> Network:
+        """A copy with these links added."""
         return replace(self, links=(*self.links, *links))
+
+    def without(self, *, links: Iterable[str] | str = (), nodes: Iterable[str] | str = ()) -> Network:
+        """A copy without these links and nodes. A node takes its links and its demands along.
+
+        >>> network = Network((Node("A"), Node("B"), Node("C")), (Link("L1", "A", "B"), Link("L2", "B", "C")))
+        >>> network.without(links="L1"), network.without(nodes=["C"])
+        (<Network: 3 nodes, 1 link>, <Network: 2 nodes, 1 link>)
+        """
+        gone_links, gone_nodes = ({names} if isinstance(names, str) else set(names) for names in (links, nodes))
+        _known("link", gone_links, self.link_index)
+        _known("node", gone_nodes, self.node_index)
+
+        def remaining(pairs: Iterable[Any]) -> tuple[Any, ...]:
+            return tuple(pair for pair in pairs if pair.source not in gone_nodes and pair.target not in gone_nodes)
+
+        if self.demands and not remaining(self.demands):
+            raise InputError("every demand starts or ends at a node that is removed", fix="Replace the demands first.")
+        gone_links = {self.links[self.link_index[name]].id for name in gone_links}
+        kept = {link.id: link for link in remaining(self.links) if link.id not in gone_links}
+        groups = (
+            replace(
+                group,
+                links=tuple(name for name in group.links if self.links[self.link_index[name]].id in kept),
+                nodes=tuple(name for name in group.nodes if name not in gone_nodes),
+            )
+            for group in self.risk_groups
+        )
+        return replace(
+            self,
+            nodes=tuple(node for node in self.nodes if node.id not in gone_nodes),
+            links=tuple(kept.values()),
+            demands=remaining(self.demands),
+            risk_groups=tuple(groups),
+            other_demands=tuple((name, rest) for name, some in self.other_demands if (rest := remaining(some))),
+            planned=remaining(self.planned),
+        )
+
+    def with_attributes(
+        self,
+        *,
+        links: Mapping[str, Mapping[str, Any]] | None = None,
+        nodes: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> Network:
+        """A copy with values set, by id. A field may carry a unit; any other name becomes an attribute.
+
+        >>> network = Network((Node("A"), Node("B")), (Link("L1", "A", "B"),))
+        >>> (link,) = network.with_attributes(links={"L1": {"capacity": "10G", "owner": "us"}}).links
+        >>> link.capacity, link.attributes
+        (10000.0, {'owner': 'us'})
+        """
+        return replace(
+            self,
+            nodes=_changed("node", self.nodes, self.node_index, nodes or {}),
+            links=_changed("link", self.links, self.link_index, links or {}),
+        )
+
+    def with_demands(
+        self, demands: Iterable[Demand | tuple[str, str, Any]] | None = None, growth: float = 1
+    ) -> Network:
+        """A copy with these demands in place of its own, and all of them multiplied by `growth`.
+
+        >>> network = Network((Node("A"), Node("B")))
+        >>> network.with_demands([("A", "B", "2G")], growth=1.5).demands
+        (Demand(source='A', target='B', volume=3000.0),)
+        """
+        if not 0 < growth < np.inf:
+            raise InputError(f"growth must be a number above 0, not {growth}")
+        first, others = self.demands, self.other_demands
+        if demands is not None:
+            rows = (astuple(row) if isinstance(row, Demand) else row for row in demands)
+            names = ("source", "target", "volume")
+            records = ((dict(zip(names, row, strict=True)), f"demand {i}") for i, row in enumerate(rows, 1))
+            first, others = demands_from(records, {name: name for name in self.node_index}, []), ()
+        if growth != 1 and not first:
+            raise InputError("growth needs demands, and the network has none", fix="Give `demands`.")
+
+        def grown(matrix: tuple[Demand, ...]) -> tuple[Demand, ...]:
+            return tuple(Demand(demand.source, demand.target, demand.volume * growth) for demand in matrix)
+
+        return replace(self, demands=grown(first), other_demands=tuple((name, grown(some)) for name, some in others))
+
+    def __repr__(self) -> str:
+        kinds = {"node": self.nodes, "link": self.links, "demand": self.demands, "risk group": self.risk_groups}
+        sizes = ", ".join(counted(len(some), kind) for kind, some in kinds.items() if some or kind == "link")
+        return f"<Network{f' {self.name!r}' if self.name else ''}: {sizes}>"
+
+    def _repr_svg_(self) -> str:
+        """How Jupyter shows it."""
+        geometry, added = self.geometry, [link.added for link in self.links]
+        return sketch(
+            repr(self)[1:-1], list(self.node_index), geometry.positions, geometry.geographic, self.ends, added
+        )
 
     def to_networkx(self) -> nx.MultiGraph:
         """A new MultiGraph: link ids are the edge keys; demands and risk groups are graph attributes."""
@@ -172,29 +216,47 @@ class Network:
         graph.graph["demands"] = [asdict(demand) for demand in self.demands]
         graph.graph["risk_groups"] = [stated(group) for group in self.risk_groups]
         for node in self.nodes:
-            values = stated(node)
+            values = flattened(node)
             graph.add_node(values.pop("id"), **values)
         for link in self.links:
-            values = stated(link)
+            values = flattened(link)
             graph.add_edge(values.pop("source"), values.pop("target"), key=link.id, **values)
         return graph
 
     @staticmethod
     def from_networkx(graph: nx.Graph) -> Network:
         """Read any NetworkX graph, taking its attributes as a file's would be taken."""
-        from cutproof.reading.builder import NetworkBuilder
-
-        builder = NetworkBuilder(both_directions="auto" if graph.is_directed() else "keep")
+        builder = Assembly(both_directions="auto" if graph.is_directed() else "keep")
         builder.name = str(graph.graph.get("name", ""))
         for node, values in graph.nodes(data=True):
             builder.add_node(str(node), values, f"node {node}")
         for source, target, values in graph.edges(data=True):
             builder.add_link(str(source), str(target), values, f"edge {source}–{target}")
         builder.add_graph_attributes(graph.graph, "graph attributes")
-        return builder.build()
+        return Network(**builder.assemble())
 
 
 def _known(kind: str, names: Iterable[str], index: Mapping[str, int]) -> None:
     for name in names:
         if name not in index:
             raise unknown(kind, name, index)
+
+
+def _changed(
+    kind: str, elements: tuple[Changed, ...], index: Mapping[str, int], settings: Mapping[str, Mapping[str, Any]]
+) -> tuple[Changed, ...]:
+    _known(kind, settings, index)
+    changed = list(elements)
+    for name, given in settings.items():
+        element = changed[index[name]]
+        with located(f"{kind} {quoted(name)}"):
+            values: dict[str, Any] = dict(fields.parse(f"{kind}s", given, strict=True))
+            for key in values.keys() & {"id", "source", "target", "risk_groups"}:
+                raise InputError(f"the {key} cannot be set", fix=f"Remove the {kind} and add another.")
+        if "unavailability" in values or "failures_per_year" in values:
+            values = {"unavailability": None, "failures_per_year": None} | values
+        for key in values.keys() & {"capacity", "weight"}:
+            values.setdefault(f"reverse_{key}", None)
+        values["attributes"] = Attributes({**element.attributes, **values.get("attributes", {})})
+        changed[index[name]] = replace(element, **values)
+    return tuple(changed)

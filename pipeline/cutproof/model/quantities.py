@@ -10,6 +10,7 @@ from decimal import Decimal
 from cutproof.errors import InputError, listed, quoted
 
 Units = Mapping[str, str]
+HOURS_PER_YEAR = 8760.0
 
 
 def _scaled(*rows: tuple[str, str]) -> Units:
@@ -17,14 +18,17 @@ def _scaled(*rows: tuple[str, str]) -> Units:
 
 
 def _rates(prefix: str) -> str:
-    return " ".join(prefix + end for end in ("", "b", "bps", "b/s", "bit", "bit/s", "bits/s", "be", "e"))
+    return " ".join(prefix + end for end in ("", "b", "bps", "b/s", "bit", "bit/s", "bits/s", "be", "e", "ige", "ig"))
 
 
 PLAIN: Units = {}
 SHARE = _scaled(("0.01", "% percent pct"))
 DEGREES = _scaled(("1", "° deg degrees n e °n °e"), ("-1", "s w °s °w"))
 MONEY = _scaled(("1", "$ € £ ¥ ₩ usd eur gbp jpy krw chf"))
-KILOMETRES = _scaled(("1", "km kms"), ("0.001", "m"), ("1.609344", "mi mile miles"), ("0.0003048", "ft"))
+KILOMETRES = _scaled(
+    ("1", "km kms kilometers kilometres"), ("0.001", "m meters metres"), ("0.00001", "cm centimeters centimetres"),
+    ("1.609344", "mi mile miles"), ("0.0003048", "ft feet"), ("0.0000254", "in inches"),
+)  # fmt: skip
 MEGABITS = _scaled(
     ("1e-6", "bps b/s bit/s"), ("1e-3", _rates("k")), ("1", _rates("m")), ("1e3", _rates("g")), ("1e6", _rates("t"))
 )
@@ -35,6 +39,20 @@ HOURS = _scaled(
     ("24", "d day days"),
     ("8760", "y yr year years"),
 )
+MILLISECONDS = _scaled(("1000", "s sec"), ("1", "ms msec"), ("0.001", "us µs μs usec"))
+_LINE_RATES = {
+    "e1": "2.048", "e3": "34.368", "e4": "139.264", "t1": "1.544", "ds1": "1.544", "t3": "44.736", "ds3": "44.736",
+    "otu1": "2666.057", "otu2": "10709.225", "otu2e": "11095.728", "otu3": "43018.414", "otu4": "111809.974",
+    "fe": "100", "ge": "1000", "gbe": "1000",
+}  # fmt: skip
+"""Mbit/s on the line, as ITU-T G.703 and G.709 give them."""
+_MULTIPLES = {"stm": "155.52", "oc": "51.84", "sts": "51.84"}
+_BUNDLE = re.compile(r"(\d{1,4}) ?[x×*] ?(.{1,30})", re.IGNORECASE)
+_SEXAGESIMAL = re.compile(
+    r"([NSEW+-]?) ?(\d{1,3}(?:[.,]\d{1,12})?) ?[°º˚d: ]? ?"
+    r"(?:(?<=[^\d])(\d{1,2}(?:[.,]\d{1,12})?) ?['′’: ]? ?"
+    r"(?:(?<=[^\d])(\d{1,2}(?:[.,]\d{1,12})?) ?(?:[\"″”]|''|′′)?)?)? ?([NSEW]?)"
+)
 
 _QUANTITY = re.compile(r"([+-]?)\s*([$€£¥₩]?)\s*([\d.,][\d.,' ’]{0,60}?)((?:[eE][+-]?\d{1,3})?)\s*([^\d\s.,]\D{0,15})?")
 _PLAIN = re.compile(r"-?\d{1,30}(?:\.\d{1,30})?", re.ASCII)
@@ -42,7 +60,7 @@ _BY_MARK = {
     mark: re.compile(rf"(?:[1-9]\d{{0,2}}(?:[{other}' ’]\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}|\d*)(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
-_BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "?", "unknown"}
+_BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "#n/a", "null", "none", "nan", "?", "unknown", "tbd", "tbc", "tba"}
 
 
 def is_blank(value: object) -> bool:
@@ -79,6 +97,8 @@ def quantity(value: object, units: Units, *, mark: str | None = None, unit: str 
 
     >>> float(quantity("1.200,5 mi", KILOMETRES)), float(quantity("10G", MEGABITS))
     (1932.017472, 10000.0)
+    >>> float(quantity("2 x STM-64", MEGABITS)), float(quantity("1°30′W", DEGREES))
+    (19906.56, -1.5)
     """
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__float__")):
         raise InputError(f"{quoted(value)} is not a number")
@@ -86,6 +106,8 @@ def quantity(value: object, units: Units, *, mark: str | None = None, unit: str 
         number = Decimal(value) if isinstance(value, int) else Decimal(repr(float(value)))
     elif mark in (None, ".") and _PLAIN.fullmatch(value):
         number = Decimal(value)
+    elif (special := _special(value.strip(), units, mark, unit)) is not None:
+        return special
     else:
         number, unit = _parse(value, mark, unit)
     if not number.is_finite() or abs(number) > Decimal("1e100"):
@@ -96,6 +118,31 @@ def quantity(value: object, units: Units, *, mark: str | None = None, unit: str 
         fix = f"Units here: {listed(units, 12)}." if units else "Give a plain number."
         raise InputError(f"{quoted(value)} has the unknown unit {quoted(unit)}", fix=fix)
     return number * Decimal(units[unit.lower()])
+
+
+def _special(text: str, units: Units, mark: str | None, unit: str) -> Decimal | None:
+    """Forms that are more than a number and a unit."""
+    if units is DEGREES:
+        return _angle(text)
+    if units is not MEGABITS:
+        return None
+    if bundle := _BUNDLE.fullmatch(text):
+        return int(bundle[1]) * quantity(bundle[2], units, mark=mark, unit=unit)
+    name = re.sub(r"[- ]", "", text[:20].lower()).replace("gige", "gbe")
+    if signal := re.fullmatch(r"(stm|oc|sts)(\d{1,4})c?", name):
+        return Decimal(_MULTIPLES[signal[1]]) * int(signal[2])
+    return Decimal(_LINE_RATES[name]) if name in _LINE_RATES else None
+
+
+def _angle(text: str) -> Decimal | None:
+    """Degrees with minutes, or with the hemisphere in front."""
+    found = _SEXAGESIMAL.fullmatch(text[:60])
+    if not found or not (found[3] or found[1].isalpha()):
+        return None
+    degrees, minutes, seconds = (Decimal((part or "0").replace(",", ".")) for part in found.groups()[1:4])
+    if minutes >= 60 or seconds >= 60 or (found[1] and found[5]):
+        raise InputError(f"{quoted(text)} is not an angle")
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if (found[1] or found[5]) in ("S", "W", "-") else 1)
 
 
 def _parse(text: str, mark: str | None, unit: str) -> tuple[Decimal, str]:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from cutproof import status
 from cutproof.errors import InputError
-from cutproof.model.network import fresh_id
+from cutproof.model.elements import fresh_id
 from cutproof.output.atomic import Content, WriteError, is_input, refuse_input, write_files, writing
 from cutproof.output.networks import network_files
 from cutproof.output.tables import csv_bytes
@@ -21,6 +21,7 @@ from cutproof.plugin.registry import Registry, failure
 from cutproof.running.result import Result
 
 PARTIAL = "result.partial.json"
+_MAP_FORMATS = ("geojson", "kml", "kmz")
 
 
 class UnsavedResult(Exception):
@@ -106,7 +107,10 @@ class OutputFolder:
         owners = [
             ([design, name] if design else [name], step["tables"]) for design, name, step in result.metric_steps()
         ]
-        owners += [([name], {"added": step["added"]} | step["tables"]) for name, step in result["designs"].items()]
+        owners += [
+            ([name], {key: step[key] for key in ("added", "upgrades")} | step["tables"])
+            for name, step in result["designs"].items()
+        ]
         owners += [(["study"], result["study"]["tables"])] if result["study"] else []
         for parts, tables in owners:
             for name, rows in tables.items():
@@ -119,7 +123,7 @@ class OutputFolder:
             yield Path(f"{stems[name]}.{re.sub(r'[^A-Za-z0-9]', '', extension)[:16] or 'dat'}"), content
         for name, network in result.networks.items():
             for chosen in (registry.formats[entry] for entry in formats):
-                if chosen.name == "geojson" and not network.geometry.geographic:
+                if chosen.name in _MAP_FORMATS and not network.geometry.geographic:
                     continue
                 path = Path(f"{stems[name]}{chosen.extensions[0]}")
                 try:

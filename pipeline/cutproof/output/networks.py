@@ -19,6 +19,8 @@ def network_files(
     network: Network, path: Path, chosen: Format, registry: Registry, lost: Callable[[str], None]
 ) -> list[tuple[Path, bytes]]:
     assert chosen.write is not None
+    if network.other_demands:
+        lost(f"{path.name} holds only the first demand matrix.")
     if listed_both_ways(network.links):
         # As they stand, these parallel links would read back as the two directions of single ones.
         network = replace(network, links=(turned(network.links[0]), *network.links[1:]))
@@ -30,7 +32,7 @@ def network_files(
 def save_network(
     network: Network, path: Path, name: str | None, registry: Registry, inputs: Collection[Path]
 ) -> list[str]:
-    writers = [entry for entry in registry.formats.values() if entry.write]
+    writers = [entry for entry in registry.formats_for("" if name else path.name) if entry.write]
     fitting = [entry for entry in writers if (entry.name == name if name else path.suffix.lower() in entry.extensions)]
     if not fitting:
         fix = f"Use one of {listed((entry.extensions[0] for entry in writers), 30)}."

@@ -3,30 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof.model.network import Link, Network, fresh_id
+from cutproof.model.changes import Changes
+from cutproof.model.elements import Link, fresh_id, with_defaults
+from cutproof.model.network import Network
 from cutproof.plugin.metric import Chart, Table
 from cutproof.plugin.parameters import Parameters
-
-
-@dataclass(frozen=True)
-class Cut:
-    """At least `links` links must join different parts, not counting links that the failure takes down.
-
-    `parts` are disjoint sets of node ids; the nodes left over make one more part.
-    """
-
-    parts: Sequence[Collection[str]]
-    links: int
-    _: KW_ONLY
-    failed_nodes: Collection[str] = ()
-    failed_risk_groups: Collection[str] = ()
+from cutproof.plugin.requirement import Requirement
 
 
 @dataclass(frozen=True)
@@ -34,7 +23,7 @@ class Candidates:
     """The links that may be built, as arrays, since there can be millions.
 
     `ends` holds positions in `Network.nodes`. `required` and the values of `risk_groups` are positions
-    in these arrays. `listed` has the rows of a candidates table, and is empty for generated ones.
+    in these arrays. `listed` has the rows of a candidates table, which come first; generated ones have none.
     """
 
     ends: NDArray[np.int32]
@@ -49,7 +38,10 @@ class Candidates:
 
 @dataclass(frozen=True)
 class DesignProblem:
-    """`max_degree` limits each node's links, existing ones included; inf means no limit."""
+    """`max_degree` limits each node's links, existing ones included; inf means no limit.
+
+    `link_defaults` are the scenario's, which new links take.
+    """
 
     network: Network
     candidates: Candidates
@@ -57,30 +49,40 @@ class DesignProblem:
     max_degree: NDArray[np.float64]
     time_limit: float
     seed: int
+    _: KW_ONLY
+    link_defaults: Mapping[str, Any] = field(default_factory=dict)
 
-    def build(self, chosen: Iterable[int]) -> Network:
-        """The network with these candidates appended, in this order, and marked as added."""
-        network, candidates = self.network, self.candidates
+    def changes(self, chosen: Iterable[int], further: Changes | None = None) -> Changes:
+        """The changes that build these candidates, in this order, together with any further ones."""
+        network, candidates, further = self.network, self.candidates, further or Changes()
         taken, tried = set(network.link_index), Counter[str]()
         links = {}
         for i in map(int, chosen):
             a, b = (network.nodes[end].id for end in candidates.ends[i])
-            link = candidates.listed[i] if candidates.listed else Link(f"{a}--{b}", a, b)
-            name = fresh_id(link.id, taken, tried)
-            links[i] = replace(link, id=name, cost=float(candidates.cost[i]), reverse_id=None, added=True)
-        groups = []
-        for group in network.risk_groups:
-            joining = [links[i].id for i in candidates.risk_groups.get(group.id, ()) if i in links]
-            groups.append(replace(group, links=(*group.links, *joining)))
-        return replace(network, links=(*network.links, *links.values()), risk_groups=tuple(groups))
+            link = candidates.listed[i] if i < len(candidates.listed) else Link(f"{a}--{b}", a, b)
+            links[i] = replace(
+                link, id=fresh_id(link.id, taken, tried), cost=float(candidates.cost[i]), reverse_id=None
+            )
+        groups = {name: list(members) for name, members in further.join_groups.items()}
+        for name, members in candidates.risk_groups.items():
+            groups.setdefault(name, []).extend(links[i].id for i in members if i in links)
+        added = [with_defaults(link, self.link_defaults) for link in (*links.values(), *further.add)]
+        return replace(further, add=added, join_groups=groups)
+
+    def build(self, chosen: Iterable[int], further: Changes | None = None) -> Network:
+        """The network with these candidates appended, in this order, and marked as added."""
+        return self.changes(chosen, further).apply(self.network)[0]
 
 
 @dataclass(frozen=True)
 class Design:
-    """A method's answer. `chosen` holds positions in the candidates, and is None if there is no design.
+    """A method's answer. `chosen` holds positions in the candidates, and `changes` whatever else it does.
 
-    The core recomputes the cost, rechecks the requirements (and `also_meets`), and reports `optimal`
-    only where `lower_bound` reaches the cost. `reasons` says why each chosen candidate is there.
+    With neither, there is no design. The core recomputes the cost, rechecks the requirements (and `also_meets`), and
+    reports `optimal` only where `lower_bound` reaches the cost. An `infeasible` design with `changes` is a proposal
+    that misses its requirements, and is measured all the same.
+
+    `reasons` says why each chosen candidate is there, by position, and each upgrade, by link id.
     `files` are written to the output folder, by extension. `interrupted` ends the run after this step.
     """
 
@@ -88,7 +90,7 @@ class Design:
     chosen: Sequence[int] | None = None
     _: KW_ONLY
     lower_bound: float | None = None
-    reasons: Mapping[int, str] = field(default_factory=dict)
+    reasons: Mapping[Any, str] = field(default_factory=dict)
     also_meets: Sequence[tuple[Requirement, Any]] = ()
     values: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Table] = field(default_factory=dict)
@@ -96,29 +98,23 @@ class Design:
     charts: Sequence[Chart] = ()
     files: Mapping[str, bytes] = field(default_factory=dict)
     interrupted: bool = False
-
-
-@dataclass(frozen=True)
-class Requirement:
-    """A function that yields cuts with too few links, and none once the network meets the requirement.
-
-    Every network on these nodes that meets the requirement must satisfy each cut it yields. In a
-    scenario, a value that is not a mapping sets the first parameter: `edge_connectivity: 2`.
-    """
-
-    name: str
-    violations: Callable[[Network, Any], Iterable[Cut]]
-    parameters: type[Parameters] = Parameters
-    _: KW_ONLY
-    check: Callable[[Network, Any], None] | None = None
+    changes: Changes | None = None
+    assumptions: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class DesignMethod:
-    """A function that picks candidates. `check` gets the names of the requirements and the parameters."""
+    """A function that makes a design. `check` gets the names of the requirements and the parameters.
+
+    `check_network` gets the network and the parameters. Without `new_links_by_default`, there are no candidates unless
+    the scenario gives some.
+    """
 
     name: str
     solve: Callable[[DesignProblem, Any], Design]
     parameters: type[Parameters] = Parameters
     _: KW_ONLY
     check: Callable[[Sequence[str], Any], None] | None = None
+    check_network: Callable[[Network, Any], None] | None = None
+    new_links_by_default: bool = True
+    replaceable: bool = False

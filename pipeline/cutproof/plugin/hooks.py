@@ -16,8 +16,9 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from cutproof.plugin.design import DesignMethod, Requirement
+    from cutproof.plugin.design import DesignMethod
     from cutproof.plugin.metric import Metric
+    from cutproof.plugin.requirement import Requirement
     from cutproof.plugin.sources import Format, Generator
     from cutproof.plugin.state_measure import StateMeasure
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any, Literal
 
 from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters
 
 Table = Sequence[Mapping[str, Any]]
+_NAMESPACES = 'xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"'
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,19 @@ class Chart:
     log_y: bool = False
     errors: Sequence[Sequence[float | None]] = ()
 
+    def _repr_svg_(self) -> str:
+        """How Jupyter shows it."""
+        from cutproof.presentation.charts import draw
+
+        return draw(asdict(self), self.title).replace("<svg", f"<svg {_NAMESPACES}", 1)
+
 
 @dataclass(frozen=True)
 class Highlight:
-    """A view of the map, by id: elements shown as failed, and elements merely pointed out."""
+    """A view of the map, by id: elements shown as failed, and elements merely pointed out.
+
+    A disk is a longitude and latitude, or an x and y, and a radius.
+    """
 
     title: str
     _: KW_ONLY
@@ -44,11 +54,16 @@ class Highlight:
     failed_nodes: Sequence[str] = ()
     links: Sequence[str] = ()
     nodes: Sequence[str] = ()
+    disks: Sequence[tuple[float, float, float]] = ()
 
 
 @dataclass(frozen=True)
 class MetricResult:
-    """`findings` are plain sentences that open the report. `assumptions` are printed beside them."""
+    """`findings` are plain sentences that open the report. `assumptions` are printed beside them.
+
+    `title` heads them in plain words. `concern`, from 0 to 1, orders them: it is about the share of the demand that
+    one failure puts at risk.
+    """
 
     values: Mapping[str, Any]
     _: KW_ONLY
@@ -58,6 +73,8 @@ class MetricResult:
     assumptions: Sequence[str] = ()
     charts: Sequence[Chart] = ()
     highlights: Sequence[Highlight] = ()
+    title: str = ""
+    concern: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -75,3 +92,8 @@ class Metric:
     check: Callable[[Network, Any], None] | None = None
     headline: tuple[str, ...] = ()
     needs_network: bool = True
+    replaceable: bool = False
+
+    def headline_of(self, values: Mapping[str, Any]) -> list[str]:
+        numbers = [key for key, value in values.items() if isinstance(value, int | float)]
+        return [key for key in self.headline or numbers if key in values]

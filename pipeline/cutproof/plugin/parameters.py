@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Annotated, Any
 
 from pydantic import (
@@ -18,7 +19,8 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from cutproof.errors import InputError, quoted, suggestion, unknown
-from cutproof.model.fields import clean_id
+from cutproof.model.elements import Module
+from cutproof.model.fields import clean_id, parse_modules
 from cutproof.model.quantities import SHARE, quantity
 
 
@@ -56,7 +58,7 @@ def _member(kind: str) -> Callable[[str, ValidationInfo], str]:
     return check
 
 
-def _share(value: Any) -> Any:
+def from_percentage(value: Any) -> Any:
     try:
         return float(quantity(value, SHARE)) if isinstance(value, str) else value
     except InputError as error:
@@ -71,7 +73,18 @@ LinkId = Annotated[Text, AfterValidator(_member("link"))]
 Share = Annotated[
     float,
     Field(ge=0, le=1),
-    BeforeValidator(_share),
+    BeforeValidator(from_percentage),
     WithJsonSchema({"type": ["number", "string"], "minimum": 0, "maximum": 1}),
 ]
 """A fraction from 0 to 1, which may be written as a percentage."""
+
+
+def _modules(value: Any) -> Any:
+    try:
+        return [asdict(module) for module in parse_modules([value] if isinstance(value, Mapping) else value)]
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+Modules = Annotated[list[Module], BeforeValidator(_modules), WithJsonSchema({"type": ["array", "object", "string"]})]
+"""Modules of capacity, as records with units or as CAPACITY:COST."""

@@ -18,9 +18,10 @@ import pluggy
 
 from cutproof.errors import InputError, unknown
 from cutproof.plugin import hooks
-from cutproof.plugin.design import DesignMethod, Requirement
+from cutproof.plugin.design import DesignMethod
 from cutproof.plugin.metric import Metric
 from cutproof.plugin.parameters import Parameters
+from cutproof.plugin.requirement import Requirement
 from cutproof.plugin.sources import Format, Generator
 from cutproof.plugin.state_measure import StateMeasure
 from cutproof.reading.files import read_bytes
@@ -36,6 +37,10 @@ KINDS: dict[str, tuple[type[Extension], str]] = {
     "generators": (Generator, "generate"),
 }
 """Each kind's class, and the name of its main function."""
+
+
+BUILT_IN = "cutproof:"
+"""In front of a name, it asks for the built-in extension even where a plugin has replaced it."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,9 @@ class Registry:
         self.generators: dict[str, Generator] = {}
         self.versions: dict[str, str] = {}
         self.broken: list[str] = []
+        self.notes: list[str] = []
         self.used: set[str] = set()
+        self._replaced: dict[tuple[str, str], Any] = {}
         self._origins: dict[int, str] = {}
         self._manager = pluggy.PluginManager("cutproof")
         self._manager.add_hookspecs(hooks)
@@ -129,20 +136,38 @@ class Registry:
         self.versions[origin] = version
 
     def _add(self, kind: str, item: Any, origin: str) -> None:
-        rival = getattr(self, kind).setdefault(item.name, item)
-        if rival is not item:
+        known = getattr(self, kind)
+        rival = known.setdefault(item.name, item)
+        if rival is not item and rival.replaceable == item.replaceable:
             cause = f"two plugins offer the {_singular(kind)} {item.name!r}: {self.origin(rival)} and {origin}"
             raise InputError(cause, fix="Rename or remove one of them.")
         self._origins[id(item)] = origin
+        if rival is not item:
+            known[item.name], self._replaced[kind, item.name] = (item, rival) if rival.replaceable else (rival, item)
+            self.notes.append(
+                f"The {_singular(kind)} {item.name!r} is that of the plugin {self.origin(known[item.name])}. "
+                f"The built-in one goes by `{BUILT_IN}{item.name}`."
+            )
+
+    def formats_for(self, name: str) -> list[Format]:
+        """The formats to try on a file. The replaceable ones leave it to another plugin that claims its extension."""
+        claimed = any(name.lower().endswith(entry.extensions) for entry in self.foreign_formats())
+        return [entry for entry in self.formats.values() if not (claimed and entry.replaceable)]
+
+    def foreign_formats(self) -> list[Format]:
+        """The formats of the plugins that have no replaceable one."""
+        built_in = {self.origin(entry) for entry in self.formats.values() if entry.replaceable}
+        return [entry for entry in self.formats.values() if self.origin(entry) not in built_in]
 
     def origin(self, extension: Extension) -> str:
         return self._origins[id(extension)]
 
     def find(self, kind: str, name: str) -> Any:
         known = getattr(self, kind)
-        if name in known:
-            self.used.add(self.origin(known[name]))
-            return known[name]
+        plain = name.removeprefix(BUILT_IN)
+        if found := known.get(name) or self._replaced.get((kind, plain)) or known.get(plain):
+            self.used.add(self.origin(found))
+            return found
         error = unknown(_singular(kind), name, known)
         if self.broken:
             raise MissingPlugin(error.cause, fix=" ".join(self.broken))

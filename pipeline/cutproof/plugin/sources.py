@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from cutproof.model.network import Demand, Network
+from cutproof.model.elements import Demand
+from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.reading.files import InputFile
@@ -19,7 +20,8 @@ class Format:
     `write` gets a network and a function to call for each thing that the format cannot hold. It
     returns the content by part: "" is the file itself, and "nodes" makes `net.nodes.csv` beside it.
     With `fetch`, the format is a source of networks named `NAME:KEY`. `read_demands` reads a separate
-    demand file, or returns None if the file is not of this format.
+    demand file, or returns None if the file is not of this format. `read_areas` does so for a layer of hazards: it
+    gives each polygon's properties, with its outline as WKT under `area`, and its place.
     """
 
     name: str
@@ -30,6 +32,8 @@ class Format:
     write: Callable[[Network, Callable[[str], None]], Mapping[str, bytes]] | None = None
     fetch: Callable[[str], bytes] | None = None
     read_demands: Callable[[InputFile, Network], Iterable[Demand] | None] | None = None
+    read_areas: Callable[[InputFile], Iterable[tuple[dict[str, Any], str]] | None] | None = None
+    replaceable: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,3 +43,5 @@ class Generator:
     name: str
     generate: Callable[[Any], Network]
     parameters: type[Parameters] = Parameters
+    _: KW_ONLY
+    replaceable: bool = False

@@ -52,6 +52,7 @@ class StateMeasure:
     _: KW_ONLY
     check: Callable[[Network, Any], None] | None = None
     assumptions: Callable[[Network, Any], Iterable[str]] | None = None
+    replaceable: bool = False
 
 
 class MeasureParameters(Parameters):

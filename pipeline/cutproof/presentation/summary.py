@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from cutproof.errors import listed
-from cutproof.presentation.text import shown
+from cutproof.presentation.text import counted, shown
 
 
 def size_of(result: Mapping[str, Any]) -> str:
@@ -21,28 +22,84 @@ def size_of(result: Mapping[str, Any]) -> str:
     return ", ".join(sizes) + ("" if network["demands"] else "; every pair of nodes counts once")
 
 
+def price(design: Mapping[str, Any], cost: float) -> str:
+    return f"{shown(cost)} {design.get('cost_unit', '')}".strip()
+
+
+def title_of(name: str, step: Mapping[str, Any]) -> str:
+    """A metric's plain title, with its id where the user chose one."""
+    use = step["use"].rpartition(":")[2] or name
+    title = step.get("title") or use.replace("_", " ").capitalize()
+    return title if re.fullmatch(rf"{re.escape(use)}(_\d+)?", name) else f"{title} ({name})"
+
+
+def by_concern(result: Mapping[str, Any]) -> list[tuple[str, Mapping[str, Any]]]:
+    """The metrics, with failed ones and then the gravest first."""
+    return sorted(
+        result["metrics"].items(), key=lambda item: (item[1]["status"] != "failed", -item[1].get("concern", 0))
+    )
+
+
+def _actions(design: Mapping[str, Any]) -> list[str]:
+    upgrades = design.get("upgrades", ())
+    modules, upgraded = sum(row["count"] for row in upgrades), len({row["link"] for row in upgrades})
+    counts = {
+        f"build {counted(len(design['added']), 'link')}": design["added"],
+        f"buy {counted(modules, 'module')} on {counted(upgraded, 'link')}": upgrades,
+        f"give up {counted(len(design.get('removed', ())), 'link')}": design.get("removed"),
+        f"give up {counted(len(design.get('removed_nodes', ())), 'node')}": design.get("removed_nodes"),
+        f"keep {len(design.get('kept', ())):,}": design.get("kept"),
+        f"change {counted(len(design.get('set', ())), 'link')}": design.get("set"),
+    }
+    return [action for action, some in counts.items() if some]
+
+
+def _proof(design: Mapping[str, Any]) -> str:
+    if design["status"] == "optimal":
+        return "This is proved cheapest."
+    if design["excess"] is not None:
+        return (
+            f"That is {design['excess']:.1%} above the optimum."
+            if design["excess"] > 1e-6
+            else "That equals the optimum."
+        )
+    if design["lower_bound"] is not None:
+        return (
+            f"No design as good costs less than {price(design, design['lower_bound'])}, a gap of {design['gap']:.2%}."
+        )
+    return "It is not proved cheapest."
+
+
 def design_sentences(design: Mapping[str, Any]) -> list[str]:
     if design["status"] == "failed":
         return [design["error"] or "It failed."]
     if design["cost"] is None:
         return [*["No design can meet this request."] * (design["status"] == "infeasible"), *design["findings"]]
-    links = [f"{link['source']}–{link['target']}" for link in design["added"]]
-    if not links:
+    if not (actions := _actions(design)):
         return ["Nothing needs building." if not design["values"] else "Build nothing.", *design["findings"]]
-    text = f"Build {len(links):,} link{'s' * (len(links) > 1)} for {shown(design['cost'])}: {listed(links, 5)}."
-    if design["status"] == "optimal":
-        proof = "This is proved cheapest."
-    elif design["excess"] is not None:
-        proof = (
-            f"That is {design['excess']:.1%} above the optimum."
-            if design["excess"] > 1e-6
-            else "That equals the optimum."
-        )
-    elif design["lower_bound"] is not None:
-        proof = f"No design as good costs less than {shown(design['lower_bound'])}, a gap of {design['gap']:.2%}."
-    else:
-        proof = "It is not proved cheapest."
-    return [text, proof, *design["findings"]]
+    text = listed(actions).capitalize()
+    if not (design["cost"] or design["added"]):
+        return [f"{text}, at no cost.", *design["findings"]]
+    links = listed((f"{link['source']}–{link['target']}" for link in design["added"]), 5)
+    text += f" for {price(design, design['cost'])}" + (f": {'new are ' * (len(actions) > 1)}{links}." if links else ".")
+    return [text, *[_proof(design)] * (design["status"] != "infeasible"), *design["findings"]]
+
+
+def purchase_tables(design: Mapping[str, Any]) -> list[tuple[str, list[dict[str, Any]]]]:
+    """What a design buys, as titled tables."""
+    cost = f"cost ({unit})" if (unit := design.get("cost_unit")) else "cost"
+
+    def rows(records: Any, keys: tuple[str, ...]) -> list[dict[str, Any]]:
+        return [
+            {key: row.get(key) for key in keys} | {cost: row["cost"], "needed_for": row["needed_for"]}
+            for row in records
+        ]
+
+    tables = {
+        "Links to add": rows(design["added"], ("source", "target")),
+        "Capacity to buy": rows(design.get("upgrades", ()), ("link", "source", "target", "count", "capacity")),
+    }
+    return [(title, table) for title, table in tables.items() if table]
 
 
 def design_findings(result: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -67,7 +124,12 @@ def design_rows(result: Mapping[str, Any]) -> list[dict[str, Any]]:
 
     return [
         {"design": name, "status": design["status"], "links": None if design["cost"] is None else len(design["added"])}
-        | {"cost": design["cost"], "lower bound": design["lower_bound"], "gap": share(design["gap"], 2)}
+        | {
+            "cost": design["cost"],
+            "unit": design.get("cost_unit") or None,
+            "lower bound": design["lower_bound"],
+            "gap": share(design["gap"], 2),
+        }
         | {"above optimum": share(design["excess"], 1), "seconds": round(design["seconds"], 2)}
         for name, design in result["designs"].items()
     ]
@@ -86,20 +148,21 @@ def comparison_rows(result: Mapping[str, Any]) -> list[list[str]]:
     for name in result["metrics"] if built else ():
         steps = [result["metrics"][name], *(metrics.get(name) for metrics in built.values())]
         for key in dict.fromkeys(key for step in steps if step for key in step["headline"]):
-            rows.append([name if key in name else f"{name}: {key}", *(cell(step, key) for step in steps)])
+            rows.append([f"{title_of(name, steps[0])}: {key.replace('_', ' ')}", *(cell(step, key) for step in steps)])
     return [["metric", "before", *built], *rows] if rows else []
 
 
 def assumptions_of(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Each assumption once, with the steps that rest on it."""
     users: dict[str, list[str]] = {}
+    titles = {name: title_of(name, step) for name, step in result["metrics"].items()}
     steps = [*result["metrics"].items(), *result["designs"].items()]
     for name, step in steps:
         for note in step["assumptions"]:
-            users.setdefault(note, []).append(name)
+            users.setdefault(note, []).append(titles.get(name, name))
     for design_name, design in result["designs"].items():
         for name, step in design["metrics"].items():
             for note in step["assumptions"]:
-                if name not in users.get(note, ()):
-                    users.setdefault(note, []).append(f"{name} after {design_name}")
+                if (title := titles.get(name, name)) not in users.get(note, ()):
+                    users.setdefault(note, []).append(f"{title} after {design_name}")
     return [(listed(names, 4), note) for note, names in users.items()]

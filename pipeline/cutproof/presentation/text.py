@@ -11,6 +11,10 @@ from typing import Any
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
+_JOINT = re.compile(r"(?<=[^\s-])--(?=[^\s-])")
+"""A generated link id joins its ends by two hyphens, which are easy to type. A reader sees a dash."""
+
+
 def visible(text: str) -> str:
     """Text with control characters spelt out, so that a name cannot steer a terminal or reorder a line."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
@@ -33,7 +37,7 @@ def shown(value: Any) -> str:
     if isinstance(value, list):
         names = [shown(item) for item in value[:12]]
         return ", ".join(names) + (f" and {len(value) - 12} more" if len(value) > 12 else "")
-    return visible(json.dumps(value, ensure_ascii=False) if isinstance(value, Mapping) else str(value))
+    return visible(json.dumps(value, ensure_ascii=False) if isinstance(value, Mapping) else _JOINT.sub("–", str(value)))
 
 
 def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
@@ -60,3 +64,20 @@ def grid(rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[tuple[
         return shown(row.get(column)) + spread, row.get(column)
 
     return [visible(column) for column in columns], [[cell(row, column) for column in columns] for row in rows]
+
+
+def link_label(name: str, source: str, target: str) -> str:
+    """A link's ends, with its id where that says more.
+
+    >>> link_label("A--B", "A", "B"), link_label("A--B#2", "A", "B"), link_label("L1", "A", "B")
+    ('A–B', 'A–B#2', 'L1 (A–B)')
+    """
+    if name.startswith(generated := f"{source}--{target}"):
+        return f"{source}–{target}{name.removeprefix(generated)}"
+    if source in name and target in name and len(name) > 3:
+        return name
+    return f"{name} ({source}–{target})"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -7,13 +7,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePath
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from cutproof.errors import InputError, quoted, suggestion
-from cutproof.limits import LIMITS
+from cutproof.limits import LIMITS, enforce
 from cutproof.reading.decoding import decode
+from cutproof.reading.sheets import Sheet, text_sheets
+from cutproof.reading.workbooks import OLE, ZIP, archive, workbook
 
 
 class ReadOptions(BaseModel):
@@ -29,6 +31,10 @@ class ReadOptions(BaseModel):
     both_directions: Literal["auto", "merge", "keep"] = Field(
         "auto", description="Whether A→B and B→A are one link. auto: only if every link is listed so."
     )
+    snap: float = Field(50, ge=0, le=100_000, description="Metres within which a drawn line's end joins a site.")
+    where: dict[str, Any] = Field(
+        {}, description="Only the links with these values: {provider: [A, B]}. By default, those in service."
+    )
 
 
 @dataclass
@@ -40,6 +46,7 @@ class Files:
     hashes: dict[str, str] = field(default_factory=dict)
     paths: set[Path] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
+    explanations: list[str] = field(default_factory=list)
 
     def path(self, name: str) -> Path:
         return self.folder / (Path(name).expanduser() if name.startswith("~/") else name)
@@ -99,7 +106,24 @@ class InputFile:
 
     @property
     def is_workbook(self) -> bool:
-        return self.data.startswith(b"PK\x03\x04")
+        """Whether it is a workbook or another zip archive, and so has no `text`."""
+        return self.data.startswith((ZIP, OLE))
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        """A workbook's sheets. Each has a `name`, `rows()` that yields line numbers and cells, and `at(line)`."""
+        return workbook(self.name, self.data) if self.is_workbook else text_sheets(self.name, self.text)
+
+    def member(self, suffix: str) -> InputFile | None:
+        """The first file in a zip archive whose name ends so, if there is one."""
+        if not self.data.startswith(ZIP):
+            return None
+        with archive(self.name, self.data) as opened:
+            names = [name for name in opened.namelist() if name.lower().endswith(suffix)]
+            if not names:
+                return None
+            enforce(opened.getinfo(names[0]).file_size, LIMITS.file_bytes, "bytes in the unpacked file", self.name)
+            return InputFile(f"{self.name}, {names[0]}", opened.read(names[0]), self.options, self._files)
 
     def at(self, line: int) -> str:
         """The place of a line, for an InputError."""
@@ -108,10 +132,18 @@ class InputFile:
     def warn(self, message: str) -> None:
         self._files.warnings.append(message)
 
+    def explain(self, message: str) -> None:
+        """Say how something was read, for `cutproof check`. A doubt goes to `warn`."""
+        self._files.explanations.append(message)
+
+    def sibling(self, name: str) -> InputFile | None:
+        """The file of this name in the same folder, if there is one."""
+        path = self.name.removesuffix(PurePath(self.name).name) + name
+        return self._files.open(path, self.options) if self._files.exists(path) else None
+
     def companion(self, part: str) -> InputFile | None:
         """For `net.csv` and the part `nodes`, the file `net.nodes.csv` if there is one."""
-        name = companion_name(self.name, part)
-        return self._files.open(name, self.options) if self._files.exists(name) else None
+        return self.sibling(companion_name(PurePath(self.name).name, part))
 
 
 def companion_name(name: str, part: str) -> str:

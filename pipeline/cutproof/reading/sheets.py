@@ -1,35 +1,42 @@
-"""Grids of cells from delimited text and from workbooks."""
+"""Grids of cells from text: delimited, lined up with spaces, or Markdown."""
 
 from __future__ import annotations
 
 import csv
-import io
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, pairwise
 from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS, enforce
-from cutproof.reading.files import InputFile
 
-Rows = Iterator[tuple[int, list[Any]]]
+Row = tuple[int, list[Any]]
+"""A line number and its cells."""
 
 _GUARDED = re.compile(r"'(?=['=+\-@]|\d+\.0$)")
 _SPREADSHEET_INTEGER = re.compile(r"\d+\.0")
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
+_MARKDOWN_RULE = re.compile(r"^(?=[^\n|]{0,200}\|)[ |:]{0,200}--[-+ |:]*$", re.MULTILINE)
+_LONGEST_CELL = 10_000_000
+"""A drawn route is far longer than the csv module allows by default."""
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows()` yields each row's line number and cells. A workbook's sheet has no `delimiter`."""
+    """`rows()` yields each row's line number and cells, and there are at most `height`.
+
+    A workbook's sheet has no `delimiter`.
+    """
 
     name: str
     place: str
-    rows: Callable[[], Rows]
+    rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
+    height: int = 0
 
     def at(self, line: int) -> str:
         return f"{self.place}:{line}" if self.delimiter else f"{self.place}, row {line}"
@@ -49,78 +56,69 @@ def guard(text: str) -> str:
     return "'" + text if risky else text
 
 
-def delimited(file: InputFile) -> list[Sheet]:
-    """The file as each delimiter would split it; the header shows which one is meant."""
-    declared = re.match(r'"?sep=(.)"?\n', file.text)
-    marks = [mark for mark in (declared[1] if declared else "\t;,|") if mark in file.text and mark != '"']
-    return [Sheet("", file.name, partial(_csv_rows, file, mark), mark) for mark in marks or ","]
+def text_sheets(name: str, text: str) -> list[Sheet]:
+    """The text as each delimiter would split it; the header shows which one is meant."""
+    text, height = _FENCE.sub("", text) if "```" in text else text, text.count("\n") + 1
+    if _MARKDOWN_RULE.search(text, 0, 20_000):
+        return [Sheet("", name, partial(_markdown_rows, text), "|", height)]
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    marks = [mark for mark in (declared[1] if declared else "\t;,|") if mark in text and mark != '"']
+    sheets = [Sheet("", name, partial(_csv_rows, name, text, mark), mark, height) for mark in marks or ","]
+    return [*sheets, Sheet("", name, partial(_aligned_rows, text), " ", height)]
 
 
-def _csv_rows(file: InputFile, delimiter: str) -> Rows:
+def _lines(text: str) -> Iterator[str]:
+    return map(re.Match.group, _LINE.finditer(text))
+
+
+def _csv_rows(name: str, text: str, delimiter: str) -> Iterator[Row]:
     # The csv module's strict mode refuses a space after a closing quote, so find an open quote here.
     end = "\x00"
-    reader = csv.reader(io.StringIO(f"{file.text}\n{end}"), delimiter=delimiter, skipinitialspace=True)
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    reader = csv.reader(chain(_lines(text), [end]), delimiter=delimiter, skipinitialspace=True)
     line = cells = 0
     try:
         for row in reader:
-            if row == [end]:
-                return
-            if row and row[-1].endswith(end):
-                raise InputError("a quote opens here and never closes", file.at(line + 1), "Close or remove it.")
-            cells += len(row) + 1
-            enforce(cells, LIMITS.table_cells, "cells", file.name)
-            yield line + 1, [cell.strip() for cell in row]
+            if row and end in row[-1]:
+                if row == [end]:
+                    return
+                raise InputError("a quote opens here and never closes", f"{name}:{line + 1}", "Close or remove it.")
+            if (cells := cells + len(row) + 1) > LIMITS.table_cells:
+                enforce(cells, LIMITS.table_cells, "cells", name)
+            yield line + 1, list(map(str.strip, row))
             line = reader.line_num
     except csv.Error as error:
-        raise InputError(f"unreadable row: {error}", file.at(line + 1), "Is a quote left open?") from None
+        raise InputError(f"unreadable row: {error}", f"{name}:{line + 1}", "Is a quote left open?") from None
 
 
-def workbook(file: InputFile) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    def refusal(error: BaseException) -> InputError:
-        return InputError(f"this is not a readable xlsx workbook ({error})", file.name, "Save it again as xlsx.")
-
-    def rows(name: str) -> Rows:
-        try:
-            grid = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        except CalamineError as error:
-            raise refusal(error) from None
-        for line, row in enumerate(grid, 1):
-            yield line, [cell.strip() if isinstance(cell, str) else cell for cell in row]
-
-    try:
-        _check_size(file)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise refusal(error) from None
-    return [Sheet(name, f"{file.name}, sheet {name}", partial(rows, name)) for name in book.sheet_names]
+def _markdown_rows(text: str) -> Iterator[Row]:
+    """Headings stay, as titles. Prose counts as blank."""
+    for number, line in enumerate(_lines(text), 1):
+        if "|" not in line:
+            yield number, [line.strip("# \n")] if line.startswith("#") else []
+        elif not _MARKDOWN_RULE.match(line):
+            cells = (cell.strip().replace("\\|", "|") for cell in re.split(r"(?<!\\)\|", line))
+            yield number, [cell.strip("*`") if cell[:1] == cell[-1:] else cell for cell in cells]
 
 
-_CELL = re.compile(rb"""\b(?:r=|ref=["'][A-Z]+\d+:)["']?([A-Za-z]{1,9})(\d{1,12})["']""")
-
-
-def _check_size(file: InputFile) -> None:
-    """Refuse a bomb before the reader unpacks it, or lays out a grid up to one far-away cell."""
-    with zipfile.ZipFile(io.BytesIO(file.data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise zipfile.BadZipFile("it is some other kind of archive")
-        size = sum(entry.file_size for entry in archive.infolist())
-        limit = min(LIMITS.unpacked_workbook_bytes, max(200 * len(file.data), 20_000_000))
-        enforce(size, limit, "bytes in the unpacked workbook", file.name)
-        for entry in archive.infolist():
-            height, width, tail = 0, 0, b""
-            with archive.open(entry) as stream:
-                while chunk := stream.read(1 << 20):
-                    if b"<!ENTITY" in (chunk := tail + chunk):
-                        raise InputError("the workbook declares XML entities, which are refused", file.name)
-                    found = _CELL.findall(chunk) if "worksheets/" in entry.filename else []
-                    height = max([height, *(int(row) for _, row in found)])
-                    width = max([width, *map(_column_number, {column for column, _ in found})])
-                    tail = chunk[-64:]
-            fix = "Delete the stray cells far below or to the right of the table."
-            enforce(height * width, LIMITS.table_cells, "cells in a sheet", file.name, fix)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
+def _aligned_rows(text: str) -> Iterator[Row]:
+    """Each row is split so as to have as many cells as the first of its table: at wide gaps, at any, or by position."""
+    starts: list[int] = []
+    for number, line in enumerate(_lines(text), 1):
+        line = line.rstrip().expandtabs()
+        if line and not line.strip("-=+ "):
+            continue
+        wide = list(re.finditer(r"\S+(?: \S+)*", line))
+        words = wide if len(wide) > 1 else list(re.finditer(r"\S+", line))
+        if len(words) < 2 or line.startswith("# "):
+            starts = starts if line.startswith("# ") else []
+            yield number, [line.strip()]
+            continue
+        # A line of plain words above a table with wide gaps is its title.
+        starts = starts or [word.start() for word in wide if len(wide) > 1]
+        cells = [word[0] for word in words]
+        if starts and len(cells) != len(starts):
+            cells = line.split()
+            if len(cells) != len(starts) and not any(line[at - 1 : at].strip() for at in starts[1:]):
+                cells = [line[a:b].strip() for a, b in pairwise([0, *starts[1:], len(line)])]
+        yield number, cells

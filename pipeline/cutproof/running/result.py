@@ -13,8 +13,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from cutproof.errors import InputError
+from cutproof.presentation.summary import size_of
 from cutproof.reading.files import Files
 from cutproof.running.result_schema import ResultModel
+from cutproof.running.views import DesignResult, Measurement, paragraph
 
 if TYPE_CHECKING:
     from cutproof.model.network import Network
@@ -23,12 +25,33 @@ RESULT_VERSION = 1
 
 
 class Result(dict[str, Any]):
-    """The content of `result.json`, as a dict. `networks` holds each designed network, by design id."""
+    """The content of `result.json`, as a dict. `networks` holds each designed network, by design id.
+
+    `metrics` and `designs`, as attributes, give the same steps with types.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.networks: dict[str, Network] = {}
         self.attachments: dict[tuple[str, str], bytes] = {}
+
+    @property
+    def metrics(self) -> dict[str, Measurement]:
+        return {name: Measurement(name, step) for name, step in self["metrics"].items()}
+
+    @property
+    def designs(self) -> dict[str, DesignResult]:
+        return {name: DesignResult(name, step, self.networks.get(name)) for name, step in self["designs"].items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self["warnings"])
+
+    def _repr_html_(self) -> str:
+        """How Jupyter shows it."""
+        steps: list[Any] = [*self.metrics.values(), *self.designs.values()]
+        study = [paragraph("Study", self["study"]["findings"])] if self.get("study") else []
+        return "".join([paragraph(self["name"], [size_of(self)]), *study, *(step._repr_html_() for step in steps)])
 
     @property
     def ok(self) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class _Open(BaseModel):
@@ -42,6 +42,7 @@ class HighlightModel(_Open):
     failed_nodes: list[str] = []
     links: list[str] = []
     nodes: list[str] = []
+    disks: list[tuple[float, float, float]] = []
 
 
 class _Content(_Open):
@@ -59,6 +60,8 @@ class MetricModel(_Content):
     error: str | None = None
     headline: list[str] = []
     highlights: list[HighlightModel] = []
+    title: str = ""
+    concern: float = 0
 
 
 class LinkModel(_Open):
@@ -72,6 +75,27 @@ class AddedModel(LinkModel):
     needed_for: str | None = None
 
 
+class UpgradeModel(_Open):
+    link: str
+    capacity: float
+    count: int
+    cost: float
+    needed_for: str | None = None
+
+
+class GroupModel(_Open):
+    id: str
+    links: list[str] = []
+    nodes: list[str] = []
+
+
+class ChangedModel(_Open):
+    """The links that a design adds or alters, and the risk groups that they join."""
+
+    links: list[LinkModel] = []
+    risk_groups: list[GroupModel] = []
+
+
 class DesignModel(_Content):
     use: str = ""
     status: Literal["optimal", "feasible", "infeasible", "unknown", "failed"]
@@ -81,7 +105,15 @@ class DesignModel(_Content):
     lower_bound: float | None = None
     gap: float | None = None
     excess: float | None = None
+    cost_unit: str = ""
     added: list[AddedModel] = []
+    upgrades: list[UpgradeModel] = []
+    removed: list[str] = []
+    removed_nodes: list[str] = []
+    kept: list[str] = []
+    set: list[dict[str, Any]] = []
+    growth: float = 1
+    topology: ChangedModel = Field(default_factory=ChangedModel)
     metrics: dict[str, MetricModel] = {}
 
 
@@ -105,6 +137,7 @@ class TopologyModel(_Open):
     nodes: list[NodeModel] = []
     links: list[LinkModel] = []
     demands: list[tuple[str, str, float]] = []
+    risk_groups: list[GroupModel] = []
 
 
 class CheckModel(_Open):
@@ -140,5 +173,5 @@ class ResultModel(_Open):
     versions: dict[str, str] = {}
     inputs: dict[str, str] = {}
     scenario: dict[str, Any] = {}
-    topology: TopologyModel = TopologyModel()
+    topology: TopologyModel = Field(default_factory=TopologyModel)
     files: list[str] = []

@@ -5,28 +5,28 @@ from __future__ import annotations
 import platform
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from importlib import metadata
+from itertools import product
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from cutproof import status
 from cutproof.errors import InputError
-from cutproof.model.network import Network, stated
+from cutproof.model.changes import Changes
+from cutproof.model.network import Network
 from cutproof.plugin.design import Design, DesignProblem
 from cutproof.plugin.metric import MetricResult
 from cutproof.plugin.registry import Extension, Registry, failure
 from cutproof.running import checks
-from cutproof.running.recheck import PROOF_TOLERANCE, Rejected, recheck
+from cutproof.running.recheck import PROOF_TOLERANCE, Rejected, applied, recheck
+from cutproof.running.records import change_records, topology
 from cutproof.running.result import RESULT_VERSION, Result, first_complaint, strict
 from cutproof.running.result_schema import DesignModel, MetricModel, ResultModel
-from cutproof.scenario.network_section import with_defaults
 from cutproof.scenario.plan import DesignStep, MetricStep, Plan, RefusedStep
 
-_SAME_PROBLEM = ("require", "candidates", "must_build", "must_not_build", "max_degree", "budget", "add_links")
+_SAME_PROBLEM = ("require", "candidates", "must_build", "must_not_build", "max_degree", "add_links")
 
 
 @cache
@@ -54,7 +54,7 @@ def execute(plan: Plan, after_step: Callable[[Result], None] | None = None) -> R
         seed=plan.scenario.seed,
         inputs=plan.files.hashes,
         scenario=plan.resolved(),
-        topology=_topology(network),
+        topology=topology(network),
     )
     runner = _Runner(plan, result, after_step)
     runner.measure(network, result["metrics"])
@@ -64,23 +64,9 @@ def execute(plan: Plan, after_step: Callable[[Result], None] | None = None) -> R
             runner.saved()
             if name in result.networks:
                 runner.measure(result.networks[name], result["designs"][name]["metrics"])
-    _compare(plan, result["designs"])
+    _compare(runner.problems, result["designs"])
     result["checks"] = [checks.evaluate(check, result) for check in plan.scenario.checks]
     return result
-
-
-def _topology(network: Network) -> dict[str, Any]:
-    geometry = network.geometry
-    placed = set(geometry.placed)
-    return {
-        "geographic": geometry.geographic,
-        "nodes": [
-            {"id": node.id, "position": None if np.isnan(at).any() else at.tolist(), "placed": node.id in placed}
-            for node, at in zip(network.nodes, geometry.positions, strict=True)
-        ],
-        "links": [{"id": link.id, "source": link.source, "target": link.target} for link in network.links],
-        "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
-    }
 
 
 def _interruption(error: BaseException | None) -> bool:
@@ -91,6 +77,7 @@ def _interruption(error: BaseException | None) -> bool:
 class _Runner:
     def __init__(self, plan: Plan, result: Result, after_step: Callable[[Result], None] | None) -> None:
         self.plan, self.result, self.after_step = plan, result, after_step
+        self.problems: dict[str, Any] = {}
 
     def saved(self) -> None:
         if self.after_step:
@@ -133,17 +120,10 @@ class _Runner:
         if not isinstance(outcome, MetricResult):
             raise TypeError(f"it returned a {type(outcome).__name__}, not a cutproof.MetricResult")
         found: dict[str, Any] = strict(outcome)
-        numbers = [key for key, value in found["values"].items() if isinstance(value, int | float)]
-        return found | {"headline": [key for key in step.metric.headline or numbers if key in found["values"]]}
+        return found | {"headline": step.metric.headline_of(found["values"])}
 
     def design(self, step: DesignStep, name: str) -> dict[str, Any]:
-        started = time.perf_counter()
-        candidates = step.candidates.lay_out()
-        remaining = step.time_limit - (time.perf_counter() - started)
-        seed = getattr(step.parameters, "seed", self.plan.scenario.seed)
-        problem = DesignProblem(
-            step.candidates.network, candidates, step.requirements, step.max_degree, remaining, seed
-        )
+        problem = self._pose(step)
         design = step.method.solve(problem, step.parameters)
         if not isinstance(design, Design):
             raise TypeError(f"it returned a {type(design).__name__}, not a cutproof.Design")
@@ -152,36 +132,69 @@ class _Runner:
         found = {
             key: getattr(design, key) for key in ("status", "lower_bound", "values", "tables", "findings", "charts")
         }
-        found["assumptions"] = step.candidates.assumptions
-        if design.status not in ("optimal", "feasible"):
+        found["assumptions"] = [*step.candidates.assumptions, *design.assumptions]
+        found["cost_unit"] = self._cost_unit(step, design)
+        claimed = design.status in ("optimal", "feasible")
+        if not (claimed or (design.status == "infeasible" and design.changes)):
             return found | {"error": " ".join(design.findings) if design.status == "failed" else None}
-
-        status.progress("rechecking the design")
-        network, cost = recheck(problem, design)
-        old = len(problem.network.links)
-        added = [with_defaults(link, self.plan.link_defaults) for link in network.links[old:]]
-        found["added"] = [
-            {key: value for key, value in stated(link).items() if key != "added"}
-            | {"needed_for": design.reasons.get(i)}
-            for i, link in zip(design.chosen if design.chosen is not None else (), added, strict=True)
-        ]
-        bound = None if design.lower_bound is None else min(design.lower_bound, cost)
-        gap = None if bound is None else (cost - bound) / cost if cost else 0.0
-        proved = design.status == "optimal" and gap is not None and gap <= PROOF_TOLERANCE
-        gap = 0.0 if proved else gap  # What is left is the solver's rounding.
+        outcome = applied(problem, design)
+        if claimed:
+            status.progress("rechecking the design")
+            recheck(problem, design, outcome)
+            found |= _proof(design, outcome.cost)
+            self.problems[name] = _problem_solved(step, design, outcome.changes)
+        found |= change_records(problem.network, outcome, design.reasons) | {"cost": outcome.cost}
         DesignModel.model_validate(strict(found))
-        self.result.networks[name] = replace(network, links=(*network.links[:old], *added))
-        return found | {"status": "optimal" if proved else "feasible", "cost": cost, "lower_bound": bound, "gap": gap}
+        self.result.networks[name] = outcome.network
+        return found
+
+    def _pose(self, step: DesignStep) -> DesignProblem:
+        started = time.perf_counter()
+        network, candidates = step.candidates.network, step.candidates.lay_out()
+        remaining = step.time_limit - (time.perf_counter() - started)
+        seed = getattr(step.parameters, "seed", self.plan.scenario.seed)
+        return DesignProblem(
+            network,
+            candidates,
+            step.requirements,
+            step.max_degree,
+            remaining,
+            seed,
+            link_defaults=self.plan.link_defaults,
+        )
+
+    def _cost_unit(self, step: DesignStep, design: Design) -> str:
+        """The scenario's, or km where every price is a length on the globe."""
+        network, changes = self.plan.network, design.changes or Changes()
+        paid = [*changes.add, *(network.links[network.link_index[name]] for name in changes.keep_links)]
+        by_length = (step.candidates.priced_by_length or changes.add) and all(link.cost is None for link in paid)
+        return self.plan.scenario.cost_unit or (
+            "km" if by_length and network.geometry.geographic and not changes.upgrades else ""
+        )
 
 
-def _compare(plan: Plan, designs: dict[str, Any]) -> None:
+def _proof(design: Design, cost: float) -> dict[str, Any]:
+    bound = None if design.lower_bound is None else min(design.lower_bound, cost)
+    gap = None if bound is None else (cost - bound) / cost if cost else 0.0
+    proved = design.status == "optimal" and gap is not None and gap <= PROOF_TOLERANCE
+    # What is left of a proved gap is the solver's rounding.
+    return {"status": "optimal" if proved else "feasible", "lower_bound": bound, "gap": 0.0 if proved else gap}
+
+
+def _problem_solved(step: DesignStep, design: Design, changes: Changes) -> Any:
+    """Equal for two designs whose costs can be compared, and None for one that does more than add and remove links."""
+    if changes.upgrades or changes.set_links or changes.growth != 1 or design.also_meets or "budget" in step.settings:
+        return None
+    return [step.settings.get(key) for key in _SAME_PROBLEM], sorted([*changes.remove_links, *changes.keep_links])
+
+
+def _compare(problems: dict[str, Any], designs: dict[str, Any]) -> None:
     """Set each design's `excess` over a proved optimum of the same problem."""
-    problems = {name: [step.settings.get(key) for key in _SAME_PROBLEM] for name, step in plan.designs.items()}
-    for name, design in designs.items():
-        for other, best in designs.items():
-            same = problems[name] == problems[other] and "budget" not in plan.designs[name].settings
-            if same and best["status"] == "optimal" and design["cost"] is not None:
-                if best["cost"]:
-                    design["excess"] = max(design["cost"] / best["cost"] - 1, 0.0)
-                elif not design["cost"]:
-                    design["excess"] = 0.0
+    for name, other in product(problems, repeat=2):
+        design, best = designs[name], designs[other]
+        if problems[name] is None or problems[name] != problems[other] or best["status"] != "optimal":
+            continue
+        if best["cost"] and (design["cost"] or 0) >= best["cost"] * (1 - PROOF_TOLERANCE):
+            design["excess"] = max(design["cost"] / best["cost"] - 1, 0.0)
+        elif design["cost"] == best["cost"]:
+            design["excess"] = 0.0

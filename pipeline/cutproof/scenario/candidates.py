@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,12 +12,15 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, listed, located, quoted, unknown
 from cutproof.limits import LIMITS, enforce
-from cutproof.model.network import Network, RiskGroup
+from cutproof.model.attachments import Record
+from cutproof.model.elements import RiskGroup
+from cutproof.model.fields import flattened
+from cutproof.model.network import Network
 from cutproof.plugin.design import Candidates
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.scenario.document import Path
 from cutproof.scenario.model import DesignHead, GeneratedCandidates, Pair
-from cutproof.scenario.network_section import Sources
+from cutproof.scenario.sources import Sources
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class CandidatePlan:
     network: Network
     lay_out: Callable[[], Candidates]
     assumptions: list[str]
+    priced_by_length: bool
 
 
 def plan_candidates(head: DesignHead, network: Network, sources: Sources, path: Path) -> CandidatePlan:
@@ -49,8 +54,9 @@ def plan_candidates(head: DesignHead, network: Network, sources: Sources, path: 
             if key == "must_not_build" and (a, b) in pairs["must_build"]:
                 raise InputError("this link is also under must_build", place(key, i), "Delete one of the two.")
             found.append((a, b))
+    by_length = (rule.fixed_cost, rule.cost_per_km) == (0, 1)
     lay_out = partial(_generate, network, rule, measured, pairs["must_build"], pairs["must_not_build"])
-    return CandidatePlan(network, lay_out, network.geometry.assumptions if measured else [])
+    return CandidatePlan(network, lay_out, network.geometry.assumptions if measured else [], by_length)
 
 
 def _need_coordinates(network: Network, unplaced: tuple[str, ...]) -> None:
@@ -100,17 +106,23 @@ def _generate(
 
 def _from_table(head: DesignHead, network: Network, sources: Sources, path: Path) -> CandidatePlan:
     place = partial(sources.document.place, *path)
-    records = list(sources.records("candidates", head.candidates, (*path, "candidates")))
+    if head.candidates == "planned" and not sources.files.exists("planned"):
+        records = _planned(network, place("candidates"))
+    else:
+        records = list(sources.records("candidates", head.candidates, (*path, "candidates")))
     unpriced = [where for values, where in records if values.get("cost") is None]
     if 0 < len(unpriced) < len(records):
         raise InputError("this candidate has no cost, though others do", unpriced[0], "Fill it in.")
     inline = isinstance(head.candidates, list)
-    builder = NetworkBuilder("keep" if inline else getattr(head.candidates, "both_directions", "auto"))
+    directions = "keep" if inline else getattr(head.candidates, "both_directions", "auto")
+    builder = NetworkBuilder(directions, where={"status": "any"} | getattr(head.candidates, "where", {}))
     for node in network.nodes:
-        builder.add_node(node.id, {}, "")
+        builder.add_node(node.id, {key: getattr(node, key) for key in ("lon", "lat", "x", "y")}, "")
     builder.add_records("links", records)
     offer = builder.build()
-    sources.files.warnings += [f"Candidates: {note}" for note in offer.warnings if note not in network.warnings]
+    sources.files.warnings += [
+        f"Candidates: {note}" for note in offer.warnings if note not in network.warnings and "latitude 0" not in note
+    ]
 
     cost = np.array([link.length if unpriced else link.cost for link in offer.links], float)
     assumptions = ["The candidates have no costs, so each costs its length."] if unpriced else []
@@ -139,7 +151,21 @@ def _from_table(head: DesignHead, network: Network, sources: Sources, path: Path
         network = replace(network, risk_groups=(*network.risk_groups, *map(RiskGroup, new)))
     rows = tuple(offer.links[i] for i in kept)
     candidates = Candidates(offer.ends[kept], cost[kept], tuple(position[i] for i in required), groups, rows)
-    return CandidatePlan(network, lambda: candidates, assumptions)
+    return CandidatePlan(network, lambda: candidates, assumptions, bool(unpriced))
+
+
+def _planned(network: Network, place: str) -> list[Record]:
+    if not network.planned:
+        raise InputError("no link has the status planned", place, "Add a `status` column, or name a candidates table.")
+    records = []
+    for link in network.planned:
+        attributes = dict(link.attributes)
+        groups = {"risk_groups": attributes.pop("risk_groups", None)}
+        records.append(
+            (flattened(replace(link, attributes=attributes)) | groups, f"{place} planned link {link.label}".strip())
+        )
+    uses = Counter(values["id"] for values, _ in records)
+    return [(values | {"id": None} if uses[values["id"]] > 1 else values, at) for values, at in records]
 
 
 def _named(offer: Network, name: Pair | str, place: str) -> list[int]:

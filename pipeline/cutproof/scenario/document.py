@@ -6,8 +6,10 @@ aliases are measured before they cost anything.
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
@@ -17,7 +19,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from cutproof.errors import InputError, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.reading.files import InputFile
+from cutproof.reading.files import Files, InputFile
 
 Path = tuple[str | int, ...]
 
@@ -159,3 +161,20 @@ def _scalar(text: str) -> Any:
         return text
     number.text = text
     return number
+
+
+def is_scenario(name: str) -> bool:
+    """Whether a file is a scenario and not a network. Both can be YAML or JSON."""
+    yaml = name.lower().endswith((".yaml", ".yml"))
+    try:
+        file = Files().open(name)
+        text = "" if file.is_workbook else file.text
+    except InputError:
+        return yaml
+    if text.lstrip().startswith("{") and len(text) < LIMITS.scenario_bytes:
+        with suppress(ValueError, RecursionError):
+            keys = json.loads(text).keys()
+            return bool(keys & {"network", "metrics", "designs"}) and not keys & {"nodes", "features", "elements"}
+    if re.search(r"^topology:", text[:20_000], re.MULTILINE):
+        return False
+    return yaml or bool(re.search(r"^\{?(network|metrics|designs):", text[:20_000], re.MULTILINE))

@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import PurePath
 
 from cutproof.errors import InputError, listed, located
-from cutproof.model.attachments import with_demands
+from cutproof.model.attachments import Record, demands_from, risk_groups_from
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.plugin.sources import Format
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.reading.files import Files, InputFile, ReadOptions
 from cutproof.reading.tables import read_table
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Reading makes many objects and no cycles, and searching them for cycles would take half of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def load_network(name: str, options: ReadOptions, files: Files, registry: Registry) -> Network:
@@ -24,29 +39,66 @@ def load_network(name: str, options: ReadOptions, files: Files, registry: Regist
     else:
         file = files.open(name, options)
         chosen = registry.find("formats", options.format) if options.format else _detect(file, registry)
-    builder = NetworkBuilder(options.both_directions)
-    with located(name), registry.blamed(chosen):
+    file.explain(f"{name} is read as {chosen.name}")
+    builder = NetworkBuilder(options.both_directions, where=options.where, columns=options.columns)
+    with located(name), registry.blamed(chosen), _without_collection():
         chosen.read(file, builder)
+        builder.name = builder.name or PurePath(name).stem
         network = builder.build()
         if not network.nodes:
             raise InputError(f"no nodes or links were found, reading it as {chosen.name}")
-    return replace(network, name=network.name or PurePath(name).stem)
+    return network
 
 
 def _detect(file: InputFile, registry: Registry) -> Format:
-    """The content decides; the extension breaks ties and lets a damaged file get its reader's error."""
+    """The content decides; the extension breaks ties and lets a damaged file get its reader's error.
+
+    A replaceable format never takes a file that another plugin's format recognises, or claims by its extension.
+    """
     if not file.is_workbook and not file.text.strip():
         raise InputError("the file is empty", file.name)
-    formats = [entry for entry in registry.formats.values() if not entry.fetch]
+    formats = registry.formats_for(file.name)
     named = [entry for entry in formats if file.name.lower().endswith(entry.extensions)]
-    for entry in [*named, *formats]:
-        with registry.blamed(entry):
-            if entry.recognises(file):
-                return entry
-    if named:
-        return named[0]
-    fix = f"Name it with `format:` or --format. The formats are {listed((entry.name for entry in formats), 30)}."
-    raise InputError("the format is not recognised", file.name, fix)
+
+    def recognising(entries: Iterable[Format]) -> Format | None:
+        for entry in entries:
+            with registry.blamed(entry):
+                if not entry.fetch and entry.recognises(file):
+                    return entry
+        return None
+
+    # A format with no extension of its own is a dialect of another, such as OFDS of JSON, and so is asked first.
+    dialects = [entry for entry in formats if entry.replaceable and not entry.extensions]
+    if found := recognising([*(entry for entry in named if entry.replaceable), *dialects, *named, *formats]) or next(
+        iter(named), None
+    ):
+        return (found.replaceable and recognising(registry.foreign_formats())) or found
+    names = listed((entry.name for entry in formats if not entry.fetch), 30)
+    raise InputError(
+        "the format is not recognised", file.name, f"Name it with `format:` or --format. The formats are {names}."
+    )
+
+
+def with_demands(network: Network, records: Iterable[Record]) -> Network:
+    notes = list(network.warnings)
+    demands = demands_from(records, {name: name for name in network.node_index}, notes)
+    return replace(network, demands=demands, warnings=tuple(notes))
+
+
+def with_risk_groups(network: Network, records: Iterable[Record]) -> Network:
+    nodes = {name: name for name in network.node_index}
+    links = {name: network.links[i].id for name, i in network.link_index.items()}
+    return replace(network, risk_groups=risk_groups_from(records, network.risk_groups, nodes, links, network.left_out))
+
+
+def load_areas(file: InputFile, registry: Registry) -> list[Record]:
+    for entry in registry.formats.values():
+        with located(file.name), registry.blamed(entry):
+            if entry.read_areas and (areas := entry.read_areas(file)) is not None:
+                if records := list(areas):
+                    return records
+                raise InputError("the layer has no polygons", file.name, "Hazards are drawn as areas.")
+    raise InputError("this is not a layer of polygons", file.name, "Give a GeoJSON, KML or KMZ file.")
 
 
 def load_demands(network: Network, file: InputFile, registry: Registry) -> Network:
@@ -55,7 +107,7 @@ def load_demands(network: Network, file: InputFile, registry: Registry) -> Netwo
         with located(file.name), registry.blamed(entry):
             if entry.read_demands and (demands := entry.read_demands(file, network)) is not None:
                 return replace(network, demands=tuple(demands))
-    network = with_demands(replace(network, demands=()), read_table(file, "demands", network.node_index))
+    network = with_demands(network, read_table(file, "demands", network.node_index))
     if not network.demands:
         raise InputError("the table has no demands", file.name, "Add some, or set `demands: uniform`.")
     return network

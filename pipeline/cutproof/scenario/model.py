@@ -9,18 +9,32 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema,
 
 from cutproof.model.fields import FIELDS
 from cutproof.plugin.parameters import NodeId, Parameters, Text
+from cutproof.plugin.threshold import Threshold
 from cutproof.reading.files import ReadOptions
 
 SCENARIO_VERSION = 1
 
 
 def _record_schema(kind: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
-    lists = ("links", "nodes", "risk_groups")
-    types = {name: ["string", "number", "array" if name in lists else "boolean"] for name in FIELDS[kind]}
+    nested = dict.fromkeys(("links", "nodes", "risk_groups", "route", "modules"), "array") | {"attributes": "object"}
+    types = {name: ["string", "number", nested.get(name, "boolean")] for name in FIELDS[kind]}
     return {"type": "object", "properties": {name: {"type": types[name]} for name in types if name not in without}}
 
 
-NOT_DEFAULTS = ("id", "source", "target", "lon", "lat", "x", "y", "added", "risk_groups", "reverse_id")
+NOT_DEFAULTS = (
+    "id",
+    "source",
+    "target",
+    "lon",
+    "lat",
+    "x",
+    "y",
+    "added",
+    "risk_groups",
+    "reverse_id",
+    "route",
+    "transit",
+)
 Record = dict[str, Any]
 
 
@@ -61,13 +75,55 @@ def _nothing_as(empty: Any) -> BeforeValidator:
 Step = Annotated[Record, BeforeValidator(_use)]
 
 
+class Gravity(Parameters):
+    gravity: str | float = Field(description="The total demand, shared out by the product of two nodes' `users`.")
+
+
+def _demand_form(value: Any) -> str | None:
+    if isinstance(value, Mapping | Parameters):
+        return next((f"({key})" for key in ("gravity", "matrices") if key in dict(value)), "(file)")
+    several = isinstance(value, list) and value and all(isinstance(item, str) for item in value)
+    return "(files)" if several else _form(value)
+
+
+class Matrices(Parameters):
+    matrices: dict[Text, _table("demands")] = Field(min_length=1, description="By name, such as the busy hours.")  # type: ignore[valid-type]
+
+
+Demands = Annotated[
+    Annotated[str, Tag("(name)")]
+    | Annotated[TableFile, Tag("(file)")]
+    | Annotated[list[Annotated[Record, WithJsonSchema(_record_schema("demands"))]], Tag("(list)")]
+    | Annotated[list[str], Tag("(files)")]
+    | Annotated[Gravity, Tag("(gravity)")]
+    | Annotated[Matrices, Tag("(matrices)")],
+    Discriminator(
+        _demand_form, custom_error_type="form", custom_error_message="should be a file name, {file: ...} or a list"
+    ),
+]
+
+
+class SharedRoutes(Parameters):
+    within: float = Field(0.2, gt=0, le=1e6, description="How near routes must be to share a fate, in km.")
+    for_at_least: float = Field(5, gt=0, description="How far they must stay so, in km.")
+
+
 class NetworkSection(Parameters, ReadOptions):
     file: str | None = Field(None, description="A network file, relative to the scenario, or topohub:KEY.")
     nodes: _table("nodes") | None = None  # type: ignore[valid-type]
     links: _table("links") | None = None  # type: ignore[valid-type]
     generate: Step | None = None
-    demands: _table("demands") | None = Field(None, description="`uniform`, a table file or a list.")  # type: ignore[valid-type]
+    demands: Demands | None = Field(
+        None, description="`uniform`, a table file, a list, {gravity: 2T} or several files."
+    )
+    mirror_demands: bool = Field(False, description="Add each demand's volume the other way too.")
     risk_groups: _table("risk_groups") | None = None  # type: ignore[valid-type]
+    shared_routes: Annotated[
+        SharedRoutes | None, BeforeValidator(lambda value: {} if value is True else None if value is False else value)
+    ] = Field(None, description="Derive risk groups from drawn routes that run together.")
+    hazards: str | list[str] | None = Field(
+        None, description="GeoJSON or KML layers, whose polygons become risk groups."
+    )
     defaults: Defaults = Field(Defaults(), description="For elements that state none, new links included.")
     cuts_per_km_year: float = Field(0.002, ge=0, description="For links with no failure data.")
     repair_hours: float = Field(12, gt=0, description="For elements with no repair time.")
@@ -78,6 +134,9 @@ class NetworkSection(Parameters, ReadOptions):
         if (self.file is not None) + tables + (self.generate is not None) != 1:
             raise ValueError("give exactly one of `file`, `nodes` with `links`, or `generate`")
         return self
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{name: getattr(self, name) for name in ReadOptions.model_fields})
 
 
 class GeneratedCandidates(Parameters):
@@ -125,7 +184,7 @@ class DesignHead(StepHead):
         | Annotated[GeneratedCandidates, Tag("(settings)")]
         | Annotated[_CandidateRows, Tag("(list)")],
         _one_of("should be `all`, a file name, a list, or settings such as {cost_per_km: 2}"),
-    ] = Field("all", description="`all`, a table file, a list, or how to generate them.")
+    ] = Field("all", description="`all`, `planned`, a table file, a list, or how to generate them.")
     must_build: list[CandidateName] = Field([], description="Candidates, by id or by their two ends.")
     must_not_build: list[CandidateName] = Field([], description="Candidates, by id or by their two ends.")
     max_degree: (
@@ -138,18 +197,8 @@ class DesignHead(StepHead):
     time_limit: float = Field(300, gt=0, le=1e9, description="Seconds.")
 
 
-class Check(Parameters):
-    metric: Text = Field(description="A metric's id.")
-    value: str | None = Field(None, description="One of its values; by default the first headline value.")
+class Check(Threshold):
     design: Text | None = Field(None, description="Check the network as this design leaves it.")
-    at_least: float | None = None
-    at_most: float | None = None
-
-    @model_validator(mode="after")
-    def _has_threshold(self) -> Check:
-        if self.at_least is None and self.at_most is None:
-            raise ValueError("give `at_least` or `at_most`")
-        return self
 
 
 class Sweep(Parameters):
@@ -167,6 +216,7 @@ class Scenario(Parameters):
     version: Literal[1] = 1
     name: Text | None = None
     seed: int = Field(0, ge=0, lt=2**63)
+    cost_unit: Text | None = Field(None, max_length=20, description="What costs are in, such as kEUR.")
     network: Annotated[
         NetworkSection | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
     ] = None

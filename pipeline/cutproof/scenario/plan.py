@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.model.network import Network
-from cutproof.plugin.design import DesignMethod, Requirement
+from cutproof.plugin.design import DesignMethod
 from cutproof.plugin.metric import Metric
-from cutproof.plugin.registry import MissingPlugin, PluginFault, Registry
+from cutproof.plugin.registry import BUILT_IN, MissingPlugin, PluginFault, Registry
+from cutproof.plugin.requirement import Requirement
 from cutproof.reading.files import Files, ReadOptions
 from cutproof.scenario.candidates import CandidatePlan, plan_candidates
 from cutproof.scenario.document import Document, Path, plain
 from cutproof.scenario.model import DesignHead, Scenario, StepHead
-from cutproof.scenario.network_section import Sources, build_network, generator_of, split_step
+from cutproof.scenario.network_section import build_network, generator_of, split_step
+from cutproof.scenario.sources import Sources
 from cutproof.scenario.validation import joined, validate, validate_parameters, validate_scenario
 
 
@@ -60,7 +62,9 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*self.registry.broken, *self.files.warnings, *self.network.warnings]))
+        return list(
+            dict.fromkeys([*self.registry.broken, *self.registry.notes, *self.files.warnings, *self.network.warnings])
+        )
 
     def resolved(self) -> dict[str, Any]:
         """The scenario with every default and id filled in."""
@@ -79,14 +83,14 @@ def make_plan(
     """
     scenario = validate_scenario(document)
     section = scenario.network
-    options = ReadOptions(**section.model_dump(include=set(ReadOptions.model_fields))) if section else ReadOptions()
+    options = section.read_options() if section else ReadOptions()
     sources = Sources(document, files, options)
     plan = Plan(scenario, Network(), registry, files)
     if section:
         plan.network = network or build_network(section, sources, registry, scenario.seed)
         plan.link_defaults = sources.defaults("links", section.defaults.link)
     planner = _Planner(scenario, sources, registry, plan.network, lenient)
-    plan.metrics = planner.steps("metrics", planner.metric)
+    plan.metrics = planner.plan_metrics()
     plan.designs = planner.steps("designs", planner.design)
     planner.checks()
     for i, name in enumerate(scenario.network_formats):
@@ -102,7 +106,7 @@ def check_settings(document: Document, registry: Registry) -> None:
     if scenario.network and scenario.network.generate:
         generator_of(scenario.network.generate, document, registry, 0)
     planner = _Planner(scenario, Sources(document, Files(), ReadOptions()), registry, None, False)
-    planner.steps("metrics", planner.metric)
+    planner.plan_metrics()
     planner.steps("designs", planner.design_settings)
     planner.checks()
 
@@ -115,9 +119,9 @@ def step_ids(steps: list[dict[str, Any]], document: Document, kind: str) -> list
     for i, head in enumerate(heads):
         if head.id in ids:
             raise InputError(f"two steps have the id {quoted(head.id)}", document.place(kind, i, "id"), "Rename one.")
-        name, count = head.id or head.use, 1
+        name, count = head.id or head.use.removeprefix(BUILT_IN), 1
         while head.id is None and (name in ids or name in given):
-            name = f"{head.use}_{(count := count + 1)}"
+            name = f"{head.use.removeprefix(BUILT_IN)}_{(count := count + 1)}"
         ids.append(name)
     return ids
 
@@ -129,6 +133,11 @@ class _Planner:
     registry: Registry
     network: Network | None
     lenient: bool
+    metrics: dict[str, Any] = field(default_factory=dict)
+
+    def plan_metrics(self) -> dict[str, Any]:
+        self.metrics.update(self.steps("metrics", self.metric))
+        return self.metrics
 
     def steps(self, kind: str, plan_one: Callable[[Mapping[str, Any], Path], Any]) -> dict[str, Any]:
         steps = getattr(self.scenario, kind)
@@ -145,7 +154,7 @@ class _Planner:
 
     def _parameters(self, model: Any, data: Mapping[str, Any], path: Path) -> Any:
         document, seed = self.sources.document, self.scenario.seed
-        return validate_parameters(model, data, document, path, self.network, self.registry, seed)
+        return validate_parameters(model, data, document, path, self.network, self.registry, seed, self.metrics)
 
     def _find(self, kind: str, name: str, path: Path) -> Any:
         with located(self.sources.document.place(*path)):
@@ -166,13 +175,14 @@ class _Planner:
             self._need_network(metric.name)
         parameters = self._parameters(metric.parameters, split_step(StepHead, step)[1], path)
         self._check(metric, parameters)
-        return MetricStep(metric, parameters, {"use": metric.name, **_dump(parameters)})
+        return MetricStep(metric, parameters, {"use": step["use"], **_dump(parameters)})
 
     def design_settings(self, step: Mapping[str, Any], path: Path) -> tuple[DesignMethod, Any, list[Any]]:
         method: DesignMethod = self._find("design_methods", step["use"], (*path, "use"))
         self._need_network(method.name)
         # One model for the shared keys and the method's own, so that a typo in either gets its suggestion.
-        settings = self._parameters(joined(DesignHead, method.parameters), step, path)
+        given = step if method.new_links_by_default else {"candidates": [], **step}
+        settings = self._parameters(joined(DesignHead, method.parameters), given, path)
         requirements = []
         for name, value in settings.require.items():
             where = (*path, "require", name)
@@ -184,9 +194,11 @@ class _Planner:
             with located(self.sources.document.place(*where)):
                 self._check(requirement, parameters)
             requirements.append((requirement, parameters))
-        if method.check:
-            with self.registry.blamed(method):
+        with self.registry.blamed(method):
+            if method.check:
                 method.check(list(settings.require), settings)
+            if method.check_network and self.network is not None:
+                method.check_network(self.network, settings)
         return method, settings, requirements
 
     def design(self, step: Mapping[str, Any], path: Path) -> DesignStep:
@@ -196,7 +208,9 @@ class _Planner:
         limit = settings.max_degree
         limits = [limit.get(node.id) if isinstance(limit, dict) else limit for node in self.network.nodes]
         max_degree = np.array([np.inf if value is None else value for value in limits], float)
-        resolved = _dump(settings) | {"require": {item.name: _dump(values) for item, values in requirements}}
+        resolved = _dump(settings) | {
+            "require": {name: _dump(values) for name, (_, values) in zip(settings.require, requirements, strict=True)}
+        }
         return DesignStep(method, settings, resolved, requirements, candidates, max_degree, settings.time_limit)
 
     def checks(self) -> None:

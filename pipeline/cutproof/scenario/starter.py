@@ -8,6 +8,8 @@ from typing import Any
 from cutproof.model.network import Network
 
 AUDIT_SECONDS = 10
+_FIRST_LOOK = {"max_states": 4_000, "loss_tolerance": 0.05, "must_converge": False}
+"""An audit wants the size of the expected loss and its likeliest cause, and takes the bounds that these states give."""
 _FAILURE_KINDS = ("link", "node", "risk_group")
 
 
@@ -39,7 +41,9 @@ def audit_metrics(network: Network, depth: int, time_limit: float | None) -> lis
     limit = {"time_limit": AUDIT_SECONDS if time_limit is None else time_limit}
     metrics = structure_metrics(network, depth, time_limit)
     if _can_fail(network):
-        metrics += [{"use": "reliability", **limit}, {"use": "performance_bounds", "max_states": 20_000, **limit}]
+        metrics += [{"use": "reliability", **limit}, {"use": "performance_bounds", **_FIRST_LOOK, **limit}]
+    if any(group.shared_length for group in network.risk_groups):
+        metrics.insert(0, {"use": "cutproof:shared_routes"})
     return metrics + [{"use": "link_load", **limit}] * _can_fill(network)
 
 

@@ -19,15 +19,18 @@ from cutproof.scenario.model import SCENARIO_VERSION, Scenario
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def validate(model: type[Model], data: Any, document: Document, path: Path, network: Network | None = None) -> Model:
+def validate(
+    model: type[Model], data: Any, document: Document, path: Path, context: Mapping[str, Any] | None = None
+) -> Model:
+    """`context` holds the `network` and the planned `metrics`, for the fields that refer to them."""
     try:
-        return model.model_validate(data, context={"network": network})
+        return model.model_validate(data, context=context)
     except ValidationError as invalid:
         # Of a union's complaints, the deepest comes from the form that the user meant.
         errors = invalid.errors()
         error = max((e for e in errors if e["loc"][:1] == errors[0]["loc"][:1]), key=lambda e: len(e["loc"]))
-    context = error.get("ctx", {})
-    inner = _existing(data, (*error["loc"], *([context["key"]] if "key" in context else [])))
+    detail = error.get("ctx", {})
+    inner = _existing(data, (*error["loc"], *([detail["key"]] if "key" in detail else [])))
     name = next((part for part in reversed((*path, *inner)) if isinstance(part, str)), "the scenario")
     message = error["msg"].removeprefix("Value error, ")
     if error["type"] == "missing":
@@ -79,6 +82,7 @@ def validate_parameters(
     network: Network | None,
     registry: Registry,
     seed: int,
+    metrics: Mapping[str, Any] | None = None,
 ) -> Any:
     """A plugin's parameters, with the scenario's seed and the chosen state measure filled in."""
     measure = None
@@ -87,7 +91,7 @@ def validate_parameters(
             measure = registry.find("state_measures", str(data.get("measure", model.model_fields["measure"].default)))
         model = joined(model, measure.parameters)
     seeded = {"seed": seed, **data} if "seed" in model.model_fields else data
-    parameters = validate(model, seeded, document, path, network)
+    parameters = validate(model, seeded, document, path, {"network": network, "metrics": metrics})
     if measure:
         parameters._state_measure = measure  # type: ignore[attr-defined]
         if measure.check and network is not None:

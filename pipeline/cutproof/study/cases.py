@@ -198,5 +198,11 @@ def _file_names(scenario: Mapping[str, Any]) -> list[str]:
     network = scenario.get("network") or {}
     designs = [step for step in scenario.get("designs") or () if isinstance(step, Mapping)]
     given = [*(network.get(key) for key in ("file", *_TABLES)), *(step.get("candidates") for step in designs)]
+    demands, hazards = network.get("demands"), network.get("hazards")
+    given += hazards if isinstance(hazards, list) else [hazards]
+    if isinstance(demands, list):
+        given += [entry for entry in demands if isinstance(entry, str)]
+    elif isinstance(demands, Mapping) and isinstance(demands.get("matrices"), Mapping):
+        given += demands["matrices"].values()
     names = [entry.get("file") if isinstance(entry, Mapping) else entry for entry in given]
-    return [name for name in names if isinstance(name, str) and name not in ("all", "uniform")]
+    return [name for name in names if isinstance(name, str) and name not in ("all", "uniform", "planned")]

@@ -2,11 +2,20 @@
 
 from cutproof import Format, hookimpl
 from cutproof_plugins.formats import (
+    containerlab,
+    dot,
     edge_list,
     geojson,
     gml,
+    gnpy,
     graphml,
+    isis,
+    kml,
+    net2plan,
     node_link,
+    ofds,
+    ospf,
+    pyntm,
     repetita,
     sndlib,
     tables,
@@ -17,17 +26,9 @@ from cutproof_plugins.formats import (
 
 @hookimpl
 def cutproof_formats() -> list[Format]:
-    return [
-        tables.XLSX,
-        sndlib.XML,
-        graphml.FORMAT,
-        sndlib.NATIVE,
-        geojson.FORMAT,
-        node_link.FORMAT,
-        gml.FORMAT,
-        repetita.FORMAT,
-        tsplib.FORMAT,
-        tables.CSV,
-        edge_list.FORMAT,
-        topohub_source.FORMAT,
-    ]
+    archives = [kml.KMZ, gnpy.WORKBOOK, tables.XLSX]
+    xml = [sndlib.XML, graphml.FORMAT, kml.KML, net2plan.FORMAT]
+    json = [ofds.FORMAT, gnpy.JSON, geojson.FORMAT, node_link.FORMAT]
+    text = [sndlib.NATIVE, gml.FORMAT, repetita.FORMAT, tsplib.FORMAT, pyntm.FORMAT, dot.FORMAT, containerlab.FORMAT]
+    loose = [ospf.FORMAT, isis.FORMAT, tables.CSV, edge_list.FORMAT, tables.TEXT]
+    return [*archives, *xml, *json, *text, *loose, topohub_source.FORMAT]

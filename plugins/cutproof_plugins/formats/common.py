@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
-from cutproof import InputError, InputFile, Network, stated
+from cutproof import InputError, InputFile, Network, listed, stated
 
 MAX_NESTING = 64
 Lost = Callable[[str], None]
@@ -73,8 +75,30 @@ def position(point: tuple[Any, Any] | None, geographic: bool) -> dict[str, Any]:
     return dict(zip(("lon", "lat") if geographic else ("x", "y"), point, strict=True)) if point else {}
 
 
+def typed(token: str) -> Any:
+    """A bare token as a number, if it is written just as that number would be."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            if repr(number := kind(token[:30])) == token and math.isfinite(number):
+                return number
+    return token
+
+
+def scalars(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if not isinstance(value, dict | list)}
+
+
+def left_out(file: InputFile, counts: Mapping[str, int]) -> None:
+    """Name what a file holds that a Network cannot."""
+    if found := [f"{number:,} {what}" for what, number in counts.items() if number]:
+        file.warn(f"{file.name}: left out, as Cutproof does not model them: {listed(found)}.")
+
+
 def zoo_link(attributes: dict[str, Any]) -> dict[str, Any]:
     """A link's attributes with the Topology Zoo's speed, which is in bit/s, as its capacity."""
+    if "LinkStatus" in attributes and "LinkLabel" in attributes:
+        # The Zoo's published counts include the links that a map marks as planned.
+        attributes["ZooStatus"] = attributes.pop("LinkStatus")
     speed, unit, raw = (attributes.pop(f"LinkSpeed{part}", None) for part in ("", "Units", "Raw"))
     if raw is not None:
         attributes.setdefault("capacity", f"{raw} bps")

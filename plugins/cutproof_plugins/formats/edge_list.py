@@ -42,6 +42,7 @@ def _attributes(text: str, place: str) -> dict[str, Any]:
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """A plain edge list."""
+    builder.expect(links=len(re.findall(r"(?m)^[^#%\s]", file.text)) - 1)
     for source, target, values, place in _links(file):
         builder.add_link(source, target, values, place)
 
@@ -49,6 +50,9 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
 def recognises(file: InputFile) -> bool:
     # A table with an unknown header, or a damaged file of another format, must not pass for an edge list.
     if file.is_workbook or PurePath(file.name).suffix.lower() not in ("", ".txt", ".dat", *FORMAT.extensions):
+        return False
+    first = next(numbered_lines(file), ("", ""))[1].lower().replace(",", " ").split()
+    if not (tuple(first[:2]) in _HEADERS and first[2:] in ([], ["weight"])) and NetworkBuilder.finds_tables(file):
         return False
     try:
         return bool(list(islice(_links(file), 3)))

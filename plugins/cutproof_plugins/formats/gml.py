@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, stated
-from cutproof_plugins.formats.common import MAX_NESTING, Lost, graph_attributes, starts_like, zoo_link
+from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, flattened
+from cutproof_plugins.formats.common import MAX_NESTING, Lost, graph_attributes, starts_like, typed, zoo_link
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&(?:#(\d{1,7})|#x[0-9a-fA-F]{1,6}|\w{2,8});")
@@ -55,29 +55,44 @@ def _parse(file: InputFile) -> _Block:
         else:
             if token[0] == '"' and (len(token) == 1 or token[-1] != '"'):
                 raise InputError("a quote opens here and never closes", file.at(line))
-            stack[-1].values[key] = _ENTITY.sub(_unescape, token[1:-1]) if token[0] == '"' else token
+            stack[-1].values[key] = _ENTITY.sub(_unescape, token[1:-1]) if token[0] == '"' else typed(token)
             key = None
     if len(stack) > 1 or key:
         raise InputError("the file ends before this [ is closed", file.at(stack[-1].line), "Is it cut short?")
     return stack[0]
 
 
+def _route(edge: _Block) -> dict[str, Any]:
+    """The bends that yEd draws have no longitude, and are no route."""
+    points = [point.values for block in edge.named("points") for point in block.named("point")]
+    route = [(point["Longitude"], point.get("Latitude")) for point in points if "Longitude" in point]
+    return {"route": route} if len(route) > 1 else {}
+
+
+def _writable(values: dict[str, Any]) -> dict[str, Any]:
+    """A GML key is one word, so other attributes go into the JSON under `attributes`."""
+    odd = {key: value for key, value in values.items() if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", key)}
+    plain = {key: "true" if key == "transit" else value for key, value in values.items() if key not in odd}
+    return plain | ({"attributes": json.dumps(json.loads(values.get("attributes", "{}")) | odd)} if odd else {})
+
+
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """GML, including the Topology Zoo's, yEd's and Gephi's."""
+    builder.expect(**{kind: file.text.count(f"{word} [") for kind, word in (("nodes", "node"), ("links", "edge"))})
     if len(graphs := _parse(file).named("graph")) != 1:
         raise InputError(f"expected one `graph [`, found {len(graphs)}", file.name)
     graph = graphs[0]
     for node in graph.named("node"):
-        if node.values.get("isGroup") == "1":
+        if str(node.values.get("isGroup")) == "1":
             continue
         drawn = {axis: block.values.get(axis) for block in node.named("graphics") for axis in "xy"}
-        label = node.values.get("label") or node.values.get("name")
+        label = node.values.get("label", "")
+        label = node.values.get("name") if label == "" else label
         builder.add_node(node.values.get("id"), drawn | node.values, file.at(node.line), label)
     for edge in graph.named("edge"):
-        builder.add_link(
-            edge.values.get("source"), edge.values.get("target"), zoo_link(edge.values), file.at(edge.line)
-        )
-    builder.name = graph.values.get("name") or graph.values.get("label") or ""
+        values = _route(edge) | zoo_link(edge.values)
+        builder.add_link(values.get("source"), values.get("target"), values, file.at(edge.line))
+    builder.name = str(graph.values.get("name") or graph.values.get("label") or "")
     builder.add_graph_attributes(graph.values, file.at(graph.line), by_label=True)
 
 
@@ -96,9 +111,11 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
 
     overall = {"name": network.name} | {kind: json.dumps(rows) for kind, rows in graph_attributes(network).items()}
     lines = ["graph [", "  multigraph 1", *(f"  {key} {_literal(value)}" for key, value in overall.items())]
-    lines += [block("node", stated(node) | {"id": i, "label": node.id}) for i, node in enumerate(network.nodes)]
+    lines += [
+        block("node", _writable(flattened(node)) | {"id": i, "label": node.id}) for i, node in enumerate(network.nodes)
+    ]
     for link, (source, target) in zip(network.links, network.ends.tolist(), strict=True):
-        lines.append(block("edge", stated(link) | {"source": source, "target": target}))
+        lines.append(block("edge", _writable(flattened(link)) | {"source": source, "target": target}))
     return {"": "\n".join([*lines, "]\n"]).encode()}
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, stated
+from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, flattened
 from cutproof_plugins.formats.common import (
     Lost,
     dump_json,
@@ -23,6 +23,8 @@ def _point(node: dict[str, Any]) -> tuple[Any, Any] | None:
 
 
 def add_graph(file: InputFile, data: dict[str, Any], builder: NetworkBuilder, geographic: bool) -> None:
+    sizes = {key: len(found) for key in ("nodes", "edges", "links") if isinstance(found := data.get(key), list)}
+    builder.expect(nodes=sizes.get("nodes", 0), links=sizes.get("edges", sizes.get("links", 0)))
     for i, (node, place) in enumerate(objects(data, "nodes", file)):
         key = node.get("id", i)
         label = (node.get("name") or node.get("label")) if isinstance(key, int) else None
@@ -31,6 +33,7 @@ def add_graph(file: InputFile, data: dict[str, Any], builder: NetworkBuilder, ge
     for link, place in objects(data, "edges" if "edges" in data else "links", file):
         ends = [link.get("source", link.get("from")), link.get("target", link.get("to"))]
         source, target = (names.get(end, end) if isinstance(end, str) else end for end in ends)
+        link.pop("key", None)
         builder.add_link(source, target, link, place)
     if isinstance(overall := data.get("graph"), dict):
         builder.name = str(overall.get("name") or "")
@@ -61,8 +64,8 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
             "directed": False,
             "multigraph": True,
             "graph": {"name": network.name, **graph_attributes(network)},
-            "nodes": [stated(node) for node in network.nodes],
-            "edges": [stated(link) | {"key": link.id} for link in network.links],
+            "nodes": [flattened(node) for node in network.nodes],
+            "edges": [flattened(link) | {"key": link.id} for link in network.links],
         }
     )
 

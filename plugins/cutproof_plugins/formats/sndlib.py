@@ -1,8 +1,9 @@
-"""SNDlib's native and XML formats. A link's capacity is its pre-installed one; modules are not read."""
+"""SNDlib's native and XML formats. A link's capacity is its pre-installed one, and its modules can be bought."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from cutproof import Demand, Format, InputError, InputFile, Network, NetworkBuilder
@@ -22,8 +23,9 @@ def _nonzero(value: str | None) -> str | None:
     return None if value is None or re.fullmatch(r"0*[.,]?0*", value) else value
 
 
-def _link(name: str | None, capacity: str | None, setup_cost: str | None) -> dict[str, Any]:
-    return {"id": name, "capacity": _nonzero(capacity), "cost": _nonzero(setup_cost)}
+def _link(name: str | None, capacity: str | None, setup_cost: str | None, modules: Iterable[Any]) -> dict[str, Any]:
+    offered = [{"capacity": size, "cost": price} for size, price in modules]
+    return {"id": name, "capacity": _nonzero(capacity), "cost": _nonzero(setup_cost), "modules": offered}
 
 
 def _sections(file: InputFile) -> dict[str, _Rows]:
@@ -61,7 +63,9 @@ def read_native(file: InputFile, builder: NetworkBuilder) -> None:
         builder.add_node(words[0], position(points.get(words[0]), geographic), place)
     for place, words in sections["LINKS"]:
         figures = dict(enumerate(words[5:9])) if "(" not in words[5:9] else {}
-        builder.add_link(words[2], words[3], _link(words[0], figures.get(0), figures.get(3)), place)
+        modules = words[10:-1] if figures and words[9:10] == ["("] else []
+        values = _link(words[0], figures.get(0), figures.get(3), zip(modules[::2], modules[1::2], strict=False))
+        builder.add_link(words[2], words[3], values, place)
     for place, words in sections.get("DEMANDS", []):
         builder.add_demand(words[2], words[3], words[6], place)
 
@@ -83,7 +87,8 @@ def read_xml(file: InputFile, builder: NetworkBuilder) -> None:
             builder.add_node(node.attributes.get("id"), at, file.at(node.line))
     for link in root.descendants("link"):
         installed = next((module.value("capacity") for module in link.named("preInstalledModule")), None)
-        values = _link(link.attributes.get("id"), installed, link.value("setupCost"))
+        modules = [(module.value("capacity"), module.value("cost")) for module in link.descendants("addModule")]
+        values = _link(link.attributes.get("id"), installed, link.value("setupCost"), modules)
         builder.add_link(link.value("source"), link.value("target"), values, file.at(link.line))
     _add_xml_demands(file, root, builder)
 

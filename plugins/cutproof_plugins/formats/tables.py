@@ -6,7 +6,7 @@ import io
 from datetime import datetime
 from typing import Any
 
-from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, csv_bytes, stated
+from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, csv_bytes, flattened, stated
 from cutproof_plugins.formats.common import Lost, starts_like
 
 _HEADERS = {
@@ -26,7 +26,7 @@ class _AllDigits(float):
 
 
 def _tables(network: Network) -> dict[str, list[dict[str, Any]]]:
-    tables = {kind: [stated(item) for item in getattr(network, kind)] for kind in ("nodes", "links", "demands")}
+    tables = {kind: [flattened(item) for item in getattr(network, kind)] for kind in ("nodes", "links", "demands")}
     tables["risk_groups"] = []
     for group in network.risk_groups:
         own = {key: value for key, value in stated(group).items() if key not in ("links", "nodes")}
@@ -40,22 +40,29 @@ def read_csv(file: InputFile, builder: NetworkBuilder) -> None:
     builder.add_tables(file)
 
 
+def read_text(file: InputFile, builder: NetworkBuilder) -> None:
+    """Tables in any other text: Markdown, columns lined up with spaces, or an adjacency matrix."""
+    builder.add_tables(file)
+
+
 def write_csv(network: Network, lost: Lost) -> dict[str, bytes]:
     # Empty tables are written too, or an earlier network's would be read back with this one.
     return {"" if kind == "links" else kind: csv_bytes(rows, _HEADERS[kind]) for kind, rows in _tables(network).items()}
 
 
 def read_xlsx(file: InputFile, builder: NetworkBuilder) -> None:
-    """An xlsx workbook with sheets of links, nodes, demands and risk groups."""
+    """An xlsx, xls or ods workbook with sheets of links, nodes, demands and risk groups."""
     if not file.is_workbook:
-        raise InputError("this is not an xlsx workbook", file.name, "Save it as xlsx, without a password, or as CSV.")
+        raise InputError(
+            "this is not an xlsx workbook, nor xls or ods", file.name, "Save it as xlsx, without a password, or as CSV."
+        )
     builder.add_tables(file)
 
 
 def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
     import xlsxwriter
 
-    buffer = io.BytesIO()
+    buffer, too_long = io.BytesIO(), set[str]()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # Equal networks give equal files.
         for kind, rows in _tables(network).items():
@@ -71,11 +78,14 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
             for line, row in enumerate(rows, 1):
                 for key, value in row.items():
                     if isinstance(value, str):
-                        sheet.write_string(line, columns.index(key), value)
                         if len(value) > _CELL_CHARACTERS:
-                            lost(f"names of more than {_CELL_CHARACTERS:,} characters")
+                            too_long.add({"route": "routes", "area": "areas"}.get(key, "names"))
+                            value = "" if key in ("route", "area") else value
+                        sheet.write_string(line, columns.index(key), value)
                     else:
-                        sheet.write(line, columns.index(key), value if value is True else _AllDigits(value))
+                        sheet.write(line, columns.index(key), value if isinstance(value, bool) else _AllDigits(value))
+    for what in sorted(too_long):
+        lost(f"{what} of more than {_CELL_CHARACTERS:,} characters")
     return {"": buffer.getvalue()}
 
 
@@ -83,6 +93,11 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
 _LINE = r"(?![ \t]*[{<]).*"
 _has_header = starts_like(rf"(?i)\A({_LINE}\n){{0,20}}{_LINE}\b(source|from|src|a.?end|latitude|lat)\b.{{0,40}}[,;\t]")
 CSV = Format("csv", read_csv, extensions=(".csv", ".tsv"), recognises=_has_header, write=write_csv)
+TEXT = Format("text_table", read_text, extensions=(".md",), recognises=NetworkBuilder.finds_tables, replaceable=True)
 XLSX = Format(
-    "xlsx", read_xlsx, extensions=(".xlsx", ".xlsm"), recognises=lambda file: file.is_workbook, write=write_xlsx
+    "xlsx",
+    read_xlsx,
+    extensions=(".xlsx", ".xlsm", ".xls", ".ods"),
+    recognises=lambda file: file.is_workbook,
+    write=write_xlsx,
 )

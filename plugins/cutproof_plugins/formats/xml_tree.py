@@ -7,12 +7,14 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
+from xml.etree import ElementTree
 from xml.sax import ContentHandler, SAXParseException
 
 from cutproof import InputError, InputFile
-from cutproof_plugins.formats.common import MAX_NESTING
+from cutproof_plugins.formats.common import MAX_NESTING, Lost
 
 MAX_ELEMENTS = 10_000_000
+_NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 
 
 @dataclass(slots=True)
@@ -84,3 +86,11 @@ def parse_xml(file: InputFile) -> Element:
     except (LookupError, ValueError) as error:
         raise InputError(f"invalid XML declaration: {error}", file.at(1)) from None
     return handler.open[0].children[0]
+
+
+def xml_bytes(root: ElementTree.Element, lost: Lost) -> bytes:
+    ElementTree.indent(root)
+    text, replaced = _NOT_XML.subn(lambda found: f"\\x{ord(found[0]):02x}", ElementTree.tostring(root, "unicode"))
+    if replaced:
+        lost("control characters in names, so they are spelt out")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'.encode()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cutproof import Highlight, Metric, MetricResult, Network, Parameters, listed
-from cutproof_plugins.arrays import cut_off, failure_text, graph_of, link_ids, node_ids
+from cutproof_plugins.arrays import cut_off, failure_text, failure_view, graph_of, link_ids, node_ids
 from cutproof_plugins.wording import count
 from cutproof_solvers.graphs.connectivity import bridges_and_cut_nodes, minimum_link_cut, minimum_node_cut
 from cutproof_solvers.graphs.graph import components
@@ -35,7 +35,7 @@ def connectivity(network: Network, _: Parameters) -> MetricResult:
                 f"{'Edge' if kind == 'link' else 'Node'} connectivity is {len(failed)}: "
                 f"losing {failure_text(network, items)} cuts off {listed(apart_ids, 5)}."
             )
-            views.append(Highlight(f"Minimum {kind} cut", **{f"failed_{kind}s": ids}))
+            views.append(failure_view(network, f"Minimum {kind} cut", items))
     if label.max() == 0 and not len(by_node.failed):
         findings.append(f"Node connectivity is {by_node.value:g}, the most that {count(graph.nodes, 'node')} can have.")
     if len(bridges) or len(cut_nodes):
@@ -52,7 +52,9 @@ def connectivity(network: Network, _: Parameters) -> MetricResult:
         "bridges": link_ids(network, bridges),
         "cut_nodes": node_ids(network, cut_nodes),
     }
-    return MetricResult(values, tables={"minimum_cuts": rows}, findings=findings, highlights=views)
+    return MetricResult(
+        values, tables={"minimum_cuts": rows}, findings=findings, highlights=views, concern=float(label.max() > 0)
+    )
 
 
 METRIC = Metric("connectivity", connectivity, headline=("edge", "node"))

@@ -20,7 +20,8 @@ from cutproof_solvers.graphs.traffic import Traffic, further_losses, listed_traf
 from cutproof_solvers.reliability.solve import Limits, terminal_reliability
 from cutproof_solvers.routing.igp import exposure
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, Ints, threaded
+from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.threads import threaded
 
 SECONDS_PER_YEAR = 60 * MINUTES_PER_YEAR
 _MOST_TIERS = 200

@@ -16,7 +16,8 @@ from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.routing.rerouting import loads_by_failure
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, threaded
+from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.threads import threaded
 
 Failure = tuple[int, ...]
 _ROUNDING = 1e-9

@@ -42,6 +42,7 @@ class Settings(MeasureParameters):
     max_states: int = Field(1_000_000, ge=1, le=50_000_000, description="The most states to visit.")
     method: Literal["lee", "li_silvester", "yang_kubat"] = Field("lee", description="How the upper bound is found.")
     time_limit: float = Field(60, gt=0, description="Seconds.")
+    must_converge: bool = Field(True, description="Whether reaching max_states before the tolerance is worth saying.")
 
 
 def _evaluator(network: Network, settings: Settings) -> Callable[[Bools], Floats]:
@@ -132,7 +133,11 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
     findings = [
         f"Expected {settings.measure.replace('_', ' ')} is {span}, against {best:.6g} with nothing failed, "
         f"from {count(last['states'], 'state')} with {percent(last['coverage'])} of the probability."
-        + ("" if met.any() or exact else " It stopped at its limit, short of the tolerance.")
+        + (
+            ""
+            if met.any() or exact or not settings.must_converge
+            else " It stopped at its limit, short of the tolerance."
+        )
     ]
     views = []
     if costly and (failed := tree.failed(costly[0][1])):
@@ -160,6 +165,7 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         assumptions=[*data.assumptions, *(notes(network, settings) if notes else ())],
         charts=[chart],
         highlights=views,
+        title=f"Expected {settings.measure.replace('_', ' ')}",
     )
 
 

@@ -18,6 +18,10 @@ from cutproof_solvers.reliability.solve import Limits, Reliability, terminal_rel
 from cutproof_solvers.runtime.clock import Clock
 
 MAX_SLA_PAIRS = 100_000
+_SHARE_BESIDE_SLA = 0.5
+"""The demands, each a sweep of its own, get the other half of the time."""
+_TURNS = 20
+"""Most demands are quick, so a slow one may take this many even shares of the time that is left."""
 
 
 class Settings(Terminals):
@@ -40,7 +44,7 @@ def _status(found: Reliability) -> Any:
 def reliability(network: Network, settings: Settings) -> MetricResult:
     """The probability that all the terminals are up and connected to each other."""
     clock = Clock(settings.time_limit)
-    own = clock.share(1.0 if settings.sla is None else 0.5)
+    own = clock.share(1.0 if settings.sla is None else _SHARE_BESIDE_SLA)
     limits = Limits(own, settings.memory_limit_mb * 1e6, settings.importance, settings.seed, progress)
     found = _solve(network, settings.positions(network), limits)
     values: dict[str, Any] = {
@@ -113,6 +117,8 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         findings=findings,
         assumptions=network.failure_data.assumptions,
         highlights=views,
+        title="Availability",
+        concern=found.down,
     )
 
 
@@ -123,7 +129,9 @@ def _demands(network: Network, sla: float, limits: Limits) -> Iterator[dict[str,
     for i, (source, target, volume) in enumerate(demands):
         progress(f"demand {i + 1:,} of {len(demands):,}")
         if (pair := frozenset((source, target))) not in solved and not limits.clock.expired:
-            own = replace(limits, clock=limits.clock.share(min(20 / (len(demands) - i), 1.0)), report=lambda _: None)
+            own = replace(
+                limits, clock=limits.clock.share(min(_TURNS / (len(demands) - i), 1.0)), report=lambda _: None
+            )
             solved[pair] = _solve(network, [network.node_index[source], network.node_index[target]], own)
         row = {"source": source, "target": target, "volume": volume}
         if (found := solved.get(pair)) is None:

@@ -11,7 +11,8 @@ from cutproof import FailureStates, Network, NodeId, Parameters, StateMeasure
 from cutproof_plugins import arrays
 from cutproof_solvers.graphs.flows import flows_by_state, make_flow
 from cutproof_solvers.graphs.traffic import Traffic, losses, product_traffic
-from cutproof_solvers.runtime.kernel import Floats, threaded
+from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.threads import threaded
 
 _STATES_PER_TASK = 2048
 

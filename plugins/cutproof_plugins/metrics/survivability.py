@@ -17,6 +17,9 @@ from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.clock import Clock
 
 _SINGLE_FAILURES_LISTED = 20
+_IN_WORDS = {1: "One", 2: "Two", 3: "Three"}
+_RARER = 100
+"""For ranking findings only: each further failure at the same time is taken to be this many times rarer."""
 
 
 class Failures(Parameters):
@@ -72,7 +75,13 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
         [arrays.failure_view(network, f"Worst {failure}", first + np.array(worst.elements))] if worst.elements else []
     )
     return MetricResult(
-        values, status="exact" if exact else "bounded", tables=tables, findings=[finding], highlights=views
+        values,
+        status="exact" if exact else "bounded",
+        tables=tables,
+        findings=[finding],
+        highlights=views,
+        title=f"{_IN_WORDS.get(settings.k, settings.k)} {noun}{'s' * (settings.k != 1)} down",
+        concern=found["lost"] / _RARER ** max(settings.k - 1, 0),
     )
 
 

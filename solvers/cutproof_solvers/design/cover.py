@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 
 class Cover(NamedTuple):
@@ -39,7 +39,7 @@ class Cover(NamedTuple):
     random: Ints
 
 
-@kernel
+@small_kernel(lambda _, __, rows, least: 2 * (len(rows.members) + len(least)))
 def append_rows(cover: Cover, first: int, rows: Sets, least: Ints) -> None:
     for i in range(len(least)):
         row, at = first + i, cover.start[first + i]
@@ -55,7 +55,7 @@ def append_rows(cover: Cover, first: int, rows: Sets, least: Ints) -> None:
             cover.counts[0] += 1
 
 
-@kernel
+@small_kernel(lambda _, columns: 20 * len(columns))
 def flip(cover: Cover, columns: Ints) -> float:
     """Build or remove each column. Returns the change in cost."""
     change = 0.0
@@ -79,7 +79,7 @@ def flip(cover: Cover, columns: Ints) -> float:
     return change
 
 
-@kernel
+@small_kernel(lambda cover, _: 5 + 500 * cover.counts[0])
 def complete(cover: Cover, appeal: Floats) -> int:
     """Cover the short rows greedily, by `appeal` per row helped. Returns a row that cannot be, or −1."""
     start, column, row, link, spare, room, ends = (
@@ -115,7 +115,7 @@ def complete(cover: Cover, appeal: Floats) -> int:
     return -1
 
 
-@kernel
+@small_kernel(lambda _, columns: 5 + 3 * len(columns))
 def redundant(cover: Cover, columns: Ints) -> int:
     """The position of the first chosen column that no row needs, or −1."""
     for i, column in enumerate(columns):
@@ -127,7 +127,7 @@ def redundant(cover: Cover, columns: Ints) -> int:
     return -1
 
 
-@kernel
+@small_kernel(lambda _, __, attempts, ___: 200 * attempts)
 def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
     """Try random chains of swaps until one saves more than `margin`. Returns the attempts that are left.
 

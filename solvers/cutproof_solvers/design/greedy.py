@@ -12,7 +12,7 @@ from cutproof_solvers.design.instance import NONE, Instance, Separator, Trial
 from cutproof_solvers.design.rows import Pool
 from cutproof_solvers.design.separators import Connectivity
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 
 Rule = Literal["cost", "degree", "random"]
 _SIFT_AT = 1024
@@ -98,7 +98,7 @@ class Greedy:
         return -1
 
 
-@kernel
+@small_kernel(lambda allowed, *_: len(allowed) / 2)
 def _favourites(allowed: Bools, ends: Ints, degree: Ints, room: Floats, by_degree: bool, count: int) -> Ints:
     """The first `count` allowed candidates; by degree, of those whose ends have the fewest links together."""
     found, size, least = np.empty(count, np.int64), 0, 2**62

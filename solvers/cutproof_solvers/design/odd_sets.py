@@ -16,7 +16,7 @@ from cutproof_solvers.design.instance import Cut, Instance
 from cutproof_solvers.design.rows import Row
 from cutproof_solvers.graphs.flows import Flow, link_flow, push
 from cutproof_solvers.graphs.graph import Graph, Sets, components, grown, make_graph
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, small_kernel
 
 
 def odd_set_rows(instance: Instance, rows: Sequence[Row], slack: Floats, columns: Ints, x: Floats) -> Iterator[Row]:
@@ -72,7 +72,7 @@ def _handles(graph: Graph, weight: Floats) -> Iterator[Ints]:
                 yield rest
 
 
-@kernel
+@small_kernel(lambda flow, members: len(members) * len(flow.used))
 def _tree_cuts(flow: Flow, members: Ints) -> Sets:
     """The cuts below 1 that Gusfield's construction meets in one component."""
     parent = np.full(len(flow.via), members[0])

@@ -16,7 +16,7 @@ from cutproof_solvers.design.instance import NONE, Cut, Instance, Trial
 from cutproof_solvers.graphs.connectivity import TOLERANCE
 from cutproof_solvers.graphs.graph import Graph, Sets, grown, make_graph, make_sets
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 
 EVERY_CUT = 1_000_000
 
@@ -149,7 +149,7 @@ def _holds(ordered: Ints, value: int) -> bool:
     return low < len(ordered) and ordered[low] == value
 
 
-@kernel
+@small_kernel(lambda block, graph, _: len(block.parts) * (1 + len(graph.arcs) / len(graph.start)))
 def incidence(block: Block, graph: Graph, names: Ints) -> Sets:
     """For each row, the links of `graph` that cross it. `names` are what `excluded` calls those links."""
     (first, nodes), parts, excluded = block
@@ -183,7 +183,7 @@ def _keep(best: Ints, scores: Floats, link: int, score: float) -> None:
     best[at], scores[at] = link, score
 
 
-@kernel
+@small_kernel(lambda block, graph, *_: len(block.parts) * (1 + len(graph.arcs) / len(graph.start)))
 def _cheapest(block: Block, graph: Graph, cost: Floats, count: int) -> Ints:
     label = np.zeros(len(graph.start) - 1, np.int64)
     for i, v in enumerate(block.nodes.members):
@@ -199,7 +199,7 @@ def _cheapest(block: Block, graph: Graph, cost: Floats, count: int) -> Ints:
     return best[: min(size, count)]
 
 
-@kernel
+@small_kernel(lambda ends, *_: 2 * len(ends))
 def _best_by_node(ends: Ints, nodes: int, score: Floats, count: int, below: float) -> Ints:
     best, scores = np.full((nodes, count), -1), np.full((nodes, count), below)
     for link in range(len(score)):
@@ -216,7 +216,7 @@ def best_by_node(instance: Instance, score: Floats, count: int, below: float = n
     return found[found >= 0]
 
 
-@kernel
+@small_kernel(lambda rows, _, __, ends: len(ends) * (1 + len(rows.members) / len(rows.start)))
 def _charges(rows: Sets, parts: Ints, prices: Floats, ends: Ints) -> Floats:
     """`rows` lists, for each node, the rows that name it, and `parts` its part in each of them."""
     start, members = rows

@@ -25,7 +25,7 @@ from cutproof_solvers.graphs.flows import connected_classes, cuts_between, link_
 from cutproof_solvers.graphs.graph import Graph, Sets, components, singletons
 from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.runtime.clock import OutOfTime
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, small_kernel
 
 _MANY = 100
 """A caller that wants this many cuts gets the ones that take longer to find."""
@@ -183,7 +183,7 @@ class Survivability:
         return 1 - worst.loss / self.traffic.total if self.traffic.total else 1.0
 
 
-@kernel
+@small_kernel(lambda _, label, *__: 20 * len(label))
 def _coarsen(traffic: Traffic, label: Ints, allowed: float, order: Ints) -> Ints:
     """Merge parts while too much demand stays separated. Fewer candidates then cross, so the cut is stronger."""
     label, seen = label.copy(), np.zeros(len(label), np.bool_)

@@ -7,13 +7,14 @@ element, and a heap holds each visited state's next child and next sibling: O(lo
 
 from __future__ import annotations
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 
 
 class Batch(NamedTuple):
@@ -103,7 +104,40 @@ class StateTree:
         return sorted([*self._certain.tolist(), *self.ranked[sorted(down)].tolist()])
 
 
-@kernel
+def _visit_with_heapq(
+    odds: Floats,
+    parent: Ints,
+    last: Ints,
+    weight: Floats,
+    keys: Floats,
+    values: Ints,
+    count: int,
+    pending: int,
+    more: int,
+) -> tuple[int, int]:
+    heap, chances, size = (
+        list(zip(keys[:pending].tolist(), values[:pending].tolist(), strict=True)),
+        odds.tolist(),
+        len(odds),
+    )
+    weights, codes = weight[:count].tolist(), list[tuple[int, int]]()
+    while len(codes) < more and (heap or not weights):
+        state = len(weights)
+        key, code = heapq.heappop(heap) if state else (-1.0, 0)
+        above, element = divmod(code, size) if state else (0, -1)
+        weights.append(-key)
+        codes.append((above, element))
+        if element + 1 < size:
+            heapq.heappush(heap, (key * chances[element + 1], state * size + element + 1))
+            if state:
+                heapq.heappush(heap, (-weights[above] * chances[element + 1], code + 1))
+    new = slice(count, len(weights))
+    (parent[new], last[new]), weight[new] = np.array(codes, np.int64).reshape(-1, 2).T, weights[new]
+    keys[: len(heap)], values[: len(heap)] = [key for key, _ in heap], [code for _, code in heap]
+    return len(weights), len(heap)
+
+
+@small_kernel(lambda *args: 3 * args[-1] + args[-2] / 2, _visit_with_heapq)
 def _visit(
     odds: Floats,
     parent: Ints,
@@ -132,7 +166,30 @@ def _visit(
     return count, pending
 
 
-@kernel
+def _expand_at_once(
+    parent: Ints,
+    last: Ints,
+    usually_down: Bools,
+    unreliable: Ints,
+    elements: Sets,
+    always: Bools,
+    first: int,
+    stop: int,
+    hopeful: bool,
+) -> Bools:
+    failed, at = np.tile(usually_down, (stop - first, 1)), np.arange(first, stop)
+    if hopeful:
+        failed &= np.arange(len(usually_down)) <= last[at, None]
+    while len(rows := np.flatnonzero(at)):
+        failed[rows, last[at[rows]]] = ~usually_down[last[at[rows]]]
+        at = parent[at]
+    down = np.tile(always, (stop - first, 1))
+    for element in np.flatnonzero(failed.any(axis=0)).tolist():
+        down[:, elements.get(element)] |= failed[:, element, None]
+    return down
+
+
+@small_kernel(lambda *args: len(args[5]) * (5 + (args[7] - args[6]) / 100), _expand_at_once)
 def _expand(
     parent: Ints,
     last: Ints,

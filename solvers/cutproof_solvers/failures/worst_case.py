@@ -19,11 +19,13 @@ from cutproof_solvers.graphs.graph import Graph, Sets, components, make_graph, s
 from cutproof_solvers.graphs.traffic import Traffic, further_losses, separated
 from cutproof_solvers.routing.igp import intact_load
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 
 ROUNDING = 1e-12
 """Losses closer than this share of all demand count as equal."""
 _WORK_PER_CALL = 4_000_000
+_SEARCH_SHARE = 0.9
+"""The rest is for the upper bound that an unfinished search reports."""
 
 
 class WorstCase(NamedTuple):
@@ -49,7 +51,7 @@ def worst_case(
     def loss(failed: list[int]) -> float:
         return separated(traffic, after_failure(graph, elements, failed))
 
-    search = _Search(graph, traffic, elements, k, clock.share(0.9))
+    search = _Search(graph, traffic, elements, k, clock.share(_SEARCH_SHARE))
     best, finished = [], True
     try:
         for failed, lost in search.above(loss([]) + search.slack):
@@ -207,7 +209,7 @@ class _Search:
                     yield self.names[sorted({*failed, start + int(i), int(partners[i])})].tolist(), float(found[i])
 
 
-@kernel
+@small_kernel(lambda graph, traffic, elements, single, *_: len(graph.arcs) * (4 if single else elements.size))
 def _one_more(graph: Graph, traffic: Traffic, elements: Sets, single: bool, down: Bools, first: int) -> Floats:
     """The loss if one more element fails, for each element from `first` on."""
     start, members = elements
@@ -225,7 +227,11 @@ def _one_more(graph: Graph, traffic: Traffic, elements: Sets, single: bool, down
     return found
 
 
-@kernel
+@small_kernel(
+    lambda graph, traffic, elements, single, down, first, stop: (
+        (stop - first) * len(graph.arcs) * (4 if single else elements.size)
+    )
+)
 def _pairs(
     graph: Graph, traffic: Traffic, elements: Sets, single: bool, down: Bools, first: int, stop: int
 ) -> tuple[Ints, Floats]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, grown, make_graph
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 
 class Flow(NamedTuple):
@@ -47,7 +47,7 @@ def node_flow(graph: Graph, capacity: Floats) -> Flow:
     return make_flow(make_graph(2 * graph.nodes, ends), np.column_stack([forward, 0 * forward]).ravel())
 
 
-@kernel
+@small_kernel(lambda flow, _, limit: len(flow.used) * min(limit, 10) / 2)
 def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
     """The flow from `source` to the sinks, up to `limit`.
 
@@ -88,7 +88,11 @@ def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
     return total, count
 
 
-@kernel
+@small_kernel(
+    lambda flow, sources, sinks, limit, _: (
+        min(limit, 10) * (len(flow.used) * (3 + (sinks >= 0).sum() / 2) + 10 * len(sources))
+    )
+)
 def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int) -> tuple[Ints, Floats, Sets]:
     """The first `most` pairs with a flow below `limit`: their positions, flows and source sides.
 
@@ -132,7 +136,7 @@ def flows_by_state(flow: Flow, source: int, target: int, links_down: Bools) -> F
     return found
 
 
-@kernel
+@small_kernel(lambda flow, order, limit: limit * len(flow.used) * (5 + len(order) / 8))
 def connected_classes(flow: Flow, order: Ints, limit: float) -> Ints:
     """A label for each node, shared by just the nodes with a flow of `limit` or more between them."""
     nodes = len(order)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.runtime.kernel import Bools, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Ints, kernel, small_kernel
 
 
 class Graph(NamedTuple):
@@ -74,7 +74,12 @@ def make_graph(nodes: int, ends: Any) -> Graph:
     return Graph(*bucket(pairs.ravel(), nodes), pairs[:, ::-1].flatten())
 
 
-@kernel
+def _bucket_by_sorting(keys: Ints, count: int) -> tuple[Ints, Ints]:
+    order = keys.argsort(kind="stable")
+    return keys[order].searchsorted(np.arange(count + 1)), order
+
+
+@small_kernel(lambda keys, count: 5 + len(keys) / 20, _bucket_by_sorting)
 def bucket(keys: Ints, count: int) -> tuple[Ints, Ints]:
     """A stable counting sort: where each key starts, and the positions in key order."""
     start = np.zeros(count + 2, np.int64)
@@ -100,7 +105,7 @@ def grown(array: Ints, needed: int) -> Ints:
     return longer
 
 
-@kernel
+@small_kernel(lambda graph, _: len(graph.arcs) + len(graph.start))
 def components(graph: Graph, down: Bools) -> Ints:
     """Each node's component, numbered from 0, with −1 for a node that is down."""
     start, arcs, heads = graph
@@ -121,3 +126,11 @@ def components(graph: Graph, down: Bools) -> Ints:
                     top += 1
         count += 1
     return label
+
+
+def scrambled(count: int, seed: int = 0) -> Ints:
+    """Fixed numbers that pass for random (SplitMix64), without the wait for importing NumPy's generators."""
+    mixed = (np.arange(count, dtype=np.uint64) + np.uint64(1 + (seed << 32))) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)
+    return np.array((mixed ^ mixed >> np.uint64(31)) >> np.uint64(2), np.int64)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, bucket, components
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 
 class Traffic(NamedTuple):
@@ -61,7 +61,16 @@ def uniform_traffic(nodes: int) -> Traffic:
     return product_traffic(np.full(nodes, 0.5), np.ones(nodes))
 
 
-@kernel
+def _separated_at_once(traffic: Traffic, label: Ints) -> float:
+    """Running sums add in the loop's order, and so round as it does."""
+    send, receive, _, source, target, volume = traffic
+    inside = np.bincount(label + 1, receive)[label + 1]
+    products = send * (receive.cumsum()[-1:] - np.where(label >= 0, inside, receive))
+    apart = (label[source] != label[target]) | (label[source] < 0)
+    return float(np.concatenate([[0], products, volume[apart]]).cumsum()[-1])
+
+
+@small_kernel(lambda traffic, label: 25 + (len(label) + len(traffic.volume)) / 50, _separated_at_once)
 def separated(traffic: Traffic, label: Ints) -> float:
     """The demand whose ends have different labels, or the label −1."""
     send, receive, _, source, target, volume = traffic
@@ -79,7 +88,24 @@ def separated(traffic: Traffic, label: Ints) -> float:
     return loss
 
 
-@kernel
+def _losses_at_once(graph: Graph, traffic: Traffic, down: Bools) -> Floats:
+    """Labels spread along the links, in every state at the same time. Few states differ in their labels."""
+    links, dead = graph.links, down[:, graph.links :].T
+    label = np.arange(graph.nodes, dtype=np.int32).repeat(len(down)).reshape(graph.nodes, -1)
+    working = ~(down[:, :links].T | dead[graph.ends[:, 0]] | dead[graph.ends[:, 1]])
+    order, total = list(enumerate(graph.ends.tolist())), -1
+    while total != (total := int(label.sum())):
+        for link, (a, b) in order:
+            np.minimum(label[a], label[b], out=label[a], where=working[link])
+            np.copyto(label[b], label[a], where=working[link])
+        order.reverse()
+    label[dead] = -1
+    keys = [state.tobytes() for state in label.T.copy()]
+    lost = {key: separated(traffic, np.frombuffer(key, np.int32).astype(np.int64)) for key in set(keys)}
+    return np.array([lost[key] for key in keys])
+
+
+@small_kernel(lambda graph, _, down: graph.links * (20 + len(down) / 30), _losses_at_once)
 def losses(graph: Graph, traffic: Traffic, down: Bools) -> Floats:
     """The demand lost in each row of `down`."""
     found = np.empty(len(down))
@@ -99,7 +125,7 @@ class Forest(NamedTuple):
     low: Ints
 
 
-@kernel
+@small_kernel(lambda graph, _: 2 * len(graph.arcs) + len(graph.start))
 def search_forest(graph: Graph, down: Bools) -> Forest:
     start, arcs, heads = graph
     nodes, links = len(start) - 1, len(heads) // 2
@@ -130,7 +156,7 @@ def search_forest(graph: Graph, down: Bools) -> Forest:
     return Forest(order[:count], root, parent, via, rank, low)
 
 
-@kernel
+@small_kernel(lambda graph, traffic, _: 4 * len(graph.arcs) + len(traffic.volume))
 def further_losses(graph: Graph, traffic: Traffic, down: Bools) -> tuple[float, Floats]:
     """The demand that `down` loses, and for each item what its failure would add to that."""
     forest = search_forest(graph, down)
@@ -174,6 +200,25 @@ def _add_listed(forest: Forest, traffic: Traffic, extra: Floats) -> None:
             above[v] = nodes + v if low[v] >= rank[up] else above[up]
             above[nodes + v], depth[nodes + v] = up, depth[up] + 1
             depth[v] = depth[above[v]] + 1
+    _charge_paths(traffic, root, above, depth, through)
+    for v in order[::-1]:
+        extra[len(extra) - nodes + v] += through[v]
+        through[above[v]] += through[v]
+        if above[v] == nodes + v:
+            through[parent[v]] += through[nodes + v]
+            if low[v] > rank[parent[v]]:
+                extra[via[v]] += through[nodes + v]
+
+
+def _charge_paths_in_lists(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
+    sums = through.tolist()
+    listed = Traffic(*(array.tolist() for array in traffic))
+    _charge_paths.__wrapped__(listed, root.tolist(), above.tolist(), depth.tolist(), sums)  # type: ignore[attr-defined]
+    through[:] = sums
+
+
+@small_kernel(lambda traffic, *_: len(traffic.volume) / 2, _charge_paths_in_lists)
+def _charge_paths(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
     for i in range(len(traffic.volume)):
         a, b, volume = traffic.source[i], traffic.target[i], traffic.volume[i]
         if root[a] == root[b] and root[a] >= 0:
@@ -186,10 +231,3 @@ def _add_listed(forest: Forest, traffic: Traffic, extra: Floats) -> None:
                     b = above[b]
             through[a] -= volume
             through[above[a]] -= volume
-    for v in order[::-1]:
-        extra[len(extra) - nodes + v] += through[v]
-        through[above[v]] += through[v]
-        if above[v] == nodes + v:
-            through[parent[v]] += through[nodes + v]
-            if low[v] > rank[parent[v]]:
-                extra[via[v]] += through[nodes + v]

@@ -6,13 +6,18 @@ all terminals are joined. Both are sums of positive terms. Lanes are compared a 
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from cutproof_solvers.reliability.program import Program, Words
-from cutproof_solvers.runtime.kernel import Floats, kernel
+from cutproof_solvers.runtime.kernel import Floats, kernel, small_kernel
 
 FAILED, JOINED = -1, -2
+_NARROW = 9
+"""A frontier of more slots than this has too many states to interpret."""
 _0, _1 = np.uint64(0), np.uint64(1)
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 
@@ -24,7 +29,58 @@ def _equal(word: np.uint64, value: np.uint64, ones: np.uint64, top: np.uint64) -
     return (~(((other & low) + low) | other) >> top) & ones
 
 
-@kernel
+def _sweep_step_in_integers(
+    program: Program, step: int, states: Words, mass: Floats
+) -> tuple[Words, Floats, NDArray[np.int32]]:
+    """For states of one word, in which slot i's lane starts at bit i × `bits`."""
+    bits, lane = program.bits, (1 << program.bits) - 1
+    ones = ((1 << 64 // bits * bits) - 1) // lane
+    top, low = bits - 1, (ones << bits - 1) - ones
+    slots, entering, leaving = (sets.get(step).tolist() for sets in (program.slots, program.entering, program.leaving))
+    entered, shifts = sum(value << (value // 2 - 1) * bits for value in entering), [slot * bits for slot in slots]
+    up, down, complete = float(program.up[step]), float(program.down[step]), step >= program.complete
+    position: dict[int, int] = {}
+    weight, goes = [0.0] * (2 * len(mass) + 2), []
+
+    def lanes_with(state: int, value: int) -> int:
+        other = state ^ value * ones
+        return ~((other & low) + low | other) >> top & ones
+
+    def settled(state: int) -> int:
+        for slot in leaving:
+            value = state >> slot * bits & lane
+            state ^= value << slot * bits
+            if value >> 1 == slot + 1:
+                if heirs := lanes_with(state, value):
+                    state ^= heirs * (value ^ (2 * ((heirs & -heirs).bit_length() // bits) + 2 | value & 1))
+                elif value & 1:
+                    return FAILED
+        return position.setdefault(state, len(position))
+
+    for state, chance in zip(states[:, 0].tolist(), mass.tolist(), strict=True):
+        state |= entered
+        without = to = settled(state)
+        if len(slots) == 1:
+            to = settled(state | 2 * slots[0] + 2 << shifts[0])
+        elif (
+            (a := state >> shifts[0] & lane) != (b := state >> shifts[1] & lane)
+            and a
+            and b
+            and (len(slots) == 2 or all(state >> at & lane for at in shifts))
+        ):
+            at_a, at_b, merged = lanes_with(state, a), lanes_with(state, b), min(a, b) | (a | b) & 1
+            joined = complete and a & b & 1 and not state & ones & ~(at_a | at_b)
+            to = JOINED if joined else settled(state ^ (at_a * (a ^ merged) | at_b * (b ^ merged)))
+        weight[without] += chance * down
+        weight[to] += chance * up
+        goes.append((without, to))
+    kept = [*weight[: len(position)], weight[JOINED], weight[FAILED]]
+    return np.array(list(position), np.uint64).reshape(-1, 1), np.array(kept), np.array(goes, np.int32).reshape(-1, 2)
+
+
+@small_kernel(
+    lambda program, _, states, mass: 15 + 2 * len(mass) if states.shape[1] == 1 else math.inf, _sweep_step_in_integers
+)
 def sweep_step(program: Program, step: int, states: Words, mass: Floats) -> tuple[Words, Floats, NDArray[np.int32]]:
     """The next states, their probabilities, and where each state goes with the element down and up.
 
@@ -108,7 +164,7 @@ def sweep_step(program: Program, step: int, states: Words, mass: Floats) -> tupl
     return found[:size], weight[: size + 2], goes
 
 
-@kernel
+@small_kernel(lambda program, *_: len(program.up) if len(program.word) <= _NARROW else math.inf)
 def sweep(
     program: Program, first: int, states: Words, mass: Floats, most: int, work: int
 ) -> tuple[int, Words, Floats, float, float]:
@@ -124,7 +180,7 @@ def sweep(
     return step, states, mass, joined, failed
 
 
-@kernel
+@small_kernel(lambda program, *_: len(program.up) if len(program.word) <= _NARROW else math.inf)
 def sweep_back(
     program: Program, first: int, stop: int, states: Words, mass: Floats, risk: Floats, slopes: Floats
 ) -> Floats:
@@ -136,11 +192,23 @@ def sweep_back(
         mass = weight[:-2]
     for step in range(stop - 1, first - 1, -1):
         mass, goes = layers.pop()
-        before = np.empty(len(mass))
-        for i in range(len(mass)):
-            down = risk[goes[i, 0]] if goes[i, 0] >= 0 else 1.0 * (goes[i, 0] == FAILED)
-            up = risk[goes[i, 1]] if goes[i, 1] >= 0 else 1.0 * (goes[i, 1] == FAILED)
-            before[i] = program.down[step] * down + program.up[step] * up
-            slopes[step] += mass[i] * (down - up)
-        risk = before
+        risk = _step_back(program.up[step], program.down[step], mass, goes, risk, slopes[step : step + 1])
     return risk
+
+
+def _step_back_at_once(up: float, down: float, mass: Floats, goes: Any, risk: Floats, slope: Floats) -> Floats:
+    if_down, if_up = np.concatenate([risk, [0.0, 1.0]])[goes].T
+    slope[:] = np.concatenate([slope, mass * (if_down - if_up)]).cumsum()[-1]
+    before: Floats = down * if_down + up * if_up
+    return before
+
+
+@small_kernel(lambda *args: 10 + len(args[2]) / 30, _step_back_at_once)
+def _step_back(up: float, down: float, mass: Floats, goes: Any, risk: Floats, slope: Floats) -> Floats:
+    before = np.empty(len(mass))
+    for i in range(len(mass)):
+        if_down = risk[goes[i, 0]] if goes[i, 0] >= 0 else 1.0 * (goes[i, 0] == FAILED)
+        if_up = risk[goes[i, 1]] if goes[i, 1] >= 0 else 1.0 * (goes[i, 1] == FAILED)
+        before[i] = down * if_down + up * if_up
+        slope[0] += mass[i] * (if_down - if_up)
+    return before

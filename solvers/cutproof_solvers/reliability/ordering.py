@@ -2,17 +2,54 @@
 
 from __future__ import annotations
 
+import math
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 
 GROWTH = 3.0
 """Roughly, the factor by which one more frontier node multiplies the states."""
 
 
-@kernel
+def _narrow_order_in_lists(graph: Graph, beam: int, memory: float, codes: Ints, noise: Floats) -> tuple[Ints, float]:
+    start, heads, marks, noises = graph.start.tolist(), graph.heads[graph.arcs].tolist(), codes.tolist(), noise.tolist()
+    around = [heads[a:b] for a, b in pairwise(start)]
+    degree, nodes, growth = list(map(len, around)), len(around), float(np.log(GROWTH))
+    # A partial order: `ahead`, the nodes that may come next, its width, rim, work and code, and the order itself.
+    states: list[Any] = [(degree, range(nodes), 0, 0, 0.0, 0, ())]
+    for _ in range(nodes):
+        choices = []
+        for i, (row, options, width, rim, work, *_) in enumerate(states):
+            for v in options:
+                wider, fresh = width + (row[v] > 0), rim - 1
+                for w in around[v]:
+                    if row[w] == -2:
+                        wider -= 1
+                    elif row[w] == degree[w]:
+                        fresh += 1
+                choices.append((wider + 0.5 * fresh + memory * work + noises[v], i, v, wider, fresh))
+        before, states, seen = states, [], {0}
+        for _, i, v, width, rim in sorted(choices)[: 3 * beam]:
+            row, options, _, _, work, code, order = before[i]
+            if len(states) < beam and (code := (code + marks[v]) % 2**64) not in seen:
+                seen.add(code)
+                row = row.copy()
+                row[v] = -1 - row[v]
+                for w in around[v]:
+                    row[w] += 1 if row[w] < 0 else -1
+                options = {w for w in (*(options if order else ()), *around[v]) if row[w] >= 0}
+                own = width * growth
+                work = max(work, own) + math.log1p(math.exp(-abs(work - own)))
+                states.append((row, options, width, rim, work, code, (*order, v)))
+    return np.array(states[0][6]), states[0][4]
+
+
+@small_kernel(lambda graph, beam, *_: beam * graph.nodes * (10 + graph.nodes / 10), _narrow_order_in_lists)
 def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Floats) -> tuple[Ints, float]:
     """An order of a connected simple graph, and the logarithm of the work that it should take.
 
@@ -41,12 +78,12 @@ def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Flo
                 wider, fresh = _change(graph, row, v)
                 key = width[now, state] + wider + 0.5 * (rim[now, state] + fresh) + memory * work[now, state] + noise[v]
                 if size < room or -key > keys[0]:
-                    size = heap_push(keys, values, size, -key, state * nodes + v)
+                    size = heap_push(keys, values, size, -key, -(state * nodes + v))
                     if size > room:
                         size = heap_drop(keys, values, size)
         count, alive, seen = size, 0, {np.int64(0)}
         while size:
-            best[size - 1] = values[0]
+            best[size - 1] = -values[0]
             size = heap_drop(keys, values, size)
         for choice in best[:count]:
             state, v = choice // nodes, choice % nodes

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof_solvers.graphs.graph import Sets, make_graph
+from cutproof_solvers.graphs.graph import Sets, make_graph, scrambled
 from cutproof_solvers.reliability.chance import Chance, Tape
 from cutproof_solvers.reliability.frontier import sweep, sweep_back
 from cutproof_solvers.reliability.ordering import narrow_order
@@ -28,7 +28,12 @@ TIGHT = 0.01
 _SEGMENT = 2_000_000
 _SEARCH_COST = 40
 """A step of the order search takes about as long as this many units of a sweep's estimated work."""
-_CODES = np.random.default_rng(0).integers(1, 2**62, 4096)
+_ORDERING_SHARE = 0.25
+"""A better order pays many times over, but the search can only shorten a sweep that still has time to run."""
+_EXACT_SHARE = 0.7
+"""The rest is kept for bounds, in case the exact sweep does not finish."""
+_BOUNDING_SHARE = 0.5
+"""The rest goes to an estimate, unless the bounds are about to close."""
 
 
 @dataclass(frozen=True)
@@ -102,10 +107,8 @@ def _order(part: Part, limits: Limits) -> list[int]:
     names = sorted({v for edge in part.edges for v in edge[:2]})
     index = {v: i for i, v in enumerate(names)}
     graph = make_graph(len(names), list({(index[edge.a], index[edge.b]) for edge in part.edges}))
-    codes = (
-        _CODES[: len(names)] if len(names) <= len(_CODES) else np.random.default_rng(0).integers(1, 2**62, len(names))
-    )
-    clock, beam, tries = limits.clock.share(0.25), 2, 0
+    codes = scrambled(len(names))
+    clock, beam, tries = limits.clock.share(_ORDERING_SHARE), 2, 0
     best, least = narrow_order(graph, beam, 1.0, codes, np.zeros(len(names)))
     spent = 0.0
     while True:
@@ -131,7 +134,7 @@ def _most_states(program: Program, memory: float) -> int:
 
 
 def _exactly(program: Program, limits: Limits) -> tuple[float, float, Floats | None] | None:
-    clock, steps = limits.clock.share(0.7), len(program.up)
+    clock, steps = limits.clock.share(_EXACT_SHARE), len(program.up)
     most, segment = _most_states(program, limits.memory / 2), min(_SEGMENT, int(limits.memory / 128) + 1)
     (states, mass), step, up, down = _start(program), 0, 0.0, 0.0
     # Derivatives need the layers in reverse. Only each segment's first is kept, and the rest are redone.
@@ -195,7 +198,7 @@ def _approximately(programs: list[Program], known: Chance, limits: Limits) -> Re
 
     most = min(_most_states(program, limits.memory / 2) for program in programs)
     lower, upper, beam, quick = overall([]), 1.0, min(16, most), min(16, most)
-    bounding, budget = limits.clock.share(0.5), limits.clock.left
+    bounding, budget = limits.clock.share(_BOUNDING_SHARE), limits.clock.left
     while not bounding.expired:
         limits.report(f"bounding with {beam:,} states: from {lower:.3g} to {upper:.3g}")
         pace = Clock()

@@ -12,7 +12,7 @@ import numpy as np
 from cutproof_solvers.graphs.graph import Graph, Sets
 from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 TIE = 1 + 1e-12
 """Sums of fractional weights differ in their last digits with the order of addition."""
@@ -26,7 +26,7 @@ class Routes(NamedTuple):
     distance: Floats
 
 
-@kernel
+@small_kernel(lambda graph, *_: 4 * len(graph.arcs))
 def routes_to(graph: Graph, weight: Floats, target: int) -> Routes:
     """`weight` is by arc, and must be positive."""
     start, arcs, heads = graph
@@ -83,7 +83,7 @@ def spread(graph: Graph, routes: Routes, supply: Floats, load: Floats) -> None:
         load[-1] += stuck
 
 
-@kernel
+@small_kernel(lambda graph, _, __, targets: 6 * len(graph.arcs) * len(targets))
 def intact_load(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints) -> Floats:
     load = np.zeros(len(graph.heads) + len(graph.start))
     for target in targets:

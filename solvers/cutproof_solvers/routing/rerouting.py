@@ -15,7 +15,7 @@ from cutproof_solvers.graphs.graph import Graph, Sets
 from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.igp import TIE, offered_to, routes_to, spread
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 
 class _Work(NamedTuple):
@@ -32,7 +32,11 @@ class _Work(NamedTuple):
     hops: Ints
 
 
-@kernel
+@small_kernel(
+    lambda graph, _, __, targets, failures: (
+        (len(targets) * 40 + len(graph.arcs)) * (failures.size + len(graph.arcs) / 4)
+    )
+)
 def loads_by_failure(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints, failures: Sets) -> Floats:
     """A row as `spread` fills it for each set of failed items."""
     nodes, links = len(graph.start) - 1, len(graph.heads) // 2

@@ -1,78 +1,127 @@
-"""Compiling kernels with Numba, and running them on several threads."""
+"""Kernels: loops that run as plain Python while the work is small, and compiled by Numba once it is not.
+
+Loading Numba and a few cached kernels takes about half a second, and compiling them takes many seconds. So a process
+interprets kernels until that has cost about as much as loading would, and compiles from then on. The account is kept
+in estimated steps and not in seconds, and both ways give the same bits, so no result depends on it.
+"""
 
 from __future__ import annotations
 
+import functools
+import math
 import os
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
+import types
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
-Task = TypeVar("Task")
-Answer = TypeVar("Answer")
+
+_ALLOWANCES = {"compiled": -1.0, "python": math.inf}
+_USUAL_ALLOWANCE = 1_000_000
+"""A step is about a microsecond of interpreted work."""
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first call. Numba caches beside the source, or else in the user's cache folder."""
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # No folder can be written.
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
-
-
-class _Compiler(event.Listener):  # type: ignore[misc]
-    """Announces the first compilation, and keeps the time that all of them took."""
+class _Compiler:
+    """Announces the first compilation, keeps the time that all of them took, and the steps left to interpret."""
 
     def __init__(self) -> None:
         self.announce: Callable[[], None] | None = None
+        self.allowance = _ALLOWANCES.get(os.environ.get("CUTPROOF_KERNELS", ""), _USUAL_ALLOWANCE)
         self.seconds = self._started = 0.0
         self._depth = 0
 
-    def on_start(self, _: object) -> None:
-        if self.announce:
-            announce, self.announce = self.announce, None
-            announce()
+    def start(self) -> None:
         if self._depth == 0:
             self._started = time.monotonic()
         self._depth += 1
 
-    def on_end(self, _: object) -> None:
+    def end(self) -> None:
         self._depth -= 1
         if self._depth == 0:
             self.seconds += time.monotonic() - self._started
 
+    @functools.cached_property
+    def numba(self) -> Any:
+        self.start()
+        import numba
+        from numba.core import event
+
+        compiler = self
+
+        class Listener(event.Listener):  # type: ignore[misc]
+            def on_start(self, _: object) -> None:
+                if announce := compiler.announce:
+                    compiler.announce = None
+                    announce()
+                compiler.start()
+
+            def on_end(self, _: object) -> None:
+                compiler.end()
+
+        event.register("numba:compile", Listener())
+        self.end()
+        return numba
+
 
 COMPILER = _Compiler()
-event.register("numba:compile", COMPILER)
 
 
-def thread_count() -> int:
-    if (setting := os.environ.get("CUTPROOF_THREADS", "")).isdecimal():
-        return max(int(setting), 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class _Kernel:
+    def __init__(self, function: Any, steps: Callable[..., float] | None, twin: Any) -> None:
+        self._function, self._steps, self._twin, self._loaded = function, steps, twin, False
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *args: Any) -> Any:
+        if not self._loaded and self._steps and (steps := self._steps(*args)) < COMPILER.allowance:
+            COMPILER.allowance -= steps
+            with np.errstate(all="ignore"):
+                return (self._twin or self._interpreted)(*args)
+        self._loaded = COMPILER.allowance < math.inf
+        return self._compiled(*args)
+
+    @functools.cached_property
+    def _compiled(self) -> Any:
+        """Numba caches beside the source, or else in the user's cache folder."""
+        try:
+            return COMPILER.numba.njit(cache=True, nogil=True, error_model="numpy")(self._function)
+        except RuntimeError:  # No folder can be written.
+            return COMPILER.numba.njit(nogil=True, error_model="numpy")(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba sees where one kernel calls another."""
+        return self._compiled._numba_type_
+
+    @functools.cached_property
+    def _interpreted(self) -> Any:
+        """The kernels that it calls are interpreted with it, bar those with a twin, which keep their own account."""
+        function = self._function
+        called = {name: function.__globals__.get(name) for name in function.__code__.co_names}
+        plain = {
+            name: found._interpreted for name, found in called.items() if isinstance(found, _Kernel) and not found._twin
+        }
+        return types.FunctionType(function.__code__, function.__globals__ | plain)
 
 
-def threaded(work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
-    """Like `map`. The caller fixes the tasks and gets answers in order, so threads change no result."""
-    threads, pending = thread_count(), iter(tasks)
-    # The first task runs here, since it may compile and only this thread can tell the user so.
-    yield from map(work, islice(pending, None if threads == 1 else 1))
-    with ThreadPoolExecutor(threads) as pool:
-        running: deque[Future[Answer]] = deque()
-        for task in pending:
-            running.append(pool.submit(work, task))
-            if len(running) > threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+def kernel(function: Function) -> Function:
+    """A kernel that is compiled whenever Python calls it."""
+    return cast(Function, _Kernel(function, None, None))
+
+
+def small_kernel(steps: Callable[..., float], twin: Callable[..., Any] | None = None) -> Callable[[Function], Function]:
+    """A kernel that may be interpreted. `steps` estimates that work from its arguments.
+
+    `twin` stands in for it then: the same function, written for Python's speed and not for Numba's.
+    """
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, _Kernel(function, steps, twin))
+
+    return decorate

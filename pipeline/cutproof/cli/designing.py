@@ -1,0 +1,146 @@
+"""The design command, which writes a scenario from its flags."""
+
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from cutproof.cli import options as o
+from cutproof.cli.finishing import run_typed
+from cutproof.errors import InputError
+
+_CAPACITY_FLAGS = ("modules", "growth", "max_utilisation", "routing", "failures")
+_TRAFFIC_METHODS = ("capacity", "igp_weights")
+
+
+@o.reads_network
+def design(
+    context: typer.Context,
+    network: o.NetworkName,
+    edge_connectivity: Annotated[int | None, Option(metavar="N", help="Link-disjoint paths between all nodes.")] = None,
+    node_connectivity: Annotated[int | None, Option(metavar="N", help="Node-disjoint paths between all nodes.")] = None,
+    link_survivability: Annotated[
+        str | None, Option(metavar="SHARE", help="Demand kept through k link failures.")
+    ] = None,
+    node_survivability: Annotated[str | None, Option(metavar="SHARE", help="The same for nodes.")] = None,
+    risk_group_survivability: Annotated[str | None, Option(metavar="SHARE", help="The same for risk groups.")] = None,
+    k: o.K = 1,
+    availability: Annotated[str | None, Option(metavar="SHARE", help="The time that all nodes are connected.")] = None,
+    regional_survivability: Annotated[
+        str | None, Option(metavar="SHARE", help="Demand kept through a disaster.")
+    ] = None,
+    radius: Annotated[float | None, Option(metavar="KM", help="That disaster's radius.")] = None,
+    removable: Annotated[list[str] | None, Option(metavar="LINK|all", help="A link that may be given up.")] = None,
+    modules: Annotated[
+        list[str] | None, Option("--module", metavar="CAPACITY:COST", help="Plan capacity with this, such as 100G:10.")
+    ] = None,
+    growth: o.Growth = None,
+    max_utilisation: Annotated[str | None, Option(metavar="SHARE", help="Plan capacity to this ceiling.")] = None,
+    routing: Annotated[str | None, Option(metavar="igp|optimal", help="How a capacity plan routes.")] = None,
+    failures: Annotated[
+        str | None, Option(metavar="KINDS", help="What a capacity plan survives: link,node,risk_group or none.")
+    ] = None,
+    maximise: Annotated[str | None, Option(metavar="NAME", help="What a budget raises, such as reliability.")] = None,
+    cost_unit: Annotated[str | None, Option(metavar="TEXT", help="What the costs are in.")] = None,
+    budget: Annotated[float | None, Option(metavar="SUM", help="Buy the best link survivability for this.")] = None,
+    frontier: Annotated[bool, Option("--frontier", help="List cost against link survivability.")] = False,
+    methods: Annotated[
+        list[str] | None, Option("--method", metavar="NAME", help="By default ilp, cost, degree and random.")
+    ] = None,
+    candidates: Annotated[
+        str | None, Option(metavar="FILE", help="A table of the links on offer, or `planned`.")
+    ] = None,
+    fixed_cost: Annotated[float | None, Option(metavar="SUM", help="The cost of any new link; by default 0.")] = None,
+    cost_per_km: Annotated[float | None, Option(metavar="SUM", help="Added for its length; by default 1.")] = None,
+    max_length: Annotated[float | None, Option(metavar="KM", help="The longest new link.")] = None,
+    max_degree: Annotated[int | None, Option(metavar="N", help="The most links at a node.")] = None,
+    solver: Annotated[str | None, Option(metavar="NAME", help="For ilp: cbc, highs, or another of PuLP's.")] = None,
+    export: Annotated[str | None, Option(metavar="lp|mps", help="Write the ILP to the --out folder.")] = None,
+    time_limit: o.TimeLimit = None,
+    seed: Annotated[int, Option(help="For the random choices of heuristics.")] = 0,
+    json: o.Json = False,
+    out: o.Out = None,
+) -> None:
+    """Find the cheapest new links, or the cheapest capacity, that meets a requirement."""
+    from cutproof.scenario.starter import structure_metrics
+
+    given = {key: value for key, value in context.params.items() if value not in (None, (), []) and value is not False}
+    with o.refusing():
+        designs = _designs(given)
+    depth = max(k, min(max(edge_connectivity or 0, node_connectivity or 0) - 1, 2))
+
+    def steps(found: Any) -> dict[str, Any]:
+        metrics = [*_goal_metrics(given, designs), *structure_metrics(found, depth, time_limit)]
+        return {"seed": seed, "cost_unit": cost_unit, "metrics": metrics, "designs": designs}
+
+    run_typed(context, steps)
+
+
+def _picked(given: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: given[key] for key in keys if key in given}
+
+
+def _requirements(given: dict[str, Any]) -> dict[str, Any]:
+    require = _picked(given, "edge_connectivity", "node_connectivity")
+    for key, share in _picked(given, "link_survivability", "node_survivability", "risk_group_survivability").items():
+        require[key] = {"k": given["k"], "at_least": share}
+    if "availability" in given:
+        require["cutproof:reliability"] = {"at_least": given["availability"]}
+    if ("regional_survivability" in given) != ("radius" in given):
+        raise InputError("--regional-survivability and --radius go together", fix="Give both.")
+    if "radius" in given:
+        require["cutproof:regional_survivability"] = {
+            "radius": given["radius"],
+            "at_least": given["regional_survivability"],
+        }
+    return require
+
+
+def _failure_kinds(given: dict[str, Any]) -> dict[str, Any]:
+    if "failures" not in given:
+        return {}
+    return {"failures": [kind.strip() for kind in given["failures"].split(",") if kind.strip() not in ("", "none")]}
+
+
+def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
+    shared = {"require": _requirements(given)} | _picked(
+        given, "budget", "frontier", "candidates", "max_degree", "time_limit"
+    )
+    if climbing := "budget" in given or "frontier" in given:
+        goal = given.get("maximise", "link_survivability")
+        shared["maximise"] = {goal: {} if goal == "reliability" else {"k": given["k"]}}
+    elif "maximise" in given:
+        raise InputError("--maximise needs --budget or --frontier")
+    if "removable" in given:
+        shared["removable"] = "all" if "all" in given["removable"] else list(given["removable"])
+    if prices := _picked(given, "fixed_cost", "cost_per_km", "max_length"):
+        if "candidates" in given:
+            raise InputError("a --candidates table has its own prices and spans", fix="Drop it, or the pricing flags.")
+        shared["candidates"] = prices
+    if "export" in given and "out" not in given:
+        raise InputError("--export writes to the output folder", fix="Add --out DIR.")
+    capacity = _picked(given, *_CAPACITY_FLAGS) | _failure_kinds(given)
+    if not (shared["require"] or climbing or capacity or "methods" in given):
+        fix = "For instance: --edge-connectivity 2, --availability 99.999%, --module 100G:10 or --budget 500."
+        raise InputError("say what the design must achieve", fix=fix)
+    if capacity:
+        usual = ["cutproof:capacity"]
+        shared |= capacity | ({"candidates": "all"} if shared["require"] and "candidates" not in shared else {})
+    else:
+        alone = climbing or given.keys() & {"availability", "radius", "removable"}
+        usual = ["ilp"] if alone else ["ilp", "cost", "degree", "random"]
+    own = {"ilp": _picked(given, "solver", "export"), "cutproof:capacity": _picked(given, "solver")}
+    return [{"use": name, **shared, **own.get(name, {})} for name in given.get("methods", usual)]
+
+
+def _goal_metrics(given: dict[str, Any], designs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The metrics that show, before and after, what the design is for."""
+    metrics: list[dict[str, Any]] = []
+    if any(step["use"].removeprefix("cutproof:") in _TRAFFIC_METHODS for step in designs):
+        kinds = {"failures": [] if "igp_weights" in given.get("methods", ()) else ["link"]} | _failure_kinds(given)
+        metrics.append({"use": "link_load", **kinds, **_picked(given, "routing", "time_limit")})
+    if "availability" in given or given.get("maximise") == "reliability":
+        metrics.append({"use": "reliability", **_picked(given, "time_limit")})
+    if "radius" in given:
+        metrics.append({"use": "cutproof:regional_survivability", "radius": given["radius"]})
+    return metrics

@@ -1,0 +1,68 @@
+"""How the commands that compute run their scenario and end."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from cutproof.cli import options as o
+
+if TYPE_CHECKING:
+    from cutproof.model.network import Network
+    from cutproof.running.result import Result
+
+
+def finish(context: typer.Context, work: Callable[[], "Result"], out: Path | None, tables: bool = False) -> None:
+    from cutproof.cli import terminal
+    from cutproof.output.folder import UnsavedResult
+
+    quiet, unsaved = bool(context.params["quiet"] or context.obj), None
+    with o.refusing(), terminal.showing_progress(quiet):
+        try:
+            result = work()
+        except UnsavedResult as error:
+            result, unsaved = error.result, error
+    for warning in () if quiet else result["warnings"]:
+        o.say(f"warning: {warning}")
+    if context.params["json"]:
+        sys.stdout.write(result.to_json())
+    elif not quiet:
+        terminal.print_result(result, tables)
+    for problem in terminal.problems(result) if quiet or context.params["json"] else ():
+        o.say(f"error: {problem}")
+    if unsaved:
+        o.say(f"error: {unsaved} The previous result is unchanged.")
+    elif out and not quiet:
+        o.say(f"Wrote {out / 'result.json'} and {out / 'report.html'}")
+    raise typer.Exit(0 if result.ok and not unsaved else 1)
+
+
+def run_typed(
+    context: typer.Context, steps: Callable[["Network"], dict[str, Any]], *, ducts: bool = True, tables: bool = False
+) -> None:
+    """Run the scenario that `steps` writes for the command's network.
+
+    With `ducts`, drawn routes give risk groups unless --shared-routes says otherwise. With `tables`, the metrics'
+    tables are printed too.
+    """
+
+    def work() -> "Result":
+        from cutproof.api.running import run_plan
+        from cutproof.model.shared_routes import with_shared_routes
+        from cutproof.scenario.document import CommandLine
+        from cutproof.scenario.model import SharedRoutes
+        from cutproof.scenario.plan import make_plan
+
+        bare, section = o.network_plan(context), o.network_section(context)
+        network = bare.network
+        reviewed = any(group.shared_length for group in network.risk_groups)
+        if ducts and not reviewed and not context.params["shared_routes"] and any(link.route for link in network.links):
+            section["shared_routes"] = SharedRoutes().model_dump()
+            network = with_shared_routes(network, **section["shared_routes"])
+        scenario = CommandLine({"network": section} | steps(network))
+        return run_plan(make_plan(scenario, bare.files, bare.registry, network=network), out)
+
+    out = None if context.params["out"] is None else Path(context.params["out"])
+    finish(context, work, out, tables)

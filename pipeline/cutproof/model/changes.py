@@ -1,0 +1,103 @@
+"""A set of changes to a network: what every design comes down to."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from cutproof.errors import InputError, unknown
+from cutproof.model.elements import Link, Module, fresh_id
+from cutproof.model.hazards import joined_to_areas
+from cutproof.model.network import Network
+
+
+@dataclass(frozen=True)
+class Upgrade:
+    """`count` modules bought for a link, which may be a new one."""
+
+    link: str
+    module: Module
+    count: int = 1
+
+    def price(self, network: Network) -> float:
+        if self.count < 0 or self.count != int(self.count):
+            raise InputError(f"link {self.link} cannot take {self.count} modules")
+        return self.count * self.module.price(float(network.lengths[_position(network, self.link)]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Changes:
+    """They apply in the order of the fields, and cost the added links, the kept links and the upgrades.
+
+    `join_groups` puts added links into risk groups, by group id. `keep_links` are existing links that have to be paid
+    for, as leases do. `set_links` gives new values by link id, as `Network.with_attributes` takes them.
+
+    >>> import cutproof
+    >>> network = cutproof.read_network("topohub:sndlib/polska")
+    >>> changes = Changes(add=[Link("new", "Gdansk", "Krakow", cost=40)], upgrades=[Upgrade("new", Module(100, 3), 2)])
+    >>> changed, cost = changes.apply(network)
+    >>> changed.links[-1].capacity, cost
+    (200.0, 46.0)
+    """
+
+    remove_links: Sequence[str] = ()
+    remove_nodes: Sequence[str] = ()
+    add: Sequence[Link] = ()
+    join_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    keep_links: Sequence[str] = ()
+    set_links: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    upgrades: Sequence[Upgrade] = ()
+    growth: float = 1.0
+
+    def apply(self, network: Network) -> tuple[Network, float]:
+        """The changed network, with the added links last and marked, and the cost."""
+        taken = set(network.link_index)
+        if self.remove_links or self.remove_nodes:
+            network = network.without(links=self.remove_links, nodes=self.remove_nodes)
+        first_added = len(network.links)
+        network = self._with_added(network, taken)
+        paid = [*range(first_added, len(network.links)), *(_position(network, name) for name in self.keep_links)]
+        prices = [link_price(network, i) for i in paid] + [upgrade.price(network) for upgrade in self.upgrades]
+        if self.set_links:
+            network = network.with_attributes(links=self.set_links)
+        if self.upgrades:
+            network = self._upgraded(network)
+        return network if self.growth == 1 else network.with_demands(growth=self.growth), math.fsum(prices)
+
+    def _with_added(self, network: Network, taken: set[str]) -> Network:
+        if not self.add:
+            return network
+        tried = Counter[str]()
+        added = [replace(link, id=fresh_id(link.id, taken, tried), added=True) for link in self.add]
+        final = {link.id: new.id for link, new in zip(self.add, added, strict=True)}
+        groups = tuple(
+            replace(group, links=(*group.links, *(final[name] for name in self.join_groups.get(group.id, ()))))
+            for group in network.risk_groups
+        )
+        return joined_to_areas(replace(network, links=(*network.links, *added), risk_groups=groups), added)
+
+    def _upgraded(self, network: Network) -> Network:
+        links = list(network.links)
+        for upgrade in self.upgrades:
+            link, more = links[at := _position(network, upgrade.link)], upgrade.count * float(upgrade.module.capacity)
+            back = None if link.reverse_capacity is None else link.reverse_capacity + more
+            links[at] = replace(link, capacity=(link.capacity or 0.0) + more, reverse_capacity=back)
+        return replace(network, links=tuple(links))
+
+
+def link_price(network: Network, position: int) -> float:
+    """What a link costs to build or to keep: its `cost`, else its length."""
+    link = network.links[position]
+    price = float(network.lengths[position]) if link.cost is None else link.cost
+    if math.isnan(price):
+        raise InputError(f"link {link.label} has no cost, and no length to price it by", fix="Give it a `cost`.")
+    return price
+
+
+def _position(network: Network, name: str) -> int:
+    if name not in network.link_index:
+        raise unknown("link", name, network.link_index)
+    return network.link_index[name]

@@ -1,0 +1,147 @@
+"""Nodes, links, demands and risk groups."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, TypeVar
+
+from cutproof.presentation.text import link_label
+
+Point = tuple[float, float]
+"""Longitude and latitude, or x and y."""
+
+
+class Attributes(dict[str, Any]):
+    """The columns that Cutproof has no field for, such as a provider. Read-only, like the element that has them."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("attributes are read-only; Network.with_attributes makes a changed copy")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Attributes, (dict(self),)
+
+
+NO_ATTRIBUTES = Attributes()
+
+
+@dataclass(frozen=True, slots=True)
+class Module:
+    """Capacity that can be bought for a link, any whole number of times. It adds to both directions."""
+
+    capacity: float
+    cost: float = 0.0
+    cost_per_km: float = 0.0
+
+    def price(self, length: float) -> float:
+        return self.cost + self.cost_per_km * length if self.cost_per_km else self.cost
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    """A site, at `lon` and `lat` in degrees, at `x` and `y` on a plane, or nowhere.
+
+    A `transit` node, such as a LAN, has no share of the uniform demand.
+    """
+
+    id: str
+    lon: float | None = None
+    lat: float | None = None
+    x: float | None = None
+    y: float | None = None
+    users: float | None = None
+    unavailability: float | None = None
+    failures_per_year: float | None = None
+    transit: bool = False
+    attributes: Mapping[str, Any] = field(default=NO_ATTRIBUTES, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """A two-way link. The `reverse_` fields hold what differs from target to source.
+
+    `delay` is in ms. `route` is the line that the file draws, from source to target, and is empty for a straight one.
+    """
+
+    id: str
+    source: str
+    target: str
+    capacity: float | None = None
+    length: float | None = None
+    cost: float | None = None
+    weight: float | None = None
+    unavailability: float | None = None
+    failures_per_year: float | None = None
+    reverse_id: str | None = None
+    reverse_capacity: float | None = None
+    reverse_weight: float | None = None
+    added: bool = False
+    delay: float | None = None
+    route: tuple[Point, ...] = ()
+    modules: tuple[Module, ...] = ()
+    attributes: Mapping[str, Any] = field(default=NO_ATTRIBUTES, compare=False)
+
+    @property
+    def label(self) -> str:
+        """The link's name in a sentence."""
+        return link_label(self.id, self.source, self.target)
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    source: str
+    target: str
+    volume: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class RiskGroup:
+    """Links and nodes that fail together, such as the fibres in one duct.
+
+    `shared_length` is how far its links run together; cuts there count for the group and not for each link.
+    `area` is a hazard's outline as WKT, and a new link that touches it joins the group.
+    """
+
+    id: str
+    links: tuple[str, ...] = ()
+    nodes: tuple[str, ...] = ()
+    unavailability: float | None = None
+    failures_per_year: float | None = None
+    shared_length: float | None = None
+    area: str | None = None
+
+
+Element = Node | Link | Demand | RiskGroup
+_NESTED = ("route", "modules", "attributes")
+
+
+def stated(element: Element) -> dict[str, Any]:
+    """The fields of an element that have a value, bar its route, modules and attributes. `flattened` has those too."""
+    values = ((name, getattr(element, name)) for name in element.__slots__ if name not in _NESTED)
+    return {name: value for name, value in values if value is not None and value is not False}
+
+
+def fresh_id(wanted: str, taken: set[str], tried: Counter[str]) -> str:
+    """Claim `wanted`, or `wanted#2` and so on. `tried` keeps a long run of repeats linear."""
+    name = wanted
+    while name in taken:
+        tried[wanted] += 1
+        name = f"{wanted}#{tried[wanted] + 1}"
+    taken.add(name)
+    return name
+
+
+Defaulted = TypeVar("Defaulted", Node, Link, RiskGroup)
+
+
+def with_defaults(element: Defaulted, defaults: Mapping[str, Any]) -> Defaulted:
+    missing = {name: value for name, value in defaults.items() if getattr(element, name) in (None, (), {})}
+    if "unavailability" in defaults and element.unavailability is not None:
+        missing.pop("failures_per_year", None)  # That rate belongs to the default's own availability.
+    return replace(element, **missing) if missing else element

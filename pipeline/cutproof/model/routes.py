@@ -1,0 +1,79 @@
+"""A link's drawn route: its text form, its length and its direction."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from cutproof.errors import InputError, quoted
+from cutproof.model.elements import Point
+from cutproof.model.geometry import EARTH_RADIUS_KM
+
+Route = tuple[Point, ...]
+_LINE = re.compile(r"\s*(?:SRID=\d+;)?(?:MULTI)?LINESTRING\s*Z?M?\s*\((.*)\)\s*", re.IGNORECASE | re.DOTALL)
+
+
+def parse_route(value: Any) -> Route:
+    """From WKT, a list of points, or a list of such lists, which are joined end to end.
+
+    >>> parse_route("MULTILINESTRING ((1 0, 0 0), (1 0, 2 5))")
+    ((0.0, 0.0), (1.0, 0.0), (2.0, 5.0))
+    """
+    try:
+        if isinstance(value, str) and (found := _LINE.fullmatch(value)):
+            value = [[point.split() for point in part.strip("() ").split(",")] for part in found[1].split("),")]
+        parts = value if isinstance(value[0][0], list | tuple) else [value]
+        lines = [[(float(point[0]), float(point[1])) for point in part] for part in parts]
+        usable = all(len(line) > 1 and all(abs(x) + abs(y) < 1e100 for x, y in line) for line in lines)
+    except (IndexError, KeyError, OverflowError, TypeError, ValueError):
+        usable = False
+    if isinstance(value, str) or not usable:
+        raise InputError(f"the route {quoted(value)} is not a line", fix="Write it as LINESTRING (x y, x y, ...).")
+    return _joined(lines)
+
+
+def _joined(lines: list[list[Point]]) -> Route:
+    """Drawing tools keep a line's parts in any order and direction, so each is attached where it fits best."""
+    whole, *rest = lines
+    while rest:
+        _, i, tail, head = min(
+            (math.dist(whole[tail], part[head]), i, tail, head)
+            for i, part in enumerate(rest[:200])
+            for tail in (-1, 0)
+            for head in (0, -1)
+        )
+        part = rest.pop(i)[:: 1 if head == 0 else -1]
+        whole = whole if tail == -1 else whole[::-1]
+        whole += part[1:] if part[0] == whole[-1] else part
+    return tuple(whole)
+
+
+def route_text(route: Sequence[Point]) -> str:
+    return f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in route)})"
+
+
+def distance(a: Point, b: Point, geographic: bool) -> float:
+    if not geographic:
+        return math.dist(a, b)
+    east, north = math.radians(b[0] - a[0]), math.radians(b[1] - a[1])
+    squeeze = math.cos(math.radians(a[1])) * math.cos(math.radians(b[1]))
+    haversine = math.sin(north / 2) ** 2 + squeeze * math.sin(east / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(max(haversine, 0), 1)))
+
+
+def route_length(route: Route, geographic: bool) -> float:
+    if geographic and any(abs(lat) > 90 or abs(lon) > 360 for lon, lat in route):
+        raise InputError("the route is not in longitudes and latitudes", fix="Export it as EPSG:4326.")
+    return math.fsum(distance(a, b, geographic) for a, b in pairwise(route))
+
+
+def oriented(route: Route, source: Point | None, target: Point | None, geographic: bool) -> Route:
+    """The route in the direction that starts nearer the source."""
+
+    def miss(first: Point, last: Point) -> float:
+        return sum(distance(end, at, geographic) for end, at in ((first, source), (last, target)) if at)
+
+    return route[::-1] if miss(route[-1], route[0]) < miss(route[0], route[-1]) else route

@@ -1,0 +1,66 @@
+"""Which of a file's rows count: by default those in service, or those that `where` picks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
+
+from cutproof.errors import unknown
+from cutproof.model import fields
+from cutproof.model.fields import clean_id, squeezed
+
+Where = Mapping[str, Any]
+Standing = Literal["in service", "planned", "out of service", "unknown"]
+_STATUS_COLUMNS = {"status", "circuitstatus", "linkstatus", "servicestatus", "operstatus", "operationalstatus"}
+_STANDINGS: dict[Standing, str] = {
+    "in service": "active inservice operational up live lit connected production online ok enabled built installed "
+    "inuse working current existing",
+    "planned": "planned proposed provisioning underconstruction construction ordered onorder future staged pending "
+    "planning reserved",
+    "out of service": "decommissioned decommissioning deprovisioning retired offline inactive disabled cancelled "
+    "canceled ceased down removed disconnected failed outofservice terminated abandoned",
+}
+_BY_WORD = {word: standing for standing, words in _STANDINGS.items() for word in words.split()}
+_squeezed = lru_cache(maxsize=4096)(squeezed)
+
+
+def is_status(column: str) -> bool:
+    return _squeezed(column) in _STATUS_COLUMNS
+
+
+def status_of(values: Mapping[str, Any]) -> tuple[str, Standing]:
+    """A row's status as written, and what that means."""
+    for column, value in values.get("attributes", {}).items():
+        if is_status(column):
+            return str(value), _BY_WORD.get(_squeezed(str(value)), "unknown")
+    return "", "in service"
+
+
+def matching(kind: str, rows: Sequence[Mapping[str, Any]], where: Where) -> list[bool]:
+    """Whether each parsed row has one of the wanted values in every column of `where`. `any` admits all."""
+    kept = [True] * len(rows)
+    for column, wanted in where.items():
+        options = wanted if isinstance(wanted, list | tuple) else [wanted]
+        if "any" not in options:
+            cells, accepted = _cells(kind, rows, column, options)
+            kept = [keep and cell in accepted for keep, cell in zip(kept, cells, strict=True)]
+    return kept
+
+
+def _cells(
+    kind: str, rows: Sequence[Mapping[str, Any]], column: str, options: Iterable[Any]
+) -> tuple[list[Any], set[Any]]:
+    """A column's values, and the wanted ones, in a form that can be compared."""
+
+    def folded(value: Any) -> Any:
+        return "" if value is None else clean_id(value).casefold()
+
+    names = {name for row in rows for name in row.get("attributes", ())}
+    if name := next((name for name in names if _squeezed(name) == _squeezed(column)), None):
+        return [folded(row.get("attributes", {}).get(name)) for row in rows], set(map(folded, options))
+    if not (found := fields.recognise(kind, column)):
+        raise unknown("column in `where`", column, sorted(names))
+    parsed = [fields.parse(kind, {column: option}) for option in options]
+    field = next(iter(parsed[0]), found[0]) if parsed else found[0]
+    return [folded(row.get(field)) for row in rows], {folded(option.get(field)) for option in parsed}

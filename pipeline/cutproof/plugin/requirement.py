@@ -1,0 +1,89 @@
+"""What a design must achieve, and the two ways in which a requirement tells a method what is missing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof.errors import listed
+from cutproof.model.network import Network
+from cutproof.plugin.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Cut:
+    """At least `links` links must join different parts, not counting links that the failure takes down.
+
+    `parts` are disjoint sets of node ids; the nodes left over make one more part.
+    """
+
+    parts: Sequence[Collection[str]]
+    links: int
+    _: KW_ONLY
+    failed_nodes: Collection[str] = ()
+    failed_risk_groups: Collection[str] = ()
+
+    @property
+    def message(self) -> str:
+        failed = listed([*self.failed_nodes, *self.failed_risk_groups])
+        sides = " | ".join(listed(sorted(part), 4) for part in self.parts[:4]) or "the network"
+        return f"fewer than {self.links} links leave {sides}" + (f" when {failed} fail" if failed else "")
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """A miss that no cut expresses. A search prefers the network with the smaller `amount`, which is above 0."""
+
+    message: str
+    amount: float = 1.0
+
+
+class Trial(Protocol):
+    """A network on arrays: the existing links, and then the candidates that a method is trying."""
+
+    @property
+    def ends(self) -> NDArray[np.int64]:
+        """A row for each link: the positions of its two nodes in `Network.nodes`."""
+
+    @property
+    def capacity(self) -> NDArray[np.float64]:
+        """How much of each link is built. It is below 1 only in the ILP's relaxation."""
+
+    def roundings(self) -> Sequence[Trial]:
+        """Trials of whole links near this one; just this one, if it is whole."""
+
+
+class Separator(Protocol):
+    """A requirement's fast path."""
+
+    def violated(self, trial: Any, most: int) -> Iterable[Any]:
+        """Given a Trial, about `most` cuts, each as `(labels, links)`.
+
+        `labels` has each node's part, or −1 for a failed node. For whole links, give none just if the requirement
+        is met. For fractions any valid cuts will do, and those that the trial satisfies are discarded.
+        """
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A function that yields cuts with too few links, and none once the network meets the requirement.
+
+    Every network on these nodes that meets the requirement must satisfy each cut it yields. In a
+    scenario, a value that is not a mapping sets the first parameter: `edge_connectivity: 2`.
+
+    Without `by_cuts` it yields Shortfalls, and methods search by trial. `separator` makes the fast path from the
+    DesignProblem and the parameters. The core rechecks designs with `violations` alone.
+    """
+
+    name: str
+    violations: Callable[[Network, Any], Iterable[Any]]
+    parameters: type[Parameters] = Parameters
+    _: KW_ONLY
+    check: Callable[[Network, Any], None] | None = None
+    separator: Callable[[Any, Any], Separator] | None = None
+    by_cuts: bool = True
+    replaceable: bool = False

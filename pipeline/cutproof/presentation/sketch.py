@@ -1,0 +1,33 @@
+"""A network as a small static picture, for notebooks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from cutproof.presentation.layout import Points, lay_out
+from cutproof.presentation.text import visible
+
+_MOST_LABELS = 60
+
+
+def sketch(title: str, names: Sequence[str], positions: Points, geographic: bool, ends: Any, added: list[bool]) -> str:
+    shapes, left, top, width, height = [], 0.0, 0.0, 1000.0, 0.0
+    if names:
+        points = lay_out(positions, geographic, ends).points.round(1)
+        (left, top), (width, height) = points.min(axis=0), points.max(axis=0) - points.min(axis=0)
+        for (a, b), new in zip(ends, added, strict=True):
+            pen = 'stroke="#0b5cad" stroke-width="7"' if new else 'stroke="#8792a2" stroke-width="2.5"'
+            shapes.append(f'<path d="M{points[a, 0]} {points[a, 1]}L{points[b, 0]} {points[b, 1]}" {pen}/>')
+        few = len(names) <= _MOST_LABELS
+        for name, (x, y) in zip(names, points, strict=True):
+            text = escape(visible(name))
+            shapes.append(f'<circle cx="{x}" cy="{y}" r="{7 if few else 3}"><title>{text}</title></circle>')
+            shapes += [f'<text x="{x + 11}" y="{y - 8}">{text}</text>'] * few
+    box = f"{left - 30} {top - 90} {max(width, 800) + 220} {height + 130}"
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{box}" width="560" font-family="sans-serif" font-size="20" '
+        f'fill="#1c2430" style="background:#fff"><text x="{left}" y="{top - 50}" font-size="26">'
+        f"{escape(visible(title))}</text>{''.join(shapes)}</svg>"
+    )

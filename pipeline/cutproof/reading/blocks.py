@@ -1,0 +1,149 @@
+"""Splits a sheet into the tables that are stacked in it, and says what each one holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice, takewhile
+from typing import Any
+
+from cutproof.limits import LIMITS, enforce
+from cutproof.model.fields import squeezed
+from cutproof.reading.headers import SEARCH_ROWS, Header, as_header, find_header, is_figure
+from cutproof.reading.sheets import Row, Sheet
+from cutproof.reading.sides import words_of
+
+_NAMES = {
+    "candidates": ("candidates", "candidate", "candidatelinks", "newlinks"),
+    "risk_groups": ("riskgroups", "riskgroup", "srlg", "srlgs", "sharedriskgroups"),
+    "demands": ("demands", "demand", "traffic", "trafficmatrix", "demandmatrix", "matrix"),
+    "links": ("links", "link", "edges", "circuits", "spans", "topology", "network"),
+    "nodes": ("nodes", "node", "sites", "site", "pops", "routers", "locations", "vertices"),
+}
+_FILLERS = ("table", "list", "data", "sheet")
+_TRAFFIC = ("volume", "demand", "traffic")
+
+
+@dataclass
+class Block:
+    """One table. With no `header`, the rows are a matrix or something unknown."""
+
+    kind: str | None
+    title: str
+    header: Header | None
+    rows: list[Row] = field(default_factory=list)
+
+
+def kind_named(name: str, loosely: bool = False) -> str | None:
+    """The kind of table that a sheet's name or a title announces. `loosely` also takes `Node_List` and `Core links`."""
+    names = [squeezed(name[:100])]
+    if loosely and len(words := [word for word in words_of(name) if word not in _FILLERS]) <= 3:
+        names += ["".join(words), *words[-1:]]
+    synonyms = {"interfaces": "links", "cables": "links", "adjacencymatrix": "links"} if loosely else {}
+    found = (
+        synonyms.get(name) or kind for name in names for kind in _NAMES if name in _NAMES[kind] or name in synonyms
+    )
+    return next(found, None)
+
+
+def most_rows(kind: str) -> int:
+    return {"nodes": LIMITS.nodes, "links": LIMITS.links}.get(kind, LIMITS.demands)
+
+
+def _filled(cells: list[Any]) -> int:
+    return len(cells) - cells.count("")
+
+
+def _refuse_if_too_long(header: Header, kind: str) -> None:
+    """Count before keeping anything, so that a table past the limit costs no memory."""
+    sheet, most = header.sheet, most_rows(kind)
+    if sheet.height > most:
+        body = (cells for line, cells in sheet.rows() if line > header.line)
+        enforce(sum(1 for _ in islice(takewhile(any, body), most + 1)), most, kind, sheet.place)
+
+
+def split(first: Header, kind: str, mapped: Mapping[str, str]) -> list[Block]:
+    """The tables of a sheet in which `first` was found as a header of `kind`.
+
+    A table starts with a header that follows a blank row or a title. The rows above the first header make a block
+    of no kind.
+    """
+    _refuse_if_too_long(first, kind)
+    sheet = first.sheet
+    rows = list(sheet.rows())
+    blocks = [Block(None, "", None)]
+    width, after_break = max(len(first.cells), 2), True
+    for i, row in enumerate(rows):
+        line, cells = row
+        full = len(cells) >= width and "" not in cells
+        if full and not after_break and line != first.line:
+            blocks[-1].rows.append(row)
+            continue
+        filled = _filled(cells)
+        if line == first.line or (filled and after_break):
+            title = _title_above(rows, i)
+            if opened := _opening(sheet, rows[i : i + SEARCH_ROWS], title, first, kind, mapped):
+                if title and blocks[-1].rows and blocks[-1].rows[-1][0] == title[0]:
+                    blocks[-1].rows.pop()
+                blocks.append(opened)
+                after_break = False
+                continue
+        if filled:
+            blocks[-1].rows.append(row)
+        after_break = filled < 2
+    return blocks
+
+
+def _title_above(rows: list[Row], i: int) -> tuple[int, str] | None:
+    for line, cells in reversed(rows[max(i - 2, 0) : i]):
+        if filled := [cell for cell in cells if cell != ""]:
+            return (line, str(filled[0]).lstrip("# ")) if len(filled) == 1 else None
+    return None
+
+
+def _opening(
+    sheet: Sheet, rows: list[Row], title: tuple[int, str] | None, first: Header, kind: str, mapped: Mapping[str, str]
+) -> Block | None:
+    """The table that starts with the first of these rows, if one does."""
+    name = title[1] if title else ""
+    announced = kind_named(name, loosely=True)
+    is_first = rows[0][0] == first.line
+    if not is_first and any(map(is_figure, rows[0][1])):
+        return None
+    headers = {
+        option: header
+        for option in ("links", "demands", "nodes", "risk_groups")
+        if (header := as_header(sheet, rows, option, mapped, guess=is_first or bool(announced)))
+    }
+    if is_first:
+        headers[kind] = first
+    if announced == "candidates" and "links" in headers:
+        return Block(announced, name, headers["links"])
+    if announced in headers:
+        return Block(announced, name, headers[announced])
+    if found := _kind_by_header(headers) or (kind if is_first else None):
+        return Block(found, name, headers[found])
+    if announced == "demands" and title and _filled(rows[0][1]) > 1:
+        return Block(announced, name, None, [rows[0]])
+    return None
+
+
+def _kind_by_header(headers: Mapping[str, Header]) -> str | None:
+    if links := headers.get("links"):
+        demands = headers.get("demands", links)
+        volume = demands.columns.get("volume")
+        names_traffic = volume and any(word in squeezed(demands.cells[volume.at]) for word in _TRAFFIC)
+        return "demands" if names_traffic and links.columns.keys() <= {"id", "source", "target"} else "links"
+    if "risk_groups" in headers and "links" in headers["risk_groups"].columns:
+        return "risk_groups"
+    return "nodes" if "nodes" in headers and len(headers["nodes"].columns) > 1 else None
+
+
+def as_kind(block: Block, kind: str, mapped: Mapping[str, str]) -> Block:
+    """A lone table is what the caller asks for, whatever it looks like."""
+    assert block.header is not None
+    rows = [(block.header.line, block.header.cells), *block.rows[:SEARCH_ROWS]]
+    header = find_header(block.header.sheet, rows[:1], kind, mapped) or as_header(
+        block.header.sheet, rows, kind, mapped, True
+    )
+    return replace(block, kind=kind, header=header) if header else block

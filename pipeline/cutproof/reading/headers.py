@@ -1,0 +1,127 @@
+"""Finds a table's header, and says which column holds which field."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any, NamedTuple
+
+from cutproof.errors import InputError
+from cutproof.model import fields
+from cutproof.model.fields import FIELDS, LATER, squeezed
+from cutproof.reading import sides
+from cutproof.reading.sheets import Row, Sheet
+
+SEARCH_ROWS = 50
+_MAPPED = -1
+
+
+class Column(NamedTuple):
+    rank: int
+    at: int
+    unit: str
+
+
+@dataclass(frozen=True)
+class Header:
+    """`guessed` ends were told by their sides. `other_ends` lists further pairs that could have been meant."""
+
+    sheet: Sheet
+    line: int
+    cells: list[str]
+    columns: dict[str, Column]
+    guessed: bool = False
+    other_ends: list[sides.Pair] = field(default_factory=list)
+    complaint: InputError | None = None
+
+    @property
+    def strength(self) -> tuple[bool, bool, int]:
+        """Of several ways to split a file, the strongest header wins."""
+        return self.sheet.delimiter != " ", not self.guessed, len(self.columns)
+
+
+def required(kind: str) -> list[str]:
+    return ["source", "target"] if "source" in FIELDS[kind] else ["id"]
+
+
+def first_rows(sheet: Sheet) -> list[Row]:
+    return list(islice((row for row in sheet.rows() if any(row[1])), SEARCH_ROWS))
+
+
+def find_header(sheet: Sheet, rows: Sequence[Row], kind: str, mapped: Mapping[str, str]) -> Header | None:
+    """The first of the rows that is a header of this kind. Ends are told by their sides only if no row names them."""
+    for guess in (False, True)[: 1 + (kind not in ("nodes", "risk_groups"))]:
+        lone = None
+        for i in range(len(rows)):
+            if header := as_header(sheet, rows[i:], kind, mapped, guess):
+                if len(header.columns) > 1 and sum(c.rank < LATER for c in header.columns.values()) != 1:
+                    return header
+                # One known word may be a title, so a fuller header further down wins.
+                lone = lone or header
+        if lone:
+            return lone
+    return None
+
+
+def as_header(sheet: Sheet, rows: Sequence[Row], kind: str, mapped: Mapping[str, str], guess: bool) -> Header | None:
+    """The first of the rows as a header, if it names the required fields. `mapped` is the user's `columns`."""
+    line, row = rows[0]
+    cells = [str(cell) for cell in row]
+    options = _options(cells, kind, mapped)
+    pairs = sides.end_columns(cells) if "source" in FIELDS[kind] and len(options) + guess else []
+    guessed = not all(name in options for name in required(kind))
+    if guessed:
+        if not (guess and pairs) or _passes_for_data(pairs[0], rows, len(options.keys() - {"source", "target"})):
+            return None
+        ends = {"source": pairs[0].first, "target": pairs[0].second}
+        options = {
+            name: rest for name, all_ in options.items() if (rest := [c for c in all_ if c.at not in ends.values()])
+        }
+        options |= {name: [Column(0, at, "")] for name, at in ends.items()}
+    columns = {name: min(rivals) for name, rivals in options.items()}
+    if len(columns) == 2 and all(len(cells[column.at]) == 1 for column in columns.values()) and not mapped:
+        return None  # "A,B" is a link between two nodes as likely as a header.
+    taken = {column.at for column in columns.values()}
+    others = [pair for pair in pairs if pair.first not in taken and pair.rank < sides.UNKNOWN_PLACE - 1]
+    return Header(sheet, line, cells, columns, guessed, others, _rivalry(options, cells, sheet.at(line)))
+
+
+def _options(cells: list[str], kind: str, mapped: Mapping[str, str]) -> dict[str, list[Column]]:
+    names = {squeezed(header): name for name, header in mapped.items() if name in FIELDS[kind]}
+    options: dict[str, list[Column]] = {}
+    for at, cell in enumerate(cells):
+        if name := names.get(squeezed(cell[:200])) if names else None:
+            options.setdefault(name, []).append(Column(_MAPPED, at, fields.header_unit(kind, name, cell)))
+        elif found := fields.recognise(kind, cell):
+            options.setdefault(found[0], []).append(Column(found[2], at, found[1]))
+    return options
+
+
+def _rivalry(options: Mapping[str, list[Column]], cells: list[str], place: str) -> InputError | None:
+    for name, rivals in options.items():
+        first, *others = sorted(rivals)
+        if others and others[0].rank < LATER and (first.rank == others[0].rank or (first.rank > 0 and name != "id")):
+            cause = f"both {cells[first.at]!r} and {cells[others[0].at]!r} could hold the {name}"
+            return InputError(cause, place, f"Rename one, or pick it with `columns: {{{name}: ...}}`.")
+    return None
+
+
+def _passes_for_data(pair: sides.Pair, rows: Sequence[Row], other_fields: int) -> bool:
+    """`R1, R2` differ only by a side too."""
+    if other_fields:
+        return False
+    row = rows[0][1]
+    if pair.rank == sides.UNKNOWN_PLACE or any(is_figure(cell) for cell in row):
+        return True
+
+    def stem(cell: Any) -> list[str]:
+        return [word for word in sides.words_of(str(cell)) if len(word) > 1 and not word.isdigit()]
+
+    below = (cell for _, cells in rows[1:] for cell in cells[pair.first : pair.first + 1])
+    return sum(cell != "" for cell in row) == 2 and stem(row[pair.first]) in map(stem, below)
+
+
+def is_figure(cell: Any) -> bool:
+    return not isinstance(cell, str) or bool(re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?", cell[:80]))

@@ -1,0 +1,140 @@
+"""Square tables with the nodes along both edges: demand matrices and adjacency matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from cutproof.errors import listed, located, quoted
+from cutproof.limits import LIMITS, enforce
+from cutproof.model import fields, quantities
+from cutproof.model.attachments import Record
+from cutproof.model.fields import clean_id
+from cutproof.reading.files import InputFile
+from cutproof.reading.headers import SEARCH_ROWS, is_figure
+from cutproof.reading.records import body, decimal_marks, is_total
+from cutproof.reading.sheets import Row, Sheet
+
+_MARKS = ("x", "y", "yes", "true", "✓")
+_GAPS = ("inf", "∞", "n", "no", "false", ".")
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """`labels` is the column that names each row. `names` gives the node for a label, whatever its case."""
+
+    sheet: Sheet
+    header: Row
+    labels: int
+    names: dict[str, str]
+
+    def node(self, cell: Any) -> str:
+        name = clean_id(self.sheet.text(cell))
+        return self.names.get(name) or self.names.get(name.casefold(), name)
+
+
+def _names(nodes: Iterable[str]) -> dict[str, str]:
+    exact = {name: name for name in nodes}
+    return {name.casefold(): name for name in exact} | exact
+
+
+def _padded(sheet: Sheet, rows: list[Row]) -> Row:
+    """Where spaces part the columns, the empty corner leaves no cell."""
+    line, cells = rows[0]
+    lacks_corner = sheet.delimiter == " " and len(rows) > 1 and len(rows[1][1]) == len(cells) + 1
+    return line, [""] * lacks_corner + cells
+
+
+def find_matrix(sheet: Sheet, rows: list[Row], nodes: Iterable[str] | None) -> Matrix | None:
+    """A matrix over these nodes. With None, over whichever labels stand along both edges."""
+    known = None if nodes is None else _names(nodes)
+    for i in range(len(rows)):
+        header = _padded(sheet, rows[i:])
+        cells = [clean_id(sheet.text(cell)) for cell in header[1]]
+        names = known if known is not None else _names(filter(None, cells))
+        named = [cell.casefold() for cell in cells[1:] if cell.casefold() in names]
+        below = [row for _, row in rows[i + 1 :] if not is_total(row)]
+        if len(named) < 2 or not below:
+            continue
+        sides = [
+            [clean_id(sheet.text(row[at])).casefold() for row in below if at < len(row)]
+            for at in range(min(len(cells), 5))
+        ]
+        labels = max(range(len(sides)), key=lambda at: len(names.keys() & set(sides[at])))
+        if known is not None or _is_square(cells[labels + 1 :], sides[labels], len(rows) >= SEARCH_ROWS):
+            return Matrix(sheet, header, labels, names)
+        if i >= 5:
+            break
+    return None
+
+
+def _is_square(top: list[str], side: list[str], cut_short: bool) -> bool:
+    across = [cell.casefold() for cell in top if cell and not is_total([cell])]
+    distinct = len(set(side)) == len(side) > 1 and len(set(across)) == len(across)
+    return distinct and (set(side) <= set(across) if cut_short else set(side) == set(across))
+
+
+def _entries(file: InputFile, matrix: Matrix, rows: Iterable[Row]) -> Iterator[tuple[str, str, Any, Any, str]]:
+    """Each filled cell off the diagonal, with its row's node, its column's node, the decimal mark and its place."""
+    sheet, (header_line, header) = matrix.sheet, matrix.header
+    kept = body(sheet, header, [row for row in rows if row[0] > header_line and any(cell != "" for cell in row[1])])
+    totals = [line for line, cells in kept if matrix.node(cells[matrix.labels]) not in matrix.names and is_total(cells)]
+    kept = [row for row in kept if row[0] not in totals]
+
+    def is_beside(at: int) -> bool:
+        """A column of figures under an unknown name is a misspelt node, and is refused later."""
+        if matrix.node(header[at]) in matrix.names and not is_total([header[at]]):
+            return False
+        return at < matrix.labels or is_total([header[at]]) or not any(is_figure(cells[at]) for _, cells in kept)
+
+    columns = [at for at, cell in enumerate(header) if cell != "" and at != matrix.labels]
+    beside = [at for at in columns if is_beside(at)]
+    if left_out := [*(f"the column {quoted(header[at])}" for at in beside), *map(sheet.at, totals)]:
+        file.warn(f"{sheet.place}: left out of the matrix: {listed(left_out)}.")
+    targets = {at: matrix.node(header[at]) for at in columns if at not in beside}
+    texts = {cells[at] for _, cells in kept for at in targets if isinstance(cells[at], str)}
+    mark = decimal_marks(file, sheet, {"": quantities.decimal_mark(texts)})[""]
+    for line, cells in kept:
+        source = matrix.node(cells[matrix.labels])
+        for at, target in targets.items():
+            if source != target and cells[at] not in (0, "0") and not quantities.is_blank(cells[at]):
+                yield source, target, cells[at], mark, sheet.at(line)
+
+
+def demand_records(file: InputFile, matrix: Matrix, rows: Iterable[Row]) -> Iterator[Record]:
+    """Rows are sources and columns are targets."""
+    file.explain(f"{matrix.sheet.at(matrix.header[0])}: a matrix of demands, from each row to each column")
+    for source, target, cell, mark, place in _entries(file, matrix, rows):
+        with located(place):
+            volume = fields.number("demands", "volume", cell, mark)
+        if volume:
+            yield {"source": source, "target": target, "volume": volume}, place
+
+
+def adjacency_records(file: InputFile, matrix: Matrix) -> tuple[list[Record], list[Record]]:
+    """The nodes and the links. The corner cell may name the field that the figures are; else they are weights."""
+    place = matrix.sheet.at(matrix.header[0])
+    name, unit, _ = fields.recognise("links", str(matrix.header[1][matrix.labels])) or ("", "", 0)
+    stated = name in ("capacity", "length", "cost", "weight", "delay")
+    name, unit = (name, unit) if stated else ("weight", "")
+    links: dict[tuple[str, str], Record] = {}
+    for source, target, cell, mark, at in _entries(file, matrix, matrix.sheet.rows()):
+        word = str(cell).lower()
+        with located(at):
+            value = 1 if word in _MARKS else 0 if word in _GAPS else fields.number("links", name, cell, mark, unit)
+        if value and (twin := links.get((target, source))):
+            if twin[0][name] != value:
+                both_ways = name in ("capacity", "weight")
+                twin[0].update({f"reverse_{name}": value} if both_ways else {name: max(value, twin[0][name])})
+        elif value:
+            links[source, target] = {"source": source, "target": target, name: value}, at
+            enforce(len(links), LIMITS.links, "links", at)
+    if not stated and all(len(values) == 3 and values[name] == 1 for values, _ in links.values()):
+        for values, _ in links.values():
+            del values[name]
+    elif not stated:
+        file.warn(f"{place}: the matrix's figures were read as IGP weights. If not, name the field in its corner cell.")
+    file.explain(f"{place}: an adjacency matrix")
+    nodes = [matrix.node(cell) for cell in matrix.header[1][matrix.labels + 1 :] if cell != "" and not is_total([cell])]
+    return [({"id": node}, place) for node in nodes], list(links.values())

@@ -1,0 +1,287 @@
+"""Turns a table's rows into records, a column at a time, and settles how its numbers are written."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from cutproof.errors import InputError, listed, located, quoted
+from cutproof.limits import LIMITS, enforce
+from cutproof.model import fields, quantities
+from cutproof.model.attachments import Record
+from cutproof.model.elements import Attributes
+from cutproof.model.fields import FIELDS, LATER, Parsed, clean_id, squeezed
+from cutproof.model.selection import is_status
+from cutproof.presentation.text import counted
+from cutproof.reading import sides
+from cutproof.reading.blocks import most_rows
+from cutproof.reading.files import InputFile
+from cutproof.reading.headers import Column, Header, is_figure, required
+from cutproof.reading.sheets import Row, Sheet
+
+_TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|合計|합계)\b.{0,30}")
+_PLAIN_COLUMN = re.compile(r"(?:\d{1,15}(?:\.\d{1,15})?\n)*", re.ASCII)
+_DATES = (datetime.date, datetime.time, datetime.timedelta)
+_BASE_UNITS = {"capacity": "Mbit/s", "volume": "Mbit/s", "length": "km", "delay": "ms"}
+_DEPENDENT = {"lon", "lat", "x", "y", "module_capacity", "module_cost", *fields.FAILURE_FIELDS}
+
+
+def is_total(cells: Sequence[Any]) -> bool:
+    return bool(_TOTAL.fullmatch(str(next((cell for cell in cells if cell != ""), ""))))
+
+
+def decimal_marks(file: InputFile, sheet: Sheet, proved: Mapping[Any, set[str]]) -> dict[Any, str | None]:
+    """Each column's decimal mark: as set, as its own values prove, or as the other columns' do."""
+    overall = set().union(*proved.values())
+    # Semicolons are the sign of a locale in which 1.234 is over a thousand.
+    unproved = next(iter(overall)) if len(overall) == 1 else "?" if overall or sheet.delimiter == ";" else None
+    own = {name: next(iter(marks)) if len(marks) == 1 else "?" for name, marks in proved.items() if marks}
+    return {name: file.options.decimal or own.get(name, unproved) for name in proved}
+
+
+def body(sheet: Sheet, header: list[Any], rows: list[Row]) -> list[Row]:
+    """The rows that hold data, each as wide as the header."""
+    width, kept = len(header), []
+    for row in rows:
+        line, cells = row
+        if len(cells) != width or "" in cells or cells == header or width == 1:
+            filled = [cell for cell in cells if cell != ""]
+            if (len(filled) == 1 and str(filled[0]).startswith("# ")) or cells == header:
+                continue
+            short = sheet.delimiter == " " and len(cells) < width and not is_total(cells)
+            if short or (sheet.delimiter and any(cells[width:])):
+                fix = f"Put quotes around a value that holds {sheet.delimiter!r}."
+                fix = "Line the columns up, or save the table as CSV." if sheet.delimiter == " " else fix
+                named = max(i for i, cell in enumerate(header) if cell != "") + 1
+                raise InputError(f"this row has {len(cells)} cells and the header has {named}", sheet.at(line), fix)
+            row = line, cells[:width] + [""] * (width - len(cells))
+        kept.append(row)
+    return kept
+
+
+class TableReader:
+    """Reads the rows under one header."""
+
+    def __init__(self, file: InputFile, header: Header, rows: list[Row], kind: str) -> None:
+        if header.complaint:
+            raise header.complaint
+        self.file, self.header, self.sheet, self.kind = file, header, header.sheet, kind
+        self.columns = dict(header.columns)
+        rows = self._without_totals(body(self.sheet, header.cells, rows))
+        enforce(len(rows), most_rows(kind), kind, self.sheet.place)
+        self.lines = [line for line, _ in rows]
+        self.cells: list[Sequence[Any]] = list(zip(*(cells for _, cells in rows), strict=True)) or [()] * len(
+            header.cells
+        )
+        self.used = {column.at for column in self.columns.values()}
+        proved = {
+            name: quantities.decimal_mark(self._texts(column.at), FIELDS[kind][name].high < 1e3)
+            for name, column in self.columns.items()
+            if FIELDS[kind][name].units is not None and column.rank < LATER
+        }
+        self.marks = decimal_marks(file, self.sheet, proved | {"": set()})
+
+    def _texts(self, at: int) -> set[str]:
+        return {cell for cell in set(self.cells[at]) if isinstance(cell, str)}
+
+    def _without_totals(self, rows: list[Row]) -> list[Row]:
+        def lacks_an_end(cells: list[Any]) -> bool:
+            return any(cells[self.columns[name].at] == "" for name in ("source", "target"))
+
+        if "source" in self.columns:
+            totals = {line for line, cells in rows if "" in cells and lacks_an_end(cells) and is_total(cells)}
+        else:
+            placed = [self.columns[name].at for name in ("lon", "x") if name in self.columns]
+            totals = {
+                line
+                for line, cells in rows[-1:]
+                if squeezed(str(cells[self.columns["id"].at])) in ("total", "totals", "grandtotal", "")
+                and is_total(cells) and any(map(is_figure, cells)) and not any(cells[at] for at in placed)
+            }  # fmt: skip
+        if totals:
+            self.file.warn(f"Left out as a total: {listed(map(self.sheet.at, sorted(totals)))}.")
+        return [row for row in rows if row[0] not in totals] if totals else rows
+
+    def records(self) -> list[Record]:
+        values = self._fields()
+        if ends := self._end_positions():
+            values["ends_at"] = ends
+        if extra := self._attributes(values.pop("attributes", None)):
+            values["attributes"] = extra
+        self._report()
+        names, gaps = list(values), any(None in column for column in values.values())
+        places = list(map(self.sheet.at, self.lines))
+        rows = (zip(names, row, strict=True) for row in zip(*values.values(), strict=True))
+        if self.kind in ("demands", "risk_groups"):
+            return list(zip(map(dict, rows), places, strict=True))
+        parsed = (
+            [Parsed(item for item in row if item[1] is not None) for row in rows] if gaps else list(map(Parsed, rows))
+        )
+        if not _DEPENDENT.isdisjoint(names):
+            for row, place in zip(parsed, places, strict=True):
+                with located(place):
+                    fields.completed(row)
+        return list(zip(parsed, places, strict=True))
+
+    def _fields(self) -> dict[str, list[Any]]:
+        values = {name: self._column(name, self.columns[name]) for name in required(self.kind)}
+        # An inventory lists circuits whose far end is not its own, or not yet settled.
+        inventory = self.kind == "links" and (self.header.guessed or any(map(is_status, self.header.cells)))
+        for name, cells in values.items():
+            if "" in cells and not inventory:
+                place = self.sheet.at(self.lines[cells.index("")])
+                raise InputError(f"the {name} is empty", place, "Fill it in, or delete the row.")
+        if self.kind == "links" and len(self.lines) > LIMITS.nodes // 2:
+            enforce(len({*values["source"], *values["target"]}), LIMITS.nodes, "nodes", self.sheet.place)
+        for name in [name for name in self.columns if name not in values]:
+            column = self.columns[name]
+            try:
+                values[name] = [None if value == "" else value for value in self._column(name, column)]
+            except InputError as error:
+                if column.rank < LATER:
+                    raise
+                self.file.warn(f"The column {quoted(self.header.cells[column.at])} is not read as the {name}: {error}")
+                self.used.remove(self.columns.pop(name).at)
+        return values
+
+    def _each(self, cells: Sequence[Any], name: str, convert: Callable[[Any], Any]) -> list[Any]:
+        """Most columns repeat a few values, so each is converted once."""
+        converted = dict.fromkeys(cells)
+        for cell in converted:
+            try:
+                if isinstance(cell, _DATES):
+                    fix = "The spreadsheet changed it. Format the column as text and type it again."
+                    raise InputError(f"the {name} is a date or time, {cell}", fix=fix)
+                converted[cell] = convert(cell)
+            except InputError as error:
+                error.place = self.sheet.at(self.lines[cells.index(cell)])
+                raise
+        return list(map(converted.__getitem__, cells))
+
+    def _column(self, name: str, column: Column) -> list[Any]:
+        cells = self.cells[column.at]
+        if FIELDS[self.kind][name].units is not None:
+            return self._numbers(name, column)
+        whole = "\n".join(cells) + "\n" if self.sheet.delimiter else "'"
+        clean = whole.isascii() and "'" not in whole and ".0\n" not in whole
+        texts = list(cells) if clean else self._each(cells, name, lambda cell: clean_id(self.sheet.text(cell)))
+        if name not in fields.READERS:
+            return texts
+        return self._each(texts, name, lambda text: fields.value_of(self.kind, name, text) if text else None)
+
+    def _numbers(self, name: str, column: Column) -> list[Any]:
+        cells, unit, known = self.cells[column.at], column.unit, FIELDS[self.kind][name]
+        mark = self.marks.get(name) if name in self.marks else self._own_mark(column.at)
+        if units := self._unit_column(name, column):
+            cells = [
+                f"{cell} {own}" if own and is_figure(cell) else cell for cell, own in zip(cells, units, strict=True)
+            ]
+        bare = self.sheet.delimiter and not unit and mark in (None, ".") and known.high == float("inf")
+        if bare and name not in fields.FAILURE_FIELDS and _PLAIN_COLUMN.fullmatch("\n".join(cells) + "\n"):
+            return list(map(float, cells))
+        if name == "availability" and not unit and self._percentages(cells, mark):
+            self.columns[name], unit = column._replace(unit="%"), "%"
+
+        def number(cell: Any) -> Decimal | float | None:
+            if quantities.is_blank(cell):
+                return None
+            # A workbook stores a cell shown as 99.9% as 0.999, whatever its header says.
+            shown_as_percent = unit == "%" and name == "availability" and not isinstance(cell, str) and cell <= 1
+            found = fields.number(self.kind, name, cell, mark, "" if shown_as_percent else unit)
+            return found if name in fields.FAILURE_FIELDS else float(found)
+
+        numbers = self._each(cells, name, number)
+        if vague := [i for i, value in enumerate(numbers) if value is None and cells[i] != ""]:
+            said = listed(map(quoted, dict.fromkeys(cells[i] for i in vague)))
+            self.file.warn(f"Took {said} for an unknown {name}: {listed(self.sheet.at(self.lines[i]) for i in vague)}.")
+        return numbers
+
+    def _own_mark(self, at: int, small: bool = False) -> str | None:
+        proved = quantities.decimal_mark(self._texts(at), small)
+        return self.file.options.decimal or (proved.pop() if len(proved) == 1 else self.marks[""])
+
+    def _percentages(self, cells: Sequence[Any], mark: str | None) -> bool:
+        """No link is up less than half of the time, so figures from 50 to 100 are percentages."""
+        try:
+            figures = [quantities.quantity(cell, {}, mark=mark) for cell in set(cells) if is_figure(cell)]
+        except InputError:
+            return False
+        return bool(figures) and all(50 <= figure <= 100 for figure in figures)
+
+    def _unit_column(self, name: str, column: Column) -> Sequence[Any]:
+        """The cells of a column such as `length_unit`."""
+        wanted = {f"{start}unit{s}" for start in (name, squeezed(self.header.cells[column.at])) for s in ("", "s")}
+        for at, cell in enumerate(self.header.cells):
+            if squeezed(cell[:100]) in wanted and FIELDS[self.kind][name].units:
+                self.used.add(at)
+                self.file.warn(f"{self.sheet.place}: the {name} takes its unit from the column {quoted(cell)}.")
+                return self.cells[at]
+        return ()
+
+    def _end_positions(self) -> list[Any]:
+        """Each row's two positions, where a links table has them."""
+        if self.kind != "links":
+            return []
+        found = sides.coordinate_columns(self.header.cells, self.columns["source"].at, self.columns["target"].at)
+
+        def degrees(axis: str, at: int) -> list[Any]:
+            mark = self._own_mark(at, small=True)
+            return self._each(self.cells[at], axis, lambda cell: fields.value_of("nodes", axis, cell, mark))
+
+        try:
+            columns = [degrees(axis, at) for axis, at in zip(("lon", "lat") * 2, found, strict=False)]
+        except InputError as error:
+            self.file.warn(f"The coordinates of the links' ends are not read: {error}")
+            return []
+        if found:
+            self.used.update(found)
+            names = listed(quoted(self.header.cells[at]) for at in found)
+            self.file.warn(f"{self.sheet.place}: sites with no other position take theirs from {names}.")
+        return [(row[:2], row[2:]) for row in zip(*columns, strict=True)]
+
+    def _unused(self) -> dict[str, int]:
+        return {cell: at for at, cell in enumerate(self.header.cells) if cell and at not in self.used}
+
+    def _attributes(self, stated: list[Any] | None) -> list[Attributes | None]:
+        if "attributes" not in FIELDS[self.kind] or not (self._unused() or stated):
+            return []
+
+        def value(cell: Any) -> Any:
+            if isinstance(cell, float):
+                return int(cell) if cell.is_integer() else cell
+            return cell if isinstance(cell, int) else clean_id(self.sheet.text(cell))
+
+        names = [clean_id(self.sheet.text(name)) for name in self._unused()]
+        rows = list(zip(*(self.cells[at] for at in self._unused().values()), strict=True)) or [()] * len(self.lines)
+        kept = {
+            row: Attributes({name: value(cell) for name, cell in zip(names, row, strict=True) if cell != ""})
+            for row in set(rows)
+        }
+        if stated:
+            return [Attributes((own or {}) | kept[row]) or None for row, own in zip(rows, stated, strict=True)]
+        return [kept[row] or None for row in rows]
+
+    def _report(self) -> None:
+        file, place, cells = self.file, self.sheet.place, self.header.cells
+        for name, wanted in file.options.columns.items():
+            if name in FIELDS[self.kind] and name != "id" and name not in self.columns:
+                file.warn(f"{place}: there is no column {quoted(wanted)} to take the {name} from.")
+        if unused := [quoted(cell) for cell in self._unused() if not is_status(cell)]:
+            fate = ", which stay as attributes" if "attributes" in FIELDS[self.kind] else ""
+            file.warn(f"{place}: the measures ignore the column{'s' * (len(unused) > 1)} {listed(unused, 30)}{fate}.")
+            if self.kind == "demands" and "volume" not in self.columns:
+                fix = "Rename its column to `volume`, or map it with `columns: {volume: HEADER}`."
+                raise InputError("no header names the volume of the demands", self.sheet.at(self.header.line), fix)
+        for pair in self.header.other_ends[:1]:
+            file.warn(
+                f"{place}: links run from {quoted(cells[self.columns['source'].at])}. For another level, "
+                f"set `columns: {{source: {cells[pair.first]}, target: {cells[pair.second]}}}` or --column."
+            )
+        size = counted(len(self.lines), "row")
+        file.explain(f"{self.sheet.at(self.header.line)}: a table of {self.kind.replace('_', ' ')}, {size}")
+        for name, column in sorted(self.columns.items(), key=lambda item: item[1].at):
+            unit = column.unit or (f"{_BASE_UNITS[name]} where a cell names no unit" if name in _BASE_UNITS else "")
+            file.explain(f"  {quoted(cells[column.at])} is the {name}" + (f", in {unit}" if unit else ""))

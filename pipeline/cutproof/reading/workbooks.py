@@ -1,0 +1,124 @@
+"""Sheets of xlsx, xls and ods workbooks, and the members of zip archives, within the limits on size."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
+
+from cutproof.errors import InputError
+from cutproof.limits import LIMITS, enforce
+from cutproof.reading.sheets import Row, Sheet
+
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+_CELL = re.compile(rb"""\b(?:r=|ref=["'][A-Z]+\d+:)["']?([A-Za-z]{1,9})(\d{1,12})["']""")
+_ODS_TAG = re.compile(rb"<(?:\w+:)?(table|table-row|table-cell|covered-table-cell|s)(?=[\s/>])([^<>]*)>")
+_ODS_REPEAT = re.compile(rb"""(?:repeated|:c)\s*=\s*["']\+?(\d{1,20})""")
+_STRAY = "Delete the stray cells far below or to the right of the table."
+
+
+@contextmanager
+def _refusing(name: str, what: str, fix: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in the Rust reader is no Exception.
+        raise InputError(f"this is not a readable {what} ({error})", name, fix) from None
+
+
+@contextmanager
+def archive(name: str, data: bytes, what: str = "archive") -> Iterator[zipfile.ZipFile]:
+    """A zip archive that is no bomb."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as opened:
+            limit = min(LIMITS.unpacked_workbook_bytes, max(200 * len(data), 20_000_000))
+            enforce(sum(entry.file_size for entry in opened.infolist()), limit, f"bytes in the unpacked {what}", name)
+            yield opened
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"this is not a readable {what} ({error})", name, "Save it again.") from None
+
+
+def workbook(name: str, data: bytes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    refusing = partial(_refusing, name, "workbook", "Save it again as xlsx, without a password.")
+
+    @cache
+    def grid(title: str) -> list[list[Any]]:
+        with refusing():
+            sheet = book.get_sheet_by_name(title)
+            enforce((sheet.total_height + 1) * (sheet.total_width + 1), LIMITS.table_cells, "cells", name, _STRAY)
+            cells, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
+        return _unmerged([[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in cells], merged)
+
+    def rows(title: str) -> Iterator[Row]:
+        return enumerate(grid(title), 1)
+
+    if data.startswith(ZIP):
+        with archive(name, data, "workbook") as opened:
+            _check_extent(name, opened)
+    with refusing():
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    return [Sheet(title, f"{name}, sheet {title}", partial(rows, title)) for title in book.sheet_names]
+
+
+def _unmerged(grid: list[list[Any]], merged: list[Any]) -> list[list[Any]]:
+    """A cell that is merged down a column stands in each of its rows."""
+    for (top, left), (bottom, right) in merged:
+        if left == right and top < len(grid) and left < len(grid[top]):
+            for row in grid[top + 1 : bottom + 1]:
+                row[left] = grid[top][left]
+    return grid
+
+
+def _check_extent(name: str, opened: zipfile.ZipFile) -> None:
+    """Refuse a workbook before the reader lays out a grid up to one far-away cell."""
+    if "xl/workbook.xml" not in opened.namelist():
+        if "content.xml" not in opened.namelist():
+            raise zipfile.BadZipFile("it is some other kind of archive")
+        return _check_ods(name, opened.read("content.xml"))
+    for entry in opened.infolist():
+        height, width, tail = 0, 0, b""
+        with opened.open(entry) as stream:
+            while chunk := stream.read(1 << 20):
+                _refuse_entities(name, chunk := tail + chunk)
+                found = _CELL.findall(chunk) if "worksheets/" in entry.filename else []
+                height = max([height, *(int(row) for _, row in found)])
+                width = max([width, *map(_column_number, {column for column, _ in found})])
+                tail = chunk[-64:]
+        enforce(height * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
+    return None
+
+
+def _check_ods(name: str, content: bytes) -> None:
+    """One ods element can repeat a row, a cell or a space any number of times."""
+    _refuse_entities(name, content)
+    rows = columns = width = spaces = 0
+    for tag, attributes in (found.groups() for found in _ODS_TAG.finditer(content)):
+        times = int(found[1]) if (found := _ODS_REPEAT.search(attributes)) else 1
+        if tag == b"table":
+            rows = width = 0
+        elif tag == b"table-row":
+            rows, columns = rows + times, 0
+        elif tag == b"s":
+            enforce(spaces := spaces + times, LIMITS.table_cells, "spaces", name)
+        else:
+            columns += times
+            if b"value" in attributes or not attributes.endswith(b"/"):
+                width = max(width, columns)
+                enforce(rows * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
+
+
+def _refuse_entities(name: str, xml: bytes) -> None:
+    if b"<!ENTITY" in xml:
+        raise InputError("the workbook declares XML entities, which are refused", name)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))

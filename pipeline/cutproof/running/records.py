@@ -1,0 +1,87 @@
+"""A network, and a design's changes to it, as the result records them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cutproof.model.changes import link_price
+from cutproof.model.elements import Link, stated
+from cutproof.model.network import Network
+from cutproof.running.recheck import Applied
+
+_DRAWN_FIELDS = ("capacity", "reverse_capacity", "weight", "reverse_weight")
+_ROUTE_DETAIL = 20_000
+"""A recorded route strays from the drawn one by at most this fraction of the map's width."""
+
+
+def topology(network: Network) -> dict[str, Any]:
+    """What the report needs to draw the network and to route its traffic."""
+    geometry = network.geometry
+    placed = set(geometry.placed)
+    return {
+        "geographic": geometry.geographic,
+        "nodes": [
+            {"id": node.id, "position": None if np.isnan(at).any() else at.tolist(), "placed": node.id in placed}
+            | ({"transit": True} if node.transit else {})
+            for node, at in zip(network.nodes, geometry.positions, strict=True)
+        ],
+        "links": _drawn_links(network, network.links),
+        "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
+        "risk_groups": [stated(group) for group in network.risk_groups],
+    }
+
+
+def _drawn_links(network: Network, links: Sequence[Link]) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = [
+        {"id": link.id, "source": link.source, "target": link.target}
+        | {name: value for name in _DRAWN_FIELDS if (value := getattr(link, name)) is not None}
+        for link in links
+    ]
+    if any(link.route for link in links):
+        import shapely
+
+        points = np.concatenate([link.route for link in links if link.route])
+        tolerance = float(np.ptp(points, axis=0).max()) / _ROUTE_DETAIL
+        for row, link in zip(rows, links, strict=True):
+            if link.route:
+                row["route"] = shapely.get_coordinates(shapely.LineString(link.route).simplify(tolerance)).round(6)
+    return rows
+
+
+def change_records(before: Network, outcome: Applied, reasons: Mapping[Any, str]) -> dict[str, Any]:
+    changes, network = outcome.changes, outcome.network
+    first = len(network.links) - len(changes.add)
+    why = [*(reasons.get(i) for i in outcome.chosen), *[None] * len(changes.add)]
+    added = [
+        {key: value for key, value in stated(link).items() if key != "added"}
+        | {"cost": link_price(network, first + i), "needed_for": why[i]}
+        for i, link in enumerate(network.links[first:])
+    ]
+    upgrades = [
+        {"link": link.id, "source": link.source, "target": link.target, "capacity": upgrade.module.capacity}
+        | {"count": int(upgrade.count), "cost": upgrade.price(network), "needed_for": reasons.get(link.id)}
+        for upgrade in changes.upgrades
+        for link in [network.links[network.link_index[upgrade.link]]]
+    ]
+    old = {link.id: link for link in before.links}
+    new = {link.id for link in network.links[first:]}
+    return {
+        "added": added,
+        "upgrades": upgrades,
+        "removed": [name for name in old if name not in network.link_index],
+        "removed_nodes": list(changes.remove_nodes),
+        "kept": list(changes.keep_links),
+        "set": [{"link": name, **values} for name, values in changes.set_links.items()],
+        "growth": changes.growth,
+        "topology": {
+            "links": _drawn_links(network, [link for link in network.links if link != old.get(link.id)]),
+            "risk_groups": [
+                {"id": group.id, "links": joined}
+                for group in network.risk_groups
+                if (joined := [name for name in group.links if name in new])
+            ],
+        },
+    }

@@ -1,0 +1,82 @@
+"""The demands that a scenario's `network:` section asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from cutproof.errors import InputError, listed, located, quoted
+from cutproof.limits import LIMITS, enforce
+from cutproof.model import fields
+from cutproof.model.elements import Demand
+from cutproof.model.network import Network
+from cutproof.plugin.registry import Registry
+from cutproof.scenario.document import Path
+from cutproof.scenario.loading import load_demands, with_demands
+from cutproof.scenario.model import Gravity, Matrices, NetworkSection
+from cutproof.scenario.sources import Sources
+
+_PATH = ("network", "demands")
+
+
+def with_section_demands(network: Network, section: NetworkSection, sources: Sources, registry: Registry) -> Network:
+    given = section.demands
+    if isinstance(given, Gravity):
+        with located(sources.document.place(*_PATH, "gravity")):
+            network = _gravity(network, float(fields.number("demands", "volume", given.gravity)))
+    elif isinstance(given, Matrices):
+        tables = [(name, table, (*_PATH, "matrices", name)) for name, table in given.matrices.items()]
+        network = _several(network, tables, sources, registry)
+    elif isinstance(given, list) and given and isinstance(given[0], str):
+        network = _several(network, [(str(name), name, (*_PATH, i)) for i, name in enumerate(given)], sources, registry)
+    elif given is not None:
+        network = _one(network, given, _PATH, sources, registry)
+    if not section.mirror_demands:
+        return network
+    others = tuple((name, _mirrored(matrix)) for name, matrix in network.other_demands)
+    return replace(network, demands=_mirrored(network.demands), other_demands=others)
+
+
+def _one(network: Network, table: Any, path: Path, sources: Sources, registry: Registry) -> Network:
+    if table == "uniform":
+        return replace(network, demands=())
+    if isinstance(table, list):
+        return with_demands(network, sources.records("demands", table, path))
+    return load_demands(network, sources.open(table, path), registry)
+
+
+def _several(
+    network: Network, tables: Sequence[tuple[str, Any, Path]], sources: Sources, registry: Registry
+) -> Network:
+    matrices = []
+    for name, table, path in tables:
+        network = _one(network, table, path, sources, registry)
+        if not network.demands:
+            raise InputError("this matrix has no demands", sources.document.place(*path))
+        matrices.append((name, network.demands))
+    note = (
+        f"link_load and capacity plans carry all {len(matrices)} matrices. "
+        f"The other measures weigh by the first, {quoted(matrices[0][0])}."
+    )
+    warnings = (*network.warnings, *[note] * (len(matrices) > 1))
+    return replace(network, demands=matrices[0][1], other_demands=tuple(matrices[1:]), warnings=warnings)
+
+
+def _mirrored(demands: tuple[Demand, ...]) -> tuple[Demand, ...]:
+    return (*demands, *(Demand(demand.target, demand.source, demand.volume) for demand in demands))
+
+
+def _gravity(network: Network, total: float) -> Network:
+    """Each ordered pair's share is the product of its nodes' users."""
+    users = {node.id: node.users for node in network.nodes if node.users}
+    if len(users) < 2 or not total:
+        fix = "Add a `users` column to the nodes, or set `defaults: {node: {users: 1}}` for an even matrix."
+        raise InputError("a gravity matrix needs a total above 0, and two nodes with `users`", fix=fix)
+    enforce(len(users) * (len(users) - 1), LIMITS.demands, "demands")
+    everyone = sum(users.values())
+    scale = total / sum(own * (everyone - own) for own in users.values())
+    demands = tuple(Demand(a, b, scale * users[a] * users[b]) for a in users for b in users if a != b)
+    silent = [node.id for node in network.nodes if node.users is None and not node.transit]
+    notes = [f"With no `users`, these have no demand in the gravity matrix: {listed(silent)}."] * bool(silent)
+    return replace(network, demands=demands, warnings=(*network.warnings, *notes))

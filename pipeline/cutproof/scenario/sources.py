@@ -1,0 +1,68 @@
+"""Where a scenario's tables come from: inline lists, or files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cutproof.errors import InputError, located, unknown
+from cutproof.model import fields
+from cutproof.model.attachments import Record
+from cutproof.model.selection import is_status
+from cutproof.reading.files import Files, InputFile, ReadOptions
+from cutproof.reading.tables import read_table
+from cutproof.scenario.document import Document, Path
+from cutproof.scenario.model import NOT_DEFAULTS, TableFile
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Files are read with the network section's options."""
+
+    document: Document
+    files: Files
+    options: ReadOptions
+
+    def open(self, table: str | TableFile, path: Path) -> InputFile:
+        options = self.options.model_copy(update={"sheet": None})
+        if isinstance(table, TableFile):
+            options = options.model_copy(update=table.model_dump(exclude={"file"}, exclude_unset=True))
+        with located(self.document.place(*path)):
+            return self.files.open(table if isinstance(table, str) else table.file, options)
+
+    def records(self, kind: str, table: Any, path: Path) -> Iterable[Record]:
+        if isinstance(table, list):
+            return self._inline(kind, table, path)
+        return read_table(self.open(table, path), kind)
+
+    def _inline(self, kind: str, rows: list[dict[str, Any]], path: Path) -> Iterator[Record]:
+        for i, row in enumerate(rows):
+            yield self.record(kind, row, (*path, i)), self.document.place(*path, i)
+
+    def record(self, kind: str, row: Mapping[str, Any], path: Path) -> dict[str, Any]:
+        """An inline row under the fields' own names. Unlike a table's column, an unknown key is an error."""
+        values: dict[str, Any] = {}
+        for key, value in row.items():
+            with located(self.document.place(*path, key)):
+                if is_status(key) and "attributes" in fields.FIELDS[kind]:
+                    values[key] = value
+                    continue
+                if not (found := fields.recognise(kind, key)):
+                    raise unknown("key", key, fields.FIELDS[kind])
+                name, unit, _ = found
+                if name in values:
+                    raise InputError(f"the {name} is given twice", fix="Delete one.")
+                numeric = fields.FIELDS[kind][name].units is not None and value is not None
+                values[name] = fields.number(kind, name, value, unit=unit) if numeric else value
+                if name in fields.READERS and value is not None:
+                    values[name] = fields.value_of(kind, name, value)
+        return values
+
+    def defaults(self, kind: str, row: Mapping[str, Any]) -> dict[str, Any]:
+        path = ("network", "defaults", kind.removesuffix("s"))
+        values = self.record(kind, row, path)
+        for name in values.keys() & {*NOT_DEFAULTS, "links", "nodes"}:
+            raise InputError(f"the {name} cannot have a default", self.document.place(*path, name), "Delete it.")
+        with located(self.document.place(*path)):
+            return fields.parse(kind, values)

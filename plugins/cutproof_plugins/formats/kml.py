@@ -1,0 +1,153 @@
+"""KML 2.2 and KMZ, as Google Earth saves them: points are nodes, paths are links, and polygons can be hazards."""
+
+from __future__ import annotations
+
+import io
+import json
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+from xml.etree.ElementTree import Element as Tag, SubElement
+
+from cutproof import Format, InputError, InputFile, Network, NetworkBuilder
+from cutproof_plugins.formats.common import Lost, graph_attributes, left_out, starts_like, typed
+from cutproof_plugins.formats.drawing import Drawing, Line, Point, Site, area_text, points_of
+from cutproof_plugins.formats.geojson import find_likely_ends, shapes, stated_ends
+from cutproof_plugins.formats.xml_tree import Element, parse_xml, xml_bytes
+
+_COLOURS = {"existing": "ff8a7a6b", "added": "ff0c41c2"}
+"""KML writes a colour as alpha, blue, green, red."""
+
+
+def _document(file: InputFile) -> InputFile:
+    if file.is_workbook and not (file := file.member(".kml") or file).name.lower().endswith(".kml"):
+        raise InputError("this archive holds no .kml file", file.name)
+    return file
+
+
+def _placemarks(element: Element, folder: str = "") -> Iterator[tuple[Element, str]]:
+    for child in element.children:
+        if child.tag == "Placemark":
+            yield child, folder
+        elif child.tag in ("Folder", "Document"):
+            yield from _placemarks(child, _name(child) if child.tag == "Folder" else folder)
+
+
+def _name(element: Element) -> str:
+    return next((child.text for child in element.named("name")), "")
+
+
+def _data(element: Element) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for data in element.named("ExtendedData"):
+        found |= {item.attributes.get("name", ""): item.value("value") or "" for item in data.descendants("Data")}
+        found |= {item.attributes.get("name", ""): item.text for item in data.descendants("SimpleData")}
+    return {key: typed(value) for key, value in found.items() if value}
+
+
+def _coordinates(shape: Element, place: str, fewest: int) -> list[Point]:
+    tuples = re.sub(r"\s*,\s*", ",", re.sub(r"\s+", " ", shape.value("coordinates") or "")).split()
+    tuples = tuples or [",".join(item.text.split()) for item in shape.named("coord")]
+    try:
+        return points_of([[float(number) for number in item.split(",")[:2]] for item in tuples], place, fewest)
+    except ValueError:
+        raise InputError("coordinates should be longitude,latitude with spaces between the points", place) from None
+
+
+def read(file: InputFile, builder: NetworkBuilder) -> None:
+    """KML or KMZ. A path joins the sites that its data name, or else the placemarks at its two ends."""
+    root, drawing, areas = parse_xml(file := _document(file)), Drawing(file), 0
+    for mark, folder in _placemarks(root):
+        place, name, data = file.at(mark.line), _name(mark), _data(mark)
+        values = ({"folder": folder} if folder else {}) | data
+        paths = [*mark.descendants("LineString"), *mark.descendants("Track")]
+        points, ends = list(mark.descendants("Point")), stated_ends(data)
+        if paths or (ends and not points):
+            parts = [_coordinates(path, place, 2) for path in paths]
+            drawn = values.pop("drawn", True) != "False" or sum(map(len, parts)) > 2
+            drawing.lines.append(Line(parts, ends, {"id": name or None} | values, place, drawn))
+        elif mark.value("Polygon") is not None:
+            areas += 1
+        elif points or "id" in data:
+            key = str(data.get("id", f"#{len(drawing.sites) + 1}"))
+            point = _coordinates(points[0], place, 1)[0] if points else None
+            drawing.sites.append(Site(key, name or None, point, values, place))
+    find_likely_ends(drawing)
+    drawing.build(builder)
+    left_out(
+        file,
+        {"polygons (`hazards:` reads them)": areas, "links to other files": len(list(root.descendants("NetworkLink")))},
+    )
+    for document in root.named("Document")[:1]:
+        builder.name = re.sub(r"\.km[lz]$", "", _name(document))
+        builder.add_graph_attributes(_data(document), file.at(document.line), by_label=True)
+
+
+def read_areas(file: InputFile) -> list[tuple[dict[str, Any], str]] | None:
+    if not (_is_kml(file) or _is_kmz(file)):
+        return None
+    areas = []
+    for mark, _ in _placemarks(parse_xml(file := _document(file))):
+        place = file.at(mark.line)
+        polygons = [
+            [
+                _coordinates(ring, place, 3)
+                for side in ("outer", "inner")
+                for edge in polygon.named(f"{side}BoundaryIs")
+                for ring in edge.named("LinearRing")
+            ]
+            for polygon in mark.descendants("Polygon")
+        ]
+        if any(polygons):
+            values = {key: value for key, value in _data(mark).items() if key.lower() != "area"}
+            areas.append(({"name": _name(mark)} | values | {"area": area_text(polygons)}, place))
+    return areas
+
+
+def write(network: Network, lost: Lost) -> dict[str, bytes]:
+    def fill(parent: Tag, values: dict[str, Any]) -> None:
+        data = SubElement(parent, "ExtendedData")
+        for name, value in values.items():
+            SubElement(SubElement(data, "Data", name=name), "value").text = str(value)
+
+    root = Tag("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+    SubElement(document, "name").text = network.name
+    for name, colour in _COLOURS.items():
+        pen = SubElement(SubElement(document, "Style", id=name), "LineStyle")
+        SubElement(pen, "color").text, SubElement(pen, "width").text = colour, "4" if name == "added" else "2"
+    fill(document, {kind: json.dumps(rows) for kind, rows in graph_attributes(network).items()})
+    for kind, at, values in shapes(network):
+        mark = SubElement(document, "Placemark")
+        SubElement(mark, "name").text = values["id"]
+        if kind == "LineString":
+            SubElement(mark, "styleUrl").text = "#added" if values.get("added") else "#existing"
+        fill(mark, values)
+        if at:
+            shape = SubElement(mark, kind)
+            if kind == "LineString":
+                SubElement(shape, "tessellate").text = "1"
+            SubElement(shape, "coordinates").text = " ".join(
+                f"{x!r},{y!r}" for x, y in ([at] if kind == "Point" else at)
+            )
+    return {"": xml_bytes(root, lost)}
+
+
+def write_kmz(network: Network, lost: Lost) -> dict[str, bytes]:
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr(zipfile.ZipInfo("doc.kml"), write(network, lost)[""], zipfile.ZIP_DEFLATED)
+    return {"": buffer.getvalue()}
+
+
+_is_kml = starts_like(r"<(\w+:)?kml\b")
+
+
+def _is_kmz(file: InputFile) -> bool:
+    return file.is_workbook and b".kml" in file.data.lower() and file.member(".kml") is not None
+
+
+KML = Format(
+    "kml", read, extensions=(".kml",), recognises=_is_kml, write=write, read_areas=read_areas, replaceable=True
+)
+KMZ = Format("kmz", read, extensions=(".kmz",), recognises=_is_kmz, write=write_kmz, replaceable=True)

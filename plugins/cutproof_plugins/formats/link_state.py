@@ -1,0 +1,41 @@
+"""What the readers of OSPF and IS-IS databases share: cleaning a terminal's log, and making the network."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+from cutproof import InputFile, NetworkBuilder
+from cutproof_plugins.formats.arcs import Arc, add_arcs, paired
+
+_ESCAPE = re.compile(r"\x1b\[[0-9;?]{0,20}[A-Za-z]")
+_PAGER = re.compile(r"(?i) ?<?-{2,3} ?\(?more(?: \d{1,3}%)?\)? ?-{2,3}>? ?")
+_ERASURE = re.compile(r"\x08+ *\x08*")
+
+
+def terminal_lines(file: InputFile) -> Iterator[tuple[str, str]]:
+    """Each line's place and text, without colours and the pager's prompts."""
+    text = _ERASURE.sub("", _PAGER.sub("", _ESCAPE.sub("", file.text)))
+    return ((file.at(number), line.strip()[:300]) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+
+
+def add_database(
+    file: InputFile, builder: NetworkBuilder, routers: Mapping[str, str], lans: Mapping[str, str], arcs: Iterable[Arc]
+) -> None:
+    """`routers` and `lans` give each one's place. A LAN that fewer than two routers reach is no part of a path."""
+    arcs = list(arcs)
+    members: dict[str, set[str]] = {name: set() for name in lans}
+    for ahead, _ in paired(arcs)[0]:
+        for lan, router in (ahead[:2], ahead[1::-1]):
+            members.get(lan, set()).add(router)
+    idle = {name for name, attached in members.items() if len(attached) < 2}
+    for name, place in routers.items():
+        builder.add_node(name, {}, place)
+    for name, place in lans.items():
+        if name not in idle:
+            builder.add_node(name, {"transit": True}, place)
+    if idle:
+        file.warn(f"{file.name}: left out {len(idle):,} LANs with fewer than two routers confirmed on them.")
+    # A link runs from a router to its LAN, so that `weight` is the router's own metric.
+    usable = sorted((arc for arc in arcs if idle.isdisjoint(arc[:2])), key=lambda arc: arc.source in lans)
+    add_arcs(file, builder, usable, keep_lone=False)

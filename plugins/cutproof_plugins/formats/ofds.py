@@ -1,0 +1,122 @@
+"""The Open Fibre Data Standard: a JSON package, or its pair of GeoJSON layers for nodes and spans.
+
+Ids are UUIDs and names repeat, so a node goes by its name, with the start of its id where that is needed.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import PurePath
+from typing import Any
+
+from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
+from cutproof_plugins.formats.common import load_json, objects, scalars, starts_like
+from cutproof_plugins.formats.drawing import Drawing, Line, Site, point_of
+from cutproof_plugins.formats.geojson import features, parts_of
+
+Item = tuple[str, str, dict[str, Any], str]
+"""Whether it is a node or a span, the id of its network, its fields and its place."""
+_OWN = ("id", "name", "start", "end", "capacity", "fibreLength", "featureType")
+_OWNERS = ("physicalInfrastructureProvider", "transmissionMediumOwner", "networkProviders")
+
+
+def _package_items(file: InputFile, data: dict[str, Any], builder: NetworkBuilder) -> Iterator[Item]:
+    networks = list(objects(data, "networks", file)) if "networks" in data else [(data, file.name)]
+    for i, (network, _) in enumerate(networks):
+        builder.name = builder.name or str(network.get("name") or "")
+        for kind in ("node", "span"):
+            for item, place in objects(network, f"{kind}s", file):
+                yield kind, str(i), item, place + f" of network {i + 1}" * (len(networks) > 1)
+    if len(networks) > 1:
+        file.warn(f"{file.name} holds {len(networks)} networks. They are read side by side, and share no node.")
+
+
+def _layer_items(file: InputFile, data: dict[str, Any], builder: NetworkBuilder) -> Iterator[Item]:
+    for geometry, values, _, place in features(data, file):
+        network = values["network"] if isinstance(values.get("network"), dict) else {}
+        builder.name = builder.name or str(network.get("name") or "")
+        is_node = values.get("featureType") == "node" or geometry.get("type") == "Point"
+        fields = values | {"location" if is_node else "route": geometry}
+        yield "node" if is_node else "span", str(network.get("id")), fields, place
+
+
+def _other_layer(file: InputFile) -> InputFile | None:
+    name = PurePath(file.name).name
+    swapped = re.sub(
+        r"(nodes|spans)(?!.*(nodes|spans))", lambda found: "spans" if found[0] == "nodes" else "nodes", name
+    )
+    return file.sibling(swapped) if swapped != name else None
+
+
+def _attributes(item: dict[str, Any]) -> dict[str, Any]:
+    values = {key: value for key, value in scalars(item).items() if key not in _OWN}
+    for key in _OWNERS:
+        owners = item[key] if isinstance(item.get(key), list) else [item.get(key)]
+        values[key] = "; ".join(str(owner.get("name", "")) for owner in owners if isinstance(owner, dict))
+    return values | {"ofds_id": item.get("id")}
+
+
+def _drawing(file: InputFile, items: list[Item]) -> Drawing:
+    sites: dict[str, Site] = {}
+
+    def site(network: str, node: dict[str, Any], place: str) -> str:
+        if node.get("id") is None:
+            raise InputError("a node has no id", place)
+        if (key := f"{node['id']} {network}") not in sites:
+            at = node["location"].get("coordinates") if isinstance(node.get("location"), dict) else None
+            name = str(node.get("name") or "").strip() or str(node["id"])[:8]
+            sites[key] = Site(key, name, point_of(at, place) if at else None, _attributes(node), place)
+        return key
+
+    for _, network, node, place in (item for item in items if item[0] == "node"):
+        site(network, node, place)
+    lines, strays = [], []
+    for _, network, span, place in (item for item in items if item[0] == "span"):
+        # The layer of spans repeats each end's whole node.
+        ends = [
+            site(network, end, place) if isinstance(end, dict) else f"{end} {network}"
+            for end in map(span.get, ("start", "end"))
+        ]
+        parts = parts_of(span.get("route"), place)
+        known = all(end in sites for end in ends)
+        strays += [place] * (not known)
+        capacity = None if span.get("capacity") is None else f"{span['capacity']} Gbps"
+        values = _attributes(span) | {"span": span.get("name"), "capacity": capacity, "length": span.get("fibreLength")}
+        lines.append(Line(parts, ends if known else None, values, place))
+    if strays:
+        file.warn(f"These spans do not name two known nodes, so their routes decide their ends: {listed(strays)}.")
+    uses = Counter(found.label for found in sites.values())
+    for found in sites.values():
+        found.label = found.label if uses[found.label] == 1 else f"{found.label} ({str(found.values['ofds_id'])[:4]})"
+    return Drawing(file, list(sites.values()), lines)
+
+
+def read(file: InputFile, builder: NetworkBuilder) -> None:
+    """Open Fibre Data Standard JSON, or its nodes and spans GeoJSON: name either, and both are read."""
+    data = load_json(file)
+    if "features" not in data:
+        items = list(_package_items(file, data, builder))
+    else:
+        items = list(_layer_items(file, data, builder))
+        if len({kind for kind, *_ in items}) == 1 and (other := _other_layer(file)):
+            file.explain(f"{other.name} is read with it")
+            items += _layer_items(other, load_json(other), builder)
+    builder.both_directions = "keep" if builder.both_directions == "auto" else builder.both_directions
+    _drawing(file, items).build(builder)
+
+
+_is_object = starts_like(r"\A\s*\{")
+_SIGNS = re.compile(r'"featureType"\s*:\s*"(span|node)"|"spans"\s*:\s*\[|"start"\s*:\s*\{')
+
+
+def recognises(file: InputFile) -> bool:
+    return (
+        _is_object(file)
+        and bool(_SIGNS.search(file.text))
+        and not re.search(r'"source"\s*:[^{}]{1,200}"target"', file.text)
+    )
+
+
+FORMAT = Format("ofds", read, recognises=recognises, replaceable=True)
