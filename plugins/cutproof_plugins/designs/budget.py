@@ -6,12 +6,13 @@ level hold for every higher one, so they are carried along.
 
 from __future__ import annotations
 
+from cutproof_solvers.lp.solver import PROVED
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from cutproof_solvers.design.instance import Instance, Trial
-from cutproof_solvers.design.outcome import PROVED, Outcome
+from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Pool, Row
 from cutproof_solvers.design.separators import Survivability
 from cutproof_solvers.runtime.clock import Clock, OutOfTime

@@ -5,6 +5,7 @@ The rows are a relaxation, so the caller checks each result against the requirem
 
 from __future__ import annotations
 
+from cutproof_solvers.runtime.draws import draw
 from typing import NamedTuple
 
 import numpy as np
@@ -139,14 +140,14 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
     options = np.empty(64, np.int64)
     while attempts > 0:
         attempts -= 1
-        log[0], size = seeds[_draw(random, len(seeds))], 1
+        log[0], size = seeds[draw(random, len(seeds))], 1
         if not chosen[log[0]]:
             continue
         change, barred[log[0]] = flip(cover, log[:1]), True
         while counts[0] and size < len(log) - 2:
             # Build the column that covers every short row, if that pays; or else one of the cheapest for one row.
-            target, count, closing = short[_draw(random, counts[0])], 0, -1
-            slack = cost[log[0]] * 0.25 * _draw(random, 4) if size < 4 else 0.0
+            target, count, closing = short[draw(random, counts[0])], 0, -1
+            slack = cost[log[0]] * 0.25 * draw(random, 4) if size < 4 else 0.0
             for option in column[start[target] : start[target + 1]]:
                 if change + cost[option] > slack or count == len(options):
                     break
@@ -161,7 +162,7 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
                 options[count], count = option, count + 1
             if closing < 0 and count == 0:
                 break
-            built = closing if closing >= 0 else options[min(_draw(random, count), _draw(random, count))]
+            built = closing if closing >= 0 else options[min(draw(random, count), draw(random, count))]
             log[size], barred[built] = built, True
             change, size = change + flip(cover, log[size : size + 1]), size + 1
             crowded = (
@@ -185,7 +186,7 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
                     needed, entry = 0, head[option]
                     while entry >= 0:
                         needed, entry = needed + (spare[row[entry]] <= 0), link[entry]
-                    value = cost[option] * (1 + _draw(random, 16)) / (0.1 + needed) ** 2
+                    value = cost[option] * (1 + draw(random, 16)) / (0.1 + needed) ** 2
                     if value > score:
                         dropped, score = option, value
             if dropped >= 0:
@@ -203,8 +204,3 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
     return 0
 
 
-@kernel
-def _draw(state: Ints, count: int) -> int:
-    """A number below `count`, from a linear congruential generator."""
-    state[0] = state[0] * 6364136223846793005 + 1442695040888963407
-    return int(((state[0] >> 33) & 0x7FFFFFFF) % count)

@@ -11,6 +11,7 @@
 
 from __future__ import annotations
 
+from cutproof_solvers.lp.solver import PROVED
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import compress
@@ -20,7 +21,7 @@ import numpy as np
 from cutproof_solvers.design.add_drop import AddDrop
 from cutproof_solvers.design.instance import NONE, Cut
 from cutproof_solvers.design.odd_sets import odd_set_rows
-from cutproof_solvers.design.outcome import PROVED, Outcome
+from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node
 from cutproof_solvers.design.spanning import spanning_rows
 from cutproof_solvers.graphs.graph import Sets

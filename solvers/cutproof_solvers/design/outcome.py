@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
+from cutproof_solvers.lp.solver import PROVED
 from dataclasses import dataclass
 
 from cutproof_solvers.design.rows import Row
 from cutproof_solvers.runtime.kernel import Ints
-
-PROVED = 1e-7
-"""A bound within this share of the cost proves it."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The one module that talks to PuLP. It runs as a script, in a process of its own.
 
-A solver that hangs or crashes then costs only this process, which `linear.Solver` can kill. Requests and
+A solver that hangs or crashes then costs only this process, which `solver.Solver` can kill. Requests and
 replies are pickled dicts on stdin and stdout. Its arguments are the scratch folder that it works in,
 and the solver's name.
 """
@@ -10,6 +10,7 @@ from __future__ import annotations
 import os
 import pickle
 import queue
+import re
 import shutil
 import signal
 import sys
@@ -23,6 +24,7 @@ if sys.argv[2:] == ["cbc"]:
 
 import pulp
 
+_LOG = Path("solver.log")
 _ALIASES = {"cbc": ["PULP_CBC_CMD", "COIN_CMD"], "highs": ["HiGHS", "HiGHS_CMD"]}
 
 
@@ -36,9 +38,9 @@ def solver_class(name: str) -> Any:
 
 def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
     problem = pulp.LpProblem("design", pulp.LpMinimize)
-    kind = pulp.LpInteger if request["integer"] else pulp.LpContinuous
+    kinds = [pulp.LpInteger if whole else pulp.LpContinuous for whole in request["integer"]]
     names = request["names"] or [f"x{i:08d}" for i in range(len(request["cost"]))]
-    variables = [problem.add_variable(name, 0, top, kind) for name, top in zip(names, request["upper"], strict=True)]
+    variables = [problem.add_variable(name, 0, top, kind) for name, top, kind in zip(names, request["upper"], kinds, strict=True)]
 
     def expression(terms: Any) -> Any:
         return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(list(terms))
@@ -53,26 +55,39 @@ def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
     return problem, variables, list(constraints)
 
 
+def stated_bound(problem: Any) -> float | None:
+    """The best bound of a search that was stopped, which PuLP does not pass on. CBC prints it rounded."""
+    if _LOG.exists():
+        found = re.search(r"Partial search.*best possible ([-+.e\d]+)", _LOG.read_text(errors="replace"))
+        return float(found[1]) - 1e-7 * abs(float(found[1])) if found else None
+    model = getattr(problem, "solverModel", None)
+    return float(model.getInfo().mip_dual_bound) if hasattr(model, "getInfo") else None
+
+
 def solve(request: dict[str, Any]) -> dict[str, Any]:
     problem, variables, constraints = build(request)
     if request["export"]:
         (problem.writeLP if request["export"] == "lp" else problem.writeMPS)("model")
         return {"content": Path("model").read_bytes()}
-    chosen = solver_class(sys.argv[2])
-    settings: dict[str, Any] = {"msg": False, "mip": request["integer"], "timeLimit": request["seconds"]}
+    chosen, integer, cutoff = solver_class(sys.argv[2]), any(request["integer"]), request["cutoff"]
+    settings: dict[str, Any] = {"msg": False, "mip": integer, "timeLimit": request["seconds"]}
     if issubclass(chosen, pulp.COIN_CMD):
         # Measured on the benchmark: neither pays once there is a good design to start from.
         settings["options"] = ["preprocess off"] + ["heuristicsOnOff off"] * (request["hint"] is not None)
+        if cutoff is not None:
+            settings["options"] += ["heuristicsOnOff off", f"cutoff {cutoff!r}"]
+        settings["logPath"] = _LOG.name
         if request["hint"] is not None and os.name != "nt":
             settings["warmStart"] = True
             for variable, value in zip(variables, request["hint"], strict=True):
                 variable.setInitialValue(value)
-    if request["integer"] and "gapRel" in chosen.__init__.__code__.co_varnames:
+    if integer and "gapRel" in chosen.__init__.__code__.co_varnames:
         settings["gapRel"] = 0.0
     if chosen is pulp.HiGHS:
-        settings["threads"] = 1
+        settings |= {"threads": 1} | ({} if cutoff is None else {"objective_bound": cutoff})
     solver = chosen(**settings)
     solver.tmpDir = "."  # PuLP splits its command line at spaces, which a full path may hold.
+    _LOG.unlink(missing_ok=True)
     outcome = problem.solve(solver)
     if isinstance(outcome, int):  # PuLP 3
         found = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
@@ -83,7 +98,8 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
     return {
         "status": status if status in ("optimal", "infeasible") else "stopped",
         "values": [variable.varValue or 0.0 for variable in variables] if found else None,
-        "duals": [row.pi or 0.0 for row in constraints] if found and not request["integer"] else None,
+        "duals": [row.pi or 0.0 for row in constraints] if found and not integer else None,
+        "bound": stated_bound(problem) if integer else None,
     }
 
 

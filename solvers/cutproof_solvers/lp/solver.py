@@ -21,9 +21,14 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.kernel import Bools, Floats
 
 GRACE_SECONDS = 0.5
+PROVED = 1e-7
+"""A bound within this share of the cost proves it."""
+_SOLVING_SHARE = 0.9
+"""Solvers look at their clock seldom, and the answer has to be written and read back."""
+_NEAR_THE_LIMIT = 0.95
 
 
 class SolverFailed(Exception):
@@ -46,10 +51,23 @@ class Program:
         return bool((sums >= self.least - 1e-6).all() and (x >= 0).all() and (x <= self.upper).all())
 
 
+def cost_step(cost: Floats) -> int:
+    """What every sum of these costs is a multiple of, or 0 unless they are all whole numbers."""
+    whole = (cost < 2**53).all() and (cost == np.floor(cost)).all()
+    return int(np.gcd.reduce(cost.astype(np.int64))) if whole else 0
+
+
+def raised_to_step(bound: float, step: int) -> float:
+    return max(bound, float(step * np.ceil(bound * (1 - PROVED) / step))) if step and bound < np.inf else bound
+
+
 class Solution(NamedTuple):
+    """`bound` is what the solver has proved of an integer program, where it says."""
+
     status: Literal["optimal", "infeasible", "stopped"]
     values: Floats | None
     duals: Floats | None
+    bound: float | None = None
 
 
 class Solver:
@@ -124,29 +142,39 @@ class Solver:
             return str(error).removeprefix("LookupError: ")
         return None
 
-    def solve(self, program: Program, clock: Clock, *, integer: bool, hint: Floats | None = None) -> Solution:
-        """The solver is asked to stop a little before the clock runs out, and is given up on soon after."""
+    def solve(self, program: Program, clock: Clock, *, integer: bool | Bools, hint: Floats | None = None, cutoff: float = np.inf) -> Solution:
+        """The solver is asked to stop a little before the clock runs out, and is given up on soon after.
+
+        `integer` may be by column. With `cutoff`, `infeasible` means that no solution costs less than that.
+        """
         clock.check()
-        allowed = min(clock.left * 0.9, 1e8)
+        allowed = min(clock.left * _SOLVING_SHARE, 1e8)
         request: dict[str, Any] = _request(program, integer) | {
             "seconds": max(round(allowed, 1), 0.1),
             "hint": None if hint is None else hint.tolist(),
+            "cutoff": float(cutoff) if cutoff < np.inf else None,
         }
         pace = Clock()
         reply = self._ask(request, clock)
         values, duals = (None if reply[key] is None else np.array(reply[key], float) for key in ("values", "duals"))
         # A run that is stopped on time can claim any status, with values that break the constraints.
-        status: Any = "stopped" if pace.elapsed >= 0.95 * request["seconds"] else reply["status"]
-        if integer and values is not None and not program.admits(values := np.round(values)):
-            values = None
-        return Solution("stopped" if status == "optimal" and values is None else status, values, duals)
+        status: Any = "stopped" if pace.elapsed >= _NEAR_THE_LIMIT * request["seconds"] else reply["status"]
+        if not np.any(integer):
+            return Solution("stopped" if status == "optimal" and values is None else status, values, duals)
+        if values is not None:
+            value = float(program.cost @ values)
+            values = np.where(integer, np.round(values), np.clip(values, 0, program.upper))
+            values = values if program.admits(values) else None
+        if status != "optimal" or values is None:
+            return Solution("stopped" if status == "optimal" else status, values, None, reply["bound"])
+        return Solution("optimal", values, None, value) if value <= cutoff else Solution("infeasible", None, None)
 
     def export(self, program: Program, names: Sequence[str], kind: str, clock: Clock) -> bytes:
         content: bytes = self._ask(_request(program, True) | {"names": list(names), "export": kind}, clock)["content"]
         return content
 
 
-def _request(program: Program, integer: bool) -> dict[str, Any]:
+def _request(program: Program, integer: bool | Bools) -> dict[str, Any]:
     arrays: dict[str, Any] = {
         "cost": program.cost,
         "upper": program.upper,
@@ -155,7 +183,7 @@ def _request(program: Program, integer: bool) -> dict[str, Any]:
     }
     arrays |= {"start": program.rows.start, "columns": program.rows.members}
     return {name: array.tolist() for name, array in arrays.items()} | {
-        "integer": integer,
+        "integer": np.broadcast_to(integer, len(program.cost)).tolist(),
         "names": None,
         "export": None,
     }

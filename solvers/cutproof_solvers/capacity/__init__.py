@@ -1,0 +1,1 @@
+"""The cheapest capacity that carries the traffic in every failure state."""

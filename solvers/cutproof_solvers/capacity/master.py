@@ -1,0 +1,183 @@
+"""The master problem: whole numbers of modules, under the needs found so far.
+
+It has no flows, and so is small whatever the number of states. Every need holds for every plan, so each of its
+optima, fractional or whole, is a lower bound.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.capacity.inequalities import Purchase, best_roundings, rounded_row
+from cutproof_solvers.capacity.planning import Blocked, Planning
+from cutproof_solvers.capacity.separation import Separation
+from cutproof_solvers.graphs.graph import make_sets
+from cutproof_solvers.lp.solver import Program, cost_step, raised_to_step
+from cutproof_solvers.lp.warm import WarmProgram
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints
+
+_MISSED = 1e-6
+_SMALLEST = 1e-7
+"""A smaller coefficient is raised to this, which weakens its row, where a solver would drop it and so falsify it."""
+_MOST_DIVISORS = 8
+_TRIALS_PER_LINK = 12
+_STALLED = 2e-4
+"""Rounds that raise the bound by less than this share are not worth their time."""
+
+
+class Row(NamedTuple):
+    columns: Ints
+    values: Floats
+    least: float
+
+
+class NoPlan(Exception):
+    """It is proved that there is none. `blocked` is the need at fault, if a single one is."""
+
+    def __init__(self, blocked: Blocked | None = None) -> None:
+        self.blocked = blocked
+
+
+class Master:
+    """A column is a module on a link, or the building of a candidate, which brings the candidate's own capacity."""
+
+    def __init__(self, planning: Planning, seed: int) -> None:
+        self.planning, self.separation = planning, Separation(planning, seed)
+        most = max(traffic.total for traffic in planning.matrices)
+        columns: list[tuple[int, int, float, float, int]] = []
+        for link, offer in enumerate(planning.catalogues):
+            if link >= planning.existing:
+                own = planning.installed[2 * link : 2 * link + 2].max()
+                columns.append((link, -1, own, planning.price[link - planning.existing], 1))
+            columns += [(link, i, offer.capacities[i], offer.costs[i], offer.most_needed(i, most)) for i in offer.useful]
+        link, module, self.size, self.cost, self.upper = np.array(columns, float).reshape(-1, 5).T.copy()
+        self.link, self.module = link.astype(np.int64), module.astype(np.int64)
+        self.built = np.flatnonzero(module < 0)
+        self._first = np.searchsorted(self.link, np.arange(planning.graph.links + 1))
+        self._unit, self.step = float(self.cost.max(initial=0)) / 1000 or 1.0, cost_step(self.cost)
+        self.bound, self.x = 0.0, np.zeros(len(link))
+        self.fixed_rows: list[Row] = []
+        self._rows: dict[tuple[int, float], Row] = {}
+        self._active: list[tuple[int, float] | Row] = []
+        self._program = WarmProgram()
+        self._program.add_columns(self.cost / self._unit, self.upper)
+        for column in np.flatnonzero((module >= 0) & (link >= planning.existing)):
+            gate = self.built[self.link[column] - planning.existing]
+            self.insist(Row(np.array([gate, column]), np.array([self.upper[column], -1.0]), 0))
+
+    def insist(self, row: Row) -> None:
+        """Add a row that stays."""
+        self.fixed_rows.append(row)
+        self._activate([row])
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, raised_to_step(bound, self.step))
+
+    def bought(self, x: Floats) -> Floats:
+        return np.bincount(self.link, self.size * x, self.planning.graph.links).astype(float)
+
+    def purchase(self, x: Floats) -> tuple[Purchase, Floats]:
+        """A solution as the kernels take it, and the divisors worth trying on it."""
+        used = np.flatnonzero(x > 1e-9)
+        sizes, which = np.unique(self.size[used], return_inverse=True)
+        common = sizes[np.argsort(-np.bincount(which), kind="stable")[:_MOST_DIVISORS]]
+        start = np.searchsorted(self.link[used], np.arange(len(self._first)))
+        return Purchase(start, self.size[used], x[used]), np.union1d(common, [0.0])
+
+    def _row(self, key: tuple[int, float] | Row) -> Row:
+        if isinstance(key, Row):
+            return key
+        if key not in self._rows:
+            need, divisor = key
+            (start, members), weight, least = self.separation.needs
+            links, weights = (part[start[need] : start[need + 1]] for part in (members, weight))
+            counts = np.diff(self._first)[links]
+            columns = np.repeat(self._first[links] - counts.cumsum() + counts, counts) + np.arange(counts.sum())
+            sizes = weights.repeat(counts) * self.size[columns]
+            if sizes @ self.upper[columns] < least[need]:
+                raise NoPlan(Blocked(links.tolist(), *self.separation.sources[need]))
+            # In modules, so that whole coefficients stay whole for the solver's own roundings.
+            top = math.ceil(least[need] / divisor) if divisor else least[need] / min(sizes.max(), least[need])
+            values = np.maximum(rounded_row(sizes, least[need], divisor) * top, _SMALLEST * (sizes > 0))
+            self._rows[key] = Row(columns, np.where(np.abs(values - values.round()) < 1e-13, values.round(), values), top)
+        return self._rows[key]
+
+    def _activate(self, keys: Sequence[tuple[int, float] | Row]) -> None:
+        if keys:
+            program = self._posed([self._row(key) for key in keys])
+            self._program.add_rows(program.least, np.full(len(keys), np.inf), program.rows, program.values)
+            self._active += keys
+
+    def _posed(self, rows: Sequence[Row]) -> Program:
+        values, least = np.concatenate([[], *(row.values for row in rows)]), np.array([row.least for row in rows], float)
+        return Program(self.cost / self._unit, self.upper, make_sets([row.columns for row in rows]), values, least)
+
+    def tightest(self, x: Floats, count: int, miss_above: float) -> list[tuple[int, float]]:
+        """The roundings that a solution misses most, or comes closest to missing."""
+        needs = self.separation.needs
+        miss, divisor = best_roundings(needs, *self.purchase(x))
+        found = np.flatnonzero(miss > miss_above)
+        depth = miss[found] * np.maximum(needs.least[found], divisor[found]) / np.maximum(divisor[found], self.size.max(initial=1))
+        depth /= np.sqrt(np.add.reduceat(np.append(needs.weight, 0) ** 2, needs.links.start[:-1])[found] + 1e-9) if len(found) else 1
+        best = found[np.argsort(-depth, kind="stable")[:count]]
+        return list(zip(best.tolist(), divisor[best].tolist(), strict=True))
+
+    def _solve(self, clock: Clock) -> None:
+        """The bound is worked out again from the duals, and holds however inexact they are."""
+        if not len(self.cost):
+            return
+        if not self._program.solve(clock):
+            raise NoPlan
+        self.x = np.clip(self._program.values, 0, self.upper)
+        duals = np.maximum(self._program.duals, 0) * self._unit
+        program = self._posed([self._row(self._active[i]) for i in np.flatnonzero(duals)])
+        charges = duals[duals > 0].repeat(np.diff(program.rows.start)) * program.values
+        reduced = self.cost - np.bincount(program.rows.members, charges, len(self.cost))
+        self.raise_bound(float(duals[duals > 0] @ program.least + np.minimum(reduced, 0) @ self.upper))
+
+    def _drop_idle(self) -> None:
+        idle = [i for i, dual in enumerate(self._program.duals) if dual == 0 and not isinstance(self._active[i], Row)]
+        if len(idle) > 3 * self.planning.graph.links:
+            self._program.drop_rows(idle)
+            gone = set(idle)
+            self._active = [key for i, key in enumerate(self._active) if i not in gone]
+
+    def reoptimise(self, clock: Clock) -> None:
+        """Solve the relaxation over all the needs that are known."""
+        self._solve(clock)
+        while True:
+            active = {key for key in self._active if not isinstance(key, Row)}
+            missed = self.tightest(self.x, self.planning.graph.links + 10, _MISSED)
+            if not (new := [key for key in missed if key not in active]):
+                return
+            self._activate(new)
+            self._solve(clock)
+
+    def relax(self, clock: Clock) -> None:
+        """Find needs until the relaxation's solution can be routed, or its bound stalls."""
+        separation, links = self.separation, self.planning.graph.links
+        separation.around_nodes(clock)
+        history = [-math.inf] * 3
+        while True:
+            self.reoptimise(clock)
+            history.append(value := float(self.cost @ self.x))
+            if len(self.cost) and value > history[-2]:
+                self._drop_idle()
+            stalled = value - history[-4] <= _STALLED * value
+            found = separation.by_partitions(*self.purchase(self.x), _TRIALS_PER_LINK * links, clock)
+            if not found or value - history[-2] <= 10 * _STALLED * value:
+                found += len(separation.by_routing(self.bought(self.x) * (1 + _MISSED), links // 3 + 1, clock))
+            if stalled or not found:
+                self.reoptimise(clock)
+                return
+
+    def program(self, keys: Sequence[tuple[int, float]]) -> tuple[Program, float]:
+        """The integer program with these roundings and the relaxation's own, and its unit of cost."""
+        own = [key for key in self._active if not isinstance(key, Row)]
+        rows = {(row.columns.tobytes(), row.values.tobytes(), row.least): row for row in map(self._row, [*own, *keys])}
+        return self._posed([*self.fixed_rows, *rows.values()]), self._unit

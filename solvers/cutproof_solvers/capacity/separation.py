@@ -1,0 +1,138 @@
+"""Finds the needs that some capacities miss: by searching partitions, and by routing every state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cutproof_solvers.capacity.inequalities import Needs, Purchase, Setting, short_partitions
+from cutproof_solvers.capacity.planning import INTACT, Planning, State
+from cutproof_solvers.graphs.graph import Sets, components
+from cutproof_solvers.routing.commodities import arcs_down, commodities_of, demand_matrix
+from cutproof_solvers.routing.multiflow import ROUNDING, Router
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints
+
+_MOST_SIBLINGS = 10
+_SMALL_MULTIPLES = np.arange(1, 13)
+
+
+class Separation:
+    """Holds the needs found so far, each with the state that it comes from, and a router for each state.
+
+    With candidates, a state owes only the demand that the existing links connect, which every plan must carry.
+    """
+
+    def __init__(self, planning: Planning, seed: int) -> None:
+        self.planning, graph = planning, planning.graph
+        self._matrices = [demand_matrix(traffic) for traffic in planning.matrices]
+        self._demands = [commodities_of(matrix, planning.installed) for matrix in self._matrices]
+        self._free = np.where(np.arange(2 * graph.links) < 2 * planning.existing, planning.installed, 0.0)
+        self.states = planning.states
+        self._up = {f: ~arcs_down(graph, planning.down(f))[::2] for f in range(INTACT, planning.failures.size)}
+        self._failing = ~np.array(list(self._up.values()))[1:]
+        self._routers: dict[State, Router] = {}
+        self._random = np.array([seed], np.int64)
+        self._known: set[tuple[State, bytes]] = set()
+        self._new: list[tuple[Ints, Floats, float]] = []
+        self._needs = Needs(Sets(np.zeros(1, np.int64), np.empty(0, np.int64)), np.empty(0), np.empty(0))
+        self.sources: list[tuple[State, float]] = []
+        """For each need, its state and how many times the installed capacity it asks for."""
+
+    @property
+    def needs(self) -> Needs:
+        if self._new:
+            (start, members), weight, least = self._needs
+            links, weights, leasts = zip(*self._new, strict=True)
+            start = np.append(start, start[-1] + np.cumsum([len(some) for some in links]))
+            joined = Sets(start, np.concatenate([members, *links]))
+            self._needs, self._new = Needs(joined, np.concatenate([weight, *weights]), np.append(least, leasts)), []
+        return self._needs
+
+    def _joined(self, failure: int) -> Ints:
+        down = self.planning.down(failure)
+        down[self.planning.existing : self.planning.graph.links] = True
+        return components(self.planning.graph, down)
+
+    def router(self, state: State) -> Router:
+        if state not in self._routers:
+            like = None if state.failure == INTACT else self.router(state._replace(failure=INTACT))
+            owed = self._demands[state.matrix].among(self._joined(state.failure))
+            self._routers[state] = Router(self.planning.graph, owed, self.planning.down(state.failure), like)
+        return self._routers[state]
+
+    def _add(self, state: State, price: Floats) -> bool:
+        """The metric inequality of these prices by channel. False if it is known, or if it asks for nothing."""
+        demand = self._demands[state.matrix]
+        price = price * demand.by_channel(self._up[state.failure].repeat(2))
+        if (key := (state, price.tobytes())) in self._known:
+            return False
+        self._known.add(key)
+        charge, free = self.router(state).charge(price), float(price @ demand.by_channel(self._free))
+        # The margin keeps it true of every plan that a router accepts.
+        margin = 2 * ROUNDING * charge + ROUNDING / 10 * self.router(state).total * float(price.sum())
+        if (least := charge - free - margin) <= 0:
+            return False
+        weight = price.reshape(self.planning.graph.links, -1).sum(axis=1)
+        self._new.append((links := np.flatnonzero(weight), weight[links], least))
+        self.sources.append((state, charge / free if free else np.inf))
+        return True
+
+    def add_partition(self, matrix: int, label: Ints, failure: int = INTACT) -> int:
+        """Its need in this state, and in the other states that take a link of it down."""
+        graph, demand = self.planning.graph, self._demands[matrix]
+        forward = label[graph.ends.ravel()] < label[graph.heads]
+        price = np.bincount(demand.channel, forward, demand.channels)
+        siblings = np.flatnonzero(self._failing[:, forward.reshape(-1, 2).any(axis=1)].any(axis=1))
+        failures = {failure, *(siblings.tolist() if len(siblings) <= _MOST_SIBLINGS else ())}
+        return sum(self._add(State(matrix, f), price) for f in sorted(failures))
+
+    def around_nodes(self, clock: Clock) -> None:
+        for matrix in range(len(self._matrices)):
+            for alone in np.eye(self.planning.graph.nodes, dtype=np.int64):
+                clock.check()
+                self.add_partition(matrix, alone)
+                self.add_partition(matrix, 1 - alone)
+
+    def by_partitions(self, purchase: Purchase, divisors: Floats, trials: int, clock: Clock) -> int:
+        """How many needs are new. Each state gets a share of the trials."""
+        added = 0
+        for matrix, failure in self.states if self.planning.graph.links else ():
+            clock.check()
+            label = self._joined(failure)
+            owed = self._matrices[matrix] * ((label[:, None] == label) & (label >= 0))
+            setting = Setting(self.planning.graph, self._up[failure], owed, self._free)
+            found = short_partitions(setting, purchase, divisors, -(-trials // len(self.states)), self._random)
+            added += sum(self.add_partition(matrix, labels, failure) for labels in np.unique(found, axis=0))
+        return added
+
+    def by_routing(self, bought: Floats, most: int, clock: Clock) -> list[State]:
+        """Up to `most` states that cannot be routed, whose needs are added. They are tried first the next time."""
+        capacity, short = self._free + bought.repeat(2), []
+        for state in self.states:
+            metric = self.router(state).route(self._demands[state.matrix].by_channel(capacity), clock)
+            if metric is not None:
+                short.append(state)
+                self._add(state, _in_whole_numbers(metric.price))
+                if len(short) == most:
+                    break
+        if short:
+            after = self.states.index(short[-1]) + 1
+            self.states = list(dict.fromkeys([*short, *self.states[after:], *self.states]))
+        return short
+
+    def loads(self, states: Iterable[State]) -> Floats:
+        """A row for each state: its last routing's load on each arc."""
+        return np.array([self.router(state).load[self._demands[state.matrix].channel] for state in states])
+
+
+def _in_whole_numbers(price: Floats) -> Floats:
+    """Prices are mostly small multiples of one number, and whole ones round best."""
+    if not price.any():
+        return price
+    price = price / price[price > 0].min()
+    multiples = np.outer(_SMALL_MULTIPLES, price)
+    whole = np.flatnonzero(np.abs(multiples - multiples.round()).max(axis=1) < 1e-6)
+    found: Floats = multiples[whole[0]].round() if len(whole) else price
+    return found

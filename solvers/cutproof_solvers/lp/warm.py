@@ -1,0 +1,81 @@
+"""A linear program that stays in HiGHS, in this process, so that each solve starts from the last one's basis."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.lp.solver import SolverFailed
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats
+
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+_DUAL, _PRIMAL = 1, 4
+
+
+def _sparse(entries: Sets, values: Floats) -> tuple[Any, ...]:
+    return len(values), entries.start[:-1].astype(np.int32), entries.members.astype(np.int32), values
+
+
+class WarmProgram:
+    """Minimises over columns from 0 to their upper bounds. After a solve, `values` and `duals` hold the answer."""
+
+    def __init__(self) -> None:
+        import highspy
+
+        self._highs, self._statuses = highspy.Highs(), highspy.HighsModelStatus
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._method = _DUAL
+
+    def add_rows(self, least: Floats, most: Floats, columns: Sets | None = None, values: Floats | None = None) -> None:
+        if columns is None or values is None:
+            columns, values = Sets(np.zeros(len(least) + 1, np.int64), np.empty(0, np.int64)), np.empty(0)
+        self._highs.addRows(len(least), least, most, *_sparse(columns, values))
+        self._method = _DUAL
+
+    def add_columns(self, cost: Floats, upper: Floats, rows: Sets | None = None, values: Floats | None = None) -> None:
+        if rows is None or values is None:
+            rows, values = Sets(np.zeros(len(cost) + 1, np.int64), np.empty(0, np.int64)), np.empty(0)
+        self._highs.addCols(len(cost), cost, np.zeros(len(cost)), upper, *_sparse(rows, values))
+        self._method = _PRIMAL
+
+    def drop_rows(self, rows: Any) -> None:
+        self._highs.deleteRows(len(rows), np.array(rows, np.int32))
+
+    def limit_rows(self, rows: Any, most: Floats) -> None:
+        for row, limit in zip(rows.tolist(), most.tolist(), strict=True):
+            self._highs.changeRowBounds(row, -np.inf, limit)
+        self._method = _DUAL
+
+    def bound_column(self, column: int, least: float, most: float) -> None:
+        self._highs.changeColBounds(column, least, most)
+        self._method = _DUAL
+
+    def solve(self, clock: Clock) -> bool:
+        """False if there is no solution."""
+        highs, statuses = self._highs, self._statuses
+        for method in (self._method, _DUAL):
+            clock.check()
+            highs.setOptionValue("simplex_strategy", method)
+            highs.setOptionValue("time_limit", highs.getRunTime() + clock.left)  # Its clock runs on between solves.
+            highs.run()
+            if (status := highs.getModelStatus()) == statuses.kOptimal:
+                solution = highs.getSolution()
+                self.values, self.duals = np.array(solution.col_value), np.array(solution.row_dual)
+                self.objective = float(highs.getObjectiveValue())
+                return True
+            if status == statuses.kInfeasible:
+                return False
+            if status == statuses.kTimeLimit:
+                raise OutOfTime
+            highs.clearSolver()  # A basis can go bad, and a cold start then mends it.
+        raise SolverFailed(f"HiGHS ended with {highs.modelStatusToString(status)}")

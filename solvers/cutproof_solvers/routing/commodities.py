@@ -1,0 +1,147 @@
+"""Demands as the commodities of a flow program, and their cheapest routes under given prices.
+
+A *channel* is what a capacity holds for. That is an arc, in general. Where demands and capacities are the same both
+ways, it is a link with half of the demands, which halves the program and changes no answer.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph, Sets, grown
+from cutproof_solvers.graphs.traffic import Traffic
+from cutproof_solvers.runtime.heap import heap_drop, heap_push
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+
+_MOST_PAIRS = 3000
+"""A commodity for each pair converges in the fewest rounds. Beyond this, one for each target keeps the program small."""
+
+
+class Commodities(NamedTuple):
+    """Commodity i is the demands `start[i]:start[i + 1]`, which share a target. `channel` is by arc."""
+
+    start: Ints
+    source: Ints
+    target: Ints
+    volume: Floats
+    channel: Ints
+
+    @property
+    def channels(self) -> int:
+        return int(self.channel.max(initial=-1)) + 1
+
+    def by_channel(self, by_arc: Floats) -> Floats:
+        return by_arc if self.channels == len(by_arc) else by_arc[::2]
+
+    def among(self, label: Ints) -> Commodities:
+        """The demands whose ends are in one component."""
+        kept = (label[self.source] == label[self.target]) & (label[self.source] >= 0)
+        return self._replace(volume=np.where(kept, self.volume, 0.0))
+
+
+def demand_matrix(traffic: Traffic) -> Floats:
+    matrix = np.outer(traffic.send, traffic.receive)
+    np.add.at(matrix, (traffic.source, traffic.target), traffic.volume)
+    np.fill_diagonal(matrix, 0)
+    return matrix
+
+
+def commodities_of(matrix: Floats, capacity: Floats) -> Commodities:
+    """`capacity` is by arc."""
+    mirrored = np.array_equal(matrix, matrix.T) and np.array_equal(capacity[::2], capacity[1::2])
+    target, source = np.nonzero((np.triu(matrix) if mirrored else matrix).T)
+    firsts = np.arange(len(target)) if len(target) <= _MOST_PAIRS else np.unique(target, return_index=True)[1]
+    start, channel = np.append(firsts, len(target)), np.arange(len(capacity)) >> int(mirrored)
+    return Commodities(start, source.copy(), target.copy(), matrix[source, target], channel)
+
+
+@kernel
+def tree_to(graph: Graph, weight: Floats, target: int, distance: Floats, via: Ints) -> None:
+    """Fill in each node's distance and first arc. A weight may be 0, and inf bars the arc."""
+    start, arcs, heads = graph
+    keys, values = np.empty(len(heads) + 1), np.empty(len(heads) + 1, np.int64)
+    distance[:] = np.inf
+    distance[target], keys[0], values[0], size = 0.0, 0.0, target, 1
+    while size:
+        reached, v = keys[0], values[0]
+        size = heap_drop(keys, values, size)
+        for i in range(start[v], start[v + 1] if reached == distance[v] else 0):
+            w, further = heads[arcs[i]], reached + weight[arcs[i] ^ 1]
+            if further < distance[w]:
+                distance[w], via[w] = further, arcs[i] ^ 1
+                size = heap_push(keys, values, size, further, w)
+
+
+def _pricing_steps(graph: Graph, _: Floats, demand: Commodities, *__: object) -> float:
+    return 4 * len(graph.arcs) * graph.nodes + 5 * len(demand.volume)
+
+
+@small_kernel(_pricing_steps)
+def least_charge(graph: Graph, weight: Floats, demand: Commodities, toll: float) -> float:
+    """What all the demand pays on its cheapest paths, or `toll` a unit where that is less."""
+    distance, via = np.empty(len(graph.start) - 1), np.empty(len(graph.start) - 1, np.int64)
+    total, target = 0.0, -1
+    for i in range(len(demand.volume)):
+        if demand.volume[i] > 0:
+            if demand.target[i] != target:
+                target = demand.target[i]
+                tree_to(graph, weight, target, distance, via)
+            total += demand.volume[i] * min(distance[demand.source[i]], toll)
+    return total
+
+
+class Columns(NamedTuple):
+    """Ways to send one unit of the commodity `owner`: the `shares` on its `channels`, and the share `dropped`."""
+
+    owner: Ints
+    channels: Sets
+    shares: Floats
+    dropped: Floats
+
+
+@small_kernel(_pricing_steps)
+def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: float, price: Floats) -> Columns:
+    """The cheapest way for each commodity, where a unit of it then costs less than its `price`."""
+    distance, via = np.empty(len(graph.start) - 1), np.empty(len(graph.start) - 1, np.int64)
+    owner, dropped, start = np.empty(len(price), np.int64), np.zeros(len(price)), np.zeros(len(price) + 1, np.int64)
+    members, shares, load = np.empty(64, np.int64), np.empty(64), np.zeros(len(weight))
+    count, target = 0, -1
+    for commodity in range(len(price)):
+        first, stop = demand.start[commodity], demand.start[commodity + 1]
+        volume = demand.volume[first:stop].sum()
+        if price[commodity] <= 0 or volume == 0:
+            continue
+        if demand.target[first] != target:
+            target = demand.target[first]
+            tree_to(graph, weight, target, distance, via)
+        charge = 0.0
+        for i in range(first, stop):
+            charge += demand.volume[i] * min(distance[demand.source[i]], toll) if demand.volume[i] > 0 else 0.0
+        if charge >= price[commodity] * volume:
+            continue
+        at = start[count]
+        members = grown(members, at + len(via))
+        shares = shares if len(shares) >= len(members) else np.concatenate((shares, np.empty(len(members))))
+        for i in range(first, stop):
+            v, share = demand.source[i], demand.volume[i] / volume
+            if distance[v] >= toll:
+                dropped[count] += share
+                continue
+            while v != target and share > 0:
+                channel = demand.channel[via[v]]
+                if load[channel] == 0:
+                    members[at], at = channel, at + 1
+                load[channel], v = load[channel] + share, graph.heads[via[v]]
+        for i in range(start[count], at):
+            shares[i], load[members[i]] = load[members[i]], 0.0
+        owner[count], start[count + 1], count = commodity, at, count + 1
+    end = start[count]
+    return Columns(owner[:count], Sets(start[: count + 1], members[:end]), shares[:end], dropped[:count])
+
+
+def arcs_down(graph: Graph, down: Bools) -> Bools:
+    """From items: the arcs of failed links, and of the links at failed nodes."""
+    found: Bools = (down[: graph.links] | down[graph.links + graph.ends].any(axis=1)).repeat(2)
+    return found
