@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from cutproof import Highlight, InputError, Network, listed, progress
+from cutproof import Demand, Highlight, InputError, Network, listed, progress
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph, make_sets, singletons
-from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, uniform_traffic
+from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, product_traffic
 from cutproof_solvers.runtime.kernel import COMPILER, Floats, Ints
 
 Kind = Literal["link", "node", "risk_group"]
@@ -26,10 +26,25 @@ def graph_of(network: Network) -> Graph:
 
 def traffic_of(network: Network) -> Traffic:
     if not network.demands:
-        return uniform_traffic(len(network.nodes))
+        ends = np.array([not node.transit for node in network.nodes], float)
+        return product_traffic(ends / 2, ends)
+    return _listed(network, network.demands)
+
+
+def _listed(network: Network, demands: Iterable[Demand]) -> Traffic:
     index = network.node_index
-    rows = [(index[demand.source], index[demand.target], demand.volume) for demand in network.demands]
+    rows = [(index[demand.source], index[demand.target], demand.volume) for demand in demands]
     return listed_traffic(len(index), *zip(*rows, strict=True))
+
+
+def matrices_of(network: Network) -> list[tuple[str, Traffic]]:
+    """Every demand matrix, by name."""
+    others = [(name, _listed(network, demands)) for name, demands in network.other_demands]
+    return [("the first", traffic_of(network)), *others]
+
+
+def elements_of(network: Network, kinds: Iterable[Kind]) -> list[int]:
+    return sorted({element for kind in kinds for element in span_of(network, kind)})
 
 
 def group_items(network: Network) -> Sets:
@@ -73,6 +88,10 @@ def element_of(network: Network, element: int) -> tuple[Kind, str]:
     return "risk_group", network.risk_groups[element - links - nodes].id
 
 
+def element_ids(network: Network, elements: Iterable[int]) -> list[str]:
+    return [element_of(network, element)[1] for element in elements]
+
+
 def failure_text(network: Network, elements: Iterable[int]) -> str:
     """Such as `links L1 (A–B) and L2 (A–C), and node D`."""
     names: dict[str, list[str]] = {}
@@ -107,37 +126,57 @@ def cut_off(label: Ints) -> Ints:
     return np.flatnonzero((label >= 0) & (label != np.bincount(label[label >= 0]).argmax()))
 
 
-def by_arc(network: Network, name: Literal["capacity", "weight"]) -> Floats:
-    """Each link's value from source to target and then back, with NaN where it has none."""
-    pairs = np.array(
-        [(getattr(link, name), getattr(link, f"reverse_{name}")) for link in network.links], float
-    ).reshape(-1, 2)
+def arc_text(network: Network, arc: int) -> str:
+    link = network.links[arc // 2]
+    return f"{link.target}→{link.source}" if arc % 2 else f"{link.source}→{link.target}"
+
+
+def capacities(network: Network) -> Floats:
+    """Each link's capacity from source to target and then back, with NaN where it has none."""
+    pairs = np.array([(link.capacity, link.reverse_capacity) for link in network.links], float).reshape(-1, 2)
     return np.column_stack([pairs[:, 0], np.where(np.isnan(pairs[:, 1]), pairs[:, 0], pairs[:, 1])]).ravel()
 
 
-def filled(network: Network, name: Literal["capacity", "weight"]) -> tuple[Floats, list[str]]:
-    """`by_arc`, with the median for links that state none, and the assumption that this makes."""
-    values = by_arc(network, name)
-    missing = np.isnan(values)
-    if not missing.any():
+def need_capacities(network: Network, _: object = None) -> None:
+    if network.links and all(link.capacity is None for link in network.links):
+        raise InputError("no link has a capacity", fix="Add a capacity column, or `defaults: {link: {capacity: 100}}`.")
+
+
+def filled_capacities(network: Network) -> tuple[Floats, list[str]]:
+    """`capacities`, with the median for links that state none, and the assumption that this makes."""
+    need_capacities(network)
+    values = capacities(network)
+    if not (missing := np.isnan(values)).any():
         return values, []
-    if missing.all():
-        if name == "capacity":
-            raise InputError(
-                "no link has a capacity", fix="Add a capacity column, or `defaults: {link: {capacity: 100}}`."
-            )
-        return np.ones(len(values)), ["No link has an IGP weight, so routes take the fewest hops."]
     middle = float(np.median(values[~missing]))
     names = listed(link_ids(network, np.unique(np.flatnonzero(missing) // 2)), 4)
-    note = f"Links with no {name} take the others' median, {middle:g} (network.defaults.link): {names}."
+    note = f"Links with no capacity take the others' median, {middle:g} (network.defaults.link): {names}."
     return np.where(missing, middle, values), [note]
 
 
+def installed(network: Network) -> tuple[Floats, list[str]]:
+    """`capacities`, with 0 for links that state none, and the assumption that this makes."""
+    values = capacities(network)
+    names = listed(link_ids(network, np.flatnonzero(np.isnan(values[::2]))), 4)
+    return np.nan_to_num(values), [f"Links with no stated capacity have none: {names}."] * bool(names)
+
+
+def weights(network: Network) -> tuple[Floats, list[str]]:
+    """The weights by arc, as routing takes them, and what was assumed."""
+    found = network.weights
+    return (found.pairs + found.shift).ravel(), list(found.assumptions)
+
+
 def need_weights(network: Network, _: object = None) -> None:
-    if len(zero := np.flatnonzero(by_arc(network, "weight") == 0)):
-        raise InputError(
-            f"link {network.links[zero[0] // 2].label} has the IGP weight 0", fix="Routing needs weights above 0."
-        )
+    if len(zero := np.flatnonzero(weights(network)[0] <= 0)):
+        cause = f"link {network.links[zero[0] // 2].label} has the IGP weight 0"
+        raise InputError(cause, fix="Routing needs weights above 0.")
+
+
+def need_demands(network: Network, _: object = None) -> None:
+    if not any(demand.volume for demand in network.demands):
+        fix = "Give `demands`: a table, or a total to share out by the nodes' `users`, such as {gravity: 2T}."
+        raise InputError("the network has no demands, so there is no traffic to carry", fix=fix)
 
 
 def need_failure_data(network: Network, _: object = None) -> None:

@@ -18,6 +18,12 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if share < 10 else f"{100 * share:,.0f}%"
 
 
+def fullness(utilisation: float) -> str:
+    if utilisation > 1e50:
+        return "carries traffic and has no capacity"
+    return f"reaches {percent(utilisation)} of its capacity"
+
+
 def downtime(unavailability: float) -> str:
     minutes = unavailability * MINUTES_PER_YEAR
     for unit, size, least in (("days", 1440, 2), ("hours", 60, 2), ("minutes", 1, 1)):

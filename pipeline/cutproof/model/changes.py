@@ -55,6 +55,8 @@ class Changes:
     def apply(self, network: Network) -> tuple[Network, float]:
         """The changed network, with the added links last and marked, and the cost."""
         taken = set(network.link_index)
+        network = self._with_weights_pinned(network)
+        network = _with_places_pinned(network) if self.remove_links or self.remove_nodes else network
         if self.remove_links or self.remove_nodes:
             network = network.without(links=self.remove_links, nodes=self.remove_nodes)
         first_added = len(network.links)
@@ -66,6 +68,16 @@ class Changes:
         if self.upgrades:
             network = self._upgraded(network)
         return network if self.growth == 1 else network.with_demands(growth=self.growth), math.fsum(prices)
+
+    def _with_weights_pinned(self, network: Network) -> Network:
+        """A link with no weight takes the others' median, which setting or removing one of theirs must not move."""
+        weighted = any(link.weight is not None for link in network.links)
+        setting = any(values.keys() & {"weight", "reverse_weight"} for values in self.set_links.values())
+        if not (setting or (weighted and (self.remove_links or self.remove_nodes))):
+            return network
+        usual = network.weights.usual
+        links = (replace(link, weight=usual) if link.weight is None else link for link in network.links)
+        return replace(network, links=tuple(links))
 
     def _with_added(self, network: Network, taken: set[str]) -> Network:
         if not self.add:
@@ -86,6 +98,17 @@ class Changes:
             back = None if link.reverse_capacity is None else link.reverse_capacity + more
             links[at] = replace(link, capacity=(link.capacity or 0.0) + more, reverse_capacity=back)
         return replace(network, links=tuple(links))
+
+
+def _with_places_pinned(network: Network) -> Network:
+    """A node with no coordinates stands among its neighbours, and must not move when it loses one."""
+    geometry = network.geometry
+    keys, placed = ("lon", "lat") if geometry.geographic else ("x", "y"), set(geometry.placed)
+    nodes = (
+        replace(node, **dict(zip(keys, at.tolist(), strict=True))) if node.id in placed else node
+        for node, at in zip(network.nodes, geometry.positions, strict=True)
+    )
+    return replace(network, nodes=tuple(nodes)) if placed else network
 
 
 def link_price(network: Network, position: int) -> float:

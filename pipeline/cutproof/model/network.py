@@ -20,6 +20,7 @@ from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, s
 from cutproof.model.failure_data import FailureData, failure_data
 from cutproof.model.fields import flattened
 from cutproof.model.geometry import Geometry
+from cutproof.model.weights import Weights, weights
 from cutproof.presentation.sketch import sketch
 from cutproof.presentation.text import counted
 
@@ -111,6 +112,11 @@ class Network:
     def failure_data(self) -> FailureData:
         """Each element's unavailability and failure rate, and what was assumed to get them."""
         return failure_data(self)
+
+    @cached_property
+    def weights(self) -> Weights:
+        """Each link's IGP weight both ways, and what was assumed to get them."""
+        return weights(self.links, self.nodes, self.ends)
 
     def with_links(self, links: Iterable[Link]) -> Network:
         """A copy with these links added."""

@@ -1,4 +1,4 @@
-"""The best survivability that a sum can buy, and the frontier of cost against survivability.
+"""The best level that a sum can buy, and the frontier of cost against that level.
 
 Both ask a design method, again and again, for the cheapest way to beat a level. The cuts found for one
 level hold for every higher one, so they are carried along.
@@ -6,71 +6,146 @@ level hold for every higher one, so they are carried along.
 
 from __future__ import annotations
 
-from cutproof_solvers.lp.solver import PROVED
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
-from cutproof_solvers.design.instance import Instance, Trial
+from cutproof import Chart, Design, Series
+from cutproof_plugins import arrays
+from cutproof_plugins.designs.explanation import design_of
+from cutproof_plugins.designs.scales import AvailabilityScale, Scale
+from cutproof_plugins.designs.translation import Posed
+from cutproof_plugins.wording import amount
+from cutproof_solvers.design.instance import Trial
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Pool, Row
-from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.lp.solver import PROVED
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 Solve = Callable[[Pool, Clock, float], Outcome]
 """A method, given the pool, its time and the cost above which designs are of no interest."""
-STEP = 1e-9
-"""The least rise in survivability that counts."""
+
+_FIRST_SHARE = 0.8
+"""Without a first design there is no answer at all."""
+_LATER_SHARE = 0.5
+"""One hard level must leave time to try an easier one."""
+_LONGEST_LEAP = 1.0
+_MOST_STRIDES = 30
+"""An availability frontier with no budget ends here, at about a thousandth of today's downtime."""
 
 
 @dataclass(frozen=True)
 class Point:
     outcome: Outcome
     level: float
+    posed: Posed
     pool: Pool
 
 
 @dataclass
 class Climb:
-    """`ceiling` is proved: no design within the budget has a higher survivability."""
+    """`ceiling` is proved: no design within the budget has a higher level. `hope` is the highest still worth a try."""
 
+    scale: Scale
+    budget: float
+    solve: Solve
+    clock: Clock
     points: list[Point] = field(default_factory=list)
-    first: Outcome = field(default_factory=Outcome)
-    ceiling: float = 1.0
+    first: Outcome | None = None
+
+    def __post_init__(self) -> None:
+        self.ceiling = self.hope = self.scale.top
+        self._known: list[Row] = []
 
     @property
     def proved(self) -> bool:
-        return bool(self.points) and self.ceiling < self.points[-1].level + 2 * STEP
+        return bool(self.points) and self.ceiling < self.points[-1].level + 2 * self.scale.step
+
+    def _open(self, rise: float) -> bool:
+        return bool(self.points) and self.hope >= self.points[-1].level + rise / 2 and not self.clock.expired
+
+    def _attempt(self, target: float) -> None:
+        pool = Pool((posed := self.scale.posed(target)).instance)
+        for row in self._known:
+            pool.add(row)
+        outcome = self.solve(pool, self.clock.share(_LATER_SHARE if self.first else _FIRST_SHARE), self.budget)
+        self.first = self.first or outcome
+        if outcome.chosen is not None and outcome.cost <= self.budget * (1 + 1e-12):
+            level = self.scale.level(Trial(pool.instance, outcome.chosen, Clock(self.clock.left + 0.5)))
+            # A point that a later one matches in cost is not on the frontier.
+            self.points = [point for point in self.points if point.outcome.cost < outcome.cost * (1 - PROVED)]
+            self.points.append(Point(outcome, max(level, target - self.scale.step / 2), posed, pool))
+            self._known = pool.rows
+        else:
+            self.hope = min(self.hope, target - self.scale.step)
+            if outcome.infeasible or (outcome.bound or 0.0) > self.budget:
+                self.ceiling = min(self.ceiling, target - self.scale.step)
+
+    def run(self, frontier: bool) -> None:
+        """Visit each point of the frontier, or else bisect toward the last one."""
+        step, stride = self.scale.step, self.scale.stride
+        with suppress(OutOfTime):
+            self._attempt(0.0)
+            while frontier and self._open(stride):
+                if stride > step and self.budget == math.inf and len(self.points) > _MOST_STRIDES:
+                    return
+                self._attempt(self.points[-1].level + stride)
+            any_gain = True
+            while self._open(step) and not (frontier and self.budget == math.inf):
+                level = self.points[-1].level
+                # Asking for any gain at all, every other time, ends the search as soon as there is none.
+                self._attempt(level + (step if any_gain else max(min((self.hope - level) / 2, _LONGEST_LEAP), step)))
+                any_gain = not any_gain
 
 
-def climb(
-    instance: Instance, goal: Survivability, budget: float, every_step: bool, solve: Solve, clock: Clock
-) -> Climb:
-    """With `every_step`, visit each point of the frontier. Otherwise bisect toward the last one."""
-    found, hope = Climb(), 1.0
-    known: list[Row] = []
-    target, attempts = 0.0, 0
-    with suppress(OutOfTime):
-        while True:
-            pool = Pool(replace(instance, separators=[*instance.separators, replace(goal, at_least=target)]))
-            for row in known:
-                pool.add(row)
-            outcome = solve(pool, clock.share(0.5 if attempts else 0.8), budget)
-            found.first = found.first if attempts else outcome
-            attempts += 1
-            if outcome.chosen is not None and outcome.cost <= budget * (1 + 1e-12):
-                level = goal.level(Trial(pool.instance, outcome.chosen, Clock(clock.left + 0.5)))
-                # A point that a later one matches in cost is not on the frontier.
-                found.points = [point for point in found.points if point.outcome.cost < outcome.cost * (1 - PROVED)]
-                found.points.append(Point(outcome, level, pool))
-                known = pool.rows
-            else:
-                hope = target - STEP
-                if outcome.infeasible or (outcome.bound or 0.0) > budget:
-                    found.ceiling = hope
-            if not found.points or hope < found.points[-1].level + STEP / 2 or clock.expired:
-                break
-            level = found.points[-1].level
-            # Asking for any gain at all, every other time, ends the search as soon as there is none.
-            target = level + STEP if every_step or attempts % 2 else max((level + hope) / 2, level + STEP)
-    return found
+def within_budget(
+    base: Posed, scale: Scale, budget: float | None, frontier: bool, solve: Solve, clock: Clock
+) -> Design:
+    climb = Climb(scale, math.inf if budget is None else budget - base.fixed, solve, clock)
+    climb.run(frontier)
+    if not climb.points:
+        return _nothing_affordable(base, climb.first or Outcome(stopped="time"), budget, clock)
+    best = climb.points[-1]
+    design, figures = design_of(best.posed, best.pool, best.outcome, clock), scale.figures(best.level)
+    raised, limit = next(iter(figures)), best.level if climb.proved else climb.ceiling
+    proof = "No affordable design does better." if climb.proved else f"The proved limit is {scale.text(limit)}."
+    rows = [_frontier_row(base, scale, point) for point in climb.points]
+    return replace(
+        design,
+        status=design.status if climb.proved else "feasible",
+        also_meets=[scale.requirement(best.level)],
+        values=figures | {f"{raised}_upper": scale.figures(limit)[raised]},
+        findings=[f"It raises {scale.label} to {scale.text(best.level)}. {proof}", *design.findings],
+        tables={"frontier": rows} if frontier else {},
+        charts=[_chart(scale, rows, list(figures)[-1])] if frontier else [],
+    )
+
+
+def _nothing_affordable(base: Posed, first: Outcome, budget: float | None, clock: Clock) -> Design:
+    least = (first.bound or 0.0) + base.fixed
+    if not first.infeasible and budget is not None and least > budget:
+        finding = f"The requirements alone cost at least {amount(least)}, which is over the budget."
+        return Design("infeasible", findings=[finding])
+    nothing = replace(first, chosen=None, stopped=first.stopped or "the cheapest one found is over the budget")
+    return design_of(base, Pool(base.instance), nothing, clock)
+
+
+def _frontier_row(base: Posed, scale: Scale, point: Point) -> dict[str, Any]:
+    assert point.outcome.chosen is not None
+    ends = base.problem.candidates.ends[[*base.problem.candidates.required, *point.outcome.chosen]]
+    return {
+        "cost": point.outcome.cost + base.fixed,
+        **scale.figures(point.level),
+        "status": "optimal" if point.outcome.optimal else "feasible",
+        "added": ["--".join(arrays.node_ids(base.problem.network, pair)) for pair in ends],
+    }
+
+
+def _chart(scale: Scale, rows: list[dict[str, Any]], key: str) -> Chart:
+    by_downtime = isinstance(scale, AvailabilityScale)
+    label = "minutes down a year" if by_downtime else scale.label
+    series = Series(label, [row["cost"] for row in rows], [row[key] for row in rows])
+    title = f"Cost against {'downtime' if by_downtime else 'survivability'}"
+    return Chart(title, [series], kind="step", x_label="cost", y_label=label, log_y=by_downtime)

@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
-from cutproof import DesignProblem, Network, listed
-from cutproof_plugins import arrays
+from cutproof import Design, Network, listed
+from cutproof_plugins import arrays, geography
+from cutproof_plugins.designs.availability import beyond_reach, downtime_removed, who
 from cutproof_plugins.designs.requirements import Fast, level_text
-from cutproof_plugins.wording import count, percent
+from cutproof_plugins.designs.translation import Posed, Tried
+from cutproof_plugins.wording import count, downtime, percent
+from cutproof_solvers.design.availability import Availability
 from cutproof_solvers.design.instance import Cut, Instance, Trial
+from cutproof_solvers.design.outcome import Outcome
+from cutproof_solvers.design.regional import Regional
 from cutproof_solvers.design.rows import Pool, Row
 from cutproof_solvers.design.separators import Survivability
 from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints
 
+SEARCH_SHARE = 0.97
+"""The rest of the time goes to explaining the design, and to the core's recheck."""
+NOT_NEEDED = "not needed: the requirements hold without it"
+_GRACE = 0.7
+_LONGEST_EXPLANATION = 20
 _MOST_LINKS_TO_MEASURE = 1_000_000
 
 
@@ -31,11 +43,16 @@ def _side(network: Network, cut: Cut) -> str:
     return listed(arrays.node_ids(network, cut.nodes[cut.parts > 0]), 4)
 
 
-def reasons(problem: DesignProblem, pool: Pool, chosen: Ints, names: list[str], clock: Clock) -> dict[int, str]:
-    """For each link, a failure that the design would not withstand without it."""
-    instance, required = pool.instance, problem.candidates.required
-    found = dict.fromkeys(required, "must be built")
-    network, old = problem.build([*required, *chosen]), len(instance.existing)
+def _failure_text(network: Network, cut: Cut, links: Iterable[int] = ()) -> str:
+    """What fails in a cut, or nothing."""
+    if cut.cause is not None:
+        return f"a disaster {geography.place_text(network, cut.cause.centre)}"
+    failure = [*links, *_failed(network, cut)]
+    return f"losing {arrays.failure_text(network, failure)}" if failure else ""
+
+
+def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, Row]:
+    """By position in `chosen`: the simplest known row that has nothing to spare of that link."""
     rows = sorted(
         (row for row in pool.rows if row.origin >= 0),
         key=lambda row: (row.cut.parts.max(initial=0), len(row.cut.nodes)),
@@ -43,59 +60,122 @@ def reasons(problem: DesignProblem, pool: Pool, chosen: Ints, names: list[str], 
     matrix, tight = pool.matrix(rows, chosen), {}
     for i in np.flatnonzero(np.diff(matrix.start) == np.array([row.least for row in rows]))[::-1]:
         tight.update(dict.fromkeys(matrix.get(i).tolist(), rows[i]))
+    return tight
+
+
+def _cut_reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> Iterator[tuple[int, str]]:
+    instance, tight = pool.instance, _tight_rows(pool, chosen)
+    network, old = posed.problem.build([*posed.problem.candidates.required, *chosen]), len(instance.existing)
+    for position, link in enumerate(chosen.tolist()):
+        clock.check()
+        row = tight.get(position)
+        if row is None or row.cut.parts.max(initial=0) > 1:
+            row = next(iter(pool.pick(pool.separate(np.delete(chosen, position), clock, most=1))), None)
+        if row is None:
+            yield link, ""
+            continue
+        others = np.flatnonzero(np.isin(chosen, instance.spared(row.cut, chosen)))
+        failure = _failure_text(network, row.cut, [*instance.spared(row.cut), *(old + others[others != position])])
+        cause = f"{failure} would cut off" if failure else "no path would reach"
+        yield link, f"{posed.names[row.origin]}: {cause} {_side(network, row.cut)}"
+
+
+def _goal_reasons(posed: Posed, chosen: Ints, clock: Clock) -> Iterator[tuple[int, str]]:
+    instance, network = posed.instance, posed.problem.network
+    for goal in instance.goals:
+        if isinstance(goal, Availability):
+            whom, removed = who(network, goal.outages.terminals), downtime_removed(goal, Trial(instance, chosen, clock))
+            for link, gain in zip(chosen.tolist(), removed.tolist(), strict=True):
+                yield link, f"removes {downtime(gain)} of downtime for {whom}" * (gain > 0)
+        for i, link in enumerate(chosen.tolist() if isinstance(goal, Tried) else ()):
+            assert isinstance(goal, Tried)
+            missed = goal.shortfalls(Trial(instance, np.delete(chosen, i), clock))
+            yield link, f"without it, {missed[0].message.rstrip('.')}" if missed else ""
+
+
+def reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> dict[int, str]:
+    """For each link, what the design would not withstand without it."""
+    found: dict[int, list[str]] = {link: ["must be built"] for link in posed.problem.candidates.required}
     with suppress(OutOfTime):
-        for position, link in enumerate(chosen.tolist()):
-            clock.check()
-            row = tight.get(position)
-            if row is None or row.cut.parts.max(initial=0) > 1:
-                row = next(iter(pool.pick(pool.separate(np.delete(chosen, position), clock, most=1))), None)
-            if row is None:
-                found[link] = "not needed: the requirements hold without it"
-                continue
-            others = np.flatnonzero(np.isin(chosen, instance.spared(row.cut, chosen)))
-            failure = [*instance.spared(row.cut), *(old + others[others != position]), *_failed(network, row.cut)]
-            cause = (
-                f"losing {arrays.failure_text(network, failure)} would cut off" if failure else "no path would reach"
-            )
-            found[link] = f"{names[row.origin]}: {cause} {_side(network, row.cut)}"
-    return found
+        for link, text in chain(_goal_reasons(posed, chosen, clock), _cut_reasons(posed, pool, chosen, clock)):
+            found.setdefault(link, []).extend([text] * bool(text))
+    return {link: "; ".join(texts[:3]) or NOT_NEEDED for link, texts in found.items()}
 
 
-def why_not(
-    problem: DesignProblem, instance: Instance, row: Row | None, clock: Clock
-) -> tuple[list[str], dict[str, float]]:
+def why_not(posed: Posed, row: Row | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
     """Sentences, and the best level of each built-in requirement with every candidate built."""
-    network, names = problem.network, [requirement.name for requirement, _ in problem.requirements]
-    usable, limited = np.flatnonzero(np.isfinite(instance.cost)), bool(np.isfinite(instance.room).any())
+    network, instance, names = posed.problem.network, posed.instance, posed.names
+    usable, limited = instance.usable, bool(np.isfinite(instance.room).any())
     if row is None or not 0 <= row.origin < len(names):
-        findings = ["No choice of candidates meets the requirements within max_degree."]
+        findings = [f"No choice of candidates meets the requirements{' within max_degree' * limited}."]
     else:
         findings = [f"{names[row.origin]} cannot be met: {_blocked(network, instance, row, usable, limited)}."]
     levels = {}
-    if len(usable) <= _MOST_LINKS_TO_MEASURE:
-        for name, separator in zip(names, instance.separators, strict=True):
+    caveat = "and max_degree set aside, " if limited and (instance.room > 0).any() else ""
+    for name, separator in zip(names, instance.separators, strict=True):
+        if isinstance(separator, Fast) and name != "reliability" and len(usable) <= _MOST_LINKS_TO_MEASURE:
             with suppress(OutOfTime):
-                if isinstance(separator, Fast):
-                    levels[name] = separator.level(Trial(instance, usable, clock))
-                    caveat = "and max_degree set aside, " if limited and (instance.room > 0).any() else ""
-                    findings.append(
-                        f"With every candidate built, {caveat}{name} would reach {level_text(separator, levels[name])}."
-                    )
+                levels[name] = separator.level(Trial(instance, usable, clock))
+                level = level_text(separator, levels[name])
+                findings.append(f"With every candidate built, {caveat}{name} would reach {level}.")
     return findings, levels
 
 
 def _blocked(network: Network, instance: Instance, row: Row, usable: Ints, limited: bool) -> str:
     cut, separator = row.cut, instance.separators[row.origin]
-    failure = arrays.failure_text(network, failed := _failed(network, cut))
+    failure = _failure_text(network, cut)
     if not (cut.parts > 0).any():
-        if not isinstance(separator, Survivability):
+        if not isinstance(separator, Survivability | Regional):
             return f"the network has only {count(len(network.nodes), 'node')}"
         share = percent(separated(separator.traffic, cut.labels(instance.nodes)) / separator.traffic.total)
         limit = f"{share}, where {percent(1 - separator.at_least)} may be lost"
-        return f"losing {failure} loses the failed nodes' own demand, whatever is built: {limit}"
+        return f"{failure} loses the failed nodes' own demand, whatever is built: {limit}"
+    when = f"in {failure}, " if cut.cause else f"with {failure.removeprefix('losing ')} down, " * bool(failure)
     have, offered = cut.need - row.least, len(instance.spared(cut, usable))
     return (
-        f"{f'with {failure} down, ' if failed else ''}{count(cut.need, 'link')} must leave {_side(network, cut)}, "
+        f"{when}{count(cut.need, 'link')} must leave {_side(network, cut)}, "
         f"and there are only {have} existing and {count(offered, 'candidate')}"
         f"{' that max_degree allows' if limited else ''}"
     )
+
+
+def out_of_reach(posed: Posed, clock: Clock) -> Design | None:
+    """The answer, where an availability target is plainly beyond any design."""
+    for goal in posed.instance.goals:
+        if isinstance(goal, Availability) and (
+            found := beyond_reach(posed.problem.network, posed.instance, goal, clock)
+        ):
+            return Design("infeasible", findings=[found[0]], values={"best_reliability": found[1]})
+    return None
+
+
+def cause_of(stopped: str, clock: Clock) -> str:
+    return "it was interrupted" if clock.interrupted else "the time limit was reached" if stopped == "time" else stopped
+
+
+def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Design:
+    """An outcome as a design, with its reasons."""
+    problem, cause = posed.problem, cause_of(outcome.stopped, clock)
+    spare = clock.left + (1 - SEARCH_SHARE) * problem.time_limit
+    afterwards = Clock(_GRACE + (0 if clock.interrupted else min(spare, _LONGEST_EXPLANATION)))
+    bound = None if outcome.bound is None else outcome.bound + posed.fixed
+    if outcome.infeasible:
+        findings, levels = why_not(posed, outcome.blocked_by, afterwards)
+        return Design("infeasible", findings=findings, values={f"best_{name}": level for name, level in levels.items()})
+    if outcome.chosen is None:
+        return Design("unknown", lower_bound=bound, findings=[f"No design was found: {cause}."])
+    asked = posed.instance.separators or posed.instance.goals
+    return Design(
+        "optimal" if outcome.optimal else "feasible",
+        [*problem.candidates.required, *outcome.chosen.tolist()],
+        lower_bound=bound,
+        reasons=reasons(posed, pool, outcome.chosen, afterwards) if asked else {},
+        findings=[f"It stopped early: {cause}."] if outcome.stopped and not outcome.optimal else [],
+        assumptions=_failure_assumptions(posed, outcome.chosen),
+    )
+
+
+def _failure_assumptions(posed: Posed, chosen: Ints) -> Sequence[str]:
+    if not any(isinstance(goal, Availability) for goal in posed.instance.goals):
+        return ()
+    return posed.problem.build([*posed.problem.candidates.required, *chosen]).failure_data.assumptions

@@ -3,43 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from cutproof import Chart, Design, DesignMethod, DesignProblem, InputError, Parameters, Series, progress
-from cutproof_plugins import arrays
+from cutproof import (
+    Design,
+    DesignMethod,
+    DesignProblem,
+    InputError,
+    LinkId,
+    Network,
+    Parameters,
+    progress,
+)
 from cutproof_plugins.designs import explanation
-from cutproof_plugins.designs.budget import Point, Solve, climb
-from cutproof_plugins.designs.requirements import REQUIREMENTS, Target
-from cutproof_plugins.designs.translation import Impossible, instance_of
+from cutproof_plugins.designs.budget import Solve, within_budget
+from cutproof_plugins.designs.leases import leases, with_removable
+from cutproof_plugins.designs.scales import Aim, Name, scale_of
+from cutproof_plugins.designs.translation import Impossible, pose
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.design.add_drop import AddDrop
+from cutproof_solvers.design.exact import Prover
 from cutproof_solvers.design.greedy import Greedy, Rule
-from cutproof_solvers.design.ilp import CutSolver
-from cutproof_solvers.design.instance import Instance
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool
-from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.design.trials import TrialSearch
 from cutproof_solvers.lp.solver import Solver, SolverFailed
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-
-Goal = Literal["link_survivability", "node_survivability", "risk_group_survivability"]
-
-
-class Failures(Parameters):
-    k: int = Field(1, ge=1, le=200, description="The most elements that fail at once.")
 
 
 class Search(Parameters):
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
-    budget: float | None = Field(None, ge=0, description="Buy the best survivability that costs at most this.")
-    maximise: dict[Goal, Failures] | None = Field(
+    budget: float | None = Field(None, ge=0, description="Buy the best level that costs at most this.")
+    maximise: dict[Name, Aim] | None = Field(
         None, min_length=1, max_length=1, description="What a budget or frontier raises; by default link_survivability."
+    )
+    removable: Literal["all"] | list[LinkId] = Field(
+        [], description="Links that may be given up. Keeping one costs its `cost`, else its length."
     )
     frontier: bool = Field(False, description="List the cheapest design for every level, up to any budget.")
 
@@ -62,138 +66,55 @@ class Exact(Search):
     export: Literal["lp", "mps"] | None = Field(None, description="Write the model with its cuts to the output folder.")
 
 
-def _design(
-    problem: DesignProblem, settings: Search, method: Callable[[float], AbstractContextManager[Solve]]
-) -> Design:
-    """What all the methods share. `method` gets the cost of the links that must be built."""
-    # The rest of the time goes to explaining the design, and to the core's recheck.
-    clock = Clock(problem.time_limit * 0.97)
-    fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
-    with clock.stopped_by_interrupt():
+def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
+    """What all the methods share."""
+    clock = Clock(problem.time_limit * explanation.SEARCH_SHARE)
+
+    def attempt(problem: DesignProblem) -> Design:
         try:
-            instance = instance_of(problem)
+            posed = pose(problem)
         except Impossible as error:
             return Design("infeasible", findings=[str(error)])
-        with method(fixed) as solve:
-            if settings.budget is not None or settings.frontier:
-                design = _within_budget(problem, instance, settings, fixed, solve, clock)
-            else:
-                pool = Pool(instance)
-                design = _report(
-                    problem, pool, solve(pool, clock, math.inf), fixed, clock, explain=bool(problem.requirements)
-                )
+        if refusal := explanation.out_of_reach(posed, clock):
+            return refusal
+        if settings.budget is not None or settings.frontier:
+            ((name, aim),) = (settings.maximise or {"link_survivability": Aim()}).items()
+            return within_budget(posed, scale_of(posed, name, aim), settings.budget, settings.frontier, solve, clock)
+        pool = Pool(posed.instance)
+        return explanation.design_of(posed, pool, solve(pool, clock, math.inf), clock)
+
+    with clock.stopped_by_interrupt():
+        design = with_removable(problem, settings.removable, attempt)
     return replace(design, interrupted=clock.interrupted)
 
 
-def _report(
-    problem: DesignProblem, pool: Pool, outcome: Outcome, fixed: float, clock: Clock, *, explain: bool, goal: str = ""
-) -> Design:
-    afterwards = Clock(0.7 if clock.interrupted else min(clock.left + 0.7 + 0.03 * problem.time_limit, 60))
-    bound = None if outcome.bound is None else outcome.bound + fixed
-    cause = (
-        "it was interrupted"
-        if clock.interrupted
-        else "the time limit was reached"
-        if outcome.stopped == "time"
-        else outcome.stopped
-    )
-    if outcome.infeasible:
-        findings, levels = explanation.why_not(problem, pool.instance, outcome.blocked_by, afterwards)
-        return Design("infeasible", findings=findings, values={f"best_{name}": level for name, level in levels.items()})
-    if outcome.chosen is None:
-        return Design("unknown", lower_bound=bound, findings=[f"No design was found: {cause}."])
-    names = [*(requirement.name for requirement, _ in problem.requirements), goal]
-    return Design(
-        "optimal" if outcome.optimal else "feasible",
-        [*problem.candidates.required, *outcome.chosen.tolist()],
-        lower_bound=bound,
-        reasons=explanation.reasons(problem, pool, outcome.chosen, names, afterwards) if explain else {},
-        findings=[f"It stopped early: {cause}."] if outcome.stopped and not outcome.optimal else [],
-    )
+def reporter(problem: DesignProblem) -> Callable[[float, float], None]:
+    """Shows a search's best cost and bound, with the links that must be built."""
+    fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
 
+    def report(cost: float, bound: float) -> None:
+        if cost < math.inf:
+            gap = percent(max(cost - bound, 0) / (cost + fixed or 1))
+            progress(f"best {amount(cost + fixed)}, bound {amount(bound + fixed)}, gap {gap}")
 
-def _within_budget(
-    problem: DesignProblem, instance: Instance, settings: Search, fixed: float, solve: Solve, clock: Clock
-) -> Design:
-    ((name, failures),) = (settings.maximise or {"link_survivability": Failures()}).items()
-    kind: Any = name.removesuffix("_survivability")
-    if kind == "risk_group":
-        arrays.need_risk_groups(problem.network)
-    budget = math.inf if settings.budget is None else settings.budget - fixed
-    goal = Survivability(kind, failures.k, 0.0, arrays.traffic_of(problem.network))
-    found = climb(instance, goal, budget, settings.frontier, solve, clock)
-    if not found.points:
-        least = (found.first.bound or 0.0) + fixed
-        if not found.first.infeasible and settings.budget is not None and least > settings.budget:
-            return Design(
-                "infeasible",
-                findings=[f"The requirements alone cost at least {amount(least)}, which is over the budget."],
-            )
-        nothing = replace(
-            found.first, chosen=None, stopped=found.first.stopped or "the cheapest one found is over the budget"
-        )
-        return _report(problem, Pool(instance), nothing, fixed, clock, explain=False)
-    best, label = found.points[-1], f"{name.replace('_', ' ')} at k = {failures.k}"
-    design = _report(problem, best.pool, best.outcome, fixed, clock, explain=True, goal=name)
-    limit = "No affordable design does better." if found.proved else f"The proved limit is {percent(found.ceiling)}."
-    tables: dict[str, list[dict[str, Any]]] = {}
-    charts = []
-    if settings.frontier:
-        rows = tables["frontier"] = [_frontier_row(problem, point, fixed) for point in found.points]
-        series = Series(label, [row["cost"] for row in rows], [row["survivability"] for row in rows])
-        charts.append(Chart("Cost against survivability", [series], kind="step", x_label="cost", y_label=label))
-    return replace(
-        design,
-        status=design.status if found.proved else "feasible",
-        also_meets=[(REQUIREMENTS[name], Target(k=failures.k, at_least=max(best.level, 0.0)))],
-        values={"survivability": best.level, "survivability_upper": best.level if found.proved else found.ceiling},
-        findings=[f"It raises {label} to {percent(best.level)}. {limit}", *design.findings],
-        tables=tables,
-        charts=charts,
-    )
-
-
-def _frontier_row(problem: DesignProblem, point: Point, fixed: float) -> dict[str, Any]:
-    assert point.outcome.chosen is not None
-    ends = problem.candidates.ends[[*problem.candidates.required, *point.outcome.chosen]]
-    return {
-        "cost": point.outcome.cost + fixed,
-        "survivability": point.level,
-        "status": "optimal" if point.outcome.optimal else "feasible",
-        "added": ["--".join(arrays.node_ids(problem.network, pair)) for pair in ends],
-    }
+    return report
 
 
 def ilp(problem: DesignProblem, settings: Exact) -> Design:
     """The cheapest design, with a lower bound that proves it: the cut formulation, solved through PuLP."""
-    searches: list[CutSolver] = []
-
-    @contextmanager
-    def method(fixed: float) -> Iterator[Solve]:
-        def report(cost: float, bound: float) -> None:
-            if cost < math.inf:
-                gap = percent(max(cost - bound, 0) / (cost + fixed or 1))
-                progress(f"best {amount(cost + fixed)}, bound {amount(bound + fixed)}, gap {gap}")
-
-        def solve(pool: Pool, clock: Clock, cutoff: float) -> Outcome:
-            searches[:] = [CutSolver(pool, solver, clock, problem.seed, report, cutoff)]
-            return searches[0].solve()
-
-        with Solver(settings.solver) as solver:
-            yield solve
-
-    design = _design(problem, settings, method)
-    if settings.export and searches:
+    with Solver(settings.solver) as solver:
+        prover = Prover(solver, problem.seed, reporter(problem), plain=bool(settings.export))
+        design = _design(problem, settings, prover.solve)
+    if settings.export and prover.exporter:
         try:
-            return replace(design, files={settings.export: searches[0].export(settings.export, Clock(60))})
+            return replace(design, files={settings.export: prover.exporter.export(settings.export, Clock(60))})
         except (OutOfTime, SolverFailed) as error:
-            return replace(
-                design, findings=[*design.findings, f"The model could not be exported: {error or 'it is too large'}."]
-            )
+            finding = f"The model could not be exported: {error or 'it is too large'}."
+            return replace(design, findings=[*design.findings, finding])
     return design
 
 
-def _heuristic(work: Callable[[Pool, Clock], Outcome]) -> Callable[[float], AbstractContextManager[Solve]]:
+def _heuristic(work: Callable[[Pool, Clock], Outcome]) -> Solve:
     def solve(pool: Pool, clock: Clock, _: float) -> Outcome:
         try:
             return work(pool, clock)
@@ -202,22 +123,26 @@ def _heuristic(work: Callable[[Pool, Clock], Outcome]) -> Callable[[float], Abst
         except OutOfTime:
             return Outcome(stopped="time")
 
-    return lambda _: nullcontext(solve)
+    return solve
 
 
-_STUCK = "max_degree blocked the heuristic; the ilp method can settle whether one exists"
+def _stuck(pool: Pool) -> str:
+    if pool.instance.goals:
+        return "none of the sets of links that it tried meets the requirements"
+    return "max_degree blocked the heuristic; the ilp method can settle whether one exists"
 
 
 def add_drop(problem: DesignProblem, settings: Exchanges) -> Design:
     """Repair greedily, drop the links that turn out redundant, then exchange links while that saves cost."""
 
     def work(pool: Pool, clock: Clock) -> Outcome:
-        search = AddDrop(pool, clock, problem.seed, lambda: progress(f"best {amount(search.cost)}"))
+        kind = TrialSearch if pool.instance.goals else AddDrop
+        search: TrialSearch | AddDrop = kind(pool, clock, problem.seed, lambda: progress(f"best {amount(search.cost)}"))
         try:
             search.run(settings.effort)
         except OutOfTime:
             return Outcome(search.best, search.cost, stopped="time")
-        return Outcome(search.best, search.cost, stopped=_STUCK if search.best is None else "")
+        return Outcome(search.best, search.cost, stopped=_stuck(pool) if search.best is None else "")
 
     return _design(problem, settings, _heuristic(work))
 
@@ -227,7 +152,7 @@ def _rule(rule: Rule, summary: str) -> DesignMethod:
         def work(pool: Pool, clock: Clock) -> Outcome:
             greedy = Greedy(pool.instance, rule, clock, problem.seed)
             if settings.add_links is None:
-                done, stuck = greedy.repair(), _STUCK
+                done, stuck = greedy.repair() and greedy.meet_goals(), _stuck(pool)
             else:
                 done = greedy.grow(settings.add_links - len(problem.candidates.required))
                 stuck = f"the candidates ran out after {count(len(greedy.chosen), 'link')}"
@@ -236,7 +161,7 @@ def _rule(rule: Rule, summary: str) -> DesignMethod:
         return _design(problem, settings, _heuristic(work))
 
     solve.__doc__ = f"{summary}: across a deficient cut with `require`, or anywhere with `add_links`."
-    return DesignMethod(rule, solve, Rules, check=_check)
+    return DesignMethod(rule, solve, Rules, check=_check, check_network=_check_network)
 
 
 @cache
@@ -256,14 +181,25 @@ def _check(requirements: Sequence[str], settings: Search) -> None:
         )
     if settings.maximise and not climbing:
         raise InputError("maximise needs a `budget` or `frontier: true`")
-    if isinstance(settings, Exact) and settings.solver != "cbc" and (others := _installed_instead(settings.solver)):
-        extra = " The `highs` extra installs HiGHS." if "highs" in settings.solver.lower() else ""
-        raise InputError(f"the solver {settings.solver!r} is not available", fix=f"Available: {others}.{extra}")
+    for name, aim in (settings.maximise or {}).items():
+        if stray := aim.model_fields_set & ({"k"} if name == "reliability" else {"terminals", "source", "target"}):
+            raise InputError(f"maximise: {name} takes no `{min(stray)}`")
+    if isinstance(settings, Exact):
+        need_solver(settings.solver)
+
+
+def need_solver(name: str) -> None:
+    if name != "cbc" and (others := _installed_instead(name)):
+        raise InputError(f"the solver {name!r} is not available", fix=f"Available: {others}.")
+
+
+def _check_network(network: Network, settings: Search) -> None:
+    leases(network, settings.removable)
 
 
 METHODS = [
-    DesignMethod("ilp", ilp, Exact, check=_check),
-    DesignMethod("add_drop", add_drop, Exchanges, check=_check),
+    DesignMethod("ilp", ilp, Exact, check=_check, check_network=_check_network),
+    DesignMethod("add_drop", add_drop, Exchanges, check=_check, check_network=_check_network),
     _rule("cost", "Add the cheapest candidate each time"),
     _rule("degree", "Join the nodes of lowest degree each time"),
     _rule("random", "Add a random candidate each time"),

@@ -6,32 +6,30 @@ The design methods use the faster `separator`, which also handles fractional sol
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from cutproof import Cut, Network, Parameters, Requirement, Share
-from cutproof_plugins import arrays
+from cutproof import Cut, DesignProblem, Network, Parameters, Requirement, Share, Shortfall, Threshold
+from cutproof_plugins import arrays, geography
 from cutproof_plugins.arrays import Kind
+from cutproof_plugins.designs import availability, utilisation
 from cutproof_plugins.metrics.protection_routes import small_cut
+from cutproof_plugins.metrics.regional import Disk, disaster_text, search_of
 from cutproof_plugins.metrics.state_measures import Ends
 from cutproof_plugins.wording import percent
 from cutproof_solvers.design import separators
+from cutproof_solvers.design.regional import Regional
 from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above
 from cutproof_solvers.graphs.connectivity import minimum_link_cut, minimum_node_cut
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Ints
 
-Fast = separators.Connectivity | separators.Pairs | separators.Survivability
-
-
-@dataclass(frozen=True)
-class BuiltIn(Requirement):
-    separator: Callable[[Network, Any], Fast] = field(kw_only=True)
+Fast = separators.Connectivity | separators.Pairs | separators.Survivability | Regional
 
 
 class Level(Parameters):
@@ -84,7 +82,7 @@ def pairs(network: Network, settings: Pairs) -> Iterator[Cut]:
             )
 
 
-def _survivability(kind: Kind) -> BuiltIn:
+def _survivability(kind: Kind) -> Requirement:
     def violations(network: Network, target: Target) -> Iterator[Cut]:
         graph, traffic, elements = (
             arrays.graph_of(network),
@@ -101,35 +99,76 @@ def _survivability(kind: Kind) -> BuiltIn:
                 failed_risk_groups=[network.risk_groups[g].id for g in failed] if kind == "risk_group" else (),
             )
 
-    def separator(network: Network, target: Target) -> Fast:
-        return separators.Survivability(kind, target.k, target.at_least, arrays.traffic_of(network))
+    def separator(problem: DesignProblem, target: Target) -> Fast:
+        return separators.Survivability(kind, target.k, target.at_least, arrays.traffic_of(problem.network))
 
     violations.__doc__ = f"A share of the demand that stays connected through any k {kind.replace('_', '-')} failures."
     check = arrays.need_risk_groups if kind == "risk_group" else None
-    return BuiltIn(f"{kind}_survivability", violations, Target, check=check, separator=separator)
+    return Requirement(f"{kind}_survivability", violations, Target, check=check, separator=separator)
 
 
-def _pairs_separator(network: Network, settings: Pairs) -> Fast:
-    index = network.node_index
+def _pairs_separator(problem: DesignProblem, settings: Pairs) -> Fast:
+    index = problem.network.node_index
     return separators.Pairs([(index[p.source], index[p.target], p.paths, p.disjoint == "node") for p in settings.pairs])
+
+
+class Disasters(Disk):
+    at_least: Share = Field(1.0, description="The share of the demand that must stay connected.")
+
+
+def regional_survivability(network: Network, target: Disasters) -> Iterator[Shortfall]:
+    """A share of the demand that stays connected through any disaster of a radius."""
+    search = search_of(network, target.radius)
+    total = search.traffic.total
+    for disaster in islice(search.worst_first((1 - target.at_least + 2 * ROUNDING) * total, 0.0, Clock()), 1):
+        text = f"{disaster_text(network, target.radius, disaster)} loses {percent(disaster.loss / total)} of the demand"
+        yield Shortfall(text, disaster.loss / total - (1 - target.at_least))
+
+
+def _regional_separator(problem: DesignProblem, target: Disasters) -> Fast:
+    network = problem.build(problem.candidates.required)
+    offered = geography.straight(network, problem.candidates.ends.astype(np.int64))
+    drawn = {i: link.route for i, link in enumerate(problem.candidates.listed) if link.route}
+    radius = target.radius / geography.unit_of(network)
+    offered = geography.along_routes(network, offered, drawn)
+    return Regional(geography.segments_of(network), offered, radius, target.at_least, arrays.traffic_of(network))
+
+
+class Checks(Parameters):
+    checks: list[Threshold] = Field(min_length=1, description="Thresholds on values of the scenario's metrics.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_alone(cls, data: Any) -> Any:
+        return {"checks": [data]} if isinstance(data, dict) and "metric" in data else data
+
+
+def checks(network: Network, settings: Checks) -> Iterator[Shortfall]:
+    """Thresholds on any values of the scenario's metrics. Methods search for them by trial."""
+    known: dict[str, Any] = {}
+    for threshold in settings.checks:
+        if (verdict := threshold.measure(network, known)).miss > 0:
+            yield Shortfall(verdict.message, verdict.miss)
 
 
 def level_text(separator: Fast, level: float) -> str:
     if isinstance(separator, separators.Survivability):
         return f"{percent(level)} at k = {separator.k}"
+    if isinstance(separator, Regional):
+        return percent(level)
     return f"{level:g} paths for the weakest pair" if isinstance(separator, separators.Pairs) else f"{level:g}"
 
 
 REQUIREMENTS = {
     requirement.name: requirement
     for requirement in (
-        BuiltIn(
+        Requirement(
             "edge_connectivity",
             edge_connectivity,
             Level,
             separator=lambda _, p: separators.Connectivity(p.at_least, "link"),
         ),
-        BuiltIn(
+        Requirement(
             "node_connectivity",
             node_connectivity,
             Level,
@@ -138,6 +177,18 @@ REQUIREMENTS = {
         _survivability("link"),
         _survivability("node"),
         _survivability("risk_group"),
-        BuiltIn("pairs", pairs, Pairs, separator=_pairs_separator),
+        Requirement("pairs", pairs, Pairs, separator=_pairs_separator),
+        availability.REQUIREMENT,
+        utilisation.REQUIREMENT,
+        Requirement("checks", checks, Checks, by_cuts=False, replaceable=True),
+        Requirement(
+            "regional_survivability",
+            regional_survivability,
+            Disasters,
+            check=geography.need_coordinates,
+            separator=_regional_separator,
+            by_cuts=False,
+            replaceable=True,
+        ),
     )
 }

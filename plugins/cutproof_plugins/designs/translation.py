@@ -2,25 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 import cutproof
-from cutproof import DesignProblem, InputError, Requirement, listed
+from cutproof import DesignProblem, InputError, Requirement, Shortfall, listed
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.requirements import BuiltIn
-from cutproof_solvers.design.instance import FAILED, Cut, Group, Instance, Separator, Trial, partition_cut
+from cutproof_solvers.design.instance import FAILED, Cut, Group, Instance, Trial, partition_cut
 
 
 class Impossible(Exception):
     """The settings contradict one another."""
 
 
-def instance_of(problem: DesignProblem) -> Instance:
+@dataclass(frozen=True)
+class Posed:
+    """`names` are the requirements behind the instance's separators. `fixed` is the cost of what must be built."""
+
+    problem: DesignProblem
+    instance: Instance
+    names: Sequence[str]
+    fixed: float
+
+    def also(self, name: str, parts: Sequence[Any]) -> Posed:
+        """With a further requirement's separators and goals."""
+        goals = [part for part in parts if hasattr(part, "miss")]
+        separators = [part for part in parts if not hasattr(part, "miss")]
+        instance = replace(
+            self.instance, separators=[*self.instance.separators, *separators], goals=[*self.instance.goals, *goals]
+        )
+        return replace(self, instance=instance, names=[*self.names, *[name] * len(separators)])
+
+
+def pose(problem: DesignProblem) -> Posed:
+    fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
+    posed = Posed(problem, _instance(problem), [], fixed)
+    for requirement, parameters in problem.requirements:
+        fast: Any
+        if requirement.separator:
+            fast = requirement.separator(problem, parameters)
+        else:
+            fast = (_Cuts if requirement.by_cuts else Tried)(problem, requirement, parameters)
+        posed = posed.also(requirement.name, fast if isinstance(fast, Sequence) else [fast])
+    return posed
+
+
+def _instance(problem: DesignProblem) -> Instance:
     network, candidates = problem.network, problem.candidates
     required = np.array(candidates.required, np.int64)
     ends, count = candidates.ends.astype(np.int64), len(network.nodes)
@@ -32,44 +65,74 @@ def instance_of(problem: DesignProblem) -> Instance:
     cost[required] = np.inf
     if (room < 1).any():
         cost[(room[ends] < 1).any(axis=1)] = np.inf
-    groups, items, links = [], arrays.group_items(network), len(network.links)
+    return Instance(count, existing, ends, cost, np.maximum(room, 0), [], _groups(problem))
+
+
+def _groups(problem: DesignProblem) -> list[Group]:
+    network, candidates = problem.network, problem.candidates
+    items, links, members = arrays.group_items(network), len(network.links), dict(candidates.risk_groups)
+    if any(group.area for group in network.risk_groups):
+        # Which candidates touch a hazard shows when they are built.
+        whole = problem.build(range(len(candidates)))
+        positions = {group.id: [whole.link_index[name] - links for name in group.links] for group in whole.risk_groups}
+        members = {name: tuple(i for i in some if i >= 0) for name, some in positions.items()}
+    groups = []
     for i, group in enumerate(network.risk_groups):
-        members, offered = items.get(i), np.array(candidates.risk_groups.get(group.id, ()), np.int64)
-        built = links + np.flatnonzero(np.isin(required, offered))
-        groups.append(
-            Group(np.concatenate([members[members < links], built]), members[members >= links] - links, offered)
-        )
-    separators = [separator_of(problem, *requirement) for requirement in problem.requirements]
-    return Instance(count, existing, ends, cost, np.maximum(room, 0), separators, groups)
-
-
-def separator_of(problem: DesignProblem, requirement: Requirement, parameters: Any) -> Separator:
-    if isinstance(requirement, BuiltIn):
-        return requirement.separator(problem.network, parameters)
-    return _Plugin(problem, requirement, parameters)
+        old, offered = items.get(i), np.array(members.get(group.id, ()), np.int64)
+        built = links + np.flatnonzero(np.isin(candidates.required, offered))
+        groups.append(Group(np.concatenate([old[old < links], built]), old[old >= links] - links, offered))
+    return groups
 
 
 @dataclass(frozen=True)
 class _Plugin:
-    """Any plugin's requirement: it sees whole networks, so fractional trials are rounded for it."""
+    """A requirement with no fast path, which sees whole networks."""
 
     problem: DesignProblem
     requirement: Requirement
     parameters: Any
 
+    def _violations(self, trial: Trial) -> Iterable[Any]:
+        network = self.problem.build([*self.problem.candidates.required, *trial.chosen])
+        return self.requirement.violations(network, self.parameters)
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(f"the requirement {self.requirement.name} failed with {cause}") from error
+
+
+@dataclass(frozen=True)
+class Tried(_Plugin):
+    """One that yields Shortfalls. They are kept, since a metric can be slow."""
+
+    _known: dict[bytes, list[Shortfall]] = field(default_factory=dict)
+
+    def shortfalls(self, trial: Trial) -> list[Shortfall]:
+        if (key := np.sort(trial.chosen).tobytes()) not in self._known:
+            trial.clock.check()
+            with self._blamed():
+                self._known[key] = list(self._violations(trial))
+        return self._known[key]
+
+    def miss(self, trial: Trial) -> float:
+        return math.fsum(min(max(shortfall.amount, 1e-300), 1e300) for shortfall in self.shortfalls(trial))
+
+
+class _Cuts(_Plugin):
+    """One that yields Cuts. Fractional trials are rounded for it."""
+
     def violated(self, trial: Trial, most: int) -> Iterator[Cut]:
         for whole in trial.roundings():
-            network = self.problem.build([*self.problem.candidates.required, *whole.chosen])
-            try:
-                for found in islice(self.requirement.violations(network, self.parameters), min(most, 1000)):
-                    cut, instance = self._translate(found), trial.instance
-                    if len(instance.spared(cut)) + len(instance.spared(cut, whole.chosen)) >= cut.need:
-                        raise ValueError("it gave a cut that the network already satisfies")
-                    yield cut
-            except Exception as error:
-                raise InputError(
-                    f"the requirement {self.requirement.name} failed with {type(error).__name__}: {error}"
-                ) from error
+            with self._blamed():
+                cuts = [self._translate(found) for found in islice(self._violations(whole), min(most, 1000))]
+                instance = trial.instance
+                if any(len(instance.spared(cut)) + len(instance.spared(cut, whole.chosen)) >= cut.need for cut in cuts):
+                    raise ValueError("it gave a cut that the network already satisfies")
+            yield from cuts
 
     def _translate(self, cut: cutproof.Cut) -> Cut:
         network = self.problem.network

@@ -6,18 +6,24 @@ from cutproof_plugins.metrics import (
     ip_availability,
     link_load,
     path_protection,
+    paths,
     performance_bounds,
+    regional,
     reliability,
+    routes,
+    shared_routes,
     shuffle_exchange,
     state_measures,
     survivability,
+    whatif,
 )
 
 
 @hookimpl
 def cutproof_metrics() -> list[Metric]:
     others = (performance_bounds, shuffle_exchange, path_protection, ip_availability, reliability, link_load)
-    return [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in others)]
+    planning = (routes, paths, whatif, shared_routes, regional)
+    return [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
 
 
 @hookimpl

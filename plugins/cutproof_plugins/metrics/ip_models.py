@@ -197,7 +197,7 @@ class NetworkModel:
     def __init__(self, network: Network, tolerance: float, max_states: int, clock: Clock) -> None:
         self._network, self._tolerance, self._max_states = network, tolerance, max_states
         self._graph, self._elements = arrays.graph_of(network), arrays.element_items(network)
-        (self._traffic, notes), (weight, more) = user_traffic(network), arrays.filled(network, "weight")
+        (self._traffic, notes), (weight, more) = user_traffic(network), arrays.weights(network)
         self.assumptions = (*notes, *more)
         self._users = self._traffic.total
         if not self._users:

@@ -1,199 +1,186 @@
-"""Link loads under IGP routing, with nothing failed and at their worst."""
+"""Link loads under IGP or optimal routing, with nothing failed and at their worst."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import combinations, islice, takewhile
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from cutproof import Chart, Highlight, Metric, MetricResult, Network, Parameters, Series, progress
+from cutproof import Chart, Highlight, Metric, MetricResult, Network, Parameters, Series, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import Kind
-from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.routing.rerouting import loads_by_failure
+from cutproof_plugins.metrics.load_survey import Routing, Survey
+from cutproof_plugins.wording import amount, fullness, percent
+from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats
-from cutproof_solvers.runtime.threads import threaded
 
-Failure = tuple[int, ...]
-_ROUNDING = 1e-9
-_WORK_PER_CALL = 1_000_000
+Row = dict[str, Any]
+_CHARTED = 15
+_CONVERGED = 1e-7
 
 
 class Settings(Parameters):
     k: int = Field(1, ge=0, le=2, description="The most elements that fail at once: 2 adds every double failure.")
     failures: list[Kind] = Field(["link", "node", "risk_group"], description="The kinds of element that fail.")
     time_limit: float = Field(300, gt=0, description="Seconds, after which the worst so far is reported.")
-
-
-class _Sweep:
-    """Routes the traffic under each failure, and keeps each arc's highest load."""
-
-    def __init__(self, network: Network, weight: Floats, clock: Clock) -> None:
-        self.graph, self.traffic = arrays.graph_of(network), arrays.traffic_of(network)
-        self.elements, self.weight, self.clock = arrays.element_items(network), weight, clock
-        self.arcs = 2 * self.graph.links
-        self.intact = self.route([()], Clock())[1][0]
-        self.worst = self.intact[: self.arcs].copy()
-        self.causes: list[Failure] = [()] * self.arcs
-
-    def route(self, failures: list[Failure], clock: Clock) -> tuple[list[Failure], Floats]:
-        """No failures come back if time runs out."""
-        sets, targets = make_sets([self.elements.pick(failure).members for failure in failures]), self.traffic.targets
-        loads = np.zeros((len(failures), self.arcs + self.graph.nodes + 1))
-        step = max(_WORK_PER_CALL // loads.shape[1], 1)
-        for i in range(0, len(targets), step):
-            if clock.expired:
-                return [], loads[:0]
-            loads += loads_by_failure(self.graph, self.weight, self.traffic, targets[i : i + step], sets)
-        return failures, loads
-
-    def run(self, failures: Iterator[Failure]) -> Iterator[tuple[Failure, Floats]]:
-        size = int(np.clip(4e9 // ((self.arcs + 1) * (len(self.traffic.targets) + 1)), 16, 128))
-        chunks = takewhile(
-            lambda chunk: chunk and not self.clock.expired, iter(lambda: list(islice(failures, size)), None)
-        )
-        for done, loads in threaded(lambda chunk: self.route(chunk, self.clock), chunks):
-            for failure, load in zip(done, loads, strict=True):
-                for arc in np.flatnonzero(load[: self.arcs] > self.worst * (1 + _ROUNDING)):
-                    self.worst[arc], self.causes[arc] = load[arc], failure
-                yield failure, load
+    routing: Routing = Field("igp", description="Shortest paths, or the paths that keep the fullest link emptiest.")
 
 
 def link_load(network: Network, settings: Settings) -> MetricResult:
-    """Each link's utilisation under shortest-path routing with ECMP: with no failure, and at its worst."""
-    (weight, assumptions), capacity = arrays.filled(network, "weight"), arrays.by_arc(network, "capacity")
-    if unknown := int(np.isnan(capacity[::2]).sum()):
-        assumptions.append(
-            f"{unknown} of {len(network.links)} links have no capacity, so they get a load and no utilisation."
-        )
-    if not network.demands:
-        assumptions.append("With no demands, each pair of nodes sends half a unit in each direction.")
-    sweep = _Sweep(network, weight, Clock(settings.time_limit))
-    total = sweep.traffic.total or 1.0
-    # Any load overloads a link of capacity 0, and a huge figure says so where JSON has no infinity.
-    scale = 1 / np.maximum(capacity, 1e-100)
-
-    def peak(load: Floats) -> float | None:
-        return None if np.isnan(scale).all() else float(np.nanmax(load[: sweep.arcs] * scale))
-
-    def names(failure: Failure) -> list[str]:
-        return [arrays.element_of(network, element)[1] for element in failure]
-
-    elements = sorted({element for kind in settings.failures for element in arrays.span_of(network, kind)})
+    """Each link's utilisation under shortest-path or optimal routing: with no failure, and at its worst."""
+    elements, matrices = arrays.elements_of(network, settings.failures), arrays.matrices_of(network)
     expected = (0, len(elements), len(elements) * (len(elements) + 1) // 2)[settings.k]
-    failures = (failure for size in range(1, settings.k + 1) for failure in combinations(elements, size))
-    cases: list[tuple[float, float, Failure]] = []
-    losing: Failure = ()
-    done, most_lost = 0, float(sweep.intact[-1])
-    for done, (failure, load) in enumerate(sweep.run(failures), 1):
-        if load[-1] > most_lost + _ROUNDING * total:
-            most_lost, losing = float(load[-1]), failure
-        cases.append((-(peak(load) or 0.0), -float(load[-1]), failure))
-        if len(cases) > 4000:
-            cases = _notable(cases)
-        if done % 32 == 0:
-            progress(f"{done:,} of {expected:,} failures")
+    clock, surveys = Clock(settings.time_limit), []
+    for i, (_, traffic) in enumerate(matrices):
+        failures = (failure for size in range(1, settings.k + 1) for failure in combinations(elements, size))
+        share = clock.share(1 / (len(matrices) - i))
+        surveys.append(Survey(network, traffic, settings.routing, share).run(failures, expected))
+    rows = _link_rows(network, surveys)
+    busiest = max(surveys, key=lambda survey: (survey.peak(survey.worst) or 0.0, survey.worst.max(initial=0)))
+    measure = "load" if busiest.peak(busiest.worst) is None else "utilisation"
+    ranked = np.argsort(-np.nan_to_num([row[f"worst_{measure}"] for row in rows]), kind="stable").tolist()
+    values = _values(network, surveys) | ({"worst_failure": rows[ranked[0]]["worst_failure"]} if rows else {})
+    findings, views = _busiest_link(network, busiest, ranked[0]) if rows else ([], [])
+    findings += _headroom_and_loss(network, surveys, values)
+    tables = {"links": [rows[arc] for arc in ranked], "failures": _failure_rows(network, busiest)}
+    if len(surveys) > 1:
+        named = zip(matrices, surveys, strict=True)
+        tables["matrices"] = [{"matrix": name} | _values(network, [survey]) for (name, _), survey in named]
+        findings.append(
+            f"Of the {len(surveys)} demand matrices, {matrices[surveys.index(busiest)][0]} fills links most."
+        )
+    if isinstance(busiest.sweep, BalancedSweep):
+        values["limited_by"] = arrays.link_ids(network, np.unique(busiest.sweep.limit[1] // 2))
+        findings += _limit(network, busiest.sweep)
+    bounds = _bounds(surveys, values, expected)
+    if values["failures"] < expected:
+        done = f"{values['failures']:,} of {expected:,} failures"
+        findings.append(f"The time limit allowed {done}, so the worst figures may be higher.")
+    return MetricResult(
+        values | bounds,
+        status="bounded" if bounds else "exact",
+        tables=tables,
+        findings=findings,
+        assumptions=busiest.assumptions,
+        charts=[_chart(tables["links"][:_CHARTED], measure)] if rows else [],
+        highlights=views,
+        title="Link load" + " under optimal routing" * (settings.routing == "optimal"),
+        concern=1 - 1 / max(values["worst_utilisation"] or 0, 1),
+    )
 
-    rows: list[dict[str, Any]] = []
-    for arc, link in enumerate(np.repeat(np.arange(len(network.links)), 2)):
-        source, target = arrays.node_ids(network, sweep.graph.heads[[arc ^ 1, arc]])
+
+def _link_rows(network: Network, surveys: Sequence[Survey]) -> list[Row]:
+    """A row for each arc, with its highest load in any matrix."""
+    intact, worst = (
+        np.max([survey.intact for survey in surveys], axis=0),
+        np.array([survey.worst for survey in surveys]),
+    )
+    capacity, scale, rows = surveys[0].capacity, surveys[0].scale, []
+    for arc, matrix in enumerate(worst.argmax(axis=0).tolist()):
+        link, highest = network.links[arc // 2], worst[matrix, arc]
+        source, target = (link.target, link.source) if arc % 2 else (link.source, link.target)
         rows.append(
-            {"link": network.links[link].id, "source": source, "target": target, "capacity": capacity[arc]}
-            | {"load": sweep.intact[arc], "utilisation": sweep.intact[arc] * scale[arc]}
-            | {
-                "worst_load": sweep.worst[arc],
-                "worst_utilisation": sweep.worst[arc] * scale[arc],
-                "worst_failure": names(sweep.causes[arc]),
+            {
+                "link": link.id,
+                "source": source,
+                "target": target,
+                "capacity": capacity[arc],
+                "load": intact[arc],
+                "utilisation": intact[arc] * scale[arc],
+                "worst_load": highest,
+                "worst_utilisation": highest * scale[arc],
+                "worst_failure": arrays.element_ids(network, surveys[matrix].sweep.causes[arc]),
             }
         )
-    normal, worst = peak(sweep.intact), peak(sweep.worst)
-    measure = "load" if worst is None else "utilisation"
-    ranked = np.argsort(-np.nan_to_num([row[f"worst_{measure}"] for row in rows]), kind="stable")
-    values: dict[str, Any] = {
+    return rows
+
+
+def _failure_rows(network: Network, survey: Survey) -> list[Row]:
+    measured = survey.peak(survey.worst) is not None
+    return [
+        {"failed": arrays.element_ids(network, failure), "utilisation": peak if measured else None, "lost": lost}
+        for peak, lost, failure in survey.notable
+    ]
+
+
+def _values(network: Network, surveys: Sequence[Survey]) -> dict[str, Any]:
+    normal = surveys[0].peak(np.max([survey.intact for survey in surveys], axis=0))
+    worst = surveys[0].peak(loads := np.max([survey.worst for survey in surveys], axis=0))
+    losing = max(surveys, key=lambda survey: survey.most_lost)
+    return {
         "utilisation": normal,
         "worst_utilisation": worst,
         "growth_factor": 1 / normal if normal else None,
         "worst_growth_factor": 1 / worst if worst else None,
-        "worst_load": float(sweep.worst.max(initial=0)),
-        "lost": float(sweep.intact[-1]) / total,
-        "worst_lost": most_lost / total,
-        "worst_lost_failure": names(losing),
-        "failures": done,
+        "worst_load": float(loads.max(initial=0)),
+        "lost": max(survey.lost for survey in surveys),
+        "worst_lost": losing.most_lost,
+        "worst_lost_failure": arrays.element_ids(network, losing.losing),
+        "failures": min(survey.done for survey in surveys),
     }
-    findings, views, charts = [], [], []
-    if rows:
-        top, cause = rows[ranked[0]], sweep.causes[ranked[0]]
-        values["worst_failure"] = top["worst_failure"]
-        level = amount(top["worst_load"]) if worst is None else f"{percent(worst)} of its capacity"
-        findings.append(
-            f"The busiest link, {top['source']}→{top['target']}, reaches {level} "
-            f"with {arrays.failure_text(network, cause)} down."
-        )
-        view = arrays.failure_view(network, "", cause)
-        views.append(
-            Highlight(
-                "Busiest link, and the failure that fills it",
-                failed_links=view.failed_links,
-                failed_nodes=view.failed_nodes,
-                links=[top["link"]],
-            )
-        )
-        busiest = [rows[arc] for arc in ranked[:15]]
-        labels = [f"{row['source']}→{row['target']}" for row in busiest]
-        series = [
-            Series(name, labels, [row[key] for row in busiest])
-            for name, key in (("no failure", measure), ("worst failure", f"worst_{measure}"))
-        ]
-        charts.append(Chart("Load on the busiest links", series, kind="bar", y_label=measure))
-    if normal and worst:
-        findings.append(
-            f"The first link fills at {1 / normal:.3g} times today's traffic with no failure, "
-            f"and at {1 / worst:.3g} times with the worst."
-        )
-    if losing:
-        findings.append(
-            f"The most traffic lost is {percent(most_lost / total)}, with {arrays.failure_text(network, losing)} down."
-        )
-    if done < expected:
-        findings.append(
-            f"The time limit allowed {done:,} of {expected:,} failures, so the worst figures may be higher."
-        )
-        values |= {
-            "worst_utilisation_upper": None if worst is None else total * float(np.nanmax(scale)),
-            "worst_load_upper": total,
-            "worst_lost_upper": 1.0,
-        }
-        values["worst_growth_factor_lower"] = 1 / values["worst_utilisation_upper"] if worst else None
-    worst_cases = [
-        {"failed": names(f), "utilisation": None if worst is None else -u, "lost": -lost / total}
-        for u, lost, f in _notable(cases)
-    ]
-    tables = {"links": [rows[arc] for arc in ranked], "failures": worst_cases}
-    return MetricResult(
-        values,
-        status="exact" if done == expected else "bounded",
-        tables=tables,
-        findings=findings,
-        assumptions=assumptions,
-        charts=charts,
-        highlights=views,
+
+
+def _bounds(surveys: Sequence[Survey], values: dict[str, Any], expected: int) -> dict[str, Any]:
+    """What is known of the values that the time limit left open."""
+    bounds: dict[str, Any] = {}
+    balanced = [survey.sweep for survey in surveys if isinstance(survey.sweep, BalancedSweep)]
+    if balanced and values["utilisation"]:
+        lower = max(sweep.intact_lower for sweep in balanced)
+        if values["utilisation"] > lower * (1 + _CONVERGED):
+            bounds |= {"utilisation_lower": lower, "worst_utilisation_lower": lower}
+    if values["failures"] < expected:
+        total = max(survey.total for survey in surveys)
+        most = None if values["worst_utilisation"] is None else total * float(np.nanmax(surveys[0].scale))
+        bounds |= {"worst_utilisation_upper": most, "worst_load_upper": total, "worst_lost_upper": 1.0}
+        bounds["worst_growth_factor_lower"] = 1 / most if most else None
+    return bounds
+
+
+def _busiest_link(network: Network, survey: Survey, arc: int) -> tuple[list[str], list[Highlight]]:
+    cause, peak = survey.sweep.causes[arc], survey.peak(survey.worst)
+    level = f"reaches {amount(survey.worst[arc])}" if peak is None else fullness(peak)
+    view = arrays.failure_view(network, "Busiest link, and the failure that fills it", cause)
+    finding = (
+        f"The busiest link, {arrays.arc_text(network, arc)}, {level} with {arrays.failure_text(network, cause)} down."
     )
+    return [finding], [replace(view, links=[network.links[arc // 2].id])]
 
 
-def _notable(cases: list[tuple[float, float, Failure]]) -> list[tuple[float, float, Failure]]:
-    """The failures that fill links most, and those that lose most."""
-    return sorted({*sorted(cases)[:500], *sorted(cases, key=lambda case: case[1:])[:500]})
+def _headroom_and_loss(network: Network, surveys: Sequence[Survey], values: dict[str, Any]) -> list[str]:
+    findings, losing = [], max(surveys, key=lambda survey: survey.most_lost)
+    if values["growth_factor"] and values["worst_growth_factor"] > 1e-50:
+        findings.append(
+            f"The first link fills at {values['growth_factor']:.3g} times today's traffic with no failure, "
+            f"and at {values['worst_growth_factor']:.3g} times with the worst."
+        )
+    if losing.losing:
+        failure = arrays.failure_text(network, losing.losing)
+        findings.append(f"The most traffic lost is {percent(losing.most_lost)}, with {failure} down.")
+    return findings
+
+
+def _limit(network: Network, sweep: BalancedSweep) -> list[str]:
+    failure, arcs = sweep.limit
+    links = listed(network.links[link].label for link in np.unique(arcs // 2))
+    down = arrays.failure_text(network, failure)
+    return [f"No routing does better: with {down} down, the traffic cannot avoid {links}."] * bool(links)
+
+
+def _chart(busiest: Sequence[Row], measure: str) -> Chart:
+    labels = [f"{row['source']}→{row['target']}" for row in busiest]
+    keys = {"no failure": measure, "worst failure": f"worst_{measure}"}
+    series = [Series(name, labels, [row[key] for row in busiest]) for name, key in keys.items()]
+    return Chart("Load on the busiest links", series, kind="bar", y_label=measure)
+
+
+def _check(network: Network, settings: Settings) -> None:
+    (arrays.need_weights if settings.routing == "igp" else arrays.need_capacities)(network)
 
 
 METRIC = Metric(
-    "link_load",
-    link_load,
-    Settings,
-    check=arrays.need_weights,
-    headline=("utilisation", "worst_utilisation", "worst_lost"),
+    "link_load", link_load, Settings, check=_check, headline=("utilisation", "worst_utilisation", "worst_lost")
 )

@@ -129,7 +129,7 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
         )
         risks, assumptions = routes.risks, list(network.failure_data.assumptions)
         if not widths:
-            capacity, notes = arrays.filled(network, "capacity")
+            capacity, notes = arrays.filled_capacities(network)
             widths, assumptions = [exactly(capacity[path].min()) for path in routes.paths], assumptions + notes
         heads, tables["routes"] = arrays.graph_of(network).heads, []
         for i, path in enumerate(routes.paths):
@@ -247,7 +247,7 @@ def check(network: Network, settings: Settings) -> None:
     if settings.source is not None:
         arrays.need_failure_data(network)
         if settings.path_bandwidth is None:
-            arrays.filled(network, "capacity")
+            arrays.filled_capacities(network)
 
 
 METRIC = Metric(

@@ -32,7 +32,7 @@ class Settings(Terminals):
     seed: int = Field(0, ge=0, description="For an estimate; by default, the scenario's.")
 
 
-def _solve(network: Network, terminals: list[int], limits: Limits) -> Reliability:
+def reliability_of(network: Network, terminals: list[int], limits: Limits) -> Reliability:
     down = network.failure_data.unavailability
     return terminal_reliability(len(network.nodes), network.ends, arrays.group_items(network), down, terminals, limits)
 
@@ -46,7 +46,7 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
     clock = Clock(settings.time_limit)
     own = clock.share(1.0 if settings.sla is None else _SHARE_BESIDE_SLA)
     limits = Limits(own, settings.memory_limit_mb * 1e6, settings.importance, settings.seed, progress)
-    found = _solve(network, settings.positions(network), limits)
+    found = reliability_of(network, settings.positions(network), limits)
     values: dict[str, Any] = {
         "reliability": found.up,
         "unreliability": found.down,
@@ -132,7 +132,7 @@ def _demands(network: Network, sla: float, limits: Limits) -> Iterator[dict[str,
             own = replace(
                 limits, clock=limits.clock.share(min(_TURNS / (len(demands) - i), 1.0)), report=lambda _: None
             )
-            solved[pair] = _solve(network, [network.node_index[source], network.node_index[target]], own)
+            solved[pair] = reliability_of(network, [network.node_index[source], network.node_index[target]], own)
         row = {"source": source, "target": target, "volume": volume}
         if (found := solved.get(pair)) is None:
             yield row | {"availability": None, "unavailability": None, "status": "not reached", "meets_sla": None}

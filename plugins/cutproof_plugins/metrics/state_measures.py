@@ -11,6 +11,9 @@ from cutproof import FailureStates, Network, NodeId, Parameters, StateMeasure
 from cutproof_plugins import arrays
 from cutproof_solvers.graphs.flows import flows_by_state, make_flow
 from cutproof_solvers.graphs.traffic import Traffic, losses, product_traffic
+from cutproof_solvers.routing.commodities import commodities_of, demand_matrix
+from cutproof_solvers.routing.multiflow import Carrier
+from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.threads import threaded
 
@@ -52,6 +55,10 @@ class Connected(Terminals):
             raise ValueError("give `terminals`, or both `source` and `target`")
         return self
 
+    def positions(self, network: Network) -> list[int]:
+        named = {network.node_index[name] for name in (self.source, self.target) if name is not None}
+        return sorted(named) or super().positions(network)
+
 
 def _chunks(states: FailureStates) -> list[slice]:
     return [slice(i, i + _STATES_PER_TASK) for i in range(0, len(states), _STATES_PER_TASK)]
@@ -64,7 +71,7 @@ def _lost(network: Network, traffic: Traffic, states: FailureStates) -> Floats:
 
 def max_flow(network: Network, ends: Ends, states: FailureStates) -> Floats:
     """The maximum flow from `source` to `target`."""
-    graph, capacity = arrays.graph_of(network), arrays.filled(network, "capacity")[0]
+    graph, capacity = arrays.graph_of(network), arrays.filled_capacities(network)[0]
     source, target = network.node_index[ends.source], network.node_index[ends.target]
 
     def flows(rows: slice) -> Floats:
@@ -83,24 +90,41 @@ def carried_traffic(network: Network, _: Parameters, states: FailureStates) -> F
 
 def connected(network: Network, settings: Connected, states: FailureStates) -> Floats:
     """1 if all the terminals are up and connected, and otherwise 0."""
-    named = [network.node_index[name] for name in (settings.source, settings.target) if name is not None]
-    terminals = named or settings.positions(network)
+    terminals = settings.positions(network)
     weight = np.zeros(len(network.nodes))
     weight[terminals] = 1
     joined = _lost(network, product_traffic(weight, weight), states) == 0
     return np.where(joined & ~states.nodes_down[:, terminals[0]], 1.0, 0.0)
 
 
-def _capacity_notes(network: Network, _: Ends) -> list[str]:
-    return arrays.filled(network, "capacity")[1]
+def delivered_traffic(network: Network, _: Parameters, states: FailureStates) -> Floats:
+    """The largest share of the demand that the surviving capacities can carry, on any paths."""
+    capacity = arrays.installed(network)[0]
+    demand = commodities_of(demand_matrix(arrays.traffic_of(network)), capacity)
+    carrier, clock = Carrier(arrays.graph_of(network), demand), Clock()
+    return np.array([carrier.share(demand.by_channel(capacity * ~down.repeat(2)), clock) for down in states.links_down])
 
 
-def _need_capacities(network: Network, _: Ends) -> None:
-    arrays.filled(network, "capacity")
+def _need_traffic(network: Network, _: Parameters) -> None:
+    arrays.need_demands(network)
+    arrays.need_capacities(network)
 
 
 MEASURES = [
-    StateMeasure("max_flow", max_flow, Ends, check=_need_capacities, assumptions=_capacity_notes),
+    StateMeasure(
+        "max_flow",
+        max_flow,
+        Ends,
+        check=arrays.need_capacities,
+        assumptions=lambda network, _: arrays.filled_capacities(network)[1],
+    ),
     StateMeasure("carried_traffic", carried_traffic),
     StateMeasure("connected", connected, Connected),
+    StateMeasure(
+        "delivered_traffic",
+        delivered_traffic,
+        check=_need_traffic,
+        assumptions=lambda network, _: arrays.installed(network)[1],
+        replaceable=True,
+    ),
 ]

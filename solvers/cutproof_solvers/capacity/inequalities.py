@@ -6,13 +6,13 @@ all have this form. Dividing one by a module's capacity and rounding gives a str
 
 from __future__ import annotations
 
-from cutproof_solvers.runtime.draws import draw
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets
+from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 
@@ -23,11 +23,11 @@ class Needs(NamedTuple):
 
 
 class Purchase(NamedTuple):
-    """Link e buys `count[i]` modules of `size[i]`, for i in `start[e]:start[e + 1]`. Counts may be fractions."""
+    """Link e buys `amount[i]` modules of `size[i]`, for i in `start[e]:start[e + 1]`. Amounts may be fractions."""
 
     start: Ints
     size: Floats
-    count: Floats
+    amount: Floats
 
 
 @kernel
@@ -57,7 +57,7 @@ def best_roundings(needs: Needs, purchase: Purchase, divisors: Floats) -> tuple[
             have = 0.0
             for at in range(start[row], start[row + 1]):
                 for i in range(purchase.start[links[at]], purchase.start[links[at] + 1]):
-                    have += purchase.count[i] * rounded(weight[at] * purchase.size[i], least[row], divisor)
+                    have += purchase.amount[i] * rounded(weight[at] * purchase.size[i], least[row], divisor)
             if 1 - have > miss[row] + 1e-13:
                 miss[row], best[row] = 1 - have, divisor
     return miss, best
@@ -86,7 +86,7 @@ def _score(setting: Setting, purchase: Purchase, label: Ints, demand: float, div
     for link in range(len(setting.up)):
         if label[heads[2 * link + 1]] != label[heads[2 * link]] and setting.up[link]:
             for i in range(purchase.start[link], purchase.start[link + 1]):
-                have += purchase.count[i] * rounded(purchase.size[i], least, divisor)
+                have += purchase.amount[i] * rounded(purchase.size[i], least, divisor)
     return (1 - have) * max(least, divisor)
 
 
@@ -114,7 +114,7 @@ def _grown_parts(graph: Graph, up: Bools, parts: int, random: Ints) -> Ints:
             label[v] = part
             for i in range(start[v], start[v + 1]):
                 edge[size], size = arcs[i], size + 1
-    return np.maximum(label, 0)
+    return np.where(label < 0, 0, label)
 
 
 @kernel

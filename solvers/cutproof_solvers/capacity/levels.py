@@ -31,7 +31,7 @@ class Ladder(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The needs by link, with each one's `slack` and `urgency`. The missed ones are the first `count[0]` of `missed`."""
+    """The needs by link, with each one's `slack` and `urgency`. The first `tally[0]` of `missed` are missed."""
 
     rows: Sets
     weight: Floats
@@ -39,7 +39,7 @@ class Columns(NamedTuple):
     urgency: Floats
     missed: Ints
     place: Ints
-    count: Ints
+    tally: Ints
 
 
 def columns_of(needs: Needs, ladder: Ladder, urgency: Floats, typical: float) -> Columns:
@@ -108,7 +108,7 @@ def _lower_one(columns: Columns, ladder: Ladder, spared: int, random: Ints) -> t
 @kernel
 def _raise_one(needs: Needs, columns: Columns, ladder: Ladder, spared: int, random: Ints) -> tuple[int, int]:
     """For one missed need, the link that helps most for its cost, and its new level."""
-    row = columns.missed[draw(random, columns.count[0])]
+    row = columns.missed[draw(random, columns.tally[0])]
     first, size = needs.links.start[row], needs.links.start[row + 1] - needs.links.start[row]
     best, best_level, most, offset = -1, 0, -np.inf, draw(random, size)
     for turn in range(min(size, _SAMPLE)):
@@ -133,8 +133,8 @@ def descend(needs: Needs, columns: Columns, ladder: Ladder, beat: float, moves: 
         if cost >= beat:
             link, level = _lower_one(columns, ladder, raised, random)
             lowered, raised = link, raised if link >= 0 else -1
-        elif columns.count[0]:
-            for row in columns.missed[: columns.count[0]]:
+        elif columns.tally[0]:
+            for row in columns.missed[: columns.tally[0]]:
                 columns.urgency[row] += 1
             link, level = _raise_one(needs, columns, ladder, lowered, random)
             raised = link

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
+MET = 1e-12
+"""A need that is missed by less than this share is met, but for the rounding of its sum."""
 _MISSED = 1e-6
 _SMALLEST = 1e-7
 """A smaller coefficient is raised to this, which weakens its row, where a solver would drop it and so falsify it."""
@@ -46,15 +49,17 @@ class NoPlan(Exception):
 class Master:
     """A column is a module on a link, or the building of a candidate, which brings the candidate's own capacity."""
 
-    def __init__(self, planning: Planning, seed: int) -> None:
-        self.planning, self.separation = planning, Separation(planning, seed)
+    def __init__(self, planning: Planning, seed: int, separation: Separation | None = None) -> None:
+        self.planning, self.separation = planning, separation or Separation(planning, seed)
         most = max(traffic.total for traffic in planning.matrices)
         columns: list[tuple[int, int, float, float, int]] = []
         for link, offer in enumerate(planning.catalogues):
             if link >= planning.existing:
                 own = planning.installed[2 * link : 2 * link + 2].max()
                 columns.append((link, -1, own, planning.price[link - planning.existing], 1))
-            columns += [(link, i, offer.capacities[i], offer.costs[i], offer.most_needed(i, most)) for i in offer.useful]
+            columns += [
+                (link, i, offer.capacities[i], offer.costs[i], offer.most_needed(i, most)) for i in offer.useful
+            ]
         link, module, self.size, self.cost, self.upper = np.array(columns, float).reshape(-1, 5).T.copy()
         self.link, self.module = link.astype(np.int64), module.astype(np.int64)
         self.built = np.flatnonzero(module < 0)
@@ -62,6 +67,7 @@ class Master:
         self._unit, self.step = float(self.cost.max(initial=0)) / 1000 or 1.0, cost_step(self.cost)
         self.bound, self.x = 0.0, np.zeros(len(link))
         self.fixed_rows: list[Row] = []
+        self._learnt: list[tuple[int, float]] = []
         self._rows: dict[tuple[int, float], Row] = {}
         self._active: list[tuple[int, float] | Row] = []
         self._program = WarmProgram()
@@ -95,7 +101,7 @@ class Master:
         if key not in self._rows:
             need, divisor = key
             (start, members), weight, least = self.separation.needs
-            links, weights = (part[start[need] : start[need + 1]] for part in (members, weight))
+            links, weights = members[start[need] : start[need + 1]], weight[start[need] : start[need + 1]]
             counts = np.diff(self._first)[links]
             columns = np.repeat(self._first[links] - counts.cumsum() + counts, counts) + np.arange(counts.sum())
             sizes = weights.repeat(counts) * self.size[columns]
@@ -104,7 +110,9 @@ class Master:
             # In modules, so that whole coefficients stay whole for the solver's own roundings.
             top = math.ceil(least[need] / divisor) if divisor else least[need] / min(sizes.max(), least[need])
             values = np.maximum(rounded_row(sizes, least[need], divisor) * top, _SMALLEST * (sizes > 0))
-            self._rows[key] = Row(columns, np.where(np.abs(values - values.round()) < 1e-13, values.round(), values), top)
+            self._rows[key] = Row(
+                columns, np.where(np.abs(values - values.round()) < 1e-13, values.round(), values), top
+            )
         return self._rows[key]
 
     def _activate(self, keys: Sequence[tuple[int, float] | Row]) -> None:
@@ -114,7 +122,10 @@ class Master:
             self._active += keys
 
     def _posed(self, rows: Sequence[Row]) -> Program:
-        values, least = np.concatenate([[], *(row.values for row in rows)]), np.array([row.least for row in rows], float)
+        values, least = (
+            np.concatenate([[], *(row.values for row in rows)]),
+            np.array([row.least for row in rows], float),
+        )
         return Program(self.cost / self._unit, self.upper, make_sets([row.columns for row in rows]), values, least)
 
     def tightest(self, x: Floats, count: int, miss_above: float) -> list[tuple[int, float]]:
@@ -122,8 +133,16 @@ class Master:
         needs = self.separation.needs
         miss, divisor = best_roundings(needs, *self.purchase(x))
         found = np.flatnonzero(miss > miss_above)
-        depth = miss[found] * np.maximum(needs.least[found], divisor[found]) / np.maximum(divisor[found], self.size.max(initial=1))
-        depth /= np.sqrt(np.add.reduceat(np.append(needs.weight, 0) ** 2, needs.links.start[:-1])[found] + 1e-9) if len(found) else 1
+        depth = (
+            miss[found]
+            * np.maximum(needs.least[found], divisor[found])
+            / np.maximum(divisor[found], self.size.max(initial=1))
+        )
+        depth /= (
+            np.sqrt(np.add.reduceat(np.append(needs.weight, 0) ** 2, needs.links.start[:-1])[found] + 1e-9)
+            if len(found)
+            else 1
+        )
         best = found[np.argsort(-depth, kind="stable")[:count]]
         return list(zip(best.tolist(), divisor[best].tolist(), strict=True))
 
@@ -176,8 +195,27 @@ class Master:
                 self.reoptimise(clock)
                 return
 
+    def learn(self, x: Floats, clock: Clock, *, route: bool = True) -> bool:
+        """Keep the roundings that a whole solution misses for every later program. False if none is new."""
+        links = self.planning.graph.links
+        if route:
+            self.separation.by_routing(self.bought(x), links, clock)
+        self.separation.by_partitions(*self.purchase(x), 10 * links, clock)
+        new = set(self.tightest(x, links, MET)) - set(self._learnt)
+        self._learnt += sorted(new)
+        return bool(new)
+
+    def least_for_modules(self, clock: Clock) -> float:
+        """A bound on what the modules cost, whichever candidates are built."""
+        free = Master(replace(self.planning, price=0 * self.planning.price), 0, self.separation)
+        free.reoptimise(clock)
+        return free.bound
+
     def program(self, keys: Sequence[tuple[int, float]]) -> tuple[Program, float]:
         """The integer program with these roundings and the relaxation's own, and its unit of cost."""
         own = [key for key in self._active if not isinstance(key, Row)]
-        rows = {(row.columns.tobytes(), row.values.tobytes(), row.least): row for row in map(self._row, [*own, *keys])}
+        rows = {
+            (row.columns.tobytes(), row.values.tobytes(), row.least): row
+            for row in map(self._row, [*own, *self._learnt, *keys])
+        }
         return self._posed([*self.fixed_rows, *rows.values()]), self._unit

@@ -17,7 +17,7 @@ import numpy as np
 
 from cutproof_solvers.capacity.catalogue import Counts
 from cutproof_solvers.capacity.levels import Ladder, columns_of, descend
-from cutproof_solvers.capacity.master import Master, NoPlan
+from cutproof_solvers.capacity.master import MET, Master, NoPlan
 from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.lp.solver import PROVED, Solution, Solver, SolverFailed
@@ -36,8 +36,6 @@ _WINDOW = 3
 """Levels reach this many of a link's largest module to either side of the relaxation."""
 _MOVES_PER_LINK = 150
 _ROWS_PER_LINK = 6
-_MET = 1e-12
-"""A need that is missed by less than this share is met, but for the rounding of its sum."""
 
 
 class OptimalPlanner:
@@ -57,10 +55,10 @@ class OptimalPlanner:
         self.counts: list[Counts] | None = None
         self.cost = math.inf
         self._random, self._urgency = np.array([seed + 1], np.int64), np.empty(0)
-        self._learnt: list[tuple[int, float]] = []
         self._fullest: list[State] = []
 
-    def solve(self) -> Plan:
+    def solve(self, *, prove: bool = True) -> Plan:
+        """Without `prove`, it ends after the first search."""
         stopped = ""
         try:
             self._adopt_routings()
@@ -68,7 +66,7 @@ class OptimalPlanner:
                 self._relax()
             if not self._settled:
                 self._search(self.clock.share(_FIRST_SEARCH_SHARE), lambda idle: idle >= 2)
-                stopped = self._branch()
+                stopped = self._branch() if prove else ""
         except NoPlan as proof:
             if self.counts is None:
                 return Plan(bound=math.inf, blocked=proof.blocked)
@@ -89,7 +87,9 @@ class OptimalPlanner:
         states = self.planning.states
         loads = self.separation.loads(states)
         load = loads.max(axis=0)
-        sizes = self.planning.sized_for(load if bought is None else np.minimum(load, self.planning.installed + bought.repeat(2)))
+        sizes = self.planning.sized_for(
+            load if bought is None else np.minimum(load, self.planning.installed + bought.repeat(2))
+        )
         counts = [some for some in sizes if some is not None]
         if len(counts) == len(sizes) and (cost := self.planning.cost_of(counts)) < self.cost:
             self.counts, self.cost = counts, cost
@@ -151,7 +151,7 @@ class OptimalPlanner:
                 master.reoptimise(self.clock)
                 if self._settled:
                     break
-                program, unit = master.program([*self._learnt, *master.tightest(master.x, rows, -np.inf)])
+                program, unit = master.program(master.tightest(master.x, rows, -np.inf))
                 # A turn that leaves too little for a longer one takes all the time.
                 turn = Clock(seconds if self.clock.left > 4 * seconds else math.inf, self.clock)
                 beat = min(self.cost, self._cutoff)
@@ -173,20 +173,18 @@ class OptimalPlanner:
 
     def _learn_from(self, solution: Solution, unit: float, cutoff: float) -> bool:
         """False if the solution is no plan, and yet shows nothing new."""
-        master, links = self.master, self.planning.graph.links
+        master = self.master
         if solution.bound is not None:
             master.raise_bound(min(solution.bound * unit, cutoff))
         if solution.values is None or self._settled:
             return True
         x = solution.values
-        if not master.tightest(x, 1, _MET) and self._confirmed(master.bought(x), self.clock):
+        if not master.tightest(x, 1, MET) and self._confirmed(master.bought(x), self.clock):
             return True
-        self.separation.by_partitions(*master.purchase(x), 10 * links, self.clock)
-        new = set(master.tightest(x, links, _MET)) - set(self._learnt)
-        self._learnt += sorted(new)
+        new = master.learn(x, self.clock, route=False)
         self._stand_on(master.bought(x))
         self._search(self.clock.share(_FIRST_SEARCH_SHARE), lambda idle: idle >= 1)
-        return bool(new)
+        return new
 
     def _causes(self) -> list[State]:
         """For each link, the state of the need that has least to spare of it; else the state that fills it most."""

@@ -66,7 +66,9 @@ class Planning:
         failures = Sets(np.append(0, np.cumsum(members >= 0))[self.failures.start], members[members >= 0])
         installed, weight = (values.reshape(-1, 2)[links].ravel() for values in (self.installed, self.weight))
         catalogues = [self.catalogues[link] for link in links.tolist()]
-        return Planning(make_graph(graph.nodes, graph.ends[links]), installed, weight, catalogues, self.matrices, failures)
+        return Planning(
+            make_graph(graph.nodes, graph.ends[links]), installed, weight, catalogues, self.matrices, failures
+        )
 
     def sized_for(self, load: Floats) -> list[Counts | None]:
         """The cheapest modules for these loads by arc, with None for a link that cannot grow to take its own."""

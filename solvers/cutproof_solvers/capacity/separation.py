@@ -65,7 +65,7 @@ class Separation:
     def _add(self, state: State, price: Floats) -> bool:
         """The metric inequality of these prices by channel. False if it is known, or if it asks for nothing."""
         demand = self._demands[state.matrix]
-        price = price * demand.by_channel(self._up[state.failure].repeat(2))
+        price = price * demand.by_channel(self._up[state.failure].repeat(2).astype(float))
         if (key := (state, price.tobytes())) in self._known:
             return False
         self._known.add(key)
@@ -83,7 +83,7 @@ class Separation:
         """Its need in this state, and in the other states that take a link of it down."""
         graph, demand = self.planning.graph, self._demands[matrix]
         forward = label[graph.ends.ravel()] < label[graph.heads]
-        price = np.bincount(demand.channel, forward, demand.channels)
+        price = np.bincount(demand.channel, forward, demand.channels).astype(float)
         siblings = np.flatnonzero(self._failing[:, forward.reshape(-1, 2).any(axis=1)].any(axis=1))
         failures = {failure, *(siblings.tolist() if len(siblings) <= _MOST_SIBLINGS else ())}
         return sum(self._add(State(matrix, f), price) for f in sorted(failures))

@@ -39,19 +39,20 @@ class AddDrop:
         for _ in range(3 if effort >= 1 else 1):
             self.widen(self._promising())
             self.improve(effort / 3)
-        restarts = int(effort * min(40, 1500 / (len(self._chosen) + 1)))
+        restarts = int(effort * min(40, 1500 / (len(self.chosen) + 1)))
         for _ in range(restarts):
             assert self.best is not None
             if self.repair(self._shaken(self.best), noise=0.5):
                 self.improve(0.05)
 
     @property
-    def _chosen(self) -> Ints:
+    def chosen(self) -> Ints:
+        """The design that the search stands on."""
         return self._columns[self._cover.chosen]
 
     def widen(self, candidates: Ints) -> None:
         if not np.isin(candidates, self._columns).all():
-            self._lay_out(np.union1d(self._columns, candidates), self._chosen)
+            self._lay_out(np.union1d(self._columns, candidates), self.chosen)
 
     def _lay_out(self, columns: Ints, chosen: Ints) -> None:
         instance = self.instance
@@ -99,7 +100,7 @@ class AddDrop:
         return self.pool.cheapest(row, count)
 
     def _accepted(self, most: int) -> bool:
-        violated = self.pool.separate(chosen := self._chosen, self.clock, most=most)
+        violated = self.pool.separate(chosen := self.chosen, self.clock, most=most)
         self.learn(violated)
         if not violated and (cost := self.instance.price(chosen)) < self.cost:
             self.best, self.cost = np.sort(chosen), cost
@@ -134,7 +135,7 @@ class AddDrop:
 
     def _make_room(self, row: Row) -> bool:
         """Build a link across a row whose candidates all end at full nodes, in place of links that are there."""
-        options = np.setdiff1d(self._more_for(row.least + 30, row), chosen := self._chosen)
+        options = np.setdiff1d(self._more_for(row.least + 30, row), chosen := self.chosen)
         ends = self.instance.ends
         full = (self._cover.room[ends[options]] < 1).sum(axis=1)
         built = options[np.argmin(full + 1.5 * self._random.random(len(options)))]
@@ -147,7 +148,7 @@ class AddDrop:
 
     def _drop(self) -> None:
         while True:
-            before, columns = self._chosen, np.flatnonzero(self._cover.chosen)[::-1].copy()
+            before, columns = self.chosen, np.flatnonzero(self._cover.chosen)[::-1].copy()
             if (at := redundant(self._cover, columns)) < 0:
                 return
             flip(self._cover, columns[at : at + 1])
@@ -161,9 +162,9 @@ class AddDrop:
 
     def improve(self, effort: float) -> None:
         """Exchange links in the current design, until `effort` × 1500 attempts for each link have failed in a row."""
-        patience = left = int(effort * 1500 * len(self._chosen))
+        patience = left = int(effort * 1500 * len(self.chosen))
         budget = 5 * patience
-        while left > 0 and budget > 0 and len(before := self._chosen):
+        while left > 0 and budget > 0 and len(before := self.chosen):
             self.clock.check()
             attempts = min(left, _ATTEMPTS_PER_CALL)
             margin = 1e-10 * self.instance.price(before)
@@ -176,7 +177,7 @@ class AddDrop:
 
     def _promising(self) -> Ints:
         """Candidates that cost least against the links whose rows they would cover."""
-        chosen = self._chosen
+        chosen = self.chosen
         rows = [self.pool.rows[self._rows[i]] for i in np.flatnonzero(self._cover.spare[: len(self._rows)] == 0)]
         if not rows:
             return NONE

@@ -5,13 +5,13 @@ The rows are a relaxation, so the caller checks each result against the requirem
 
 from __future__ import annotations
 
-from cutproof_solvers.runtime.draws import draw
 from typing import NamedTuple
 
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.draws import draw
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 
 
 class Cover(NamedTuple):
@@ -202,5 +202,3 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
         flip(cover, log[:size])
     counts[1] = 0
     return 0
-
-

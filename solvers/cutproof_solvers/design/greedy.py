@@ -23,7 +23,7 @@ class Greedy:
     def __init__(self, instance: Instance, rule: Rule, clock: Clock, seed: int) -> None:
         self.instance, self.clock, self._by_degree = instance, clock, rule == "degree"
         # Candidates are held in the rule's order, or for `degree` in the order that breaks its ties.
-        usable = np.flatnonzero(np.isfinite(instance.cost))
+        usable = instance.usable
         order = (
             np.argsort(instance.cost[usable], kind="stable")
             if rule == "cost"
@@ -32,6 +32,7 @@ class Greedy:
         self._names = usable[order]
         self._ends = instance.ends[self._names]
         self._free = np.ones(len(usable), np.bool_)
+        self._passed_over = np.zeros(len(usable), np.bool_)
         self._degree = np.bincount(instance.existing.ravel(), minlength=instance.nodes)
         self._room = instance.room.copy()
         self.chosen = NONE
@@ -73,6 +74,33 @@ class Greedy:
                     return False
                 self._build(position)
         return True
+
+    def meet_goals(self) -> bool:
+        """Add the first favourite that brings the goals nearer, or else the first that does no harm."""
+
+        def miss(chosen: Ints) -> float:
+            self.clock.check()
+            return sum(goal.miss(Trial(self.instance, np.sort(chosen), self.clock)) for goal in self.instance.goals)
+
+        while (now := miss(self.chosen)) > 0:
+            harmless = -1
+            for position in self._in_turn():
+                self._passed_over[position] = True
+                if (after := miss(np.append(self.chosen, self._names[position]))) < now:
+                    break
+                harmless = position if harmless < 0 and after == now else harmless
+            else:
+                if (position := harmless) < 0:
+                    return False
+            self._build(position)
+        return True
+
+    def _in_turn(self) -> Iterator[int]:
+        """The free candidates in the rule's order, with those that were tried in vain before coming last."""
+        for untried in (self._free & ~self._passed_over, self._free & self._passed_over):
+            while len(first := self._favourites(untried, 1)):
+                untried[first] = False
+                yield int(first[0])
 
     def _stages(self) -> Iterator[tuple[int, Separator]]:
         """Connectivity first, a level at a time."""

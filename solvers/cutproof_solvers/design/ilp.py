@@ -11,7 +11,6 @@
 
 from __future__ import annotations
 
-from cutproof_solvers.lp.solver import PROVED
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import compress
@@ -19,15 +18,15 @@ from itertools import compress
 import numpy as np
 
 from cutproof_solvers.design.add_drop import AddDrop
-from cutproof_solvers.design.instance import NONE, Cut
+from cutproof_solvers.design.instance import NONE
 from cutproof_solvers.design.odd_sets import odd_set_rows
 from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node
+from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node, degree_rows
 from cutproof_solvers.design.spanning import spanning_rows
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.lp.solver import Program, Solver, SolverFailed
+from cutproof_solvers.lp.solver import PROVED, Program, Solver, SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _SCALE = 1e6
 """Costs are scaled so that the best design costs this, well clear of the solver's absolute tolerances."""
@@ -35,6 +34,12 @@ _EXPORTED_COLUMNS = 50_000
 _SHORT_ROW = 30
 _VIOLATED = 1e-4
 _ENTRIES_PER_ROUND = 3
+_RELAXATION_SHARE = 0.5
+"""Only the integer program closes the last of a gap, so it keeps half of the time."""
+_ROUNDS_TO_ROUND = (4, 12, 30)
+_MOST_ROUNDS = 300
+_NEARLY_OUT = 0.2
+"""With less than this share of the time spent still to come, a solver that gives nothing has run out, not failed."""
 
 
 class CutSolver:
@@ -54,6 +59,7 @@ class CutSolver:
         self.search = AddDrop(pool, clock, seed, self._report)
         self.bound = 0.0
         self._active: list[int] = []
+        self._idle: dict[int, int] = {}
         self._reduced, self._base = self.instance.cost, 0.0
 
     def solve(self) -> Outcome:
@@ -62,7 +68,7 @@ class CutSolver:
             self._active = self.pool.separate(NONE, self.clock)
             self.search.learn(self._active)
             self.search.run(effort=0.02)
-            self._active += [self.pool.add(row) for row in self._degree_rows()]
+            self._active += [self.pool.add(row) for row in degree_rows(self.instance)]
             self._relax()
             self._branch()
         except Infeasible as proof:
@@ -77,25 +83,15 @@ class CutSolver:
     def _settled(self) -> bool:
         return self.bound >= self.search.cost * (1 - PROVED) or self.bound > self.cutoff * (1 + PROVED)
 
-    def _degree_rows(self) -> list[Row]:
-        room = self.instance.room
-        limited = np.flatnonzero(np.isfinite(room) & (room > 0))
-        return [Row(Cut(np.array([v]), np.ones(1, np.int64), 0), -int(room[v]), sign=-1) for v in limited]
-
     def _report(self) -> None:
         self._listener(self.search.cost, self.bound)
 
     @cached_property
     def _step(self) -> int:
-        """What every design's cost is a multiple of, or 0 unless all the costs are whole numbers."""
-        cost = self.instance.cost[np.isfinite(self.instance.cost)]
-        whole = (cost < 2**53).all() and (cost == np.floor(cost)).all()
-        return int(np.gcd.reduce(cost.astype(np.int64))) if whole else 0
+        return cost_step(self.instance.cost[self.instance.usable])
 
     def _raise_bound(self, bound: float) -> None:
-        if self._step and bound < np.inf:
-            bound = max(bound, self._step * np.ceil(bound * (1 - PROVED) / self._step))
-        self.bound = max(self.bound, bound)
+        self.bound = max(self.bound, raised_to_step(bound, self._step))
         self._report()
 
     @property
@@ -112,38 +108,49 @@ class CutSolver:
         return Program(self.instance.cost[columns] / unit, np.ones(len(columns)), matrix, signs, least)
 
     def _relax(self) -> None:
-        cost = self.instance.cost
+        cost, clock = self.instance.cost, self.clock.share(_RELAXATION_SHARE)
         columns = best_by_node(self.instance, cost, 3)
-        clock, history = self.clock.share(0.5), []
-        idle: dict[int, int] = {}
+        history: list[float] = []
         while not self._settled and not clock.expired:
             columns = np.union1d(columns[cost[columns] <= self.search.cost], self._kept)
-            rows, unit = self.pool.pick(self._active), self._unit
-            program = self._program(rows, columns, unit)
-            posed = _with_slack(program) if self.search.best is None else program
-            _, values, duals = self.solver.solve(posed, self.clock, integer=False)
-            if values is None or duals is None:
+            rows = self.pool.pick(self._active)
+            if (relaxed := self._solve_fractional(rows, columns)) is None:
                 return
-            x = np.clip(values[: len(columns)].round(7), 0, 1)
-            history.append(value := float(cost[columns] @ x))
-            priced = self._price(rows, prices := np.maximum(duals, 0) * unit, columns)
-            support, x = columns[x > 0], x[x > 0]
+            support, x, prices, lengths = relaxed
+            history.append(float(cost[support] @ x))
+            priced = self._price(rows, prices, columns)
             new = self._separate(rows, support, x, columns)
-            new = list(dict.fromkeys(new + self._spanning(rows, prices, support, x, np.union1d(columns, priced))))
-            if len(history) in (4, 12, 30):
+            new += self._spanning(rows, prices, support, x, np.union1d(columns, priced))
+            if len(history) in _ROUNDS_TO_ROUND:
                 self._round(support, x)
-            creeping = len(history) > 6 and value - history[-6] < 0.02 * (self.search.cost - value) < np.inf
-            done = (not len(priced) and (creeping or not new)) or len(history) > 300
-            # A long row is dropped once it has been of no use for a while, lest the same few come and go.
-            useless = (duals <= 0) & (np.diff(program.rows.start) > _SHORT_ROW)
-            idle = {i: idle.get(i, 0) + 1 if spare else 0 for i, spare in zip(self._active, useless, strict=True)}
-            self._active = [i for i in self._active if idle[i] < (1 if done else 4) or self.pool.rows[i].sign < 0]
+            done = len(history) > _MOST_ROUNDS or not (len(priced) or (new and not self._creeping(history)))
+            self._retire(idle=(prices <= 0) & (lengths > _SHORT_ROW), patience=1 if done else 4)
             if done:
                 break
-            self._active += new
+            self._active += dict.fromkeys(new)
             columns = np.union1d(columns, priced)
         if history and not self._settled:
             self._round(support, x)
+
+    def _solve_fractional(self, rows: Sequence[Row], columns: Ints) -> tuple[Ints, Floats, Floats, Ints] | None:
+        """The candidates in use and how much of each is built; then each row's price and its length."""
+        unit = self._unit
+        program = self._program(rows, columns, unit)
+        posed = _with_slack(program) if self.search.best is None else program
+        solution = self.solver.solve(posed, self.clock, integer=False)
+        if solution.values is None or solution.duals is None:
+            return None
+        x = np.clip(solution.values[: len(columns)].round(7), 0, 1)
+        return columns[x > 0], x[x > 0], np.maximum(solution.duals, 0) * unit, np.diff(program.rows.start)
+
+    def _creeping(self, history: list[float]) -> bool:
+        """Whether the last five rounds closed less than a fiftieth of the gap."""
+        return len(history) > 6 and history[-1] - history[-6] < 0.02 * (self.search.cost - history[-1]) < np.inf
+
+    def _retire(self, idle: Bools, patience: int) -> None:
+        """A long row is dropped only once it has been of no use for a while, lest the same few come and go."""
+        self._idle = {i: self._idle.get(i, 0) + 1 if spare else 0 for i, spare in zip(self._active, idle, strict=True)}
+        self._active = [i for i in self._active if self._idle[i] < patience or self.pool.rows[i].sign < 0]
 
     def _separate(self, rows: Sequence[Row], support: Ints, x: Floats, columns: Ints) -> list[int]:
         """Grow the pool from a fractional solution, and pick the rows that cut it off best for their length."""
@@ -242,11 +249,11 @@ class CutSolver:
         if not len(columns):
             return columns, True
         hint = np.isin(columns, self._kept).astype(float) if known else None
-        status, values, _ = self.solver.solve(program, self.clock, integer=True, hint=hint)
+        status, values, *_ = self.solver.solve(program, self.clock, integer=True, hint=hint)
         if status == "infeasible" and not known:
             return None, True
         if values is None:
-            if status == "stopped" and self.clock.left < 0.2 * self.clock.elapsed:
+            if status == "stopped" and self.clock.left < _NEARLY_OUT * self.clock.elapsed:
                 raise OutOfTime
             raise SolverFailed("it gave no usable answer")
         chosen = columns[values > 0.5]

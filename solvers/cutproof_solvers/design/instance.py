@@ -17,16 +17,27 @@ NONE = np.empty(0, np.int64)
 FAILED = -1
 
 
+class Group(NamedTuple):
+    """The existing links, nodes and candidates that fail together."""
+
+    links: Ints
+    nodes: Ints
+    candidates: Ints
+
+
 class Cut(NamedTuple):
     """At least `need` links must join different parts, with the failed nodes and `groups` down.
 
-    `nodes` are in `parts` 1, 2, ..., or FAILED. All other nodes make part 0.
+    `nodes` are in `parts` 1, 2, ..., or FAILED. All other nodes make part 0. `struck` is a further failure that is no
+    risk group, such as a disaster, and `cause` is what its requirement knows of that.
     """
 
     nodes: Ints
     parts: Ints
     need: int
     groups: tuple[int, ...] = ()
+    struck: Group | None = None
+    cause: Any = None
 
     def labels(self, count: int) -> Ints:
         label = np.zeros(count, np.int64)
@@ -58,22 +69,23 @@ def crossing(label: Ints, ends: Any) -> Any:
     return (a != b) & (a >= 0) & (b >= 0)
 
 
-class Group(NamedTuple):
-    """A risk group's existing links, nodes and candidates."""
-
-    links: Ints
-    nodes: Ints
-    candidates: Ints
-
-
 class Separator(Protocol):
     """A requirement, as the solvers see it."""
 
-    def violated(self, trial: Trial, most: int) -> Iterable[Cut]:
+    def violated(self, trial: Trial, most: int) -> Iterable[Cut | tuple[Any, int]]:
         """Cuts that every design must satisfy. For whole links, none just if the trial meets the requirement.
 
         For a fractional trial any cuts will do; those that it satisfies are discarded. About `most` are wanted.
+        A cut may be given as a label for every node, and the links that it needs.
         """
+        ...
+
+
+class Goal(Protocol):
+    """A requirement that no cuts express. A further link may harm it."""
+
+    def miss(self, trial: Trial) -> float:
+        """0 if a trial of whole links meets it. Otherwise above 0, and smaller for a trial that is nearer."""
         ...
 
 
@@ -88,6 +100,18 @@ class Instance:
     room: Floats
     separators: Sequence[Separator]
     groups: Sequence[Group] = field(default=())
+    goals: Sequence[Goal] = field(default=())
+
+    @cached_property
+    def usable(self) -> Ints:
+        return np.flatnonzero(np.isfinite(self.cost))
+
+    def fits(self, chosen: Ints) -> bool:
+        """Whether these candidates keep the degree limits."""
+        return bool((np.bincount(self.ends[chosen].ravel(), minlength=self.nodes) <= self.room).all())
+
+    def failing(self, cut: Cut) -> list[Group]:
+        return [*(self.groups[group] for group in cut.groups), *([cut.struck] if cut.struck else [])]
 
     def price(self, chosen: Ints) -> float:
         return float(self.cost[chosen].sum())
@@ -99,8 +123,8 @@ class Instance:
             found = np.flatnonzero(crossing(label, self.existing))
         else:
             found = links[crossing(label, self.ends[links])]
-        for group in cut.groups:
-            found = np.setdiff1d(found, self.groups[group].links if links is None else self.groups[group].candidates)
+        for group in self.failing(cut):
+            found = np.setdiff1d(found, group.links if links is None else group.candidates)
         return found
 
 
@@ -115,10 +139,12 @@ class Trial:
     seed: int = 0
 
     @cached_property
+    def ends(self) -> Ints:
+        return np.concatenate([self.instance.existing, self.instance.ends[self.chosen]])
+
+    @cached_property
     def graph(self) -> Graph:
-        return make_graph(
-            self.instance.nodes, np.concatenate([self.instance.existing, self.instance.ends[self.chosen]])
-        )
+        return make_graph(self.instance.nodes, self.ends)
 
     @cached_property
     def capacity(self) -> Floats:

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from cutproof_solvers.lp.solver import PROVED
 from dataclasses import dataclass
 
 from cutproof_solvers.design.rows import Row
+from cutproof_solvers.lp.solver import PROVED
 from cutproof_solvers.runtime.kernel import Ints
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.design.instance import NONE, Cut, Instance, Trial
+from cutproof_solvers.design.instance import NONE, Cut, Instance, Trial, partition_cut
 from cutproof_solvers.graphs.connectivity import TOLERANCE
 from cutproof_solvers.graphs.graph import Graph, Sets, grown, make_graph, make_sets
 from cutproof_solvers.runtime.clock import Clock
@@ -32,6 +32,11 @@ class Row(NamedTuple):
     excluded: Ints = NONE
     sign: int = 1
     origin: int = -1
+
+
+def degree_rows(instance: Instance) -> list[Row]:
+    limited = np.flatnonzero(np.isfinite(instance.room) & (instance.room > 0))
+    return [Row(Cut(np.array([v]), np.ones(1, np.int64), 0), -int(instance.room[v]), sign=-1) for v in limited]
 
 
 class Block(NamedTuple):
@@ -97,21 +102,27 @@ class Pool:
         trial = Trial(self.instance, chosen, clock, weight, self._calls)
         found = []
         for origin, separator in enumerate(self.instance.separators):
-            cuts = list(separator.violated(trial, most))
+            cuts = [self._as_cut(cut) for cut in separator.violated(trial, most)]
             if not cuts:
                 continue
-            rows = self._rows(cuts, origin)
+            rows = self.rows_of(cuts, origin)
             short = self.shortfall(rows, chosen, weight) > TOLERANCE
             if weight is None and not short.any():
                 raise ValueError("a requirement gave only cuts that the network already satisfies")
             found += [self.add(row) for row, violated in zip(rows, short, strict=True) if violated]
         return list(dict.fromkeys(found))
 
-    def _rows(self, cuts: list[Cut], origin: int) -> list[Row]:
-        groups = self.instance.groups
+    def _as_cut(self, given: Cut | tuple[Any, int]) -> Cut:
+        if isinstance(given, Cut):
+            return given
+        if (label := np.asarray(given[0], np.int64)).shape != (self.instance.nodes,):
+            raise ValueError("a requirement gave a cut without one label for each node")
+        return partition_cut(label, int(given[1]))
 
+    def rows_of(self, cuts: list[Cut], origin: int) -> list[Row]:
         def members(cut: Cut, field: str) -> Ints:
-            return np.unique(np.concatenate([getattr(groups[g], field) for g in cut.groups])) if cut.groups else NONE
+            groups = self.instance.failing(cut)
+            return np.unique(np.concatenate([getattr(group, field) for group in groups])) if groups else NONE
 
         old = flatten([Row(cut, 0, members(cut, "links")) for cut in cuts])
         have = np.diff(incidence(old, self.existing, np.arange(self.existing.links)).start).tolist()

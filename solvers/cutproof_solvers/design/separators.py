@@ -157,7 +157,7 @@ class Survivability:
             failures = failures_above(whole.graph, self.traffic, elements, self.k, allowed, trial.clock)
             for i, failed in enumerate(islice(failures, min(most, 60))):
                 label = after_failure(whole.graph, elements, failed)
-                coarse = _coarsen(self.traffic, label, allowed, shuffled(len(label), (trial.seed + i) % 8))
+                coarse = coarsen(self.traffic, label, allowed, shuffled(len(label), (trial.seed + i) % 8))
                 if self.kind == "link":
                     yield partition_cut(coarse, self.k + 1)
                 else:
@@ -184,7 +184,7 @@ class Survivability:
 
 
 @small_kernel(lambda _, label, *__: 20 * len(label))
-def _coarsen(traffic: Traffic, label: Ints, allowed: float, order: Ints) -> Ints:
+def coarsen(traffic: Traffic, label: Ints, allowed: float, order: Ints) -> Ints:
     """Merge parts while too much demand stays separated. Fewer candidates then cross, so the cut is stronger."""
     label, seen = label.copy(), np.zeros(len(label), np.bool_)
     kept = np.empty(len(label), np.int64)

@@ -25,7 +25,7 @@ def spanning_rows(pool: Pool, rows: Sequence[Row], duals: Floats, columns: Ints)
     """`duals` are those of `rows` on `columns`, in the unit of the costs."""
     instance = pool.instance
     blocks: dict[tuple[int, ...], list[int]] = defaultdict(list)
-    for i, (cut, _, _, _, origin) in enumerate(rows):
+    for i, (cut, *_, origin) in enumerate(rows):
         # Connectivity asks p parts for only p − 1 links just where what is left must be connected.
         if (
             origin >= 0

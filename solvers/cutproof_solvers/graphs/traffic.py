@@ -56,11 +56,6 @@ def product_traffic(send: Floats, receive: Floats) -> Traffic:
     return listed_traffic(len(send), [], [], [])._replace(send=send, receive=receive)
 
 
-def uniform_traffic(nodes: int) -> Traffic:
-    """One unit for each pair: half in each direction."""
-    return product_traffic(np.full(nodes, 0.5), np.ones(nodes))
-
-
 def _separated_at_once(traffic: Traffic, label: Ints) -> float:
     """Running sums add in the loop's order, and so round as it does."""
     send, receive, _, source, target, volume = traffic

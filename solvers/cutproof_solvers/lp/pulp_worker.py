@@ -40,7 +40,9 @@ def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
     problem = pulp.LpProblem("design", pulp.LpMinimize)
     kinds = [pulp.LpInteger if whole else pulp.LpContinuous for whole in request["integer"]]
     names = request["names"] or [f"x{i:08d}" for i in range(len(request["cost"]))]
-    variables = [problem.add_variable(name, 0, top, kind) for name, top, kind in zip(names, request["upper"], kinds, strict=True)]
+    variables = [
+        problem.add_variable(name, 0, top, kind) for name, top, kind in zip(names, request["upper"], kinds, strict=True)
+    ]
 
     def expression(terms: Any) -> Any:
         return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(list(terms))
@@ -60,7 +62,7 @@ def stated_bound(problem: Any) -> float | None:
     if _LOG.exists():
         found = re.search(r"Partial search.*best possible ([-+.e\d]+)", _LOG.read_text(errors="replace"))
         return float(found[1]) - 1e-7 * abs(float(found[1])) if found else None
-    model = getattr(problem, "solverModel", None)
+    model: Any = getattr(problem, "solverModel", None)
     return float(model.getInfo().mip_dual_bound) if hasattr(model, "getInfo") else None
 
 

@@ -142,7 +142,15 @@ class Solver:
             return str(error).removeprefix("LookupError: ")
         return None
 
-    def solve(self, program: Program, clock: Clock, *, integer: bool | Bools, hint: Floats | None = None, cutoff: float = np.inf) -> Solution:
+    def solve(
+        self,
+        program: Program,
+        clock: Clock,
+        *,
+        integer: bool | Bools,
+        hint: Floats | None = None,
+        cutoff: float = np.inf,
+    ) -> Solution:
         """The solver is asked to stop a little before the clock runs out, and is given up on soon after.
 
         `integer` may be by column. With `cutoff`, `infeasible` means that no solution costs less than that.
@@ -169,8 +177,12 @@ class Solver:
             return Solution("stopped" if status == "optimal" else status, values, None, reply["bound"])
         return Solution("optimal", values, None, value) if value <= cutoff else Solution("infeasible", None, None)
 
-    def export(self, program: Program, names: Sequence[str], kind: str, clock: Clock) -> bytes:
-        content: bytes = self._ask(_request(program, True) | {"names": list(names), "export": kind}, clock)["content"]
+    def export(
+        self, program: Program, names: Sequence[str], kind: str, clock: Clock, integer: bool | Bools = True
+    ) -> bytes:
+        content: bytes = self._ask(_request(program, integer) | {"names": list(names), "export": kind}, clock)[
+            "content"
+        ]
         return content
 
 

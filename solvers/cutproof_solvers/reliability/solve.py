@@ -26,6 +26,8 @@ from cutproof_solvers.runtime.kernel import Floats
 TIGHT = 0.01
 """Bounds this close, relative to the unreliability, need no estimate beside them."""
 _SEGMENT = 2_000_000
+_QUICK_STATES = 3000
+"""A wider sweep takes longer than bounds that settle a threshold."""
 _SEARCH_COST = 40
 """A step of the order search takes about as long as this many units of a sweep's estimated work."""
 _ORDERING_SHARE = 0.25
@@ -54,11 +56,14 @@ class Reliability:
 
 @dataclass(frozen=True)
 class Limits:
+    """With `threshold`, bounds will do as soon as they show on which side of it the unreliability lies."""
+
     clock: Clock
     memory: float
     importance: bool = False
     seed: int = 0
     report: Callable[[str], None] = lambda message: None
+    threshold: float | None = None
 
 
 def terminal_reliability(
@@ -115,7 +120,7 @@ def _order(part: Part, limits: Limits) -> list[int]:
         tries += 1
         beam = min(beam * 3, 2000, max(20_000_000 // len(names) ** 2 * 4, 2))
         spent += beam * len(names) * (1 + len(names) / 100)
-        if math.log(spent * _SEARCH_COST) > least or tries > 40 or clock.expired:
+        if math.log(spent * _SEARCH_COST) > least or tries > (40 if limits.threshold is None else 2) or clock.expired:
             return [names[i] for i in best]
         limits.report("searching for a node order")
         noise = (codes * tries % 1009 * (0.3 / 1009)).astype(np.float64)
@@ -136,6 +141,7 @@ def _most_states(program: Program, memory: float) -> int:
 def _exactly(program: Program, limits: Limits) -> tuple[float, float, Floats | None] | None:
     clock, steps = limits.clock.share(_EXACT_SHARE), len(program.up)
     most, segment = _most_states(program, limits.memory / 2), min(_SEGMENT, int(limits.memory / 128) + 1)
+    most = most if limits.threshold is None else min(most, _QUICK_STATES)
     (states, mass), step, up, down = _start(program), 0, 0.0, 0.0
     # Derivatives need the layers in reverse. Only each segment's first is kept, and the rest are redone.
     marks: list[tuple[int, Words, Floats]] | None = [] if limits.importance else None
@@ -206,7 +212,8 @@ def _approximately(programs: list[Program], known: Chance, limits: Limits) -> Re
         lower = max(lower, overall([run.failed for run in runs]))
         upper = min(upper, overall([run.failed + run.dropped for run in runs]))
         quick = beam if pace.elapsed < budget / 40 else quick
-        if beam == most or upper - lower <= 1e-9 * lower:
+        decided = limits.threshold is not None and not lower <= limits.threshold < upper
+        if decided or beam == most or upper - lower <= 1e-9 * lower:
             break
         if 4 * pace.elapsed > bounding.left and upper - lower <= 10 * TIGHT * lower:
             bounding = limits.clock
@@ -216,7 +223,9 @@ def _approximately(programs: list[Program], known: Chance, limits: Limits) -> Re
 
     random = np.random.default_rng(limits.seed)
     samples: list[float] = []
-    while upper - lower > TIGHT * lower and len(samples) < 200 and not limits.clock.expired:
+    while (
+        limits.threshold is None and upper - lower > TIGHT * lower and len(samples) < 200 and not limits.clock.expired
+    ):
         limits.report(f"estimating, {len(samples)} sweeps done")
         runs = [_thinned(program, quick, limits.clock, random) for program in programs]
         if all(run.dropped == 0 for run in runs):

@@ -64,7 +64,9 @@ class _Flow:
             program.add_rows(np.full(self._channels, -np.inf), self._limit)
             program.add_rows(self._volume, self._volume)
             rows = np.flatnonzero(self._relief)
-            program.add_columns(np.ones(1), np.full(1, np.inf), Sets(np.array([0, len(rows)]), rows), -self._relief[rows])
+            program.add_columns(
+                np.ones(1), np.full(1, np.inf), Sets(np.array([0, len(rows)]), rows), -self._relief[rows]
+            )
             self._enter(self._columns)
             if self._like is not None:
                 self._add(self._like.used_avoiding(self.demand.by_channel(self._barred) > 0))
@@ -98,7 +100,7 @@ class _Flow:
     def _loads(self) -> Floats:
         start, channels = self._columns.channels
         amounts = self._columns.shares * self._flow.repeat(np.diff(start))
-        return np.bincount(channels, amounts, self._channels) * self._unit
+        return np.bincount(channels, amounts * self._unit, self._channels).astype(float)
 
     def _set_limits(self, capacity: Floats) -> None:
         changed = np.flatnonzero((limit := capacity / self._unit) != self._limit)
@@ -187,7 +189,7 @@ class Carrier(_Flow):
     toll = 1.0
 
     def __init__(self, graph: Graph, demand: Commodities) -> None:
-        self._offered = float(demand.volume.sum())
+        self._offered, self._carries_all = float(demand.volume.sum()), False
         reachable = demand.among(components(graph, graph.nothing_down()))
         super().__init__(graph, reachable, graph.nothing_down(), np.zeros(demand.channels), None)
         self._started()
@@ -196,8 +198,11 @@ class Carrier(_Flow):
     def share(self, capacity: Floats, clock: Clock) -> float:
         if not self.total:
             return 0.0 if self._offered else 1.0
+        if self._carries_all and (self.load <= capacity).all():
+            return self.total / self._offered
         self._set_limits(capacity)
         while True:
             dropped, price = self._solve(clock)
-            if dropped <= ROUNDING * self.total or not self._improve(price, capacity):
-                return max(self.total - dropped * (dropped > ROUNDING * self.total), 0.0) / self._offered
+            self._carries_all = dropped <= ROUNDING * self.total
+            if self._carries_all or not self._improve(price, capacity):
+                return max(self.total - dropped * (not self._carries_all), 0.0) / self._offered

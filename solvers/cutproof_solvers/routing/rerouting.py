@@ -18,7 +18,7 @@ from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     """Left clean after each failure. The `changed` nodes lost a next hop, and the `detached` ones lost all."""
 
     down: Bools
@@ -32,6 +32,14 @@ class _Work(NamedTuple):
     hops: Ints
 
 
+@kernel
+def work_space(graph: Graph) -> Work:
+    nodes, links = len(graph.start) - 1, len(graph.heads) // 2
+    down, flags, changed = np.zeros(links + nodes, np.bool_), np.zeros((3, nodes), np.bool_), np.empty(nodes, np.int64)
+    keys, values = np.empty(2 * links + nodes), np.empty(2 * links + nodes, np.int64)
+    return Work(down, changed, flags[0], flags[1], flags[2], np.zeros(nodes), keys, values, np.empty(links, np.int64))
+
+
 @small_kernel(
     lambda graph, _, __, targets, failures: (
         (len(targets) * 40 + len(graph.arcs)) * (failures.size + len(graph.arcs) / 4)
@@ -41,11 +49,8 @@ def loads_by_failure(graph: Graph, weight: Floats, traffic: Traffic, targets: In
     """A row as `spread` fills it for each set of failed items."""
     nodes, links = len(graph.start) - 1, len(graph.heads) // 2
     loads, total = np.zeros((len(failures.start) - 1, 2 * links + nodes + 1)), np.zeros(2 * links + nodes + 1)
-    down, flags = np.zeros(links + nodes, np.bool_), np.zeros((3, nodes), np.bool_)
-    heap = np.empty(2 * links + nodes), np.empty(2 * links + nodes, np.int64)
-    work = _Work(
-        down, np.empty(nodes, np.int64), flags[0], flags[1], flags[2], np.zeros(nodes), *heap, np.empty(links, np.int64)
-    )
+    work = work_space(graph)
+    down = work.down
     for target in targets:
         supply, intact, routes = offered_to(traffic, target), np.zeros(len(total)), routes_to(graph, weight, target)
         spread(graph, routes, supply, intact)
@@ -56,8 +61,8 @@ def loads_by_failure(graph: Graph, weight: Floats, traffic: Traffic, targets: In
                 down[item] = True
                 hit += intact[2 * item] + intact[2 * item + 1] if item < links else intact[links + item]
             if hit > 0:
-                changed = work.changed[: _detach(graph, routes.on_path, items, work)]
-                _reattach(graph, weight, distance, changed, work)
+                changed = work.changed[: detach(graph, routes.on_path, items, work)]
+                reattach(graph, weight, distance, changed, work)
                 _move(graph, weight, distance, supply, intact, changed, work, loads[i])
                 for v in changed:
                     distance[v], work.is_changed[v], work.detached[v] = routes.distance[v], False, False
@@ -72,7 +77,7 @@ def loads_by_failure(graph: Graph, weight: Floats, traffic: Traffic, targets: In
 
 
 @kernel
-def _detach(graph: Graph, on_path: Bools, items: Ints, work: _Work) -> int:
+def detach(graph: Graph, on_path: Bools, items: Ints, work: Work) -> int:
     """Returns how many nodes are changed."""
     (start, arcs, heads), (down, changed, is_changed, detached, queued, _, _, stack, _) = graph, work
     links, top, count = len(heads) // 2, 0, 0
@@ -102,7 +107,7 @@ def _detach(graph: Graph, on_path: Bools, items: Ints, work: _Work) -> int:
 
 
 @kernel
-def _reattach(graph: Graph, weight: Floats, distance: Floats, changed: Ints, work: _Work) -> None:
+def reattach(graph: Graph, weight: Floats, distance: Floats, changed: Ints, work: Work) -> None:
     """Dijkstra's search among the detached nodes, from the nodes around them."""
     (start, arcs, heads), (down, _, _, detached, _, _, keys, values, _) = graph, work
     links, size = len(heads) // 2, 0
@@ -131,7 +136,7 @@ def _move(
     supply: Floats,
     intact: Floats,
     changed: Ints,
-    work: _Work,
+    work: Work,
     load: Floats,
 ) -> None:
     """Take back what the changed nodes sent, then pass on the differences, furthest node first."""

@@ -52,9 +52,12 @@ class Sweep:
             yield chunk
             size = min(size + size // 2, largest)
 
+    def _routed(self, failures: Iterator[Failure]) -> Iterator[tuple[list[Failure], Floats]]:
+        return threaded(lambda chunk: self.route(chunk, self.clock), self._chunks(failures))
+
     def run(self, failures: Iterable[Failure]) -> Iterator[tuple[Failure, Floats]]:
         """Each failure and its load, until time runs out."""
-        for done, loads in threaded(lambda chunk: self.route(chunk, self.clock), self._chunks(iter(failures))):
+        for done, loads in self._routed(iter(failures)):
             for failure, load in zip(done, loads, strict=True):
                 for arc in np.flatnonzero(load[: self.arcs] > self.worst * (1 + _SAME)).tolist():
                     self.causes[arc] = failure

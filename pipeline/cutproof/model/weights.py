@@ -1,0 +1,56 @@
+"""The IGP weight that routing takes for each link, where the file states none too."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof.errors import listed
+from cutproof.model.elements import Link, Node
+
+
+class Weights(NamedTuple):
+    """`pairs` has a row for each link: its weight from source to target, and back.
+
+    A link that states none takes `usual`: the median of the links that were there before any design, or else 1.
+    A LAN's way out has the weight 0, and routing needs more. `pairs + shift` moves a little of the way in to the way
+    out, which changes the length of no path between routers.
+    """
+
+    pairs: NDArray[np.float64]
+    usual: float
+    shift: NDArray[np.float64]
+    assumptions: tuple[str, ...]
+
+
+def weights(links: Sequence[Link], nodes: Sequence[Node], ends: NDArray[np.int32]) -> Weights:
+    pairs = np.array([(link.weight, link.reverse_weight) for link in links], float).reshape(-1, 2)
+    pairs[:, 1] = np.where(np.isnan(pairs[:, 1]), pairs[:, 0], pairs[:, 1])
+    missing, old = np.isnan(pairs), np.array([not link.added for link in links], np.bool_)
+    leaves_lan = np.array([node.transit for node in nodes], np.bool_)[ends] & (pairs == 0)
+    stated = pairs[~missing & ~leaves_lan & old[:, None]].tolist()
+    usual = median(stated) if stated else 1.0
+    pairs[missing] = usual
+    lift = np.zeros(len(nodes))
+    lift[ends[leaves_lan]] = pairs[pairs > 0].min(initial=1) / 2
+    notes = _notes(links, np.flatnonzero(missing.any(axis=1)), usual if stated else None)
+    return Weights(pairs, usual, lift[ends] - lift[ends[:, ::-1]], notes)
+
+
+def _notes(links: Sequence[Link], bare: NDArray[np.intp], middle: float | None) -> tuple[str, ...]:
+    names = listed((links[i].id for i in bare.tolist()), 4)
+    if not len(bare):
+        return ()
+    if middle is not None:
+        return (f"Links with no weight take the others' median, {middle:g} (network.defaults.link): {names}.",)
+    if len(bare) < len(links):
+        return (f"Links with no weight count as one hop (network.defaults.link): {names}.",)
+    hops = "No link has an IGP weight, so routes take the fewest hops."
+    if any(link.cost is not None and not link.added for link in links):
+        hint = "The links' `cost` is read as money. If it is the IGP metric, give `columns: {weight: Cost}`"
+        return hops, f"{hint} or --column weight=Cost."
+    return (hops,)

@@ -1,0 +1,147 @@
+"""The requirement `reliability`: an availability target for all nodes, a set of them, or several sets."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from cutproof import DesignProblem, Network, Parameters, Requirement, Share, Shortfall, listed
+from cutproof_plugins import arrays
+from cutproof_plugins.metrics.reliability import reliability_of
+from cutproof_plugins.metrics.state_measures import Connected
+from cutproof_plugins.wording import downtime, percent
+from cutproof_solvers.design.availability import MEMORY, Availability, Outages, implied_paths, unreliability
+from cutproof_solvers.design.instance import Instance, Trial
+from cutproof_solvers.reliability.solve import Limits
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints
+
+_RECHECK_SECONDS = 120
+_FEW_CANDIDATES = 3000
+_ALL_BUILT_SECONDS = 2
+
+
+class Target(Connected):
+    at_least: Share = Field(description="The share of the time that the terminals must be up and connected.")
+
+    @property
+    def most(self) -> float:
+        """The unreliability allowed. The last term forgives the rounding of a number so near to 1."""
+        return (1 - self.at_least) * (1 + 1e-12) + 1.2e-16 * (self.at_least < 1)
+
+
+class Targets(Parameters):
+    targets: list[Target] = Field(min_length=1, description="Each has `at_least`, and may name its terminals.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        """One target may stand alone, and a bare share is one for all nodes."""
+        if not isinstance(data, Mapping):
+            return data
+        given = data["targets"] if set(data) == {"targets"} else data
+        return {
+            "targets": given
+            if isinstance(given, list | tuple)
+            else [given if isinstance(given, Mapping) else {"at_least": given}]
+        }
+
+
+def who(network: Network, terminals: Sequence[int]) -> str:
+    return "all nodes" if len(terminals) == len(network.nodes) else listed(arrays.node_ids(network, terminals), 4)
+
+
+def reliability(network: Network, settings: Targets) -> Iterator[Shortfall]:
+    """The share of the time that the terminals are up and connected, as the metric `reliability` has it."""
+    for target in settings.targets:
+        terminals = target.positions(network)
+        found = reliability_of(network, terminals, Limits(Clock(_RECHECK_SECONDS), MEMORY, threshold=target.most))
+        if found.upper > target.most * (1 + 1e-9):
+            text = f"{who(network, terminals)} are connected {percent(1 - found.upper)} of the time, not {percent(target.at_least)}"
+            yield Shortfall(text, math.log(found.upper / max(target.most, 1e-300)))
+
+
+def outages_of(problem: DesignProblem, terminals: Sequence[int]) -> Outages:
+    def chances(chosen: Ints) -> Floats:
+        return problem.build([*problem.candidates.required, *chosen]).failure_data.unavailability
+
+    return Outages(terminals, chances)
+
+
+def parts_for(problem: DesignProblem, outages: Outages, most: float) -> list[Any]:
+    """The goal, and the paths that it implies."""
+    least = 0.0
+    if len(problem.candidates) <= _FEW_CANDIDATES:
+        network = problem.build(range(len(problem.candidates)))
+        least = float(network.failure_data.unavailability[: len(network.links)].min(initial=1))
+    return [implied_paths(outages.terminals, len(problem.network.nodes), most, least), Availability(outages, most)]
+
+
+def _separator(problem: DesignProblem, settings: Targets) -> Any:
+    each = (
+        parts_for(problem, outages_of(problem, target.positions(problem.network)), target.most)
+        for target in settings.targets
+    )
+    return [part for parts in each for part in parts]
+
+
+def floor_of(instance: Instance, outages: Outages) -> float:
+    """The chance that a terminal is itself down, which no link changes."""
+    nodes, groups = np.split(outages.today[len(instance.existing) :], [instance.nodes])
+    holding = np.array([np.isin(group.nodes, outages.terminals).any() for group in instance.groups], np.bool_)
+    with np.errstate(divide="ignore"):
+        return float(-np.expm1(np.log1p(-np.append(nodes[list(outages.terminals)], groups[holding])).sum()))
+
+
+def beyond_reach(network: Network, instance: Instance, goal: Availability, clock: Clock) -> tuple[str, float] | None:
+    """Why no design can meet the goal and the best reliability there is, where that is quick to show."""
+    whom, target = who(network, goal.outages.terminals), percent(1 - goal.most)
+    floor, everything = floor_of(instance, goal.outages), Trial(instance, instance.usable, clock)
+    best = None
+    if len(instance.usable) <= 2 * instance.nodes + 30:
+        best = goal.level(everything, Clock(_ALL_BUILT_SECONDS, clock)).lower
+    if floor > goal.most:
+        reach = max(floor, best or 0.0)
+        cause = f"the nodes themselves fail too often. Whatever is built, {whom} are up and connected at most"
+        return (
+            f"The availability of {target} cannot be met: {cause} {percent(1 - reach)} of the time ({downtime(reach)} down).",
+            1 - reach,
+        )
+    if best is not None and best > goal.most:
+        cause = f"with every candidate built, {whom} are up and connected at most"
+        return (
+            f"The availability of {target} cannot be met: {cause} {percent(1 - best)} of the time ({downtime(best)} down).",
+            1 - best,
+        )
+    return None
+
+
+def downtime_removed(goal: Availability, trial: Trial) -> Floats:
+    """For each new link, how much higher the unreliability would be without it.
+
+    That is linear in the link's own. Where no exact sweep fits in the time, the known outages give an estimate.
+    """
+    chance, old = goal.outages.chances(trial.chosen), len(trial.instance.existing)
+    found = unreliability(
+        trial, chance, goal.outages.terminals, Limits(trial.clock.share(0.5), MEMORY, importance=True)
+    )
+    if found.importance is not None:
+        return (found.importance * (1 - chance))[old : old + len(trial.chosen)]
+    goal.outages.learn(trial, goal.most or found.upper)
+    with_all = goal.outages.remaining(trial).sum()
+    without = (Trial(trial.instance, np.delete(trial.chosen, i), trial.clock) for i in range(len(trial.chosen)))
+    return np.array([goal.outages.remaining(rest).sum() - with_all for rest in without])
+
+
+def need_failure_data(network: Network, _: object = None) -> None:
+    if network.links or len(network.geometry.unplaced) == len(network.nodes):
+        arrays.need_failure_data(network)
+
+
+REQUIREMENT = Requirement(
+    "reliability", reliability, Targets, check=need_failure_data, separator=_separator, by_cuts=False, replaceable=True
+)

@@ -1,0 +1,130 @@
+"""What goes to purchasing beside a capacity plan: why each purchase, what the usual rule costs, and what fills when."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from cutproof import Design, listed
+from cutproof_plugins import arrays
+from cutproof_plugins.designs.capacity_problem import CapacityProblem
+from cutproof_plugins.wording import amount, percent
+from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State, igp_loads
+from cutproof_solvers.graphs.graph import components
+from cutproof_solvers.graphs.traffic import separated
+from cutproof_solvers.routing.sweep import Sweep
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats
+
+_RULE_LEVEL = 0.5
+_NO_NEW_LINKS = np.empty(0, np.int64)
+
+
+def describe(case: CapacityProblem, plan: Plan, growth_per_year: float | None, clock: Clock) -> Design:
+    """A design with the plan's values, tables, findings and reasons, and nothing else."""
+    planning = case.planning.building(np.array(plan.chosen, np.int64))
+    unowed, cutting = _unowed(planning)
+    values: dict[str, Any] = {"demand_not_owed": unowed}
+    findings, tables = [], {}
+    if unowed:
+        findings.append(
+            f"Up to {percent(unowed)} of the demand has no path, {case.state_text(cutting)}, and is not owed then."
+        )
+    with suppress(OutOfTime):
+        if (weight := case.planning.weight).min(initial=1) > 0 and len(weight):
+            today = case.planning.building(_NO_NEW_LINKS)
+            worst, states = igp_loads(today, clock)
+            if rows := _headroom(case, today, worst, states, growth_per_year):
+                tables["headroom"] = rows
+                findings.append(_first_to_fill(rows[0]))
+            if rule := _doubling(case, today, worst, clock):
+                values |= {"rule_cost": rule[0], "rule_meets_ceiling": rule[1]}
+                findings.insert(0, _rule_text(*rule, plan.cost))
+    assumptions = [*arrays.installed(case.problem.network)[1]] * any(
+        link.capacity for link in case.problem.network.links
+    )
+    if case.ceiling.routing == "igp":
+        assumptions += case.problem.build(case.chosen(plan)).weights.assumptions
+    reasons = {
+        name: f"the traffic {case.state_text(state)}"
+        for name, state in zip(case.link_ids(plan), plan.causes, strict=True)
+    }
+    return Design("feasible", values=values, tables=tables, findings=findings, reasons=reasons, assumptions=assumptions)
+
+
+def _unowed(planning: Planning) -> tuple[float, State]:
+    """The largest share of a matrix that has no path, and the first state with it."""
+    most, when = 0.0, State(0, INTACT)
+    for failure in range(INTACT, planning.failures.size):
+        label = components(planning.graph, planning.down(failure))
+        for matrix, traffic in enumerate(planning.matrices if label.any() else ()):
+            if (share := separated(traffic, label) / (traffic.total or 1)) > most:
+                most, when = share, State(matrix, failure)
+    return most, when
+
+
+def _headroom(
+    case: CapacityProblem, today: Planning, worst: Floats, states: list[State], per_year: float | None
+) -> list[dict[str, Any]]:
+    """For each link with capacity, the growth at which it passes the ceiling under IGP routing if nothing is bought."""
+    rows = []
+    for link, (loads, room) in enumerate(zip(worst.reshape(-1, 2), today.installed.reshape(-1, 2), strict=True)):
+        if room.all() and loads.any():
+            arc = int((loads / room).argmax())
+            growth = float(case.growth * room[arc] / loads[arc])
+            years = {"years": max(math.log(growth, per_year), 0.0)} if per_year else {}
+            rows.append(
+                {
+                    "link": case.network.links[link].id,
+                    "fills_at_growth": growth,
+                    **years,
+                    "when": case.state_text(states[2 * link + arc]),
+                }
+            )
+    return sorted(rows, key=lambda row: row["fills_at_growth"])
+
+
+def _first_to_fill(row: dict[str, Any]) -> str:
+    when = f", in {row['years']:.2g} years" if row.get("years") else ""
+    return f"With nothing bought, the first link to pass the ceiling is {row['link']}, at {row['fills_at_growth']:.3g} times today's traffic{when}."
+
+
+def _doubling(case: CapacityProblem, today: Planning, worst: Floats, clock: Clock) -> tuple[float, bool] | None:
+    """The cost of doubling each link until it is half full with nothing failed, and whether that carries `worst`.
+
+    A link with no capacity starts from its smallest module. None if some link cannot grow.
+    """
+    sweeps = (Sweep(today.graph, today.weight, matrix, today.failures, clock) for matrix in today.matrices)
+    intact = np.max([sweep.intact[: len(worst)] for sweep in sweeps], axis=0) * case.ceiling.max_utilisation
+    cost, enough = 0.0, True
+    for link, catalogue in enumerate(today.catalogues):
+        arcs = slice(2 * link, 2 * link + 2)
+        have, wanted = float(today.installed[arcs].min()), float(intact[arcs].max()) / _RULE_LEVEL
+        size = have or min(catalogue.capacities, default=wanted) * (wanted > 0)
+        size *= 2 ** max(math.ceil(math.log2(wanted / size) - 1e-9), 0) if wanted else 1
+        if (counts := catalogue.cover(size - have)) is None:
+            return None
+        cost += catalogue.cost(counts)
+        enough &= bool((worst[arcs] <= (today.installed[arcs] + catalogue.capacity(counts)) * (1 + 1e-9)).all())
+    return cost, enough
+
+
+def _rule_text(cost: float, enough: bool, plan_cost: float) -> str:
+    saving = f", so this plan saves {amount(cost - plan_cost)}" * (cost > plan_cost)
+    short = ", and still leaves a link over the ceiling" * (not enough)
+    return f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, costs {amount(cost)}{short}{saving}."
+
+
+def blocked_text(case: CapacityProblem, plan: Plan) -> str:
+    if plan.blocked is None:
+        return "No choice of modules and candidates keeps every link under the ceiling and meets the requirements."
+    links, state, excess = plan.blocked
+    names = listed(case.network.links[link].label for link in links if link < case.planning.existing)
+    load = f"is {excess:.3g} times what the ceiling allows" if excess < math.inf else "has no capacity"
+    if not names:
+        return f"The ceiling cannot be met: {case.state_text(state)}, traffic must cross links that have no modules to buy."
+    more = " No choice of the candidates avoids that." * bool(len(case.options))
+    return f"The ceiling cannot be met: {case.state_text(state)}, the traffic over {names} {load}, and there are no modules to buy there.{more}"

@@ -1,0 +1,133 @@
+"""The design method `igp_weights`: relief that costs nothing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import Changes, Design, DesignMethod, DesignProblem, InputError, Network, Parameters, progress
+from cutproof_plugins import arrays
+from cutproof_plugins.arrays import Kind
+from cutproof_plugins.designs import utilisation
+from cutproof_plugins.wording import count, percent
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.routing.balanced import BalancedSweep
+from cutproof_solvers.routing.weight_search import HEAVIEST
+from cutproof_solvers.routing.weights import MET, WeightSearch
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats
+
+_BOUND_SHARE = 0.25
+"""The bound only tells how good the weights are, so finding them gets most of the time."""
+_SEARCH_SHARE = 0.9
+"""The rest is for taking back needless changes, and for the recheck."""
+_TIDY_SHARE = 0.6
+
+
+class Settings(Parameters):
+    failures: list[Kind] = Field([], description="The kinds of element that fail, one at a time.")
+    max_changes: int | None = Field(None, ge=0, description="The most weights to change. Each direction counts.")
+    seed: int = Field(0, ge=0, description="By default, the scenario's.")
+
+
+def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
+    """The IGP weights that keep the fullest link emptiest, with the bound that optimal routing gives."""
+    network, clock = problem.build(problem.candidates.required), Clock(problem.time_limit)
+    failures = arrays.element_items(network).pick(arrays.elements_of(network, settings.failures))
+    matrices, today = [traffic for _, traffic in arrays.matrices_of(network)], network.weights
+    capacity = np.nan_to_num(arrays.capacities(network), nan=np.inf)
+    scale = 1 / np.maximum(capacity, 1e-6 * capacity[capacity > 0].min())
+    with clock.stopped_by_interrupt():
+        search = WeightSearch(
+            arrays.graph_of(network), scale, today.pairs.ravel(), today.shift.ravel(), matrices, failures, problem.seed
+        )
+        before, rounded = search.peak, int((search.original != today.pairs.ravel()).sum())
+        lower = _bound(network, capacity, failures, clock.share(_BOUND_SHARE))
+        limit = None if settings.max_changes is None else settings.max_changes - rounded
+        search.run(
+            limit,
+            lower,
+            clock.share(_SEARCH_SHARE),
+            lambda peak: progress(f"best {percent(peak)}, bound {percent(lower)}"),
+        )
+        search.undo_needless(clock.share(_TIDY_SHARE))
+    lower, met = min(lower, search.peak), search.peak <= lower * (1 + MET)
+    rows, changed = _rows(network, search.best), int((search.best != today.pairs.ravel()).sum())
+    proof = "No routing does better." if met else f"No routing gets below {percent(lower)}."
+    gain = (
+        f"Changing {count(changed, 'weight')} takes the fullest link from {percent(before)} to"
+        if changed
+        else "No better weights were found; the fullest link stays at"
+    )
+    reached = utilisation.Ceiling.model_construct(
+        max_utilisation=search.peak * (1 + 1e-9), routing="igp", failures=settings.failures
+    )
+    return Design(
+        "optimal" if met else "feasible",
+        problem.candidates.required,
+        lower_bound=0.0 if met else None,
+        changes=Changes(
+            set_links={
+                row["link"]: {key: row[key] for key in ("weight", "reverse_weight")} for row in rows if row["changed"]
+            }
+        ),
+        also_meets=[(utilisation.REQUIREMENT, reached)] if np.isfinite(capacity).all() and capacity.all() else [],
+        values={
+            "utilisation": search.peak,
+            "utilisation_lower": lower,
+            "utilisation_before": before,
+            "changes": changed,
+        },
+        tables={"weights": sorted(rows, key=lambda row: not row["changed"])},
+        findings=[f"{gain} {percent(search.peak)}. {proof}"],
+        assumptions=[
+            *today.assumptions,
+            *["A link with no stated capacity never fills."] * bool(np.isinf(capacity).any()),
+        ],
+        interrupted=clock.interrupted,
+    )
+
+
+def _bound(network: Network, capacity: Floats, failures: Sets, clock: Clock) -> float:
+    lower = 0.0
+    for _, traffic in arrays.matrices_of(network):
+        sweep = BalancedSweep(arrays.graph_of(network), capacity, traffic, failures, clock, only_worst=True)
+        for _ in sweep.run((i,) for i in range(failures.size)):
+            progress(f"bound {percent(min(sweep.lower, 1e9))}")
+        lower = max(lower, sweep.lower)
+    return lower
+
+
+def _rows(network: Network, weights: Floats) -> list[dict[str, Any]]:
+    return [
+        {
+            "link": link.id,
+            "source": link.source,
+            "target": link.target,
+            "weight": int(new[0]),
+            "reverse_weight": int(new[1]),
+        }
+        | {"changed": new != old, "weight_before": old[0], "reverse_weight_before": old[1]}
+        for link, new, old in zip(
+            network.links, weights.reshape(-1, 2).tolist(), network.weights.pairs.tolist(), strict=True
+        )
+    ]
+
+
+def _check_network(network: Network, settings: Settings) -> None:
+    arrays.need_demands(network)
+    arrays.need_weights(network)
+    if not any(link.capacity for link in network.links):
+        raise InputError("no link has a capacity", fix="Add a capacity column, or `defaults: {link: {capacity: 100}}`.")
+    weights = network.weights.pairs
+    unfit = int(((weights != np.rint(weights)) | (weights > HEAVIEST)).sum())
+    if settings.max_changes is not None and unfit > settings.max_changes:
+        cause = f"{unfit:,} of today's weights are not whole numbers up to {HEAVIEST}, which is more than max_changes"
+        raise InputError(cause, fix="Round them first, or drop `max_changes`.")
+
+
+METHOD = DesignMethod(
+    "igp_weights", igp_weights, Settings, check_network=_check_network, new_links_by_default=False, replaceable=True
+)

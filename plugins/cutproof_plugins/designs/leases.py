@@ -1,0 +1,80 @@
+"""Links that may be given up. Each becomes a candidate at the price of keeping it, and the design is mapped back."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from cutproof import Candidates, Changes, Design, DesignProblem, InputError, Network, listed
+from cutproof_plugins.wording import amount
+
+Removable = Literal["all"] | Sequence[str]
+
+
+def leases(network: Network, removable: Removable) -> dict[int, float]:
+    """The price of keeping each removable link, by position."""
+    positions = (
+        range(len(network.links)) if removable == "all" else sorted({network.link_index[name] for name in removable})
+    )
+    prices = {i: float(network.lengths[i]) if (cost := network.links[i].cost) is None else cost for i in positions}
+    if bare := [network.links[i].label for i, price in prices.items() if math.isnan(price)]:
+        raise InputError(f"there is no cost or length to price keeping {listed(bare, 4)}", fix="Add a `cost` column.")
+    return prices
+
+
+def with_removable(problem: DesignProblem, removable: Removable, solve: Callable[[DesignProblem], Design]) -> Design:
+    network, prices = problem.network, leases(problem.network, removable)
+    if not prices:
+        return solve(problem)
+    design, count = solve(_as_candidates(problem, prices)), len(prices)
+    if design.chosen is None:
+        return design
+    names = [network.links[i].id for i in prices]
+    kept = sorted(i for i in design.chosen if i < count)
+    given_up = [i for i in range(count) if i not in set(kept)]
+    new = [i - count for i in design.chosen if i >= count]
+    today = math.fsum(prices.values())
+    saving = math.fsum(np.array(list(prices.values()))[given_up]) - math.fsum(problem.candidates.cost[new])
+    change = f"saves {amount(saving)}" if saving >= 0 else f"costs {amount(-saving)} more"
+    rows = [
+        {"link": name, "cost": price, "keep": i in set(kept), "needed_for": design.reasons.get(i)}
+        for i, (name, price) in enumerate(zip(names, prices.values(), strict=True))
+    ]
+    return replace(
+        design,
+        chosen=new,
+        changes=Changes(remove_links=[names[i] for i in given_up], keep_links=[names[i] for i in kept]),
+        reasons={i - count: text for i, text in design.reasons.items() if i >= count},
+        values={**design.values, "cost_today": today, "saving": saving},
+        tables={**design.tables, "removable_links": sorted(rows, key=lambda row: bool(row["keep"]))},
+        findings=[f"Against {amount(today)} for the removable links today, it {change}.", *design.findings],
+    )
+
+
+def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignProblem:
+    network, offer, count = problem.network, problem.candidates, len(prices)
+    place = {position: i for i, position in enumerate(prices)}
+    groups = {
+        group.id: (
+            *(place[position] for name in group.links if (position := network.link_index[name]) in place),
+            *(count + i for i in offer.risk_groups.get(group.id, ())),
+        )
+        for group in network.risk_groups
+    }
+    # Removing through Changes keeps what links and nodes owe to the links around them, as it will for the design.
+    bare = Changes(remove_links=[network.links[i].id for i in prices]).apply(network)[0]
+    usual = network.weights.usual if any(link.weight is not None for link in network.links) else None
+    links = [link if link.weight is not None else replace(link, weight=usual) for link in network.links]
+    candidates = Candidates(
+        np.concatenate([network.ends[list(prices)], offer.ends]),
+        np.concatenate([list(prices.values()), offer.cost]),
+        tuple(count + i for i in offer.required),
+        groups,
+        (*(links[i] for i in prices), *offer.listed),
+    )
+    defaults = problem.link_defaults if usual is None else {"weight": usual, **problem.link_defaults}
+    return replace(problem, network=bare, candidates=candidates, link_defaults=defaults)

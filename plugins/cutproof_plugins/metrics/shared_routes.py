@@ -1,0 +1,62 @@
+"""Links that look diverse and run together, and what one cut there costs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cutproof import Metric, MetricResult, Network, Parameters, listed
+from cutproof_plugins import arrays
+from cutproof_plugins.wording import count, percent
+from cutproof_solvers.failures.worst_case import ROUNDING, after_failure
+from cutproof_solvers.graphs.traffic import further_losses, separated
+
+_SHOWN = 5
+
+
+def shared_routes(network: Network, _: Parameters) -> MetricResult:
+    """What one cut loses in each stretch that links share, beside the worst that any of them loses alone."""
+    graph, traffic, elements = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network)
+    total, (anyway, alone) = traffic.total or 1.0, further_losses(graph, traffic, graph.nothing_down())
+    found: list[tuple[int, dict[str, Any]]] = []
+    for element, group in zip(arrays.span_of(network, "risk_group"), network.risk_groups, strict=True):
+        if group.shared_length and group.links:
+            row = {"id": group.id, "links": list(group.links), "shared_length": group.shared_length}
+            lost = separated(traffic, after_failure(graph, elements, [element])) - anyway
+            found.append(
+                (element, row | {"lost": lost / total, "lost_by_one_link": alone[elements.get(element)].max() / total})
+            )
+    found.sort(key=lambda item: (item[1]["lost_by_one_link"] - item[1]["lost"], -item[1]["shared_length"]))
+    hidden = [(element, row) for element, row in found if row["lost"] > row["lost_by_one_link"] + ROUNDING]
+    worst = max((row["lost"] for _, row in hidden), default=0.0)
+    return MetricResult(
+        {"shared_routes": len(found), "hidden_weak_points": len(hidden), "worst_lost": worst},
+        tables={"risk_groups": [row for _, row in found]},
+        findings=_findings(network, len(found), [row for _, row in hidden]),
+        highlights=[
+            arrays.failure_view(network, f"A cut in {row['id']}", [element]) for element, row in hidden[:_SHOWN]
+        ],
+        title="Shared routes",
+        concern=float(bool(hidden)),
+    )
+
+
+def _findings(network: Network, routes: int, hidden: list[dict[str, Any]]) -> list[str]:
+    if not hidden:
+        return [
+            f"Of {count(routes, 'shared route')}, none loses more than its links do alone."
+            if routes
+            else "No links share a route."
+        ]
+    top, unit = hidden[0], " km" * network.geometry.geographic
+    links = listed((network.links[network.link_index[name]].label for name in top["links"]), 4)
+    place = (
+        top["id"].partition("#")[0].removeprefix("route ") if top["id"].startswith("route near ") else f"in {top['id']}"
+    )
+    return [
+        f"{links} look diverse, but share {top['shared_length']:,.3g}{unit} {place}; "
+        f"one cut there loses {percent(top['lost'])} of the demand.",
+        f"Weak points like that hide in {len(hidden):,} of {count(routes, 'shared route')}.",
+    ]
+
+
+METRIC = Metric("shared_routes", shared_routes, headline=("hidden_weak_points", "worst_lost"), replaceable=True)

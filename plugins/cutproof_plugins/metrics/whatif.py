@@ -1,0 +1,194 @@
+"""What a change does to the traffic, and what the next failure would then do."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import Metric, MetricResult, Network, listed
+from cutproof_plugins import arrays
+from cutproof_plugins.metrics.load_survey import ROUNDING, Survey
+from cutproof_plugins.metrics.routes import link_delays
+from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
+from cutproof_plugins.wording import amount, count, fullness, percent
+from cutproof_solvers.graphs.graph import components
+from cutproof_solvers.routing.moves import Side, moved_demands
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Bools, Floats
+
+Row = dict[str, Any]
+_MOST_ROWS = 2000
+
+
+class Settings(Proposal):
+    fail: list[Name] = Field([], description="Links, nodes or risk groups that are down: by id, or a link as A,B.")
+    time_limit: float = Field(60, gt=0, description="Seconds, for trying the next failures.")
+
+
+class _State:
+    """A network with some elements down. Its links come first in the changed network too, so arcs compare."""
+
+    def __init__(self, network: Network, failed: tuple[int, ...], clock: Clock) -> None:
+        self.network, self.failed = network, failed
+        self.survey = Survey(network, arrays.traffic_of(network), "igp", clock)
+        sweep = self.survey.sweep
+        self.down: Bools = sweep.graph.nothing_down()
+        self.down[sweep.elements.pick(failed).members] = True
+        load = sweep.route([failed], Clock())[1][0]
+        self.load, self.lost = self.survey.cleaned(load), max(float(load[-1]), 0.0) / self.survey.total
+        self.utilisation: Floats = self.load * self.survey.scale
+        self.peak, self.label = self.survey.peak(load), components(sweep.graph, self.down)
+        self.side = Side(sweep.graph, sweep.weight, link_delays(network)[0], self.down)
+
+    def try_next_failures(self) -> int:
+        """Returns how many there are. The survey then has those that there was time for."""
+        elements = self.survey.sweep.elements
+        left = [element for element in range(elements.size) if not self.down[elements.get(element)].all()]
+        self.survey.run(((*self.failed, element) for element in left), len(left))
+        return len(left)
+
+    def figures(self) -> Row:
+        return {"lost": self.lost, "utilisation": self.peak, "overfull_links": len(self.overfull)}
+
+    @property
+    def overfull(self) -> list[int]:
+        links: list[int] = np.unique(np.flatnonzero(self.utilisation > 1 + ROUNDING) // 2).tolist()
+        return links
+
+
+def _changed(network: Network, settings: Settings) -> tuple[Network, tuple[int, ...]]:
+    changed = changes_of(network, settings, priced=False).apply(network)[0]
+    arrays.need_weights(changed)
+    return changed, tuple(sorted({element for name in settings.fail for element in elements_named(changed, name)}))
+
+
+def whatif(network: Network, settings: Settings) -> MetricResult:
+    """Before and after a change: the traffic lost, the fullest links, the demands that move, and the next failure."""
+    clock = Clock(settings.time_limit)
+    changed, failed = _changed(network, settings)
+    before, after = _State(network, (), clock), _State(changed, failed, clock)
+    moves = moved_demands(before.side, after.side, after.survey.sweep.traffic, _MOST_ROWS)
+    expected = after.try_next_failures()
+    nexts = _next_rows(after)
+    values = after.figures() | {f"{key}_before": value for key, value in before.figures().items()}
+    values |= {
+        "newly_lost": moves.newly_lost / after.survey.total,
+        "moved_demands": moves.number,
+        "moved": moves.volume / after.survey.total,
+        "next_lost": max((row["lost"] for row in nexts), default=after.lost),
+        "next_utilisation": None if after.peak is None else max([after.peak, *(row["utilisation"] for row in nexts)]),
+    }
+    findings = [_loss_text(before, after), _load_text(before, after), _move_text(values), *_next_texts(after)]
+    if unfinished := after.survey.done < expected:
+        findings.append(f"The time limit allowed {after.survey.done:,} of the {expected:,} next failures.")
+    moved = [
+        dict(zip(("source", "target"), arrays.node_ids(network, (int(source), int(target))), strict=True))
+        | {"volume": volume, "delay_ms_before": old, "delay_ms": new}
+        for source, target, volume, old, new in moves.largest.tolist()
+    ]
+    view = arrays.failure_view(changed, "What is down, and the links that overfill", failed)
+    return MetricResult(
+        values,
+        status="bounded" if unfinished else "exact",
+        tables={"fullest_links": _link_rows(before, after), "demands_that_move": moved, "next_failure": nexts},
+        findings=findings,
+        assumptions=after.survey.assumptions,
+        highlights=[
+            replace(view, links=arrays.link_ids(network, (i for i in after.overfull if i < len(network.links))))
+        ],
+        title="What if",
+        concern=values["newly_lost"],
+    )
+
+
+def _link_rows(before: _State, after: _State) -> list[Row]:
+    def padded(values: Floats) -> Floats:
+        return np.pad(values, (0, len(after.load) - len(values)), constant_values=np.nan)
+
+    old_load, old = padded(before.load), padded(before.utilisation)
+    return [
+        {"link": after.network.links[arc // 2].id, "direction": arrays.arc_text(after.network, arc)}
+        | {"load_before": old_load[arc], "load": after.load[arc]}
+        | {"utilisation_before": old[arc], "utilisation": after.utilisation[arc]}
+        for arc in np.lexsort((-after.load, -np.nan_to_num(after.utilisation)))[:_MOST_ROWS].tolist()
+    ]
+
+
+def _next_rows(after: _State) -> list[Row]:
+    """Overloads and the loss of other nodes' traffic come first, as every node's failure loses its own."""
+    links = len(after.network.links)
+    cases = sorted(
+        after.survey.notable, key=lambda case: not (case.failure[-1] < links and case.lost > after.lost + ROUNDING)
+    )
+    return [
+        {
+            "kind": kind,
+            "failed": [name],
+            "utilisation": None if after.peak is None else case.utilisation,
+            "lost": case.lost,
+        }
+        for case in cases
+        for kind, name in [arrays.element_of(after.network, case.failure[-1])]
+    ]
+
+
+def _loss_text(before: _State, after: _State) -> str:
+    change = f"With {arrays.failure_text(after.network, after.failed)} down" if after.failed else "After the change"
+    if after.lost <= ROUNDING:
+        return f"{change}, no traffic is lost."
+    apart = listed(arrays.node_ids(after.network, arrays.cut_off(after.label)), 5)
+    today = f", against {percent(before.lost)} today" * (before.lost > 0)
+    return f"{change}, {percent(after.lost)} of the traffic is lost{today}." + f" Cut off: {apart}." * bool(apart)
+
+
+def _load_text(before: _State, after: _State) -> str:
+    if not len(after.load):
+        return "There are no links."
+    if after.peak is None:
+        busiest = arrays.arc_text(after.network, int(after.load.argmax()))
+        return f"The busiest link, {busiest}, carries {amount(after.load.max())}, against {amount(before.load.max(initial=0))} today."
+    fullest = arrays.arc_text(after.network, int(np.nanargmax(after.utilisation)))
+    today = f", against {percent(before.peak)} today" if before.peak is not None and before.peak < 1e50 else ""
+    over = f" Over capacity: {count(len(after.overfull), 'link')}." * bool(after.overfull)
+    return f"The fullest link, {fullest}, {fullness(after.peak)}{today}.{over}"
+
+
+def _move_text(values: Row) -> str:
+    if not values["moved_demands"]:
+        return "No demand takes a new path."
+    return f"New paths carry {count(values['moved_demands'], 'demand')}, {percent(values['moved'])} of the traffic."
+
+
+def _next_texts(after: _State) -> list[str]:
+    network, cases, texts = after.network, after.survey.notable, []
+    for kind in ("link", "node", "risk_group"):
+        span, noun = arrays.span_of(network, kind), kind.replace("_", " ")
+        worst = max((after.survey.most_lost_by.get(element, 0.0), -element) for element in span) if span else None
+        if worst and worst[0] > after.lost + ROUNDING:
+            texts.append(
+                f"If {arrays.failure_text(network, [-worst[1]])} fails next, {percent(worst[0])} of the traffic is lost."
+            )
+        elif worst and kind != "node":
+            texts.append(f"No next {noun} failure loses any{' more' * (after.lost > ROUNDING)} traffic.")
+    if cases and after.peak is not None:
+        culprit = arrays.failure_text(network, cases[0].failure[-1:])
+        texts.append(f"If {culprit} fails next, the fullest link {fullness(cases[0].utilisation)}.")
+    return texts
+
+
+def _check(network: Network, settings: Settings) -> None:
+    arrays.need_weights(network)
+    _changed(network, settings)
+
+
+METRIC = Metric(
+    "whatif",
+    whatif,
+    Settings,
+    check=_check,
+    headline=("lost", "utilisation", "next_lost", "next_utilisation"),
+    replaceable=True,
+)

@@ -1,0 +1,197 @@
+"""Capacity plans that may build new links.
+
+Once the new links are chosen, the modules are a problem of their own. Local search chooses them. The bound comes from
+the master problem with the candidates in it, which holds for any routing. A proof has to rule out every other choice:
+by trying them in order of price under IGP routing, where a plan is quick, and through the master under optimal routing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from cutproof_solvers.capacity.master import Master, NoPlan, Row
+from cutproof_solvers.capacity.optimal import OptimalPlanner
+from cutproof_solvers.capacity.planning import Plan, Planning, plan_for_igp
+from cutproof_solvers.design.subsets import cheapest_first
+from cutproof_solvers.lp.solver import PROVED, Solver, SolverFailed
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Ints
+
+_SEARCH_SHARE = 0.5
+"""The rest is for the bound."""
+_RELAXATION_SHARE = 0.4
+_TURN_SHARE = 0.1
+"""For the modules of one choice under optimal routing. The best choice gets what is left at the end."""
+_MOST_MASTER_LINKS = 400
+_MOST_SETS = 70_000
+_SWAPS = 400
+
+Choice = frozenset[int]
+
+
+class Expansion:
+    """`allowed` says whether a plan's new links meet the other requirements, before and after its modules are known.
+
+    No allowed choice has a price under `least_price`.
+    """
+
+    def __init__(
+        self,
+        planning: Planning,
+        optimal: bool,
+        solver: Solver,
+        clock: Clock,
+        seed: int,
+        report: Callable[[float, float], None],
+        allowed: Callable[[Ints, Plan | None], bool],
+        least_price: float = 0.0,
+    ) -> None:
+        self.planning, self.optimal, self.solver, self.clock, self.seed = planning, optimal, solver, clock, seed
+        self._report, self._allowed = report, allowed
+        self.best, self.bound = Plan(), least_price
+        self._plans: dict[Choice, Plan] = {}
+        self._finished: set[Choice] = set()
+        self._random = np.random.default_rng(seed)
+        self._master: Master | None = None
+
+    def solve(self, start: Ints) -> Plan:
+        stopped = ""
+        try:
+            if not len(self.planning.price):
+                return self._plan(frozenset(), self.clock, quickly=False)
+            self._plan(frozenset(start.tolist()), self.clock)
+            with suppress(OutOfTime):
+                self._search(frozenset(start.tolist()), self.clock.share(_SEARCH_SHARE))
+            stopped = self._prove()
+        except NoPlan as proof:
+            self.bound = self.best.cost
+            self.best = replace(self.best, blocked=proof.blocked)
+        except OutOfTime:
+            stopped = "time"
+        except SolverFailed as error:
+            stopped = f"the solver failed ({error})"
+        blocked = self.best.blocked or next((plan.blocked for plan in self._plans.values() if plan.blocked), None)
+        return replace(self.best, bound=min(self.bound, self.best.cost), stopped=stopped, blocked=blocked)
+
+    def _plan(self, choice: Choice, clock: Clock, *, quickly: bool = True) -> Plan:
+        """The plan with just these new links. Its cost and bound include their price."""
+        if choice in self._finished or (quickly and choice in self._plans):
+            return self._plans[choice]
+        clock.check()
+        chosen = np.array(sorted(choice), np.int64)
+        price = math.fsum(self.planning.price[chosen])
+        plan = Plan(bound=math.inf)
+        if self._allowed(chosen, None):
+            plan = self._modules(self.planning.building(chosen), price, clock, quickly)
+            plan = replace(plan, cost=plan.cost + price, bound=plan.bound + price, chosen=chosen.tolist())
+        if plan.cost < self.best.cost and not self._allowed(chosen, plan):
+            plan = Plan(bound=plan.bound)
+        self._plans[choice] = plan
+        if plan.bound >= min(plan.cost, self.best.cost) * (1 - PROVED):
+            self._finished.add(choice)
+        if plan.cost < self.best.cost:
+            self.best = plan
+            self._report(plan.cost, self.bound)
+        return plan
+
+    def _modules(self, planning: Planning, price: float, clock: Clock, quickly: bool) -> Plan:
+        if not self.optimal:
+            return plan_for_igp(planning, clock)
+        report = self._report if not len(self.planning.price) else lambda *_: None
+        turn = clock.share(_TURN_SHARE) if quickly else clock
+        return OptimalPlanner(planning, self.solver, turn, self.seed, report, self.best.cost - price).solve(
+            prove=not quickly
+        )
+
+    @staticmethod
+    def _rank(plan: Plan) -> tuple[float, float]:
+        """Of two choices with no plan, the one whose fullest link is emptier is nearer to one."""
+        return plan.cost, plan.blocked.excess if plan.blocked else math.inf
+
+    def _neighbours(self, choice: Choice) -> Iterator[Choice]:
+        price = self.planning.price
+        spent = math.fsum(price[list(choice)])
+        others = [
+            link for link in np.argsort(price * self._random.uniform(1, 2, len(price))).tolist() if link not in choice
+        ]
+        own = sorted(choice, key=lambda link: -price[link])
+        yield from (choice - {link} for link in own)
+        yield from (choice | {link} for link in others if spent + price[link] < self.best.cost)
+        swaps = (
+            choice - {old} | {new} for new in others for old in own if spent - price[old] + price[new] < self.best.cost
+        )
+        yield from islice(swaps, _SWAPS)
+
+    def _search(self, choice: Choice, clock: Clock) -> None:
+        while self.bound < self.best.cost * (1 - PROVED):
+            now = self._rank(self._plan(choice, clock))
+            better = (other for other in self._neighbours(choice) if self._rank(self._plan(other, clock)) < now)
+            if (following := next(better, None)) is None:
+                return
+            choice = following
+
+    def _raise_bound(self, untried: float) -> bool:
+        """`untried` bounds the choices that have no plan yet. Returns whether the best plan is proved."""
+        self.bound = max(self.bound, min(untried, *(plan.bound for plan in self._plans.values())))
+        self._report(self.best.cost, self.bound)
+        return self.bound >= self.best.cost * (1 - PROVED)
+
+    def _prove(self) -> str:
+        """Why it stopped short of a proof, if it did."""
+        few = self.planning.graph.links <= _MOST_MASTER_LINKS
+        if not self.optimal and 2 ** len(self.planning.price) <= 1 << 10:
+            return self._in_order_of_price(0.0)
+        if few:
+            self._master = Master(self.planning, self.seed)
+            with suppress(OutOfTime):
+                self._master.relax(self.clock.share(_RELAXATION_SHARE))
+            self.bound = max(self.bound, self._master.bound)
+        if self.optimal and self.best.counts is not None:
+            self._plan(frozenset(self.best.chosen), self.clock.share(_SEARCH_SHARE), quickly=False)
+        if self._master and self.optimal:
+            return self._through_master(self._master)
+        return self._in_order_of_price(self._master.least_for_modules(self.clock) if self._master else 0.0)
+
+    def _in_order_of_price(self, modules: float) -> str:
+        """No choice needs less than `modules` for its modules."""
+        choices = cheapest_first(np.arange(len(self.planning.price)), self.planning.price)
+        for price, chosen in islice(choices, _MOST_SETS):
+            if price + modules >= self.best.cost or self.bound >= self.best.cost * (1 - PROVED):
+                break
+            if price + modules > 1.001 * self.bound:
+                self._raise_bound(price + modules)
+            self._plan(frozenset(chosen.tolist()), self.clock, quickly=False)
+        else:
+            if (untried := next(choices, None)) is not None:
+                self._raise_bound(untried[0] + modules)
+                return "there are too many choices of new links to try them all"
+        return "" if self._raise_bound(self.best.cost) else _UNSETTLED
+
+    def _through_master(self, master: Master) -> str:
+        excluded: set[Choice] = set()
+        while self.bound < self.best.cost * (1 - PROVED):
+            for choice in self._finished - excluded:
+                signs = np.where(np.isin(np.arange(len(master.built)), list(choice)), -1.0, 1.0)
+                master.insist(Row(master.built, signs, 1 - len(choice)))
+            excluded |= self._finished
+            program, unit = master.program(master.tightest(master.x, 6 * self.planning.graph.links, -np.inf))
+            cutoff = self.best.cost * (1 - PROVED / 2)
+            solution = self.solver.solve(program, self.clock.share(_SEARCH_SHARE), integer=True, cutoff=cutoff / unit)
+            untried = self.best.cost if solution.status == "infeasible" else min((solution.bound or 0.0) * unit, cutoff)
+            self.bound = max(self.bound, untried)
+            if solution.values is not None:
+                master.learn(solution.values, self.clock)
+                choice = frozenset(np.flatnonzero(solution.values[master.built] > 0.5).tolist())
+                self._plan(choice, self.clock.share(_SEARCH_SHARE), quickly=False)
+                if choice not in self._finished and self._plans[choice].stopped != "time":
+                    return _UNSETTLED
+        return ""
+
+
+_UNSETTLED = "the cheapest modules for some choice of new links are not known"

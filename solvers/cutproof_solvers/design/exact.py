@@ -1,0 +1,131 @@
+"""Chooses the formulation that proves a design problem, and runs it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cutproof_solvers.design.add_drop import AddDrop
+from cutproof_solvers.design.availability import Availability
+from cutproof_solvers.design.hanging import HangingTrees, Shape, shapes_of
+from cutproof_solvers.design.ilp import CutSolver
+from cutproof_solvers.design.instance import Instance
+from cutproof_solvers.design.lifted import LiftedSolver, Lifting, solve_cases
+from cutproof_solvers.design.linear import Linear
+from cutproof_solvers.design.outage_rows import OutageRows
+from cutproof_solvers.design.outcome import Outcome
+from cutproof_solvers.design.rows import Infeasible, Pool, best_by_node
+from cutproof_solvers.design.separators import Pairs
+from cutproof_solvers.design.steiner import Arborescence
+from cutproof_solvers.design.trials import TrialSearch
+from cutproof_solvers.graphs.graph import components, make_graph
+from cutproof_solvers.lp.solver import Solver
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Ints
+
+_MOST_LIFTED = 30_000
+"""A lifting lists its columns, where plain cuts can price millions."""
+_MOST_SETS = 20_000
+_CUT_SHARE = 0.25
+"""Beside a goal that can only be tried, the cuts give just a bound, and the trials need the time."""
+
+
+class Prover:
+    """`exporter` is the last solver that can write its model."""
+
+    def __init__(
+        self, solver: Solver, seed: int, report: Callable[[float, float], None], *, plain: bool = False
+    ) -> None:
+        """With `plain`, requirements that cuts can express get no lifting, so that the model is one program."""
+        self.solver, self.seed, self.report, self._plain = solver, seed, report, plain
+        self.exporter: CutSolver | LiftedSolver | None = None
+
+    def solve(self, pool: Pool, clock: Clock, cutoff: float = math.inf) -> Outcome:
+        instance = pool.instance
+        if not all(isinstance(goal, Availability) for goal in instance.goals):
+            return self._by_trials(pool, clock)
+        if instance.goals:
+            return self._lifted(pool, TrialSearch(pool, clock, self.seed), clock, cutoff, [_outage_liftings])
+        if not self._plain and len(instance.usable) <= _MOST_LIFTED and (lifts := _structure(instance)):
+            return self._lifted(pool, AddDrop(pool, clock, self.seed), clock, cutoff, lifts)
+        return self._by_cuts(pool, clock, cutoff)
+
+    def _by_cuts(self, pool: Pool, clock: Clock, cutoff: float) -> Outcome:
+        self.exporter = CutSolver(pool, self.solver, clock, self.seed, self.report, cutoff)
+        return self.exporter.solve()
+
+    def _lifted(
+        self, pool: Pool, search: AddDrop | TrialSearch, clock: Clock, cutoff: float, lifts: list[Lift]
+    ) -> Outcome:
+        try:
+            search.run(effort=0.02)
+        except Infeasible as proof:
+            return Outcome(infeasible=True, blocked_by=proof.row)
+        except OutOfTime:
+            return Outcome(search.best, search.cost, 0.0, stopped="time")
+        candidates, beyond = _listed(pool.instance)
+        cases = []
+        for lift in lifts:
+            liftings = lift(pool.instance, linear := Linear(beyond), candidates)
+            cases.append(LiftedSolver(pool, linear, liftings, search, self.solver, clock, cutoff))
+        self.exporter = cases[0] if len(cases) == 1 else None
+        return solve_cases(cases, clock, self.report)
+
+    def _by_trials(self, pool: Pool, clock: Clock) -> Outcome:
+        """The bound is that of the other requirements, or the cost of the cheapest set that has not been tried."""
+        others = [goal for goal in pool.instance.goals if isinstance(goal, Availability)]
+        relaxed = self.solve(Pool(replace(pool.instance, goals=others)), clock.share(_CUT_SHARE))
+        if relaxed.infeasible:
+            return relaxed
+        search, stopped = TrialSearch(pool, clock, self.seed, lambda: self.report(search.cost, search.bound)), "time"
+        try:
+            with suppress(OutOfTime):
+                if relaxed.chosen is None or search.miss(relaxed.chosen) > 0:
+                    search.run(effort=1)
+                    search.rule_out(_MOST_SETS, hopeful=True)
+                stopped = "a check can be proved only by trying every cheaper set of links, and there are too many"
+        except Infeasible as proof:
+            return Outcome(infeasible=True, blocked_by=proof.row)
+        return Outcome(
+            search.best, search.cost, min(max(search.bound, relaxed.bound or 0.0), search.cost), stopped=stopped
+        )
+
+
+Lift = Callable[[Instance, Linear, Ints], list[Lifting]]
+
+
+def _listed(instance: Instance) -> tuple[Ints, float]:
+    """The candidates that get columns, and the cost of the cheapest that does not."""
+    if len(usable := instance.usable) <= _MOST_LIFTED:
+        return usable, math.inf
+    cheapest = usable[np.argpartition(instance.cost[usable], _MOST_LIFTED)[:_MOST_LIFTED]]
+    kept = np.union1d(cheapest, best_by_node(instance, instance.cost, 6))
+    return kept, float(instance.cost[np.setdiff1d(usable, kept)].min(initial=math.inf))
+
+
+def _outage_liftings(instance: Instance, linear: Linear, candidates: Ints) -> list[Lifting]:
+    linear.add_columns(
+        instance.cost[candidates], candidates, np.isin(candidates, best_by_node(instance, instance.cost, 5))
+    )
+    return [OutageRows(goal, instance, linear) for goal in instance.goals if isinstance(goal, Availability)]
+
+
+def _structure(instance: Instance) -> list[Lift]:
+    """The cases of a lifting, for the requirements whose plain cuts are known to be weak."""
+    pairs = [pair for separator in instance.separators if isinstance(separator, Pairs) for pair in separator.pairs]
+    if pairs and all(pair[2] == 1 for pair in pairs):
+        graph = make_graph(instance.nodes, [pair[:2] for pair in pairs])
+        label = components(graph, graph.nothing_down())
+        terminals = np.flatnonzero(label == np.bincount(label).argmax())
+        only = len(instance.separators) == 1 and len(terminals) == len(np.unique(graph.heads))
+        return [lambda instance, linear, candidates: [Arborescence(instance, linear, candidates, terminals, only)]]
+    return [partial(_hanging_liftings, shape) for shape in shapes_of(instance)]
+
+
+def _hanging_liftings(shape: Shape, instance: Instance, linear: Linear, candidates: Ints) -> list[Lifting]:
+    return [HangingTrees(instance, linear, candidates, shape)]

@@ -1,0 +1,196 @@
+"""The lifting for survivability of one link failure, from bare points with uniform demand.
+
+A best design is a 2-edge-connected core with light trees hanging from it, and perhaps a few nodes left out. How light
+the trees must be depends on how many are left out, so each such *shape* is a program of its own. In it a candidate is a
+link of the core, or an arc from the top of a tree to the core, or an arc inside a tree with the size of the subtree
+behind it. That joins the ring-star model (Labbé, Laporte, Rodríguez Martín and Salazar González) to the
+capacity-indexed model of capacitated trees (Gouveia).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.design.instance import Instance, Trial
+from cutproof_solvers.design.linear import Linear, LinearRow
+from cutproof_solvers.design.rows import best_by_node
+from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.failures.worst_case import ROUNDING
+from cutproof_solvers.graphs.flows import cuts_between, make_flow
+from cutproof_solvers.graphs.graph import make_graph
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+
+_MOST_COLUMNS = 60_000
+_MOST_SIZE = 8
+_VIOLATED = 1e-4
+
+
+class Shape(NamedTuple):
+    """A tree has at most `size` nodes. With `linked`, some link joins two nodes that are left out.
+
+    With `star`, the core is a single node.
+    """
+
+    left_out: int
+    size: int
+    linked: bool
+    star: bool
+
+
+def shapes_of(instance: Instance) -> list[Shape]:
+    """Every design with no spare link has one of these shapes. There are none if the lifting does not apply."""
+    if (
+        len(instance.existing)
+        or len(instance.separators) != 1
+        or not isinstance(goal := instance.separators[0], Survivability)
+    ):
+        return []
+    nodes, traffic = instance.nodes, goal.traffic
+    uniform = not len(traffic.volume) and (traffic.send == 0.5).all() and (traffic.receive == 1).all()
+    allowed = (1 - goal.at_least + 2 * ROUNDING) * traffic.total
+    if (goal.kind, goal.k) != ("link", 1) or not uniform or not nodes - 1 <= allowed < nodes**2 / 5:
+        return []
+    shapes = []
+    for out in range(nodes // 2):
+        # The pairs among the nodes that are left out are lost too, unless links join them.
+        sizes = [
+            _largest_tree(nodes - out, allowed - out * (nodes - out) - inner) for inner in (out * (out - 1) // 2, 0)
+        ]
+        for linked, size in enumerate(sizes if sizes[1] > sizes[0] else sizes[:1]):
+            shapes += [Shape(out, size, bool(linked), star) for star in (False, True) if size >= star]
+    largest = max(shape.size for shape in shapes)
+    return shapes if largest <= _MOST_SIZE and (2 * largest + 1) * len(instance.usable) <= _MOST_COLUMNS else []
+
+
+def _largest_tree(nodes: int, allowed: float) -> int:
+    """−1 if even no tree loses too much."""
+    return sum(size * (nodes - size) <= allowed for size in range(nodes // 2 + 1)) - 1
+
+
+def _row(least: float, *terms: tuple[Any, Any]) -> LinearRow:
+    """Each term is some columns and their coefficients."""
+    values = [np.broadcast_to(np.asarray(value, float), np.shape(columns)).ravel() for columns, value in terms]
+    return LinearRow(
+        np.concatenate([np.ravel(columns) for columns, _ in terms]).astype(np.int64), np.concatenate(values), least
+    )
+
+
+def _equation(total: float, *terms: tuple[Any, Any]) -> list[LinearRow]:
+    row = _row(total, *terms)
+    return [row, LinearRow(row.columns, -row.values, -total)]
+
+
+class HangingTrees:
+    """Arcs 2e and 2e + 1 are those of candidate e, and lead toward the core.
+
+    `inner[arc, t]` has t + 1 nodes behind it. `hangs[v, t]` says that t + 1 nodes hang on v's arc, v among them.
+    """
+
+    def __init__(self, instance: Instance, linear: Linear, candidates: Ints, shape: Shape) -> None:
+        self.shape, self._nodes, self._ends = shape, instance.nodes, instance.ends[candidates]
+        self._tails, self._heads = self._ends.ravel(), self._ends[:, ::-1].ravel()
+        near = np.isin(candidates, best_by_node(instance, instance.cost, 5))
+
+        def uses(*counts: int) -> Ints:
+            each = int(np.prod(counts))
+            new = linear.add_columns(instance.cost[candidates].repeat(each), candidates.repeat(each), near.repeat(each))
+            return new.reshape(len(candidates) * counts[0], int(counts[1]))
+
+        def states(count: int) -> Ints:
+            size = self._nodes * count
+            return linear.add_columns(np.zeros(size), np.full(size, -1), np.ones(size, np.bool_)).reshape(self._nodes, int(count))
+
+        self.core, self.apart = uses(1, not shape.star), uses(1, shape.linked)
+        self.top, self.inner = uses(2, shape.size > 0), uses(2, max(shape.size - 1, 0))
+        self.in_core, self.out, self.hangs = states(1), states(shape.left_out > 0), states(shape.size)
+        self._sizes = np.arange(1, shape.size + 1)
+        linear.add([*self._whole_rows(), *(row for v in range(self._nodes) for row in self._node_rows(v))])
+
+    def _whole_rows(self) -> Iterator[LinearRow]:
+        if self.shape.left_out:
+            yield from _equation(self.shape.left_out, (self.out, 1))
+        if self.shape.linked:
+            yield _row(1, (self.apart, 1))
+        if self.shape.star:
+            yield from _equation(1, (self.in_core, 1))
+
+    def _node_rows(self, v: int) -> Iterator[LinearRow]:
+        leaving, entering, sizes = self._tails == v, self._heads == v, self._sizes
+        yield from _equation(1, (self.in_core[v], 1), (self.out[v], 1), (self.hangs[v], 1))
+        if not self.shape.star:
+            yield _row(0, (self.core[(self._ends == v).any(axis=1)], 1), (self.in_core[v], -2))
+        if not self.shape.size:
+            return
+        yield from _equation(0, (self.top[leaving], 1), (self.inner[leaving], 1), (self.hangs[v], -1))
+        for t in range(self.shape.size - 1):
+            yield _row(0, (self.hangs[v, t], 1), (self.inner[leaving, t], -1))
+            # Its children's sizes add up to one less than its own, and so do those sizes divided and rounded down.
+            terms = (self.hangs[v], (sizes - 1) // (t + 1)), (self.inner[entering], -(sizes[:-1] // (t + 1)))
+            yield from [_row(0, *terms)] if t else _equation(0, *terms)
+
+    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+        return [*self._arc_rows(values), *self._cut_rows(values)]
+
+    def _arc_rows(self, values: Floats) -> Iterator[LinearRow]:
+        """A link needs the right kind of node at its end."""
+        link = np.arange(len(self._tails)) // 2
+        to_core = values[self.core].sum(axis=1)[link] + values[self.top].sum(axis=1)
+        for arc in np.flatnonzero(to_core > values[self.in_core[self._heads, 0]] + _VIOLATED):
+            yield _row(0, (self.in_core[self._heads[arc]], 1), (self.core[arc // 2], -1), (self.top[arc], -1))
+        for arc in np.flatnonzero(values[self.apart].sum(axis=1)[link]):
+            yield _row(0, (self.out[self._heads[arc]], 1), (self.apart[arc // 2], -1))
+        for arc, t in np.argwhere(values[self.inner] > _VIOLATED):
+            parent = self.hangs[self._heads[arc], t + 1 :]
+            yield _row(0, (parent, 1), (self.inner[arc, t:], -1), (self.inner[arc ^ 1, t + 1 :], -1))
+
+    def _cut_rows(self, values: Floats) -> Iterator[LinearRow]:
+        """Small cuts between each node and the node that is most in the core."""
+        core = values[self.core].sum(axis=1).repeat(2) / 2
+        arcs = values[self.top].sum(axis=1) + values[self.inner].sum(axis=1)
+        used = (core + arcs).reshape(-1, 2).any(axis=1)
+        graph, in_core = make_graph(self._nodes, self._ends[used]), values[self.in_core[:, 0]]
+        roots, seen = np.argsort(-in_core, kind="stable"), set[frozenset[int]]()
+        for root, capacity in ((roots[0], core + arcs), (roots[1], core + arcs), (roots[0], core)):
+            others = np.delete(np.arange(self._nodes), root)
+            flow = make_flow(graph, capacity[used.repeat(2)])
+            sides = cuts_between(flow, others, np.full_like(others, root), 1 - _VIOLATED, 0)[2]
+            for side in {frozenset(sides.get(i).tolist()) for i in range(sides.size)} - seen:
+                seen.add(side)
+                yield from self._rows_around(np.isin(np.arange(self._nodes), list(side)), values)
+
+    def _rows_around(self, inside: Bools, values: Floats) -> Iterator[LinearRow]:
+        """The core crosses a cut twice, unless it lies all on one side. The most violated way to say so."""
+        crossing = self.core[inside[self._ends[:, 0]] != inside[self._ends[:, 1]]]
+        excuses = [
+            min(self._ways_to_lack_core(side, values), key=lambda row: _slack(row, values))
+            for side in (inside, ~inside)
+        ]
+        row = _row(1 + sum(excuse.least for excuse in excuses), (crossing, 0.5), *(excuse[:2] for excuse in excuses))
+        if _slack(row, values) < -_VIOLATED:
+            yield row
+
+    def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[LinearRow]:
+        """Sums that are never below 0, and at least 1 if no node of this side is in the core. `least` is subtracted."""
+        leaving, count = side[self._tails] & ~side[self._heads], int(side.sum())
+        staying = side[self._tails] & side[self._heads]
+        # One node is in the core, or hangs straight on a core node of this side.
+        held = values[self.in_core[:, 0]] + np.bincount(
+            self._tails[staying], values[self.top[staying]].sum(axis=1), self._nodes
+        )
+        v = np.flatnonzero(side)[held[side].argmax()]
+        yield _row(-1, (self.in_core[v], -1), (self.top[staying & (self._tails == v)], -1))
+        # Some tree leaves the side, unless all of it is left out.
+        least_out = np.flatnonzero(side)[values[self.out[side]].sum(axis=1).argmin()]
+        excused = self.out[least_out] if count <= self.shape.left_out else []
+        yield _row(0, (self.top[leaving], 1), (self.inner[leaving], 1), (excused, 1))
+        # The trees that leave it carry all of its nodes.
+        if (carried := count - self.shape.left_out) > 1 and self.shape.size:
+            shares = np.minimum(self._sizes / carried, 1)
+            yield _row(0, (self.top[leaving], shares[-1]), (self.inner[leaving], shares[:-1]))
+
+
+def _slack(row: LinearRow, values: Floats) -> float:
+    return float(values[row.columns] @ row.values - row.least)

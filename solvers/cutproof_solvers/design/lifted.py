@@ -1,0 +1,192 @@
+"""A design's integer program with further variables, which a *lifting* defines to say more than plain cuts can.
+
+A candidate may have several columns, one for each way to use it, and is built as much as they add up to. Every
+lifting is a relaxation: each design that no cheaper one matches has values for its columns. The linear program stays
+in HiGHS with the columns and rows that have mattered so far. The integer program goes to the chosen solver.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from cutproof_solvers.design.instance import Trial
+from cutproof_solvers.design.linear import Linear, LinearRow
+from cutproof_solvers.design.odd_sets import odd_set_rows
+from cutproof_solvers.design.outcome import Outcome
+from cutproof_solvers.design.rows import Infeasible, Pool, Row, degree_rows
+from cutproof_solvers.lp.solver import PROVED, Solver, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats, Ints
+
+_RELAXATION_SHARE = 0.5
+"""Only the integer program closes the last of a gap, so it keeps half of the time."""
+_SOLVER_SHARE = 0.85
+"""A solution that the solver's time ends on may still need repair."""
+_FIRST_COLUMNS = 1500
+_ROUNDS_TO_ROUND = (5, 15, 40, 100)
+
+
+class Lifting(Protocol):
+    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+        """Rows that these values of the columns may violate. The trial is what they build."""
+        ...
+
+
+class Search(Protocol):
+    """The heuristic that holds the best design."""
+
+    best: Ints | None
+    cost: float
+
+    def repair(self, start: Ints) -> bool: ...
+
+    def improve(self, effort: float) -> None: ...
+
+
+class LiftedSolver:
+    """With `cutoff`, it gives up as soon as the bound shows that every design costs more."""
+
+    def __init__(
+        self,
+        pool: Pool,
+        linear: Linear,
+        liftings: Sequence[Lifting],
+        search: Search,
+        solver: Solver,
+        clock: Clock,
+        cutoff: float = math.inf,
+    ) -> None:
+        self.pool, self.instance, self.linear, self.liftings = pool, pool.instance, linear, liftings
+        self.search, self.solver, self.clock, self.cutoff = search, solver, clock, cutoff
+        self.bound, self._step = 0.0, cost_step(self.instance.cost[self.instance.usable])
+        self._posed: list[Row] = []
+        self._known: set[int] = set()
+        self.on_progress: Callable[[], None] = lambda: None
+
+    def tighten(self, clock: Clock) -> None:
+        """The linear relaxation."""
+        self._pose([self.pool.add(row) for row in degree_rows(self.instance)])
+        self._relax(clock)
+
+    @property
+    def _ceiling(self) -> float:
+        """The most that a design of interest costs."""
+        gain = max(0.99 * self._step, self.search.cost * PROVED / 2) if self.search.best is not None else 0.0
+        return min(self.search.cost - gain, self.cutoff * (1 + 2 * PROVED))
+
+    @property
+    def settled(self) -> bool:
+        return self.bound >= self.search.cost * (1 - PROVED) or self.bound > self.cutoff * (1 + PROVED)
+
+    def _raise_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, raised_to_step(min(bound, self.linear.beyond), self._step))
+
+    def _pose(self, positions: Sequence[int]) -> None:
+        """Hand the pool's rows to the program."""
+        rows = self.pool.pick(new := [i for i in dict.fromkeys(positions) if i not in self._known])
+        self._known.update(new)
+        self._posed += rows
+        columns = np.flatnonzero(self.linear.candidate >= 0)
+        matrix = self.pool.matrix(rows, self.linear.candidate[columns])
+        self.linear.add([LinearRow.of(columns[matrix.get(i)], row.sign, row.least) for i, row in enumerate(rows)])
+
+    def _separate(self, values: Floats) -> tuple[Trial, bool]:
+        """The trial that the values build, and whether it is whole and passes every cut of the pool."""
+        chosen, x = self.linear.built(values)
+        whole = bool((x > 1 - 1e-6).all())
+        trial = Trial(self.instance, chosen, self.clock, None if whole else x, len(self._known))
+        cuts = self.pool.separate(chosen, self.clock, trial.weight)
+        slack = -self.pool.shortfall(self._posed, chosen, x)
+        self._pose([*cuts, *map(self.pool.add, odd_set_rows(self.instance, self._posed, slack, chosen, x))])
+        for lifting in self.liftings:
+            self.linear.add(lifting.cuts(values, trial))
+        return trial, whole and not cuts
+
+    def _relax(self, clock: Clock) -> None:
+        history: list[float] = []
+        while not self.settled and not clock.expired:
+            values = self.linear.relax(self.search.cost, self.clock)
+            self._raise_bound(self.linear.bound)
+            self.on_progress()
+            history.append(self.linear.bound)
+            trial, passes = self._separate(values)
+            gap = self.search.cost - history[-1]
+            done = not self.linear.cuts_off(values) or (
+                len(history) > 12 and history[-1] - history[-12] < 0.01 * gap < math.inf
+            )
+            if passes or done or len(history) in _ROUNDS_TO_ROUND:
+                self._round(trial)
+            if done:
+                return
+
+    def _round(self, trial: Trial) -> None:
+        if not self.settled and self.search.repair(trial.chosen[trial.capacity[len(self.instance.existing) :] > 0.55]):
+            self.search.improve(0.02)
+
+    def export(self, kind: str, clock: Clock) -> bytes:
+        """The model with the rows found so far. Its first columns are named for the candidates that they build."""
+        linear = self.linear
+        names = [
+            f"link{link}_{'_'.join(map(str, self.instance.ends[link]))}_use{i}" if link >= 0 else f"helper{i}"
+            for i, link in enumerate(linear.candidate.tolist())
+        ]
+        with Solver() as writer:
+            return writer.export(linear.program(np.arange(len(names)), 1.0), names, kind, clock, linear.integer)
+
+    def branch(self, clock: Clock) -> str:
+        """Why it stopped short of a proof, if it did."""
+        count = _FIRST_COLUMNS
+        while not self.settled and not clock.expired:
+            ceiling = self._ceiling
+            columns, beyond = self.linear.within(ceiling, count)
+            values, bound = self.linear.solve_whole(columns, ceiling, self.solver, clock.share(_SOLVER_SHARE))
+            if bound > ceiling:
+                bound = min(self.search.cost, self.cutoff * (1 + 4 * PROVED))
+            self._raise_bound(min(bound, beyond))
+            if values is not None:
+                trial, _ = self._separate(values)
+                self._round(trial)
+            self.on_progress()
+            if values is not None and self.linear.cuts_off(values):
+                self.linear.activate(values)
+            elif beyond < bound:
+                count *= 3
+            elif not self.settled and bound >= min(self._ceiling, self.linear.beyond):
+                return "there were too many candidates to take them all into the proof"
+        return "" if self.settled else "time"
+
+
+def solve_cases(cases: Sequence[LiftedSolver], clock: Clock, report: Callable[[float, float], None]) -> Outcome:
+    """Programs that together hold every design, and share one search. The bound is the least of theirs."""
+    search, stopped = cases[0].search, ""
+
+    def bound() -> float:
+        return min(search.cost, *(case.bound for case in cases))
+
+    try:
+        relaxing = clock.share(_RELAXATION_SHARE)
+        for i, case in enumerate(cases):
+            case.on_progress = lambda: report(search.cost, bound())
+            case.tighten(relaxing.share(min(2 / (len(cases) - i), 1)))
+        # The case with the lowest bound most likely holds the best design, which then cuts the others short.
+        waiting = sorted(cases, key=lambda case: case.bound)
+        while waiting := [case for case in waiting if not case.settled]:
+            clock.check()
+            case = waiting.pop(0)
+            if (cause := case.branch(clock.share(min(2 / (len(waiting) + 2) if waiting else 1, 1)))) == "time":
+                waiting.append(case)
+            else:
+                stopped = stopped or cause
+    except Infeasible as proof:
+        return Outcome(infeasible=True, blocked_by=proof.row)
+    except OutOfTime:
+        stopped = "time"
+    except SolverFailed as error:
+        stopped = f"the solver failed ({error})"
+    return (
+        Outcome(search.best, search.cost, bound(), stopped=stopped) if bound() < math.inf else Outcome(infeasible=True)
+    )

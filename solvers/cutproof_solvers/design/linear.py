@@ -1,0 +1,188 @@
+"""A program with many columns and rows, of which HiGHS holds only those that have mattered."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Sets, make_sets
+from cutproof_solvers.lp.solver import Program, Solver
+from cutproof_solvers.lp.warm import WarmProgram
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+
+_VIOLATED = 1e-6
+_ROWS_PER_ROUND = 300
+_COLUMNS_PER_ROUND = 300
+_SCALE = 1e3
+"""The first estimate of the optimum, in the solvers' unit."""
+_IDLE_ROUNDS = 6
+_SHORT_ROW = 40
+
+
+class LinearRow(NamedTuple):
+    """Σ `values` · `columns` ≥ `least`."""
+
+    columns: Ints
+    values: Floats
+    least: float
+
+    @staticmethod
+    def of(columns: Any, values: Any, least: float) -> LinearRow:
+        return LinearRow(np.asarray(columns, np.int64), np.broadcast_to(np.asarray(values, float), len(columns)), least)
+
+
+class Linear:
+    """Columns run from 0 to 1, and `candidate` is the one that each builds, or −1.
+
+    `beyond` bounds the cost of a design with a candidate that has no column. `bound` and the reduced costs come from
+    the best duals so far, and hold however inexact those are.
+    """
+
+    def __init__(self, beyond: float = math.inf) -> None:
+        from scipy.sparse import csr_array
+
+        self.cost, self.candidate, self.integer = np.empty(0), np.empty(0, np.int64), np.empty(0, np.bool_)
+        self.beyond, self.bound, self._reduced, self._unit = beyond, 0.0, np.empty(0), 0.0
+        self._matrix, self._least = csr_array((0, 0)), np.empty(0)
+        self._waiting: list[LinearRow] = []
+        self._seen: set[int] = set()
+        self._first: Bools = np.empty(0, np.bool_)
+        self._columns, self._rows, self._idle = (np.empty(0, np.int64) for _ in range(3))
+        self._program = WarmProgram()
+
+    def add_columns(self, cost: Floats, candidate: Ints, first: Bools, *, integer: bool = True) -> Ints:
+        """Their positions. The `first` ones are in the linear program from the start."""
+        positions = len(self.cost) + np.arange(len(cost))
+        self.cost, self.candidate = np.append(self.cost, cost), np.append(self.candidate, candidate)
+        self.integer, self._first = np.append(self.integer, np.full(len(cost), integer)), np.append(self._first, first)
+        self._reduced = np.append(self._reduced, cost)
+        return positions
+
+    def add(self, rows: Sequence[LinearRow]) -> None:
+        for row in rows:
+            if (key := hash((row.columns.tobytes(), row.values.tobytes(), row.least))) not in self._seen:
+                self._seen.add(key)
+                self._waiting.append(row)
+
+    @property
+    def matrix(self) -> Any:
+        from scipy.sparse import csr_array, vstack
+
+        self._matrix.resize((len(self._least), len(self.cost)))
+        if rows := self._waiting:
+            start, columns = make_sets([row.columns for row in rows])
+            new = csr_array((np.concatenate([row.values for row in rows]), columns, start), (len(rows), len(self.cost)))
+            new.sum_duplicates()
+            self._matrix, self._waiting = vstack([self._matrix, new], format="csr"), []
+            self._least = np.append(self._least, [row.least for row in rows])
+        return self._matrix
+
+    def built(self, values: Floats) -> tuple[Ints, Floats]:
+        """The candidates in use, and how much of each is built."""
+        used = np.flatnonzero((values > 1e-7) & (self.candidate[: len(values)] >= 0))
+        chosen, which = np.unique(self.candidate[used], return_inverse=True)
+        return chosen, np.minimum(np.bincount(which, values[used]), 1).round(7).astype(float)
+
+    def _shortfall(self, values: Floats) -> Floats:
+        sums = self.matrix @ np.pad(values, (0, len(self.cost) - len(values)))
+        short: Floats = self._least - sums
+        short[self._rows] = 0
+        return short
+
+    def cuts_off(self, values: Floats) -> bool:
+        return bool((self._shortfall(values) > _VIOLATED).any())
+
+    def activate(self, values: Floats) -> bool:
+        """Take on the rows that these values violate most for their length."""
+        found = np.flatnonzero((short := self._shortfall(values)) > _VIOLATED)
+        part = self.matrix[found][:, self._columns]
+        depth = short[found] ** 2 / ((part * part).sum(axis=1) + 1e-9)
+        best = np.argsort(-depth, kind="stable")[:_ROWS_PER_ROUND]
+        least, part = self._least[found[best]], part[best]
+        # Column 0 meets every row at a high price, so that there is a solution on any columns.
+        entries = Sets(part.indptr + np.arange(len(best) + 1), np.insert(part.indices + 1, part.indptr[:-1], 0))
+        self._program.add_rows(
+            least, np.full(len(best), np.inf), entries, np.insert(part.data, part.indptr[:-1], np.maximum(least, 0))
+        )
+        self._rows, self._idle = (
+            np.append(self._rows, found[best]),
+            np.append(self._idle, np.zeros(len(best), np.int64)),
+        )
+        return bool(len(best))
+
+    def _enter(self, columns: Ints) -> None:
+        part = self.matrix[self._rows][:, columns].tocsc()
+        self._program.add_columns(
+            self.cost[columns] / self._unit, np.ones(len(columns)), Sets(part.indptr, part.indices), part.data
+        )
+        self._columns, self._first[columns] = np.append(self._columns, columns), False
+
+    def relax(self, estimate: float, clock: Clock) -> Floats:
+        """The linear optimum over all the columns and rows."""
+        if not self._unit:
+            scale = estimate if estimate < math.inf else float(self.cost.sum())
+            self._unit = (scale or 1.0) / _SCALE
+            self._program.add_columns(np.full(1, 20 * _SCALE), np.ones(1))
+        self._enter(np.flatnonzero(self._first))
+        while True:
+            self._program.solve(clock)
+            values = np.zeros(len(self.cost))
+            values[self._columns] = np.clip(self._program.values[1:], 0, 1)
+            duals = np.maximum(self._program.duals, 0) * self._unit
+            if len(priced := self._price(duals)):
+                self._enter(priced)
+            elif not self.activate(values):
+                self._retire(duals)
+                return values
+
+    def _price(self, duals: Floats) -> Ints:
+        rows = self._rows[duals > 0]
+        reduced = self.cost - duals[duals > 0] @ self.matrix[rows]
+        if (bound := float(duals[duals > 0] @ self._least[rows] + np.minimum(reduced, 0).sum())) >= self.bound:
+            self.bound, self._reduced = bound, reduced.copy()
+        reduced[self._columns] = 0
+        found = np.flatnonzero(reduced < -1e-7 * self._unit)
+        return found[np.argsort(reduced[found], kind="stable")[:_COLUMNS_PER_ROUND]]
+
+    def _retire(self, duals: Floats) -> None:
+        self._idle = np.where(duals > 0, 0, self._idle + 1)
+        if len(old := np.flatnonzero(self._idle > _IDLE_ROUNDS)) > _ROWS_PER_ROUND / 3:
+            self._program.drop_rows(old)
+            self._rows, self._idle = np.delete(self._rows, old), np.delete(self._idle, old)
+
+    def within(self, ceiling: float, count: int) -> tuple[Ints, float]:
+        """The `count` best columns that a design up to this cost could use, and the bound on designs with any other."""
+        useful = np.flatnonzero(self.integer & (self._reduced <= ceiling - self.bound) & (self.cost <= ceiling))
+        ranked = useful[np.argsort(self._reduced[useful], kind="stable")]
+        beyond = self.bound + max(float(self._reduced[ranked[count]]), 0.0) if len(ranked) > count else math.inf
+        return np.union1d(ranked[:count], np.flatnonzero(~self.integer)), beyond
+
+    def program(self, columns: Ints, unit: float) -> Program:
+        """With the rows that HiGHS holds, and every short one."""
+        part = self.matrix[:, columns]
+        lengths = np.diff(part.indptr)
+        can_bind = (part.minimum(0).sum(axis=1) < self._least) if len(columns) else self._least > 0
+        kept = np.flatnonzero(can_bind & (np.isin(np.arange(len(lengths)), self._rows) | (lengths <= _SHORT_ROW)))
+        part = part[kept]
+        rows = Sets(part.indptr.astype(np.int64), part.indices.astype(np.int64))
+        return Program(self.cost[columns] / unit, np.ones(len(columns)), rows, part.data, self._least[kept])
+
+    def solve_whole(self, columns: Ints, ceiling: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
+        """A solution on these columns if one is found, and a bound, which is inf if none is under the ceiling."""
+        program, values = self.program(columns, self._unit), np.zeros(len(self.cost))
+        if (np.diff(program.rows.start) == 0).any():
+            return None, math.inf
+        if not program.rows.size:
+            return (values, 0.0) if ceiling >= 0 else (None, math.inf)
+        solution = solver.solve(program, clock, integer=self.integer[columns], cutoff=ceiling / self._unit)
+        if solution.status == "infeasible":
+            return None, math.inf
+        bound = min((solution.bound or 0.0) * self._unit, ceiling)
+        if solution.values is None:
+            return None, bound
+        values[columns] = solution.values
+        return values, bound

@@ -1,0 +1,108 @@
+"""The lifting for an availability target: a column for each outage, which is its share of the downtime allowed.
+
+An outage's share is r · Π q over the new links across a side, where r is its chance over the target. That product is
+convex in the links' weights −log q, and supermodular in the links, so each row here lies under it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cutproof_solvers.design.availability import Availability
+from cutproof_solvers.design.instance import Instance, Trial
+from cutproof_solvers.design.linear import Linear, LinearRow
+from cutproof_solvers.graphs.graph import components
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+
+_NEGLIGIBLE = 2e-6
+_MARGIN = 1 + 1e-7
+
+
+class OutageRows:
+    """A design whose bounds cannot settle it is ruled out too, and its cost then caps the bound."""
+
+    def __init__(self, goal: Availability, instance: Instance, linear: Linear) -> None:
+        self.goal, self.outages, self.instance, self.linear = goal, goal.outages, instance, linear
+        self._links = np.flatnonzero(linear.candidate >= 0)
+        self._names = linear.candidate[self._links]
+        self._chance = self.outages.link_chances(instance, self._names)
+        self._weight = -np.log(np.maximum(self._chance, 1e-300))
+        self._shares = np.empty(0, np.int64)
+        self._across: list[Ints] = []
+        linear.add(list(self._catch_up()))
+
+    @property
+    def _ratio(self) -> Floats:
+        return np.asarray(self.outages.likelihood / max(self.goal.most, 1e-300))
+
+    def _catch_up(self) -> Iterator[LinearRow]:
+        """Columns and first rows for the outages that have been learnt since the last time."""
+        if len(self._across) == len(self.outages.rows):
+            return
+        count = len(self.outages.failed) - len(self._shares)
+        new = self.linear.add_columns(np.zeros(count), np.full(count, -1), np.ones(count, np.bool_), integer=False)
+        self._shares = np.append(self._shares, new)
+        crossing, ratio = self.outages.crossing(self.instance, self._names), self._ratio
+        for side in range(len(self._across), crossing.size):
+            self._across.append(across := crossing.get(side).copy())
+            outage = self.outages.owners[side]
+            yield from self._first_rows(self._shares[outage], across, float(ratio[outage]))
+        yield self._total(self.outages.factors)
+
+    def _total(self, factors: Floats) -> LinearRow:
+        return LinearRow(self._shares[factors > 1e-9], -factors[factors > 1e-9], -_MARGIN)
+
+    def _under(self, share: int, across: Ints, values: Floats, least: float) -> LinearRow:
+        """share + Σ values · x ≥ least."""
+        values = np.maximum(np.minimum(values, least), 1e-9)
+        return LinearRow(np.append(self._links[across], share), np.append(values, 1.0), least)
+
+    def _first_rows(self, share: int, across: Ints, ratio: float) -> Iterator[LinearRow]:
+        chance, weight = self._chance[across], self._weight[across]
+        if ratio > _MARGIN:
+            # Alone it would use up the downtime.
+            need = math.log(ratio / _MARGIN)
+            yield LinearRow.of(self._links[across], np.minimum(weight / need, 1), 1)
+            yield LinearRow.of(self._links[across], 1, math.ceil(need / max(weight.max(initial=0), 1e-9) - 1e-9))
+        elif ratio > _NEGLIGIBLE:
+            yield self._under(share, across, ratio * (1 - chance), ratio)
+        # With one link across, the share is r · q. It takes a second to clear that.
+        typical = min(ratio * float(np.median(chance)), 1.0, ratio / 2) if len(across) else 0.0
+        if typical > 100 * _NEGLIGIBLE:
+            yield self._under(share, across, 2 * typical - np.minimum(ratio * chance, typical), 2 * typical)
+
+    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+        if trial.weight is not None or not self._connected(trial) or self.goal.miss(trial) == 0:
+            return list(self._catch_up())
+        built = np.isin(self._names, trial.chosen)
+        rows = [*self._catch_up(), *self._tight_rows(trial, built)]
+        if self.goal.bound(trial) <= self.goal.most * _MARGIN and self.goal.test(trial).lower <= self.goal.most:
+            self.linear.beyond = min(self.linear.beyond, self.instance.price(trial.chosen))
+        # A link can only help, so a design needs one that this trial lacks.
+        return [*rows, LinearRow.of(self._links[~built], 1, 1)]
+
+    def _connected(self, trial: Trial) -> bool:
+        label = components(trial.graph, trial.graph.nothing_down())[self.outages.terminals]
+        return bool((label == label[0]).all())
+
+    def _tight_rows(self, trial: Trial, built: Bools) -> Iterator[LinearRow]:
+        """Rows that give this trial its true shares, and the order of the outages that counts most of them."""
+        shares = self.outages.exposure(trial) / max(self.goal.most, 1e-300)
+        for side in np.flatnonzero(shares > _NEGLIGIBLE).tolist():
+            across, share, column = self._across[side], float(shares[side]), self._shares[self.outages.owners[side]]
+            if not built[across].any():
+                continue
+            others = across[~built[across]]
+            if share > _MARGIN:
+                yield LinearRow.of(self._links[others], 1, 1)
+                continue
+            yield self._under(column, others, share * (1 - self._chance[others]), share)
+            if share > 100 * _NEGLIGIBLE:
+                tangent = share * (1 + self._weight[across[built[across]]].sum())
+                yield self._under(column, across, share * self._weight[across], tangent)
+        remaining = self.outages.remaining(trial)
+        bridged = remaining < self.outages.likelihood * (1 - 1e-9)
+        yield self._total(self.outages.factors_in(np.lexsort((-remaining, bridged))))

@@ -1,0 +1,187 @@
+"""The search for goals that can only be tried: grow, drop, and exchange, with as few trials as it can.
+
+It does not assume that a link helps. What it knows of a set of candidates it has from trying that very set.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Iterable
+from itertools import islice
+
+import numpy as np
+
+from cutproof_solvers.design.add_drop import AddDrop
+from cutproof_solvers.design.availability import Availability
+from cutproof_solvers.design.instance import NONE, Trial
+from cutproof_solvers.design.rows import Infeasible, Pool, best_by_node
+from cutproof_solvers.design.subsets import cheapest_first
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats, Ints
+
+_SHORTLIST = 60
+_MOST_OPTIONS = 3000
+_ROUNDS = 12
+_CHEAPER_SETS = 100
+"""How many untried sets under the best cost are tried at the end, which settles small problems."""
+_PLATEAU_SETS = 1100
+_LEAST_GAIN = 1e-9
+
+
+class TrialSearch:
+    """`best` is the cheapest design seen so far. `bound` is proved: every set that costs less has been ruled out."""
+
+    def __init__(self, pool: Pool, clock: Clock, seed: int, improved: Callable[[], None] = lambda: None) -> None:
+        self.pool, self.instance, self.clock, self._improved = pool, pool.instance, clock, improved
+        self.best: Ints | None = None
+        self.cost, self.bound = math.inf, 0.0
+        self._cuts = AddDrop(pool, clock, seed)
+        self._random = np.random.default_rng(seed)
+        self._guides = [goal for goal in self.instance.goals if isinstance(goal, Availability)]
+        self._misses: dict[bytes, float] = {}
+        self._gains: dict[int, float] = {}
+        self._ordered = cheapest_first(self.instance.usable, self.instance.cost)
+        by_cost = self.instance.usable[np.argsort(self.instance.cost[self.instance.usable], kind="stable")]
+        self._all = by_cost[:_MOST_OPTIONS]
+        self._shortlist = np.union1d(by_cost[:_SHORTLIST], best_by_node(self.instance, self.instance.cost, 3))
+
+    def miss(self, chosen: Ints) -> float:
+        """It is inf for a set that breaks a cut or a degree limit, which costs no trial."""
+        chosen = np.sort(chosen)
+        if (key := chosen.tobytes()) not in self._misses:
+            allowed = self.instance.fits(chosen) and not self.pool.separate(chosen, self.clock, most=1)
+            trial = Trial(self.instance, chosen, self.clock)
+            self._misses[key] = math.fsum(goal.miss(trial) for goal in self.instance.goals) if allowed else math.inf
+            if self._misses[key] == 0 and (cost := self.instance.price(chosen)) < self.cost:
+                self.best, self.cost = chosen, cost
+                self._improved()
+        return self._misses[key]
+
+    def run(self, effort: float) -> None:
+        """Its effort is counted in trials, not seconds, so that a seed fixes its answer."""
+        self._cuts.run(min(effort, 0.1))
+        if self._cuts.best is not None and not self.repair(self._cuts.best):
+            self._from_many(self._cuts.best)
+        if self.best is None:
+            self.rule_out(_PLATEAU_SETS)
+        self.improve(effort)
+        self.rule_out(int(_CHEAPER_SETS * effort))
+
+    def rule_out(self, trials: int, *, hopeful: bool = False) -> None:
+        """Try sets in order of cost, which raises the bound. With `hopeful`, only if that many can reach the best."""
+        if hopeful:
+            beyond = next(islice(cheapest_first(self.instance.usable, self.instance.cost), trials, None), None)
+            trials *= beyond is None or beyond[0] >= self.cost
+        stop = len(self._misses) + trials
+        while self.bound < self.cost and len(self._misses) <= stop:
+            self.clock.check()
+            if (following := next(self._ordered, None)) is None:
+                raise Infeasible
+            self.bound = min(following[0], self.cost)
+            if self.bound < self.cost:
+                self.miss(following[1])
+
+    def repair(self, start: Ints, barred: Ints = NONE, noise: float = 0.0) -> bool:
+        """Grow these candidates into a design and drop what is spare. It gives up once that cannot beat the best."""
+        chosen: Ints | None = self._mended(start)
+        while chosen is not None and self.miss(chosen) > 0:
+            chosen = self._grown(chosen, barred, noise)
+        if chosen is not None:
+            self._drop(chosen)
+        return chosen is not None
+
+    def _mended(self, start: Ints) -> Ints | None:
+        """With what the cuts need."""
+        if self.miss(start) < math.inf:
+            return start
+        if not self._cuts.repair(start, noise=0.3):
+            return None
+        both = np.union1d(start, self._cuts.chosen)
+        return both if self.instance.fits(both) else self._cuts.chosen
+
+    def _open(self, options: Ints, chosen: Ints, barred: Ints) -> Ints:
+        """The options that there is room and money for. A dear last link may yet make another spare."""
+        instance = self.instance
+        room = instance.room - np.bincount(instance.ends[chosen].ravel(), minlength=instance.nodes)
+        money = self.cost - instance.price(chosen) + instance.cost[chosen].max(initial=0) * self._random.random() ** 3
+        usable = (room[instance.ends[options]] >= 1).all(axis=1) & (instance.cost[options] < money)
+        return np.setdiff1d(options[usable], np.concatenate([chosen, barred]))
+
+    def _grown(self, chosen: Ints, barred: Ints, noise: float) -> Ints | None:
+        trial = Trial(self.instance, chosen, self.clock)
+        if guides := [guide for guide in self._guides if guide.miss(trial) > 0]:
+            options = self._open(self.instance.usable, chosen, barred)
+            gains: Floats = np.sum([guide.gains(self.pool, trial) for guide in guides], axis=0)[options]
+            appeal = gains / (self.instance.cost[options] + 1e-300) * (1 + noise * self._random.random(len(options)))
+            if appeal.max(initial=0) > 0:
+                return np.append(chosen, options[appeal.argmax()])
+        for options in (self._shortlist, self._all)[: 1 if self.best is not None else 2]:
+            if (link := self._most_helpful(chosen, self._open(options, chosen, barred), noise)) >= 0:
+                return np.append(chosen, link)
+        return None
+
+    def _most_helpful(self, chosen: Ints, options: Ints, noise: float) -> int:
+        """The best gain for its cost, or −1. A gain is tried again only when its last value puts it in the lead."""
+        now = self.miss(chosen)
+        prices = dict(zip(options.tolist(), self.instance.cost[options] + 1e-300, strict=True))
+        prices = {link: price * (1 + noise * self._random.random()) for link, price in prices.items()}
+        waiting = [(-min(self._gains.get(link, now), now) / price, True, link) for link, price in prices.items()]
+        heapq.heapify(waiting)
+        while waiting:
+            _, stale, link = heapq.heappop(waiting)
+            if not stale:
+                return int(link)
+            gain = now - self.miss(np.append(chosen, link))
+            self._gains[link] = max(gain, self._gains.get(link, 0.0) / 2)
+            if gain > _LEAST_GAIN * now:
+                self._shortlist = np.union1d(self._shortlist, [link]) if gain > now / 10 else self._shortlist
+                heapq.heappush(waiting, (-gain / prices[link], False, link))
+        return -1
+
+    def _drop(self, chosen: Ints) -> None:
+        for link in chosen[np.argsort(-self.instance.cost[chosen], kind="stable")]:
+            if self.miss(rest := chosen[chosen != link]) == 0:
+                chosen = rest
+
+    def _from_many(self, start: Ints) -> None:
+        """Where no single link helps, several together may. Large sets are tried, and halved while they hold."""
+        for options in (self._shortlist, self._all):
+            for share in (1.0, 0.7, 0.5, 0.5, 0.3, 0.3, 0.15, 0.15):
+                chosen = self._filled(start, self._random.permutation(options)[: math.ceil(share * len(options))])
+                if self.miss(chosen) == 0:
+                    self._drop(self._halved(chosen))
+                    return
+
+    def _filled(self, chosen: Ints, options: Iterable[int]) -> Ints:
+        for link in options:
+            if link not in chosen and self.instance.fits(more := np.append(chosen, link)):
+                chosen = more
+        return chosen
+
+    def _halved(self, chosen: Ints) -> Ints:
+        """Drop blocks of links, dearest first, in ever smaller blocks."""
+        chosen, size = chosen[np.argsort(-self.instance.cost[chosen], kind="stable")], len(chosen) // 2
+        while size > 1:
+            for block in [chosen[at : at + size] for at in range(0, len(chosen), size)]:
+                if self.miss(rest := chosen[~np.isin(chosen, block)]) == 0:
+                    chosen = rest
+            size //= 2
+        return chosen
+
+    def improve(self, effort: float) -> None:
+        """Take each link out and grow again without it, and then some few links at random."""
+        idle = 0
+        while self.best is not None and len(best := self.best) and self.bound < self.cost:
+            singles = [best[[i]] for i in np.argsort(-self.instance.cost[best], kind="stable")]
+            several = (
+                self._random.permutation(best)[: self._random.integers(2, 5)] for _ in range(int(_ROUNDS * effort))
+            )
+            for removed in [*islice(singles, 0 if idle else None), *several]:
+                self.clock.check()
+                self.repair(np.setdiff1d(best, removed), removed[:1], 0.5 * (len(removed) > 1))
+                if self.best is not best:
+                    break
+            idle = idle + 1 if self.best is best else 0
+            if idle > bool(self._guides) * 5 * effort:
+                return

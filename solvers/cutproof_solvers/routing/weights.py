@@ -1,0 +1,120 @@
+"""The best IGP weights over many states. The search sees only the states that have proved to be the worst."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph, Sets
+from cutproof_solvers.graphs.traffic import Traffic
+from cutproof_solvers.routing.commodities import arcs_down, demand_matrix
+from cutproof_solvers.routing.sweep import Failure, Sweep
+from cutproof_solvers.routing.weight_search import HEAVIEST, Setting, anneal
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Bools, Floats
+
+MET = 1e-7
+"""A utilisation within this share of the bound meets it."""
+_WORK_PER_ROUND = 2e7
+_MOST_STATES = 12
+_ROUNDS_PER_CYCLE = 12
+_IDLE_MOVES_PER_ARC = 3000
+_HOTTEST, _COLDEST = 4e-3, 1e-4
+_ROOMY = 20
+"""Weights that may all change are scaled so that the lightest is at least this, which leaves room to lower them."""
+
+
+class WeightSearch:
+    """`best` always has whole weights, within the limit on changes, and `peak` is its utilisation over all states."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        scale: Floats,
+        weight: Floats,
+        shift: Floats,
+        matrices: Sequence[Traffic],
+        failures: Sets,
+        seed: int,
+    ) -> None:
+        """`scale` is 1 / capacity by arc. An arc of weight 0 leaves a LAN, and stays as it is."""
+        self.graph, self.scale, self.matrices, self.failures = graph, scale, matrices, failures
+        self._free: Bools = weight > 0
+        self._shift = np.sign(shift) / 2
+        self.best = self.original = np.clip(np.rint(weight), 1, HEAVIEST) * self._free
+        self._offered = [demand_matrix(traffic).T.copy() for traffic in matrices]
+        self._states: list[tuple[int, Failure]] = []
+        self._random = np.array([seed], np.int64)
+        self.peak = self.measure(self.best, Clock())
+
+    def measure(self, weight: Floats, clock: Clock) -> float:
+        """The peak over all states. The state that gives it joins the search."""
+        sweeps = [
+            Sweep(self.graph, weight + self._shift, traffic, self.failures, clock).singly() for traffic in self.matrices
+        ]
+        worst = np.array([sweep.worst * self.scale for sweep in sweeps])
+        for at in np.argsort(-worst.ravel(), kind="stable")[:3][::-1].tolist():
+            matrix, arc = divmod(at, len(self.scale))
+            self._states = list(dict.fromkeys([(matrix, sweeps[matrix].causes[arc]), *self._states]))[:_MOST_STATES]
+        return float(worst.max(initial=0))
+
+    def _setting(self, original: Floats) -> Setting:
+        barred, views = [], []
+        for state, (matrix, failure) in enumerate(self._states):
+            down = self.graph.nothing_down()
+            down[self.failures.pick(failure).members] = True
+            barred.append(np.where(arcs_down(self.graph, down), np.inf, 0.0))
+            views += [(state, target, matrix) for target in self.matrices[matrix].targets.tolist()]
+        state, target, _ = np.array(views, np.int64).T.copy()
+        supply = np.array([self._offered[matrix][target] for _, target, matrix in views])
+        return Setting(
+            self.graph, self.scale, self._shift, self._free, original, np.array(barred), state, target, supply
+        )
+
+    def _offer(self, weight: Floats, clock: Clock) -> bool:
+        if better := (peak := self.measure(weight, clock)) < self.peak * (1 - 1e-9):
+            self.best, self.peak = weight, peak
+        return better
+
+    def run(self, most_changes: int | None, bound: float, clock: Clock, report: Callable[[float], None]) -> None:
+        """It ends at the bound, when a long run of moves has gained nothing, or on time."""
+        arcs = len(self.scale)
+        limit, current, idle, turn = arcs + 1 if most_changes is None else most_changes, self.best, 0, 0
+        with suppress(OutOfTime):
+            while limit and self.peak > bound * (1 + MET) and idle < _IDLE_MOVES_PER_ARC * arcs:
+                clock.check()
+                cycle, step = divmod(turn, _ROUNDS_PER_CYCLE)
+                if step == 0:
+                    current = self._start(cycle, most_changes is None, clock)
+                setting = self._setting(self.original)
+                moves = int(
+                    np.clip(_WORK_PER_ROUND * 2 ** min(cycle / 2, 3) / (arcs * len(setting.target)), 20, 25 * arcs)
+                )
+                heat = _HOTTEST * (_COLDEST / _HOTTEST) ** (step / (_ROUNDS_PER_CYCLE - 1))
+                found, current = anneal(setting, current, limit, moves, heat, 8 + 3 * step, self._random)
+                idle, turn = 0 if self._offer(found, clock) else idle + moves, turn + 1
+                report(self.peak)
+
+    def _start(self, cycle: int, unlimited: bool, clock: Clock) -> Floats:
+        """Mostly the best weights so far. The second start is the usual rule, inverse to capacity."""
+        if not unlimited:
+            return self.original if cycle % 3 == 2 else self.best
+        weight = self.best
+        if cycle == 1:
+            usable = np.clip(self.scale, self.scale[self.scale > 0].min(), None)
+            weight = np.clip(np.rint(usable / usable.min()), 1, HEAVIEST // (10 * _ROOMY)) * self._free
+            self._offer(weight, clock)
+        factor = min(np.ceil(_ROOMY / weight[self._free].min()), HEAVIEST // (2 * weight.max()))
+        return np.asarray(weight * max(factor, 1))
+
+    def undo_needless(self, clock: Clock) -> None:
+        """Planners change few metrics, so each change that the peak does not need is taken back."""
+        with suppress(OutOfTime):
+            for arc in np.flatnonzero(self.best != self.original).tolist():
+                clock.check()
+                weight = self.best.copy()
+                weight[arc] = self.original[arc]
+                if (peak := self.measure(weight, clock)) <= self.peak * (1 + 1e-12):
+                    self.best, self.peak = weight, peak
