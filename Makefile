@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint benchmark
+.PHONY: install demo test lint outlines benchmark
 
 install: $(VENV)/installed
 demo: install
@@ -11,11 +11,19 @@ demo: install
 test: $(VENV)/test-installed
 	$(BIN)/pytest -q -n auto $(ARGS)
 
-lint: $(VENV)/lint-installed
+lint: $(VENV)/lint-installed node_modules
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
+
+outlines: node_modules
+	gzip -9 -n < node_modules/world-atlas/countries-50m.json > pipeline/cutproof/report/outlines/countries-50m.json.gz
+
+node_modules: package.json
+	npm install --silent --no-package-lock --no-audit --no-fund
+	touch $@
 
 benchmark: $(VENV)/benchmark-installed
 	# pyNTM pins a NetworkX that is too old for Cutproof, and works with a current one.

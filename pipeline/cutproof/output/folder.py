@@ -17,6 +17,7 @@ from cutproof.model.elements import fresh_id
 from cutproof.output.atomic import Content, WriteError, is_input, refuse_input, write_files, writing
 from cutproof.output.networks import network_files
 from cutproof.output.tables import csv_bytes
+from cutproof.output.workbook import workbook
 from cutproof.plugin.registry import Registry, failure
 from cutproof.running.result import Result
 
@@ -66,6 +67,7 @@ class OutputFolder:
         previous = self._previous_files()
         files: list[tuple[Path, Content]] = [(self.path / name, content) for name, content in extra]
         files += [*self._tables(result), *self._networks(result, registry, formats)]
+        files.append((self.path / "report.xlsx", workbook(result)))
         for path, _ in files:
             if is_input(path, self._inputs):
                 result["warnings"].append(f"{path} is an input of this run, so it was not overwritten.")

@@ -82,7 +82,8 @@ class Design:
     reports `optimal` only where `lower_bound` reaches the cost. An `infeasible` design with `changes` is a proposal
     that misses its requirements, and is measured all the same.
 
-    `reasons` says why each chosen candidate is there, by position, and each upgrade, by link id.
+    `reasons` says why each chosen candidate is there, by position, and each upgrade, by link id. `causes`, by the same
+    keys, gives that failure to the map: as the ids that have `failed`, or as a disk's `lon`, `lat` and `radius`.
     `files` are written to the output folder, by extension. `interrupted` ends the run after this step.
     """
 
@@ -100,6 +101,7 @@ class Design:
     interrupted: bool = False
     changes: Changes | None = None
     assumptions: Sequence[str] = ()
+    causes: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

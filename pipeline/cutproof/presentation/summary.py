@@ -86,7 +86,7 @@ def design_sentences(design: Mapping[str, Any]) -> list[str]:
 
 
 def purchase_tables(design: Mapping[str, Any]) -> list[tuple[str, list[dict[str, Any]]]]:
-    """What a design buys, as titled tables."""
+    """What a design buys, as titled tables. Their rows are those of `added` and of `upgrades`, in order."""
     cost = f"cost ({unit})" if (unit := design.get("cost_unit")) else "cost"
 
     def rows(records: Any, keys: tuple[str, ...]) -> list[dict[str, Any]]:
@@ -124,12 +124,8 @@ def design_rows(result: Mapping[str, Any]) -> list[dict[str, Any]]:
 
     return [
         {"design": name, "status": design["status"], "links": None if design["cost"] is None else len(design["added"])}
-        | {
-            "cost": design["cost"],
-            "unit": design.get("cost_unit") or None,
-            "lower bound": design["lower_bound"],
-            "gap": share(design["gap"], 2),
-        }
+        | {"cost": design["cost"], "lower bound": design["lower_bound"], "unit": design.get("cost_unit") or None}
+        | {"gap": share(design["gap"], 2)}
         | {"above optimum": share(design["excess"], 1), "seconds": round(design["seconds"], 2)}
         for name, design in result["designs"].items()
     ]

@@ -1,18 +1,21 @@
-"""What the report's map draws: positions on a plane 1000 units across, and everything else by index."""
+"""What the report's script gets: positions on a plane 1000 units across, and nodes by index."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cutproof.presentation.layout import lay_out
+from cutproof.presentation.summary import title_of
 from cutproof.presentation.text import visible
+from cutproof.presentation.verdict import recommended
+from cutproof.report.outlines import land_path
 from cutproof.running.result import Result
 
-Points = NDArray[np.float64]
-_PIVOTS = 50
+MOST_NODES_TO_ROUTE = 1500
+Record = Mapping[str, Any]
 
 
 def map_data(result: Result) -> dict[str, Any] | None:
@@ -20,32 +23,106 @@ def map_data(result: Result) -> dict[str, Any] | None:
     if not topology["nodes"]:
         return None
     index = {node["id"]: i for i, node in enumerate(topology["nodes"])}
-
-    def links(rows: list[dict[str, Any]]) -> list[list[Any]]:
-        return [[index[row["source"]], index[row["target"]], visible(row["id"])] for row in rows]
-
-    existing = links(topology["links"])
+    links = [_link(row, index) for row in topology["links"]]
     points = np.array([node["position"] or (np.nan, np.nan) for node in topology["nodes"]], float)
-    layout = lay_out(points, topology["geographic"], [link[:2] for link in existing])
-    points = layout.points
+    layout = lay_out(points, topology["geographic"], [(link["a"], link["b"]) for link in links])
+    built = {name: design for name, design in result["designs"].items() if design["cost"] is not None}
     return {
         "kind": layout.kind,
-        "turn": 360 * layout.scale[0] * (layout.kind == "geographic"),
+        "origin": layout.origin,
+        "scale": layout.scale,
+        "west": layout.west,
+        "land": land_path(layout) if layout.kind == "geographic" else "",
         "nodes": [
-            [x, y, visible(node["id"])]
-            for node, (x, y) in zip(topology["nodes"], points.round(3).tolist(), strict=True)
+            {"name": visible(node["id"]), "at": at, "position": node["position"]} | _true(transit=node.get("transit"))
+            for node, at in zip(topology["nodes"], layout.points.round(3).tolist(), strict=True)
         ],
-        "links": existing,
+        "links": links,
+        "groups": list(map(_group, topology["risk_groups"])),
         "demands": [[index[source], index[target], volume] for source, target, volume in topology["demands"]],
-        "designs": [
-            {"name": visible(name), "links": links(design["added"])}
-            for name, design in result["designs"].items()
-            if design["cost"] is not None
-        ],
+        "designs": [_design(name, design, topology, index) for name, design in built.items()],
+        "start": list(built).index(best) if (best := recommended(result)) else -1,
+        "worst": _worst_loads(result["metrics"], topology["links"]),
         "views": [
-            {"design": design and visible(design), "title": visible(f"{name}: {view['title']}")}
-            | {key: [visible(name) for name in view[key]] for key in ("failed_links", "failed_nodes", "links", "nodes")}
+            {"design": design and visible(design), "title": visible(f"{title_of(name, step)}: {view['title']}")}
+            | {key: list(map(visible, view[key])) for key in ("failed_links", "failed_nodes", "links", "nodes")}
+            | {"disks": view["disks"]}
             for design, name, step in result.metric_steps()
             for view in step["highlights"]
         ],
+        "noRouting": _why_no_routing(topology),
     }
+
+
+def _true(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value}
+
+
+def _why_no_routing(topology: Record) -> str:
+    if "routable" not in topology:
+        return "This result holds no weights or capacities. Run its scenario again to see the traffic move."
+    if not topology["routable"]:
+        return "A link has the IGP weight 0, so the map shows only who is cut off."
+    if len(topology["nodes"]) > MOST_NODES_TO_ROUTE:
+        return (
+            f"With more than {MOST_NODES_TO_ROUTE:,} nodes, the map shows who is cut off and does not reroute traffic."
+        )
+    return ""
+
+
+def _link(row: Record, index: Mapping[str, int], mark: str | None = None) -> dict[str, Any]:
+    capacity = "capacity" in row and [row["capacity"], row.get("reverse_capacity", row["capacity"])]
+    ends = {"id": visible(row["id"]), "a": index[row["source"]], "b": index[row["target"]]}
+    return ends | _true(capacity=capacity, weight=row.get("routing_weights"), route=row.get("route"), mark=mark)
+
+
+def _group(group: Record) -> dict[str, Any]:
+    return {"id": visible(group["id"])} | {key: list(map(visible, group[key])) for key in ("links", "nodes")}
+
+
+def _design(name: str, design: Record, topology: Record, index: Mapping[str, int]) -> dict[str, Any]:
+    marks = {
+        row["link"]: "reweighted" if row.keys() & {"weight", "reverse_weight"} else "upgraded" for row in design["set"]
+    }
+    marks |= {row["link"]: "upgraded" for row in design["upgrades"]} | {row["id"]: "added" for row in design["added"]}
+    # A result of the first release has its new links under `added` alone.
+    changed = {row["id"]: row for row in (*design["added"], *design["topology"]["links"])}
+    return {
+        "name": visible(name),
+        "links": [_link(row, index, marks.get(link)) for link, row in changed.items()],
+        "removed": list(map(visible, design["removed"])),
+        "removedNodes": list(map(visible, design["removed_nodes"])),
+        "groups": list(map(_group, design["topology"]["risk_groups"])),
+        "growth": design["growth"],
+        "worst": _worst_loads(design["metrics"], [*topology["links"], *changed.values()]),
+    }
+
+
+def _worst_loads(metrics: Record, links: list[Record]) -> dict[str, list[float]] | None:
+    """Each link's highest load both ways, from the first metric that has a table of them."""
+    sources = {link["id"]: link["source"] for link in links}
+    for step in metrics.values():
+        rows = step["tables"].get("links", ())
+        if step["values"].get("failures") and rows and {"link", "source", "worst_load"} <= rows[0].keys():
+            found: dict[str, list[float]] = {}
+            for row in rows:
+                found.setdefault(visible(row["link"]), [0.0, 0.0])[row["source"] != sources[row["link"]]] = row[
+                    "worst_load"
+                ]
+            return found
+    return None
+
+
+def failure_of(row: Record, step: Record, design: str | None) -> dict[str, Any] | None:
+    """What a table's row shows on the map, if it names a failure."""
+    names = next((row[key] for key in ("failed", "worst_failure", "element") if row.get(key)), None)
+    kind = row.get("kind") or step.get("use", "").removesuffix("_survivability")
+    if "shared_length" in row and "id" in row:
+        names, kind = row["id"], "risk_group"
+    centre = [row[key] for key in ("lon", "lat", "x", "y") if key in row]
+    radius = row.get("radius", step["values"].get("radius"))
+    disk = [*centre, radius] if len(centre) == 2 and isinstance(radius, int | float) else None
+    if not (disk or isinstance(names, str | list)):
+        return None
+    failed = [] if disk else [visible(str(name)) for name in ([names] if isinstance(names, str) else names or ())]
+    return {"failed": failed, "kind": str(kind), "design": design and visible(design)} | _true(disk=disk)

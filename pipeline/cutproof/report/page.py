@@ -3,18 +3,33 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.plugin.registry import failure
-from cutproof.presentation import summary, text
+from cutproof.presentation import summary, text, verdict
 from cutproof.presentation.charts import draw
-from cutproof.report.map_data import map_data
+from cutproof.report.map_data import failure_of, map_data
 from cutproof.running.result import Result
 
 TABLE_ROWS = 300
+_MODULES = (
+    "model",
+    "routing",
+    "geometry",
+    "camera",
+    "labels",
+    "drawing",
+    "loads",
+    "saving",
+    "explorer",
+    "tables",
+    "controls",
+)
+"""The script's modules, each after those that it imports."""
 
 
 def render(result: Result) -> tuple[str, list[str]]:
@@ -33,9 +48,6 @@ def render(result: Result) -> tuple[str, list[str]]:
             problems.append(f"The chart {data['title']!r} could not be drawn ({failure(error)}).")
             return problems[-1]
 
-    def asset(name: str) -> str:
-        return resources.files("cutproof.report").joinpath(name).read_text(encoding="utf-8")
-
     try:
         topology = map_data(result)
     except (KeyError, ValueError) as error:
@@ -45,19 +57,32 @@ def render(result: Result) -> tuple[str, list[str]]:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"shown": text.shown, "chart": chart}
     settings = json.dumps(result["scenario"], indent=1, ensure_ascii=False).split("\n")
-    page = environment.from_string(asset("report.html")).render(
-        result=result,
+    page = environment.from_string(_asset("report.html")).render(
+        result=dict(result),
+        v=verdict,
+        failure_of=failure_of,
         p=summary,
         t=text,
         topology=topology,
         packed=Markup(packed),
-        style=Markup(asset("report.css")),
-        script=Markup(asset("map.js") + asset("tables.js")),
+        style=Markup(_asset("report.css")),
+        map_style=Markup(_asset("map.css")),
+        script=Markup(_script()),
         most_rows=TABLE_ROWS,
         cost_chart=_cost_chart(result),
         settings="\n".join(map(text.visible, settings[:2000])) + ("\n..." if len(settings) > 2000 else ""),
     )
     return page, problems
+
+
+def _asset(name: str) -> str:
+    return resources.files("cutproof.report").joinpath(name).read_text(encoding="utf-8")
+
+
+def _script() -> str:
+    """The modules as one, since a page that is a single file cannot import."""
+    joined = "\n".join(_asset(f"script/{name}.js") for name in _MODULES)
+    return re.sub(r"(?m)^import .*\n|^export ", "", joined)
 
 
 def _cost_chart(result: Result) -> dict[str, Any] | None:

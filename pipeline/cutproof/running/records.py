@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from cutproof.model.changes import link_price
 from cutproof.model.elements import Link, stated
 from cutproof.model.network import Network
+from cutproof.plugin.design import Design
 from cutproof.running.recheck import Applied
 
-_DRAWN_FIELDS = ("capacity", "reverse_capacity", "weight", "reverse_weight")
+_DRAWN_FIELDS = ("capacity", "reverse_capacity")
 _ROUTE_DETAIL = 20_000
 """A recorded route strays from the drawn one by at most this fraction of the map's width."""
 
@@ -29,9 +30,15 @@ def topology(network: Network) -> dict[str, Any]:
             for node, at in zip(network.nodes, geometry.positions, strict=True)
         ],
         "links": _drawn_links(network, network.links),
+        "routable": bool((network.weights.pairs + network.weights.shift > 0).all()),
         "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
         "risk_groups": [stated(group) for group in network.risk_groups],
     }
+
+
+def _routing_weights(network: Network) -> dict[str, list[float]]:
+    pairs = (network.weights.pairs + network.weights.shift).tolist()
+    return {link.id: pair for link, pair in zip(network.links, pairs, strict=True)}
 
 
 def _drawn_links(network: Network, links: Sequence[Link]) -> list[dict[str, Any]]:
@@ -40,6 +47,9 @@ def _drawn_links(network: Network, links: Sequence[Link]) -> list[dict[str, Any]
         | {name: value for name in _DRAWN_FIELDS if (value := getattr(link, name)) is not None}
         for link in links
     ]
+    weights = _routing_weights(network)
+    for row in rows:
+        row |= {"routing_weights": weights[row["id"]]} if weights[row["id"]] != [1, 1] else {}
     if any(link.route for link in links):
         import shapely
 
@@ -51,22 +61,28 @@ def _drawn_links(network: Network, links: Sequence[Link]) -> list[dict[str, Any]
     return rows
 
 
-def change_records(before: Network, outcome: Applied, reasons: Mapping[Any, str]) -> dict[str, Any]:
+def change_records(before: Network, outcome: Applied, design: Design) -> dict[str, Any]:
     changes, network = outcome.changes, outcome.network
     first = len(network.links) - len(changes.add)
-    why = [*(reasons.get(i) for i in outcome.chosen), *[None] * len(changes.add)]
+    keys = [*outcome.chosen, *[None] * len(changes.add)]
+
+    def why(key: Any) -> dict[str, Any]:
+        return {"needed_for": design.reasons.get(key), **design.causes.get(key, {})}
+
     added = [
         {key: value for key, value in stated(link).items() if key != "added"}
-        | {"cost": link_price(network, first + i), "needed_for": why[i]}
+        | {"cost": link_price(network, first + i), **why(keys[i])}
         for i, link in enumerate(network.links[first:])
     ]
     upgrades = [
         {"link": link.id, "source": link.source, "target": link.target, "capacity": upgrade.module.capacity}
-        | {"count": int(upgrade.count), "cost": upgrade.price(network), "needed_for": reasons.get(link.id)}
+        | {"count": int(upgrade.count), "cost": upgrade.price(network), **why(link.id)}
         for upgrade in changes.upgrades
         for link in [network.links[network.link_index[upgrade.link]]]
     ]
     old = {link.id: link for link in before.links}
+    was, now = _routing_weights(before), _routing_weights(network)
+    changed = [link for link in network.links if link != old.get(link.id) or was[link.id] != now[link.id]]
     new = {link.id for link in network.links[first:]}
     return {
         "added": added,
@@ -77,7 +93,7 @@ def change_records(before: Network, outcome: Applied, reasons: Mapping[Any, str]
         "set": [{"link": name, **values} for name, values in changes.set_links.items()],
         "growth": changes.growth,
         "topology": {
-            "links": _drawn_links(network, [link for link in network.links if link != old.get(link.id)]),
+            "links": _drawn_links(network, changed),
             "risk_groups": [
                 {"id": group.id, "links": joined}
                 for group in network.risk_groups

@@ -143,7 +143,7 @@ class _Runner:
             recheck(problem, design, outcome)
             found |= _proof(design, outcome.cost)
             self.problems[name] = _problem_solved(step, design, outcome.changes)
-        found |= change_records(problem.network, outcome, design.reasons) | {"cost": outcome.cost}
+        found |= change_records(problem.network, outcome, design) | {"cost": outcome.cost}
         DesignModel.model_validate(strict(found))
         self.result.networks[name] = outcome.network
         return found

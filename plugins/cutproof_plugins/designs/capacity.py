@@ -98,7 +98,7 @@ def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Des
     proved = bound >= (plan.cost + posed.fixed) * (1 - PROVED)
     afterwards = Clock(clock.left + (1 - _PLANNING_SHARE) * problem.time_limit)
     report = capacity_report.describe(case, plan, settings.growth_per_year, afterwards)
-    why = explanation.reasons(posed, pool, options[list(plan.chosen)], afterwards)
+    why, causes = explanation.reasons(posed, pool, options[list(plan.chosen)], afterwards)
     ceiling = utilisation.Ceiling(**settings.model_dump(include=set(utilisation.Ceiling.model_fields)))
     return replace(
         report,
@@ -110,6 +110,7 @@ def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Des
             **report.reasons,
             **{link: text.replace(explanation.NOT_NEEDED, "makes the plan cheaper") for link, text in why.items()},
         },
+        causes={**report.causes, **causes},
         also_meets=[(utilisation.REQUIREMENT, ceiling)],
         findings=[*report.findings, *[f"It stopped early: {cause}."] * bool(cause and not proved)],
     )

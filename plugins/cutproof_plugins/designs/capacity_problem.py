@@ -72,6 +72,12 @@ class CapacityProblem:
         ]
         return self.chosen(plan), Changes(upgrades=upgrades, growth=self.growth)
 
+    def _failed(self, state: State) -> list[int]:
+        return [] if state.failure == INTACT else [self.elements[state.failure]]
+
+    def failed_ids(self, state: State) -> dict[str, list[str]]:
+        return {"failed": arrays.element_ids(self.network, self._failed(state))}
+
     def state_text(self, state: State) -> str:
-        failure = arrays.failure_text(self.network, [] if state.failure == INTACT else [self.elements[state.failure]])
+        failure = arrays.failure_text(self.network, self._failed(state))
         return f"with {failure} down" + f", in {self.names[state.matrix]}" * (len(self.names) > 1)

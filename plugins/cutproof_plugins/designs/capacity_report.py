@@ -48,11 +48,16 @@ def describe(case: CapacityProblem, plan: Plan, growth_per_year: float | None, c
     )
     if case.ceiling.routing == "igp":
         assumptions += case.problem.build(case.chosen(plan)).weights.assumptions
-    reasons = {
-        name: f"the traffic {case.state_text(state)}"
-        for name, state in zip(case.link_ids(plan), plan.causes, strict=True)
-    }
-    return Design("feasible", values=values, tables=tables, findings=findings, reasons=reasons, assumptions=assumptions)
+    states_by_link = dict(zip(case.link_ids(plan), plan.causes, strict=True))
+    return Design(
+        "feasible",
+        values=values,
+        tables=tables,
+        findings=findings,
+        assumptions=assumptions,
+        reasons={name: f"the traffic {case.state_text(state)}" for name, state in states_by_link.items()},
+        causes={name: case.failed_ids(state) for name, state in states_by_link.items()},
+    )
 
 
 def _unowed(planning: Planning) -> tuple[float, State]:
@@ -81,7 +86,7 @@ def _headroom(
                     "link": case.network.links[link].id,
                     "fills_at_growth": growth,
                     **years,
-                    "when": case.state_text(states[2 * link + arc]),
+                    **case.failed_ids(states[2 * link + arc]),
                 }
             )
     return sorted(rows, key=lambda row: row["fills_at_growth"])

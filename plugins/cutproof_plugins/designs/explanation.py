@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,14 @@ def _failure_text(network: Network, cut: Cut, links: Iterable[int] = ()) -> str:
     return f"losing {arrays.failure_text(network, failure)}" if failure else ""
 
 
+def _cause(network: Network, cut: Cut, links: Iterable[int]) -> dict[str, Any]:
+    if cut.cause is not None:
+        return geography.coordinates(network, cut.cause.centre) | {
+            "radius": cut.cause.radius * geography.unit_of(network)
+        }
+    return {"failed": arrays.element_ids(network, [*links, *_failed(network, cut)])}
+
+
 def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, Row]:
     """By position in `chosen`: the simplest known row that has nothing to spare of that link."""
     rows = sorted(
@@ -63,7 +72,9 @@ def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, Row]:
     return tight
 
 
-def _cut_reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> Iterator[tuple[int, str]]:
+def _cut_reasons(
+    posed: Posed, pool: Pool, chosen: Ints, clock: Clock, causes: dict[int, Any]
+) -> Iterator[tuple[int, str]]:
     instance, tight = pool.instance, _tight_rows(pool, chosen)
     network, old = posed.problem.build([*posed.problem.candidates.required, *chosen]), len(instance.existing)
     for position, link in enumerate(chosen.tolist()):
@@ -75,7 +86,8 @@ def _cut_reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> Iterat
             yield link, ""
             continue
         others = np.flatnonzero(np.isin(chosen, instance.spared(row.cut, chosen)))
-        failure = _failure_text(network, row.cut, [*instance.spared(row.cut), *(old + others[others != position])])
+        links = [*instance.spared(row.cut), *(old + others[others != position])]
+        failure, causes[link] = _failure_text(network, row.cut, links), _cause(network, row.cut, links)
         cause = f"{failure} would cut off" if failure else "no path would reach"
         yield link, f"{posed.names[row.origin]}: {cause} {_side(network, row.cut)}"
 
@@ -93,13 +105,14 @@ def _goal_reasons(posed: Posed, chosen: Ints, clock: Clock) -> Iterator[tuple[in
             yield link, f"without it, {missed[0].message.rstrip('.')}" if missed else ""
 
 
-def reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> dict[int, str]:
-    """For each link, what the design would not withstand without it."""
+def reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> tuple[dict[int, str], dict[int, Any]]:
+    """For each link, what the design would not withstand without it: in words, and for the map."""
+    causes: dict[int, Any] = {}
     found: dict[int, list[str]] = {link: ["must be built"] for link in posed.problem.candidates.required}
     with suppress(OutOfTime):
-        for link, text in chain(_goal_reasons(posed, chosen, clock), _cut_reasons(posed, pool, chosen, clock)):
+        for link, text in chain(_goal_reasons(posed, chosen, clock), _cut_reasons(posed, pool, chosen, clock, causes)):
             found.setdefault(link, []).extend([text] * bool(text))
-    return {link: "; ".join(texts[:3]) or NOT_NEEDED for link, texts in found.items()}
+    return {link: "; ".join(texts[:3]) or NOT_NEEDED for link, texts in found.items()}, causes
 
 
 def why_not(posed: Posed, row: Row | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
@@ -165,11 +178,13 @@ def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Desig
     if outcome.chosen is None:
         return Design("unknown", lower_bound=bound, findings=[f"No design was found: {cause}."])
     asked = posed.instance.separators or posed.instance.goals
+    why, causes = reasons(posed, pool, outcome.chosen, afterwards) if asked else ({}, {})
     return Design(
         "optimal" if outcome.optimal else "feasible",
         [*problem.candidates.required, *outcome.chosen.tolist()],
         lower_bound=bound,
-        reasons=reasons(posed, pool, outcome.chosen, afterwards) if asked else {},
+        reasons=why,
+        causes=causes,
         findings=[f"It stopped early: {cause}."] if outcome.stopped and not outcome.optimal else [],
         assumptions=_failure_assumptions(posed, outcome.chosen),
     )

@@ -41,7 +41,13 @@ def with_removable(problem: DesignProblem, removable: Removable, solve: Callable
     saving = math.fsum(np.array(list(prices.values()))[given_up]) - math.fsum(problem.candidates.cost[new])
     change = f"saves {amount(saving)}" if saving >= 0 else f"costs {amount(-saving)} more"
     rows = [
-        {"link": name, "cost": price, "keep": i in set(kept), "needed_for": design.reasons.get(i)}
+        {
+            "link": name,
+            "cost": price,
+            "keep": i in set(kept),
+            "needed_for": design.reasons.get(i),
+            **design.causes.get(i, {}),
+        }
         for i, (name, price) in enumerate(zip(names, prices.values(), strict=True))
     ]
     return replace(
@@ -49,6 +55,7 @@ def with_removable(problem: DesignProblem, removable: Removable, solve: Callable
         chosen=new,
         changes=Changes(remove_links=[names[i] for i in given_up], keep_links=[names[i] for i in kept]),
         reasons={i - count: text for i, text in design.reasons.items() if i >= count},
+        causes={i - count: cause for i, cause in design.causes.items() if i >= count},
         values={**design.values, "cost_today": today, "saving": saving},
         tables={**design.tables, "removable_links": sorted(rows, key=lambda row: bool(row["keep"]))},
         findings=[f"Against {amount(today)} for the removable links today, it {change}.", *design.findings],

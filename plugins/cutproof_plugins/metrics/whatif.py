@@ -125,13 +125,12 @@ def _next_rows(after: _State) -> list[Row]:
     )
     return [
         {
-            "kind": kind,
-            "failed": [name],
+            "next": arrays.failure_text(after.network, case.failure[-1:]),
+            "failed": arrays.element_ids(after.network, case.failure),
             "utilisation": None if after.peak is None else case.utilisation,
             "lost": case.lost,
         }
         for case in cases
-        for kind, name in [arrays.element_of(after.network, case.failure[-1])]
     ]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cutproof_solvers.design.add_drop import AddDrop
 from cutproof_solvers.design.availability import Availability
-from cutproof_solvers.design.hanging import HangingTrees, Shape, shapes_of
+from cutproof_solvers.design.hanging import HangingTrees
 from cutproof_solvers.design.ilp import CutSolver
 from cutproof_solvers.design.instance import Instance
 from cutproof_solvers.design.lifted import LiftedSolver, Lifting, solve_cases
@@ -21,6 +21,7 @@ from cutproof_solvers.design.outage_rows import OutageRows
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool, best_by_node
 from cutproof_solvers.design.separators import Pairs
+from cutproof_solvers.design.shapes import Shape, shapes_of
 from cutproof_solvers.design.steiner import Arborescence
 from cutproof_solvers.design.trials import TrialSearch
 from cutproof_solvers.graphs.graph import components, make_graph

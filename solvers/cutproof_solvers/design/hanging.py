@@ -1,4 +1,4 @@
-"""The lifting for survivability of one link failure, from bare points with uniform demand.
+"""The lifting for survivability from bare points with uniform demand.
 
 A best design is a 2-edge-connected core with light trees hanging from it, and perhaps a few nodes left out. How light
 the trees must be depends on how many are left out, so each such *shape* is a program of its own. In it a candidate is a
@@ -10,64 +10,19 @@ capacity-indexed model of capacitated trees (Gouveia).
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cutproof_solvers.design.instance import Instance, Trial
 from cutproof_solvers.design.linear import Linear, LinearRow
 from cutproof_solvers.design.rows import best_by_node
-from cutproof_solvers.design.separators import Survivability
-from cutproof_solvers.failures.worst_case import ROUNDING
+from cutproof_solvers.design.shapes import Shape
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import make_graph
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
-_MOST_COLUMNS = 60_000
-_MOST_SIZE = 8
 _VIOLATED = 1e-4
-
-
-class Shape(NamedTuple):
-    """A tree has at most `size` nodes. With `linked`, some link joins two nodes that are left out.
-
-    With `star`, the core is a single node.
-    """
-
-    left_out: int
-    size: int
-    linked: bool
-    star: bool
-
-
-def shapes_of(instance: Instance) -> list[Shape]:
-    """Every design with no spare link has one of these shapes. There are none if the lifting does not apply."""
-    if (
-        len(instance.existing)
-        or len(instance.separators) != 1
-        or not isinstance(goal := instance.separators[0], Survivability)
-    ):
-        return []
-    nodes, traffic = instance.nodes, goal.traffic
-    uniform = not len(traffic.volume) and (traffic.send == 0.5).all() and (traffic.receive == 1).all()
-    allowed = (1 - goal.at_least + 2 * ROUNDING) * traffic.total
-    if (goal.kind, goal.k) != ("link", 1) or not uniform or not nodes - 1 <= allowed < nodes**2 / 5:
-        return []
-    shapes = []
-    for out in range(nodes // 2):
-        # The pairs among the nodes that are left out are lost too, unless links join them.
-        sizes = [
-            _largest_tree(nodes - out, allowed - out * (nodes - out) - inner) for inner in (out * (out - 1) // 2, 0)
-        ]
-        for linked, size in enumerate(sizes if sizes[1] > sizes[0] else sizes[:1]):
-            shapes += [Shape(out, size, bool(linked), star) for star in (False, True) if size >= star]
-    largest = max(shape.size for shape in shapes)
-    return shapes if largest <= _MOST_SIZE and (2 * largest + 1) * len(instance.usable) <= _MOST_COLUMNS else []
-
-
-def _largest_tree(nodes: int, allowed: float) -> int:
-    """−1 if even no tree loses too much."""
-    return sum(size * (nodes - size) <= allowed for size in range(nodes // 2 + 1)) - 1
 
 
 def _row(least: float, *terms: tuple[Any, Any]) -> LinearRow:
@@ -101,7 +56,9 @@ class HangingTrees:
 
         def states(count: int) -> Ints:
             size = self._nodes * count
-            return linear.add_columns(np.zeros(size), np.full(size, -1), np.ones(size, np.bool_)).reshape(self._nodes, int(count))
+            return linear.add_columns(np.zeros(size), np.full(size, -1), np.ones(size, np.bool_)).reshape(
+                self._nodes, int(count)
+            )
 
         self.core, self.apart = uses(1, not shape.star), uses(1, shape.linked)
         self.top, self.inner = uses(2, shape.size > 0), uses(2, max(shape.size - 1, 0))
@@ -116,15 +73,19 @@ class HangingTrees:
             yield _row(1, (self.apart, 1))
         if self.shape.star:
             yield from _equation(1, (self.in_core, 1))
+        if self.shape.most_hanging is not None:
+            yield _row(-self.shape.most_hanging, (self.hangs, -1))
 
     def _node_rows(self, v: int) -> Iterator[LinearRow]:
         leaving, entering, sizes = self._tails == v, self._heads == v, self._sizes
         yield from _equation(1, (self.in_core[v], 1), (self.out[v], 1), (self.hangs[v], 1))
         if not self.shape.star:
-            yield _row(0, (self.core[(self._ends == v).any(axis=1)], 1), (self.in_core[v], -2))
+            yield _row(0, (self.core[(self._ends == v).any(axis=1)], 1), (self.in_core[v], -self.shape.paths))
         if not self.shape.size:
             return
         yield from _equation(0, (self.top[leaving], 1), (self.inner[leaving], 1), (self.hangs[v], -1))
+        if self.shape.most_trees is not None:
+            yield _row(0, (self.in_core[v], self.shape.most_trees), (self.top[entering], -1))
         for t in range(self.shape.size - 1):
             yield _row(0, (self.hangs[v, t], 1), (self.inner[leaving, t], -1))
             # Its children's sizes add up to one less than its own, and so do those sizes divided and rounded down.
@@ -148,7 +109,7 @@ class HangingTrees:
 
     def _cut_rows(self, values: Floats) -> Iterator[LinearRow]:
         """Small cuts between each node and the node that is most in the core."""
-        core = values[self.core].sum(axis=1).repeat(2) / 2
+        core = values[self.core].sum(axis=1).repeat(2) / self.shape.paths
         arcs = values[self.top].sum(axis=1) + values[self.inner].sum(axis=1)
         used = (core + arcs).reshape(-1, 2).any(axis=1)
         graph, in_core = make_graph(self._nodes, self._ends[used]), values[self.in_core[:, 0]]
@@ -162,13 +123,17 @@ class HangingTrees:
                 yield from self._rows_around(np.isin(np.arange(self._nodes), list(side)), values)
 
     def _rows_around(self, inside: Bools, values: Floats) -> Iterator[LinearRow]:
-        """The core crosses a cut twice, unless it lies all on one side. The most violated way to say so."""
+        """The core crosses a cut `paths` times, unless it lies all on one side. The most violated way to say so."""
         crossing = self.core[inside[self._ends[:, 0]] != inside[self._ends[:, 1]]]
         excuses = [
             min(self._ways_to_lack_core(side, values), key=lambda row: _slack(row, values))
             for side in (inside, ~inside)
         ]
-        row = _row(1 + sum(excuse.least for excuse in excuses), (crossing, 0.5), *(excuse[:2] for excuse in excuses))
+        row = _row(
+            1 + sum(excuse.least for excuse in excuses),
+            (crossing, 1 / self.shape.paths),
+            *(excuse[:2] for excuse in excuses),
+        )
         if _slack(row, values) < -_VIOLATED:
             yield row
 

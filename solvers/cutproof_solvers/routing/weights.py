@@ -107,7 +107,7 @@ class WeightSearch:
             weight = np.clip(np.rint(usable / usable.min()), 1, HEAVIEST // (10 * _ROOMY)) * self._free
             self._offer(weight, clock)
         factor = min(np.ceil(_ROOMY / weight[self._free].min()), HEAVIEST // (2 * weight.max()))
-        return np.asarray(weight * max(factor, 1))
+        return np.array(weight * max(factor, 1), np.float64)
 
     def undo_needless(self, clock: Clock) -> None:
         """Planners change few metrics, so each change that the peak does not need is taken back."""

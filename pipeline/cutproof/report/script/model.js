@@ -1,0 +1,72 @@
+// The page's data, and the network as each design leaves it.
+
+/**
+ * @typedef {[number, number]} Point
+ * @typedef {{name: string, at: Point, position: Point | null, transit?: boolean}} Site
+ * @typedef {{id: string, a: number, b: number, capacity?: [number | null, number | null], weight?: Point,
+ *   route?: Point[], mark?: string}} Link
+ * @typedef {{id: string, links: string[], nodes: string[]}} Group
+ * @typedef {{name: string, links: Link[], removed: string[], removedNodes: string[], groups: Group[], growth: number,
+ *   worst: Record<string, Point> | null}} Design
+ * @typedef {{design: string | null, title: string, failed_links: string[], failed_nodes: string[], links: string[],
+ *   nodes: string[], disks: [number, number, number][]}} View
+ * @typedef {{kind: string, origin: Point, scale: Point, west: number, nodes: Site[], links: Link[], groups: Group[],
+ *   demands: [number, number, number][], designs: Design[], views: View[], land: string, noRouting: string,
+ *   worst: Record<string, Point> | null, start: number}} Data
+ * @typedef {{design: Design | null, links: Link[], gone: Link[], goneNodes: Set<number>, groups: Group[],
+ *   growth: number, worst: Record<string, Point> | null}} Variant
+ * @typedef {{links: Set<string>, nodes: Set<number>}} Failure
+ */
+
+/** @param {string} id */
+export const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
+
+/** @type {Data} */
+export const data = JSON.parse(byId("topology").textContent ?? "null");
+export const nodeIndex = new Map(data?.nodes.map((node, i) => [node.name, i]));
+
+/** @param {string[]} names */
+export const nodesNamed = (names) => names.flatMap((name) => nodeIndex.get(name) ?? []);
+
+/** @param {Link} link */
+export const linkName = (link) => {
+  const [a, b] = [data.nodes[link.a].name, data.nodes[link.b].name];
+  return link.id.startsWith(`${a}--${b}`) ? link.id.replace(`${a}--${b}`, () => `${a}–${b}`) : `${link.id} (${a}–${b})`;
+};
+
+/** @param {Design | null} design @returns {Variant} */
+export function variantOf(design) {
+  const links = new Map(data.links.map((link) => [link.id, link]));
+  const removed = new Set(design?.removed);
+  for (const id of removed) links.delete(id);
+  for (const link of design?.links ?? []) links.set(link.id, link);
+  return {
+    design,
+    links: [...links.values()],
+    gone: data.links.filter((link) => removed.has(link.id)),
+    goneNodes: new Set(nodesNamed(design?.removedNodes ?? [])),
+    groups: [...data.groups, ...(design?.groups ?? [])],
+    growth: design?.growth ?? 1,
+    worst: design ? design.worst : data.worst,
+  };
+}
+
+/** @returns {Failure} */
+export const noFailure = () => ({ links: new Set(), nodes: new Set() });
+
+/**
+ * What a link, node or risk group of this name takes down. `kind` settles a name that two kinds share.
+ * @param {Variant} variant @param {string} name @param {string} [kind] @returns {Failure | null}
+ */
+export function failureNamed(variant, name, kind) {
+  const groups = variant.groups.filter((group) => group.id === name);
+  /** @type {[string, string[], string[]][]} */
+  const kinds = [
+    ["link", variant.links.some((link) => link.id === name) ? [name] : [], []],
+    ["node", [], nodeIndex.has(name) ? [name] : []],
+    ["risk_group", groups.flatMap((group) => group.links), groups.flatMap((group) => group.nodes)],
+  ];
+  const known = kinds.filter(([, links, nodes]) => links.length || nodes.length);
+  const found = known.find(([own]) => own === kind) ?? known[0];
+  return found ? { links: new Set(found[1]), nodes: new Set(nodesNamed(found[2])) } : null;
+}

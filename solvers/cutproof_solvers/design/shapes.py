@@ -1,0 +1,94 @@
+"""The shapes that a cheapest survivable design from bare points can have, under uniform demand.
+
+Some nodes may be left out. The rest is connected, and losing one link or node may cut off only a few of them. So there
+is a 2-edge-connected core with light parts hanging from it, and a cycle in a light part is a spare link.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.design.instance import Instance
+from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.failures.worst_case import ROUNDING
+
+_MOST_COLUMNS = 60_000
+_LARGEST_TREE = 8
+
+
+class Shape(NamedTuple):
+    """A tree has at most `size` nodes. With `linked`, some link joins two of the nodes that are left out.
+
+    With `star`, the core is a single node. Otherwise `paths` links cross each of its cuts. `most_hanging` limits the
+    nodes in all trees, and `most_trees` the trees on one node.
+    """
+
+    left_out: int
+    linked: bool
+    size: int
+    star: bool = False
+    paths: int = 2
+    most_hanging: int | None = None
+    most_trees: int | None = None
+
+
+def shapes_of(instance: Instance) -> list[Shape]:
+    """Every design with no spare link has one of these. There are none where the argument above does not hold."""
+    goal = instance.separators[0] if len(instance.separators) == 1 else None
+    if len(instance.existing) or not isinstance(goal, Survivability) or goal.kind == "risk_group" or not goal.k:
+        return []
+    nodes, traffic = instance.nodes, goal.traffic
+    uniform = not len(traffic.volume) and (traffic.send == 0.5).all() and (traffic.receive == 1).all()
+    allowed = (1 - goal.at_least + 2 * ROUNDING) * traffic.total
+    # Under a fifth of nodes², the largest piece has well over half of the nodes, and so is the only large one.
+    if not uniform or not nodes - 1 <= allowed < nodes**2 / 5:
+        return []
+    shapes: list[Shape] = []
+    for out in range(nodes // 2):
+        # The pairs among the nodes that are left out are lost too, unless links join them.
+        spare = allowed - out * (nodes - out)
+        sizes = [_most_cut_off(goal, nodes - out, spare - inner) for inner in (out * (out - 1) // 2, 0)]
+        if not _trees_suffice(instance, goal, nodes - out, sizes[1]):
+            return []
+        for linked, size in enumerate(sizes if sizes[1] > sizes[0] else sizes[:1]):
+            shapes += _with_trees(goal, Shape(out, bool(linked), size)) if size >= 0 else ()
+    return (
+        shapes
+        if (2 * max((shape.size for shape in shapes), default=0) + 1) * len(instance.usable) <= _MOST_COLUMNS
+        else []
+    )
+
+
+def _most_cut_off(goal: Survivability, nodes: int, allowed: float) -> int:
+    """How many of these connected nodes a failure may cut off, or −1 if it loses too much even with none."""
+    if goal.kind == "node":
+        nodes, allowed = nodes - 1, allowed - (nodes - 1)
+    return sum(size * (nodes - size) <= allowed for size in range(nodes // 2 + 1)) - 1
+
+
+def _trees_suffice(instance: Instance, goal: Survivability, nodes: int, size: int) -> bool:
+    if size > _LARGEST_TREE or (size > 0 and nodes <= 2 * size + 2):
+        return False
+    if goal.k > 1:
+        # A cycle in a light part can matter when more fails. Two nodes hold none, without parallel links.
+        return size <= 2 and len(np.unique(np.sort(instance.ends[instance.usable]), axis=0)) == len(instance.usable)
+    # A node inside a tree must lose no more than the tree's root does, though it leaves more pieces.
+    return goal.kind == "link" or nodes > 2 * size + (size - 1) * (size - 2) // 2
+
+
+def _with_trees(goal: Survivability, shape: Shape) -> Iterator[Shape]:
+    size = shape.size
+    if goal.kind == "node":
+        yield shape._replace(most_trees=size)
+    elif not size:
+        yield shape._replace(paths=goal.k + 1)
+    elif goal.k == 1:
+        yield from (shape, shape._replace(star=True))
+    else:
+        # Two failures cut off two trees at once.
+        yield shape._replace(most_hanging=size)
+        if (goal.k, size) == (2, 2):
+            yield from (shape._replace(size=1), shape._replace(size=1, star=True))
