@@ -1,12 +1,14 @@
 """What the tests share: reference data, random networks, and short ways to run the product."""
 
 import json
+import os
 import random
 import sys
 import time
 from pathlib import Path
 
 import psutil
+from hypothesis import HealthCheck, given, settings, strategies
 from typer.testing import CliRunner
 
 import cutproof
@@ -16,6 +18,22 @@ from cutproof.cli import app
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "cutproof"]
+
+
+def examples(count):
+    """A property test. Hypothesis makes every draw of its `rng`, so a failure shrinks to a small network.
+
+    HYPOTHESIS_SCALE=20 tries that many times more, and different ones in each run.
+    """
+    scale = int(os.environ.get("HYPOTHESIS_SCALE", 0))
+    quick = settings(
+        max_examples=count * (scale or 1),
+        derandomize=not scale,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )
+    return lambda test: quick(given(rng=strategies.randoms(use_true_random=False))(test))
 
 
 def expected(name):
@@ -35,8 +53,8 @@ def metric(network, use, **parameters):
     return step
 
 
-def design(network, use="ilp", plugins=(), **settings):
-    scenario = {"network": network, "designs": [{"use": use, "id": "it", **settings}]}
+def design(network, use="ilp", plugins=(), metrics=(), **settings):
+    scenario = {"network": network, "metrics": list(metrics), "designs": [{"use": use, "id": "it", **settings}]}
     step = cutproof.run(scenario, plugins=plugins)["designs"]["it"]
     assert step["error"] is None, step["error"]
     return step
@@ -60,7 +78,7 @@ def links(text, **fields):
 
 def random_network(seed, nodes=(2, 7), links=(0, 10), groups=(0, 3), chances=(0.0,), node_chances=(0.0,)):
     """A multigraph that may be disconnected, with demands half the time."""
-    rng = random.Random(seed)
+    rng = seed if isinstance(seed, random.Random) else random.Random(seed)
     names = [f"n{i}" for i in range(rng.randint(*nodes))]
     sites = [
         Node(name, x=rng.randint(0, 9), y=rng.randint(0, 9), unavailability=rng.choice(node_chances)) for name in names

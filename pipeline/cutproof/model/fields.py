@@ -301,6 +301,8 @@ def parse_modules(value: Any) -> tuple[Module, ...]:
             fix = "Write CAPACITY:COST, such as 100G:10, or {capacity: 100G, cost: 10, cost_per_km: 0.05}."
             raise InputError(f"{quoted(item)} is not a module with a capacity and a cost", fix=fix)
         parts = {key: float(number("links", key.removesuffix("_per_km"), part)) for key, part in item.items()}
+        if not parts["capacity"]:
+            raise InputError("a module has no capacity", fix="Give it one above 0, or leave it out.")
         modules.append(Module(**parts))
     return tuple(modules)
 

@@ -52,7 +52,7 @@ def _joined(lines: list[list[Point]]) -> Route:
 
 
 def route_text(route: Sequence[Point]) -> str:
-    return f"LINESTRING ({', '.join(f'{x!r} {y!r}' for x, y in route)})"
+    return f"LINESTRING ({', '.join(f'{float(x)!r} {float(y)!r}' for x, y in route)})"
 
 
 def distance(a: Point, b: Point, geographic: bool) -> float:

@@ -69,9 +69,8 @@ def _detect(file: InputFile, registry: Registry) -> Format:
 
     # A format with no extension of its own is a dialect of another, such as OFDS of JSON, and so is asked first.
     dialects = [entry for entry in formats if entry.replaceable and not entry.extensions]
-    if found := recognising([*(entry for entry in named if entry.replaceable), *dialects, *named, *formats]) or next(
-        iter(named), None
-    ):
+    found = recognising([*(entry for entry in named if entry.replaceable), *dialects, *named, *formats])
+    if found := found or next(iter(named), None):
         return (found.replaceable and recognising(registry.foreign_formats())) or found
     names = listed((entry.name for entry in formats if not entry.fetch), 30)
     raise InputError(

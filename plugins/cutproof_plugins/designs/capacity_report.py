@@ -39,7 +39,9 @@ def describe(case: CapacityProblem, plan: Plan, growth_per_year: float | None, c
             worst, states = igp_loads(today, clock)
             if rows := _headroom(case, today, worst, states, growth_per_year):
                 tables["headroom"] = rows
-                findings.append(_first_to_fill(rows[0]))
+                findings.append(
+                    _first_to_fill(case.network.links[case.network.link_index[rows[0]["link"]]].label, rows[0])
+                )
             if rule := _doubling(case, today, worst, clock):
                 values |= {"rule_cost": rule[0], "rule_meets_ceiling": rule[1]}
                 findings.insert(0, _rule_text(*rule, plan.cost))
@@ -92,9 +94,9 @@ def _headroom(
     return sorted(rows, key=lambda row: row["fills_at_growth"])
 
 
-def _first_to_fill(row: dict[str, Any]) -> str:
+def _first_to_fill(link: str, row: dict[str, Any]) -> str:
     when = f", in {row['years']:.2g} years" if row.get("years") else ""
-    return f"With nothing bought, the first link to pass the ceiling is {row['link']}, at {row['fills_at_growth']:.3g} times today's traffic{when}."
+    return f"With nothing bought, the first link to pass the ceiling is {link}, at {row['fills_at_growth']:.3g} times today's traffic{when}."
 
 
 def _doubling(case: CapacityProblem, today: Planning, worst: Floats, clock: Clock) -> tuple[float, bool] | None:

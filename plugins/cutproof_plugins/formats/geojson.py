@@ -71,6 +71,8 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     data, drawing, others = load_json(file), Drawing(file), 0
     for geometry, values, own_id, place in features(data, file):
         kind, ends = geometry.get("type"), stated_ends(values)
+        if any(isinstance(end, dict | list) for end in ends or ()):
+            raise InputError("a line's ends should be names", place)
         if kind in ("LineString", "MultiLineString") or (ends and kind is None):
             parts = parts_of(geometry, place)
             straight = sum(map(len, parts)) == 2

@@ -93,7 +93,14 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
 _LINE = r"(?![ \t]*[{<]).*"
 _has_header = starts_like(rf"(?i)\A({_LINE}\n){{0,20}}{_LINE}\b(source|from|src|a.?end|latitude|lat)\b.{{0,40}}[,;\t]")
 CSV = Format("csv", read_csv, extensions=(".csv", ".tsv"), recognises=_has_header, write=write_csv)
-TEXT = Format("text_table", read_text, extensions=(".md",), recognises=NetworkBuilder.finds_tables, replaceable=True)
+_has_bracket = starts_like(r"(?m)^[ \t]*(\{|<[?!a-z])")
+TEXT = Format(
+    "text_table",
+    read_text,
+    extensions=(".md",),
+    recognises=lambda file: not _has_bracket(file) and NetworkBuilder.finds_tables(file),
+    replaceable=True,
+)
 XLSX = Format(
     "xlsx",
     read_xlsx,

@@ -173,6 +173,8 @@ class Availability:
         return float(self.outages.factors @ self.outages.remaining(trial))
 
     def miss(self, trial: Trial) -> float:
+        if self.most >= 1:
+            return 0.0
         found = self.bound(trial) * (1 - 1e-9)
         if found <= self.most:
             found = self.test(trial).upper

@@ -156,7 +156,9 @@ class LiftedSolver:
             elif beyond < bound:
                 count *= 3
             elif not self.settled and bound >= min(self._ceiling, self.linear.beyond):
-                return "there were too many candidates to take them all into the proof"
+                return "the proof could not take in every candidate, or settle every design"
+            elif not self.settled and values is not None and bound >= self.instance.price(trial.chosen) * (1 - PROVED):
+                return "the solver's answer misses a requirement by less than its own tolerance"
         return "" if self.settled else "time"
 
 

@@ -30,6 +30,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 TOUCHING = 1e-8
 _CORNERS = np.array([(-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)])
 _PLANE = -1
+_SMALL = 0.01
 
 
 class Segments(NamedTuple):
@@ -143,14 +144,17 @@ class DisasterSearch:
 
     def worst_first(self, above: float, apart: float, clock: Clock) -> Iterator[Disaster]:
         """Disasters that lose more than `above`, each the worst whose centre is about `apart` from the earlier ones."""
-        waiting: list[tuple[float, float, int, _Cell, frozenset[int], frozenset[int]]] = []
+        waiting: list[tuple[float, tuple[float, ...], _Cell, frozenset[int], frozenset[int]]] = []
         given: list[Floats] = []
         order = count()
 
         def consider(cell: _Cell) -> None:
             cell, hit, possible = self._narrowed(cell)
             if (bound := self.loss(possible)) > above:
-                heapq.heappush(waiting, (-bound, cell.half, next(order), cell, hit, possible))
+                # Large cells go first, as they give centres well inside a face. Along two borders that touch there
+                # are endlessly many small ones, so of those the smallest goes first.
+                turn = self.loss(hit) < bound, -max(cell.half, _SMALL * self.radius), cell.half, next(order)
+                heapq.heappush(waiting, (-bound, turn, cell, hit, possible))
 
         for root in self._roots() if len(self.segments.item) else ():
             consider(root)

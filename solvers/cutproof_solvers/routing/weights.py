@@ -100,7 +100,7 @@ class WeightSearch:
     def _start(self, cycle: int, unlimited: bool, clock: Clock) -> Floats:
         """Mostly the best weights so far. The second start is the usual rule, inverse to capacity."""
         if not unlimited:
-            return self.original if cycle % 3 == 2 else self.best
+            return np.array(self.original if cycle % 3 == 2 else self.best, np.float64)
         weight = self.best
         if cycle == 1:
             usable = np.clip(self.scale, self.scale[self.scale > 0].min(), None)

@@ -40,7 +40,7 @@ def test_design_shows_links_heuristics_and_before_and_after():
     assert done.exit_code == 0
     assert re.search(r"ilp +optimal +6 +834\.499 +834\.499", done.stdout)
     assert re.search(r"cost +feasible .* 17\.6%", done.stdout)
-    assert re.search(r"link_survivability_2 +0\.87611 +1 +1 +1 +1", done.stdout)
+    assert re.search(r"Two links down: survivability +0\.87611 +1 +1 +1 +1", done.stdout)
     for extension in ("graphml", "gml", "json", "csv", "xlsx", "geojson"):
         assert sum(link.added for link in cutproof.read_network(f"out/designs/ilp.{extension}").links) == 6
     assert Path("out/tables/ilp.added.csv").read_text().count("\n") == 7

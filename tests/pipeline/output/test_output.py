@@ -62,7 +62,7 @@ def test_an_earlier_runs_files_go_and_the_users_own_stay():
     cutproof.run({"network": RING, "metrics": ["connectivity"]}, out="out")
     mine = write("out/tables/mine.csv", "x")
     cutproof.run({"network": RING}, out="out")
-    assert set(snapshot("out")) == {mine, Path("out/result.json"), Path("out/report.html")}
+    assert set(snapshot("out")) == {mine, *(Path("out", name) for name in ("result.json", "report.html", "report.xlsx"))}
     assert not Path("out/result.partial.json").exists()
 
 
@@ -73,7 +73,7 @@ def test_an_id_cannot_steer_a_file(folder):
     )
     written = {path for path in folder.rglob("*") if path.is_file()}
     assert {path.parent for path in written} == {folder / "deep/out", folder / "deep/out/tables"}
-    assert len({name.lower() for name in result["files"]}) == len(ids)
+    assert len({name.lower() for name in result["files"] if name.startswith("tables/")}) == len(ids)
 
 
 def test_results_are_strict_json_and_cells_stay_text():

@@ -19,7 +19,8 @@ EXAMPLE = ROOT / "examples" / "latency_plugin"
 
 def test_the_public_api_is_all_there():
     assert all(getattr(cutproof, name) is not None for name in cutproof.__all__)
-    assert sorted(cutproof.__all__) == sorted(" ".join(cutproof._HOMES.values()).split())
+    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [name for name in cutproof.__all__ if f"`{name}`" not in manual] == []
 
 
 def test_a_network_is_immutable_and_picklable():

@@ -117,10 +117,8 @@ def test_ids_that_look_alike_get_a_warning(twin):
 
 def test_warnings():
     network = read("from,to,Owner\nOslo,oslo,x\nOslo,Oslo,y\n")
-    assert ["ignored the column 'Owner'" in network.warnings[0], "differ only in case" in network.warnings[1]] == [
-        True,
-        True,
-    ]
+    assert "'Owner'" in network.warnings[0]
+    assert "differ only in case" in network.warnings[1]
     assert (len(network.links), "1 self-loop" in network.warnings[2]) == (1, True)
 
 
@@ -131,7 +129,7 @@ def test_warnings():
         ("from;to;cost\nA;B;1.234\n", r"net.csv:2: cost '1.234' could have"),
         ("from,to,cost\nA,B,1,5\n", r"net.csv:2: this row has 4 cells"),
         ("from,to,cost\nA,B,-3\n", r"net.csv:2: cost -3 is out of range"),
-        ("from,to,availability\nA,B,99.9\n", r"net.csv:2: .*write 99.9%"),
+        ("from,to,availability\nA,B,120\n", r"net.csv:2: .*availability"),
         ("from,to,length\nA,B,3 parsecs\n", r"unknown unit 'parsecs'"),
         ("from,to,Length (furlongs)\nA,B,3\n", r"unknown unit 'furlongs'"),
         ("from,to,availability,unavailability\nA,B,0.9,0.5\n", r"disagree"),

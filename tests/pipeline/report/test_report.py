@@ -3,13 +3,17 @@
 import os
 import random
 import shutil
+from dataclasses import replace
+from itertools import combinations
+from xml.etree import ElementTree
 
+import openpyxl
 import pytest
 from playwright.sync_api import sync_playwright
 
 import cutproof
 import slow
-from support import ROOT, links
+from support import ROOT, links, random_network
 
 BROWSER = os.environ.get("CUTPROOF_BROWSER") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -31,7 +35,14 @@ def report(browser, tmp_path):
     page.on("console", lambda message: faults.append(message.text) if message.type in ("error", "warning") else None)
     page.on("pageerror", faults.append)
     page.on("dialog", faults.append)
-    page.on("request", lambda request: None if request.url.endswith("/report.html") else faults.append(request.url))
+    page.on(
+        "request",
+        lambda request: (
+            None
+            if request.url.endswith("/report.html") or request.url.startswith(("data:", "blob:"))
+            else faults.append(request.url)
+        ),
+    )
 
     def show(scenario):
         result = cutproof.run(scenario, out=tmp_path)
@@ -86,16 +97,17 @@ def test_clicked_failures_lose_what_python_says(report, demands):
 def test_picking_views_and_designs_and_sorting(report):
     page, result = report(ROOT / "scenarios" / "survivability.yaml")
     assert "This is proved cheapest" in page.locator("#findings").inner_text()
+    assert "Recommended (ilp). Build 6 links" in page.locator("#verdict").inner_text()
     assert page.locator("#map .added").count() == 6
-    page.select_option("#view", label="two_links: Worst failure of up to 2 links")
+    page.select_option("#view", label="Two links down (two_links): Worst failure of up to 2 links")
     assert page.locator("#loss").inner_text().endswith("Cut off today: Duesseldorf.")
-    page.select_option("#design", label="cost (+9)")
+    page.select_option("#design", label="cost")
     assert page.locator("#map .added").count() == 9
     page.select_option("#design", "")
-    page.select_option("#view", label="two_links: Worst failure of up to 2 links")
+    page.select_option("#view", label="Two links down (two_links): Worst failure of up to 2 links")
     assert [page.locator(f"#map {shape}").count() for shape in (".added", ".link.failed", ".cross", ".apart")] == [
         0,
-        2,
+        4,
         2,
         1,
     ]
@@ -180,6 +192,100 @@ def test_long_series_names_fit_their_chart(report):
 
 def test_a_world_backbone_stays_small_and_answers(report, tmp_path):
     page, result = report({"network": "topohub:backbone/world", "metrics": ["connectivity", "node_survivability"]})
+    assert "does not reroute" in page.locator("#map-section").inner_text()
     assert (tmp_path / "report.html").stat().st_size < 10e6
-    page.select_option("#view", label="node_survivability: Worst single node failure")
+    page.select_option("#view", label="One node down: Worst single node failure")
     assert losses(page)[0] == pytest.approx(1 - result["metrics"]["node_survivability"]["values"]["survivability"])
+
+
+def fail_by_name(page, name):
+    page.fill("#element", name)
+    page.press("#element", "Enter")
+
+
+def shown_loads(page, network):
+    loads = iter(page.evaluate("Array.from(explorer.load)"))
+    return {(link.id, end): next(loads) for link in network.links for end in (link.source, link.target)}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_page_routes_as_link_load_does(report, seed):
+    network, rng = random_network(seed, nodes=(6, 12), links=(12, 26), groups=(1, 2)), random.Random(seed)
+    lines = (
+        replace(link, reverse_weight=rng.choice([None, 0.1, 3]), weight=rng.choice([link.weight, 0.2, None]))
+        for link in network.links
+    )
+    network = replace(
+        network, links=tuple(replace(link, reverse_weight=None) if link.weight is None else link for link in lines)
+    )
+    page, _ = report({"network": network, "metrics": ["connectivity"]})
+    rows = cutproof.measure(network, "link_load").tables["links"]
+    assert shown_loads(page, network) == pytest.approx({(row["link"], row["source"]): row["load"] for row in rows})
+    page.select_option("#colour", "worst")
+    assert shown_loads(page, network) == pytest.approx(
+        {(row["link"], row["source"]): row["worst_load"] for row in rows}
+    )
+    for item in (rng.choice(network.links), rng.choice(network.nodes), network.risk_groups[0]):
+        page.click("#restore")
+        fail_by_name(page, item.id)
+        rows = cutproof.measure(network, "whatif", fail=[item.id]).tables["fullest_links"]
+        wanted = {(row["link"], row["direction"].partition("→")[0]): row["load"] for row in rows}
+        assert shown_loads(page, network) == pytest.approx(wanted)
+
+
+def test_a_design_is_marked_and_routed_and_its_rows_show_their_failure(report, tmp_path):
+    network = links("AB BC CD DA AC", capacity=10) | {"demands": [{"source": "A", "target": "C", "volume": 12}]}
+    mine = {
+        "use": "changes",
+        "id": "=mine",
+        "remove": {"links": ["L1"]},
+        "set": [{"link": "L5", "weight": 2}],
+        "growth": 2,
+    }
+    page, result = report(
+        {"network": network, "metrics": ["link_load"], "designs": [{"use": "capacity", "modules": "10:1"}, mine]}
+    )
+    assert page.locator("#map .upgraded").count() == len(result["designs"]["capacity"]["upgrades"]) == 1
+    page.select_option("#design", label="=mine")
+    assert [page.locator(f"#map .{mark}").count() for mark in ("removed", "reweighted", "level4")] == [1, 1, 3]
+    page.locator("#metrics tr", has_text="L5").get_by_role("button", name="Show on the map").first.click()
+    assert "Failed: " in page.locator("#loss").inner_text()
+    assert page.locator("#design").input_value() == ""
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    assert [cell.value for cell in book["Purchases"][2]][:3] == ["capacity", "capacity", "L5"]
+    assert (book["Designs"]["A3"].value, book["Designs"]["A3"].data_type) == ("=mine", "s")
+
+
+def test_paths_disasters_and_saving_across_the_date_line(report):
+    sites = {"A": (174, -37), "B": (178, -18), "C": (-172, -14), "D": (-175, -30)}
+    network = links("AB BC CD DA") | {"nodes": [{"id": name, "lon": x, "lat": y} for name, (x, y) in sites.items()]}
+    page, result = report({"network": network, "metrics": [{"use": "regional_survivability", "radius": 700}]})
+    assert page.locator("#map .land").get_attribute("d")
+    page.select_option("#tool", "paths")
+    for node in (0, 2):
+        click(page, f'[data-node="{node}"]')
+    assert page.locator("#map .way").count() == 4
+    page.select_option("#tool", "disk")
+    click(page, '[data-link="L2"]')
+    assert (page.locator("#map .disk").count(), page.locator("#map .cross").count(), losses(page)[0]) == (1, 1, 0)
+    page.locator("#metrics").get_by_role("button", name="Show on the map").first.click()
+    assert losses(page)[0] == pytest.approx(1 - result["metrics"]["regional_survivability"]["values"]["survivability"])
+    for kind in ("svg", "png"):
+        with page.expect_download() as saved:
+            page.click(f"#save-{kind}")
+        content = saved.value.path().read_bytes()
+        assert content.startswith(b"\x89PNG") if kind == "png" else ElementTree.fromstring(content).get("width")
+
+
+@pytest.mark.parametrize("width", [390, 1200])
+def test_labels_do_not_collide_and_a_phone_needs_no_scrolling_sideways(report, width):
+    page, _ = report({"network": "topohub:sndlib/germany50", "metrics": ["node_survivability"]})
+    page.set_viewport_size({"width": width, "height": 900})
+    page.reload()
+    boxes = page.locator("#overlay text").evaluate_all(
+        "all => all.map(text => text.getBBox()).map(b => [b.x, b.y, b.width, b.height])"
+    )
+    assert len(boxes) > 10
+    for (x, y, across, down), (u, v, wide, high) in combinations(boxes, 2):
+        assert x + across <= u or u + wide <= x or y + down <= v or v + high <= y
+    assert page.evaluate("document.documentElement.scrollWidth") <= width

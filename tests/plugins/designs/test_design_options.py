@@ -86,7 +86,7 @@ def test_each_link_says_which_failure_needs_it():
     new = [Link(link["id"], link["source"], link["target"]) for link in added]
     whole = network.with_links(new)
     for link, row in zip(new, added, strict=True):
-        named = [old for old in whole.links if f" {old.id} " in row["needed_for"].replace(",", " ")]
+        named = [old for old in whole.links if old.id in row["failed"] and old.label in row["needed_for"]]
         assert len(named) == 2
         assert not slow.nx.is_connected(slow.remains(whole, [link, *named]))
 

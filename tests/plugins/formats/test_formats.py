@@ -145,7 +145,9 @@ def test_what_the_samples_carry():
     assert [link.capacity for link in sample("zoo.gml").links] == [10_000, 155]
     assert [link.capacity for link in sample("zoo.graphml").links] == [10_000, None]
     assert sample("yed.graphml").nodes[0].x == 10
-    assert sample("sndlib.txt") == sample("sndlib.xml")
+    native, xml = sample("sndlib.txt"), sample("sndlib.xml")
+    assert [link.modules for link in native.links] == [link.modules for link in xml.links]
+    assert native == xml
     assert (sample("sndlib.txt").demands, sample("sndlib.txt").nodes[0].lat) == ((Demand("Aachen", "Köln", 7),), 50.78)
     first = sample("repetita.graph").links[0]
     assert (first.weight, first.reverse_weight, first.capacity, first.reverse_capacity) == (10, 20, 1000, 500)

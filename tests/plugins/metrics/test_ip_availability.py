@@ -1,12 +1,11 @@
 import math
-import random
 from dataclasses import replace
 
 import pytest
 
 import cutproof
 import slow
-from support import ROOT, links, metric, random_network
+from support import ROOT, examples, links, metric, random_network
 
 YEAR = 8760 * 3600
 
@@ -45,11 +44,10 @@ def on_shortest_paths(network, source, target):
     return found | {group.id for group in network.risk_groups if found & {*group.links, *group.nodes}}
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_any_network_against_enumeration(seed):
-    rng = random.Random(seed)
+@examples(30)
+def test_any_network_against_enumeration(rng):
     network = random_network(
-        seed, nodes=(3, 5), links=(3, 6), groups=(0, 1), chances=(0.01, 0.1, 0.6), node_chances=(0, 0.02)
+        rng, nodes=(3, 5), links=(3, 6), groups=(0, 1), chances=(0.01, 0.1, 0.6), node_chances=(0, 0.02)
     )
     network = replace(network, nodes=tuple(replace(node, users=rng.randint(1, 50)) for node in network.nodes))
     rows = user_demands(network)

@@ -1,5 +1,4 @@
 import math
-import random
 from fractions import Fraction
 from itertools import combinations, product
 
@@ -7,7 +6,7 @@ import pytest
 
 import cutproof
 import slow
-from support import links, metric, random_network
+from support import examples, links, metric, random_network
 
 
 def protect(paths, k, bandwidth, reserved, chance, **more):
@@ -44,11 +43,10 @@ def test_bandwidths_are_compared_exactly_at_a_step():
     assert outage(4, 0, 0.7, 2.1, 0.1) < outage(4, 0, 0.7, 2.1000001, 0.1)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_against_enumeration_and_mechanism_0_is_never_worse(seed):
-    rng = random.Random(seed)
+@examples(60)
+def test_against_enumeration_and_mechanism_0_is_never_worse(rng):
     n = rng.randint(2, 6)
-    k, equal = rng.randint(1, n - 1), seed % 2
+    k, equal = rng.randint(1, n - 1), rng.randrange(2)
     widths = [4] * n if equal else [rng.randint(1, 6) for _ in range(n)]
     chances = [0.1] * n if equal else [rng.choice([0, 0.01, 0.3, 1]) for _ in range(n)]
     reserved = rng.randint(1, sum(widths))
@@ -101,12 +99,12 @@ def quick_outage(n, k, width):
     )
 
 
-@pytest.mark.parametrize("seed", range(36))
-def test_routes_on_a_network(seed):
+@examples(36)
+def test_routes_on_a_network(rng):
     network = random_network(
-        seed, nodes=(4, 5), links=(5, 8), groups=(1, 2), chances=(0.02, 0.1), node_chances=(0, 0.05)
+        rng, nodes=(4, 5), links=(5, 8), groups=(1, 2), chances=(0.02, 0.1), node_chances=(0, 0.05)
     )
-    disjoint = ("link", "node", "risk_group")[seed % 3]
+    disjoint = ("link", "node", "risk_group")[rng.randrange(3)]
     step = {
         "use": "path_protection",
         "source": "n0",

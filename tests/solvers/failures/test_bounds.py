@@ -3,7 +3,7 @@ import pytest
 import cutproof
 import slow
 from cutproof import StateMeasure
-from support import ROOT, links, metric, random_network
+from support import ROOT, examples, links, metric, random_network
 
 FLOW = {"measure": "max_flow", "source": "s", "target": "t"}
 BRIDGE = {
@@ -42,16 +42,16 @@ def test_all_states_of_polska():
     assert metric(polska, "performance_bounds", tolerance=0)["values"]["upper"] == pytest.approx(0.998638972, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_the_bounds_enclose_the_expectation_at_every_step(seed):
+@examples(60)
+def test_the_bounds_enclose_the_expectation_at_every_step(rng):
     network = random_network(
-        seed, nodes=(2, 5), links=(1, 6), chances=(0, 0.05, 0.3, 0.5, 0.7, 0.95, 1), node_chances=(0, 0, 0.1, 0.6)
+        rng, nodes=(2, 5), links=(1, 6), chances=(0, 0.05, 0.3, 0.5, 0.7, 0.95, 1), node_chances=(0, 0, 0.1, 0.6)
     )
     measure, twin = [
         ({"measure": "max_flow", "source": "n0", "target": "n1"}, lambda graph: slow.max_flow(graph, "n0", "n1")),
         ({"measure": "carried_traffic"}, lambda graph: slow.carried(network, graph)),
         ({"measure": "connected", "terminals": ["n0", "n1"]}, lambda graph: slow.joined(graph, ["n0", "n1"])),
-    ][seed % 3]
+    ][rng.randrange(3)]
     truth, uppers = slow.expectation(network, twin), {}
     likeliest = sorted((chance for _, chance in slow.states(network)), reverse=True)
     for method in ("lee", "yang_kubat", "li_silvester"):

@@ -6,12 +6,12 @@ import slow
 from cutproof_plugins import arrays
 from cutproof_solvers.failures.worst_case import worst_case
 from cutproof_solvers.runtime.clock import Clock
-from support import expected, links, metric, random_network, source
+from support import examples, expected, links, metric, random_network, source
 
 
-@pytest.mark.parametrize("seed", range(80))
-def test_survivability_agrees_with_enumeration(seed):
-    network = random_network(seed, nodes=(2, 8), links=(0, 12), groups=(1, 5))
+@examples(80)
+def test_survivability_agrees_with_enumeration(rng):
+    network = random_network(rng, nodes=(2, 8), links=(0, 12), groups=(1, 5))
     cases = [(kind, k) for kind in ("link", "node", "risk_group") for k in range(5)]
     steps = [{"use": f"{kind}_survivability", "k": k} for kind, k in cases]
     found = cutproof.run({"network": network, "metrics": steps})["metrics"].values()
@@ -24,9 +24,9 @@ def test_survivability_agrees_with_enumeration(seed):
         assert slow.carried(network, slow.remains(network, named)) == pytest.approx(values["survivability"], abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(80))
-def test_connectivity_agrees_with_enumeration(seed):
-    network = random_network(seed, nodes=(2, 8), links=(3, 26))
+@examples(80)
+def test_connectivity_agrees_with_enumeration(rng):
+    network = random_network(rng, nodes=(2, 8), links=(3, 26))
     values = metric(network, "connectivity")["values"]
     assert (values["edge"], values["node"]) == (slow.connectivity(network, "link"), slow.connectivity(network, "node"))
 

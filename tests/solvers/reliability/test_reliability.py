@@ -1,10 +1,9 @@
-import random
 from dataclasses import replace
 
 import pytest
 
 import slow
-from support import expected, links, metric, random_network, source
+from support import examples, expected, links, metric, random_network, source
 
 CHANCES = (0.0, 0.01, 0.2, 0.5, 0.9)
 
@@ -13,26 +12,25 @@ def unreliability(network, terminals):
     return slow.expectation(network, lambda graph: not slow.joined(graph, terminals))
 
 
-def small(seed):
-    chances = (*CHANCES, 1.0) if seed % 5 == 0 else CHANCES
-    network = random_network(seed, nodes=(3, 7), links=(4, 10), chances=chances, node_chances=(0, 0, 0.1))
+def small(rng, dead_links=True):
+    chances = (*CHANCES, 1.0) if dead_links and rng.randrange(5) == 0 else CHANCES
+    network = random_network(rng, nodes=(3, 7), links=(4, 10), chances=chances, node_chances=(0, 0, 0.1))
     names = list(network.node_index)
-    rng = random.Random(seed)
     return network, rng.sample(names, rng.choice([1, 2, 2, 3, len(names), len(names)]))
 
 
-@pytest.mark.parametrize("seed", range(150))
-def test_agrees_with_enumeration(seed):
-    network, terminals = small(seed)
+@examples(150)
+def test_agrees_with_enumeration(rng):
+    network, terminals = small(rng)
     step = metric(network, "reliability", terminals=terminals)
     assert step["status"] == "exact"
     assert step["values"]["unreliability"] == pytest.approx(unreliability(network, terminals), rel=1e-10, abs=1e-300)
     assert step["values"]["reliability"] + step["values"]["unreliability"] == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(40) if seed % 5])
-def test_birnbaum_importance_is_the_difference_that_an_element_makes(seed):
-    network, terminals = small(seed)
+@examples(40)
+def test_birnbaum_importance_is_the_difference_that_an_element_makes(rng):
+    network, terminals = small(rng, dead_links=False)
     found = {
         row["element"]: row["birnbaum"]
         for row in metric(network, "reliability", terminals=terminals)["tables"]["importance"]

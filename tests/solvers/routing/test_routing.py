@@ -9,19 +9,19 @@ from cutproof_plugins import arrays
 from cutproof_solvers.graphs.graph import make_graph, make_sets
 from cutproof_solvers.routing.igp import intact_load
 from cutproof_solvers.routing.rerouting import loads_by_failure
-from support import SHARED, links, metric, random_network
+from support import SHARED, examples, links, metric, random_network
 
 
-def lopsided(seed):
-    network = random_network(seed, nodes=(3, 6), links=(3, 10))
+def lopsided(rng):
+    network = random_network(rng, nodes=(3, 6), links=(3, 10))
     return replace(
         network, links=tuple(replace(link, reverse_weight=1 + i % 3) for i, link in enumerate(network.links))
     )
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_loads_agree_with_following_every_path(seed):
-    network, k = lopsided(seed), 1 + (seed % 5 == 0)
+@examples(30)
+def test_loads_agree_with_following_every_path(rng):
+    network, k = lopsided(rng), 1 + (rng.randrange(5) == 0)
     everything = (*network.links, *network.nodes, *network.risk_groups)
     cases = [slow.loads(network, failed) for failed in slow.subsets(everything, k)]
     step = metric(network, "link_load", k=k)

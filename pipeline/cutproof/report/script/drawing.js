@@ -1,7 +1,7 @@
 // The map's shapes. Lines scale with the scene. Marks and labels keep their size, in an overlay.
 
 import { Camera } from "./camera.js";
-import { diskOutline, halves, lineOf, pathOf } from "./geometry.js";
+import { diskOutline, halves, lineOf, pathOf, turn } from "./geometry.js";
 import { placeLabels } from "./labels.js";
 import { byId, data, linkName } from "./model.js";
 /** @import {Failure, Link, Point, Variant} from "./model.js" */
@@ -21,9 +21,11 @@ function add(parent, tag, attributes, text) {
   return parent.appendChild(element);
 }
 
+/** @param {Link} link */
+const key = ({ a, b }) => Math.min(a, b) * data.nodes.length + Math.max(a, b);
+
 /** Each link's lane among the links between the same two nodes. @param {Link[]} links */
 function lanesOf(links) {
-  const key = (/** @type {Link} */ { a, b }) => Math.min(a, b) * data.nodes.length + Math.max(a, b);
   const counts = new Map();
   const ranks = links.map((link) => counts.set(key(link), (counts.get(key(link)) ?? 0) + 1).get(key(link)));
   return links.map((link, i) => (ranks[i] - (counts.get(key(link)) + 1) / 2) * Math.min(1, 4 / counts.get(key(link))));
@@ -45,7 +47,9 @@ export class Drawing {
     const degree = data.nodes.map((node) => (node.transit ? -1e6 : 0));
     for (const end of data.links.flatMap(({ a, b }) => [a, b])) degree[end]++;
     this.byDegree = [...data.nodes.keys()].toSorted((a, b) => degree[b] - degree[a]);
-    const routes = data.links.filter((link) => link.route).flatMap((link) => lineOf(link, 0));
+    // A link that leaves a world map comes in again, and needs no room of its own.
+    const west = (data.west - data.origin[0]) * data.scale[0];
+    const routes = data.links.map((link) => lineOf(link, 0)).filter((line) => !turn() || line.every(([x]) => x > west && x < west + turn())).flat();
     this.camera = new Camera(this.map, [...data.nodes.map((node) => node.at), ...routes], () => this.place());
   }
 

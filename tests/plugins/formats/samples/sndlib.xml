@@ -8,7 +8,8 @@
   </nodes>
   <links>
    <link id="L1"><source>Aachen</source><target>Bonn</target><setupCost>12.0</setupCost>
-    <preInstalledModule><capacity>40.0</capacity><cost>0.0</cost></preInstalledModule></link>
+    <preInstalledModule><capacity>40.0</capacity><cost>0.0</cost></preInstalledModule>
+    <additionalModules><addModule><capacity>40.0</capacity><cost>3.0</cost></addModule></additionalModules></link>
    <link id="L2"><source>Bonn</source><target>Köln</target></link>
   </links>
  </networkStructure>
