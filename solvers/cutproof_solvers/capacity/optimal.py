@@ -24,7 +24,7 @@ from cutproof_solvers.lp.solver import PROVED, Solution, Solver, SolverFailed
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 
-_RELAXATION_SHARE = 0.35
+_RELAXATION_SHARE = 0.2
 """The relaxation's last rounds add little, and the search and the solver need the rest."""
 _FIRST_SEARCH_SHARE = 0.15
 """A good plan prunes the solver's tree, but the search goes on beside the solver anyway."""
@@ -119,29 +119,45 @@ class OptimalPlanner:
 
     def _confirmed(self, bought: Floats, clock: Clock) -> bool:
         """Whether every state can be routed. If not, there are new needs."""
-        if self.separation.by_routing(bought, 3, clock):
+        if self.separation.by_quick_cuts(bought, clock) or self.separation.by_routing(bought, 1, clock):
             return False
         self._adopt_routings(bought)
         return True
 
     def _search(self, clock: Clock, enough: Callable[[int], bool]) -> None:
         """`enough` is told how many descents in a row have found nothing."""
-        moves, idle, deep = _MOVES_PER_LINK * self.planning.graph.links, 0, False
+        moves, idle = _MOVES_PER_LINK * self.planning.graph.links, 0
         with suppress(OutOfTime):
             while not (self._settled or enough(idle)):
                 clock.check()
-                needs, ladder = self.separation.needs, self._ladder
-                # Old urgencies fade, so that new needs can catch up.
-                self._urgency = np.append(1 + 0.9 * (self._urgency - 1), np.ones(len(needs.least) - len(self._urgency)))
-                columns = columns_of(needs, ladder, self._urgency, self._typical)
                 beat = min(self.cost, self._cutoff) * (1 - PROVED)
-                best = descend(needs, columns, ladder, beat, moves, moves // (4 if deep else 50), self._random)
-                if not len(best):
+                if not self._descend(beat, moves, moves // 4):
                     idle += 1
                     continue
-                ladder.level[:], known = best, len(needs.least)
-                deep = self._confirmed(ladder.capacity[best], clock)
-                idle = 0 if deep or len(self.separation.needs.least) > known else idle + 1
+                known = len(self.separation.needs.least)
+                idle = 0 if self._repair(beat) or len(self.separation.needs.least) > known else idle + 1
+
+    def _descend(self, beat: float, moves: int, more: int) -> bool:
+        """Stand on levels that meet the known needs for less than `beat`, if the search finds any."""
+        needs, ladder = self.separation.needs, self._ladder
+        # Old urgencies fade, so that new needs can catch up.
+        self._urgency = np.append(1 + 0.9 * (self._urgency - 1), np.ones(len(needs.least) - len(self._urgency)))
+        best = descend(needs, columns_of(needs, ladder, self._urgency, self._typical), ladder, beat, moves, more, self._random)
+        ladder.level[:] = best if len(best) else ladder.level
+        return bool(len(best))
+
+    def _repair(self, beat: float) -> bool:
+        """Raise the levels until every state can be routed, or until they cost `beat`.
+
+        A state that has been routed stays so while levels only rise, so this takes one pass over the states.
+        """
+        ladder = self._ladder
+        while True:
+            known = len(self.separation.sources)
+            if self._confirmed(ladder.capacity[ladder.level], self.clock):
+                return True
+            if len(self.separation.sources) == known or not self._descend(beat, _MOVES_PER_LINK * len(ladder.level) // 10, 0):
+                return False
 
     def _branch(self) -> str:
         """Why it stopped short of a proof, if it did."""

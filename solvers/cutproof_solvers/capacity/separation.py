@@ -15,6 +15,8 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _MOST_SIBLINGS = 10
+_QUICK_NEEDS = 20
+_QUICK_TRIALS = 6
 _SMALL_MULTIPLES = np.arange(1, 13)
 
 
@@ -97,14 +99,32 @@ class Separation:
 
     def by_partitions(self, purchase: Purchase, divisors: Floats, trials: int, clock: Clock) -> int:
         """How many needs are new. Each state gets a share of the trials."""
-        added = 0
-        for matrix, failure in self.states if self.planning.graph.links else ():
-            clock.check()
-            label = self._joined(failure)
-            owed = self._matrices[matrix] * ((label[:, None] == label) & (label >= 0))
-            setting = Setting(self.planning.graph, self._up[failure], owed, self._free)
-            found = short_partitions(setting, purchase, divisors, -(-trials // len(self.states)), self._random)
-            added += sum(self.add_partition(matrix, labels, failure) for labels in np.unique(found, axis=0))
+        each = -(-trials // len(self.states))
+        return sum(self._partitions_of(state, purchase, divisors, each, clock) for state in self.states)
+
+    def _partitions_of(self, state: State, purchase: Purchase, divisors: Floats, trials: int, clock: Clock) -> int:
+        clock.check()
+        label = self._joined(state.failure)
+        owed = self._matrices[state.matrix] * ((label[:, None] == label) & (label >= 0))
+        setting = Setting(self.planning.graph, self._up[state.failure], owed, self._free)
+        found = short_partitions(setting, purchase, divisors, trials if len(setting.up) else 0, self._random)
+        return sum(self.add_partition(state.matrix, labels, state.failure) for labels in np.unique(found, axis=0))
+
+    def by_quick_cuts(self, bought: Floats, clock: Clock) -> int:
+        """How many needs are new, from the states that the links with capacity leave in pieces, or else from partitions."""
+        graph, added = self.planning.graph, 0
+        empty = np.append((self._free.reshape(-1, 2).max(axis=1) + bought) <= 0, np.zeros(graph.nodes, np.bool_))
+        for matrix, failure in self.states if empty.any() else ():
+            label = components(graph, self.planning.down(failure) | empty)
+            for piece in range(label.max() + 1 if label.max() > 0 else 0):
+                side = (label == piece).astype(np.int64)
+                added += self.add_partition(matrix, side, failure) + self.add_partition(matrix, 1 - side, failure)
+            if added > _QUICK_NEEDS:
+                break
+        whole, capacity = Purchase(np.arange(graph.links + 1), bought, np.ones(graph.links)), self._free + bought.repeat(2)
+        for state in () if added else self.states:
+            if added <= _QUICK_NEEDS and not self.router(state).fits(self._demands[state.matrix].by_channel(capacity)):
+                added += self._partitions_of(state, whole, np.zeros(1), _QUICK_TRIALS, clock)
         return added
 
     def by_routing(self, bought: Floats, most: int, clock: Clock) -> list[State]:
@@ -114,7 +134,9 @@ class Separation:
             metric = self.router(state).route(self._demands[state.matrix].by_channel(capacity), clock)
             if metric is not None:
                 short.append(state)
-                self._add(state, _in_whole_numbers(metric.price))
+                whole = _in_whole_numbers(metric.price)
+                missed = self.router(state).charge(whole) > whole @ self._demands[state.matrix].by_channel(capacity)
+                self._add(state, whole if missed else metric.price)
                 if len(short) == most:
                     break
         if short:
@@ -133,6 +155,6 @@ def _in_whole_numbers(price: Floats) -> Floats:
         return price
     price = price / price[price > 0].min()
     multiples = np.outer(_SMALL_MULTIPLES, price)
-    whole = np.flatnonzero(np.abs(multiples - multiples.round()).max(axis=1) < 1e-6)
+    whole = np.flatnonzero(np.abs(multiples - multiples.round()).max(axis=1) < 5e-3)
     found: Floats = multiples[whole[0]].round() if len(whole) else price
     return found

@@ -1,6 +1,7 @@
 """The add-drop heuristic: repair greedily, drop what turns out redundant, then exchange links."""
 
 from __future__ import annotations
+from cutproof_solvers.design import ring
 
 from collections.abc import Callable, Sequence
 
@@ -34,7 +35,7 @@ class AddDrop:
     def run(self, effort: float) -> None:
         """The whole heuristic. Its effort is counted in attempts, not seconds, so that a seed fixes its answer."""
         self.widen(best_by_node(self.instance, self.instance.cost, _NEAREST))
-        if not any(self.repair(NONE, noise) for noise in (0.0, 1.0, 1.0, 3.0)):
+        if not self._as_ring() and not any(self.repair(NONE, noise) for noise in (0.0, 1.0, 1.0, 3.0)):
             return
         for _ in range(3 if effort >= 1 else 1):
             self.widen(self._promising())
@@ -44,6 +45,17 @@ class AddDrop:
             assert self.best is not None
             if self.repair(self._shaken(self.best), noise=0.5):
                 self.improve(0.05)
+
+    def _as_ring(self) -> bool:
+        """Where no node may have more than two links, start from a ring if that meets the requirements."""
+        instance = self.instance
+        limit = instance.room + np.bincount(instance.existing.ravel(), minlength=instance.nodes)
+        if not (3 <= instance.nodes <= ring.MOST_NODES and (limit == 2).all()):
+            return False
+        chosen = ring.ring_through(instance, int(self._random.integers(2**31)))
+        if chosen is None or not instance.fits(chosen) or self.pool.separate(chosen, self.clock, most=1):
+            return False
+        return self.repair(chosen)
 
     @property
     def chosen(self) -> Ints:

@@ -42,6 +42,8 @@ class HangingTrees:
     """Arcs 2e and 2e + 1 are those of candidate e, and lead toward the core.
 
     `inner[arc, t]` has t + 1 nodes behind it. `hangs[v, t]` says that t + 1 nodes hang on v's arc, v among them.
+    Where the shape limits chains, a node with two links of the core is `thin`. A link of the core then has a column for
+    each choice of thin ends, as two bits with the first end's lower, and `top` has one onto a thin node.
     """
 
     def __init__(self, instance: Instance, linear: Linear, candidates: Ints, shape: Shape) -> None:
@@ -60,9 +62,10 @@ class HangingTrees:
                 self._nodes, int(count)
             )
 
-        self.core, self.apart = uses(1, not shape.star), uses(1, shape.linked)
-        self.top, self.inner = uses(2, shape.size > 0), uses(2, max(shape.size - 1, 0))
+        self.core, self.apart = uses(1, 4 if shape.chain else not shape.star), uses(1, shape.linked)
+        self.top, self.inner = uses(2, 2 if shape.chain else shape.size > 0), uses(2, max(shape.size - 1, 0))
         self.in_core, self.out, self.hangs = states(1), states(shape.left_out > 0), states(shape.size)
+        self.thin = states(shape.chain is not None)
         self._sizes = np.arange(1, shape.size + 1)
         linear.add([*self._whole_rows(), *(row for v in range(self._nodes) for row in self._node_rows(v))])
 
@@ -86,14 +89,36 @@ class HangingTrees:
         yield from _equation(0, (self.top[leaving], 1), (self.inner[leaving], 1), (self.hangs[v], -1))
         if self.shape.most_trees is not None:
             yield _row(0, (self.in_core[v], self.shape.most_trees), (self.top[entering], -1))
+        if self.shape.chain:
+            yield from self._chain_rows(v, np.flatnonzero(entering), self.shape.chain)
         for t in range(self.shape.size - 1):
             yield _row(0, (self.hangs[v, t], 1), (self.inner[leaving, t], -1))
             # Its children's sizes add up to one less than its own, and so do those sizes divided and rounded down.
             terms = (self.hangs[v], (sizes - 1) // (t + 1)), (self.inner[entering], -(sizes[:-1] // (t + 1)))
             yield from [_row(0, *terms)] if t else _equation(0, *terms)
 
+    def _by_head(self, arcs: Any) -> tuple[Ints, Ints]:
+        """The core's columns for these arcs in which the head is thin, and those in which it is not."""
+        kinds = np.where(np.asarray(arcs)[:, None] & 1, [3, 1, 2, 0], [3, 2, 1, 0])
+        columns = self.core[np.asarray(arcs)[:, None] // 2, kinds]
+        return columns[:, :2], columns[:, 2:]
+
+    def _chain_rows(self, v: int, entering: Ints, chain: int) -> Iterator[LinearRow]:
+        at_thin, at_thick = self._by_head(entering)
+        yield _row(0, (self.in_core[v], 1), (self.thin[v], -1))
+        yield from _equation(0, (at_thin, 1), (self.thin[v], -2))
+        yield _row(0, (at_thick, 1), (self.in_core[v], -3), (self.thin[v], 3))
+        yield _row(0, (self.thin[v], chain - 1), (at_thin[:, 0], -1), (self.top[entering, 1], -1))
+
+    def _thin_end_rows(self, values: Floats) -> Iterator[LinearRow]:
+        used = values[self.core].any(axis=1).repeat(2) | values[self.top].any(axis=1)
+        for arc in np.flatnonzero(used):
+            (at_thin, at_thick), v = self._by_head([arc]), self._heads[arc]
+            yield _row(0, (self.thin[v], 1), (at_thin, -1), (self.top[arc, 1], -1))
+            yield _row(0, (self.in_core[v], 1), (self.thin[v], -1), (at_thick, -1), (self.top[arc, 0], -1))
+
     def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
-        return [*self._arc_rows(values), *self._cut_rows(values)]
+        return [*self._arc_rows(values), *self._cut_rows(values), *(self._thin_end_rows(values) if self.shape.chain else ())]
 
     def _arc_rows(self, values: Floats) -> Iterator[LinearRow]:
         """A link needs the right kind of node at its end."""

@@ -25,7 +25,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 _RELAXATION_SHARE = 0.5
 """Only the integer program closes the last of a gap, so it keeps half of the time."""
 _SOLVER_SHARE = 0.85
-"""A solution that the solver's time ends on may still need repair."""
+"""With no design yet, the solution that the solver's time ends on must be repaired into one."""
 _FIRST_COLUMNS = 1500
 _ROUNDS_TO_ROUND = (5, 15, 40, 100)
 
@@ -143,7 +143,7 @@ class LiftedSolver:
         while not self.settled and not clock.expired:
             ceiling = self._ceiling
             columns, beyond = self.linear.within(ceiling, count)
-            values, bound = self.linear.solve_whole(columns, ceiling, self.solver, clock.share(_SOLVER_SHARE))
+            values, bound = self.linear.solve_whole(columns, ceiling, self.solver, clock.share(_SOLVER_SHARE if self.search.best is None else 1))
             if bound > ceiling:
                 bound = min(self.search.cost, self.cutoff * (1 + 4 * PROVED))
             self._raise_bound(min(bound, beyond))

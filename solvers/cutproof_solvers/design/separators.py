@@ -173,8 +173,15 @@ class Survivability:
         search = link_cuts if self.kind == "link" else node_cuts
         for side in search(graph, trial.capacity, self.k + 1, _order(trial)):
             cut = side_cut(graph.nodes, side.nodes, side.failed, self.k + 1 - len(side.failed))
-            if separated(self.traffic, cut.labels(graph.nodes)) > allowed:
+            if separated(self.traffic, self._once_cut(cut, graph.nodes)) > allowed:
                 yield cut
+
+    def _once_cut(self, cut: Cut, nodes: int) -> Ints:
+        """The labels once the cut has failed. Its links go with their ends, which cost the same if all nodes are alike."""
+        label = cut.labels(nodes)
+        if self.kind == "node" and self.traffic.uniform and len(rest := np.flatnonzero(label == 0)) >= cut.need:
+            label[rest[: cut.need - 1]] = FAILED
+        return label
 
     def level(self, trial: Trial) -> float:
         worst = worst_case(trial.graph, self.traffic, self._elements(trial), self.k, trial.clock)

@@ -17,13 +17,15 @@ from cutproof_solvers.failures.worst_case import ROUNDING
 
 _MOST_COLUMNS = 60_000
 _LARGEST_TREE = 8
+_ROOM_FOR_CHAINS = 10
+"""With fewer nodes, the light side of two links can be the rest of the network and not the chain between them."""
 
 
 class Shape(NamedTuple):
     """A tree has at most `size` nodes. With `linked`, some link joins two of the nodes that are left out.
 
     With `star`, the core is a single node. Otherwise `paths` links cross each of its cuts. `most_hanging` limits the
-    nodes in all trees, and `most_trees` the trees on one node.
+    nodes in all trees, `most_trees` the trees on one node, and `chain` the nodes that two links of the core cut off.
     """
 
     left_out: int
@@ -33,18 +35,20 @@ class Shape(NamedTuple):
     paths: int = 2
     most_hanging: int | None = None
     most_trees: int | None = None
+    chain: int | None = None
 
 
 def shapes_of(instance: Instance) -> list[Shape]:
     """Every design with no spare link has one of these. There are none where the argument above does not hold."""
     goal = instance.separators[0] if len(instance.separators) == 1 else None
-    if len(instance.existing) or not isinstance(goal, Survivability) or goal.kind == "risk_group" or not goal.k:
+    if len(instance.existing) or not isinstance(goal, Survivability) or not goal.k:
+        return []
+    if goal.kind == "risk_group" or (goal.kind == "node" and goal.k > 1):
         return []
     nodes, traffic = instance.nodes, goal.traffic
-    uniform = not len(traffic.volume) and (traffic.send == 0.5).all() and (traffic.receive == 1).all()
     allowed = (1 - goal.at_least + 2 * ROUNDING) * traffic.total
     # Under a fifth of nodes², the largest piece has well over half of the nodes, and so is the only large one.
-    if not uniform or not nodes - 1 <= allowed < nodes**2 / 5:
+    if not traffic.uniform or not nodes - 1 <= allowed < nodes**2 / 5:
         return []
     shapes: list[Shape] = []
     for out in range(nodes // 2):
@@ -54,7 +58,7 @@ def shapes_of(instance: Instance) -> list[Shape]:
         if not _trees_suffice(instance, goal, nodes - out, sizes[1]):
             return []
         for linked, size in enumerate(sizes if sizes[1] > sizes[0] else sizes[:1]):
-            shapes += _with_trees(goal, Shape(out, bool(linked), size)) if size >= 0 else ()
+            shapes += _with_trees(goal, Shape(out, bool(linked), size), nodes - out) if size >= 0 else ()
     return (
         shapes
         if (2 * max((shape.size for shape in shapes), default=0) + 1) * len(instance.usable) <= _MOST_COLUMNS
@@ -79,7 +83,7 @@ def _trees_suffice(instance: Instance, goal: Survivability, nodes: int, size: in
     return goal.kind == "link" or nodes > 2 * size + (size - 1) * (size - 2) // 2
 
 
-def _with_trees(goal: Survivability, shape: Shape) -> Iterator[Shape]:
+def _with_trees(goal: Survivability, shape: Shape, nodes: int) -> Iterator[Shape]:
     size = shape.size
     if goal.kind == "node":
         yield shape._replace(most_trees=size)
@@ -89,6 +93,7 @@ def _with_trees(goal: Survivability, shape: Shape) -> Iterator[Shape]:
         yield from (shape, shape._replace(star=True))
     else:
         # Two failures cut off two trees at once.
-        yield shape._replace(most_hanging=size)
+        chain = size if nodes >= _ROOM_FOR_CHAINS else None
+        yield shape._replace(most_hanging=size, chain=chain)
         if (goal.k, size) == (2, 2):
-            yield from (shape._replace(size=1), shape._replace(size=1, star=True))
+            yield from (shape._replace(size=1, chain=chain), shape._replace(size=1, star=True))

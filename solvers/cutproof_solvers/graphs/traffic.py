@@ -32,6 +32,11 @@ class Traffic(NamedTuple):
         return float((self.send * (self.receive.sum() - self.receive)).sum() + self.volume.sum())
 
     @property
+    def uniform(self) -> bool:
+        """Whether every pair of nodes has one unit."""
+        return not len(self.volume) and bool((self.send == 0.5).all() and (self.receive == 1).all())
+
+    @property
     def targets(self) -> Ints:
         return np.flatnonzero((self.receive > 0) | (np.diff(self.start) > 0))
 

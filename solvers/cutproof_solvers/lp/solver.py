@@ -75,9 +75,9 @@ class Solver:
 
     def __init__(self, name: str = "cbc") -> None:
         self.name, self._busy = name, False
-        self._replies: queue.Queue[dict[str, Any]] = queue.Queue()
 
     def __enter__(self) -> Solver:
+        self._replies: queue.Queue[dict[str, Any]] = queue.Queue()
         self._folder = tempfile.mkdtemp(prefix="cutproof-")
         script = Path(__file__).with_name("pulp_worker.py")
         self._process = subprocess.Popen(
@@ -110,17 +110,19 @@ class Solver:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _exchange(self, request: dict[str, Any]) -> None:
-        assert self._process.stdin and self._process.stdout
+        process, replies = self._process, self._replies
+        assert process.stdin and process.stdout
         try:
-            pickle.dump(request, self._process.stdin)
-            self._process.stdin.flush()
-            self._replies.put(pickle.load(self._process.stdout))
+            pickle.dump(request, process.stdin)
+            process.stdin.flush()
+            replies.put(pickle.load(process.stdout))
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            self._replies.put({"error": "its process died"})
+            replies.put({"error": "its process died"})
 
     def _ask(self, request: dict[str, Any], clock: Clock) -> dict[str, Any]:
-        if self._busy:
-            raise OutOfTime  # An earlier request is still running, past its time.
+        if self._busy:  # An earlier request is still running, past its time.
+            self.__exit__()
+            self.__enter__()
         self._busy = True
         threading.Thread(target=self._exchange, args=(request,), daemon=True).start()
         grace = None
@@ -163,7 +165,10 @@ class Solver:
             "cutoff": float(cutoff) if cutoff < np.inf else None,
         }
         pace = Clock()
-        reply = self._ask(request, clock)
+        try:
+            reply = self._ask(request, clock)
+        except OutOfTime:
+            return Solution("stopped", None, None)
         values, duals = (None if reply[key] is None else np.array(reply[key], float) for key in ("values", "duals"))
         # A run that is stopped on time can claim any status, with values that break the constraints.
         status: Any = "stopped" if pace.elapsed >= _NEAR_THE_LIMIT * request["seconds"] else reply["status"]

@@ -23,7 +23,10 @@ ROUNDING = 1e-12
 _SCALE = 1e4
 """All the demand, in the program's unit. The solver's tolerance is then well below ROUNDING of it."""
 _GAIN = 1e-9
-_DEEP_ENOUGH = 0.999
+_STEEPNESS = np.linspace(8, 30, 15)
+_STEPS = np.geomspace(0.005, 1, 14)
+_TRACE = 1e-3
+_DEEP_ENOUGH = 0.9
 """Prices that prove this share of the overload make as good an inequality as the best ones."""
 
 
@@ -37,7 +40,7 @@ class Metric(NamedTuple):
 class _Flow:
     """The program: a row for each channel, then one for each commodity. Column 0 is the overload."""
 
-    toll = np.inf
+    toll, hop_cost = np.inf, 0.0
 
     def __init__(self, graph: Graph, demand: Commodities, down: Bools, relief: Floats, like: _Flow | None) -> None:
         """A unit of overload lets each channel carry `relief` more. `like` lends the paths that it uses."""
@@ -86,7 +89,8 @@ class _Flow:
         assert self._program is not None
         (start, channels), count = new.channels, len(new.owner)
         rows = Sets(start + np.arange(count + 1), np.insert(channels, start[1:], self._channels + new.owner))
-        self._program.add_columns(new.dropped, np.full(count, np.inf), rows, np.insert(new.shares, start[1:], 1.0))
+        hops = np.bincount(np.arange(count).repeat(np.diff(start)), new.shares, count)
+        self._program.add_columns(new.dropped + self.hop_cost * hops, np.full(count, np.inf), rows, np.insert(new.shares, start[1:], 1.0))
 
     def _add(self, new: Columns) -> None:
         self._enter(new)
@@ -118,14 +122,14 @@ class _Flow:
         self._flow = flow * self._volume[owner] / np.bincount(owner, flow, len(self._volume))[owner]
         self.load = self._loads()
         price = -program.duals[: self._channels]
-        return program.objective * self._unit, np.where(price > _GAIN * price.max(initial=0), price, 0.0)
+        return (program.values[0] if self.hop_cost else program.objective) * self._unit, np.where(price > _GAIN * price.max(initial=0), price, 0.0)
 
     def _improve(self, price: Floats, room: Floats) -> bool:
         """Add the paths that pay. Among equally cheap ones, it takes those that avoid full channels."""
         assert self._program is not None
         crowding = np.minimum(self.load / np.maximum(room, 1e-300), 1) ** 4
         slight = _GAIN * price.max(initial=0)
-        tied = price + slight / 1000 * (1 + 30 * crowding)
+        tied = price + self.hop_cost + slight / 1000 * (1 + 30 * crowding)
         new = self._priced(tied, self._program.duals[self._channels :] - slight, self.toll)
         self._add(new)
         return bool(len(new.owner))
@@ -134,6 +138,9 @@ class _Flow:
 class Router(_Flow):
     """Decides, again and again, whether the demand that has a path in one failure state fits given capacities."""
 
+    hop_cost = 1e-6
+    """Without a cost for paths, all routings that fit are alike to the simplex method, and it wanders among them."""
+
     def __init__(self, graph: Graph, demand: Commodities, down: Bools, like: Router | None = None) -> None:
         super().__init__(graph, demand.among(components(graph, down)), down, np.ones(demand.channels), like)
 
@@ -141,15 +148,40 @@ class Router(_Flow):
         """Whether the last routing does."""
         return bool((self.load <= capacity * (1 + ROUNDING) + ROUNDING * self.total / 10).all())
 
+    def _eased_into(self, capacity: Floats) -> bool:
+        """Shift traffic toward the paths that avoid full channels (Frank and Wolfe), which often spares the program."""
+        room = np.maximum(capacity, 1e-9 * self.total)
+        limits = np.full(len(self._volume), np.inf)
+        for steepness in _STEEPNESS:
+            use = self.load / room
+            price = np.exp(steepness * (np.minimum(use, 1.5) - 1)) / room
+            columns = self._priced(price, limits, np.inf)
+            amounts = columns.shares * self._volume[columns.owner].repeat(np.diff(columns.channels.start))
+            other = np.bincount(columns.channels.members, amounts * self._unit, self._channels)
+            mixes = self.load + _STEPS[:, None] * (other - self.load)
+            best = np.logaddexp.reduce(steepness * mixes / room, axis=1).argmin()
+            if price @ other > price @ capacity:
+                break
+            self.load = mixes[best] if _STEPS[best] < 1 else other.astype(float)
+            if self.fits(capacity):
+                return True
+            if self._program is None:
+                self._columns, self._flow = columns, self._volume[columns.owner]
+        return False
+
     def route(self, capacity: Floats, clock: Clock) -> Metric | None:
         """None once `load` fits. Otherwise an inequality, which the capacities miss unless it is a matter of rounding."""
-        if self.fits(capacity):
+        if self.fits(capacity) or self._eased_into(capacity):
             return None
         self._set_limits(capacity)
         while True:
             overload, price = self._solve(clock)
             if self.fits(capacity):
                 return None
+            # The cost of hops leaves a trace in the prices, without which they round better.
+            plain = np.where(price > _TRACE * price.max(), price, 0.0)
+            if (charge := self.charge(plain)) - plain @ capacity >= _DEEP_ENOUGH * overload:
+                return Metric(plain, charge)
             metric = Metric(price, self.charge(price))
             if metric.charge - price @ capacity >= _DEEP_ENOUGH * overload or not self._improve(price, capacity):
                 return metric
