@@ -1,4 +1,4 @@
-"""Timing, memory and tables."""
+"""Reference data, timing, memory and tables."""
 
 import json
 import time
@@ -6,24 +6,73 @@ from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 import cutproof
+from cutproof import Link, Network, Node, RiskGroup
 from cutproof.plugin.registry import Registry
 from cutproof.reading.files import Files
 from cutproof.scenario.document import Document
 from cutproof.scenario.plan import make_plan
+from cutproof_solvers.runtime.kernel import COMPILER
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
 
-def expected(name):
-    return [json.loads(line) for line in (SHARED / "expected" / f"{name}.jsonl").read_text().splitlines()]
+class Absent(Exception):
+    """A benchmark needs reference data or a program that is not here."""
+
+
+def expected(name, otherwise=None):
+    """The reference rows. In a bare clone, the cases `otherwise`, which have no answers."""
+    if SHARED.is_dir():
+        return [json.loads(line) for line in (SHARED / "expected" / f"{name}.jsonl").read_text().splitlines()]
+    if otherwise is None:
+        raise Absent(f"expected/{name}.jsonl")
+    return otherwise
 
 
 def source(name):
-    return name if name.startswith("topohub:") else str(SHARED / "data" / name)
+    """A reference file. In a bare clone, topohub's copy of an SNDlib network stands in for it."""
+    if name.startswith("topohub:"):
+        return name
+    if SHARED.is_dir():
+        return str(SHARED / "data" / name)
+    if name.startswith("sndlib/"):
+        return f"topohub:{name.removesuffix('.txt')}"
+    raise Absent(f"data/{name}")
+
+
+def at_hand(name):
+    return SHARED.is_dir() or name.startswith(("topohub:", "sndlib/"))
+
+
+def sndlib():
+    if SHARED.is_dir():
+        return [f"sndlib/{path.name}" for path in sorted((SHARED / "data" / "sndlib").glob("*.txt"))]
+    return [f"sndlib/{name}.txt" for name in ("polska", "nobel-germany", "nobel-eu", "cost266", "germany50")]
+
+
+def designed(network, use="ilp", **settings):
+    """One design step, as the result holds it."""
+    return dict(cutproof.run({"network": network, "designs": [{"use": use, **settings}]})["designs"][use])
+
+
+def gabriel(count):
+    """A Gabriel graph of random points with 50 ducts: as sparse and as planar as a backbone."""
+    from scipy.spatial import Delaunay, KDTree
+
+    rng = np.random.default_rng(0)
+    points = rng.uniform(0, 1000, (count, 2))
+    pairs = np.unique(np.sort(Delaunay(points).simplices[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2)), axis=0)
+    radius = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1) / 2
+    pairs = pairs[KDTree(points).query(points[pairs].mean(axis=1))[0] > radius * (1 - 1e-9)]
+    nodes = [Node(str(i), x=x, y=y) for i, (x, y) in enumerate(points.tolist())]
+    links = [Link(f"L{i}", str(a), str(b), 100.0, unavailability=1e-4) for i, (a, b) in enumerate(pairs.tolist())]
+    ducts = [RiskGroup(f"duct{i}", (f"L{i * 9}", f"L{i * 9 + 1}")) for i in range(50)]
+    return Network(tuple(nodes), tuple(links), (), tuple(ducts))
 
 
 def timed(work, seconds=1.0):
@@ -43,10 +92,11 @@ def prepared(network, use, **parameters):
     return plan.network, lambda: step.metric.compute(plan.network, step.parameters)
 
 
-def warm_up():
-    """Compile or load every kernel, so that no figure includes that."""
-    cutproof.run(ROOT / "scenarios" / "backbone.yaml")
-    cutproof.run(ROOT / "scenarios" / "survivability.yaml")
+def warm_up(*more):
+    """Compile or load the kernels, and those of `more` scenarios, so that no figure includes that."""
+    COMPILER.allowance = -1
+    for name in ("backbone", "survivability", *more):
+        cutproof.run(ROOT / "scenarios" / f"{name}.yaml")
 
 
 def _answer(pipe, work, arguments):
@@ -83,3 +133,11 @@ def row(*cells):
         for c in cells
     )
     print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def money(cost):
+    return "none" if cost is None else f"{cost:,.0f}" if cost >= 10_000 else f"{cost:,.2f}"
+
+
+def share(gap):
+    return "" if gap is None else f"{gap:.1%}"

@@ -10,7 +10,7 @@ import numpy as np
 import pulp
 
 import cutproof
-from common import expected, isolated, row, source, table, warm_up
+from common import at_hand, expected, isolated, row, source, table, warm_up
 
 HEURISTICS = ("add_drop", "cost", "degree", "random")
 LARGE = [
@@ -99,7 +99,8 @@ def _plain(name, level):
 def plain_loop():
     warm_up()
     table("network", "edge connectivity", "Cutproof, s", "plain loop, s", "times faster")
-    for case in expected("designs"):
+    bare = [{"network": "topohub:backbone/north_america", "require": {"edge_connectivity": level}} for level in (2, 3)]
+    for case in expected("designs", bare):
         if len(cutproof.read_network(source(case["network"])).nodes) >= 200:
             level = case["require"]["edge_connectivity"]
             ours, theirs = solve(case["network"], case["require"])["ilp"], _plain(case["network"], level)
@@ -110,7 +111,7 @@ def plain_loop():
 def large_cases():
     warm_up()
     table("network", "time limit, s", "status", "cost", "gap", "seconds", "peak MB")
-    for name, limit in LARGE:
+    for name, limit in (case for case in LARGE if at_hand(case[0])):
         found, memory = isolated(solve, name, {"edge_connectivity": 2}, ("ilp",), limit)
         ilp = found["ilp"]
         row(name, limit, ilp["status"], f"{ilp['cost']:,.2f}", f"{ilp['gap']:.2%}", ilp["seconds"], memory)

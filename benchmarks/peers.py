@@ -13,7 +13,7 @@ from pathlib import Path
 import networkx as nx
 
 import cutproof
-from common import expected, isolated, prepared, row, source, table, timed, warm_up
+from common import at_hand, expected, isolated, prepared, row, sndlib, source, table, timed, warm_up
 
 HARD = ["zoo/Kdl.gml", "topohub:backbone/north_america", "topohub:backbone/africa", "topohub:gabriel/200/0"]
 
@@ -25,7 +25,7 @@ def _reliability(name, terminals, importance):
     return found.values["unreliability"], seconds, found.status
 
 
-def _graphillion(name, terminals):
+def graphillion_answer(name, terminals, seconds=1.0):
     from graphillion import GraphSet
 
     network, down = cutproof.read_network(source(name)), {}
@@ -38,24 +38,30 @@ def _graphillion(name, terminals):
         GraphSet.set_universe(list(up))
         return 1 - GraphSet.reliability(up, wanted)
 
-    return timed(work)
+    return timed(work, seconds)
+
+
+def reliability_cases():
+    """Graphillion has no node failures, so those rows are left out."""
+    bare = [{"network": name, "terminals": "all"} for name in (*sndlib(), "topohub:gabriel/150/0")]
+    return [case for case in expected("reliability", bare) if case.get("node_availability", 1) == 1]
 
 
 def reliability():
-    """Graphillion has no node failures, so those rows are left out. Neither side ranks the elements."""
+    """Neither side ranks the elements."""
     warm_up()
     ratios = []
     table("network", "terminals", "Cutproof, ms", "Graphillion, ms", "times faster")
-    for case in (case for case in expected("reliability") if case["node_availability"] == 1):
+    for case in reliability_cases():
         value, ours, _ = _reliability(case["network"], case["terminals"], False)
-        peer, theirs = isolated(_graphillion, case["network"], case["terminals"])[0]
-        assert math.isclose(value, case["unreliability"], rel_tol=1e-6)
+        peer, theirs = isolated(graphillion_answer, case["network"], case["terminals"])[0]
+        assert math.isclose(value, case.get("unreliability", peer), rel_tol=1e-6)
         assert math.isclose(value, peer, rel_tol=1e-6)
         ratios.append(theirs / ours)
         row(case["network"], "all" if case["terminals"] == "all" else 2, 1e3 * ours, 1e3 * theirs, ratios[-1])
     print(f"\nGeometric mean: {statistics.geometric_mean(ratios):.1f} times faster.")
     table("all-terminal, with importance", "status", "unreliability", "seconds", "peak MB")
-    for name in HARD:
+    for name in filter(at_hand, HARD):
         (value, seconds, status), memory = isolated(_reliability, name, "all", True)
         row(name, status, f"{value:.9f}", seconds, memory)
 
@@ -65,7 +71,7 @@ def survivability():
     warm_up()
     table("network", "failures", "k", "status", "Cutproof, s", "NetworkX (scaled), s", "times faster")
     for name, k in (("zoo/Kdl.gml", 2), ("zoo/Kdl.gml", 3), ("topohub:backbone/world", 2)):
-        for kind in ("link", "node"):
+        for kind in ("link", "node") if at_hand(name) else ():
             network, compute = prepared(source(name), f"{kind}_survivability", k=k)
             found, ours = timed(compute)
             theirs = _enumeration_seconds(network, kind) if (name, k) == ("zoo/Kdl.gml", 2) else None

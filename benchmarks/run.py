@@ -9,34 +9,55 @@ from importlib import metadata
 
 import psutil
 
+import capacity
 import designs
+import geography
 import measures
+import page
 import peers
 import studies
-from common import SHARED
+import targets
+import waiting
+from common import Absent
 
 SECTIONS = {
+    "commands": waiting.commands,
+    "cold_reliability": waiting.cold_reliability,
+    "reading": waiting.reading,
+    "capacity": capacity.reference_rows,
+    "capacity_sndlib": capacity.all_of_sndlib,
+    "capacity_igp": capacity.igp_at_scale,
+    "weights": capacity.weights,
     "reference_designs": designs.reference_rows,
     "plain_loop": designs.plain_loop,
     "large_designs": designs.large_cases,
+    "availability": targets.availability,
+    "any_metric": targets.any_metric,
+    "paper": targets.paper,
+    "hard_designs": targets.hard,
+    "removable": targets.removable,
+    "shared_routes": geography.shared_routes,
+    "disaster": geography.disaster,
+    "regional_designs": geography.designs,
     "reliability": peers.reliability,
     "survivability": peers.survivability,
     "max_flow": peers.max_flow,
     "link_load": peers.link_load,
+    "world_load": measures.world_load,
     "scaling": measures.scaling,
-    "commands": measures.commands,
-    "reading": measures.reading,
+    "report": page.timings,
     "studies": studies.speed_and_memory,
     "zoo": studies.zoo,
 }
 
 if __name__ == "__main__":
-    if not SHARED.is_dir():
-        sys.exit(f"The benchmarks read the reference data in {SHARED}, which is absent.")
     if set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"The sections are: {', '.join(SECTIONS)}")
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("cutproof", "pulp", "numba", "networkx"))
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("cutproof", "pulp", "highspy", "numba"))
     print(f"{psutil.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}")
     for name in sys.argv[1:] or SECTIONS:
         print(f"\n## {name}", flush=True)
-        SECTIONS[name]()
+        try:
+            SECTIONS[name]()
+        except Absent as absent:
+            print(f"\nSkipped: it needs {absent}.")

@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 import cutproof
-from common import isolated, row, table, warm_up
+from common import isolated, row, source, table, warm_up
 
 
 def _study(scenario, seeds, jobs):
@@ -34,6 +34,7 @@ def speed_and_memory():
 
 
 def zoo():
+    source("zoo")
     started = time.perf_counter()
     rows = cutproof.run(Path(__file__).with_name("zoo_study.yaml"))["study"]["tables"]["cases"]
     audited = sum(line["status"] == "done" for line in rows)

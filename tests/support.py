@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import sys
 import time
 from pathlib import Path
@@ -122,3 +123,35 @@ def gone(processes):
             return True
 
     return all(map(ended, processes))
+
+
+def mutations(content, rng):
+    pieces = re.findall(rb"\w+|\W", content)
+    oddities = [
+        b"",
+        b"-1",
+        b"1e999",
+        b"nan",
+        b"[",
+        b"]",
+        b"{}",
+        b"[]",
+        b"null",
+        b'"',
+        b"\xff",
+        b"\0",
+        b"true",
+        b"9" * 5000,
+        b"\n",
+        b"(",
+        b"\\ud800",
+        b"&#99999999;",
+    ]
+    for _ in range(60):
+        yield content[: rng.randrange(len(content))]
+        changed = list(pieces)
+        for _ in range(rng.randint(1, 3)):
+            changed[rng.randrange(len(changed))] = rng.choice([rng.choice(oddities), rng.choice(pieces)])
+        yield b"".join(changed)
+        value = rng.choice(list(re.finditer(rb'"[^"\n]*"|[\d.]+|\[[^\[\]]*\]|\w+', content)))
+        yield content[: value.start()] + rng.choice(oddities) + content[value.end() :]

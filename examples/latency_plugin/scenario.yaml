@@ -8,3 +8,5 @@ metrics:
   - {use: performance_bounds, measure: served_in_time, hub: Warsaw, within_ms: 2.5}
 designs:
   - {use: ilp, require: {multi_homed: 3}}
+  # Any value of any metric can be a goal.
+  - {use: add_drop, require: {checks: [{metric: latency, value: worst_ms, at_most: 2.4}]}}

@@ -1,12 +1,17 @@
 """Latency to a hub: a metric, a state measure and a design requirement."""
 
-from collections.abc import Iterator
+from __future__ import annotations
 
-import networkx as nx
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 from pydantic import Field
 
 import cutproof
 from cutproof import Chart, Cut, FailureStates, Highlight, MetricResult, Network, NodeId, Series
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Hub(cutproof.Parameters):
@@ -23,6 +28,8 @@ class Homing(cutproof.Parameters):
 
 
 def delays(network: Network, graph: nx.MultiGraph, settings: Hub) -> dict[str, float]:
+    import networkx as nx  # Every command loads every plugin, so a heavy import waits until it is needed.
+
     spans = network.geometry.distances(*network.ends.T)
     km = {
         link.id: span if link.length is None else link.length for link, span in zip(network.links, spans, strict=True)

@@ -36,6 +36,8 @@ def print_entry(registry: Registry, kinds: list[str], name: str) -> None:
             out.print(visible(line))
         model = getattr(entry, "parameters", Parameters)
         schema = (joined(DesignHead, model) if kind == "design_methods" else model).model_json_schema()
+        if not getattr(entry, "new_links_by_default", True):
+            del schema["properties"]["candidates"]["default"]
         print_table(out, [row for row in _parameters(schema, schema, "", 0) if row["parameter"] not in ("use", "id")])
         if issubclass(model, MeasureParameters):
             out.print(visible(f"Measures: {', '.join(registry.state_measures)}."))

@@ -20,6 +20,8 @@ from cutproof_solvers.reliability.solve import Limits
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
+_RANKING_SHARE = 0.5
+"""Of the time left, for ranking a design's links. The rest stays for its other explanations."""
 _RECHECK_SECONDS = 120
 _FEW_CANDIDATES = 3000
 _ALL_BUILT_SECONDS = 2
@@ -61,7 +63,8 @@ def reliability(network: Network, settings: Targets) -> Iterator[Shortfall]:
         terminals = target.positions(network)
         found = reliability_of(network, terminals, Limits(Clock(_RECHECK_SECONDS), MEMORY, threshold=target.most))
         if found.upper > target.most * (1 + 1e-9):
-            text = f"{who(network, terminals)} are connected {percent(1 - found.upper)} of the time, not {percent(target.at_least)}"
+            reached, wanted = percent(1 - found.upper), percent(target.at_least)
+            text = f"{who(network, terminals)} are connected {reached} of the time, not {wanted}"
             yield Shortfall(text, math.log(found.upper / max(target.most, 1e-300)))
 
 
@@ -104,19 +107,15 @@ def beyond_reach(network: Network, instance: Instance, goal: Availability, clock
     best = None
     if len(instance.usable) <= 2 * instance.nodes + 30:
         best = goal.level(everything, Clock(_ALL_BUILT_SECONDS, clock)).lower
+
+    def refusal(cause: str, down: float) -> tuple[str, float]:
+        level = f"at most {percent(1 - down)} of the time ({downtime(down)} down)"
+        return f"The availability of {target} cannot be met: {cause}, {whom} are up and connected {level}.", 1 - down
+
     if floor > goal.most:
-        reach = max(floor, best or 0.0)
-        cause = f"the nodes themselves fail too often. Whatever is built, {whom} are up and connected at most"
-        return (
-            f"The availability of {target} cannot be met: {cause} {percent(1 - reach)} of the time ({downtime(reach)} down).",
-            1 - reach,
-        )
+        return refusal("the nodes themselves fail too often. Whatever is built", max(floor, best or 0.0))
     if best is not None and best > goal.most:
-        cause = f"with every candidate built, {whom} are up and connected at most"
-        return (
-            f"The availability of {target} cannot be met: {cause} {percent(1 - best)} of the time ({downtime(best)} down).",
-            1 - best,
-        )
+        return refusal("with every candidate built", best)
     return None
 
 
@@ -127,7 +126,7 @@ def downtime_removed(goal: Availability, trial: Trial) -> Floats:
     """
     chance, old = goal.outages.chances(trial.chosen), len(trial.instance.existing)
     found = unreliability(
-        trial, chance, goal.outages.terminals, Limits(trial.clock.share(0.5), MEMORY, importance=True)
+        trial, chance, goal.outages.terminals, Limits(trial.clock.share(_RANKING_SHARE), MEMORY, importance=True)
     )
     if found.importance is not None:
         return (found.importance * (1 - chance))[old : old + len(trial.chosen)]

@@ -35,6 +35,9 @@ _LONGEST_LEAP = 1.0
 _MOST_STRIDES = 30
 """An availability frontier with no budget ends here, at about a thousandth of today's downtime."""
 
+_GRACE_SECONDS = 0.5
+"""A design found just at the time limit still needs its level."""
+
 
 @dataclass(frozen=True)
 class Point:
@@ -73,7 +76,7 @@ class Climb:
         outcome = self.solve(pool, self.clock.share(_LATER_SHARE if self.first else _FIRST_SHARE), self.budget)
         self.first = self.first or outcome
         if outcome.chosen is not None and outcome.cost <= self.budget * (1 + 1e-12):
-            level = self.scale.level(Trial(pool.instance, outcome.chosen, Clock(self.clock.left + 0.5)))
+            level = self.scale.level(Trial(pool.instance, outcome.chosen, Clock(self.clock.left + _GRACE_SECONDS)))
             # A point that a later one matches in cost is not on the frontier.
             self.points = [point for point in self.points if point.outcome.cost < outcome.cost * (1 - PROVED)]
             self.points.append(Point(outcome, max(level, target - self.scale.step / 2), posed, pool))

@@ -96,7 +96,8 @@ def _headroom(
 
 def _first_to_fill(link: str, row: dict[str, Any]) -> str:
     when = f", in {row['years']:.2g} years" if row.get("years") else ""
-    return f"With nothing bought, the first link to pass the ceiling is {link}, at {row['fills_at_growth']:.3g} times today's traffic{when}."
+    growth = f"{row['fills_at_growth']:.3g} times today's traffic"
+    return f"With nothing bought, the first link to pass the ceiling is {link}, at {growth}{when}."
 
 
 def _doubling(case: CapacityProblem, today: Planning, worst: Floats, clock: Clock) -> tuple[float, bool] | None:
@@ -131,7 +132,8 @@ def blocked_text(case: CapacityProblem, plan: Plan) -> str:
     links, state, excess = plan.blocked
     names = listed(case.network.links[link].label for link in links if link < case.planning.existing)
     load = f"is {excess:.3g} times what the ceiling allows" if excess < math.inf else "has no capacity"
+    opening = f"The ceiling cannot be met: {case.state_text(state)}"
     if not names:
-        return f"The ceiling cannot be met: {case.state_text(state)}, traffic must cross links that have no modules to buy."
+        return f"{opening}, traffic must cross links that have no modules to buy."
     more = " No choice of the candidates avoids that." * bool(len(case.options))
-    return f"The ceiling cannot be met: {case.state_text(state)}, the traffic over {names} {load}, and there are no modules to buy there.{more}"
+    return f"{opening}, the traffic over {names} {load}, and there are no modules to buy there.{more}"

@@ -24,6 +24,9 @@ _EVERY_POINT_UP_TO = 16
 """With more candidates than this, nearly every sum buys a little more availability."""
 _LEAST_UNRELIABILITY = 1e-15
 
+_LEVEL_SHARE = 0.2
+"""Of the time left, for one reliability. A search for a level needs several, and bounds will do for each."""
+
 
 class Aim(Connected):
     k: int = Field(1, ge=1, le=200, description="For survivability: the most elements that fail at once.")
@@ -98,7 +101,7 @@ class AvailabilityScale:
         return self._base.also(self.name, availability.parts_for(self._base.problem, self._outages, 10**-level))
 
     def level(self, trial: Trial) -> float:
-        return _nines(Availability(self._outages, 1.0).level(trial, trial.clock.share(0.2)).upper)
+        return _nines(Availability(self._outages, 1.0).level(trial, trial.clock.share(_LEVEL_SHARE)).upper)
 
     def figures(self, level: float) -> dict[str, float]:
         down = 10**-level

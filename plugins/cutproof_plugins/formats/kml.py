@@ -16,6 +16,8 @@ from cutproof_plugins.formats.drawing import Drawing, Line, Point, Site, area_te
 from cutproof_plugins.formats.geojson import find_likely_ends, shapes, stated_ends
 from cutproof_plugins.formats.xml_tree import Element, parse_xml, xml_bytes
 
+_NAMES = ("id", "source", "target", "reverse_id")
+"""These stay text, so that `12.0` and `12` are two names."""
 _COLOURS = {"existing": "ff8a7a6b", "added": "ff0c41c2"}
 """KML writes a colour as alpha, blue, green, red."""
 
@@ -43,7 +45,7 @@ def _data(element: Element) -> dict[str, Any]:
     for data in element.named("ExtendedData"):
         found |= {item.attributes.get("name", ""): item.value("value") or "" for item in data.descendants("Data")}
         found |= {item.attributes.get("name", ""): item.text for item in data.descendants("SimpleData")}
-    return {key: typed(value) for key, value in found.items() if value}
+    return {key: value if key in _NAMES else typed(value) for key, value in found.items() if value}
 
 
 def _coordinates(shape: Element, place: str, fewest: int) -> list[Point]:
@@ -56,7 +58,7 @@ def _coordinates(shape: Element, place: str, fewest: int) -> list[Point]:
 
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:
-    """KML or KMZ. A path joins the sites that its data name, or else the placemarks at its two ends."""
+    """KML. A path joins the sites that its data name, or else the placemarks at its two ends."""
     root, drawing, areas = parse_xml(file := _document(file)), Drawing(file), 0
     for mark, folder in _placemarks(root):
         place, name, data = file.at(mark.line), _name(mark), _data(mark)
@@ -82,6 +84,11 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     for document in root.named("Document")[:1]:
         builder.name = re.sub(r"\.km[lz]$", "", _name(document))
         builder.add_graph_attributes(_data(document), file.at(document.line), by_label=True)
+
+
+def read_kmz(file: InputFile, builder: NetworkBuilder) -> None:
+    """KML in a zip archive."""
+    read(file, builder)
 
 
 def read_areas(file: InputFile) -> list[tuple[dict[str, Any], str]] | None:
@@ -150,4 +157,4 @@ def _is_kmz(file: InputFile) -> bool:
 KML = Format(
     "kml", read, extensions=(".kml",), recognises=_is_kml, write=write, read_areas=read_areas, replaceable=True
 )
-KMZ = Format("kmz", read, extensions=(".kmz",), recognises=_is_kmz, write=write_kmz, replaceable=True)
+KMZ = Format("kmz", read_kmz, extensions=(".kmz",), recognises=_is_kmz, write=write_kmz, replaceable=True)

@@ -13,6 +13,9 @@ from cutproof_plugins.metrics.ip_models import Conditions, NetworkModel, Report,
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
 from cutproof_solvers.runtime.clock import Clock
 
+_ENUMERATION_SHARE = 0.5
+"""Of the time limit, for the failure states. The variants share the rest to work out their rerouting."""
+
 
 class Tier(Parameters):
     users: float = Field(gt=0, description="How many users an outage of this tier affects.")
@@ -93,7 +96,7 @@ def ip_availability(network: Network, settings: Settings) -> MetricResult:
         tiers = [(tier.users, _tier_elements(network, tier)) for tier in settings.tiers]
         model = TierModel(network, tiers, network.node_index[settings.source], network.node_index[settings.target])
     else:
-        model = NetworkModel(network, settings.tolerance, settings.max_states, clock.share(0.5))
+        model = NetworkModel(network, settings.tolerance, settings.max_states, clock.share(_ENUMERATION_SHARE))
     variants = [Variant(name="base"), *settings.variants]
     reports = {
         variant.name: model.report(_conditions(network, settings, variant), clock.share(1 / (len(variants) - i)))

@@ -119,7 +119,8 @@ def _routing_text(network: Network, settings: Settings, values: dict[str, Any]) 
     figures = [f"weight {amount(values['weight'])}"]
     for key, unit in (("length", " km" * network.geometry.geographic or " long"), ("delay_ms", " ms")):
         figures += [] if values[key] is None else [f"{'up to ' * several}{values[key]:,.4g}{unit}"]
-    return f"Traffic from {settings.source} to {settings.target} takes {number if several else 'one path'}: {listed(figures)}."
+    paths = number if several else "one path"
+    return f"Traffic from {settings.source} to {settings.target} takes {paths}: {listed(figures)}."
 
 
 def _pair_text(network: Network, graph: Graph, ends: tuple[int, int], pair: list[Path], shared: list[int]) -> str:

@@ -36,7 +36,8 @@ def search_of(network: Network, radius: float) -> DisasterSearch:
 
 
 def disaster_text(network: Network, radius: float, disaster: Disaster) -> str:
-    return f"a disaster of radius {radius:g}{' km' * network.geometry.geographic} {geography.place_text(network, disaster.centre)}"
+    unit = " km" if network.geometry.geographic else ""
+    return f"a disaster of radius {radius:g}{unit} {geography.place_text(network, disaster.centre)}"
 
 
 def regional_survivability(network: Network, settings: Settings) -> MetricResult:
@@ -99,7 +100,8 @@ def _finding(network: Network, radius: float, disaster: Disaster, row: dict[str,
     nodes = arrays.node_ids(network, disaster.items[disaster.items >= links] - links)
     struck = f"{listed(nodes, 4)}, and " * bool(nodes) + count(int(np.sum(disaster.items < links)), "link")
     apart = f", and cuts off {listed(row['cut_off'], 5)}" if row["cut_off"] else ""
-    return f"The worst is {disaster_text(network, radius, disaster)}. It takes down {struck}. That loses {percent(row['lost'])} of the demand{apart}."
+    loss = f"That loses {percent(row['lost'])} of the demand{apart}."
+    return f"The worst is {disaster_text(network, radius, disaster)}. It takes down {struck}. {loss}"
 
 
 def _view(network: Network, radius: float, number: int, disaster: Disaster) -> Highlight:

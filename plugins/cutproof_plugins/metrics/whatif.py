@@ -148,7 +148,8 @@ def _load_text(before: _State, after: _State) -> str:
         return "There are no links."
     if after.peak is None:
         busiest = arrays.arc_text(after.network, int(after.load.argmax()))
-        return f"The busiest link, {busiest}, carries {amount(after.load.max())}, against {amount(before.load.max(initial=0))} today."
+        load, today = amount(after.load.max()), amount(before.load.max(initial=0))
+        return f"The busiest link, {busiest}, carries {load}, against {today} today."
     fullest = arrays.arc_text(after.network, int(np.nanargmax(after.utilisation)))
     today = f", against {percent(before.peak)} today" if before.peak is not None and before.peak < 1e50 else ""
     over = f" Over capacity: {count(len(after.overfull), 'link')}." * bool(after.overfull)
@@ -167,9 +168,8 @@ def _next_texts(after: _State) -> list[str]:
         span, noun = arrays.span_of(network, kind), kind.replace("_", " ")
         worst = max((after.survey.most_lost_by.get(element, 0.0), -element) for element in span) if span else None
         if worst and worst[0] > after.lost + ROUNDING:
-            texts.append(
-                f"If {arrays.failure_text(network, [-worst[1]])} fails next, {percent(worst[0])} of the traffic is lost."
-            )
+            failure = arrays.failure_text(network, [-worst[1]])
+            texts.append(f"If {failure} fails next, {percent(worst[0])} of the traffic is lost.")
         elif worst and kind != "node":
             texts.append(f"No next {noun} failure loses any{' more' * (after.lost > ROUNDING)} traffic.")
     if cases and after.peak is not None:

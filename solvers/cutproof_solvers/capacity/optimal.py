@@ -12,10 +12,12 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import reduce
 
 import numpy as np
 
 from cutproof_solvers.capacity.catalogue import Counts
+from cutproof_solvers.capacity.flows import flow_columns, with_flows
 from cutproof_solvers.capacity.levels import Ladder, columns_of, descend
 from cutproof_solvers.capacity.master import MET, Master, NoPlan
 from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State
@@ -36,6 +38,8 @@ _WINDOW = 3
 """Levels reach this many of a link's largest module to either side of the relaxation."""
 _MOVES_PER_LINK = 150
 _ROWS_PER_LINK = 6
+_TURNS_WITHOUT_FLOWS = 3
+_MOST_FLOWS = 3000
 
 
 class OptimalPlanner:
@@ -142,7 +146,9 @@ class OptimalPlanner:
         needs, ladder = self.separation.needs, self._ladder
         # Old urgencies fade, so that new needs can catch up.
         self._urgency = np.append(1 + 0.9 * (self._urgency - 1), np.ones(len(needs.least) - len(self._urgency)))
-        best = descend(needs, columns_of(needs, ladder, self._urgency, self._typical), ladder, beat, moves, more, self._random)
+        best = descend(
+            needs, columns_of(needs, ladder, self._urgency, self._typical), ladder, beat, moves, more, self._random
+        )
         ladder.level[:] = best if len(best) else ladder.level
         return bool(len(best))
 
@@ -156,23 +162,33 @@ class OptimalPlanner:
             known = len(self.separation.sources)
             if self._confirmed(ladder.capacity[ladder.level], self.clock):
                 return True
-            if len(self.separation.sources) == known or not self._descend(beat, _MOVES_PER_LINK * len(ladder.level) // 10, 0):
+            if len(self.separation.sources) == known or not self._descend(
+                beat, _MOVES_PER_LINK * len(ladder.level) // 10, 0
+            ):
                 return False
 
     def _branch(self) -> str:
         """Why it stopped short of a proof, if it did."""
         master, seconds, rows = self.master, _FIRST_SLICE, _ROWS_PER_LINK * self.planning.graph.links
+        turns, states = 0, self.planning.states
         with ThreadPoolExecutor(1) as beside:
             while not self._settled:
                 master.reoptimise(self.clock)
                 if self._settled:
                     break
                 program, unit = master.program(master.tightest(master.x, rows, -np.inf))
+                turns += 1
+                if (
+                    exact := turns > _TURNS_WITHOUT_FLOWS
+                    and sum(flow_columns(master, state) for state in states) <= _MOST_FLOWS
+                ):
+                    program = reduce(lambda posed, state: with_flows(posed, master, state), states, program)
+                whole = np.arange(len(program.cost)) < len(master.cost)
                 # A turn that leaves too little for a longer one takes all the time.
-                turn = Clock(seconds if self.clock.left > 4 * seconds else math.inf, self.clock)
+                turn = Clock(seconds if self.clock.left > 4 * seconds and not exact else math.inf, self.clock)
                 beat = min(self.cost, self._cutoff)
                 cutoff = beat - max(master.step * 0.99, beat * PROVED / 2) if beat < math.inf else beat
-                answer = beside.submit(self.solver.solve, program, turn, integer=True, cutoff=cutoff / unit)
+                answer = beside.submit(self.solver.solve, program, turn, integer=whole, cutoff=cutoff / unit)
                 if not wait([answer], _PATIENCE).done:
                     self._search(turn, lambda _, answer=answer: answer.done())  # type: ignore[misc]
                 solution = answer.result()
@@ -194,7 +210,7 @@ class OptimalPlanner:
             master.raise_bound(min(solution.bound * unit, cutoff))
         if solution.values is None or self._settled:
             return True
-        x = solution.values
+        x = solution.values[: len(master.cost)]
         if not master.tightest(x, 1, MET) and self._confirmed(master.bought(x), self.clock):
             return True
         new = master.learn(x, self.clock, route=False)

@@ -89,7 +89,7 @@ class Blocked(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """`counts` and `causes` are by link, with the `chosen` candidates last. A `bound` of inf proves that there is none."""
+    """`counts` and `causes` are by link, with the `chosen` candidates last. A `bound` of inf: no plan exists."""
 
     counts: Sequence[Counts] | None = None
     causes: Sequence[State] = ()

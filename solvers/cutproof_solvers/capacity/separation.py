@@ -111,7 +111,7 @@ class Separation:
         return sum(self.add_partition(state.matrix, labels, state.failure) for labels in np.unique(found, axis=0))
 
     def by_quick_cuts(self, bought: Floats, clock: Clock) -> int:
-        """How many needs are new, from the states that the links with capacity leave in pieces, or else from partitions."""
+        """How many needs are new, from states that the links with capacity leave in pieces, else from partitions."""
         graph, added = self.planning.graph, 0
         empty = np.append((self._free.reshape(-1, 2).max(axis=1) + bought) <= 0, np.zeros(graph.nodes, np.bool_))
         for matrix, failure in self.states if empty.any() else ():
@@ -121,7 +121,10 @@ class Separation:
                 added += self.add_partition(matrix, side, failure) + self.add_partition(matrix, 1 - side, failure)
             if added > _QUICK_NEEDS:
                 break
-        whole, capacity = Purchase(np.arange(graph.links + 1), bought, np.ones(graph.links)), self._free + bought.repeat(2)
+        whole, capacity = (
+            Purchase(np.arange(graph.links + 1), bought, np.ones(graph.links)),
+            self._free + bought.repeat(2),
+        )
         for state in () if added else self.states:
             if added <= _QUICK_NEEDS and not self.router(state).fits(self._demands[state.matrix].by_channel(capacity)):
                 added += self._partitions_of(state, whole, np.zeros(1), _QUICK_TRIALS, clock)

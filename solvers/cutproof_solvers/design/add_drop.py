@@ -1,12 +1,12 @@
 """The add-drop heuristic: repair greedily, drop what turns out redundant, then exchange links."""
 
 from __future__ import annotations
-from cutproof_solvers.design import ring
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from cutproof_solvers.design import ring
 from cutproof_solvers.design.cover import Cover, append_rows, complete, exchange, flip, redundant
 from cutproof_solvers.design.instance import NONE
 from cutproof_solvers.design.rows import Pool, Row, best_by_node, flatten, incidence

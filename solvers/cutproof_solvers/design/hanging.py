@@ -118,7 +118,11 @@ class HangingTrees:
             yield _row(0, (self.in_core[v], 1), (self.thin[v], -1), (at_thick, -1), (self.top[arc, 0], -1))
 
     def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
-        return [*self._arc_rows(values), *self._cut_rows(values), *(self._thin_end_rows(values) if self.shape.chain else ())]
+        return [
+            *self._arc_rows(values),
+            *self._cut_rows(values),
+            *(self._thin_end_rows(values) if self.shape.chain else ()),
+        ]
 
     def _arc_rows(self, values: Floats) -> Iterator[LinearRow]:
         """A link needs the right kind of node at its end."""

@@ -143,7 +143,9 @@ class LiftedSolver:
         while not self.settled and not clock.expired:
             ceiling = self._ceiling
             columns, beyond = self.linear.within(ceiling, count)
-            values, bound = self.linear.solve_whole(columns, ceiling, self.solver, clock.share(_SOLVER_SHARE if self.search.best is None else 1))
+            values, bound = self.linear.solve_whole(
+                columns, ceiling, self.solver, clock.share(_SOLVER_SHARE if self.search.best is None else 1)
+            )
             if bound > ceiling:
                 bound = min(self.search.cost, self.cutoff * (1 + 4 * PROVED))
             self._raise_bound(min(bound, beyond))
@@ -173,13 +175,13 @@ def solve_cases(cases: Sequence[LiftedSolver], clock: Clock, report: Callable[[f
         relaxing = clock.share(_RELAXATION_SHARE)
         for i, case in enumerate(cases):
             case.on_progress = lambda: report(search.cost, bound())
-            case.tighten(relaxing.share(min(2 / (len(cases) - i), 1)))
+            case.tighten(relaxing.share(_turn(len(cases) - i)))
         # The case with the lowest bound most likely holds the best design, which then cuts the others short.
         waiting = sorted(cases, key=lambda case: case.bound)
         while waiting := [case for case in waiting if not case.settled]:
             clock.check()
             case = waiting.pop(0)
-            if (cause := case.branch(clock.share(min(2 / (len(waiting) + 2) if waiting else 1, 1)))) == "time":
+            if (cause := case.branch(clock.share(_turn(len(waiting) + 2)))) == "time":
                 waiting.append(case)
             else:
                 stopped = stopped or cause
@@ -192,3 +194,8 @@ def solve_cases(cases: Sequence[LiftedSolver], clock: Clock, report: Callable[[f
     return (
         Outcome(search.best, search.cost, bound(), stopped=stopped) if bound() < math.inf else Outcome(infeasible=True)
     )
+
+
+def _turn(left: int) -> float:
+    """One case's share of the time: twice an even one, since most cases end early."""
+    return min(2 / left, 1.0)

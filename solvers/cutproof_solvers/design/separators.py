@@ -177,7 +177,7 @@ class Survivability:
                 yield cut
 
     def _once_cut(self, cut: Cut, nodes: int) -> Ints:
-        """The labels once the cut has failed. Its links go with their ends, which cost the same if all nodes are alike."""
+        """The labels once the cut has failed. Its links go with their ends, which costs the same if nodes are alike."""
         label = cut.labels(nodes)
         if self.kind == "node" and self.traffic.uniform and len(rest := np.flatnonzero(label == 0)) >= cut.need:
             label[rest[: cut.need - 1]] = FAILED

@@ -22,7 +22,7 @@ _NESTED = 4
 
 
 class Arborescence:
-    """Nodes that existing links join count as one. With `only`, nothing else is required, so a best design is a tree."""
+    """Nodes that existing links join count as one. With `only`, nothing else is required, so a tree is best."""
 
     def __init__(self, instance: Instance, linear: Linear, candidates: Ints, terminals: Ints, only: bool) -> None:
         existing = make_graph(instance.nodes, instance.existing)
@@ -44,7 +44,7 @@ class Arborescence:
         return LinearRow.of(self._arcs[member[self._heads] & ~member[self._tails]], 1, 1)
 
     def _tree_rows(self) -> list[LinearRow]:
-        """One arc at most enters a node, none enters the root, and a tree does not end at a node that is no terminal."""
+        """One arc at most enters a node, none enters the root, and a tree ends only at terminals."""
         rows = []
         for v in range(self._nodes):
             entering, leaving = self._arcs[self._heads == v], self._arcs[self._tails == v]

@@ -27,6 +27,8 @@ _CHEAPER_SETS = 100
 """How many untried sets under the best cost are tried at the end, which settles small problems."""
 _PLATEAU_SETS = 1100
 _LEAST_GAIN = 1e-9
+_SET_SIZES = (1.0, 0.7, 0.5, 0.5, 0.3, 0.3, 0.15, 0.15)
+"""Random sets to try, as shares of the candidates. Where a link can hurt, building them all may miss."""
 
 
 class TrialSearch:
@@ -147,7 +149,7 @@ class TrialSearch:
     def _from_many(self, start: Ints) -> None:
         """Where no single link helps, several together may. Large sets are tried, and halved while they hold."""
         for options in (self._shortlist, self._all):
-            for share in (1.0, 0.7, 0.5, 0.5, 0.3, 0.3, 0.15, 0.15):
+            for share in _SET_SIZES:
                 chosen = self._filled(start, self._random.permutation(options)[: math.ceil(share * len(options))])
                 if self.miss(chosen) == 0:
                     self._drop(self._halved(chosen))

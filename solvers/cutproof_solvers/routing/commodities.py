@@ -16,7 +16,7 @@ from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 _MOST_PAIRS = 3000
-"""A commodity for each pair converges in the fewest rounds. Beyond this, one for each target keeps the program small."""
+"""A commodity for each pair converges in the fewest rounds. Beyond this, one for each target is smaller."""
 
 
 class Commodities(NamedTuple):

@@ -90,7 +90,9 @@ class _Flow:
         (start, channels), count = new.channels, len(new.owner)
         rows = Sets(start + np.arange(count + 1), np.insert(channels, start[1:], self._channels + new.owner))
         hops = np.bincount(np.arange(count).repeat(np.diff(start)), new.shares, count)
-        self._program.add_columns(new.dropped + self.hop_cost * hops, np.full(count, np.inf), rows, np.insert(new.shares, start[1:], 1.0))
+        self._program.add_columns(
+            new.dropped + self.hop_cost * hops, np.full(count, np.inf), rows, np.insert(new.shares, start[1:], 1.0)
+        )
 
     def _add(self, new: Columns) -> None:
         self._enter(new)
@@ -122,7 +124,9 @@ class _Flow:
         self._flow = flow * self._volume[owner] / np.bincount(owner, flow, len(self._volume))[owner]
         self.load = self._loads()
         price = -program.duals[: self._channels]
-        return (program.values[0] if self.hop_cost else program.objective) * self._unit, np.where(price > _GAIN * price.max(initial=0), price, 0.0)
+        return (program.values[0] if self.hop_cost else program.objective) * self._unit, np.where(
+            price > _GAIN * price.max(initial=0), price, 0.0
+        )
 
     def _improve(self, price: Floats, room: Floats) -> bool:
         """Add the paths that pay. Among equally cheap ones, it takes those that avoid full channels."""
@@ -170,7 +174,7 @@ class Router(_Flow):
         return False
 
     def route(self, capacity: Floats, clock: Clock) -> Metric | None:
-        """None once `load` fits. Otherwise an inequality, which the capacities miss unless it is a matter of rounding."""
+        """None once `load` fits. Otherwise an inequality, which the capacities miss unless by rounding alone."""
         if self.fits(capacity) or self._eased_into(capacity):
             return None
         self._set_limits(capacity)

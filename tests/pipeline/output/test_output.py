@@ -62,7 +62,10 @@ def test_an_earlier_runs_files_go_and_the_users_own_stay():
     cutproof.run({"network": RING, "metrics": ["connectivity"]}, out="out")
     mine = write("out/tables/mine.csv", "x")
     cutproof.run({"network": RING}, out="out")
-    assert set(snapshot("out")) == {mine, *(Path("out", name) for name in ("result.json", "report.html", "report.xlsx"))}
+    assert set(snapshot("out")) == {
+        mine,
+        *(Path("out", name) for name in ("result.json", "report.html", "report.xlsx")),
+    }
     assert not Path("out/result.partial.json").exists()
 
 

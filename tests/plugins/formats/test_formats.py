@@ -10,10 +10,10 @@ import pytest
 
 from cutproof import Demand, InputError, Link, Network, Node, RiskGroup, read_network, write_network
 from cutproof.limits import LIMITS
-from support import SHARED, write
+from support import SHARED, mutations, write
 
 pytestmark = pytest.mark.usefixtures("folder")
-WRITTEN = ("graphml", "gml", "json", "csv", "xlsx", "geojson")
+WRITTEN = ("graphml", "gml", "json", "csv", "xlsx", "geojson", "kml", "kmz")
 SAMPLES = Path(__file__).with_name("samples")
 NAMES = [
     "=1+1",
@@ -162,38 +162,6 @@ def test_repeated_labels_get_distinct_ids():
         )
     )
     assert (list(network.node_index), len(network.links)) == (["X (1)", "X (2)"], 2)
-
-
-def mutations(content, rng):
-    pieces = re.findall(rb"\w+|\W", content)
-    oddities = [
-        b"",
-        b"-1",
-        b"1e999",
-        b"nan",
-        b"[",
-        b"]",
-        b"{}",
-        b"[]",
-        b"null",
-        b'"',
-        b"\xff",
-        b"\0",
-        b"true",
-        b"9" * 5000,
-        b"\n",
-        b"(",
-        b"\\ud800",
-        b"&#99999999;",
-    ]
-    for _ in range(60):
-        yield content[: rng.randrange(len(content))]
-        changed = list(pieces)
-        for _ in range(rng.randint(1, 3)):
-            changed[rng.randrange(len(changed))] = rng.choice([rng.choice(oddities), rng.choice(pieces)])
-        yield b"".join(changed)
-        value = rng.choice(list(re.finditer(rb'"[^"\n]*"|[\d.]+|\[[^\[\]]*\]|\w+', content)))
-        yield content[: value.start()] + rng.choice(oddities) + content[value.end() :]
 
 
 @pytest.mark.parametrize(

@@ -198,3 +198,13 @@ def test_the_reference_plans_for_igp_routing(row):
     settings = {key: row[key] for key in ("failures", "max_utilisation")}
     found = design({"file": source(row["network"]), "mirror_demands": True}, "capacity", **settings)
     assert (found["status"], found["cost"]) == ("optimal", pytest.approx(row["cost"]))
+
+
+@examples(20)
+def test_the_solver_alone_with_flows_in_the_master(rng):
+    network, settings, twin = random_problem(rng)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cutproof_solvers.capacity.optimal._TURNS_WITHOUT_FLOWS", rng.choice([0, 99]))
+        patch.setattr(OptimalPlanner, "_search", lambda *_: None)
+        found = design(network, "capacity", routing="optimal", **settings)
+    assert (found["status"], found["cost"]) == ("optimal", pytest.approx(TWINS["optimal"](network, *twin), abs=1e-5))

@@ -183,9 +183,22 @@ def test_leases_that_an_availability_target_can_spare():
     today = metric("topohub:sndlib/polska", "reliability")["values"]["unreliability"]
     found = design(
         "topohub:sndlib/polska",
-        removable=leased, candidates=[],
+        removable=leased,
+        candidates=[],
         require={"reliability": 1 - 5 * today},
         metrics=["reliability"],
     )
     assert (found["status"], bool(found["removed"])) == ("optimal", True)
     assert found["metrics"]["reliability"]["values"]["unreliability"] <= 5 * today
+
+
+@pytest.mark.parametrize("nodes", [3, 4, 9, 150])
+def test_a_degree_limit_of_two_gives_a_ring(nodes):
+    found = cutproof.design(
+        {"generate": {"use": "random_points", "nodes": nodes}},
+        "add_drop",
+        require={"node_connectivity": 2},
+        max_degree=2,
+        effort=0.01,
+    )
+    assert nx.is_isomorphic(nx.Graph(found.network.to_networkx()), nx.cycle_graph(nodes))

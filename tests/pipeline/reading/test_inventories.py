@@ -1,0 +1,113 @@
+"""Tables as inventories export them: the right value, or a warning that names the doubt."""
+
+import openpyxl
+import pytest
+
+from cutproof import Demand, read_network, write_network
+from support import design, metric, write
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+def read(content, name="net.csv", **options):
+    return read_network(write(name, content), **options)
+
+
+def ends(network):
+    return " ".join(link.source + link.target for link in network.links)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Node M-H Code (A),Node M-H Code (B)\nA,B\nB,C\n",
+        "Device A,Port A,Device B,Port B\nA,e1,B,e1\nB,e2,C,e1\n",
+        "side_a_device,side_a_type,side_a_name,side_b_device,side_b_type,side_b_name\nA,if,e1,B,if,e1\nB,if,e2,C,if,e1\n",
+        "Circuit ID,Provider,Type,Status,Side A,Side Z,Commit rate (Kbps)\n"
+        "1,P,Wave,Active,A,B,1\n2,P,Wave,Active,B,C,1\n",
+        "Local host,Remote host\nA,B\nB,C\n",
+        "from,to,length\nA,B,1\nB,C,2\nTotal,,3\n",
+        ",A,B,C\nA,0,1,0\nB,1,0,1\nC,0,1,0\n",
+        "from    to    capacity\nA       B     10\nB       C     10\n",
+        "Links\nfrom,to,capacity\nA,B,10\nB,C,10\n\nDemands\nfrom,to,traffic\nA,C,5\nC,A,5\nA,B,1\n",
+        "from,to,status\nA,B,Active\nA,C,Decommissioned\nB,C,In service\nC,A,Planned\n",
+    ],
+)
+def test_the_links_are_found(content):
+    assert ends(read(content)) == "AB BC"
+
+
+@pytest.mark.parametrize(
+    ("text", "megabits"),
+    [
+        ("2x100G", 2e5),
+        ("4 × 10GE", 4e4),
+        ("STM-64", 9953.28),
+        ("OC-192", 9953.28),
+        ("OTU4", 1e5),
+        ("E1", 2.048),
+        ("TBD", None),
+        ("-", None),
+    ],
+)
+def test_capacities(text, megabits):
+    assert read(f"from,to,capacity\nA,B,{text}\n").links[0].capacity == pytest.approx(megabits, rel=0.05)
+
+
+def test_percentages_and_coordinates_of_both_ends():
+    network = read("from,to,availability,Lat A,Lon A,Lat B,Lon B\nA,B,99.95,53°47′59″N,1.08 W,51.5,0.12 E\n")
+    assert network.links[0].unavailability == pytest.approx(5e-4)
+    assert [(node.lat, node.lon) for node in network.nodes] == [(pytest.approx(53.79972), -1.08), (51.5, 0.12)]
+
+
+@pytest.mark.parametrize(
+    ("content", "text"),
+    [
+        ("from,to\nA,B\nB,C\nB,A\nC,B\nC,D\n", "both-directions"),
+        ("from,to,length\nA,B,1\nA,B,1\nB,C,1\n", "repeat"),
+        ("from,to\nA,TBD\nB,TBD\n", "TBD"),
+        ("from,to,status\nA,B,Wobbly\n", "Wobbly"),
+        ("from,to,Lat A,Lon A,Lat B,Lon B\nA,B,0,0,51,7\n", "latitude 0"),
+    ],
+)
+def test_doubts_are_named(content, text):
+    assert text in " ".join(read(content).warnings).replace("both_directions", "both-directions")
+
+
+def test_a_cost_column_is_named_when_routing_counts_hops():
+    assert "weight=Cost" in " ".join(metric(str(write("n.csv", "from,to,Cost\nA,B,10\n")), "link_load")["assumptions"])
+
+
+@pytest.mark.solver
+def test_filters_and_planned_links():
+    path = write("n.csv", "from,to,status,owner,cost\nA,B,active,us,1\nB,C,active,them,1\nC,A,planned,us,7\n")
+    assert ends(read_network(path, where={"owner": "us"})) == "AB"
+    assert design(str(path), candidates="planned", require={"edge_connectivity": 2})["cost"] == 7
+
+
+def test_cells_merged_down_a_column():
+    book = openpyxl.Workbook()
+    for row in (("from", "to"), ("A", "B"), (None, "C"), ("B", "C")):
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save("net.xlsx")
+    assert ends(read_network("net.xlsx")) == "AB AC BC"
+
+
+def test_a_demand_matrix_with_other_columns_and_cases():
+    write("d.csv", "Region,Site,OSLO,bergen\nEast,oslo,0,5\nWest,Bergen,2,0\n")
+    assert read("from,to\nOslo,Bergen\n", demands="d.csv").demands == (
+        Demand("Oslo", "Bergen", 5),
+        Demand("Bergen", "Oslo", 2),
+    )
+
+
+@pytest.mark.parametrize("extension", ["graphml", "gml", "json", "csv", "xlsx", "geojson", "kml"])
+def test_routes_modules_and_attributes_survive_every_format(extension):
+    write("net.nodes.csv", "id,lon,lat,owner\nA,6,50,us\nB,7,51,them\n")
+    network = read('from,to,provider,modules,WKT\nA,B,Acme,10G:4,"LINESTRING (6 50, 7 50, 7 51)"\n')
+    assert write_network(network, f"out.{extension}") == []
+    back = read_network(f"out.{extension}")
+    assert back == network
+    assert (back.links[0].attributes, back.nodes[0].attributes) == ({"provider": "Acme"}, {"owner": "us"})
+    assert back.lengths[0] == pytest.approx(71.5 + 111.2, abs=0.1)
