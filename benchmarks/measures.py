@@ -1,18 +1,9 @@
 """Each metric at two sizes, and link loads on the largest network."""
 
-import os
-import subprocess
-import sys
-import tempfile
-import time
-from pathlib import Path
-
 import numpy as np
-from scipy.spatial import Delaunay, KDTree
 
 import cutproof
 from common import gabriel, isolated, row, table, warm_up
-from cutproof import Link, Network, Node, RiskGroup
 
 LIMIT = {"time_limit": 20}
 METRICS = {

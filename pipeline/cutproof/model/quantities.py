@@ -42,10 +42,10 @@ HOURS = _scaled(
 MILLISECONDS = _scaled(("1000", "s sec"), ("1", "ms msec"), ("0.001", "us µs μs usec"))
 _LINE_RATES = {
     "e1": "2.048", "e3": "34.368", "e4": "139.264", "t1": "1.544", "ds1": "1.544", "t3": "44.736", "ds3": "44.736",
-    "otu1": "2666.057", "otu2": "10709.225", "otu2e": "11095.728", "otu3": "43018.414", "otu4": "111809.974",
+    "otu1": "2488.32", "otu2": "9995.277", "otu2e": "10356.013", "otu3": "40150.519", "otu4": "104355.975",
     "fe": "100", "ge": "1000", "gbe": "1000",
 }  # fmt: skip
-"""Mbit/s on the line, as ITU-T G.703 and G.709 give them."""
+"""Mbit/s, by ITU-T G.703 and G.709. An OTU counts its payload, as its error correction carries no traffic."""
 _MULTIPLES = {"stm": "155.52", "oc": "51.84", "sts": "51.84"}
 _BUNDLE = re.compile(r"(\d{1,4}) ?[x×*] ?(.{1,30})", re.IGNORECASE)
 _SEXAGESIMAL = re.compile(

@@ -46,7 +46,8 @@ def load_network(name: str, options: ReadOptions, files: Files, registry: Regist
         builder.name = builder.name or PurePath(name).stem
         network = builder.build()
         if not network.nodes:
-            raise InputError(f"no nodes or links were found, reading it as {chosen.name}")
+            why = " ".join(network.warnings)
+            raise InputError(f"no nodes or links were found, reading it as {chosen.name}", fix=why)
     return network
 
 

@@ -67,7 +67,10 @@ class Climb:
         return bool(self.points) and self.ceiling < self.points[-1].level + 2 * self.scale.step
 
     def _open(self, rise: float) -> bool:
-        return bool(self.points) and self.hope >= self.points[-1].level + rise / 2 and not self.clock.expired
+        """Whether a level this far above the best so far is still worth a try."""
+        if not self.points or self.clock.expired:
+            return False
+        return self.hope >= self.points[-1].level + rise - self.scale.step / 2
 
     def _attempt(self, target: float) -> None:
         pool = Pool((posed := self.scale.posed(target)).instance)

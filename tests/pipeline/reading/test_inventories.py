@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from cutproof import Demand, read_network, write_network
+from cutproof import Demand, InputError, read_network, write_network
 from support import design, metric, write
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -44,14 +44,14 @@ def test_the_links_are_found(content):
         ("4 × 10GE", 4e4),
         ("STM-64", 9953.28),
         ("OC-192", 9953.28),
-        ("OTU4", 1e5),
+        ("OTU4", 104355.975),
         ("E1", 2.048),
         ("TBD", None),
         ("-", None),
     ],
 )
 def test_capacities(text, megabits):
-    assert read(f"from,to,capacity\nA,B,{text}\n").links[0].capacity == pytest.approx(megabits, rel=0.05)
+    assert read(f"from,to,capacity\nA,B,{text}\n").links[0].capacity == (megabits and pytest.approx(megabits))
 
 
 def test_percentages_and_coordinates_of_both_ends():
@@ -65,7 +65,7 @@ def test_percentages_and_coordinates_of_both_ends():
     [
         ("from,to\nA,B\nB,C\nB,A\nC,B\nC,D\n", "both-directions"),
         ("from,to,length\nA,B,1\nA,B,1\nB,C,1\n", "repeat"),
-        ("from,to\nA,TBD\nB,TBD\n", "TBD"),
+        ("from,to\nA,B\nA,TBD\nB,TBD\n", "TBD"),
         ("from,to,status\nA,B,Wobbly\n", "Wobbly"),
         ("from,to,Lat A,Lon A,Lat B,Lon B\nA,B,0,0,51,7\n", "latitude 0"),
     ],
@@ -111,3 +111,8 @@ def test_routes_modules_and_attributes_survive_every_format(extension):
     assert back == network
     assert (back.links[0].attributes, back.nodes[0].attributes) == ({"provider": "Acme"}, {"owner": "us"})
     assert back.lengths[0] == pytest.approx(71.5 + 111.2, abs=0.1)
+
+
+def test_a_table_with_no_usable_row_says_why():
+    with pytest.raises(InputError, match="TBD"):
+        read("from,to\nA,TBD\nB,TBD\n")

@@ -158,7 +158,9 @@ def our_next_hops(network, pairs):
 def test_our_next_hops_are_those_of_the_routers(protocol):
     if not (DAEMONS / "zebra").exists() or not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
         pytest.skip("FRR or iproute2 is not installed")
-    if subprocess.run(["unshare", "--net", "ip", "link", "add", "b", "type", "bridge"], capture_output=True).returncode:
+    if subprocess.run(
+        ["unshare", "--net", "ip", "link", "add", "b0", "type", "bridge"], capture_output=True
+    ).returncode:
         pytest.skip("network namespaces with bridges cannot be made here")
     with ExitStack() as stack:
         lab = Lab(protocol, stack)

@@ -202,3 +202,11 @@ def test_a_degree_limit_of_two_gives_a_ring(nodes):
         effort=0.01,
     )
     assert nx.is_isomorphic(nx.Graph(found.network.to_networkx()), nx.cycle_graph(nodes))
+
+
+def test_a_frontier_in_strides_ends_with_a_proof_when_the_budget_does():
+    network = {"file": "topohub:sndlib/abilene", "defaults": {"link": {"availability": 0.998}}}
+    settings = {"budget": 3000, "maximise": "reliability", "candidates": {"max_length": 1600}, "time_limit": 60}
+    curve, best = (cutproof.design(network, frontier=frontier, **settings) for frontier in (True, False))
+    assert (curve.status, curve.cost) == ("optimal", best.cost)
+    assert len(curve.tables["frontier"]) > 2
