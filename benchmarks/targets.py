@@ -36,6 +36,7 @@ def _cheapest_by_enumeration(network, offer, met):
     for some in sorted(subsets, key=lambda some: sum(link["cost"] for link in some)):
         if met(cutproof.design(network, "changes", add=list(some)).network):
             return sum(link["cost"] for link in some)
+    return None
 
 
 def any_metric():

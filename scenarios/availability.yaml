@@ -12,7 +12,7 @@ metrics:
   - {use: performance_bounds, id: traffic, measure: carried_traffic, loss_tolerance: 0.01}
 designs:
   - {use: ilp, id: five_nines, require: {reliability: {at_least: 99.999%}}}
-  - {use: ilp, id: for_3000_km, budget: 3000, maximise: {reliability: {}}, frontier: true, candidates: &near {max_length: 1500}}
+  - {use: ilp, id: for_2500_km, budget: 2500, maximise: {reliability: {}}, frontier: true, candidates: &near {max_length: 1500}}
   - use: add_drop
     id: for_users
     candidates: *near

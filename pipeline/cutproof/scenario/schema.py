@@ -40,6 +40,7 @@ def scenario_schema(registry: Registry) -> dict[str, Any]:
     for name, requirement in registry.requirements.items():
         full = schema(requirement.parameters, f"require.{name}")
         short = list(full.get("properties", {}).values())[:1]
+        short += [field["items"] for field in short if "items" in field]  # One entry may stand without its list.
         requirements[name] = {"description": describe(requirement), "anyOf": [full, *short, {"type": "null"}]}
     require = {"type": "object", "properties": requirements, "additionalProperties": False}
 

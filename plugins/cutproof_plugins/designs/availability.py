@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cutproof import DesignProblem, Network, Parameters, Requirement, Share, Shortfall, listed
 from cutproof_plugins import arrays
@@ -39,18 +39,19 @@ class Target(Connected):
 class Targets(Parameters):
     targets: list[Target] = Field(min_length=1, description="Each has `at_least`, and may name its terminals.")
 
+    @field_validator("targets", mode="before", json_schema_input_type=list[Target] | Target | Share)
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        """A bare share is a target for all nodes."""
+        return (
+            given if isinstance(given, list | tuple) else [given if isinstance(given, Mapping) else {"at_least": given}]
+        )
+
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        """One target may stand alone, and a bare share is one for all nodes."""
-        if not isinstance(data, Mapping):
-            return data
-        given = data["targets"] if set(data) == {"targets"} else data
-        return {
-            "targets": given
-            if isinstance(given, list | tuple)
-            else [given if isinstance(given, Mapping) else {"at_least": given}]
-        }
+        """One target may stand alone."""
+        return {"targets": data} if isinstance(data, Mapping) and set(data) != {"targets"} else data
 
 
 def who(network: Network, terminals: Sequence[int]) -> str:

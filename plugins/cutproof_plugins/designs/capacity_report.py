@@ -123,7 +123,8 @@ def _doubling(case: CapacityProblem, today: Planning, worst: Floats, clock: Cloc
 def _rule_text(cost: float, enough: bool, plan_cost: float) -> str:
     saving = f", so this plan saves {amount(cost - plan_cost)}" * (cost > plan_cost)
     short = ", and still leaves a link over the ceiling" * (not enough)
-    return f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, costs {amount(cost)}{short}{saving}."
+    outlay = f"costs {amount(cost)}" if cost else "spends nothing"
+    return f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, {outlay}{short}{saving}."
 
 
 def blocked_text(case: CapacityProblem, plan: Plan) -> str:

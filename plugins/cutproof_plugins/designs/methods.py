@@ -47,7 +47,7 @@ class Search(Parameters):
     )
     frontier: bool = Field(False, description="List the cheapest design for every level, up to any budget.")
 
-    @field_validator("maximise", mode="before")
+    @field_validator("maximise", mode="before", json_schema_input_type=dict[Name, Aim] | Name | None)
     @classmethod
     def _by_name(cls, value: Any) -> Any:
         return {value: {}} if isinstance(value, str) else value

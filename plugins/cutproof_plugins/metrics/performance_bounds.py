@@ -165,7 +165,7 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         assumptions=[*data.assumptions, *(notes(network, settings) if notes else ())],
         charts=[chart],
         highlights=views,
-        title=f"Expected {settings.measure.replace('_', ' ')}",
+        title="On average",
     )
 
 

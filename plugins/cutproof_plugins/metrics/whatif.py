@@ -76,12 +76,16 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
     values = after.figures() | {f"{key}_before": value for key, value in before.figures().items()}
     values |= {
         "newly_lost": moves.newly_lost / after.survey.total,
+        "newly_exposed": [],
         "moved_demands": moves.number,
         "moved": moves.volume / after.survey.total,
         "next_lost": max((row["lost"] for row in nexts), default=after.lost),
         "next_utilisation": None if after.peak is None else max([after.peak, *(row["utilisation"] for row in nexts)]),
     }
     findings = [_loss_text(before, after), _load_text(before, after), _move_text(values), *_next_texts(after)]
+    if exposed := _newly_exposed(before, after):
+        findings.insert(3, _exposed_text(after, exposed))
+        values["newly_exposed"] = arrays.link_ids(network, exposed)
     if unfinished := after.survey.done < expected:
         findings.append(f"The time limit allowed {after.survey.done:,} of the {expected:,} next failures.")
     moved = [
@@ -102,6 +106,22 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
         title="What if",
         concern=values["newly_lost"],
     )
+
+
+def _newly_exposed(before: _State, after: _State) -> list[int]:
+    """The links whose failure loses nothing today and would lose traffic after the change, the worst first."""
+    loss = after.survey.most_lost_by
+    risky = [link for link in range(len(before.network.links)) if loss.get(link, 0.0) > after.lost + ROUNDING]
+    before.survey.run(((link,) for link in risky), len(risky))
+    today = before.survey.most_lost_by
+    safe = [link for link in risky[: before.survey.done] if today.get(link, 0.0) <= before.lost + ROUNDING]
+    return sorted(safe, key=lambda link: -loss[link])
+
+
+def _exposed_text(after: _State, exposed: list[int]) -> str:
+    loss = after.survey.most_lost_by
+    names = listed((after.network.links[link].label for link in exposed), 3)
+    return f"New single points of failure: {names}. The worst would lose {percent(loss[exposed[0]])} of the traffic."
 
 
 def _link_rows(before: _State, after: _State) -> list[Row]:

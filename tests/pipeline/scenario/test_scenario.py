@@ -131,7 +131,7 @@ def test_the_resolved_scenario_runs_again_to_the_same_values():
     for name in ("sites", "circuits", "quotes"):
         write(f"{name}.csv", (ROOT / "examples" / "tutorial" / f"{name}.csv").read_bytes())
     second = cutproof.run(json.loads(first.to_json())["scenario"])
-    assert second["designs"]["ilp"]["added"] == first["designs"]["ilp"]["added"]
+    assert second["designs"]["plan"]["added"] == first["designs"]["plan"]["added"]
     assert second["metrics"]["reliability"]["values"] == first["metrics"]["reliability"]["values"]
 
 
@@ -188,6 +188,8 @@ def test_the_schemas_accept_real_files_and_catch_typos():
     scenario.check_schema(scenario.schema)
     for path in [*(ROOT / "scenarios").glob("*.yaml"), ROOT / "examples" / "tutorial" / "upgrade.yaml"]:
         scenario.validate(YAML(typ="safe").load(path))
+    short = {"reliability": "99.9%", "checks": {"metric": "m", "at_most": 1}}
+    scenario.validate({"designs": [{"use": "ilp", "require": short, "maximise": "reliability"}]})
     assert not scenario.is_valid({"metrics": [{"use": "link_survivability", "kk": 2}]})
     assert not scenario.is_valid({"designs": [{"use": "ilp", "require": {"edge_conectivity": 2}}]})
     result.validate(json.loads(cutproof.run(ROOT / "scenarios" / "survivability.yaml").to_json()))

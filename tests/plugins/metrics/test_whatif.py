@@ -160,3 +160,10 @@ def test_a_proposal_is_priced_checked_and_measured():
     assert (missing["status"], missing["metrics"]["connectivity"]["values"]["edge"]) == ("infeasible", 1)
     with pytest.raises(InputError, match="no link is called 'L9'"):
         design(RING, "changes", remove={"links": ["L9"]})
+
+
+def test_a_window_names_the_links_that_it_leaves_as_the_only_way():
+    ring_and_spur = [{"id": a + b, "source": a, "target": b} for a, b in ("AB", "BC", "CD", "DA", "DE")]
+    found = cutproof.measure({"links": ring_and_spur}, "whatif", fail=["AB"])
+    assert found.values["newly_exposed"] == ["CD", "BC", "DA"]
+    assert cutproof.measure({"links": ring_and_spur}, "whatif", add=["A,C"]).values["newly_exposed"] == []
