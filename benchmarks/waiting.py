@@ -1,5 +1,6 @@
 """What the user waits for, in a new process: whole commands, a first answer, and reading."""
 
+import compileall
 import csv
 import json
 import os
@@ -11,7 +12,7 @@ import time
 from pathlib import Path
 
 import cutproof
-from common import isolated, row, source, table, timed
+from common import ROOT, isolated, row, source, table, timed
 from peers import graphillion_answer, reliability_cases
 
 IMPORTS = "import numpy, networkx"
@@ -24,6 +25,8 @@ def _run(*words, **options):
 
 def commands():
     """A first run has an empty kernel cache. Python's own bytecode exists, as it does after `pip install`."""
+    for package in ("pipeline", "plugins", "solvers"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     germany, grid = source("sndlib/germany50.txt"), "".join(_grid_lines(30))
     table("command", "first run, s", "later, s")
     with tempfile.TemporaryDirectory() as folder:

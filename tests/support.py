@@ -26,10 +26,10 @@ def examples(count):
 
     HYPOTHESIS_SCALE=20 tries that many times more, and different ones in each run.
     """
-    scale = int(os.environ.get("HYPOTHESIS_SCALE", 0))
+    scale = float(os.environ.get("HYPOTHESIS_SCALE", 1))
     quick = settings(
-        max_examples=count * (scale or 1),
-        derandomize=not scale,
+        max_examples=max(int(count * scale), 1),
+        derandomize=scale <= 1,
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),

@@ -22,7 +22,7 @@ from cutproof.reading.files import Files
 from cutproof.reading.tables import NETWORK_KINDS
 from cutproof.running.result import Result
 from cutproof.running.runner import execute
-from cutproof.scenario.document import CommandLine, Document, parse_scenario, plain
+from cutproof.scenario.document import CommandLine, Document, plain
 from cutproof.scenario.model import NetworkSection
 from cutproof.scenario.network_section import build_network
 from cutproof.scenario.plan import Plan, make_plan
@@ -59,6 +59,8 @@ def open_scenario(scenario: PathName | Mapping[str, Any]) -> tuple[Document, Fil
         if isinstance(given, Network):
             return Document(plain({**scenario, "network": inline(given)})), Files()
         return Document(plain(scenario)), Files()
+    from cutproof.scenario.parsing import parse_scenario
+
     files = Files()
     document = parse_scenario(files.open(os.fspath(scenario), limit=LIMITS.scenario_bytes))
     files.folder = Path(scenario).parent

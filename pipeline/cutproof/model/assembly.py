@@ -182,6 +182,8 @@ class Assembly:
 
     def _select(self, rows: list[_Row]) -> tuple[list[_Row], list[_Row], list[str]]:
         """The links that count, the planned ones, and the ids of all that are left out."""
+        if not self._where and rows is self._links and not any("attributes" in row.values for row in rows):
+            return rows, [], []
         if not all(wanted := selection.matching("links", [row.values for row in rows], self._where)):
             if not any(wanted):
                 raise InputError(f"no link matches `where`: {dict(self._where)}", fix="Check the spelling.")

@@ -226,6 +226,15 @@ def completed(values: Parsed) -> Parsed:
     """Settle, in place, the fields that depend on one another."""
     if not FAILURE_FIELDS.keys().isdisjoint(values):
         _unify_failure(values)
+    paired(values)
+    for name, value in values.items():
+        if type(value) is Decimal:
+            values[name] = float(value)
+    return values
+
+
+def paired(values: Parsed) -> None:
+    """The part of that for coordinates, and for a module's two columns."""
     for first, second in (("lon", "lat"), ("x", "y")):
         if (first in values) != (second in values):
             raise InputError(f"{first} and {second} must be given together", fix="Give both or neither.")
@@ -233,10 +242,6 @@ def completed(values: Parsed) -> Parsed:
         size, price = values.pop("module_capacity", None), values.pop("module_cost", None)
         if size is not None and price is not None:
             values["modules"] = (*values.get("modules", ()), Module(float(size), float(price)))
-    for name, value in values.items():
-        if type(value) is Decimal:
-            values[name] = float(value)
-    return values
 
 
 def _unify_failure(values: dict[str, Any]) -> None:

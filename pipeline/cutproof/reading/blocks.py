@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import islice, takewhile
 from typing import Any
 
 from cutproof.limits import LIMITS, enforce
@@ -58,8 +57,7 @@ def _refuse_if_too_long(header: Header, kind: str) -> None:
     """Count before keeping anything, so that a table past the limit costs no memory."""
     sheet, most = header.sheet, most_rows(kind)
     if sheet.height > most:
-        body = (cells for line, cells in sheet.rows() if line > header.line)
-        enforce(sum(1 for _ in islice(takewhile(any, body), most + 1)), most, kind, sheet.place)
+        enforce(sheet.run_below(header.line, most + 1), most, kind, sheet.place)
 
 
 def split(first: Header, kind: str, mapped: Mapping[str, str]) -> list[Block]:

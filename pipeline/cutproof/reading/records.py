@@ -26,7 +26,7 @@ _TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|
 _PLAIN_COLUMN = re.compile(r"(?:\d{1,15}(?:\.\d{1,15})?\n)*", re.ASCII)
 _DATES = (datetime.date, datetime.time, datetime.timedelta)
 _BASE_UNITS = {"capacity": "Mbit/s", "volume": "Mbit/s", "length": "km", "delay": "ms"}
-_DEPENDENT = {"lon", "lat", "x", "y", "module_capacity", "module_cost", *fields.FAILURE_FIELDS}
+_PAIRED = {"lon", "lat", "x", "y", "module_capacity", "module_cost"}
 
 
 def is_total(cells: Sequence[Any]) -> bool:
@@ -112,6 +112,8 @@ class TableReader:
         if extra := self._attributes(values.pop("attributes", None)):
             values["attributes"] = extra
         self._report()
+        if not values.keys().isdisjoint(fields.FAILURE_FIELDS) and self.kind in ("nodes", "links", "candidates"):
+            values = self._with_failures_settled(values)
         names, gaps = list(values), any(None in column for column in values.values())
         places = list(map(self.sheet.at, self.lines))
         rows = (zip(names, row, strict=True) for row in zip(*values.values(), strict=True))
@@ -120,11 +122,22 @@ class TableReader:
         parsed = (
             [Parsed(item for item in row if item[1] is not None) for row in rows] if gaps else list(map(Parsed, rows))
         )
-        if not _DEPENDENT.isdisjoint(names):
+        if not _PAIRED.isdisjoint(names):
             for row, place in zip(parsed, places, strict=True):
                 with located(place):
-                    fields.completed(row)
+                    fields.paired(row)
         return list(zip(parsed, places, strict=True))
+
+    def _with_failures_settled(self, values: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        """The failure columns as `unavailability` and `failures_per_year`, worked out once for each distinct row."""
+        names = [name for name in values if name in fields.FAILURE_FIELDS]
+
+        def settled(row: tuple[Any, ...]) -> Parsed:
+            return fields.completed(Parsed(item for item in zip(names, row, strict=True) if item[1] is not None))
+
+        rows = self._each(list(zip(*map(values.pop, names), strict=True)), "failure data", settled)
+        columns = {name: [row.get(name) for row in rows] for name in ("unavailability", "failures_per_year")}
+        return values | {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
     def _fields(self) -> dict[str, list[Any]]:
         values = {name: self._column(name, self.columns[name]) for name in required(self.kind)}

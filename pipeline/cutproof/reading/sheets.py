@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise, takewhile
 from typing import Any
 
 from cutproof.errors import InputError
@@ -29,7 +29,7 @@ _LONGEST_CELL = 10_000_000
 class Sheet:
     """`rows()` yields each row's line number and cells, and there are at most `height`.
 
-    A workbook's sheet has no `delimiter`.
+    A workbook's sheet has no `delimiter`. `unquoted` is the text, where each of its lines is sure to be one row.
     """
 
     name: str
@@ -37,6 +37,15 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     height: int = 0
+    unquoted: str = ""
+
+    def run_below(self, line: int, most: int) -> int:
+        """How many rows follow that line before a blank one. It may stop counting at `most`."""
+        if not self.unquoted:
+            return sum(1 for _ in islice(takewhile(any, (cells for at, cells in self.rows() if at > line)), most))
+        rest = self.unquoted.split("\n", line)[-1]
+        blank = re.search(rf"\n(?:[^\S\n]|{re.escape(self.delimiter)})*+(?:\n|\Z)", "\n" + rest)
+        return rest.count("\n", 0, blank.start()) if blank else rest.count("\n") + 1
 
     def at(self, line: int) -> str:
         return f"{self.place}:{line}" if self.delimiter else f"{self.place}, row {line}"
@@ -63,7 +72,8 @@ def text_sheets(name: str, text: str) -> list[Sheet]:
         return [Sheet("", name, partial(_markdown_rows, text), "|", height)]
     declared = re.match(r'"?sep=(.)"?\n', text)
     marks = [mark for mark in (declared[1] if declared else "\t;,|") if mark in text and mark != '"']
-    sheets = [Sheet("", name, partial(_csv_rows, name, text, mark), mark, height) for mark in marks or ","]
+    unquoted = "" if '"' in text else text
+    sheets = [Sheet("", name, partial(_csv_rows, name, text, mark), mark, height, unquoted) for mark in marks or ","]
     return [*sheets, Sheet("", name, partial(_aligned_rows, text), " ", height)]
 
 

@@ -210,14 +210,17 @@ def _add_listed(forest: Forest, traffic: Traffic, extra: Floats) -> None:
                 extra[via[v]] += through[nodes + v]
 
 
-def _charge_paths_in_lists(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
-    sums = through.tolist()
-    listed = Traffic(*(array.tolist() for array in traffic))
-    _charge_paths.__wrapped__(listed, root.tolist(), above.tolist(), depth.tolist(), sums)  # type: ignore[attr-defined]
-    through[:] = sums
+def _charge_paths_at_once(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
+    joined = (root[traffic.source] == root[traffic.target]) & (root[traffic.source] >= 0)
+    source, target = a, b = traffic.source[joined], traffic.target[joined]
+    while (apart := a != b).any():
+        deeper = depth[a] > depth[b]
+        a, b = np.where(deeper, above[a], a), np.where(apart & ~deeper, above[b], b)
+    amounts = np.outer(traffic.volume[joined], [1, 1, -1, -1])
+    np.add.at(through, np.column_stack([source, target, a, above[a]]).ravel(), amounts.ravel())
 
 
-@small_kernel(lambda traffic, *_: len(traffic.volume) / 2, _charge_paths_in_lists)
+@small_kernel(lambda traffic, *_: 100 + len(traffic.volume) / 5, _charge_paths_at_once)
 def _charge_paths(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
     for i in range(len(traffic.volume)):
         a, b, volume = traffic.source[i], traffic.target[i], traffic.volume[i]

@@ -7,7 +7,7 @@ all terminals are joined. Both are sums of positive terms. Lanes are compared a 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,16 @@ _NARROW = 9
 """A frontier of more slots than this has too many states to interpret."""
 _0, _1 = np.uint64(0), np.uint64(1)
 _MIX = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Back(NamedTuple):
+    """Each state's chance of failing where a sweep stops, and the `slopes` to fill with each step's derivative."""
+
+    risk: Floats
+    slopes: Floats
+
+
+FORWARD = Back(np.empty(0), np.empty(0))
 
 
 @kernel
@@ -166,34 +176,28 @@ def sweep_step(program: Program, step: int, states: Words, mass: Floats) -> tupl
 
 @small_kernel(lambda program, *_: len(program.up) if len(program.word) <= _NARROW else math.inf)
 def sweep(
-    program: Program, first: int, states: Words, mass: Floats, most: int, work: int
-) -> tuple[int, Words, Floats, float, float]:
-    """Go on from step `first`, until `work` states are handled or a layer has more than `most`.
+    program: Program, first: int, stop: int, states: Words, mass: Floats, most: int, work: int, back: Back
+) -> tuple[int, Words, Floats, float, float, Floats]:
+    """Go from step `first` toward `stop`, until a layer has more than `most` states or `work` states are handled.
 
-    Returns the next step, its layer, and the probability that has joined and failed on the way.
+    Returns the next step, its layer, and the probability that has joined and failed on the way. If it reaches `stop`
+    and has `slopes` to fill, it goes back again, and also returns each state's chance of failing at `first`.
     """
+    risk, slopes = back
     joined, failed, step = 0.0, 0.0, first
-    while step < len(program.up) and work > 0 and len(mass) <= most:
-        work -= len(mass) + 1
-        states, weight, _ = sweep_step(program, step, states, mass)
-        mass, joined, failed, step = weight[:-2], joined + weight[JOINED], failed + weight[FAILED], step + 1
-    return step, states, mass, joined, failed
-
-
-@small_kernel(lambda program, *_: len(program.up) if len(program.word) <= _NARROW else math.inf)
-def sweep_back(
-    program: Program, first: int, stop: int, states: Words, mass: Floats, risk: Floats, slopes: Floats
-) -> Floats:
-    """From each state's chance of failing at step `stop`, that at `first`; and each step's derivative."""
     layers = []
-    for step in range(first, stop):
+    while step < stop and work > 0 and len(mass) <= most:
+        work -= len(mass) + 1
         states, weight, goes = sweep_step(program, step, states, mass)
-        layers.append((mass.copy(), goes))
-        mass = weight[:-2]
-    for step in range(stop - 1, first - 1, -1):
-        mass, goes = layers.pop()
-        risk = _step_back(program.up[step], program.down[step], mass, goes, risk, slopes[step : step + 1])
-    return risk
+        if len(slopes):
+            layers.append((mass.copy(), goes))
+        mass, joined, failed, step = weight[:-2], joined + weight[JOINED], failed + weight[FAILED], step + 1
+    if step == len(program.up):
+        risk = np.ones(len(mass))
+    for at in range(stop - 1, first - 1 if step == stop and len(slopes) else stop, -1):
+        before, goes = layers.pop()
+        risk = _step_back(program.up[at], program.down[at], before, goes, risk, slopes[at : at + 1])
+    return step, states, mass, joined, failed, risk
 
 
 def _step_back_at_once(up: float, down: float, mass: Floats, goes: Any, risk: Floats, slope: Floats) -> Floats:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from cutproof_solvers.graphs.graph import Sets, make_graph, scrambled
 from cutproof_solvers.reliability.chance import Chance, Tape
-from cutproof_solvers.reliability.frontier import sweep, sweep_back
+from cutproof_solvers.reliability.frontier import FORWARD, Back, sweep
 from cutproof_solvers.reliability.ordering import narrow_order
 from cutproof_solvers.reliability.program import PERFECT, Program, Words, compile_part
 from cutproof_solvers.reliability.reduction import Edge, Part, Reduction
@@ -25,6 +26,7 @@ from cutproof_solvers.runtime.kernel import Floats
 
 TIGHT = 0.01
 """Bounds this close, relative to the unreliability, need no estimate beside them."""
+_ANY = 2**62
 _SEGMENT = 2_000_000
 _QUICK_STATES = 3000
 """A wider sweep takes longer than bounds that settle a threshold."""
@@ -143,25 +145,25 @@ def _exactly(program: Program, limits: Limits) -> tuple[float, float, Floats | N
     most, segment = _most_states(program, limits.memory / 2), min(_SEGMENT, int(limits.memory / 128) + 1)
     most = most if limits.threshold is None else min(most, _QUICK_STATES)
     (states, mass), step, up, down = _start(program), 0, 0.0, 0.0
-    # Derivatives need the layers in reverse. Only each segment's first is kept, and the rest are redone.
+    # Derivatives need the layers in reverse. Only each segment's first is kept, and all but the last are redone.
     marks: list[tuple[int, Words, Floats]] | None = [] if limits.importance else None
-    room = limits.memory / 3
+    room, risk, slopes = limits.memory / 3, FORWARD.risk, np.zeros(steps)
     while step < steps:
         if step and (len(mass) > most or clock.expired):
             return None
         if marks is not None:
             room -= states.nbytes + mass.nbytes
             marks = [*marks, (step, states.copy(), mass.copy())] if room > 0 else None
-        step, states, mass, joined, failed = sweep(program, step, states, mass, most, segment // states.shape[1] + 1)
+        back, work = FORWARD if marks is None else Back(risk, slopes), segment // states.shape[1] + 1
+        step, states, mass, joined, failed, risk = sweep(program, step, steps, states, mass, most, work, back)
         up, down = up + joined, down + failed
         limits.report(f"step {step} of {steps}, {len(mass):,} states")
     if marks is None:
         return up, down, None
-    slopes, risk = np.zeros(steps), np.ones(len(mass))
-    for first, states, mass in reversed(marks):
-        if limits.clock.expired and len(marks) > 1:
+    for (stop, *_), (first, states, mass) in pairwise(reversed(marks)):
+        if limits.clock.expired:
             return up, down, None
-        risk, step = sweep_back(program, first, step, states, mass, risk, slopes), first
+        risk = sweep(program, first, stop, states, mass, _ANY, _ANY, Back(risk, slopes))[-1]
     return up, down, slopes
 
 
@@ -176,9 +178,8 @@ def _thinned(program: Program, beam: int, clock: Clock, random: np.random.Genera
     while step < len(program.up):
         if clock.expired:
             return _Thinned(down, math.inf)
-        step, states, mass, _, failed = sweep(
-            program, step, states, mass, beam + beam // 2, _SEGMENT // states.shape[1] + 1
-        )
+        most, work = beam + beam // 2, _SEGMENT // states.shape[1] + 1
+        step, states, mass, _, failed, _ = sweep(program, step, len(program.up), states, mass, most, work, FORWARD)
         down += failed
         if len(mass) <= beam:
             continue
