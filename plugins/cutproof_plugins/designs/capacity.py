@@ -36,14 +36,17 @@ class Settings(utilisation.Ceiling):
     modules: Modules | None = Field(None, description="What can be bought for any link; by default, each link's own.")
     growth: float = Field(1, gt=0, le=1e9, description="Multiplies every demand.")
     growth_per_year: float | None = Field(None, gt=1, le=100, description="Such as 1.3, to date when links fill.")
-    solver: str = Field("cbc", description="For optimal routing: cbc, highs, or any solver name that PuLP knows.")
+    solver: str | None = Field(
+        None, description="cbc, highs, or any that PuLP knows. By default cbc, and highs for what that finds hard."
+    )
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
 
 
 def capacity(problem: DesignProblem, settings: Settings) -> Design:
     """The cheapest capacity that carries the traffic through every single failure, with a lower bound."""
     clock = Clock(problem.time_limit * _PLANNING_SHARE)
-    with clock.stopped_by_interrupt(), Solver(settings.solver) as solver:
+    solver = Solver(settings.solver) if settings.solver else Solver("cbc", relief="highs")
+    with clock.stopped_by_interrupt(), solver:
         try:
             design = _plan(pose(problem), settings, solver, clock)
         except Impossible as error:
@@ -126,7 +129,7 @@ def _shortlist(posed: Posed, needed: Ints) -> tuple[Ints, float]:
 
 
 def _check(_: Sequence[str], settings: Settings) -> None:
-    need_solver(settings.solver)
+    need_solver(settings.solver or "cbc")
 
 
 def _check_network(network: Network, settings: Settings) -> None:

@@ -2,6 +2,10 @@
 
 A *need* says that Σ weight · capacity bought ≥ `least`, over some links. Cut-set, partition and metric inequalities
 all have this form. Dividing one by a module's capacity and rounding gives a stronger one in the module counts.
+
+A need is *guarded* if it must still be met without any one of its links. Let r be a link's share of the rounded need.
+If the largest share is R, the others add up to 1 and each has r / (1 + r) ≥ r / (1 + R), so Σ r / (1 + r) ≥ 1. That
+function is subadditive, so it holds module by module too. For large modules it says that a cut needs two of them.
 """
 
 from __future__ import annotations
@@ -20,6 +24,7 @@ class Needs(NamedTuple):
     links: Sets
     weight: Floats
     least: Floats
+    guarded: Bools
 
 
 class Purchase(NamedTuple):
@@ -31,33 +36,36 @@ class Purchase(NamedTuple):
 
 
 @kernel
-def rounded(size: float, least: float, divisor: float) -> float:
+def rounded(size: float, least: float, divisor: float, guarded: bool) -> float:
     """A module's coefficient in the rounding of a need, as a share of its right side. A divisor of 0 rounds nothing."""
     if divisor == 0:
-        return min(size / least, 1.0)
-    whole, top = math.floor(size / divisor), math.ceil(least / divisor)
-    return min((whole + min((size / divisor - whole) / (least / divisor - top + 1), 1.0)) / top, 1.0)
+        share = min(size / least, 1.0)
+    else:
+        whole, top = math.floor(size / divisor), math.ceil(least / divisor)
+        share = min((whole + min((size / divisor - whole) / (least / divisor - top + 1), 1.0)) / top, 1.0)
+    return share / (1 + share) if guarded else share
 
 
 @small_kernel(lambda sizes, *_: 2 * len(sizes))
-def rounded_row(sizes: Floats, least: float, divisor: float) -> Floats:
+def rounded_row(sizes: Floats, least: float, divisor: float, guarded: bool) -> Floats:
     row = np.empty(len(sizes))
     for i in range(len(sizes)):
-        row[i] = rounded(sizes[i], least, divisor)
+        row[i] = rounded(sizes[i], least, divisor, guarded)
     return row
 
 
 @small_kernel(lambda needs, _, divisors: 4 * len(needs.weight) * len(divisors))
 def best_roundings(needs: Needs, purchase: Purchase, divisors: Floats) -> tuple[Floats, Floats]:
     """For each need, the most that the purchase misses any rounding by, as a share; and that rounding's divisor."""
-    (start, links), weight, least = needs
+    (start, links), weight, least, guarded = needs
     miss, best = np.full(len(least), -np.inf), np.zeros(len(least))
     for row in range(len(least)):
         for divisor in divisors:
             have = 0.0
             for at in range(start[row], start[row + 1]):
                 for i in range(purchase.start[links[at]], purchase.start[links[at] + 1]):
-                    have += purchase.amount[i] * rounded(weight[at] * purchase.size[i], least[row], divisor)
+                    size = weight[at] * purchase.size[i]
+                    have += purchase.amount[i] * rounded(size, least[row], divisor, guarded[row])
             if 1 - have > miss[row] + 1e-13:
                 miss[row], best[row] = 1 - have, divisor
     return miss, best
@@ -70,6 +78,7 @@ class Setting(NamedTuple):
     up: Bools
     demand: Floats
     installed: Floats
+    guarded: bool
 
 
 @kernel
@@ -86,7 +95,7 @@ def _score(setting: Setting, purchase: Purchase, label: Ints, demand: float, div
     for link in range(len(setting.up)):
         if label[heads[2 * link + 1]] != label[heads[2 * link]] and setting.up[link]:
             for i in range(purchase.start[link], purchase.start[link + 1]):
-                have += purchase.amount[i] * rounded(purchase.size[i], least, divisor)
+                have += purchase.amount[i] * rounded(purchase.size[i], least, divisor, setting.guarded)
     return (1 - have) * max(least, divisor)
 
 

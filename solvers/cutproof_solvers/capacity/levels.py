@@ -43,7 +43,7 @@ class Columns(NamedTuple):
 
 
 def columns_of(needs: Needs, ladder: Ladder, urgency: Floats, typical: float) -> Columns:
-    (start, links), weight, least = needs
+    (start, links), weight, least, _ = needs
     owner = np.arange(len(least)).repeat(np.diff(start))
     scale = typical * np.maximum.reduceat(weight, start[:-1]) if len(least) else least
     slack = (np.bincount(owner, weight * ladder.capacity[ladder.level[links]], len(least)) - least) / scale

@@ -100,7 +100,7 @@ class Master:
             return key
         if key not in self._rows:
             need, divisor = key
-            (start, members), weight, least = self.separation.needs
+            (start, members), weight, least, guarded = self.separation.needs
             links, weights = members[start[need] : start[need + 1]], weight[start[need] : start[need + 1]]
             counts = np.diff(self._first)[links]
             columns = np.repeat(self._first[links] - counts.cumsum() + counts, counts) + np.arange(counts.sum())
@@ -109,7 +109,10 @@ class Master:
                 raise NoPlan(Blocked(links.tolist(), *self.separation.sources[need]))
             # In modules, so that whole coefficients stay whole for the solver's own roundings.
             top = math.ceil(least[need] / divisor) if divisor else least[need] / min(sizes.max(), least[need])
-            values = np.maximum(rounded_row(sizes, least[need], divisor) * top, _SMALLEST * (sizes > 0))
+            top += int(guarded[need])
+            values = np.maximum(
+                rounded_row(sizes, least[need], divisor, bool(guarded[need])) * top, _SMALLEST * (sizes > 0)
+            )
             self._rows[key] = Row(
                 columns, np.where(np.abs(values - values.round()) < 1e-13, values.round(), values), top
             )
@@ -189,11 +192,22 @@ class Master:
                 self._drop_idle()
             stalled = value - history[-4] <= _STALLED * value
             found = separation.by_partitions(*self.purchase(self.x), _TRIALS_PER_LINK * links, clock)
+            found += self._connect(self.x)
             if not found or value - history[-2] <= 10 * _STALLED * value:
                 found += len(separation.by_routing(self.bought(self.x) * (1 + _MISSED), links // 3 + 1, clock))
             if stalled or not found:
                 self.reoptimise(clock)
                 return
+
+    def _connect(self, x: Floats) -> int:
+        """Insist on enough links to join what the demands join. Returns how many rows are new."""
+        useful = self.size > 0
+        opened = np.bincount(self.link, x * useful, self.planning.graph.links).astype(float)
+        found = self.separation.short_of_links(opened)
+        for crossing, least in found:
+            columns = np.flatnonzero(crossing[self.link] & useful)
+            self.insist(Row(columns, np.ones(len(columns)), least))
+        return len(found)
 
     def learn(self, x: Floats, clock: Clock, *, route: bool = True) -> bool:
         """Keep the roundings that a whole solution misses for every later program. False if none is new."""
@@ -201,6 +215,7 @@ class Master:
         if route:
             self.separation.by_routing(self.bought(x), links, clock)
         self.separation.by_partitions(*self.purchase(x), 10 * links, clock)
+        self._connect(x)
         new = set(self.tightest(x, links, MET)) - set(self._learnt)
         self._learnt += sorted(new)
         return bool(new)

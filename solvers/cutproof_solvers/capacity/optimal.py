@@ -171,6 +171,7 @@ class OptimalPlanner:
         """Why it stopped short of a proof, if it did."""
         master, seconds, rows = self.master, _FIRST_SLICE, _ROWS_PER_LINK * self.planning.graph.links
         turns, states = 0, self.planning.states
+        flows_fit = sum(flow_columns(master, state) for state in states) <= _MOST_FLOWS
         with ThreadPoolExecutor(1) as beside:
             while not self._settled:
                 master.reoptimise(self.clock)
@@ -178,10 +179,7 @@ class OptimalPlanner:
                     break
                 program, unit = master.program(master.tightest(master.x, rows, -np.inf))
                 turns += 1
-                if (
-                    exact := turns > _TURNS_WITHOUT_FLOWS
-                    and sum(flow_columns(master, state) for state in states) <= _MOST_FLOWS
-                ):
+                if exact := flows_fit and (turns > _TURNS_WITHOUT_FLOWS or seconds > _FIRST_SLICE):
                     program = reduce(lambda posed, state: with_flows(posed, master, state), states, program)
                 whole = np.arange(len(program.cost)) < len(master.cost)
                 # A turn that leaves too little for a longer one takes all the time.
@@ -198,7 +196,9 @@ class OptimalPlanner:
                     master.raise_bound(beat)
                     break
                 if solution.status == "stopped":
+                    # Past its root, CBC hardly raises the bound of these programs, and HiGHS does.
                     seconds *= 3
+                    self.solver.hand_over()
                 if not self._learn_from(solution, unit, cutoff) and solution.status == "optimal" and not self._settled:
                     return "the solver's answer misses a need by less than its own tolerance"
         return ""
@@ -222,7 +222,7 @@ class OptimalPlanner:
         """For each link, the state of the need that has least to spare of it; else the state that fills it most."""
         if self.counts is None:
             return []
-        (start, links), weight, least = self.separation.needs
+        (start, links), weight, least, _ = self.separation.needs
         pairs = zip(self.planning.catalogues, self.counts, strict=True)
         bought = np.array([catalogue.capacity(counts) for catalogue, counts in pairs])
         owner = np.arange(len(least)).repeat(np.diff(start))

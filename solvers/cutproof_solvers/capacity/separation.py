@@ -6,15 +6,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from cutproof_solvers.capacity.connection import loose_partitions
 from cutproof_solvers.capacity.inequalities import Needs, Purchase, Setting, short_partitions
 from cutproof_solvers.capacity.planning import INTACT, Planning, State
 from cutproof_solvers.graphs.graph import Sets, components
 from cutproof_solvers.routing.commodities import arcs_down, commodities_of, demand_matrix
 from cutproof_solvers.routing.multiflow import ROUNDING, Router
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _MOST_SIBLINGS = 10
+_NOTICEABLE = 1e-9
+"""A smaller share of the demand could pass a router as rounding."""
 _QUICK_NEEDS = 20
 _QUICK_TRIALS = 6
 _SMALL_MULTIPLES = np.arange(1, 13)
@@ -34,22 +37,29 @@ class Separation:
         self.states = planning.states
         self._up = {f: ~arcs_down(graph, planning.down(f))[::2] for f in range(INTACT, planning.failures.size)}
         self._failing = ~np.array(list(self._up.values()))[1:]
+        whole = self._joined(INTACT)
+        harmless = [np.array_equal(self._joined(f), whole) for f in range(planning.failures.size)]
+        self._guarded = self._failing[np.array(harmless, np.bool_)].sum(axis=0) > 0
+        """The links that go down in some state that owes all the demand."""
         self._routers: dict[State, Router] = {}
         self._random = np.array([seed], np.int64)
         self._known: set[tuple[State, bytes]] = set()
-        self._new: list[tuple[Ints, Floats, float]] = []
-        self._needs = Needs(Sets(np.zeros(1, np.int64), np.empty(0, np.int64)), np.empty(0), np.empty(0))
+        self._new: list[tuple[Ints, Floats, float, bool]] = []
+        self._needs = Needs(
+            Sets(np.zeros(1, np.int64), np.empty(0, np.int64)), np.empty(0), np.empty(0), np.empty(0, np.bool_)
+        )
         self.sources: list[tuple[State, float]] = []
         """For each need, its state and how many times the installed capacity it asks for."""
 
     @property
     def needs(self) -> Needs:
         if self._new:
-            (start, members), weight, least = self._needs
-            links, weights, leasts = zip(*self._new, strict=True)
+            (start, members), weight, least, guarded = self._needs
+            links, weights, leasts, guards = zip(*self._new, strict=True)
             start = np.append(start, start[-1] + np.cumsum([len(some) for some in links]))
             joined = Sets(start, np.concatenate([members, *links]))
-            self._needs, self._new = Needs(joined, np.concatenate([weight, *weights]), np.append(least, leasts)), []
+            weight, least = np.concatenate([weight, *weights]), np.append(least, leasts)
+            self._needs, self._new = Needs(joined, weight, least, np.append(guarded, guards)), []
         return self._needs
 
     def _joined(self, failure: int) -> Ints:
@@ -77,7 +87,8 @@ class Separation:
         if (least := charge - free - margin) <= 0:
             return False
         weight = price.reshape(self.planning.graph.links, -1).sum(axis=1)
-        self._new.append((links := np.flatnonzero(weight), weight[links], least))
+        links = np.flatnonzero(weight)
+        self._new.append((links, weight[links], least, state.failure == INTACT and bool(self._guarded[links].all())))
         self.sources.append((state, charge / free if free else np.inf))
         return True
 
@@ -87,7 +98,7 @@ class Separation:
         forward = label[graph.ends.ravel()] < label[graph.heads]
         price = np.bincount(demand.channel, forward, demand.channels).astype(float)
         siblings = np.flatnonzero(self._failing[:, forward.reshape(-1, 2).any(axis=1)].any(axis=1))
-        failures = {failure, *(siblings.tolist() if len(siblings) <= _MOST_SIBLINGS else ())}
+        failures = {INTACT, failure, *(siblings.tolist() if len(siblings) <= _MOST_SIBLINGS else ())}
         return sum(self._add(State(matrix, f), price) for f in sorted(failures))
 
     def around_nodes(self, clock: Clock) -> None:
@@ -98,17 +109,29 @@ class Separation:
                 self.add_partition(matrix, 1 - alone)
 
     def by_partitions(self, purchase: Purchase, divisors: Floats, trials: int, clock: Clock) -> int:
-        """How many needs are new. Each state gets a share of the trials."""
+        """How many needs are new. Each state gets a share of the trials, and guarded needs as many again."""
         each = -(-trials // len(self.states))
-        return sum(self._partitions_of(state, purchase, divisors, each, clock) for state in self.states)
+        found = sum(self._partitions_of(state, purchase, divisors, each, clock) for state in self.states)
+        for matrix in range(len(self._matrices) if self._guarded.any() else 0):
+            found += self._partitions_of(State(matrix, INTACT), purchase, divisors, trials // 2, clock, guarded=True)
+        return found
 
-    def _partitions_of(self, state: State, purchase: Purchase, divisors: Floats, trials: int, clock: Clock) -> int:
+    def _partitions_of(
+        self, state: State, purchase: Purchase, divisors: Floats, trials: int, clock: Clock, *, guarded: bool = False
+    ) -> int:
         clock.check()
         label = self._joined(state.failure)
         owed = self._matrices[state.matrix] * ((label[:, None] == label) & (label >= 0))
-        setting = Setting(self.planning.graph, self._up[state.failure], owed, self._free)
+        setting = Setting(self.planning.graph, self._up[state.failure], owed, self._free, guarded)
         found = short_partitions(setting, purchase, divisors, trials if len(setting.up) else 0, self._random)
         return sum(self.add_partition(state.matrix, labels, state.failure) for labels in np.unique(found, axis=0))
+
+    def short_of_links(self, opened: Floats) -> list[tuple[Bools, int]]:
+        """Partitions across which too few links have any capacity, each as its links and the number it needs."""
+        label, traffic = self._joined(INTACT), sum(self._matrices)
+        owed = (traffic > _NOTICEABLE * np.sum(traffic)) & (label[:, None] == label)
+        installed = self._free.reshape(-1, 2).any(axis=1)
+        return loose_partitions(self.planning.graph, np.where(installed, np.inf, opened), np.argwhere(owed))
 
     def by_quick_cuts(self, bought: Floats, clock: Clock) -> int:
         """How many needs are new, from states that the links with capacity leave in pieces, else from partitions."""

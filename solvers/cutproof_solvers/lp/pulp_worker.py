@@ -86,7 +86,9 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
     if integer and "gapRel" in chosen.__init__.__code__.co_varnames:
         settings["gapRel"] = 0.0
     if chosen is pulp.HiGHS:
-        settings |= {"threads": 1} | ({} if cutoff is None else {"objective_bound": cutoff})
+        settings["threads"] = 1
+        if cutoff is not None:  # There is a good plan already, so the time is better spent on the bound.
+            settings |= {"objective_bound": cutoff, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 1}
     solver = chosen(**settings)
     solver.tmpDir = "."  # PuLP splits its command line at spaces, which a full path may hold.
     _LOG.unlink(missing_ok=True)

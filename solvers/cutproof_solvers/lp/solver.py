@@ -73,8 +73,16 @@ class Solution(NamedTuple):
 class Solver:
     """A context manager. On leaving it, no process or file of the solver's remains."""
 
-    def __init__(self, name: str = "cbc") -> None:
-        self.name, self._busy = name, False
+    def __init__(self, name: str = "cbc", relief: str | None = None) -> None:
+        """`relief` is the solver that `hand_over` changes to."""
+        self.name, self._relief, self._busy = name, relief, False
+
+    def hand_over(self) -> None:
+        """Leave all later programs to the relief, if there is one."""
+        if self._relief is not None:
+            self.__exit__()
+            self.name, self._relief, self._busy = self._relief, None, False
+            self.__enter__()
 
     def __enter__(self) -> Solver:
         self._replies: queue.Queue[dict[str, Any]] = queue.Queue()
