@@ -77,10 +77,10 @@ def disaster():
 
 
 def designs():
-    """The target lies a little under the best level that any design has, as lost nodes cap it."""
+    """Lost nodes cap the level, and germany50 is at that cap for radii up to 70 km."""
     warm_up("geography")
     table("network", "radius", "today", "target", "status", "cost", "seconds")
-    for name, radius, level in (("sndlib/germany50.txt", 80, 0.6), ("field/ofds/south_africa.json", 50, 0.888)):
+    for name, radius, level in (("sndlib/germany50.txt", 100, 0.55), ("field/ofds/south_africa.json", 50, 0.888)):
         if at_hand(name):
             today = cutproof.measure(source(name), "regional_survivability", radius=radius).values["survivability"]
             require = {"regional_survivability": {"radius": radius, "at_least": level}}

@@ -13,6 +13,7 @@ from cutproof_plugins.formats.arcs import Arc, add_arcs
 from cutproof_plugins.formats.common import left_out, load_json, objects, starts_like
 
 _WRAPPER = "gnpy-network-topology:topology"
+_TYPES = ("Transceiver", "Roadm", "Fiber", "RamanFiber", "Edfa", "Multiband_amplifier", "Fused")
 _DEFAULT_SPAN_KM = 80
 Row = tuple[dict[str, Any], str]
 
@@ -32,7 +33,8 @@ def _kilometres(value: Any, place: str, unit: Any = "km") -> float:
 
 def _position(latitude: Any, longitude: Any) -> dict[str, Any]:
     """GNPy writes zeros for what it does not know."""
-    return {"lat": latitude or 0, "lon": longitude or 0} if latitude or longitude else {}
+    known = (latitude or longitude) and not any(value in (None, "") for value in (latitude, longitude))
+    return {"lat": latitude, "lon": longitude} if known else {}
 
 
 def read_json(file: InputFile, builder: NetworkBuilder) -> None:
@@ -42,6 +44,9 @@ def read_json(file: InputFile, builder: NetworkBuilder) -> None:
     elements = {str(item.get("uid")): (item, place) for item, place in objects(data, "elements", file)}
     following: dict[str, list[str]] = defaultdict(list)
     kind = {uid: item.get("type") for uid, (item, _) in elements.items()}
+    for uid in (uid for uid in kind if kind[uid] not in _TYPES):
+        cause = f"unknown element type {str(kind[uid])[:60]!r}"
+        raise InputError(cause, elements[uid][1], f"GNPy's are {listed(_TYPES, 9)}.")
     at_roadm: set[str] = set()
     for connection, place in objects(data, "connections", file):
         ends = [str(connection.get(end)) for end in ("from_node", "to_node")]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
-from cutproof_plugins.formats.link_state import add_database, terminal_lines
+from cutproof_plugins.formats.link_state import add_database, shows, terminal_lines
 
 _HEX = "[0-9a-fA-F]"
 _SYSTEM = re.compile(rf"{_HEX}{{4}}\.{_HEX}{{4}}\.{_HEX}{{4}}")
@@ -168,6 +168,4 @@ def _distinct_lans(lans: dict[str, _Lsp]) -> dict[str, str]:
 
 
 _SIGNS = re.compile(r"LSP ?ID +(LSP Seq Num|PduLen)")
-FORMAT = Format(
-    "isis", read, recognises=lambda file: not file.is_workbook and bool(_SIGNS.search(file.text)), replaceable=True
-)
+FORMAT = Format("isis", read, recognises=shows(_SIGNS), replaceable=True)

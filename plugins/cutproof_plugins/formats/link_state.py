@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from cutproof import InputFile, NetworkBuilder
 from cutproof_plugins.formats.arcs import Arc, add_arcs, paired
 
 _ESCAPE = re.compile(r"\x1b\[[0-9;?]{0,20}[A-Za-z]")
 _PAGER = re.compile(r"(?i) ?<?-{2,3} ?\(?more(?: \d{1,3}%)?\)? ?-{2,3}>? ?")
+_NO_BREAK_SPACE = "\xa0"
+"""A log that has been through mail or a wiki has these."""
 _ERASURE = re.compile(r"\x08+ *\x08*")
+
+
+def shows(signs: re.Pattern[str]) -> Callable[[InputFile], bool]:
+    """A test for a pattern anywhere in a log."""
+    return lambda file: not file.is_workbook and bool(signs.search(file.text.replace(_NO_BREAK_SPACE, " ")))
 
 
 def terminal_lines(file: InputFile) -> Iterator[tuple[str, str]]:
     """Each line's place and text, without colours and the pager's prompts."""
-    text = _ERASURE.sub("", _PAGER.sub("", _ESCAPE.sub("", file.text)))
+    text = _ERASURE.sub("", _PAGER.sub("", _ESCAPE.sub("", file.text))).replace(_NO_BREAK_SPACE, " ")
     return ((file.at(number), line.strip()[:300]) for number, line in enumerate(text.split("\n"), 1) if line.strip())
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
 from cutproof_plugins.formats.common import left_out
-from cutproof_plugins.formats.link_state import add_database, terminal_lines
+from cutproof_plugins.formats.link_state import add_database, shows, terminal_lines
 
 _MAX_AGE = 3600
 _AREA = re.compile(r"(?:Link States \(|OSPF (?:link state )?database, )[Aa]rea ([\d.]+)")
@@ -174,6 +174,4 @@ def _warn(file: InputFile, lsas: list[_Lsa], routers: list[_Lsa], lans_unconfirm
 
 
 _SIGNS = re.compile(r"LS Type: [Rr]outer|OSPF (link state )?database, [Aa]rea|OSPF Router with ID")
-FORMAT = Format(
-    "ospf", read, recognises=lambda file: not file.is_workbook and bool(_SIGNS.search(file.text)), replaceable=True
-)
+FORMAT = Format("ospf", read, recognises=shows(_SIGNS), replaceable=True)

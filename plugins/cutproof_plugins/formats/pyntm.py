@@ -21,11 +21,11 @@ def _tables(file: InputFile) -> dict[str, list[tuple[dict[str, str], str]]]:
     tables: dict[str, list[tuple[dict[str, str], str]]] = defaultdict(list)
     title, header, mark = "", list[str](), None
     for place, line in numbered_lines(file):
-        if found := re.fullmatch(r'"?([A-Z_]+_TABLE)["\s,;]*', line):
-            title, header = found[1], []
+        if found := re.fullmatch(r'(?i)"?([A-Z_]+_TABLE)["\s,;]*', line):
+            title, header = found[1].upper(), []
             continue
         mark = mark if header else next((mark for mark in "\t,;" if mark in line), None)
-        cells, needed = [cell.strip().strip('"') for cell in line.split(mark)], _COLUMNS.get(title, ())
+        cells, needed = [cell.strip().strip('"') for cell in line.rstrip(",;").split(mark)], _COLUMNS.get(title, ())
         if not title or not any(cells):
             continue
         if len(cells) < len(needed) or not all(cells[: len(needed)]):
@@ -63,4 +63,4 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     left_out(file, {f"rows of {title}": len(rows) for title, rows in tables.items() if title not in _COLUMNS})
 
 
-FORMAT = Format("pyntm", read, recognises=starts_like(r'^\s{0,9}"?INTERFACES_TABLE\b'), replaceable=True)
+FORMAT = Format("pyntm", read, recognises=starts_like(r'(?i)^\s{0,9}"?INTERFACES_TABLE\b'), replaceable=True)

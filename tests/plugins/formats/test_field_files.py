@@ -98,3 +98,23 @@ def test_check_says_how_a_file_was_read():
     done = cli("check", write("n.csv", "Side A,Side Z,Dist (mi),Status\nA,B,10,Active\nB,C,5,Retired\n"))
     assert done.exit_code == 0
     assert all(text in done.output for text in ("csv", "Side A", "Dist (mi)", "Retired"))
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("isis.txt", " ", "\xa0"),
+        ("ospf.txt", " ", "\xa0"),
+        ("pyntm.csv", "\n", ",\n"),
+        ("pyntm.csv", "INTERFACES_TABLE", "interfaces_table"),
+    ],
+)
+def test_what_mail_and_spreadsheets_do_to_a_file_changes_nothing(name, old, new):
+    path = Path(__file__).with_name("field") / name
+    assert read_network(write(name, path.read_text("utf-8").replace(old, new))) == read_network(path)
+
+
+def test_a_mistyped_gnpy_element_is_refused_and_not_counted_as_no_length():
+    text = (Path(__file__).with_name("field") / "gnpy.json").read_text("utf-8")
+    with pytest.raises(InputError, match="FIBER"):
+        read_network(write("net.json", text.replace('"Fiber"', '"FIBER"', 1)))
