@@ -1,6 +1,7 @@
 """Capacity plans beside the textbook model, on all of SNDlib and at scale; and IGP weights."""
 
 import statistics
+from itertools import permutations
 
 import cutproof
 import textbook
@@ -65,7 +66,9 @@ def igp_at_scale():
     """Every pair of nodes has a demand."""
     warm_up("capacity")
     modules = [{"capacity": 100, "cost": 10}, {"capacity": 400, "cost": 25}]
-    found = designed(gabriel(500), "capacity", modules=modules, failures=["link", "node", "risk_group"])
+    network = gabriel(500)
+    network = network.with_demands((a.id, b.id, 0.05) for a, b in permutations(network.nodes, 2))
+    found = designed(network, "capacity", modules=modules, failures=["link", "node", "risk_group"])
     table("nodes", "status", "upgrades", "seconds")
     row(500, found["status"], len(found["upgrades"]), found["seconds"])
 

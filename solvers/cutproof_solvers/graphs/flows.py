@@ -90,7 +90,7 @@ def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
 
 @small_kernel(
     lambda flow, sources, sinks, limit, _: (
-        min(limit, 10) * (len(flow.used) * (3 + (sinks >= 0).sum() / 2) + 10 * len(sources))
+        min(limit, 10) * (len(flow.used) * (3 + (sinks >= 0).sum() / 2) + 10 * len(sources)) / 3
     )
 )
 def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int) -> tuple[Ints, Floats, Sets]:
