@@ -6,6 +6,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from itertools import islice
@@ -36,6 +37,8 @@ def locally(cases: Iterator[Case], plugins: list[object], jobs: int | None) -> F
     """Each process has a pool of its own, because a process that dies breaks its whole pool."""
     import loky
 
+    # loky replaces a worker that has grown by 300 MB, between cases, and calls that a leak. Nothing is lost by it.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", module="loky")
     idle: list[Any] = []
     running: dict[Any, tuple[Case, Any]] = {}
     try:
