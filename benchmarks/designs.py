@@ -108,10 +108,15 @@ def plain_loop():
             row(case["network"], level, ours["seconds"], theirs[1], theirs[1] / ours["seconds"])
 
 
+def _warm_solve(name, limit):
+    warm_up()
+    return solve(name, {"edge_connectivity": 2}, time_limit=limit)
+
+
 def large_cases():
     warm_up()
     table("network", "time limit, s", "status", "cost", "gap", "seconds", "peak MB")
     for name, limit in (case for case in LARGE if at_hand(case[0])):
-        found, memory = isolated(solve, name, {"edge_connectivity": 2}, ("ilp",), limit)
+        found, memory = isolated(_warm_solve, name, limit)
         ilp = found["ilp"]
         row(name, limit, ilp["status"], f"{ilp['cost']:,.2f}", f"{ilp['gap']:.2%}", ilp["seconds"], memory)

@@ -131,7 +131,7 @@ class _Flow:
     def _improve(self, price: Floats, room: Floats) -> bool:
         """Add the paths that pay. Among equally cheap ones, it takes those that avoid full channels."""
         assert self._program is not None
-        crowding = np.minimum(self.load / np.maximum(room, 1e-300), 1) ** 4
+        crowding = (self.load / np.maximum(np.maximum(room, self.load), 1e-300)) ** 4
         slight = _GAIN * price.max(initial=0)
         tied = price + self.hop_cost + slight / 1000 * (1 + 30 * crowding)
         new = self._priced(tied, self._program.duals[self._channels :] - slight, self.toll)
