@@ -5,7 +5,7 @@ import statistics
 from itertools import combinations
 
 import cutproof
-from common import at_hand, designed, expected, money, row, share, sndlib, source, table, warm_up
+from common import designed, expected, money, row, share, sndlib, source, table, warm_up
 
 SEEDS = range(10)
 
@@ -94,8 +94,7 @@ def hard():
         ("zoo/Kdl.gml", "edge connectivity 3", {"require": {"edge_connectivity": 3}}),
         ("tsplib/pr1002.tsp", "a ring", {"require": {"edge_connectivity": 2}, "max_degree": 2}),
     ):
-        if at_hand(name):
-            _line(f"{name}, {title}", designed(source(name), time_limit=60, **settings))
+        _line(f"{name}, {title}", designed(source(name), time_limit=60, **settings))
 
 
 def removable():
