@@ -38,7 +38,7 @@ def locally(cases: Iterator[Case], plugins: list[object], jobs: int | None) -> F
     import loky
 
     # loky replaces a worker that has grown by 300 MB, between cases, and calls that a leak. Nothing is lost by it.
-    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", module="loky")
+    warnings.filterwarnings("ignore", "A worker was restarted while some jobs", module="loky")
     idle: list[Any] = []
     running: dict[Any, tuple[Case, Any]] = {}
     try:
