@@ -92,19 +92,20 @@ def prepared(network, use, **parameters):
     return plan.network, lambda: step.metric.compute(plan.network, step.parameters)
 
 
-def never_interpret():
+def _never_interpret():
     """A new process interprets small work at first. Warm figures are those of the compiled kernels."""
     COMPILER.allowance = -1
 
 
 def warm_up(*more):
     """Compile or load the kernels, and those of `more` scenarios, so that no figure includes that."""
-    never_interpret()
+    _never_interpret()
     for name in ("backbone", "survivability", *more):
         cutproof.run(ROOT / "scenarios" / f"{name}.yaml")
 
 
 def _answer(pipe, work, arguments):
+    _never_interpret()
     pipe.send(work(*arguments))
 
 

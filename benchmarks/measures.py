@@ -3,7 +3,7 @@
 import numpy as np
 
 import cutproof
-from common import gabriel, isolated, never_interpret, row, table, warm_up
+from common import gabriel, isolated, row, table, warm_up
 
 LIMIT = {"time_limit": 20}
 METRICS = {
@@ -24,7 +24,6 @@ def _one_metric(name, count):
     def run(network, **more):
         return cutproof.run({"network": network, "metrics": [{"use": name, **METRICS[name], **more}]})["metrics"][name]
 
-    never_interpret()
     run(
         "topohub:sndlib/polska"
         if name in ("connectivity", "link_load", "reliability", "ip_availability")

@@ -13,13 +13,12 @@ from pathlib import Path
 import networkx as nx
 
 import cutproof
-from common import at_hand, expected, isolated, never_interpret, prepared, row, sndlib, source, table, timed, warm_up
+from common import at_hand, expected, isolated, prepared, row, sndlib, source, table, timed, warm_up
 
 HARD = ["zoo/Kdl.gml", "topohub:backbone/north_america", "topohub:backbone/africa", "topohub:gabriel/200/0"]
 
 
 def _reliability(name, terminals, importance):
-    never_interpret()
     network = {"file": source(name), "defaults": {"link": {"availability": 0.99}}}
     prepared(network | {"file": "topohub:sndlib/germany50"}, "reliability")[1]()
     found, seconds = timed(prepared(network, "reliability", terminals=terminals, importance=importance)[1])
