@@ -82,6 +82,8 @@ def paper():
     for kind, k, nodes in cases:
         for level in (0.8, 0.9):
             _from_points(f"{kind}s, k = {k}, {level}", nodes, {f"{kind}_survivability": {"k": k, "at_least": level}})
+    # Two lost nodes of 20 leave at most 153 of the 190 pairs, so 0.9 is out of reach.
+    _from_points("nodes, k = 2, 0.8", 20, {"node_survivability": {"k": 2, "at_least": 0.8}})
     for terminals, nodes in ((11, 50), (25, 100)):
         pairs = [{"source": "N1", "target": f"N{i}", "paths": 1} for i in range(2, terminals + 1)]
         _from_points(f"a Steiner tree on {terminals}", nodes, {"pairs": pairs})
