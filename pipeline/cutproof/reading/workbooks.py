@@ -19,6 +19,8 @@ ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _CELL = re.compile(rb"""\b(?:r=|ref=["'][A-Z]+\d+:)["']?([A-Za-z]{1,9})(\d{1,12})["']""")
 _ODS_TAG = re.compile(rb"<(?:\w+:)?(table|table-row|table-cell|covered-table-cell|s)(?=[\s/>])([^<>]*)>")
 _ODS_REPEAT = re.compile(rb"""(?:repeated|:c)\s*=\s*["']\+?(\d{1,20})""")
+_ODS_SPAN = re.compile(rb"""number-(rows|columns)-spanned\s*=\s*["']\+?(\d{1,20})""")
+_Range = tuple[tuple[int, int], tuple[int, int]]
 _STRAY = "Delete the stray cells far below or to the right of the table."
 
 
@@ -54,21 +56,31 @@ def workbook(name: str, data: bytes) -> list[Sheet]:
         with refusing():
             sheet = book.get_sheet_by_name(title)
             enforce((sheet.total_height + 1) * (sheet.total_width + 1), LIMITS.table_cells, "cells", name, _STRAY)
-            cells, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or []
+            cells, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
+        merged = merged or ods_merged.get(book.sheet_names.index(title), [])
+        enforce(
+            sum(min(end[0], len(cells)) - start[0] for start, end in merged), LIMITS.table_cells, "merged cells", name
+        )
         return _unmerged([[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in cells], merged)
 
     def rows(title: str) -> Iterator[Row]:
         return enumerate(grid(title), 1)
 
+    ods_merged: dict[int, list[_Range]] = {}
     if data.startswith(ZIP):
         with archive(name, data, "workbook") as opened:
-            _check_extent(name, opened)
+            if "xl/workbook.xml" in opened.namelist():
+                _check_xlsx(name, opened)
+            elif "content.xml" in opened.namelist():
+                ods_merged = _survey_ods(name, opened.read("content.xml"))
+            else:
+                raise zipfile.BadZipFile("it is some other kind of archive")
     with refusing():
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     return [Sheet(title, f"{name}, sheet {title}", partial(rows, title)) for title in book.sheet_names]
 
 
-def _unmerged(grid: list[list[Any]], merged: list[Any]) -> list[list[Any]]:
+def _unmerged(grid: list[list[Any]], merged: list[_Range]) -> list[list[Any]]:
     """A cell that is merged down a column stands in each of its rows."""
     for (top, left), (bottom, right) in merged:
         if left == right and top < len(grid) and left < len(grid[top]):
@@ -77,12 +89,8 @@ def _unmerged(grid: list[list[Any]], merged: list[Any]) -> list[list[Any]]:
     return grid
 
 
-def _check_extent(name: str, opened: zipfile.ZipFile) -> None:
+def _check_xlsx(name: str, opened: zipfile.ZipFile) -> None:
     """Refuse a workbook before the reader lays out a grid up to one far-away cell."""
-    if "xl/workbook.xml" not in opened.namelist():
-        if "content.xml" not in opened.namelist():
-            raise zipfile.BadZipFile("it is some other kind of archive")
-        return _check_ods(name, opened.read("content.xml"))
     for entry in opened.infolist():
         height, width, tail = 0, 0, b""
         with opened.open(entry) as stream:
@@ -93,17 +101,21 @@ def _check_extent(name: str, opened: zipfile.ZipFile) -> None:
                 width = max([width, *map(_column_number, {column for column, _ in found})])
                 tail = chunk[-64:]
         enforce(height * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
-    return None
 
 
-def _check_ods(name: str, content: bytes) -> None:
-    """One ods element can repeat a row, a cell or a space any number of times."""
+def _survey_ods(name: str, content: bytes) -> dict[int, list[_Range]]:
+    """Each sheet's cells that are merged down a column, which the reader does not give.
+
+    It also checks the size, as one element can repeat a row, a cell or a space any number of times.
+    """
     _refuse_entities(name, content)
+    merged: dict[int, list[_Range]] = {}
     rows = columns = width = spaces = 0
     for tag, attributes in (found.groups() for found in _ODS_TAG.finditer(content)):
         times = int(found[1]) if (found := _ODS_REPEAT.search(attributes)) else 1
         if tag == b"table":
             rows = width = 0
+            merged[len(merged)] = []
         elif tag == b"table-row":
             rows, columns = rows + times, 0
         elif tag == b"s":
@@ -113,6 +125,11 @@ def _check_ods(name: str, content: bytes) -> None:
             if b"value" in attributes or not attributes.endswith(b"/"):
                 width = max(width, columns)
                 enforce(rows * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
+                spans = {axis: int(count) for axis, count in _ODS_SPAN.findall(attributes)}
+                if merged and rows and spans.get(b"rows", 1) > 1 and spans.get(b"columns", 1) == 1:
+                    top, bottom = rows - 1, rows - 2 + spans[b"rows"]
+                    merged[len(merged) - 1] += [((top, at), (bottom, at)) for at in range(columns - times, columns)]
+    return merged
 
 
 def _refuse_entities(name: str, xml: bytes) -> None:

@@ -1,5 +1,7 @@
 """Tables as inventories export them: the right value, or a warning that names the doubt."""
 
+import zipfile
+
 import openpyxl
 import pytest
 
@@ -92,6 +94,47 @@ def test_cells_merged_down_a_column():
     book.active.merge_cells("A2:A3")
     book.save("net.xlsx")
     assert ends(read_network("net.xlsx")) == "AB AC BC"
+
+
+def ods(*sheets):
+    """Each sheet is a list of rows, already in XML."""
+    spaces = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    tables = "".join(
+        f'<table:table table:name="{name}">{"".join(rows)}</table:table>'
+        for name, rows in zip(("notes", "links")[-len(sheets) :], sheets, strict=True)
+    )
+    body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
+    with zipfile.ZipFile("net.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr("content.xml", f"<office:document-content {spaces}>{body}</office:document-content>")
+    return "net.ods"
+
+
+def ods_row(*cells, times=1):
+    return f'<table:table-row table:number-rows-repeated="{times}">{"".join(cells)}</table:table-row>'
+
+
+def ods_cell(text, down=1):
+    attributes = f'office:value-type="string" table:number-rows-spanned="{down}"'
+    return f"<table:table-cell {attributes}><text:p>{text}</text:p></table:table-cell>"
+
+
+def test_cells_merged_down_a_column_of_a_later_ods_sheet():
+    margin, covered = '<table:table-cell table:number-columns-repeated="2"/>', "<table:covered-table-cell/>"
+    links = [
+        ods_row(margin, times=3),
+        ods_row(margin, ods_cell("from"), ods_cell("to")),
+        ods_row(margin, ods_cell("A", down=2), ods_cell("B")),
+        ods_row(margin, covered, ods_cell("C", down=2)),
+        ods_row(margin, ods_cell("B"), covered),
+    ]
+    assert ends(read_network(ods([ods_row(ods_cell("A plan"))], links))) == "AB AC BC"
+
+
+def test_an_ods_row_that_repeats_without_end_is_refused():
+    with pytest.raises(InputError, match="cells in a sheet"):
+        read_network(ods([ods_row(ods_cell("A"), ods_cell("B"), times=10**12)]))
 
 
 def test_a_demand_matrix_with_other_columns_and_cases():
