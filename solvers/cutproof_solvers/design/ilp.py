@@ -7,6 +7,7 @@
 3. Building a candidate raises that bound by its reduced cost. So the integer program needs only the
    candidates within the gap. It is solved on the best of them, adding the cuts that each solution
    violates; the bound is the lesser of its optimum and that for the first candidate left out.
+   Where the gap is wide and holds too many candidates for that, zero-half cuts narrow it first.
 """
 
 from __future__ import annotations
@@ -19,8 +20,11 @@ import numpy as np
 
 from cutproof_solvers.design.add_drop import AddDrop
 from cutproof_solvers.design.instance import NONE
+from cutproof_solvers.design.lifted import LiftedSolver, solve_cases
+from cutproof_solvers.design.linear import Linear
 from cutproof_solvers.design.odd_sets import odd_set_rows
 from cutproof_solvers.design.outcome import Outcome
+from cutproof_solvers.design.parity import Parity
 from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node, degree_rows
 from cutproof_solvers.design.spanning import spanning_rows
 from cutproof_solvers.graphs.graph import Sets
@@ -40,6 +44,10 @@ _ROUNDS_TO_ROUND = (4, 12, 30)
 _MOST_ROUNDS = 300
 _NEARLY_OUT = 0.2
 """With less than this share of the time spent still to come, a solver that gives nothing has run out, not failed."""
+_WIDE_GAP = 0.01
+_CROWD = 5_000
+"""With a narrower gap, or fewer candidates in it, the integer program is quicker without dense cuts."""
+_MOST_LISTED = 200_000
 
 
 class CutSolver:
@@ -70,7 +78,10 @@ class CutSolver:
             self.search.run(effort=0.02)
             self._active += [self.pool.add(row) for row in degree_rows(self.instance)]
             self._relax()
-            self._branch()
+            if self._crowded():
+                stopped = self._branch_with_parity()
+            else:
+                self._branch()
         except Infeasible as proof:
             return Outcome(infeasible=True, blocked_by=proof.row)
         except OutOfTime:
@@ -214,6 +225,21 @@ class CutSolver:
             return useful, ceiling * (1 + PROVED)
         ranked = useful[np.argpartition(self._reduced[useful], count)]
         return np.sort(ranked[:count]), self._base + max(float(self._reduced[ranked[count]]), 0.0)
+
+    def _crowded(self) -> bool:
+        wide = self.search.best is not None and self._base < self.search.cost * (1 - _WIDE_GAP)
+        return wide and not self._settled and len(self._within_gap(_CROWD + 1)[0]) > _CROWD
+
+    def _branch_with_parity(self) -> str:
+        """List the candidates within the gap, as zero-half cuts cannot price others. Says why it stopped, if it did."""
+        columns, beyond = self._within_gap(_MOST_LISTED)
+        columns, linear = np.union1d(columns, self._kept), Linear(beyond)
+        first = np.union1d(self._within_gap(2 * self.instance.nodes)[0], self._kept)
+        linear.add_columns(self.instance.cost[columns], columns, np.isin(columns, first))
+        liftings = [Parity(linear, self.search)]
+        case = LiftedSolver(self.pool, linear, liftings, self.search, self.solver, self.clock, self.cutoff)
+        case.pose(self._active)
+        return solve_cases([case], self.clock, lambda _, bound: self._raise_bound(bound)).stopped
 
     def _branch(self) -> None:
         count = max(3 * self.instance.nodes, 1000)

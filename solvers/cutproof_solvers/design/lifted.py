@@ -69,7 +69,7 @@ class LiftedSolver:
 
     def tighten(self, clock: Clock) -> None:
         """The linear relaxation."""
-        self._pose([self.pool.add(row) for row in degree_rows(self.instance)])
+        self.pose([self.pool.add(row) for row in degree_rows(self.instance)])
         self._relax(clock)
 
     @property
@@ -85,12 +85,12 @@ class LiftedSolver:
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, raised_to_step(min(bound, self.linear.beyond), self._step))
 
-    def _pose(self, positions: Sequence[int]) -> None:
+    def pose(self, positions: Sequence[int]) -> None:
         """Hand the pool's rows to the program."""
         rows = self.pool.pick(new := [i for i in dict.fromkeys(positions) if i not in self._known])
         self._known.update(new)
         self._posed += rows
-        columns = np.flatnonzero(self.linear.candidate >= 0)
+        columns = np.flatnonzero((self.linear.candidate >= 0) & self.linear.live)
         matrix = self.pool.matrix(rows, self.linear.candidate[columns])
         self.linear.add([LinearRow.of(columns[matrix.get(i)], row.sign, row.least) for i, row in enumerate(rows)])
 
@@ -101,14 +101,15 @@ class LiftedSolver:
         trial = Trial(self.instance, chosen, self.clock, None if whole else x, len(self._known))
         cuts = self.pool.separate(chosen, self.clock, trial.weight)
         slack = -self.pool.shortfall(self._posed, chosen, x)
-        self._pose([*cuts, *map(self.pool.add, odd_set_rows(self.instance, self._posed, slack, chosen, x))])
+        self.pose([*cuts, *map(self.pool.add, odd_set_rows(self.instance, self._posed, slack, chosen, x))])
         for lifting in self.liftings:
             self.linear.add(lifting.cuts(values, trial))
         return trial, whole and not cuts
 
     def _relax(self, clock: Clock) -> None:
+        """At least one round, whatever the clock says, as the integer program starts from it."""
         history: list[float] = []
-        while not self.settled and not clock.expired:
+        while not self.settled and not (history and clock.expired):
             values = self.linear.relax(self.search.cost, self.clock)
             self._raise_bound(self.linear.bound)
             self.on_progress()

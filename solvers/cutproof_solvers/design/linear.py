@@ -21,6 +21,8 @@ _SCALE = 1e3
 """The first estimate of the optimum, in the solvers' unit."""
 _IDLE_ROUNDS = 6
 _SHORT_ROW = 40
+_WORTH_DISCARDING = 0.1
+"""The share of the columns whose loss pays for a pass over the matrix."""
 
 
 class LinearRow(NamedTuple):
@@ -51,6 +53,7 @@ class Linear:
         self._waiting: list[LinearRow] = []
         self._seen: set[int] = set()
         self._first: Bools = np.empty(0, np.bool_)
+        self.live: Bools = np.empty(0, np.bool_)
         self._columns, self._rows, self._idle = (np.empty(0, np.int64) for _ in range(3))
         self._program = WarmProgram()
 
@@ -59,11 +62,13 @@ class Linear:
         positions = len(self.cost) + np.arange(len(cost))
         self.cost, self.candidate = np.append(self.cost, cost), np.append(self.candidate, candidate)
         self.integer, self._first = np.append(self.integer, np.full(len(cost), integer)), np.append(self._first, first)
-        self._reduced = np.append(self._reduced, cost)
+        self._reduced, self.live = np.append(self._reduced, cost), np.append(self.live, np.ones(len(cost), np.bool_))
         return positions
 
     def add(self, rows: Sequence[LinearRow]) -> None:
-        for row in rows:
+        for given in rows:
+            kept = self.live[given.columns]
+            row = LinearRow(given.columns[kept], given.values[kept], given.least)
             if (key := hash((row.columns.tobytes(), row.values.tobytes(), row.least))) not in self._seen:
                 self._seen.add(key)
                 self._waiting.append(row)
@@ -141,7 +146,7 @@ class Linear:
 
     def _price(self, duals: Floats) -> Ints:
         rows = self._rows[duals > 0]
-        reduced = self.cost - duals[duals > 0] @ self.matrix[rows]
+        reduced = np.where(self.live, self.cost - duals[duals > 0] @ self.matrix[rows], np.inf)
         if (bound := float(duals[duals > 0] @ self._least[rows] + np.minimum(reduced, 0).sum())) >= self.bound:
             self.bound, self._reduced = bound, reduced.copy()
         reduced[self._columns] = 0
@@ -153,6 +158,22 @@ class Linear:
         if len(old := np.flatnonzero(self._idle > _IDLE_ROUNDS)) > _ROWS_PER_ROUND / 3:
             self._program.drop_rows(old)
             self._rows, self._idle = np.delete(self._rows, old), np.delete(self._idle, old)
+
+    def discard(self, ceiling: float) -> None:
+        """Fix at 0 the columns that only a design above this cost could use, and take them out of the rows."""
+        useless = self.live & self.integer & (self.bound + self._reduced > ceiling)
+        useless[self._columns] = False
+        if useless.sum() > _WORTH_DISCARDING * self.live.sum():
+            self.beyond = min(self.beyond, self.bound + float(self._reduced[useless].min()))
+            self.live &= ~useless
+            self._reduced[useless] = np.inf
+            matrix = self.matrix
+            matrix.data[useless[matrix.indices]] = 0
+            matrix.eliminate_zeros()
+
+    def held_rows(self) -> tuple[Any, Floats]:
+        """The rows that HiGHS holds, and their right sides."""
+        return self.matrix[self._rows], self._least[self._rows]
 
     def within(self, ceiling: float, count: int) -> tuple[Ints, float]:
         """The `count` best columns that a design up to this cost could use, and the bound on designs with any other."""

@@ -1,13 +1,15 @@
 """The stronger formulations must allow every design that plain cuts do."""
 
+import random
 from itertools import combinations
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import slow
 from cutproof import Link, Network, Node
-from cutproof_solvers.design import exact
+from cutproof_solvers.design import exact, ilp, lifted, linear, parity
 from cutproof_solvers.design.add_drop import AddDrop
 from support import design, examples
 
@@ -82,4 +84,31 @@ def test_steiner_trees_against_spanning_trees_of_every_set_of_nodes(rng):
     best = min(nx.minimum_spanning_tree(part).size("weight") for part in parts if nx.is_connected(part))
     require = {"pairs": [{"source": terminals[0], "target": other, "paths": 1} for other in terminals[1:]]}
     found = design(network.with_links(built), candidates=rows(offer), require=require)
+    assert (found["status"], found["cost"]) == ("optimal", best)
+
+
+@examples(12)
+def test_zero_half_cuts_and_discarded_columns_against_plain_cuts(rng):
+    draw = np.random.default_rng(rng.getrandbits(32))
+    points = draw.uniform(0, 100, (rng.randint(9, 15), 2)).tolist()
+    network = Network([Node(f"n{i}", x=x, y=y) for i, (x, y) in enumerate(points)])
+    settings = {"require": {rng.choice(["edge_connectivity", "node_connectivity"]): 3}}
+    settings |= {"max_degree": 4} if rng.random() < 0.3 else {}
+    plain = design(network, **settings)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ilp.CutSolver, "_crowded", lambda _: True)
+        patch.setattr(linear, "_WORTH_DISCARDING", 0)
+        patch.setattr(parity, "_CUTS_PER_ROUND", rng.choice([100, 0]))  # With none, the integer program has work left.
+        found = design(network, **settings)
+    assert plain["status"] == "optimal"
+    assert (found["status"], found["cost"]) == ("optimal", pytest.approx(plain["cost"], rel=1e-6))
+    assert found["lower_bound"] <= plain["cost"] * (1 + 1e-9)
+
+
+def test_a_case_with_no_time_left_for_its_relaxation_is_still_solved(monkeypatch):
+    network, offer = sparse_offer(random.Random(1), nodes=8, extra=5)
+    settings = {"candidates": rows(offer), "require": {"link_survivability": {"k": 1, "at_least": 0.7}}}
+    best = design(network, **settings)["cost"]
+    monkeypatch.setattr(lifted, "_RELAXATION_SHARE", 0)
+    found = design(network, **settings)
     assert (found["status"], found["cost"]) == ("optimal", best)

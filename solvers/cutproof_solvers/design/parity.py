@@ -1,0 +1,25 @@
+"""Zero-half cuts for a design whose relaxation is full of half-built links, as at an odd connectivity."""
+
+from __future__ import annotations
+
+from cutproof_solvers.design.instance import Trial
+from cutproof_solvers.design.lifted import Search
+from cutproof_solvers.design.linear import Linear, LinearRow
+from cutproof_solvers.lp.solver import PROVED
+from cutproof_solvers.lp.zero_half import zero_half_cuts
+from cutproof_solvers.runtime.kernel import Floats
+
+_CUTS_PER_ROUND = 100
+
+
+class Parity:
+    """A lifting with no variables of its own. The program's columns and rows must all be whole."""
+
+    def __init__(self, linear: Linear, search: Search) -> None:
+        self.linear, self.search = linear, search
+
+    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+        # These cuts are dense, and fit in memory only as the rising bound rules columns out.
+        self.linear.discard(self.search.cost * (1 + PROVED))
+        matrix, least = self.linear.held_rows()
+        return [LinearRow(*cut) for cut in zero_half_cuts(matrix, least, values, _CUTS_PER_ROUND)]
