@@ -41,7 +41,8 @@ class Linear:
     """Columns run from 0 to 1, and `candidate` is the one that each builds, or −1.
 
     `beyond` bounds the cost of a design with a candidate that has no column. `bound` and the reduced costs come from
-    the best duals so far, and hold however inexact those are.
+    the best duals so far, and hold however inexact those are. A column that is no longer `live` stays at 0, so new rows
+    may leave it out.
     """
 
     def __init__(self, beyond: float = math.inf) -> None:
@@ -66,9 +67,7 @@ class Linear:
         return positions
 
     def add(self, rows: Sequence[LinearRow]) -> None:
-        for given in rows:
-            kept = self.live[given.columns]
-            row = LinearRow(given.columns[kept], given.values[kept], given.least)
+        for row in rows:
             if (key := hash((row.columns.tobytes(), row.values.tobytes(), row.least))) not in self._seen:
                 self._seen.add(key)
                 self._waiting.append(row)
