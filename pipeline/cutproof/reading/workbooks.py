@@ -58,9 +58,8 @@ def workbook(name: str, data: bytes) -> list[Sheet]:
             enforce((sheet.total_height + 1) * (sheet.total_width + 1), LIMITS.table_cells, "cells", name, _STRAY)
             cells, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
         merged = merged or ods_merged.get(book.sheet_names.index(title), [])
-        enforce(
-            sum(min(end[0], len(cells)) - start[0] for start, end in merged), LIMITS.table_cells, "merged cells", name
-        )
+        covered = sum(min(bottom, len(cells)) - top for (top, _), (bottom, _) in merged)
+        enforce(covered, LIMITS.table_cells, "merged cells", name)
         return _unmerged([[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in cells], merged)
 
     def rows(title: str) -> Iterator[Row]:
@@ -72,7 +71,7 @@ def workbook(name: str, data: bytes) -> list[Sheet]:
             if "xl/workbook.xml" in opened.namelist():
                 _check_xlsx(name, opened)
             elif "content.xml" in opened.namelist():
-                ods_merged = _survey_ods(name, opened.read("content.xml"))
+                ods_merged = dict(enumerate(_survey_ods(name, opened.read("content.xml"))))
             else:
                 raise zipfile.BadZipFile("it is some other kind of archive")
     with refusing():
@@ -103,19 +102,20 @@ def _check_xlsx(name: str, opened: zipfile.ZipFile) -> None:
         enforce(height * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
 
 
-def _survey_ods(name: str, content: bytes) -> dict[int, list[_Range]]:
+def _survey_ods(name: str, content: bytes) -> list[list[_Range]]:
     """Each sheet's cells that are merged down a column, which the reader does not give.
 
     It also checks the size, as one element can repeat a row, a cell or a space any number of times.
     """
     _refuse_entities(name, content)
-    merged: dict[int, list[_Range]] = {}
+    sheets: list[list[_Range]] = []
+    merged: list[_Range] = []
     rows = columns = width = spaces = 0
     for tag, attributes in (found.groups() for found in _ODS_TAG.finditer(content)):
         times = int(found[1]) if (found := _ODS_REPEAT.search(attributes)) else 1
         if tag == b"table":
             rows = width = 0
-            merged[len(merged)] = []
+            sheets.append(merged := [])
         elif tag == b"table-row":
             rows, columns = rows + times, 0
         elif tag == b"s":
@@ -125,11 +125,17 @@ def _survey_ods(name: str, content: bytes) -> dict[int, list[_Range]]:
             if b"value" in attributes or not attributes.endswith(b"/"):
                 width = max(width, columns)
                 enforce(rows * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
-                spans = {axis: int(count) for axis, count in _ODS_SPAN.findall(attributes)}
-                if merged and rows and spans.get(b"rows", 1) > 1 and spans.get(b"columns", 1) == 1:
-                    top, bottom = rows - 1, rows - 2 + spans[b"rows"]
-                    merged[len(merged) - 1] += [((top, at), (bottom, at)) for at in range(columns - times, columns)]
-    return merged
+                merged += _merged_down(attributes, rows - 1, range(columns - times, columns))
+    return sheets
+
+
+def _merged_down(attributes: bytes, row: int, columns: range) -> list[_Range]:
+    """The ranges of an ods cell that spans several rows of one column, and is repeated over these `columns`."""
+    spans = {axis: int(count) for axis, count in _ODS_SPAN.findall(attributes)}
+    height, width = spans.get(b"rows", 1), spans.get(b"columns", 1)
+    if row < 0 or height <= 1 or width != 1:
+        return []
+    return [((row, column), (row + height - 1, column)) for column in columns]
 
 
 def _refuse_entities(name: str, xml: bytes) -> None:
