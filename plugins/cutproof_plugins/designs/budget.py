@@ -21,7 +21,7 @@ from cutproof_plugins.wording import amount
 from cutproof_solvers.design.instance import Trial
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Pool, Row
-from cutproof_solvers.lp.solver import PROVED
+from cutproof_solvers.lp.program import PROVED
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 Solve = Callable[[Pool, Clock, float], Outcome]

@@ -21,7 +21,8 @@ from cutproof_solvers.design.exact import Prover
 from cutproof_solvers.design.instance import NONE, Trial
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Pool, best_by_node
-from cutproof_solvers.lp.solver import PROVED, Solver
+from cutproof_solvers.lp.program import PROVED
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Ints
 

@@ -32,7 +32,8 @@ from cutproof_solvers.design.greedy import Greedy, Rule
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool
 from cutproof_solvers.design.trials import TrialSearch
-from cutproof_solvers.lp.solver import Solver, SolverFailed
+from cutproof_solvers.lp.program import SolverFailed
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 

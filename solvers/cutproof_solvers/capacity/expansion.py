@@ -19,7 +19,8 @@ from cutproof_solvers.capacity.master import Master, NoPlan, Row
 from cutproof_solvers.capacity.optimal import OptimalPlanner
 from cutproof_solvers.capacity.planning import Plan, Planning, plan_for_igp
 from cutproof_solvers.design.subsets import cheapest_first
-from cutproof_solvers.lp.solver import PROVED, Solver, SolverFailed
+from cutproof_solvers.lp.program import PROVED, SolverFailed
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints
 

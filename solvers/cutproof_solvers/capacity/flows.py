@@ -10,7 +10,7 @@ import numpy as np
 from cutproof_solvers.capacity.master import Master
 from cutproof_solvers.capacity.planning import State
 from cutproof_solvers.graphs.graph import Sets, make_sets
-from cutproof_solvers.lp.solver import Program
+from cutproof_solvers.lp.program import Program
 from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.runtime.kernel import Floats, Ints
 

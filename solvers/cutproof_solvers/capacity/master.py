@@ -17,7 +17,7 @@ from cutproof_solvers.capacity.inequalities import Purchase, best_roundings, rou
 from cutproof_solvers.capacity.planning import Blocked, Planning
 from cutproof_solvers.capacity.separation import Separation
 from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.lp.solver import Program, cost_step, raised_to_step
+from cutproof_solvers.lp.program import Program, cost_step, raised_to_step
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints

@@ -22,7 +22,8 @@ from cutproof_solvers.capacity.levels import Ladder, columns_of, descend
 from cutproof_solvers.capacity.master import MET, Master, NoPlan
 from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State
 from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.lp.solver import PROVED, Solution, Solver, SolverFailed
+from cutproof_solvers.lp.program import PROVED, SolverFailed
+from cutproof_solvers.lp.solver import Solution, Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 

@@ -28,7 +28,8 @@ from cutproof_solvers.design.parity import Parity
 from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node, degree_rows
 from cutproof_solvers.design.spanning import spanning_rows
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.lp.solver import PROVED, Program, Solver, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.lp.program import PROVED, Program, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 

@@ -18,7 +18,8 @@ from cutproof_solvers.design.linear import Linear, LinearRow
 from cutproof_solvers.design.odd_sets import odd_set_rows
 from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool, Row, degree_rows
-from cutproof_solvers.lp.solver import PROVED, Solver, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.lp.program import PROVED, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 

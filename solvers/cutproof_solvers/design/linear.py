@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets, make_sets
-from cutproof_solvers.lp.solver import Program, Solver
+from cutproof_solvers.lp.program import Program
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints

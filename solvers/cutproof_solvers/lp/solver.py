@@ -13,52 +13,19 @@ import tempfile
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.lp.program import Program, SolverFailed
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats
 
 GRACE_SECONDS = 0.5
-PROVED = 1e-7
-"""A bound within this share of the cost proves it."""
 _SOLVING_SHARE = 0.9
 """Solvers look at their clock seldom, and the answer has to be written and read back."""
 _NEAR_THE_LIMIT = 0.95
-
-
-class SolverFailed(Exception):
-    pass
-
-
-@dataclass(frozen=True)
-class Program:
-    """Minimise `cost · x` over 0 ≤ x ≤ `upper`, with each row's sum of `values · x` at least `least`."""
-
-    cost: Floats
-    upper: Floats
-    rows: Sets
-    values: Floats
-    least: Floats
-
-    def admits(self, x: Floats) -> bool:
-        owner = np.repeat(np.arange(self.rows.size), np.diff(self.rows.start))
-        sums = np.bincount(owner, self.values * x[self.rows.members], self.rows.size)
-        return bool((sums >= self.least - 1e-6).all() and (x >= 0).all() and (x <= self.upper).all())
-
-
-def cost_step(cost: Floats) -> int:
-    """What every sum of these costs is a multiple of, or 0 unless they are all whole numbers."""
-    whole = (cost < 2**53).all() and (cost == np.floor(cost)).all()
-    return int(np.gcd.reduce(cost.astype(np.int64))) if whole else 0
-
-
-def raised_to_step(bound: float, step: int) -> float:
-    return max(bound, float(step * np.ceil(bound * (1 - PROVED) / step))) if step and bound < np.inf else bound
 
 
 class Solution(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.lp.solver import SolverFailed
+from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 

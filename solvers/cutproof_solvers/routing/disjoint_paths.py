@@ -11,7 +11,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, make_sets
-from cutproof_solvers.lp.solver import Program, Solver
+from cutproof_solvers.lp.program import Program
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, components
-from cutproof_solvers.lp.solver import SolverFailed
+from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.routing.commodities import Columns, Commodities, arcs_down, cheaper_columns, least_charge
 from cutproof_solvers.runtime.clock import Clock

@@ -11,7 +11,8 @@ import slow_planning
 from cutproof import Demand, InputError, Link
 from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.optimal import OptimalPlanner
-from cutproof_solvers.lp.solver import Solver, SolverFailed
+from cutproof_solvers.lp.program import SolverFailed
+from cutproof_solvers.lp.solver import Solver
 from support import cli, design, examples, expected, links, metric, random_network, source, write
 
 pytestmark = pytest.mark.solver
