@@ -46,13 +46,13 @@ class Settings(utilisation.Ceiling):
 def capacity(problem: DesignProblem, settings: Settings) -> Design:
     """The cheapest capacity that carries the traffic through every single failure, with a lower bound."""
     clock = Clock(problem.time_limit * _PLANNING_SHARE)
-    solver = Solver(settings.solver) if settings.solver else Solver("cbc", relief="highs")
+    solver = Solver(settings.solver)
     with clock.stopped_by_interrupt(), solver:
         try:
             design = _plan(pose(problem), settings, solver, clock)
         except Impossible as error:
             design = Design("infeasible", findings=[str(error)])
-    return replace(design, interrupted=clock.interrupted)
+    return replace(design, interrupted=clock.interrupted, findings=[*design.findings, *solver.notes])
 
 
 def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Design:

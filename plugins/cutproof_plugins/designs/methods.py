@@ -106,6 +106,7 @@ def ilp(problem: DesignProblem, settings: Exact) -> Design:
     with Solver(settings.solver) as solver:
         prover = Prover(solver, problem.seed, reporter(problem), plain=bool(settings.export))
         design = _design(problem, settings, prover.solve)
+    design = replace(design, findings=[*design.findings, *solver.notes])
     if settings.export and prover.exporter:
         try:
             return replace(design, files={settings.export: prover.exporter.export(settings.export, Clock(60))})

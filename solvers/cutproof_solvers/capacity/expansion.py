@@ -21,6 +21,7 @@ from cutproof_solvers.capacity.planning import Plan, Planning, plan_for_igp
 from cutproof_solvers.design.subsets import cheapest_first
 from cutproof_solvers.lp.program import PROVED, SolverFailed
 from cutproof_solvers.lp.solver import Solver
+from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints
 
@@ -71,14 +72,17 @@ class Expansion:
                 self._search(frozenset(start.tolist()), self.clock.share(_SEARCH_SHARE))
             stopped = self._prove()
         except NoPlan as proof:
-            self.bound = self.best.cost
-            self.best = replace(self.best, blocked=proof.blocked)
+            if self.best.counts is None:
+                self.bound, self.best = math.inf, replace(self.best, blocked=proof.blocked)
+            else:
+                stopped = "the solver failed (it denied a plan that exists)"
         except OutOfTime:
             stopped = "time"
         except SolverFailed as error:
             stopped = f"the solver failed ({error})"
         blocked = self.best.blocked or next((plan.blocked for plan in self._plans.values() if plan.blocked), None)
-        return replace(self.best, bound=min(self.bound, self.best.cost), stopped=stopped, blocked=blocked)
+        bound, stopped = reconciled(self.bound, self.best.cost, self._master.checked if self._master else 0.0, stopped)
+        return replace(self.best, bound=bound, stopped=stopped, blocked=blocked)
 
     def _plan(self, choice: Choice, clock: Clock, *, quickly: bool = True) -> Plan:
         """The plan with just these new links. Its cost and bound include their price."""
@@ -184,7 +188,7 @@ class Expansion:
             program, unit = master.program(master.tightest(master.x, 6 * self.planning.graph.links, -np.inf))
             cutoff = self.best.cost * (1 - PROVED / 2)
             solution = self.solver.solve(program, self.clock.share(_SEARCH_SHARE), integer=True, cutoff=cutoff / unit)
-            untried = self.best.cost if solution.status == "infeasible" else min((solution.bound or 0.0) * unit, cutoff)
+            untried = self.best.cost if solution.status == "infeasible" else (solution.bound or 0.0) * unit
             self.bound = max(self.bound, untried)
             if solution.values is not None:
                 master.learn(solution.values, self.clock)

@@ -66,6 +66,8 @@ class Master:
         self._first = np.searchsorted(self.link, np.arange(planning.graph.links + 1))
         self._unit, self.step = float(self.cost.max(initial=0)) / 1000 or 1.0, cost_step(self.cost)
         self.bound, self.x = 0.0, np.zeros(len(link))
+        self.checked = 0.0
+        """The bound from the relaxation, which rests on no solver's word."""
         self.fixed_rows: list[Row] = []
         self._learnt: list[tuple[int, float]] = []
         self._rows: dict[tuple[int, float], Row] = {}
@@ -160,7 +162,8 @@ class Master:
         program = self._posed([self._row(self._active[i]) for i in np.flatnonzero(duals)])
         charges = duals[duals > 0].repeat(np.diff(program.rows.start)) * program.values
         reduced = self.cost - np.bincount(program.rows.members, charges, len(self.cost))
-        self.raise_bound(float(duals[duals > 0] @ program.least + np.minimum(reduced, 0) @ self.upper))
+        self.checked = max(self.checked, float(duals[duals > 0] @ program.least + np.minimum(reduced, 0) @ self.upper))
+        self.raise_bound(self.checked)
 
     def _drop_idle(self) -> None:
         idle = [i for i, dual in enumerate(self._program.duals) if dual == 0 and not isinstance(self._active[i], Row)]

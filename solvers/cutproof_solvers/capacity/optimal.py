@@ -23,7 +23,8 @@ from cutproof_solvers.capacity.master import MET, Master, NoPlan
 from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.lp.program import PROVED, SolverFailed
-from cutproof_solvers.lp.solver import Solution, Solver
+from cutproof_solvers.lp.solver import Solver
+from cutproof_solvers.lp.trust import Solution, reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 
@@ -80,7 +81,8 @@ class OptimalPlanner:
             stopped = "time"
         except SolverFailed as error:
             stopped = f"the solver failed ({error})"
-        return Plan(self.counts, self._causes(), self.cost, min(self.master.bound, self.cost), stopped=stopped)
+        bound, stopped = reconciled(self.master.bound, self.cost, self.master.checked, stopped)
+        return Plan(self.counts, self._causes(), self.cost, bound, stopped=stopped)
 
     @property
     def _settled(self) -> bool:
@@ -199,16 +201,17 @@ class OptimalPlanner:
                 if solution.status == "stopped":
                     # Past its root, CBC hardly raises the bound of these programs, and HiGHS does.
                     seconds *= 3
-                    self.solver.hand_over()
-                if not self._learn_from(solution, unit, cutoff) and solution.status == "optimal" and not self._settled:
+                    if not self.solver.insisted_on:
+                        self.solver.hand_over()
+                if not self._learn_from(solution, unit) and solution.status == "optimal" and not self._settled:
                     return "the solver's answer misses a need by less than its own tolerance"
         return ""
 
-    def _learn_from(self, solution: Solution, unit: float, cutoff: float) -> bool:
+    def _learn_from(self, solution: Solution, unit: float) -> bool:
         """False if the solution is no plan, and yet shows nothing new."""
         master = self.master
         if solution.bound is not None:
-            master.raise_bound(min(solution.bound * unit, cutoff))
+            master.raise_bound(solution.bound * unit)
         if solution.values is None or self._settled:
             return True
         x = solution.values[: len(master.cost)]

@@ -30,6 +30,7 @@ from cutproof_solvers.design.spanning import spanning_rows
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.lp.program import PROVED, Program, SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
+from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
@@ -89,7 +90,8 @@ class CutSolver:
             stopped = "time"
         except SolverFailed as error:
             stopped = f"the solver failed ({error})"
-        return Outcome(self.search.best, self.search.cost, min(self.bound, self.search.cost), stopped=stopped)
+        bound, stopped = reconciled(self.bound, self.search.cost, self._base, stopped)
+        return Outcome(self.search.best, self.search.cost, bound, stopped=stopped)
 
     @property
     def _settled(self) -> bool:
@@ -283,10 +285,7 @@ class CutSolver:
             if status == "stopped" and self.clock.left < _NEARLY_OUT * self.clock.elapsed:
                 raise OutOfTime
             raise SolverFailed("it gave no usable answer")
-        chosen = columns[values > 0.5]
-        if status == "optimal" and self.instance.price(chosen) > self.search.cost * (1 + PROVED):
-            raise SolverFailed("it called a solution optimal that is not")
-        return chosen, status == "optimal"
+        return columns[values > 0.5], status == "optimal"
 
     def _undominated(self, rows: Sequence[Row], columns: Ints) -> Ints:
         """Of candidates that are in just the same rows, only as many as one row can need, cheapest first."""

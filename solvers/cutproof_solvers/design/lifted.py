@@ -20,6 +20,7 @@ from cutproof_solvers.design.outcome import Outcome
 from cutproof_solvers.design.rows import Infeasible, Pool, Row, degree_rows
 from cutproof_solvers.lp.program import PROVED, SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
+from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
@@ -193,9 +194,11 @@ def solve_cases(cases: Sequence[LiftedSolver], clock: Clock, report: Callable[[f
         stopped = "time"
     except SolverFailed as error:
         stopped = f"the solver failed ({error})"
-    return (
-        Outcome(search.best, search.cost, bound(), stopped=stopped) if bound() < math.inf else Outcome(infeasible=True)
-    )
+    if bound() == math.inf:
+        return Outcome(infeasible=True)
+    checked = min(min(case.linear.bound, case.linear.beyond) for case in cases)
+    proved, stopped = reconciled(min(case.bound for case in cases), search.cost, checked, stopped)
+    return Outcome(search.best, search.cost, proved, stopped=stopped)
 
 
 def _turn(left: int) -> float:

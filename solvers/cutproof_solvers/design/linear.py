@@ -202,7 +202,7 @@ class Linear:
         solution = solver.solve(program, clock, integer=self.integer[columns], cutoff=ceiling / self._unit)
         if solution.status == "infeasible":
             return None, math.inf
-        bound = min((solution.bound or 0.0) * self._unit, ceiling)
+        bound = (solution.bound or 0.0) * self._unit
         if solution.values is None:
             return None, bound
         values[columns] = solution.values

@@ -27,10 +27,10 @@ class Program:
     values: Floats
     least: Floats
 
-    def admits(self, x: Floats) -> bool:
+    def admits(self, x: Floats, slack: float = 1e-6) -> bool:
         owner = np.repeat(np.arange(self.rows.size), np.diff(self.rows.start))
         sums = np.bincount(owner, self.values * x[self.rows.members], self.rows.size)
-        return bool((sums >= self.least - 1e-6).all() and (x >= 0).all() and (x <= self.upper).all())
+        return bool((sums >= self.least - slack).all() and (x >= 0).all() and (x <= self.upper).all())
 
 
 def cost_step(cost: Floats) -> int:

@@ -25,7 +25,16 @@ if sys.argv[2:] == ["cbc"]:
 import pulp
 
 _LOG = Path("solver.log")
+_PROGRESS = r"Cbc0010I After \d+ nodes.* best possible (-?\d[-+.e\d]*) \(([\d.]+) seconds\)"
+_WELL_BEFORE = 0.9
+"""Of the time limit. CBC's simplex method has a clock of its own, which may run out a little earlier."""
+_PRINTED_DIGITS = 1e-7
+"""CBC logs eight digits."""
 _ALIASES = {"cbc": ["PULP_CBC_CMD", "COIN_CMD"], "highs": ["HiGHS", "HiGHS_CMD"]}
+
+
+class NotInstalled(Exception):
+    """Its message lists the solvers that are."""
 
 
 def solver_class(name: str) -> Any:
@@ -33,7 +42,7 @@ def solver_class(name: str) -> Any:
     for candidate in _ALIASES.get(name.lower(), [name]):
         if candidate.lower() in known and (solver := pulp.getSolver(known[candidate.lower()], msg=False)).available():
             return type(solver)
-    raise LookupError(", ".join(["cbc", *pulp.listSolvers(onlyAvailable=True)]))
+    raise NotInstalled(", ".join(["cbc", *pulp.listSolvers(onlyAvailable=True)]))
 
 
 def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
@@ -57,11 +66,12 @@ def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
     return problem, variables, list(constraints)
 
 
-def stated_bound(problem: Any) -> float | None:
-    """The best bound of a search that was stopped, which PuLP does not pass on. CBC prints it rounded."""
+def stated_bound(problem: Any, seconds: float) -> float | None:
+    """The bound of a search that was stopped, which PuLP does not pass on. `trust` says why CBC's last one is no use."""
     if _LOG.exists():
-        found = re.search(r"Partial search.*best possible ([-+.e\d]+)", _LOG.read_text(errors="replace"))
-        return float(found[1]) - 1e-7 * abs(float(found[1])) if found else None
+        lines = re.findall(_PROGRESS, _LOG.read_text(errors="replace"))
+        early = [float(bound) for bound, when in lines if float(when) < _WELL_BEFORE * seconds]
+        return early[-1] - _PRINTED_DIGITS * abs(early[-1]) if early else None
     model: Any = getattr(problem, "solverModel", None)
     return float(model.getInfo().mip_dual_bound) if hasattr(model, "getInfo") else None
 
@@ -99,11 +109,13 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
         status = "stopped" if problem.sol_status == pulp.LpSolutionIntegerFeasible else status
     else:
         found, status = outcome.has_solution, outcome.status.name.lower()
+    if _LOG.exists() and "Exiting on maximum" in _LOG.read_text(errors="replace"):
+        status = "stopped"
     return {
         "status": status if status in ("optimal", "infeasible") else "stopped",
         "values": [variable.varValue or 0.0 for variable in variables] if found else None,
         "duals": [row.pi or 0.0 for row in constraints] if found and not integer else None,
-        "bound": stated_bound(problem) if integer else None,
+        "bound": stated_bound(problem, request["seconds"]) if integer else None,
     }
 
 
@@ -134,8 +146,10 @@ def main() -> None:
         request = requests.get()
         try:
             reply = solve(request) if "cost" in request else {"name": solver_class(sys.argv[2]).name}
-        except Exception as error:
-            reply = {"error": f"{type(error).__name__}: {error}"}
+        except NotInstalled as error:
+            reply = {"error": str(error)}
+        except Exception as error:  # PuLP's messages hold little but the paths of this installation.
+            reply = {"error": f"it crashed with {type(error).__name__}"}
         pickle.dump(reply, replies)
         replies.flush()
 

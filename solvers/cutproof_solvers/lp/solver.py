@@ -11,14 +11,16 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cutproof_solvers.lp.program import Program, SolverFailed
+from cutproof_solvers.lp.trust import Solution, believed
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats
 
@@ -26,30 +28,27 @@ GRACE_SECONDS = 0.5
 _SOLVING_SHARE = 0.9
 """Solvers look at their clock seldom, and the answer has to be written and read back."""
 _NEAR_THE_LIMIT = 0.95
-
-
-class Solution(NamedTuple):
-    """`bound` is what the solver has proved of an integer program, where it says."""
-
-    status: Literal["optimal", "infeasible", "stopped"]
-    values: Floats | None
-    duals: Floats | None
-    bound: float | None = None
+"""A run that took this share of its time counts as stopped, whatever it says."""
+_RELIEF = "highs"
+"""It is always installed."""
 
 
 class Solver:
     """A context manager. On leaving it, no process or file of the solver's remains."""
 
-    def __init__(self, name: str = "cbc", relief: str | None = None) -> None:
-        """`relief` is the solver that `hand_over` changes to."""
-        self.name, self._relief, self._busy = name, relief, False
+    def __init__(self, name: str | None = None) -> None:
+        self.name, self.insisted_on, self._busy = name or "cbc", name is not None, False
+        self.notes: list[str] = []
+        """What the user should know of how the programs were solved."""
 
-    def hand_over(self) -> None:
-        """Leave all later programs to the relief, if there is one."""
-        if self._relief is not None:
-            self.__exit__()
-            self.name, self._relief, self._busy = self._relief, None, False
-            self.__enter__()
+    def hand_over(self) -> bool:
+        """Leave all later programs to HiGHS. False if it has them already."""
+        if self.name.lower() == _RELIEF:
+            return False
+        self.__exit__()
+        self.name, self._busy = _RELIEF, False
+        self.__enter__()
+        return True
 
     def __enter__(self) -> Solver:
         self._replies: queue.Queue[dict[str, Any]] = queue.Queue()
@@ -116,7 +115,7 @@ class Solver:
         try:
             self._ask({}, Clock(60))
         except SolverFailed as error:
-            return str(error).removeprefix("LookupError: ")
+            return str(error)
         return None
 
     def solve(
@@ -131,7 +130,21 @@ class Solver:
         """The solver is asked to stop a little before the clock runs out, and is given up on soon after.
 
         `integer` may be by column. With `cutoff`, `infeasible` means that no solution costs less than that.
+        If the solver crashes or is caught out, HiGHS takes over.
         """
+        while True:
+            try:
+                claim = self._claim(program, clock, integer, hint, cutoff)
+                return believed(claim, program, integer, hint, cutoff) if np.any(integer) else claim
+            except SolverFailed as error:
+                failed = self.name
+                if not self.hand_over():
+                    raise
+                self.notes.append(f"The solver {failed} failed ({error}), so HiGHS took over.")
+
+    def _claim(
+        self, program: Program, clock: Clock, integer: bool | Bools, hint: Floats | None, cutoff: float
+    ) -> Solution:
         clock.check()
         allowed = min(clock.left * _SOLVING_SHARE, 1e8)
         request: dict[str, Any] = _request(program, integer) | {
@@ -139,23 +152,14 @@ class Solver:
             "hint": None if hint is None else hint.tolist(),
             "cutoff": float(cutoff) if cutoff < np.inf else None,
         }
-        pace = Clock()
+        started = time.monotonic()  # Not a Clock, which stands still while another thread compiles.
         try:
             reply = self._ask(request, clock)
         except OutOfTime:
-            return Solution("stopped", None, None)
+            return Solution("stopped")
         values, duals = (None if reply[key] is None else np.array(reply[key], float) for key in ("values", "duals"))
-        # A run that is stopped on time can claim any status, with values that break the constraints.
-        status: Any = "stopped" if pace.elapsed >= _NEAR_THE_LIMIT * request["seconds"] else reply["status"]
-        if not np.any(integer):
-            return Solution("stopped" if status == "optimal" and values is None else status, values, duals)
-        if values is not None:
-            value = float(program.cost @ values)
-            values = np.where(integer, np.round(values), np.clip(values, 0, program.upper))
-            values = values if program.admits(values) else None
-        if status != "optimal" or values is None:
-            return Solution("stopped" if status == "optimal" else status, values, None, reply["bound"])
-        return Solution("optimal", values, None, value) if value <= cutoff else Solution("infeasible", None, None)
+        late = time.monotonic() - started >= _NEAR_THE_LIMIT * request["seconds"]
+        return Solution("stopped" if late else reply["status"], values, duals, reply["bound"])
 
     def export(
         self, program: Program, names: Sequence[str], kind: str, clock: Clock, integer: bool | Bools = True
