@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from cutproof_plugins.arrays import Kind
 from cutproof_plugins.designs import utilisation
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.lp.program import SolverFailed
+from cutproof_solvers.lp.trust import contradicts
 from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.routing.weight_search import HEAVIEST
 from cutproof_solvers.routing.weights import MET, WeightSearch
@@ -24,6 +27,8 @@ _BOUND_SHARE = 0.25
 _SEARCH_SHARE = 0.9
 """The rest is for taking back needless changes, and for the recheck."""
 _TIDY_SHARE = 0.6
+_NEXT_TO_NOTHING = 1e-12
+"""Of the smallest capacity. It stands in for none, so that the search can tell less traffic there from more."""
 
 
 class Settings(Parameters):
@@ -38,7 +43,7 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     failures = arrays.element_items(network).pick(arrays.elements_of(network, settings.failures))
     matrices, today = [traffic for _, traffic in arrays.matrices_of(network)], network.weights
     capacity = np.nan_to_num(arrays.capacities(network), nan=np.inf)
-    scale = 1 / np.maximum(capacity, 1e-6 * capacity[capacity > 0].min())
+    scale = 1 / np.where(capacity > 0, capacity, _NEXT_TO_NOTHING * capacity[capacity > 0].min())
     with clock.stopped_by_interrupt():
         search = WeightSearch(
             arrays.graph_of(network), scale, today.pairs.ravel(), today.shift.ravel(), matrices, failures, problem.seed
@@ -53,6 +58,11 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
             lambda peak: progress(f"best {percent(peak)}, bound {percent(lower)}"),
         )
         search.undo_needless(clock.share(_TIDY_SHARE))
+    if lower == math.inf:
+        finding = "No weights can help: some traffic has no way but over a link direction that has no capacity."
+        return Design("infeasible", findings=[finding], interrupted=clock.interrupted)
+    if contradicts(lower, search.peak):
+        raise SolverFailed(f"the bound {lower:g} is above the utilisation {search.peak:g} that was reached")
     lower, met = min(lower, search.peak), search.peak <= lower * (1 + MET)
     rows, changed = _rows(network, search.best), int((search.best != today.pairs.ravel()).sum())
     proof = "No routing does better." if met else f"No routing gets below {percent(lower)}."

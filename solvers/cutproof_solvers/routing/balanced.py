@@ -9,11 +9,11 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, components
 from cutproof_solvers.graphs.traffic import Traffic, separated
-from cutproof_solvers.routing.commodities import arcs_down, commodities_of, demand_matrix
+from cutproof_solvers.routing.commodities import arcs_down, commodities_of, demand_matrix, least_charge
 from cutproof_solvers.routing.multiflow import Balancer
 from cutproof_solvers.routing.sweep import Failure, Sweep
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _NO_CAPACITY = 1e12
 """The weight of a link with none, where some demand has no other way and routing falls back to shortest paths."""
@@ -30,7 +30,6 @@ class BalancedSweep(Sweep):
         self, graph: Graph, capacity: Floats, traffic: Traffic, elements: Sets, clock: Clock, only_worst: bool = False
     ) -> None:
         self.capacity, self._only_worst = capacity, only_worst
-        self._useless = np.append(capacity.reshape(-1, 2).min(axis=1) <= 0, np.zeros(graph.nodes, np.bool_))
         self._demand = commodities_of(demand_matrix(traffic), capacity)
         self._first: Balancer | None = None
         self.lower = 0.0
@@ -42,29 +41,28 @@ class BalancedSweep(Sweep):
     def route(self, failures: list[Failure], clock: Clock) -> tuple[list[Failure], Floats]:
         return failures, np.array([self._balanced(failure) for failure in failures])
 
-    def _lost(self, down: Bools) -> float:
-        return separated(self.traffic, components(self.graph, down))
-
     def _balanced(self, failure: Failure) -> Floats:
         """If time runs out, the routing is a true one and may not be the best."""
         down = self.graph.nothing_down()
         down[self.elements.pick(failure).members] = True
-        if self._lost(down | self._useless) > (lost := self._lost(down)):
+        demand, label = self._demand, components(self.graph, down)
+        working = ~arcs_down(self.graph, down) & (self.capacity > 0)
+        if least_charge(self.graph, np.where(working, 0.0, np.inf), demand.among(label), np.inf) == np.inf:
             load = super().route([failure], Clock())[1][0]
             self.lower, self.limit = np.inf, (failure, np.flatnonzero((load[: self.arcs] > 0) & (self.capacity <= 0)))
             return np.asarray(load)
-        demand = self._demand
-        balancer = Balancer(self.graph, demand, down | self._useless, demand.by_channel(self.capacity), self._first)
+        balancer = Balancer(self.graph, demand, down, demand.by_channel(self.capacity), self._first)
         self._first = self._first or balancer
         with suppress(OutOfTime):
             balancer.balance(self.clock, self.lower * self._only_worst)
         if balancer.lower > self.lower * (1 + 1e-9):
-            working = ~arcs_down(self.graph, down | self._useless)
             self.lower, self.limit = (
                 balancer.lower,
                 (failure, np.flatnonzero(working & (balancer.price[demand.channel] > 0))),
             )
-        return np.concatenate([balancer.load[demand.channel], np.zeros(self.graph.nodes), [lost]])
+        return np.concatenate(
+            [balancer.load[demand.channel], np.zeros(self.graph.nodes), [separated(self.traffic, label)]]
+        )
 
     def _routed(self, failures: Iterator[Failure]) -> Iterator[tuple[list[Failure], Floats]]:
         for failure in failures:

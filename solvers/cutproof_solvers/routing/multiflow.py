@@ -42,10 +42,10 @@ class _Flow:
 
     toll, hop_cost = np.inf, 0.0
 
-    def __init__(self, graph: Graph, demand: Commodities, down: Bools, relief: Floats, like: _Flow | None) -> None:
-        """A unit of overload lets each channel carry `relief` more. `like` lends the paths that it uses."""
+    def __init__(self, graph: Graph, demand: Commodities, barred: Bools, relief: Floats, like: _Flow | None) -> None:
+        """`barred` is by arc. A unit of overload lets each channel carry `relief` more. `like` lends its paths."""
         self.graph, self.demand, self._channels = graph, demand, demand.channels
-        self._barred = np.where(arcs_down(graph, down), np.inf, 0.0)
+        self._barred = np.where(barred, np.inf, 0.0)
         self.total = float(demand.volume.sum())
         self._unit = self.total / _SCALE or 1.0
         self._volume = np.add.reduceat(demand.volume, demand.start[:-1]) / self._unit if self.total else np.empty(0)
@@ -146,7 +146,8 @@ class Router(_Flow):
     """Without a cost for paths, all routings that fit are alike to the simplex method, and it wanders among them."""
 
     def __init__(self, graph: Graph, demand: Commodities, down: Bools, like: Router | None = None) -> None:
-        super().__init__(graph, demand.among(components(graph, down)), down, np.ones(demand.channels), like)
+        owed = demand.among(components(graph, down))
+        super().__init__(graph, owed, arcs_down(graph, down), np.ones(demand.channels), like)
 
     def fits(self, capacity: Floats) -> bool:
         """Whether the last routing does."""
@@ -197,11 +198,12 @@ class Balancer(_Flow):
     def __init__(
         self, graph: Graph, demand: Commodities, down: Bools, capacity: Floats, like: Balancer | None = None
     ) -> None:
-        """Every channel that is up has a capacity above 0, which may be inf."""
+        """A capacity may be inf. Channels with none are not used, so the demand must have other paths."""
         self._capacity, limited = capacity, np.isfinite(capacity)
         self._finite = np.where(limited, capacity, 0.0)
         relief = self._finite / (self._finite.max(initial=0) or 1)
-        super().__init__(graph, demand.among(components(graph, down)), down, relief, like)
+        barred = arcs_down(graph, down) | (capacity[demand.channel] <= 0)
+        super().__init__(graph, demand.among(components(graph, down)), barred, relief, like)
         self._set_limits(np.where(limited, 0.0, np.inf))
         self.lower, self.price = 0.0, np.zeros(len(capacity))
 
@@ -227,7 +229,7 @@ class Carrier(_Flow):
     def __init__(self, graph: Graph, demand: Commodities) -> None:
         self._offered, self._carries_all = float(demand.volume.sum()), False
         reachable = demand.among(components(graph, graph.nothing_down()))
-        super().__init__(graph, reachable, graph.nothing_down(), np.zeros(demand.channels), None)
+        super().__init__(graph, reachable, np.zeros(len(graph.heads), np.bool_), np.zeros(demand.channels), None)
         self._started()
         self._add(self._priced(np.ones(self._channels), np.full(len(self._volume), np.inf), 0.0))
 
