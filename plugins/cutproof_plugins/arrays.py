@@ -180,7 +180,7 @@ def need_demands(network: Network, _: object = None) -> None:
 
 
 def need_failure_data(network: Network, _: object = None) -> None:
-    if not network.failure_data.known:
+    if network.links and not network.failure_data.known:
         fix = "Give availabilities, lengths or coordinates, or set `defaults: {link: {availability: 0.999}}`."
         raise InputError("the network has no failure data, and no lengths to derive it from", fix=fix)
 

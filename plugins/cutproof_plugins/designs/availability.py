@@ -70,6 +70,9 @@ def reliability(network: Network, settings: Targets) -> Iterator[Shortfall]:
 
 
 def outages_of(problem: DesignProblem, terminals: Sequence[int]) -> Outages:
+    if not problem.network.links:  # The candidates alone hold the failure data. Generated ones are all alike.
+        arrays.need_failure_data(problem.build(range(min(len(problem.candidates), len(problem.candidates.listed) + 1))))
+
     def chances(chosen: Ints) -> Floats:
         return problem.build([*problem.candidates.required, *chosen]).failure_data.unavailability
 
@@ -137,11 +140,12 @@ def downtime_removed(goal: Availability, trial: Trial) -> Floats:
     return np.array([goal.outages.remaining(rest).sum() - with_all for rest in without])
 
 
-def need_failure_data(network: Network, _: object = None) -> None:
-    if network.links or len(network.geometry.unplaced) == len(network.nodes):
-        arrays.need_failure_data(network)
-
-
 REQUIREMENT = Requirement(
-    "reliability", reliability, Targets, check=need_failure_data, separator=_separator, by_cuts=False, replaceable=True
+    "reliability",
+    reliability,
+    Targets,
+    check=arrays.need_failure_data,
+    separator=_separator,
+    by_cuts=False,
+    replaceable=True,
 )

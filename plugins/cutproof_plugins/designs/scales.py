@@ -91,7 +91,7 @@ class AvailabilityScale:
 
     def __init__(self, base: Posed, aim: Aim) -> None:
         network, self._base, self._aim = base.problem.network, base, aim
-        availability.need_failure_data(network)
+        arrays.need_failure_data(network)
         self._outages = availability.outages_of(base.problem, aim.positions(network))
         self.label = f"the availability of {availability.who(network, self._outages.terminals)}"
         self.top = _nines(availability.floor_of(base.instance, self._outages))

@@ -92,7 +92,8 @@ class Outages:
     def exposure(self, trial: Trial) -> Floats:
         """For each side, the chance that its outage happens and the trial's new links across it are down."""
         start, links = self.crossing(trial.instance, trial.chosen)
-        logs = np.log(np.maximum(self.link_chances(trial.instance, trial.chosen), 1e-300))
+        with np.errstate(divide="ignore"):
+            logs = np.log(self.link_chances(trial.instance, trial.chosen))
         bridged = np.exp(np.bincount(np.arange(len(start) - 1).repeat(np.diff(start)), logs[links], len(start) - 1))
         found: Floats = self.likelihood[self.sides.outage] * bridged
         return found
