@@ -55,12 +55,15 @@ class Changes:
     def apply(self, network: Network) -> tuple[Network, float]:
         """The changed network, with the added links last and marked, and the cost."""
         taken = set(network.link_index)
-        network = self._with_weights_pinned(network)
+        added = self.add
+        if self._moves_the_usual_weight(network):
+            added = _with_weight(added, network.weights.usual)
+            network = replace(network, links=_with_weight(network.links, network.weights.usual))
         network = _with_places_pinned(network) if self.remove_links or self.remove_nodes else network
         if self.remove_links or self.remove_nodes:
             network = network.without(links=self.remove_links, nodes=self.remove_nodes)
         first_added = len(network.links)
-        network = self._with_added(network, taken)
+        network = self._with_added(network, added, taken)
         paid = [*range(first_added, len(network.links)), *(_position(network, name) for name in self.keep_links)]
         prices = [link_price(network, i) for i in paid] + [upgrade.price(network) for upgrade in self.upgrades]
         if self.set_links:
@@ -69,22 +72,18 @@ class Changes:
             network = self._upgraded(network)
         return network if self.growth == 1 else network.with_demands(growth=self.growth), math.fsum(prices)
 
-    def _with_weights_pinned(self, network: Network) -> Network:
+    def _moves_the_usual_weight(self, network: Network) -> bool:
         """A link with no weight takes the others' median, which setting or removing one of theirs must not move."""
         weighted = any(link.weight is not None for link in network.links)
         setting = any(values.keys() & {"weight", "reverse_weight"} for values in self.set_links.values())
-        if not (setting or (weighted and (self.remove_links or self.remove_nodes))):
-            return network
-        usual = network.weights.usual
-        links = (replace(link, weight=usual) if link.weight is None else link for link in network.links)
-        return replace(network, links=tuple(links))
+        return setting or (weighted and bool(self.remove_links or self.remove_nodes))
 
-    def _with_added(self, network: Network, taken: set[str]) -> Network:
-        if not self.add:
+    def _with_added(self, network: Network, links: Sequence[Link], taken: set[str]) -> Network:
+        if not links:
             return network
         tried = Counter[str]()
-        added = [replace(link, id=fresh_id(link.id, taken, tried), added=True) for link in self.add]
-        final = {link.id: new.id for link, new in zip(self.add, added, strict=True)}
+        added = [replace(link, id=fresh_id(link.id, taken, tried), added=True) for link in links]
+        final = {link.id: new.id for link, new in zip(links, added, strict=True)}
         groups = tuple(
             replace(group, links=(*group.links, *(final[name] for name in self.join_groups.get(group.id, ()))))
             for group in network.risk_groups
@@ -98,6 +97,10 @@ class Changes:
             back = None if link.reverse_capacity is None else link.reverse_capacity + more
             links[at] = replace(link, capacity=(link.capacity or 0.0) + more, reverse_capacity=back)
         return replace(network, links=tuple(links))
+
+
+def _with_weight(links: Sequence[Link], usual: float) -> tuple[Link, ...]:
+    return tuple(replace(link, weight=usual) if link.weight is None else link for link in links)
 
 
 def _with_places_pinned(network: Network) -> Network:
