@@ -31,6 +31,9 @@ TOUCHING = 1e-8
 _CORNERS = np.array([(-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)])
 _PLANE = -1
 _SMALL = 0.01
+"""Of the radius. Cells below this size are searched depth first."""
+_POINTLIKE = 1e-3
+"""Of the network's width. A smaller disk hits a link only from a thin strip, so all cells are searched depth first."""
 
 
 class Segments(NamedTuple):
@@ -102,6 +105,8 @@ class DisasterSearch:
         self._losses: dict[frozenset[int], float] = {}
         extent = float(np.abs(segments.start).max(initial=0))
         self._finest = max(TOUCHING * radius, 1e-14 * extent, 1e-300)
+        width = float(np.ptp(segments.start, axis=0).max()) if len(segments.item) else 0.0
+        self._small = _SMALL * radius if radius > _POINTLIKE * width else math.inf
 
     def loss(self, items: frozenset[int]) -> float:
         if items not in self._losses:
@@ -153,7 +158,7 @@ class DisasterSearch:
             if (bound := self.loss(possible)) > above:
                 # Large cells go first, as they give centres well inside a face. Along two borders that touch there
                 # are endlessly many small ones, so of those the smallest goes first.
-                turn = self.loss(hit) < bound, -max(cell.half, _SMALL * self.radius), cell.half, next(order)
+                turn = self.loss(hit) < bound, -max(cell.half, self._small), cell.half, next(order)
                 heapq.heappush(waiting, (-bound, turn, cell, hit, possible))
 
         for root in self._roots() if len(self.segments.item) else ():
