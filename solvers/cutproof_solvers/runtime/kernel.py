@@ -8,11 +8,15 @@ in estimated steps and not in seconds, and both ways give the same bits, so no r
 from __future__ import annotations
 
 import functools
+import hashlib
 import math
 import os
+import re
+import sys
 import time
 import types
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -73,6 +77,14 @@ class _Compiler:
 COMPILER = _Compiler()
 
 
+@functools.cache
+def _digest(module: str) -> str:
+    """Of a module's source, and that of the modules of its package that it imports, directly or not."""
+    source = Path(str(sys.modules[module].__file__)).read_bytes()
+    imported = re.findall(rf"(?m)^from ({module.partition('.')[0]}\.[\w.]+) import", source.decode())
+    return hashlib.sha256(source + "".join(map(_digest, imported)).encode()).hexdigest()[:12]
+
+
 class _Kernel:
     def __init__(self, function: Any, steps: Callable[..., float] | None, twin: Any) -> None:
         self._function, self._steps, self._twin, self._loaded = function, steps, twin, False
@@ -88,9 +100,16 @@ class _Kernel:
 
     @functools.cached_property
     def _compiled(self) -> Any:
-        """Numba caches beside the source, or else in the user's cache folder."""
+        """Numba caches beside the source, or else in the user's cache folder.
+
+        It watches only the kernel's own file, but names the cache after the function. So the name holds a digest of
+        every file that the kernel may have compiled in.
+        """
+        function = self._function
+        named = types.FunctionType(function.__code__, function.__globals__)
+        named.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__)}"
         try:
-            return COMPILER.numba.njit(cache=True, nogil=True, error_model="numpy")(self._function)
+            return COMPILER.numba.njit(cache=True, nogil=True, error_model="numpy")(named)
         except RuntimeError:  # No folder can be written.
             return COMPILER.numba.njit(nogil=True, error_model="numpy")(self._function)
 
