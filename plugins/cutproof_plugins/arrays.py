@@ -186,5 +186,5 @@ def need_failure_data(network: Network, _: object = None) -> None:
 
 
 def need_risk_groups(network: Network, _: object = None) -> None:
-    if not network.risk_groups:
+    if not (network.risk_groups or network.shared_routes):
         raise InputError("the network has no risk groups", fix="Declare them under `network.risk_groups`.")

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,12 +40,10 @@ def finish(context: typer.Context, work: Callable[[], "Result"], out: Path | Non
     raise typer.Exit(0 if result.ok and not unsaved else 1)
 
 
-def run_typed(
-    context: typer.Context, steps: Callable[["Network"], dict[str, Any]], *, ducts: bool = True, tables: bool = False
-) -> None:
+def run_typed(context: typer.Context, steps: Callable[["Network"], dict[str, Any]], *, tables: bool = False) -> None:
     """Run the scenario that `steps` writes for the command's network.
 
-    With `ducts`, drawn routes give risk groups unless --shared-routes says otherwise. With `tables`, the metrics'
+    Drawn routes give risk groups unless --shared-routes says otherwise. With `tables`, the metrics'
     tables are printed too.
     """
 
@@ -57,10 +56,12 @@ def run_typed(
 
         bare, section = o.network_plan(context), o.network_section(context)
         network = bare.network
-        reviewed = any(group.shared_length for group in network.risk_groups)
-        if ducts and not reviewed and not context.params["shared_routes"] and any(link.route for link in network.links):
+        if not context.params["shared_routes"] and any(link.route for link in network.links):
             section["shared_routes"] = SharedRoutes().model_dump()
-            network = with_shared_routes(network, **section["shared_routes"])
+            if any(group.shared_length for group in network.risk_groups):  # Someone has reviewed these.
+                network = replace(network, shared_routes=tuple(section["shared_routes"].values()))
+            else:
+                network = with_shared_routes(network, **section["shared_routes"])
         scenario = CommandLine({"network": section} | steps(network))
         return run_plan(make_plan(scenario, bare.files, bare.registry, network=network), out)
 

@@ -12,6 +12,7 @@ from cutproof.errors import InputError, unknown
 from cutproof.model.elements import Link, Module, fresh_id
 from cutproof.model.hazards import joined_to_areas
 from cutproof.model.network import Network
+from cutproof.model.shared_routes import regrouped
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ class Changes:
             replace(group, links=(*group.links, *(final[name] for name in self.join_groups.get(group.id, ()))))
             for group in network.risk_groups
         )
-        return joined_to_areas(replace(network, links=(*network.links, *added), risk_groups=groups), added)
+        network = joined_to_areas(replace(network, links=(*network.links, *added), risk_groups=groups), added)
+        return regrouped(network) if network.shared_routes and any(link.route for link in added) else network
 
     def _upgraded(self, network: Network) -> Network:
         links = list(network.links)

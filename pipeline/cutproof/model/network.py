@@ -36,7 +36,8 @@ class Network:
     """Nodes, links, demands and risk groups. With no demands, every pair of nodes counts once.
 
     `other_demands` holds further matrices, such as other busy hours, by name. `left_out` names the links that the
-    file had and the network has not, and `planned` holds those of them that could be built.
+    file had and the network has not, and `planned` holds those of them that could be built. `shared_routes` is how near
+    and for how far drawn routes must run together to share a risk, where that was asked for. New links follow it too.
 
     >>> network = Network((Node("A"), Node("B")), (Link("L1", "A", "B"), Link("L2", "A", "B")))
     >>> network.to_networkx().number_of_edges()
@@ -54,6 +55,7 @@ class Network:
     other_demands: tuple[tuple[str, tuple[Demand, ...]], ...] = ()
     planned: tuple[Link, ...] = field(default=(), compare=False)
     left_out: tuple[str, ...] = field(default=(), compare=False)
+    shared_routes: tuple[float, float] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "demands", "risk_groups"):

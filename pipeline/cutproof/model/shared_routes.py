@@ -28,6 +28,8 @@ Ints = NDArray[np.intp]
 Links = frozenset[int]
 _CHORD_KM = 2.0
 _MOST_SETS = 200_000
+"""Real maps have a few thousand. More means that `within` takes in a whole city."""
+_NAME = "route near "
 
 
 class _Segments(NamedTuple):
@@ -46,29 +48,53 @@ class _Beside(NamedTuple):
 
 
 def with_shared_routes(network: Network, within: float, for_at_least: float) -> Network:
-    drawn = [i for i, link in enumerate(network.links) if link.route]
-    unit = " km" * (network.geometry.geographic or not np.isfinite(network.geometry.positions).any())
+    """The network with a group for each shared route, and with the rule for the links that are added later."""
+    before, network = len(network.risk_groups), replace(network, shared_routes=(within, for_at_least))
+    drawn, unit = [link for link in network.links if link.route], " km" * _on_globe(network)
     if not drawn:
         note = "No link has a drawn route, so no shared routes were found. GeoJSON, KML and OFDS files hold routes."
         return replace(network, warnings=(*network.warnings, note))
-    segments = _segments(network, drawn, geographic=bool(unit))
-    beside = _company(segments, within)
-    largest = _largest_sets(beside, for_at_least)
-    stated = {frozenset(group.links) for group in network.risk_groups if group.shared_length}
-    taken, tried, groups = {group.id for group in network.risk_groups}, Counter[str](), []
-    for members, length in sorted(largest.items(), key=lambda item: (-item[1], sorted(item[0]))):
-        links = tuple(network.links[i].id for i in sorted(members))
-        if frozenset(links) not in stated:
-            name = f"route near {_nearest_site(network, segments, beside, members, bool(unit))}"
-            groups.append(RiskGroup(fresh_id(name, taken, tried), links, shared_length=round(length, 6)))
+    network = _with_groups(network, list(network.risk_groups))
     straight = len(network.links) - len(drawn)
     note = (
-        f"Found {counted(len(groups), 'shared route')}, taking links within {within:g}{unit} of one another for "
+        f"Found {counted(len(network.risk_groups) - before, 'shared route')}, taking links within {within:g}{unit} of one another for "
         f"at least {for_at_least:g}{unit} to share one (network.shared_routes)."
         + f" {counted(straight, 'link')} with no drawn route could not be compared."
         * bool(straight)
     )
-    return replace(network, risk_groups=(*network.risk_groups, *groups), warnings=(*network.warnings, note))
+    return replace(network, warnings=(*network.warnings, note))
+
+
+def regrouped(network: Network) -> Network:
+    """The network with its shared routes found anew, as new links may join some and make others."""
+    return _with_groups(network, [group for group in network.risk_groups if not _is_found(group)])
+
+
+def _is_found(group: RiskGroup) -> bool:
+    return bool(group.shared_length) and group.id.startswith(_NAME)
+
+
+def _on_globe(network: Network) -> bool:
+    return network.geometry.geographic or not np.isfinite(network.geometry.positions).any()
+
+
+def _with_groups(network: Network, kept: list[RiskGroup]) -> Network:
+    """A group that was found before keeps its id and its figures while it has the same links."""
+    assert network.shared_routes
+    (within, for_at_least), geographic = network.shared_routes, _on_globe(network)
+    segments = _segments(network, [i for i, link in enumerate(network.links) if link.route], geographic)
+    beside = _company(segments, within)
+    largest = _largest_sets(beside, for_at_least)
+    stated = {frozenset(group.links) for group in kept if group.shared_length}
+    earlier = {frozenset(group.links): group for group in network.risk_groups if _is_found(group)}
+    taken, tried, groups = {group.id for group in network.risk_groups}, Counter[str](), list(kept)
+    for members, length in sorted(largest.items(), key=lambda item: (-item[1], sorted(item[0]))):
+        links = tuple(network.links[i].id for i in sorted(members))
+        if frozenset(links) not in stated:
+            name = _NAME + _nearest_site(network, segments, beside, members, geographic)
+            group = earlier.get(frozenset(links)) or RiskGroup(fresh_id(name, taken, tried), links)
+            groups.append(replace(group, shared_length=round(length, 6)))
+    return replace(network, risk_groups=tuple(groups))
 
 
 def _in_space(points: Floats, geographic: bool) -> Floats:

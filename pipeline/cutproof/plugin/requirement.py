@@ -76,7 +76,8 @@ class Requirement:
     scenario, a value that is not a mapping sets the first parameter: `edge_connectivity: 2`.
 
     Without `by_cuts` it yields Shortfalls, and methods search by trial. `separator` makes the fast path from the
-    DesignProblem and the parameters. The core rechecks designs with `violations` alone.
+    DesignProblem and the parameters. The core rechecks designs with `violations` alone. Clear
+    `sees_risk_groups` if they play no part, and the fast path then serves for candidates that share routes too.
     """
 
     name: str
@@ -86,4 +87,5 @@ class Requirement:
     check: Callable[[Network, Any], None] | None = None
     separator: Callable[[Any, Any], Separator] | None = None
     by_cuts: bool = True
+    sees_risk_groups: bool = True
     replaceable: bool = False

@@ -83,7 +83,7 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
     old = {link.id: link for link in before.links}
     was, now = _routing_weights(before), _routing_weights(network)
     changed = [link for link in network.links if link != old.get(link.id) or was[link.id] != now[link.id]]
-    new = {link.id for link in network.links[first:]}
+    members = {(group.id, name) for group in before.risk_groups for name in group.links}
     return {
         "added": added,
         "upgrades": upgrades,
@@ -97,7 +97,7 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
             "risk_groups": [
                 {"id": group.id, "links": joined}
                 for group in network.risk_groups
-                if (joined := [name for name in group.links if name in new])
+                if (joined := [name for name in group.links if (group.id, name) not in members])
             ],
         },
     }

@@ -56,7 +56,7 @@ def capacity(problem: DesignProblem, settings: Settings) -> Design:
 
 
 def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Design:
-    problem, instance = posed.problem, posed.instance
+    problem, instance = posed.shifting or posed.problem, posed.instance
     if refusal := explanation.out_of_reach(posed, clock):
         return refusal
     # A check may rest on the capacities, so it waits until a plan is complete.

@@ -73,7 +73,7 @@ def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
 
     def attempt(problem: DesignProblem) -> Design:
         try:
-            posed = pose(problem)
+            posed = pose(problem, climbing=settings.budget is not None or settings.frontier)
         except Impossible as error:
             return Design("infeasible", findings=[str(error)])
         if refusal := explanation.out_of_reach(posed, clock):

@@ -104,7 +104,14 @@ def _survivability(kind: Kind) -> Requirement:
 
     violations.__doc__ = f"A share of the demand that stays connected through any k {kind.replace('_', '-')} failures."
     check = arrays.need_risk_groups if kind == "risk_group" else None
-    return Requirement(f"{kind}_survivability", violations, Target, check=check, separator=separator)
+    return Requirement(
+        f"{kind}_survivability",
+        violations,
+        Target,
+        check=check,
+        separator=separator,
+        sees_risk_groups=kind == "risk_group",
+    )
 
 
 def _pairs_separator(problem: DesignProblem, settings: Pairs) -> Fast:
@@ -167,17 +174,19 @@ REQUIREMENTS = {
             edge_connectivity,
             Level,
             separator=lambda _, p: separators.Connectivity(p.at_least, "link"),
+            sees_risk_groups=False,
         ),
         Requirement(
             "node_connectivity",
             node_connectivity,
             Level,
             separator=lambda _, p: separators.Connectivity(p.at_least, "node"),
+            sees_risk_groups=False,
         ),
         _survivability("link"),
         _survivability("node"),
         _survivability("risk_group"),
-        Requirement("pairs", pairs, Pairs, separator=_pairs_separator),
+        Requirement("pairs", pairs, Pairs, separator=_pairs_separator, sees_risk_groups=False),
         availability.REQUIREMENT,
         utilisation.REQUIREMENT,
         Requirement("checks", checks, Checks, by_cuts=False, replaceable=True),
@@ -187,6 +196,7 @@ REQUIREMENTS = {
             Disasters,
             check=geography.need_coordinates,
             separator=_regional_separator,
+            sees_risk_groups=False,
             by_cuts=False,
             replaceable=True,
         ),

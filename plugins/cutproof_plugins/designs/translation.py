@@ -14,6 +14,7 @@ import numpy as np
 import cutproof
 from cutproof import DesignProblem, InputError, Requirement, Shortfall, listed
 from cutproof_plugins import arrays
+from cutproof_plugins.designs.trenches import shares_routes, with_fixed_groups
 from cutproof_solvers.design.instance import FAILED, Cut, Group, Instance, Trial, partition_cut
 
 
@@ -23,12 +24,32 @@ class Impossible(Exception):
 
 @dataclass(frozen=True)
 class Posed:
-    """`names` are the requirements behind the instance's separators. `fixed` is the cost of what must be built."""
+    """`names` are the requirements behind the instance's separators. `fixed` is the cost of what must be built.
+
+    `problem` has risk groups that do not depend on what is built. Where the true problem's do, it is `shifting`, and
+    `exact` says whether the fixed groups ask for no less.
+    """
 
     problem: DesignProblem
     instance: Instance
     names: Sequence[str]
     fixed: float
+    shifting: DesignProblem | None = None
+    exact: bool = True
+
+    def requiring(self, requirement: Requirement, parameters: Any) -> Posed:
+        """With a further requirement. What its cuts cannot tell of shared routes is found by trial."""
+        shifting = self.shifting if requirement.sees_risk_groups else None
+        tried = Tried(shifting or self.problem, requirement, parameters)
+        fast: Any
+        if not requirement.by_cuts and (shifting or not requirement.separator):
+            fast = tried
+        elif requirement.separator:
+            fast = requirement.separator(self.problem, parameters)
+        else:
+            fast = _Cuts(self.problem, requirement, parameters)
+        parts = list(fast) if isinstance(fast, Sequence) else [fast]
+        return self.also(requirement.name, parts + [tried] * bool(shifting and requirement.by_cuts and not self.exact))
 
     def also(self, name: str, parts: Sequence[Any]) -> Posed:
         """With a further requirement's separators and goals."""
@@ -40,17 +61,29 @@ class Posed:
         return replace(self, instance=instance, names=[*self.names, *[name] * len(separators)])
 
 
-def pose(problem: DesignProblem) -> Posed:
+def pose(problem: DesignProblem, *, climbing: bool = False) -> Posed:
+    """With `climbing`, further requirements will follow."""
     fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
-    posed = Posed(problem, _instance(problem), [], fixed)
+    if shares_routes(problem):
+        steady, exact = with_fixed_groups(
+            problem, single_links_are_safe=not climbing and _single_links_are_safe(problem)
+        )
+        posed = Posed(steady, _instance(steady), [], fixed, problem, exact)
+    else:
+        posed = Posed(problem, _instance(problem), [], fixed)
     for requirement, parameters in problem.requirements:
-        fast: Any
-        if requirement.separator:
-            fast = requirement.separator(problem, parameters)
-        else:
-            fast = (_Cuts if requirement.by_cuts else Tried)(problem, requirement, parameters)
-        posed = posed.also(requirement.name, fast if isinstance(fast, Sequence) else [fast])
+        posed = posed.requiring(requirement, parameters)
     return posed
+
+
+def _single_links_are_safe(problem: DesignProblem) -> bool:
+    """Whether the requirements stay the same if a single link counts as a risk group."""
+    asked = {requirement.name: parameters for requirement, parameters in problem.requirements}
+    connected = any(asked[name].at_least >= 2 for name in asked.keys() & {"edge_connectivity", "node_connectivity"})
+    by_groups = (
+        name for name, (one, _) in zip(asked, problem.requirements, strict=True) if one.sees_risk_groups and one.by_cuts
+    )
+    return connected and all(name == "risk_group_survivability" and asked[name].k <= 1 for name in by_groups)
 
 
 def _instance(problem: DesignProblem) -> Instance:
@@ -107,7 +140,7 @@ class _Plugin:
 
 @dataclass(frozen=True)
 class Tried(_Plugin):
-    """One that yields Shortfalls. They are kept, since a metric can be slow."""
+    """One that is judged by trial. Its misses are kept, since a metric can be slow."""
 
     _known: dict[bytes, list[Shortfall]] = field(default_factory=dict)
 
@@ -119,7 +152,9 @@ class Tried(_Plugin):
         return self._known[key]
 
     def miss(self, trial: Trial) -> float:
-        return math.fsum(min(max(shortfall.amount, 1e-300), 1e300) for shortfall in self.shortfalls(trial))
+        return math.fsum(
+            min(max(getattr(shortfall, "amount", 1.0), 1e-300), 1e300) for shortfall in self.shortfalls(trial)
+        )
 
 
 class _Cuts(_Plugin):

@@ -67,7 +67,7 @@ def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
 
 
 def stated_bound(problem: Any, seconds: float) -> float | None:
-    """The bound of a search that was stopped, which PuLP does not pass on. `trust` says why CBC's last one is no use."""
+    """The bound of a search that was stopped, which PuLP does not pass on. `trust` says which one counts."""
     if _LOG.exists():
         lines = re.findall(_PROGRESS, _LOG.read_text(errors="replace"))
         early = [float(bound) for bound, when in lines if float(when) < _WELL_BEFORE * seconds]
