@@ -79,6 +79,12 @@ def failure_data(network: Measured) -> FailureData:
         rate_notes.append(f"For {count} elements with no failure rate, {repair_note}.")
     rate = np.where(np.isnan(rate), down / repair, rate)
     notes += _count_shared_cuts_once(network, down, rate)
+    groups = zip(network.risk_groups, down[len(down) - len(network.risk_groups) :], strict=True)
+    if names := [group.id for group, figure in groups if np.isnan(figure)]:
+        notes.append(
+            f"These risk groups have no failure data, and are taken never to fail: {listed(names)}. "
+            "Give each an availability, or set network.defaults.risk_group."
+        )
     known = bool((~np.isnan(down)).any())
     down, rate = np.nan_to_num(down), np.nan_to_num(rate)
     down.flags.writeable = rate.flags.writeable = False
