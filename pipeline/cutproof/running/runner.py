@@ -20,7 +20,7 @@ from cutproof.plugin.design import Design, DesignProblem
 from cutproof.plugin.metric import MetricResult
 from cutproof.plugin.registry import Extension, Registry, failure
 from cutproof.running import checks
-from cutproof.running.recheck import PROOF_TOLERANCE, Rejected, applied, recheck
+from cutproof.running.recheck import PROOF_TOLERANCE, Applied, Rejected, applied, recheck
 from cutproof.running.records import change_records, topology
 from cutproof.running.result import RESULT_VERSION, Result, first_complaint, strict
 from cutproof.running.result_schema import DesignModel, MetricModel, ResultModel
@@ -144,6 +144,9 @@ class _Runner:
             found |= _proof(design, outcome.cost)
             self.problems[name] = _problem_solved(step, design, outcome.changes)
         found |= change_records(problem.network, outcome, design) | {"cost": outcome.cost}
+        if note := self._lengths_as_money(step, design, outcome):
+            found["assumptions"].append(note)
+            self.result["warnings"] = list(dict.fromkeys([*self.result["warnings"], note]))
         DesignModel.model_validate(strict(found))
         self.result.networks[name] = outcome.network
         return found
@@ -161,6 +164,19 @@ class _Runner:
             remaining,
             seed,
             link_defaults=self.plan.link_defaults,
+        )
+
+    def _lengths_as_money(self, step: DesignStep, design: Design, outcome: Applied) -> str:
+        """What to say where a link with no price costs its length, and the sum is one of money."""
+        network, own, unit = outcome.network, design.changes or Changes(), self.plan.scenario.cost_unit
+        paid = [*own.add, *(network.links[network.link_index[name]] for name in own.keep_links)]
+        by_length = (outcome.chosen and step.candidates.priced_by_length) or any(link.cost is None for link in paid)
+        if not by_length or not (own.upgrades or unit not in (None, "km")):
+            return ""
+        return (
+            f"A link with no price was taken to cost 1{f' {unit}' if unit else ''} for each km, which is hardly right. "
+            "Set the price with --cost-per-km and --fixed-cost, with `candidates: {cost_per_km: ..., fixed_cost: ...}`, "
+            "or in a `cost` column."
         )
 
     def _cost_unit(self, step: DesignStep, design: Design) -> str:
