@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from cutproof import Demand, Highlight, InputError, Network, listed, progress
-from cutproof_solvers.graphs.graph import Graph, Sets, make_graph, make_sets, singletons
+from cutproof_solvers.graphs.graph import Graph, Sets, components, make_graph, make_sets, singletons
 from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, product_traffic
 from cutproof_solvers.runtime.kernel import COMPILER, Floats, Ints
 
@@ -119,11 +119,14 @@ def link_ids(network: Network, positions: Iterable[int]) -> list[str]:
     return [network.links[i].id for i in positions]
 
 
-def cut_off(label: Ints) -> Ints:
-    """The working nodes outside the largest component."""
-    if label.max() < 0:
-        return np.empty(0, np.int64)
-    return np.flatnonzero((label >= 0) & (label != np.bincount(label[label >= 0]).argmax()))
+def cut_off(graph: Graph, label: Ints, before: Ints | None = None) -> Ints:
+    """The working nodes that are parted from the largest part of their own piece, as that was `before` or intact."""
+    before = components(graph, graph.nothing_down()) if before is None else before
+    working = np.flatnonzero(label >= 0)
+    by_size = working[np.argsort(-np.bincount(label[working])[label[working]], kind="stable")]
+    pieces, first = np.unique(before[by_size], return_index=True)
+    main = label[by_size[first]][np.searchsorted(pieces, before[working])]
+    return working[label[working] != main]
 
 
 def arc_text(network: Network, arc: int) -> str:

@@ -20,7 +20,7 @@ def connectivity(network: Network, _: Parameters) -> MetricResult:
     label = components(graph, graph.nothing_down())
     findings, rows, views = [], [], []
     if label.max() > 0:
-        apart = listed(node_ids(network, cut_off(label)))
+        apart = listed(node_ids(network, cut_off(graph, label, np.zeros_like(label))))
         findings.append(
             f"The network is in {label.max() + 1} pieces with nothing failed. Outside the largest: {apart}."
         )
@@ -28,7 +28,7 @@ def connectivity(network: Network, _: Parameters) -> MetricResult:
         if len(failed):
             down = graph.nothing_down()
             down[items] = True
-            apart_ids = node_ids(network, cut_off(components(graph, down)))
+            apart_ids = node_ids(network, cut_off(graph, components(graph, down)))
             ids = (link_ids if kind == "link" else node_ids)(network, failed)
             rows.append({"kind": kind, "failed": ids, "cut_off": apart_ids})
             findings.append(

@@ -82,7 +82,7 @@ def _row(network: Network, search: DisasterSearch, disaster: Disaster) -> dict[s
     return geography.coordinates(network, disaster.centre) | {
         "lost": min(disaster.loss / (search.traffic.total or 1.0), 1.0),
         "failed": arrays.element_ids(network, sorted(disaster.items, key=lambda item: item < search.graph.links)),
-        "cut_off": arrays.node_ids(network, arrays.cut_off(components(search.graph, down))),
+        "cut_off": arrays.node_ids(network, arrays.cut_off(search.graph, components(search.graph, down))),
     }
 
 

@@ -38,7 +38,7 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
         return {
             "failed": [arrays.element_of(network, first + i)[1] for i in failed],
             "lost": min(separated(traffic, label) / total, 1.0),
-            "cut_off": arrays.node_ids(network, arrays.cut_off(label)),
+            "cut_off": arrays.node_ids(network, arrays.cut_off(graph, label)),
         }
 
     found = effect(worst.elements)

@@ -158,7 +158,7 @@ def _loss_text(before: _State, after: _State) -> str:
     change = f"With {arrays.failure_text(after.network, after.failed)} down" if after.failed else "After the change"
     if after.lost <= ROUNDING:
         return f"{change}, no traffic is lost."
-    apart = listed(arrays.node_ids(after.network, arrays.cut_off(after.label)), 5)
+    apart = listed(arrays.node_ids(after.network, arrays.cut_off(after.side.graph, after.label, before.label)), 5)
     today = f", against {percent(before.lost)} today" * (before.lost > 0)
     return f"{change}, {percent(after.lost)} of the traffic is lost{today}." + f" Cut off: {apart}." * bool(apart)
 

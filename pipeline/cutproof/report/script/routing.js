@@ -1,6 +1,6 @@
 // Shortest-path routing with even splits at each node, as the metric link_load does it.
 
-import { data } from "./model.js";
+import { data, noFailure } from "./model.js";
 /** @import {Failure, Variant} from "./model.js" */
 
 const TIE = 1 + 1e-12;
@@ -87,8 +87,8 @@ export class Router {
     return load;
   }
 
-  /** The share of the demand with no path, and the working nodes outside the largest piece. */
-  loss() {
+  /** The connected pieces, and the one that each node is in, or −1. */
+  pieces() {
     const label = new Int32Array(data.nodes.length).fill(-1);
     /** @type {number[][]} */
     const pieces = [];
@@ -102,6 +102,15 @@ export class Router {
         }
       }
     });
+    return { pieces, label };
+  }
+
+  /** The share of the demand with no path, and the working nodes that are parted from most of their own piece. */
+  loss() {
+    const { pieces, label } = this.pieces();
+    const intact = new Router(this.variant, noFailure()).pieces().label;
+    const seen = new Set();
+    const apart = pieces.toSorted((a, b) => b.length - a.length).filter(([v]) => seen.size === seen.add(intact[v]).size);
     const owed = (/** @type {number} */ v) => !this.variant.goneNodes.has(v);
     const pairs = (/** @type {number[]} */ nodes) => {
       const count = nodes.filter((v) => owed(v) && !data.nodes[v].transit).length;
@@ -114,7 +123,7 @@ export class Router {
       total += volume;
       if (label[a] < 0 || label[a] !== label[b]) lost += volume;
     }
-    return { lost: total ? lost / total : 0, apart: pieces.toSorted((a, b) => b.length - a.length).slice(1).flat() };
+    return { lost: total ? lost / total : 0, apart: apart.flat() };
   }
 }
 
