@@ -65,6 +65,7 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
     buffer, too_long = io.BytesIO(), set[str]()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # Equal networks give equal files.
+        bold = book.add_format({"bold": True})
         for kind, rows in _tables(network).items():
             if len(rows) >= _SHEET_ROWS:
                 raise InputError(f"a sheet cannot hold {len(rows):,} {kind}", fix="Write CSV instead.")
@@ -72,7 +73,8 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
                 continue
             sheet = book.add_worksheet(kind)
             columns = list(dict.fromkeys([*_HEADERS[kind], *(key for row in rows for key in row)]))
-            sheet.write_row(0, 0, columns, book.add_format({"bold": True}))
+            for at, header in enumerate(columns):
+                sheet.write_string(0, at, header, bold)
             sheet.freeze_panes(1, 0)
             sheet.set_column(0, len(columns) - 1, 16)
             for line, row in enumerate(rows, 1):
