@@ -33,7 +33,7 @@ def _can_fail(network: Network) -> bool:
 
 
 def _can_fill(network: Network) -> bool:
-    routable = all(0 not in (link.weight, link.reverse_weight) for link in network.links)
+    routable = bool((network.weights.pairs + network.weights.shift > 0).all())
     return bool(network.demands) and routable and any(link.capacity for link in network.links)
 
 

@@ -178,7 +178,8 @@ def _chart(busiest: Sequence[Row], measure: str) -> Chart:
 
 
 def _check(network: Network, settings: Settings) -> None:
-    (arrays.need_weights if settings.routing == "igp" else arrays.need_capacities)(network)
+    if settings.routing == "igp":
+        arrays.need_weights(network)
 
 
 METRIC = Metric(

@@ -33,9 +33,16 @@ class Survey:
 
     def __init__(self, network: Network, traffic: Traffic, routing: Routing, clock: Clock) -> None:
         graph, elements = arrays.graph_of(network), arrays.element_items(network)
+        unsized = all(link.capacity is None for link in network.links)
         if routing == "igp":
             self.capacity, (weight, self.assumptions) = arrays.capacities(network), arrays.weights(network)
             self.sweep = Sweep(graph, weight, traffic, elements, clock)
+        elif unsized:
+            self.capacity, self.assumptions = (
+                arrays.capacities(network),
+                ["With no capacities to balance, routes take the fewest hops."],
+            )
+            self.sweep = Sweep(graph, np.ones(2 * graph.links), traffic, elements, clock)
         else:
             self.capacity, self.assumptions = arrays.installed(network)
             self.sweep = BalancedSweep(graph, self.capacity, traffic, elements, clock)
