@@ -40,7 +40,7 @@ def _listed(network: Network, demands: Iterable[Demand]) -> Traffic:
 def matrices_of(network: Network) -> list[tuple[str, Traffic]]:
     """Every demand matrix, by name."""
     others = [(name, _listed(network, demands)) for name, demands in network.other_demands]
-    return [("the first", traffic_of(network)), *others]
+    return [(network.matrix_name or "the first", traffic_of(network)), *others]
 
 
 def elements_of(network: Network, kinds: Iterable[Kind]) -> list[int]:

@@ -157,7 +157,7 @@ class Assembly:
         return {
             "nodes": tuple(nodes.values()),
             "links": tuple(links),
-            "demands": demands_from(self._demands, names, self._notes),
+            **demands_from(self._demands, names, self._notes),
             "risk_groups": risk_groups_from(self._groups, (), names, link_ids, left_out),
             "planned": tuple(self._planned(row, ids, nodes) for row in planned),
             "left_out": tuple(left_out),

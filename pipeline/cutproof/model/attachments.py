@@ -25,9 +25,9 @@ def resolve(kind: str, name: object, ids: Mapping[str, str]) -> str:
     return found
 
 
-def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[str]) -> tuple[Demand, ...]:
-    """`ids` gives the node that each name stands for."""
-    demands, loops, place = [], 0, ""
+def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[str]) -> dict[str, Any]:
+    """A Network's `demands`, `other_demands` and `matrix_name`. `ids` gives the node that each name stands for."""
+    demands, times, loops, place = [], [], 0, ""
     for record, place in records:
         with located(place):
             values = fields.parse("demands", record)
@@ -38,12 +38,31 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
                 loops += 1
             else:
                 demands.append(Demand(source, target, values.get("volume", 1.0)))
+                times.append((fields.clean_id(values.get("date", "")), fields.clean_id(values.get("time", ""))))
             enforce(len(demands), LIMITS.demands, "demands")
     if place and not any(demand.volume for demand in demands):
         raise InputError("the demands add up to 0", place, "Give volumes, or set `demands: uniform`.")
     if loops:
         notes.append(f"Dropped {loops} demands from a node to itself.")
-    return tuple(demands)
+    (name, first), *others = _by_time(demands, times, notes).items()
+    return {"demands": first, "other_demands": tuple(others), "matrix_name": name}
+
+
+def _by_time(demands: list[Demand], times: list[tuple[str, str]], notes: list[str]) -> dict[str, tuple[Demand, ...]]:
+    """A matrix for each date and time, the busiest first. Dates alone may say when each demand was ordered."""
+    pairs = [(demand.source, demand.target) for demand in demands]
+    timed = any(time for _, time in times) or len(set(zip(pairs, times, strict=True))) > len(set(pairs))
+    if len(set(times)) < 2 or not timed:
+        return {"": tuple(demands)}
+    matrices: dict[str, list[Demand]] = {}
+    for demand, when in zip(demands, times, strict=True):
+        matrices.setdefault(" ".join(when).strip() or "no time", []).append(demand)
+    busiest = max(matrices, key=lambda name: sum(demand.volume for demand in matrices[name]))
+    notes.append(
+        f"The demands have {len(matrices):,} times, and each is a matrix of its own. link_load and capacity plans "
+        f"carry them all. The other measures weigh by the busiest, {quoted(busiest)}."
+    )
+    return {name: tuple(matrices[name]) for name in (busiest, *matrices)}
 
 
 def risk_groups_from(

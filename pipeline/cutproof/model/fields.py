@@ -89,7 +89,12 @@ FIELDS: dict[str, dict[str, Field]] = {
     },
     "links": _LINK,
     "candidates": _LINK,
-    "demands": {**_ENDS, "volume": Field("demand traffic value amount bandwidth bw load rate", q.MEGABITS)},
+    "demands": {
+        **_ENDS,
+        "volume": Field("demand traffic value amount bandwidth bw load rate", q.MEGABITS),
+        "time": Field(None, later="timestamp datetime hour interval period timeslot busyhour"),
+        "date": Field(None, later="day week month"),
+    },
     "risk_groups": {
         "id": Field("riskgroup group groupid srlg srlgid name"),
         "links": Field("link linkid linkids members"),

@@ -35,7 +35,8 @@ Changed = TypeVar("Changed", Node, Link)
 class Network:
     """Nodes, links, demands and risk groups. With no demands, every pair of nodes counts once.
 
-    `other_demands` holds further matrices, such as other busy hours, by name. `left_out` names the links that the
+    `other_demands` holds further matrices, such as other busy hours, by name, and `matrix_name` is that of the first.
+    `left_out` names the links that the
     file had and the network has not, and `planned` holds those of them that could be built. `shared_routes` is how near
     and for how far drawn routes must run together to share a risk, where that was asked for. New links follow it too.
 
@@ -55,6 +56,7 @@ class Network:
     other_demands: tuple[tuple[str, tuple[Demand, ...]], ...] = ()
     planned: tuple[Link, ...] = field(default=(), compare=False)
     left_out: tuple[str, ...] = field(default=(), compare=False)
+    matrix_name: str = field(default="", compare=False)
     shared_routes: tuple[float, float] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
@@ -195,7 +197,9 @@ class Network:
             rows = (astuple(row) if isinstance(row, Demand) else row for row in demands)
             names = ("source", "target", "volume")
             records = ((dict(zip(names, row, strict=True)), f"demand {i}") for i, row in enumerate(rows, 1))
-            first, others = demands_from(records, {name: name for name in self.node_index}, []), ()
+            return replace(self, **demands_from(records, {name: name for name in self.node_index}, [])).with_demands(
+                growth=growth
+            )
         if growth != 1 and not first:
             raise InputError("growth needs demands, and the network has none", fix="Give `demands`.")
 

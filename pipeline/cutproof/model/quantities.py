@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
@@ -48,6 +49,8 @@ _LINE_RATES = {
 """Mbit/s, by ITU-T G.703 and G.709. An OTU counts its payload, as its error correction carries no traffic."""
 _MULTIPLES = {"stm": "155.52", "oc": "51.84", "sts": "51.84"}
 _BUNDLE = re.compile(r"(\d{1,4}) ?[x×*] ?(.{1,30})", re.IGNORECASE)
+_BUNDLE_AFTER = re.compile(r"(.{1,30}?) ?\(?[x×*] ?(\d{1,4})\)?", re.IGNORECASE)
+_DURATION = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?")
 _SEXAGESIMAL = re.compile(
     r"([NSEW+-]?) ?(\d{1,3}(?:[.,]\d{1,12})?) ?[°º˚d: ]? ?"
     r"(?:(?<=[^\d])(\d{1,2}(?:[.,]\d{1,12})?) ?['′’: ]? ?"
@@ -100,6 +103,9 @@ def quantity(value: object, units: Units, *, mark: str | None = None, unit: str 
     >>> float(quantity("2 x STM-64", MEGABITS)), float(quantity("1°30′W", DEGREES))
     (19906.56, -1.5)
     """
+    if units is HOURS and isinstance(value, datetime.time | datetime.timedelta):
+        seconds = value.total_seconds() if isinstance(value, datetime.timedelta) else None
+        value = str(value)[:8] if seconds is None else f"{seconds} s"
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__float__")):
         raise InputError(f"{quoted(value)} is not a number")
     if not isinstance(value, str):
@@ -124,10 +130,14 @@ def _special(text: str, units: Units, mark: str | None, unit: str) -> Decimal | 
     """Forms that are more than a number and a unit."""
     if units is DEGREES:
         return _angle(text)
+    if units is HOURS and (clock := _DURATION.fullmatch(text)):
+        return int(clock[1]) + Decimal(int(clock[2]) * 60 + int(clock[3] or 0)) / 3600
     if units is not MEGABITS:
         return None
     if bundle := _BUNDLE.fullmatch(text):
         return int(bundle[1]) * quantity(bundle[2], units, mark=mark, unit=unit)
+    if bundle := _BUNDLE_AFTER.fullmatch(text):
+        return int(bundle[2]) * quantity(bundle[1], units, mark=mark, unit=unit)
     name = re.sub(r"[- ]", "", text[:20].lower()).replace("gige", "gbe")
     if signal := re.fullmatch(r"(stm|oc|sts)(\d{1,4})c?", name):
         return Decimal(_MULTIPLES[signal[1]]) * int(signal[2])

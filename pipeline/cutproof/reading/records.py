@@ -165,7 +165,7 @@ class TableReader:
         converted = dict.fromkeys(cells)
         for cell in converted:
             try:
-                if isinstance(cell, _DATES):
+                if isinstance(cell, _DATES) and not self._takes_time(name, cell):
                     fix = "The spreadsheet changed it. Format the column as text and type it again."
                     raise InputError(f"the {name} is a date or time, {cell}", fix=fix)
                 converted[cell] = convert(cell)
@@ -173,6 +173,11 @@ class TableReader:
                 error.place = self.sheet.at(self.lines[cells.index(cell)])
                 raise
         return list(map(converted.__getitem__, cells))
+
+    def _takes_time(self, name: str, cell: Any) -> bool:
+        known = FIELDS[self.kind].get(name)
+        duration = known is not None and known.units is quantities.HOURS and not isinstance(cell, datetime.date)
+        return duration or name in ("time", "date")
 
     def _column(self, name: str, column: Column) -> list[Any]:
         cells = self.cells[column.at]

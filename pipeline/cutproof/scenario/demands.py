@@ -40,7 +40,7 @@ def with_section_demands(network: Network, section: NetworkSection, sources: Sou
 
 def _one(network: Network, table: Any, path: Path, sources: Sources, registry: Registry) -> Network:
     if table == "uniform":
-        return replace(network, demands=())
+        return replace(network, demands=(), other_demands=())
     if isinstance(table, list):
         return with_demands(network, sources.records("demands", table, path))
     return load_demands(network, sources.open(table, path), registry)
@@ -54,13 +54,16 @@ def _several(
         network = _one(network, table, path, sources, registry)
         if not network.demands:
             raise InputError("this matrix has no demands", sources.document.place(*path))
-        matrices.append((name, network.demands))
+        own = [(network.matrix_name, network.demands), *network.other_demands]
+        matrices += [(f"{name} {time}" if len(own) > 1 else name, demands) for time, demands in own]
     note = (
         f"link_load and capacity plans carry all {len(matrices)} matrices. "
         f"The other measures weigh by the first, {quoted(matrices[0][0])}."
     )
     warnings = (*network.warnings, *[note] * (len(matrices) > 1))
-    return replace(network, demands=matrices[0][1], other_demands=tuple(matrices[1:]), warnings=warnings)
+    return replace(
+        network, demands=matrices[0][1], other_demands=tuple(matrices[1:]), matrix_name="", warnings=warnings
+    )
 
 
 def _mirrored(demands: tuple[Demand, ...]) -> tuple[Demand, ...]:
@@ -79,4 +82,4 @@ def _gravity(network: Network, total: float) -> Network:
     demands = tuple(Demand(a, b, scale * users[a] * users[b]) for a in users for b in users if a != b)
     silent = [node.id for node in network.nodes if node.users is None and not node.transit]
     notes = [f"With no `users`, these have no demand in the gravity matrix: {listed(silent)}."] * bool(silent)
-    return replace(network, demands=demands, warnings=(*network.warnings, *notes))
+    return replace(network, demands=demands, other_demands=(), warnings=(*network.warnings, *notes))

@@ -82,7 +82,7 @@ def _detect(file: InputFile, registry: Registry) -> Format:
 def with_demands(network: Network, records: Iterable[Record]) -> Network:
     notes = list(network.warnings)
     demands = demands_from(records, {name: name for name in network.node_index}, notes)
-    return replace(network, demands=demands, warnings=tuple(notes))
+    return replace(network, **demands, warnings=tuple(notes))
 
 
 def with_risk_groups(network: Network, records: Iterable[Record]) -> Network:
@@ -106,7 +106,7 @@ def load_demands(network: Network, file: InputFile, registry: Registry) -> Netwo
     for entry in registry.formats.values():
         with located(file.name), registry.blamed(entry):
             if entry.read_demands and (demands := entry.read_demands(file, network)) is not None:
-                return replace(network, demands=tuple(demands))
+                return replace(network, demands=tuple(demands), other_demands=())
     network = with_demands(network, read_table(file, "demands", network.node_index))
     if not network.demands:
         raise InputError("the table has no demands", file.name, "Add some, or set `demands: uniform`.")
