@@ -126,7 +126,7 @@ def cut_off(graph: Graph, label: Ints, before: Ints | None = None) -> Ints:
     by_size = working[np.argsort(-np.bincount(label[working])[label[working]], kind="stable")]
     pieces, first = np.unique(before[by_size], return_index=True)
     main = label[by_size[first]][np.searchsorted(pieces, before[working])]
-    return working[label[working] != main]
+    return working[np.flatnonzero(label[working] != main)]
 
 
 def arc_text(network: Network, arc: int) -> str:

@@ -57,7 +57,8 @@ def with_shared_routes(network: Network, within: float, for_at_least: float) -> 
     network = _with_groups(network, list(network.risk_groups))
     straight = len(network.links) - len(drawn)
     note = (
-        f"Found {counted(len(network.risk_groups) - before, 'shared route')}, taking links within {within:g}{unit} of one another for "
+        f"Found {counted(len(network.risk_groups) - before, 'shared route')}, taking links within "
+        f"{within:g}{unit} of one another for "
         f"at least {for_at_least:g}{unit} to share one (network.shared_routes)."
         + f" {counted(straight, 'link')} with no drawn route could not be compared."
         * bool(straight)

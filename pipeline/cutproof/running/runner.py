@@ -175,7 +175,8 @@ class _Runner:
             return ""
         return (
             f"A link with no price was taken to cost 1{f' {unit}' if unit else ''} for each km, which is hardly right. "
-            "Set the price with --cost-per-km and --fixed-cost, with `candidates: {cost_per_km: ..., fixed_cost: ...}`, "
+            "Set the price with --cost-per-km and --fixed-cost, with `candidates: "
+            "{cost_per_km: ..., fixed_cost: ...}`, "
             "or in a `cost` column."
         )
 

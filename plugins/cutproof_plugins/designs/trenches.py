@@ -14,7 +14,7 @@ from cutproof import DesignProblem
 
 
 class Fixed(NamedTuple):
-    """A problem whose groups do not change. Every design of the true problem is one of it, and with `exact` no other."""
+    """A problem whose groups do not change. It admits every true design, and with `exact` no other."""
 
     problem: DesignProblem
     exact: bool
