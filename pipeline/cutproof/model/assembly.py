@@ -22,6 +22,11 @@ _PLACEHOLDERS = {"tbd", "tbc", "tba", "n/a", "#n/a", "?", "??", "???", "-", "--"
 """What people write for an end that is not settled. NA, NO and None are real names."""
 
 
+_ABSENT = ("planned", "out of service")
+_TOO_LONG, _TOO_SHORT = 20, 0.5
+"""Times the drawn route. Fibre is longer than a rough drawing, but metres or miles taken for km are outside this."""
+
+
 class _Row(NamedTuple):
     source: str
     target: str
@@ -85,9 +90,13 @@ class Assembly:
 
     def add_link(self, source: object, target: object, attributes: Mapping[Any, Any], place: str) -> None:
         enforce(len(self._links) + 1, LIMITS.links, "links", place)
+        values = self._parse("links", attributes, place)
+        source, target = (
+            values.get(key) if end is None else end for key, end in (("source", source), ("target", target))
+        )
         if source is None or target is None:
             raise InputError("a node is missing", place, "Give both a source and a target.")
-        self._links.append(_Row(clean_id(source), clean_id(target), self._parse("links", attributes, place), place))
+        self._links.append(_Row(clean_id(source), clean_id(target), values, place))
 
     def add_demand(self, source: object, target: object, volume: object, place: str) -> None:
         enforce(len(self._demands) + 1, LIMITS.demands, "demands", place)
@@ -149,6 +158,7 @@ class Assembly:
         nodes = self._make_nodes(ids)
         planned = [row for row in planned if row.source in ids and row.target in ids and row.source != row.target]
         links = self._make_links(rows, ids, nodes)
+        self._doubt_lengths(links, any(node.x is not None for node in nodes.values()))
         links = settle_directions(links, self.both_directions, self._notes)
         names = {name: name for name in ids.values()} if self._by_label else ids
         link_ids = (
@@ -220,15 +230,14 @@ class Assembly:
 
     def _drop_idle_nodes(self, rows: list[_Row]) -> None:
         """A site that is not in service is left out if only links that are left out reach it."""
-        if len(rows) == len(self._links):
+        absent = [key for key, (_, values, _) in self._nodes.items() if self._status(values)[1] in _ABSENT]
+        if not absent:
             return
         used = {end for row in rows for end in row[:2]}
         used |= {clean_id(values.get(end)) for values, _ in self._demands for end in ("source", "target")}
-        idle = [
-            key
-            for key, (_, values, _) in self._nodes.items()
-            if key not in used and self._status(values)[1] in ("planned", "out of service")
-        ]
+        idle = [key for key in absent if key not in used] if len(rows) < len(self._links) else []
+        if staying := [self._nodes[key][0] for key in absent if key not in idle]:
+            self._notes.append(f"Marked as not in service, and counted all the same: {listed(staying)}.")
         if idle:
             names = listed(self._nodes.pop(key)[0] for key in idle)
             self._notes.append(f"Left out {counted(len(idle), 'node')} not in service: {names}.")
@@ -312,6 +321,19 @@ class Assembly:
         if loops:
             self._notes.append(f"Dropped {counted(len(loops), 'self-loop')}, at {listed(dict.fromkeys(loops))}.")
         return links
+
+    def _doubt_lengths(self, links: list[Link], planar: bool) -> None:
+        drawn = ((link, routes.route_length(link.route, True)) for link in links if link.route and not planar)
+        odd = [
+            f"{link.label} ({link.length:,.6g} km against {length:,.4g})"
+            for link, length in drawn
+            if link.length is not None and length > 1 and not _TOO_SHORT * length <= link.length <= _TOO_LONG * length
+        ]
+        if odd:
+            self._notes.append(
+                f"The stated length of {counted(len(odd), 'link')} is far from that of the drawn route, and is used: "
+                f"{listed(odd, 3)}. Is it in metres or another unit?"
+            )
 
     def _note_repeats(self, rows: list[_Row], ends: list[tuple[str, str]]) -> None:
         if self.both_directions == "keep" or len(set(ends)) == len(ends):

@@ -10,18 +10,24 @@ from typing import Any
 from cutproof.model.elements import Link
 
 
+def _way(link: Link, *, back: bool = False) -> tuple[Any, ...]:
+    """Two links are one only if they are drawn along one route, to about 100 m."""
+    bends = frozenset((round(x, 3), round(y, 3)) for x, y in link.route[1:-1])
+    return (link.target, link.source, bends) if back else (link.source, link.target, bends)
+
+
 def listed_both_ways(links: Sequence[Link]) -> bool:
-    count = Counter((link.source, link.target) for link in links)
-    return bool(count) and all(count[target, source] == n for (source, target), n in count.items())
+    count = Counter(map(_way, links))
+    return bool(count) and all(count[target, source, bends] == n for (source, target, bends), n in count.items())
 
 
-def merge_directions(links: Sequence[Link]) -> list[Link]:
+def merge_directions(links: Sequence[Link], *, by_route: bool = False) -> list[Link]:
     """Pair each link with the next one that runs the other way, keeping what differs between them."""
     merged: list[Link] = []
-    waiting: dict[tuple[str, str], deque[int]] = defaultdict(deque)
+    waiting: dict[tuple[Any, ...], deque[int]] = defaultdict(deque)
     for back in links:
-        if not (partners := waiting[back.target, back.source]):
-            waiting[back.source, back.target].append(len(merged))
+        if not (partners := waiting[_way(back, back=True)[: 2 + by_route]]):
+            waiting[_way(back)[: 2 + by_route]].append(len(merged))
             merged.append(back)
             continue
         link = merged[position := partners.popleft()]
@@ -59,9 +65,9 @@ def settle_directions(links: list[Link], rule: str, notes: list[str]) -> list[Li
             f"Every link is listed once per direction, so {len(links)} entries were read as {len(links) // 2} "
             "links. If they are parallel links, set `both_directions: keep` or --both-directions keep."
         )
-        return merge_directions(links)
-    count = Counter((link.source, link.target) for link in links)
-    if 2 * (paired := sum(min(n, count.get((b, a), 0)) for (a, b), n in count.items())) > len(links):
+        return merge_directions(links, by_route=True)
+    count = Counter(map(_way, links))
+    if 2 * (paired := sum(min(n, count.get((b, a, bends), 0)) for (a, b, bends), n in count.items())) > len(links):
         notes.append(
             f"{paired} of {len(links)} entries have a twin in the other direction, and were read as parallel "
             "links. If each pair is one link, set `both_directions: merge` or --both-directions merge."

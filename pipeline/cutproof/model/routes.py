@@ -35,12 +35,18 @@ def parse_route(value: Any) -> Route:
     return _joined(lines)
 
 
+def _gap(a: Point, b: Point) -> float:
+    """A line that is cut at the date line goes on from the other side of it."""
+    at_date_line = min(abs(a[0]), abs(b[0])) > 179 and max(abs(a[0]), abs(b[0])) <= 180
+    return math.dist((abs(a[0]), a[1]), (abs(b[0]), b[1])) if at_date_line else math.dist(a, b)
+
+
 def _joined(lines: list[list[Point]]) -> Route:
     """Drawing tools keep a line's parts in any order and direction, so each is attached where it fits best."""
     whole, *rest = lines
     while rest:
         _, i, tail, head = min(
-            (math.dist(whole[tail], part[head]), i, tail, head)
+            (_gap(whole[tail], part[head]), i, tail, head)
             for i, part in enumerate(rest[:200])
             for tail in (-1, 0)
             for head in (0, -1)

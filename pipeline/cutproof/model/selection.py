@@ -12,7 +12,11 @@ from cutproof.model.fields import clean_id, squeezed
 
 Where = Mapping[str, Any]
 Standing = Literal["in service", "planned", "out of service", "unknown"]
-_STATUS_COLUMNS = {"status", "circuitstatus", "linkstatus", "servicestatus", "operstatus", "operationalstatus"}
+_STATUS_COLUMNS = {
+    start + end
+    for start in ("", "circuit", "link", "service", "oper", "operational", "admin", "lifecycle")
+    for end in ("status", "state")
+}
 _STANDINGS: dict[Standing, str] = {
     "in service": "active inservice operational up live lit connected production online ok enabled built installed "
     "inuse working current existing",
@@ -21,6 +25,7 @@ _STANDINGS: dict[Standing, str] = {
     "out of service": "decommissioned decommissioning deprovisioning retired offline inactive disabled cancelled "
     "canceled ceased down removed disconnected failed outofservice terminated abandoned",
 }
+_GRAVITY = ("in service", "unknown", "planned", "out of service")
 _BY_WORD = {word: standing for standing, words in _STANDINGS.items() for word in words.split()}
 _squeezed = lru_cache(maxsize=4096)(squeezed)
 
@@ -30,11 +35,13 @@ def is_status(column: str) -> bool:
 
 
 def status_of(values: Mapping[str, Any]) -> tuple[str, Standing]:
-    """A row's status as written, and what that means."""
+    """A row's status as written, and what that means. Of several columns, the gravest counts."""
+    found: list[tuple[str, Standing]] = [("", "in service")]
     for column, value in values.get("attributes", {}).items():
-        if is_status(column):
-            return str(value), _BY_WORD.get(_squeezed(str(value)), "unknown")
-    return "", "in service"
+        standing = _BY_WORD.get(_squeezed(str(value)), "unknown") if is_status(column) else None
+        if standing and (standing != "unknown" or _squeezed(column) != "state"):  # A state may as well be Texas.
+            found.append((str(value), standing))
+    return max(found, key=lambda one: _GRAVITY.index(one[1]))
 
 
 def matching(kind: str, rows: Sequence[Mapping[str, Any]], where: Where) -> list[bool]:
