@@ -13,6 +13,7 @@ from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS, enforce
+from cutproof.reading.formulas import Errors, column_number, xlsx_errors
 from cutproof.reading.sheets import Row, Sheet
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
@@ -57,6 +58,7 @@ def workbook(name: str, data: bytes) -> list[Sheet]:
             sheet = book.get_sheet_by_name(title)
             enforce((sheet.total_height + 1) * (sheet.total_width + 1), LIMITS.table_cells, "cells", name, _STRAY)
             cells, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
+        cells = _with_errors(cells, errors.get(book.sheet_names.index(title), {}), name)
         merged = merged or ods_merged.get(book.sheet_names.index(title), [])
         covered = sum(min(bottom, len(cells)) - top for (top, _), (bottom, _) in merged)
         enforce(covered, LIMITS.table_cells, "merged cells", name)
@@ -66,17 +68,35 @@ def workbook(name: str, data: bytes) -> list[Sheet]:
         return enumerate(grid(title), 1)
 
     ods_merged: dict[int, list[_Range]] = {}
+    errors: dict[int, Errors] = {}
     if data.startswith(ZIP):
         with archive(name, data, "workbook") as opened:
             if "xl/workbook.xml" in opened.namelist():
                 _check_xlsx(name, opened)
+                with refusing():
+                    errors = dict(enumerate(xlsx_errors(opened)))
             elif "content.xml" in opened.namelist():
-                ods_merged = dict(enumerate(_survey_ods(name, opened.read("content.xml"))))
+                surveys = _survey_ods(name, opened.read("content.xml"))
+                ods_merged = {i: merged for i, (merged, _) in enumerate(surveys)}
+                errors = {i: found for i, (_, found) in enumerate(surveys)}
             else:
                 raise zipfile.BadZipFile("it is some other kind of archive")
     with refusing():
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     return [Sheet(title, f"{name}, sheet {title}", partial(rows, title)) for title in book.sheet_names]
+
+
+def _with_errors(grid: list[list[Any]], errors: Errors, name: str) -> list[list[Any]]:
+    """The reader gives a blank for a formula's error. As text, it is refused wherever a number is wanted."""
+    if not errors:
+        return grid
+    height = max(len(grid), 1 + max(row for row, _ in errors))
+    width = max([*map(len, grid), 1 + max(column for _, column in errors)])
+    enforce(height * width, LIMITS.table_cells, "cells", name, _STRAY)
+    grid = [row + [""] * (width - len(row)) for row in [*grid, *[[]] * (height - len(grid))]]
+    for (row, column), text in errors.items():
+        grid[row][column] = text
+    return grid
 
 
 def _unmerged(grid: list[list[Any]], merged: list[_Range]) -> list[list[Any]]:
@@ -97,25 +117,27 @@ def _check_xlsx(name: str, opened: zipfile.ZipFile) -> None:
                 _refuse_entities(name, chunk := tail + chunk)
                 found = _CELL.findall(chunk) if "worksheets/" in entry.filename else []
                 height = max([height, *(int(row) for _, row in found)])
-                width = max([width, *map(_column_number, {column for column, _ in found})])
+                width = max([width, *map(column_number, {column for column, _ in found})])
                 tail = chunk[-64:]
         enforce(height * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
 
 
-def _survey_ods(name: str, content: bytes) -> list[list[_Range]]:
-    """Each sheet's cells that are merged down a column, which the reader does not give.
+def _survey_ods(name: str, content: bytes) -> list[tuple[list[_Range], Errors]]:
+    """What the reader does not give of each sheet: the cells that are merged down a column, and those in error.
 
     It also checks the size, as one element can repeat a row, a cell or a space any number of times.
     """
     _refuse_entities(name, content)
-    sheets: list[list[_Range]] = []
+    sheets: list[tuple[list[_Range], Errors]] = []
     merged: list[_Range] = []
+    errors: Errors = {}
     rows = columns = width = spaces = 0
     for tag, attributes in (found.groups() for found in _ODS_TAG.finditer(content)):
         times = int(found[1]) if (found := _ODS_REPEAT.search(attributes)) else 1
         if tag == b"table":
             rows = width = 0
-            sheets.append(merged := [])
+            merged, errors = [], {}
+            sheets.append((merged, errors))
         elif tag == b"table-row":
             rows, columns = rows + times, 0
         elif tag == b"s":
@@ -126,6 +148,8 @@ def _survey_ods(name: str, content: bytes) -> list[list[_Range]]:
                 width = max(width, columns)
                 enforce(rows * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
                 merged += _merged_down(attributes, rows - 1, range(columns - times, columns))
+                if b'value-type="error"' in attributes and rows:
+                    errors |= {(rows - 1, column): "#ERROR!" for column in range(columns - times, columns)}
     return sheets
 
 
@@ -141,7 +165,3 @@ def _merged_down(attributes: bytes, row: int, columns: range) -> list[_Range]:
 def _refuse_entities(name: str, xml: bytes) -> None:
     if b"<!ENTITY" in xml:
         raise InputError("the workbook declares XML entities, which are refused", name)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
