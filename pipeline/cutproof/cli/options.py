@@ -48,6 +48,7 @@ _READING = {
     "hazards": repeated("FILE", "A layer of polygons, which become risk groups."),
     "where": repeated("COLUMN=VALUE", "Only the links with this value. By default, those in service."),
     "snap": text("METRES", "How near a drawn line must end to a site. By default 50."),
+    "whole_lines": Annotated[bool, Option("--whole-lines", help="Do not split a drawn line at the sites it passes.")],
     "format": text("NAME", "The network file's format, if not detected.", "--format"),
     "encoding": text("NAME", "The text encoding, if not detected."),
     "decimal": text("MARK", "The decimal mark in tables: . or ,"),
@@ -57,7 +58,7 @@ _READING = {
     "plugins": Plugins,
     "quiet": Quiet,
 }
-_SWITCHES = ("mirror_demands", "quiet")
+_SWITCHES = ("mirror_demands", "whole_lines", "quiet")
 
 
 def reads_network(command: Callable[..., None]) -> Callable[..., None]:
@@ -105,6 +106,8 @@ def network_section(context: typer.Context) -> dict[str, Any]:
         if "demands" in section:
             raise InputError("--gravity and --demands both give the demands", fix="Keep one.")
         section["demands"] = {"gravity": given["gravity"]}
+    if given["whole_lines"]:
+        section["split_lines"] = False
     if given["hazards"]:
         section["hazards"] = list(given["hazards"])
     if given["shared_routes"] not in (None, "off"):

@@ -32,6 +32,7 @@ class ReadOptions(BaseModel):
         "auto", description="Whether A→B and B→A are one link. auto: only if every link is listed so."
     )
     snap: float = Field(50, ge=0, le=100_000, description="Metres within which a drawn line's end joins a site.")
+    split_lines: bool = Field(True, description="Split a drawn line where it passes a site or another line ends on it.")
     where: dict[str, Any] = Field(
         {}, description="Only the links with these values: {provider: [A, B]}. By default, those in service."
     )

@@ -8,7 +8,8 @@ from typing import Any
 
 from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, flattened
 from cutproof_plugins.formats.common import Lost, dump_json, graph_attributes, load_json, objects, starts_like
-from cutproof_plugins.formats.drawing import Drawing, Line, Point, Site, area_text, point_of, points_of
+from cutproof_plugins.formats.courses import Point
+from cutproof_plugins.formats.drawing import Drawing, Line, Site, area_text, point_of, points_of
 
 END_KEYS = (("source", "target"), ("from", "to"), ("src", "dst"), ("a_end", "z_end"))
 _LIKELY_END_KEYS = [
@@ -51,7 +52,7 @@ def stated_ends(values: dict[str, Any]) -> list[Any] | None:
 
 def find_likely_ends(drawing: Drawing) -> None:
     """`start` and `end` may as well be dates, so they count only where they name sites."""
-    names = {name for site in drawing.sites for name in (site.key, site.name)}
+    names = {name for site in drawing.sites for name in (site.key, site.name, *site.aliases)}
 
     def names_a_site(value: Any) -> bool:
         if names or not isinstance(value, str | int):
@@ -84,7 +85,11 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
             key = next(key for key in keys if key is not None)
             point = point_of(geometry.get("coordinates"), place) if kind else None
             name = str(int(key) if isinstance(key, float) and key.is_integer() else key)
-            drawing.sites.append(Site(name, lower.get("name") if isinstance(key, int) else None, point, values, place))
+            label, aliases = (
+                lower.get("name") if isinstance(key, int) else None,
+                () if own_id is None else (str(own_id),),
+            )
+            drawing.sites.append(Site(name, label, point, values, place, aliases))
         else:
             others += 1
     find_likely_ends(drawing)
@@ -109,7 +114,7 @@ def read_areas(file: InputFile) -> list[tuple[dict[str, Any], str]] | None:
             isinstance(polygons, list) and polygons and all(rings and isinstance(rings, list) for rings in polygons)
         ):
             raise InputError("a polygon should be a list of rings", place)
-        outline = area_text([[points_of(ring, place, 3) for ring in rings] for rings in polygons])
+        outline = area_text([[points_of(ring, place, 3) for ring in rings] for rings in polygons], file, place)
         areas.append(
             ({"id": own_id} | {k: v for k, v in values.items() if k.lower() != "area"} | {"area": outline}, place)
         )

@@ -12,7 +12,8 @@ from xml.etree.ElementTree import Element as Tag, SubElement
 
 from cutproof import Format, InputError, InputFile, Network, NetworkBuilder
 from cutproof_plugins.formats.common import Lost, graph_attributes, left_out, starts_like, typed
-from cutproof_plugins.formats.drawing import Drawing, Line, Point, Site, area_text, points_of
+from cutproof_plugins.formats.courses import Point
+from cutproof_plugins.formats.drawing import Drawing, Line, Site, area_text, points_of
 from cutproof_plugins.formats.geojson import find_likely_ends, shapes, stated_ends
 from cutproof_plugins.formats.xml_tree import Element, parse_xml, xml_bytes
 
@@ -64,6 +65,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
         place, name, data = file.at(mark.line), _name(mark), _data(mark)
         values = ({"folder": folder} if folder else {}) | data
         paths = [*mark.descendants("LineString"), *mark.descendants("Track")]
+        paths += mark.descendants("LinearRing") if mark.value("Polygon") is None else ()
         points, ends = list(mark.descendants("Point")), stated_ends(data)
         if paths or (ends and not points):
             parts = [_coordinates(path, place, 2) for path in paths]
@@ -108,7 +110,7 @@ def read_areas(file: InputFile) -> list[tuple[dict[str, Any], str]] | None:
         ]
         if any(polygons):
             values = {key: value for key, value in _data(mark).items() if key.lower() != "area"}
-            areas.append(({"name": _name(mark)} | values | {"area": area_text(polygons)}, place))
+            areas.append(({"name": _name(mark)} | values | {"area": area_text(polygons, file, place)}, place))
     return areas
 
 
