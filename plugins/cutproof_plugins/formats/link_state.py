@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import pairwise
 
 from cutproof import InputFile, NetworkBuilder
 from cutproof_plugins.formats.arcs import Arc, add_arcs, paired
@@ -12,6 +13,8 @@ _ESCAPE = re.compile(r"\x1b\[[0-9;?]{0,20}[A-Za-z]")
 _PAGER = re.compile(r"(?i) ?<?-{2,3} ?\(?more(?: \d{1,3}%)?\)? ?-{2,3}>? ?")
 _NO_BREAK_SPACE = "\xa0"
 """A log that has been through mail or a wiki has these."""
+_LOST_SPACES = 20
+"""The widest gap between the columns of a line."""
 _ERASURE = re.compile(r"\x08+ *\x08*")
 
 
@@ -20,10 +23,27 @@ def shows(signs: re.Pattern[str]) -> Callable[[InputFile], bool]:
     return lambda file: not file.is_workbook and bool(signs.search(file.text.replace(_NO_BREAK_SPACE, " ")))
 
 
+def _raw_lines(file: InputFile) -> list[str]:
+    return _ERASURE.sub("", _PAGER.sub("", _ESCAPE.sub("", file.text))).replace(_NO_BREAK_SPACE, " ").split("\n")
+
+
 def terminal_lines(file: InputFile) -> Iterator[tuple[str, str]]:
     """Each line's place and text, without colours and the pager's prompts."""
-    text = _ERASURE.sub("", _PAGER.sub("", _ESCAPE.sub("", file.text))).replace(_NO_BREAK_SPACE, " ")
-    return ((file.at(number), line.strip()[:300]) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+    return ((file.at(number), line.strip()[:300]) for number, line in enumerate(_raw_lines(file), 1) if line.strip())
+
+
+def unwrapped_lines(file: InputFile, opens: Callable[[str], bool]) -> Iterator[tuple[str, str]]:
+    """The same, if the terminal was as wide as the longest line. `opens` tells a line that continues no other."""
+    lines = _raw_lines(file)
+    width, text, first = max(map(len, lines)), "", 1
+    for number, (line, following) in enumerate(pairwise([*lines, ""]), 1):
+        # A copy from the screen loses the spaces at the end of a line, so one that goes on with a space is shorter.
+        cut = len(line) == width or (following[:1].strip() and len(line) > width - _LOST_SPACES)
+        if cut and following.strip() and not opens(following.strip()):
+            text += line.ljust(width)
+        else:
+            yield file.at(first), (text + line).strip()[:300]
+            text, first = "", number + 1
 
 
 def add_database(
@@ -46,3 +66,8 @@ def add_database(
     # A link runs from a router to its LAN, so that `weight` is the router's own metric.
     usable = sorted((arc for arc in arcs if idle.isdisjoint(arc[:2])), key=lambda arc: arc.source in lans)
     add_arcs(file, builder, usable, keep_lone=False)
+
+
+def address_number(address: str) -> int:
+    """An address, or an area in either of its spellings."""
+    return sum(int(part) << 8 * i for i, part in enumerate(reversed(re.findall(r"\d{1,10}", address)[:4])))

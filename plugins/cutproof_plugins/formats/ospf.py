@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
 from cutproof_plugins.formats.common import left_out
-from cutproof_plugins.formats.link_state import add_database, shows, terminal_lines
+from cutproof_plugins.formats.link_state import add_database, address_number, shows, terminal_lines
 
 _MAX_AGE = 3600
 _AREA = re.compile(r"(?:Link States \(|OSPF (?:link state )?database, )[Aa]rea ([\d.]+)")
 _JUNOS_LSA = re.compile(r"([A-Za-z]+) +\*? ?([\d.]+) +([\d.]+) +0x([0-9a-f]{1,8}) +(\d{1,9})")
 _JUNOS_LINK = re.compile(r"id ([\d.]+), data ([\d.]+), [Tt]ype (\w+)")
-_METRIC = re.compile(r"(?:TOS 0 [Mm]etrics?|Default metric|MTID 0 Metrics?):? +(\d{1,9})")
-_COUNT = re.compile(r"(?:Number of Links:|link count) +(\d{1,9})")
+_METRIC = re.compile(r"(?:TOS +0 +[Mm]etrics?|Default metric|MTID 0 Metrics?):? +(\d{1,9})")
+_COUNT = re.compile(r"(?:Number of [Ll]inks:|link count) +(\d{1,9})")
 _ATTACHED = re.compile(r"[Aa]ttached [Rr]outer:? +(\S+)")
 _LINK_KINDS = {"stub": "stub", "transit": "lan", "virtual": "virtual", "point": "router", "another": "router"}
 _COMMANDS = "`show ip ospf database router` and `network`, or on Junos `show ospf database extensive`"
@@ -46,11 +46,6 @@ class _Lsa:
     attached: list[str] = field(default_factory=list)
 
 
-def _number(address: str) -> int:
-    """An address, or an area in either of its spellings."""
-    return sum(int(part) << 8 * i for i, part in enumerate(reversed(re.findall(r"\d{1,10}", address)[:4])))
-
-
 def _signed(sequence: str) -> int:
     return (int(sequence, 16) + 2**31) % 2**32 - 2**31 if re.fullmatch(r"(0x)?[0-9a-fA-F]{1,8}", sequence) else 0
 
@@ -63,7 +58,7 @@ def _advertisements(file: InputFile) -> Iterator[_Lsa]:
     area, lsa = "0", _Lsa("", "", 0)
     for place, line in terminal_lines(file):
         if found := _AREA.search(line):
-            area = str(_number(found[1]))
+            area = str(address_number(found[1]))
         elif line.startswith("LS age:"):
             yield lsa
             age = re.search(r"\d{1,9}", line)
@@ -104,27 +99,22 @@ def _take(lsa: _Lsa, line: str, place: str) -> None:
         lsa.attached.append(found[1])
 
 
-def _current(file: InputFile) -> list[_Lsa]:
-    """A log may hold an LSA several times. The newest counts, unless it is being flushed."""
-    newest: dict[tuple[str, str, str], _Lsa] = {}
-    for lsa in _advertisements(file):
-        key = lsa.area, lsa.kind, lsa.id
-        rank = lsa.sequence, len(lsa.entries) + len(lsa.attached)
-        if (
-            lsa.id
-            and lsa.age < _MAX_AGE
-            and (
-                key not in newest
-                or rank >= (newest[key].sequence, len(newest[key].entries) + len(newest[key].attached))
-            )
-        ):
-            newest[key] = lsa
-    return list(newest.values())
+def _newest(file: InputFile) -> list[_Lsa]:
+    """A log may hold an LSA several times. Of two with one sequence number, one that is being flushed is newer."""
+
+    def recency(lsa: _Lsa) -> tuple[int, bool, int]:
+        return lsa.sequence, lsa.age >= _MAX_AGE, len(lsa.entries) + len(lsa.attached)
+
+    copies = sorted((lsa for lsa in _advertisements(file) if lsa.id), key=recency)
+    newest = {(lsa.area, lsa.kind, lsa.id, lsa.router): lsa for lsa in copies}
+    return sorted(newest.values(), key=lambda lsa: int(lsa.place.rpartition(":")[2]))
 
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:
-    """An OSPFv2 database pasted from Cisco IOS, FRR or Junos. Routers go by their ids."""
-    lsas = _current(file)
+    """An OSPFv2 database pasted from Cisco IOS or NX-OS, FRR or Junos. Routers go by their ids."""
+    newest = _newest(file)
+    lsas = [lsa for lsa in newest if lsa.age < _MAX_AGE]
+    flushed = {(lsa.area, lsa.id) for lsa in newest if lsa.kind == "network" and lsa.age >= _MAX_AGE}
     routers = [lsa for lsa in lsas if lsa.kind == "router"]
     if not any(lsa.entries for lsa in routers):
         raise InputError("there is no router LSA with its links", file.name, f"Paste the output of {_COMMANDS}.")
@@ -144,11 +134,12 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
                 else f"LAN {entry.neighbour}" + f" in area {lsa.area}" * (len(areas_of[entry.neighbour]) > 1)
             )
             values = {"weight": entry.metric, "ospf_area": lsa.area}
-            arcs.append(Arc(lsa.id, far, values, entry.place, lsa.area, _number(entry.address)))
+            arcs.append(Arc(lsa.id, far, values, entry.place, lsa.area, address_number(entry.address)))
             if entry.kind == "lan":
                 lans.setdefault(far, entry.place)
                 network = networks.get((lsa.area, entry.neighbour))
-                if network is None or lsa.id in (ids.get(name, name) for name in network.attached):
+                unknown = network is None and (lsa.area, entry.neighbour) not in flushed
+                if unknown or (network and lsa.id in (ids.get(name, name) for name in network.attached)):
                     arcs.append(arcs[-1]._replace(source=far, target=lsa.id, values={"weight": 0}))
     add_database(file, builder, {lsa.id: lsa.place for lsa in routers}, lans, arcs)
     _warn(file, lsas, routers, bool(lans) and not networks)
