@@ -9,9 +9,11 @@ from cutproof_plugins.formats import (
     gml,
     gnpy,
     graphml,
+    ietf,
     isis,
     kml,
     net2plan,
+    netjson,
     node_link,
     ofds,
     ospf,
@@ -26,9 +28,9 @@ from cutproof_plugins.formats import (
 
 @hookimpl
 def cutproof_formats() -> list[Format]:
-    archives = [kml.KMZ, gnpy.WORKBOOK, tables.XLSX]
+    archives = [kml.KMZ, gnpy.WORKBOOK, ofds.WORKBOOK, tables.XLSX]
     xml = [sndlib.XML, graphml.FORMAT, kml.KML, net2plan.FORMAT]
-    json = [ofds.FORMAT, gnpy.JSON, geojson.FORMAT, node_link.FORMAT]
+    json = [ofds.FORMAT, gnpy.JSON, netjson.FORMAT, ietf.FORMAT, geojson.FORMAT, node_link.FORMAT]
     text = [sndlib.NATIVE, gml.FORMAT, repetita.FORMAT, tsplib.FORMAT, pyntm.FORMAT, dot.FORMAT, containerlab.FORMAT]
     loose = [ospf.FORMAT, isis.FORMAT, tables.CSV, edge_list.FORMAT, tables.TEXT]
     return [*archives, *xml, *json, *text, *loose, topohub_source.FORMAT]

@@ -28,7 +28,8 @@ def numbered_lines(file: InputFile, comment: str = "#") -> Iterator[tuple[str, s
             yield file.at(number), text
 
 
-def load_json(file: InputFile) -> dict[str, Any]:
+def load_json(file: InputFile, array_as: str = "") -> dict[str, Any]:
+    """The file's object. With `array_as`, a bare array comes back under that key."""
     try:
         data = json.loads(file.text)
     except RecursionError:
@@ -38,6 +39,8 @@ def load_json(file: InputFile) -> dict[str, Any]:
         closed = file.text.rstrip().endswith(("}", "`"))
         fix = "JSON allows no comments, trailing commas or text around it." if closed else "Is the file cut short?"
         raise InputError(cause, file.at(getattr(error, "lineno", 1)), fix) from None
+    if isinstance(data, list) and array_as:
+        return {array_as: data}
     if not isinstance(data, dict):
         raise InputError("expected a JSON object", file.name)
     return data

@@ -46,8 +46,8 @@ def _by_name(node: dict[str, Any]) -> bool:
 
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:
-    """Node-link JSON, from NetworkX or D3."""
-    data = load_json(file)
+    """Node-link JSON, from NetworkX or D3, or a bare array of links."""
+    data = load_json(file, array_as="links")
     if "edges" not in data and "links" not in data:
         raise InputError("there is no list of `edges` or `links`", file.name, "Is this a network file?")
     points = [point for node, _ in objects(data, "nodes", file) if (point := _point(node))]
@@ -70,7 +70,7 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
     )
 
 
-_is_object = starts_like(r"\A\s*\{")
+_is_object = starts_like(r"\A\s*(\[\s*)?\{")
 FORMAT = Format(
     "json",
     read,

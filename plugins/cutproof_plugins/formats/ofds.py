@@ -1,4 +1,4 @@
-"""The Open Fibre Data Standard: a JSON package, or its pair of GeoJSON layers for nodes and spans.
+"""The Open Fibre Data Standard: a JSON package, or its pair of GeoJSON layers, or its spreadsheet form.
 
 Ids are UUIDs and names repeat, so a node goes by its name, with the start of its id where that is needed.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import PurePath
 from typing import Any
 
@@ -19,6 +20,8 @@ from cutproof_plugins.formats.geojson import features, parts_of
 Item = tuple[str, str, dict[str, Any], str]
 """Whether it is a node or a span, the id of its network, its fields and its place."""
 _OWN = ("id", "name", "start", "end", "capacity", "fibreLength", "featureType")
+_CELL_CHARACTERS = 32_767
+"""The most that Excel keeps."""
 _OWNERS = ("physicalInfrastructureProvider", "transmissionMediumOwner", "networkProviders")
 
 
@@ -40,6 +43,45 @@ def _layer_items(file: InputFile, data: dict[str, Any], builder: NetworkBuilder)
         is_node = values.get("featureType") == "node" or geometry.get("type") == "Point"
         fields = values | {"location" if is_node else "route": geometry}
         yield "node" if is_node else "span", str(network.get("id")), fields, place
+
+
+def _geometry(row: dict[str, Any], name: str, place: str) -> dict[str, Any] | None:
+    """A cell of WKT, or the older columns in which `;` parts a point's numbers or a line's points."""
+    if not (text := str(row.get(name) or row.get(f"{name}/coordinates") or "")):
+        return None
+    if name == "location":
+        return {"coordinates": re.findall(r"[-+]?\d[\d.eE+-]*", text)}
+    if len(text) >= _CELL_CHARACTERS:
+        raise InputError("the route fills its cell, so the spreadsheet has cut it short", place, "Use the JSON form.")
+    parts = re.findall(r"\(([^()]*)\)", text) or [text.replace(",", " ").replace(";", ",")]
+    return {"type": "MultiLineString", "coordinates": [[point.split() for point in part.split(",")] for part in parts]}
+
+
+def _sheet_items(file: InputFile) -> Iterator[Item]:
+    for kind, shape in (("node", "location"), ("span", "route")):
+        for sheet in (sheet for sheet in file.sheets if sheet.name == f"{kind}s"):
+            header: list[str] = []
+            for line, cells in sheet.rows():
+                if f"{kind}s/0/id" in cells:
+                    header = [str(cell) for cell in cells]
+                elif header and any(cells) and not str(cells[0]).startswith("#"):
+                    row = {key: cell for key, cell in zip(header, cells, strict=False) if cell != ""}
+                    own = {key.split("/", 2)[2]: cell for key, cell in row.items() if key.startswith(f"{kind}s/0/")}
+                    plain = {key: cell for key, cell in own.items() if "/" not in key and isinstance(cell, str | float)}
+                    owners = {key: {"name": own[f"{key}/name"]} for key in _OWNERS if f"{key}/name" in own}
+                    place = sheet.at(line)
+                    yield kind, str(row.get("id")), plain | owners | {shape: _geometry(own, shape, place)}, place
+
+
+def read_workbook(file: InputFile, builder: NetworkBuilder) -> None:
+    """The Open Fibre Data Standard's spreadsheet form."""
+    builder.both_directions = "keep" if builder.both_directions == "auto" else builder.both_directions
+    _drawing(file, list(_sheet_items(file))).build(builder)
+
+
+def _is_workbook(file: InputFile) -> bool:
+    sheets = (sheet for sheet in file.sheets if sheet.name == "spans") if file.is_workbook else ()
+    return any("spans/0/id" in cells for sheet in sheets for _, cells in islice(sheet.rows(), 10))
 
 
 def _other_layer(file: InputFile) -> InputFile | None:
@@ -120,3 +162,6 @@ def recognises(file: InputFile) -> bool:
 
 
 FORMAT = Format("ofds", read, recognises=recognises, replaceable=True)
+
+
+WORKBOOK = Format("ofds_workbook", read_workbook, recognises=_is_workbook, replaceable=True)
