@@ -30,6 +30,7 @@ _LOOKS = {
     "width",
     "height",
     "lp",
+    "key",
 }
 """What only shapes the drawing. `len` is a length in inches."""
 Values = dict[str, Any]
@@ -76,6 +77,7 @@ class _Parser:
         self.token = next(self._stream)
         self.nodes: dict[str, tuple[Values, int]] = {}
         self.edges: dict[Any, tuple[str, str, Values, int]] = {}
+        self.subgraphs: dict[str, list[str]] = {}
         self.strict = bool(self.accept("strict"))
         self.directed = self.expect("graph", "digraph").kind == "digraph"
         self.name = self.identifier() if self.token.kind == "name" else ""
@@ -126,8 +128,9 @@ class _Parser:
 
     def operand(self, defaults: dict[str, Values], depth: int) -> list[str]:
         if self.accept("subgraph") or self.token.kind == "{":
-            self.accept("name")
-            return self.block(defaults, depth + 1)
+            members = self.subgraphs.setdefault(self.identifier(), []) if self.token.kind == "name" else []
+            members += self.block(defaults, depth + 1) if self.token.kind == "{" else []
+            return list(dict.fromkeys(members))
         names: list[str] = []
         while not names or self.accept(","):
             line, name = self.token.line, self.identifier()
@@ -150,7 +153,8 @@ class _Parser:
         for tails, heads in pairwise(chain):
             self.builder.expect(nodes=len(self.nodes), links=len(self.edges) + len(tails) * len(heads))
             for a, b in product(tails, heads):
-                key = len(self.edges) if not self.strict else (a, b) if self.directed else frozenset((a, b))
+                ends = (a, b) if self.directed else frozenset((a, b))
+                key = ends if self.strict else (ends, values["key"]) if "key" in values else len(self.edges)
                 self.edges.setdefault(key, (a, b, dict(defaults["edge"]), line))[2].update(values)
         return [name for names in chain for name in names]
 

@@ -98,6 +98,10 @@ def _table(file: InputFile, name: str, first_header: str) -> Iterator[Row]:
                 header = cells
 
 
+def _lacks_distance(span: dict[str, Any]) -> bool:
+    return span.get("Distance (km)") in (None, "")
+
+
 def read_workbook(file: InputFile, builder: NetworkBuilder) -> None:
     """A GNPy workbook, with its services as demands and its cable ids as risk groups."""
     spans = list(_table(file, "Links", "Node A"))
@@ -125,10 +129,13 @@ def read_workbook(file: InputFile, builder: NetworkBuilder) -> None:
             end = spans[i][0].get("Node Z") if spans[i][0]["Node A"] == end else spans[i][0]["Node A"]
             i = sum(at[end]) - i if end in passing else i
         if chain:
-            length = sum(_kilometres(span.get("Distance (km)") or _DEFAULT_SPAN_KM, place) for span, place in chain)
+            length = sum(
+                _kilometres(_DEFAULT_SPAN_KM if _lacks_distance(span) else span["Distance (km)"], place)
+                for span, place in chain
+            )
             shared = [f"cable {name}" for span, _ in chain if (name := span.get("Cable id")) and cables[name] > 1]
             builder.add_link(site, end, {"length": round(length, 6), "risk_groups": shared}, chain[0][1])
-    if blank := [place for span, place in spans if not span.get("Distance (km)")]:
+    if blank := [place for span, place in spans if _lacks_distance(span)]:
         file.warn(f"With no distance, these are {_DEFAULT_SPAN_KM} km long, as in GNPy: {listed(blank)}.")
     builder.both_directions = "keep"
     file.explain(f"{len(passing):,} amplifier and splice sites are folded into their links")

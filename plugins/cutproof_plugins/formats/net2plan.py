@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from cutproof import Format, InputError, InputFile, NetworkBuilder
+from cutproof import Demand, Format, InputError, InputFile, Network, NetworkBuilder
 from cutproof_plugins.formats.arcs import Arc, add_arcs
 from cutproof_plugins.formats.common import left_out, on_globe, position, starts_like, typed
 from cutproof_plugins.formats.xml_tree import Element, parse_xml
@@ -31,7 +31,25 @@ def _positive(value: str | None, unit: str = "") -> str | None:
 
 def _unit(layer: Element, name: str) -> str:
     unit = layer.attributes.get(name, "")
-    return unit if re.fullmatch(r"[kKMGT]bps", unit) else ""
+    return unit if re.fullmatch(r"[kKMGT]?(bps|b/s|bit/s)", unit) else ""
+
+
+def _counts_channels(layer: Element) -> bool:
+    """Whether capacities are in a unit that the traffic is not, such as an optical layer's frequency slots."""
+    own, traffic = (layer.attributes.get(f"{name}UnitsName", "") for name in ("linkCapacity", "demandTraffic"))
+    optical = re.search(r"(?i)slot|wavel|channel|lambda", own)
+    return bool(own and not _unit(layer, "linkCapacityUnitsName") and (optical or traffic not in ("", own)))
+
+
+def _capacity(link: Element, layer: Element) -> dict[str, Any]:
+    value = _first(link, "capacity", "linkCapacityInErlangs")
+    if re.fullmatch(r"(?i)infinity|[\d.]+e\+?3\d\d", value or ""):  # Java's largest number stands for no limit.
+        return {}
+    return (
+        {"channels": value}
+        if _counts_channels(layer)
+        else {"capacity": _positive(value, _unit(layer, "linkCapacityUnitsName"))}
+    )
 
 
 def _extras(element: Element) -> dict[str, Any]:
@@ -41,7 +59,7 @@ def _extras(element: Element) -> dict[str, Any]:
     return {"attributes": values, "status": "down" if element.attributes.get("isUp") == "false" else None}
 
 
-def _arcs(file: InputFile, layer: Element) -> tuple[list[Arc], dict[str, str]]:
+def _arcs(file: InputFile, layer: Element, nodes_down: set[str]) -> tuple[list[Arc], dict[str, str]]:
     """The layer's one-way links, and the id that each of the file's ids became."""
     links = layer.named("link")
     uses, arcs, ids = Counter(link.attributes.get("name") for link in links), [], {}
@@ -52,10 +70,10 @@ def _arcs(file: InputFile, layer: Element) -> tuple[list[Arc], dict[str, str]]:
             link.attributes.get("bidirectionalPairId", "-1"),
         )
         ids[key] = name if name and uses[name] == 1 else f"L{key}"
-        capacity = _positive(_first(link, "capacity", "linkCapacityInErlangs"), _unit(layer, "linkCapacityUnitsName"))
         length = _positive(_first(link, "lengthInKm", "linkLengthInKm"))
         source, target = (link.attributes.get(end, "") for end in ("originNodeId", "destinationNodeId"))
-        values = {"id": ids[key], "capacity": capacity, "length": length} | _extras(link)
+        values = {"id": ids[key], "length": length} | _capacity(link, layer) | _extras(link)
+        values |= {"status": "down"} if nodes_down & {source, target} else {}
         likeness = typed(length or "0")
         circuit = None if twin == "-1" else frozenset((key, twin))
         arcs.append(
@@ -69,12 +87,52 @@ def _members(group: Element, kind: str) -> list[str]:
     return listed + [_first(member, "id", f"{kind}Id") or "" for member in group.named(kind)]
 
 
+def _default_layer(root: Element) -> Element:
+    layers = root.named("layer") or root.named("physicalTopology") or [root]
+    return next((found for found in layers if found.attributes.get("isDefaultLayer") == "true"), layers[0])
+
+
+def _add_demands(file: InputFile, root: Element, builder: NetworkBuilder) -> int:
+    layer = _default_layer(root)
+    demands = [*layer.named("demand"), *root.descendants("demandEntry")]
+    for demand in demands:
+        offered = _first(demand, "offeredTraffic", "offeredTrafficInErlangs")
+        if volume := _positive(offered, _unit(layer, "demandTrafficUnitsName")):
+            source, target = (demand.attributes.get(f"{end}NodeId") for end in ("ingress", "egress"))
+            builder.add_demand(source, target, volume, file.at(demand.line))
+    return len(demands)
+
+
+def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None:
+    """A design's demands, on the nodes of the same names. If it names none of them, nodes go by their order."""
+    if not (_is_design(file) or file.name.lower().endswith(".n2p")):
+        return None
+    root, builder = parse_xml(file), NetworkBuilder()
+    own = {
+        node.attributes.get("id", str(i)): node.attributes.get("name")
+        for i, node in enumerate(root.descendants("node"))
+    }
+    if network.node_index.keys().isdisjoint(own.values()):
+        if own and len(own) != len(network.nodes):
+            raise InputError(
+                f"its {len(own)} nodes match the network's {len(network.nodes)} neither by name nor in number",
+                file.name,
+            )
+        own = dict(zip(own or map(str, range(len(network.nodes))), network.node_index, strict=True))
+        file.warn(f"{file.name} names none of the network's nodes, so they are matched by their order.")
+    for key, name in own.items():
+        builder.add_node(key, {}, file.name, name)
+    _add_demands(file, root, builder)
+    if not (demands := builder.build().demands):
+        raise InputError("the file has no demands", file.name)
+    return demands
+
+
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """A Net2Plan design."""
     root = parse_xml(file)
-    physical = next(iter(root.named("physicalTopology")), root)
-    layers = root.named("layer") or [physical]
-    layer = next((found for found in layers if found.attributes.get("isDefaultLayer") == "true"), layers[0])
+    physical, layer = next(iter(root.named("physicalTopology")), root), _default_layer(root)
+    layers = root.named("layer") or [layer]
     if not (nodes := physical.named("node")):
         raise InputError("there are no <node> elements", file.name)
     points = [(node.attributes.get("xCoord", "0"), node.attributes.get("yCoord", "0")) for node in nodes]
@@ -89,18 +147,16 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
             file.at(node.line),
             node.attributes.get("name") or None,
         )
-    arcs, ids = _arcs(file, layer)
+    down = {node.attributes.get("id", str(i)) for i, node in enumerate(nodes) if node.attributes.get("isUp") == "false"}
+    arcs, ids = _arcs(file, layer, down)
     add_arcs(file, builder, arcs, keep_lone=True)
-    for demand in [*layer.named("demand"), *root.descendants("demandEntry")]:
-        if volume := _positive(
-            _first(demand, "offeredTraffic", "offeredTrafficInErlangs"), _unit(layer, "demandTrafficUnitsName")
-        ):
-            builder.add_demand(
-                demand.attributes.get("ingressNodeId"),
-                demand.attributes.get("egressNodeId"),
-                volume,
-                file.at(demand.line),
-            )
+    if _add_demands(file, root, builder) and not arcs:
+        file.warn(f"{file.name} has no links, only demands. Give it to a network as `demands` or --demands.")
+    if arcs and _counts_channels(layer):
+        unit = layer.attributes["linkCapacityUnitsName"]
+        file.warn(
+            f"{file.name}: the capacities count {unit!r}, which is no rate, so they stay as the attribute `channels`."
+        )
     groups = list(root.descendants("srg"))
     uses = Counter(group.attributes.get("name") for group in groups)
     for i, group in enumerate(groups):
@@ -119,6 +175,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     left_out(file, {f"further layers ({further})": len(layers) - 1} | counts)
 
 
+_is_design = starts_like(r"<node\b[^>]{0,2000}\bxCoord=")
 FORMAT = Format(
-    "net2plan", read, extensions=(".n2p",), recognises=starts_like(r"<node\b[^>]{0,2000}\bxCoord="), replaceable=True
+    "net2plan", read, extensions=(".n2p",), recognises=_is_design, read_demands=read_demands, replaceable=True
 )

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from cutproof import Demand, Format, InputError, InputFile, Network, NetworkBuilder
-from cutproof_plugins.formats.common import numbered_lines, on_globe, position, starts_like
+from cutproof_plugins.formats.common import left_out, numbered_lines, on_globe, position, starts_like
 from cutproof_plugins.formats.xml_tree import Element, parse_xml
 
 _SHAPES = {
@@ -66,15 +66,38 @@ def read_native(file: InputFile, builder: NetworkBuilder) -> None:
         modules = words[10:-1] if figures and words[9:10] == ["("] else []
         values = _link(words[0], figures.get(0), figures.get(3), zip(modules[::2], modules[1::2], strict=False))
         builder.add_link(words[2], words[3], values, place)
-    for place, words in sections.get("DEMANDS", []):
-        builder.add_demand(words[2], words[3], words[6], place)
+    _add_native_demands(file, sections, builder)
+
+
+def _volume(value: str | None, routing_unit: str | None, place: str) -> str | float | None:
+    """A demand's value counts routing units."""
+    if value is None or routing_unit in (None, "1"):
+        return value
+    try:
+        return float(value) * float(str(routing_unit))
+    except ValueError:
+        raise InputError("a demand's value and routing unit should be numbers", place) from None
+
+
+def _note_limits(file: InputFile, hop_limits: Iterable[str | None], paths: int) -> None:
+    limited = sum(limit not in (None, "UNLIMITED") for limit in hop_limits)
+    left_out(file, {"hop limits of demands": limited, "lists of admissible paths": paths})
+
+
+def _add_native_demands(file: InputFile, sections: dict[str, _Rows], builder: NetworkBuilder) -> None:
+    rows = sections.get("DEMANDS", [])
+    for place, words in rows:
+        builder.add_demand(words[2], words[3], _volume(words[6], words[5], place), place)
+    _note_limits(file, (next(iter(words[7:]), None) for _, words in rows), len(sections.get("ADMISSIBLE_PATHS", [])))
 
 
 def _add_xml_demands(file: InputFile, root: Element, builder: NetworkBuilder) -> None:
-    for demand in root.descendants("demand"):
-        builder.add_demand(
-            demand.value("source"), demand.value("target"), demand.value("demandValue"), file.at(demand.line)
-        )
+    demands = list(root.descendants("demand"))
+    for demand in demands:
+        volume = _volume(demand.value("demandValue"), demand.value("routingUnit"), place := file.at(demand.line))
+        builder.add_demand(demand.value("source"), demand.value("target"), volume, place)
+    with_paths = sum(demand.value("admissiblePath") is not None for demand in demands)
+    _note_limits(file, (demand.value("maxPathLength") for demand in demands), with_paths)
 
 
 def read_xml(file: InputFile, builder: NetworkBuilder) -> None:
@@ -107,8 +130,7 @@ def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None
     if _is_xml(file):
         _add_xml_demands(file, parse_xml(file), builder)
     else:
-        for place, words in _sections(file).get("DEMANDS", []):
-            builder.add_demand(words[2], words[3], words[6], place)
+        _add_native_demands(file, _sections(file), builder)
     if not (demands := builder.build().demands):
         raise InputError("the file has no demands", file.name)
     return demands
