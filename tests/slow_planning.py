@@ -41,7 +41,8 @@ def least_utilisation(network, failed=()):
         return 0.0
     room = np.array([[-capacity_of(link, tail)] for link, tail, _ in arcs_of(network)])
     cost = np.append(np.zeros(loads.shape[1]), 1)
-    return linprog(cost, np.hstack([loads, room]), np.zeros(len(room)), np.pad(balance, ((0, 0), (0, 1))), supply).fun
+    found = linprog(cost, np.hstack([loads, room]), np.zeros(len(room)), np.pad(balance, ((0, 0), (0, 1))), supply)
+    return found.fun if found.success else math.inf
 
 
 def delivered(network, failed):

@@ -77,7 +77,9 @@ def links(text, **fields):
     return {"links": [{"id": f"L{i}", "source": a, "target": b, **fields} for i, (a, b) in enumerate(text.split(), 1)]}
 
 
-def random_network(seed, nodes=(2, 7), links=(0, 10), groups=(0, 3), chances=(0.0,), node_chances=(0.0,)):
+def random_network(
+    seed, nodes=(2, 7), links=(0, 10), groups=(0, 3), chances=(0.0,), node_chances=(0.0,), weights=(1, 2)
+):
     """A multigraph that may be disconnected, with demands half the time."""
     rng = seed if isinstance(seed, random.Random) else random.Random(seed)
     names = [f"n{i}" for i in range(rng.randint(*nodes))]
@@ -89,7 +91,7 @@ def random_network(seed, nodes=(2, 7), links=(0, 10), groups=(0, 3), chances=(0.
             f"e{i}",
             *rng.sample(names, 2),
             rng.randint(1, 9),
-            weight=rng.randint(1, 2),
+            weight=rng.choice(weights),
             unavailability=rng.choice(chances),
         )
         for i in range(rng.randint(*links))
@@ -155,3 +157,8 @@ def mutations(content, rng):
         yield b"".join(changed)
         value = rng.choice(list(re.finditer(rb'"[^"\n]*"|[\d.]+|\[[^\[\]]*\]|\w+', content)))
         yield content[: value.start()] + rng.choice(oddities) + content[value.end() :]
+
+
+def network_of(section):
+    """The Network that a scenario's `network:` section describes."""
+    return cutproof.design(section, "changes").network

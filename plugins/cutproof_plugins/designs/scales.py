@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any, Literal, Protocol
 
 from pydantic import Field, model_serializer
@@ -69,7 +68,7 @@ class SurvivabilityScale:
         self._goal = Survivability(kind, aim.k, 0.0, arrays.traffic_of(base.problem.network))
 
     def posed(self, level: float) -> Posed:
-        return self._base.also(self.name, [replace(self._goal, at_least=level)])
+        return self._base.requiring(*self.requirement(level))
 
     def level(self, trial: Trial) -> float:
         return self._goal.level(trial)

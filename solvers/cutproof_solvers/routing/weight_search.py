@@ -15,7 +15,7 @@ import numpy as np
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.routing.igp import TIE, routes_to, spread
 from cutproof_solvers.runtime.draws import draw
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
 
 HEAVIEST = 65535
 
@@ -59,7 +59,7 @@ def _route(setting: Setting, weight: Floats, view: int, distance: Floats, flow: 
         flow[arc] = load[arc]
 
 
-@small_kernel(lambda setting, weight: 8 * len(weight) * len(setting.target))
+@kernel
 def tables_for(setting: Setting, weight: Floats) -> Tables:
     views, nodes = setting.supply.shape
     tables = Tables(

@@ -80,7 +80,7 @@ def test_ends_are_snapped_by_distance_and_doubts_are_named():
     ]
     network = spans(*lines)
     assert (len(network.nodes), len(spans(*lines, snap=200).nodes)) == (7, 6)
-    assert all(text in " ".join(network.warnings) for text in ("snap", "middle"))
+    assert all(text in " ".join(network.warnings) for text in ("snap", "split"))
 
 
 @pytest.mark.shared

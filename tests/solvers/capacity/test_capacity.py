@@ -1,5 +1,6 @@
 """Capacity plans against brute force and the textbook model."""
 
+import math
 from dataclasses import replace
 from itertools import combinations
 
@@ -24,9 +25,12 @@ POLSKA = {"file": "topohub:sndlib/polska", "mirror_demands": True}
 def random_problem(rng, most_links=7):
     network = random_network(rng, nodes=(3, 5), links=(2, most_links), groups=(0, 2))
     lines = [
-        replace(link, capacity=rng.choice([None, 2, 7]), reverse_weight=rng.choice([None, 3])) for link in network.links
+        replace(link, capacity=rng.choice([None, 0, 2, 7]), reverse_weight=rng.choice([None, 3]))
+        for link in network.links
     ]
-    lines = [replace(link, reverse_capacity=rng.choice([None, 4]) if link.capacity else None) for link in lines]
+    lines = [
+        replace(link, reverse_capacity=None if link.capacity is None else rng.choice([None, 0, 4])) for link in lines
+    ]
     demands = [Demand(*rng.sample(list(network.node_index), 2), rng.randint(1, 15)) for _ in range(rng.randint(1, 5))]
     modules = rng.choice([[(5, 3)], [(2, 2), (8, 5)], [(3, 2.5), (4, 3), (20, 9)]])
     kinds = rng.choice([["link"], [], ["link", "node", "risk_group"]])
@@ -174,12 +178,16 @@ def test_the_core_rejects_a_plan_that_is_short(routing, monkeypatch):
 @examples(25)
 def test_optimal_routing_agrees_with_the_arc_model(rng):
     network = random_problem(rng)[0]
-    network = replace(network, links=tuple(replace(link, capacity=link.capacity or 3) for link in network.links))
+    network = replace(
+        network, links=tuple(replace(link, capacity=3) if link.capacity is None else link for link in network.links)
+    )
     states = slow_planning.failure_states(network, ["link", "node", "risk_group"])
     step = metric(network, "link_load", routing="optimal")
     least = [slow_planning.least_utilisation(network, failed) for failed in states]
-    assert step["status"] == "exact"
-    assert [step["values"]["utilisation"], step["values"]["worst_utilisation"]] == pytest.approx([least[0], max(least)])
+    found = [
+        math.inf if value > 1e50 else value for value in map(step["values"].get, ("utilisation", "worst_utilisation"))
+    ]
+    assert (step["status"], found) == ("exact", pytest.approx([least[0], max(least)]))
     assert bool(step["values"]["limited_by"]) == (max(least) > 0)
 
 

@@ -32,9 +32,9 @@ def rows(offer):
 def availability_problem(rng):
     """With each choice's cost and unreliability. The metric has its own test against enumeration."""
     network = random_network(
-        rng, nodes=(4, 6), links=(1, 7), groups=(0, 2), chances=(0.01, 0.1, 0.001), node_chances=(0, 0, 0, 1e-4)
+        rng, nodes=(4, 6), links=(1, 7), groups=(0, 2), chances=(0.01, 0.1, 0.001, 0), node_chances=(0, 0, 0, 1e-4)
     )
-    offer = offer_for(network, rng, 6, unavailability=(0.01, 0.001, 0.2, 0))
+    offer = offer_for(network, rng, 6, unavailability=(0.01, 0.001, 0.2, 0, 1))
     terminals = rng.choice(["all", rng.sample(list(network.node_index), 2), rng.sample(list(network.node_index), 3)])
     choices = [
         (

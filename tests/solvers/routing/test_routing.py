@@ -84,7 +84,7 @@ def test_results_do_not_depend_on_the_thread_count(monkeypatch):
 
 
 def test_a_time_limit_is_owned_up_to():
-    step = metric("topohub:gabriel/200/0", "link_load", k=2, time_limit=0.2)
+    step = metric("topohub:sndlib/polska", "link_load", k=2, time_limit=1e-9)
     assert step["status"] == "bounded"
     assert "may be higher" in step["findings"][-1]
 
