@@ -12,12 +12,13 @@ from support import cli, write
 
 HERE = Path(__file__).parent
 NOW = runpy.run_path(str(HERE / "surface.py"))["surface"]()
-THEN = json.loads((HERE / "1" / "surface.json").read_text())
+RELEASES = {name: json.loads((HERE / name / "surface.json").read_text()) for name in ("1", "2")}
+EACH_RELEASE = pytest.mark.parametrize("stored", RELEASES, indirect=True)
 
 
 @pytest.fixture(autouse=True)
-def stored(folder):
-    shutil.copytree(HERE / "1", folder, dirs_exist_ok=True)
+def stored(folder, request):
+    shutil.copytree(HERE / getattr(request, "param", "1"), folder, dirs_exist_ok=True)
 
 
 def assert_callable_as_before(then, now):
@@ -27,19 +28,23 @@ def assert_callable_as_before(then, now):
     assert [entry for entry in now if entry not in then and entry[2] == "required" and "VAR" not in entry[1]] == []
 
 
-@pytest.mark.parametrize("name", THEN["names"])
-def test_every_public_name_keeps_its_signature_and_members(name):
-    then, now = THEN["names"][name], NOW["names"][name]
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in RELEASES for name in RELEASES[release]["names"]]
+)
+def test_every_public_name_keeps_its_signature_and_members(release, name):
+    then, now = RELEASES[release]["names"][name], NOW["names"][name]
     assert_callable_as_before(then["parameters"], now["parameters"])
     for member, parameters in then["members"].items():
         assert_callable_as_before(parameters, now["members"][member])
 
 
-@pytest.mark.parametrize("command", THEN["flags"])
-def test_every_command_keeps_its_flags(command):
-    assert set(THEN["flags"][command]) <= set(NOW["flags"][command])
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_command_keeps_its_flags(release):
+    for command, flags in RELEASES[release]["flags"].items():
+        assert set(flags) <= set(NOW["flags"][command])
 
 
+@EACH_RELEASE
 def test_a_stored_scenario_and_its_plugin_give_the_stored_answers():
     old, new = json.loads(Path("result/result.json").read_text()), cutproof.run("scenario.yaml", plugins=["plugin.py"])
     assert new.ok
@@ -63,9 +68,13 @@ def test_a_plugin_keeps_the_extensions_that_it_claimed(name):
     assert Path(name).read_text() == "c1 c2 c3 c4 c5"
 
 
+@EACH_RELEASE
 def test_a_stored_result_gives_a_report_and_a_diff():
     assert cli("report", "result").exit_code == 0
-    assert "Kotka" in Path("result/report.html").read_text()
+    assert (
+        json.loads(Path("result/result.json").read_text())["topology"]["nodes"][0]["id"]
+        in Path("result/report.html").read_text()
+    )
     assert "No differences" in cli("diff", "result", "result").stdout
 
 
