@@ -12,6 +12,7 @@ import psutil
 import capacity
 import designs
 import geography
+import limits
 import measures
 import page
 import peers
@@ -29,6 +30,7 @@ SECTIONS = {
     "capacity_igp": capacity.igp_at_scale,
     "weights": capacity.weights,
     "reference_designs": designs.reference_rows,
+    "limits": limits.sweep,
     "plain_loop": designs.plain_loop,
     "large_designs": designs.large_cases,
     "availability": targets.availability,
