@@ -14,8 +14,8 @@ from cutproof_plugins import arrays
 from cutproof_plugins.metrics.reliability import reliability_of
 from cutproof_plugins.metrics.state_measures import Connected
 from cutproof_plugins.wording import downtime, percent
-from cutproof_solvers.design.availability import MEMORY, Availability, Outages, implied_paths, unreliability
-from cutproof_solvers.design.instance import Instance, Trial
+from cutproof_solvers.design.problem.instance import Instance, Trial
+from cutproof_solvers.design.separators.outages import MEMORY, Availability, Outages, implied_paths, unreliability
 from cutproof_solvers.reliability.solve import Limits
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints

@@ -18,9 +18,9 @@ from cutproof_plugins.designs.explanation import design_of
 from cutproof_plugins.designs.scales import AvailabilityScale, Scale
 from cutproof_plugins.designs.translation import Posed
 from cutproof_plugins.wording import amount
-from cutproof_solvers.design.instance import Trial
-from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.rows import Pool, Row
+from cutproof_solvers.design.problem.instance import Trial
+from cutproof_solvers.design.problem.outcome import Outcome
+from cutproof_solvers.design.problem.pool import Pool, Row
 from cutproof_solvers.lp.program import PROVED
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 

@@ -17,10 +17,10 @@ from cutproof_plugins.designs.methods import need_solver, reporter
 from cutproof_plugins.designs.translation import Impossible, Posed, Tried, pose
 from cutproof_solvers.capacity.expansion import Expansion
 from cutproof_solvers.capacity.planning import Plan
-from cutproof_solvers.design.exact import Prover
-from cutproof_solvers.design.instance import NONE, Trial
-from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.rows import Pool, best_by_node
+from cutproof_solvers.design.problem.instance import NONE, Trial
+from cutproof_solvers.design.problem.outcome import Outcome
+from cutproof_solvers.design.problem.pool import Pool, best_by_node
+from cutproof_solvers.design.prover import Prover
 from cutproof_solvers.lp.program import PROVED
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock

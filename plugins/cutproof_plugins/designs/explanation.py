@@ -15,12 +15,12 @@ from cutproof_plugins.designs.availability import beyond_reach, downtime_removed
 from cutproof_plugins.designs.requirements import Fast, level_text
 from cutproof_plugins.designs.translation import Posed, Tried
 from cutproof_plugins.wording import count, downtime, percent
-from cutproof_solvers.design.availability import Availability
-from cutproof_solvers.design.instance import Cut, Instance, Trial
-from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.regional import Regional
-from cutproof_solvers.design.rows import Pool, Row
-from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.design.problem.instance import Cut, Instance, Trial
+from cutproof_solvers.design.problem.outcome import Outcome
+from cutproof_solvers.design.problem.pool import Pool, Row
+from cutproof_solvers.design.separators.cuts import Survivability
+from cutproof_solvers.design.separators.outages import Availability
+from cutproof_solvers.design.separators.regional import Regional
 from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints

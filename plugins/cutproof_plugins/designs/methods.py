@@ -26,12 +26,12 @@ from cutproof_plugins.designs.leases import leases, with_removable
 from cutproof_plugins.designs.scales import Aim, Name, scale_of
 from cutproof_plugins.designs.translation import Impossible, pose
 from cutproof_plugins.wording import amount, count, percent
-from cutproof_solvers.design.add_drop import AddDrop
-from cutproof_solvers.design.exact import Prover
-from cutproof_solvers.design.greedy import Greedy, Rule
-from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.rows import Infeasible, Pool
-from cutproof_solvers.design.trials import TrialSearch
+from cutproof_solvers.design.heuristics.add_drop import AddDrop
+from cutproof_solvers.design.heuristics.greedy import Greedy, Rule
+from cutproof_solvers.design.heuristics.trials import TrialSearch
+from cutproof_solvers.design.problem.outcome import Outcome
+from cutproof_solvers.design.problem.pool import Infeasible, Pool
+from cutproof_solvers.design.prover import Prover
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime

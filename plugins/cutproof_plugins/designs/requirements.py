@@ -21,8 +21,8 @@ from cutproof_plugins.metrics.protection_routes import small_cut
 from cutproof_plugins.metrics.regional import Disk, disaster_text, search_of
 from cutproof_plugins.metrics.state_measures import Ends
 from cutproof_plugins.wording import percent
-from cutproof_solvers.design import separators
-from cutproof_solvers.design.regional import Regional
+from cutproof_solvers.design.separators import cuts as separators
+from cutproof_solvers.design.separators.regional import Regional
 from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above
 from cutproof_solvers.graphs.connectivity import minimum_link_cut, minimum_node_cut
 from cutproof_solvers.graphs.graph import components

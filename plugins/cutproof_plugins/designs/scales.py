@@ -14,9 +14,9 @@ from cutproof_plugins.designs.requirements import REQUIREMENTS, Target
 from cutproof_plugins.designs.translation import Posed
 from cutproof_plugins.metrics.state_measures import Connected
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
-from cutproof_solvers.design.availability import Availability
-from cutproof_solvers.design.instance import Trial
-from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.design.problem.instance import Trial
+from cutproof_solvers.design.separators.cuts import Survivability
+from cutproof_solvers.design.separators.outages import Availability
 
 Name = Literal["link_survivability", "node_survivability", "risk_group_survivability", "reliability"]
 _EVERY_POINT_UP_TO = 16

@@ -15,7 +15,7 @@ import cutproof
 from cutproof import DesignProblem, InputError, Requirement, Shortfall, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.trenches import shares_routes, with_fixed_groups
-from cutproof_solvers.design.instance import FAILED, Cut, Group, Instance, Trial, partition_cut
+from cutproof_solvers.design.problem.instance import FAILED, Cut, Group, Instance, Trial, partition_cut
 
 
 class Impossible(Exception):

@@ -18,7 +18,7 @@ import numpy as np
 from cutproof_solvers.capacity.master import Master, NoPlan, Row
 from cutproof_solvers.capacity.optimal import OptimalPlanner
 from cutproof_solvers.capacity.planning import Plan, Planning, plan_for_igp
-from cutproof_solvers.design.subsets import cheapest_first
+from cutproof_solvers.design.heuristics.subsets import cheapest_first
 from cutproof_solvers.lp.program import PROVED, SolverFailed
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled

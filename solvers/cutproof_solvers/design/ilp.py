@@ -18,15 +18,15 @@ from itertools import compress
 
 import numpy as np
 
-from cutproof_solvers.design.add_drop import AddDrop
-from cutproof_solvers.design.instance import NONE
-from cutproof_solvers.design.lifted import LiftedSolver, solve_cases
-from cutproof_solvers.design.linear import Linear
-from cutproof_solvers.design.odd_sets import odd_set_rows
-from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.parity import Parity
-from cutproof_solvers.design.rows import Infeasible, Pool, Row, best_by_node, degree_rows
-from cutproof_solvers.design.spanning import spanning_rows
+from cutproof_solvers.design.heuristics.add_drop import AddDrop
+from cutproof_solvers.design.problem.instance import NONE
+from cutproof_solvers.design.problem.outcome import Outcome
+from cutproof_solvers.design.problem.pool import Infeasible, Pool, Row, best_by_node, degree_rows
+from cutproof_solvers.design.separators.odd_sets import odd_set_rows
+from cutproof_solvers.design.separators.partitions import spanning_rows
+from cutproof_solvers.design.stronger.extended import LiftedSolver, solve_cases
+from cutproof_solvers.design.stronger.parity import Parity
+from cutproof_solvers.design.stronger.sifting import Linear
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.lp.program import PROVED, Program, SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver

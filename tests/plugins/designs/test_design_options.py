@@ -159,7 +159,7 @@ def test_the_cost_rule_adds_the_cheapest_link_across_a_deficient_cut(seed, kind)
 @pytest.mark.parametrize("require", [{"edge_connectivity": 3}, {"node_connectivity": 3}])
 def test_striking_off_whole_classes_changes_no_choice(require, monkeypatch):
     def chosen(sift_at):
-        monkeypatch.setattr("cutproof_solvers.design.greedy._SIFT_AT", sift_at)
+        monkeypatch.setattr("cutproof_solvers.design.heuristics.greedy._SIFT_AT", sift_at)
         return pairs(design("topohub:topozoo/Uninett2010", "cost", require=require))
 
     assert chosen(64) == chosen(0)

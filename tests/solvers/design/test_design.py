@@ -10,7 +10,7 @@ import pytest
 import cutproof
 import slow
 from cutproof import Link
-from cutproof_solvers.design.add_drop import AddDrop
+from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from support import design, expected, random_network, source
 
 pytestmark = pytest.mark.solver

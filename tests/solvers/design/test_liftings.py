@@ -9,8 +9,9 @@ import pytest
 
 import slow
 from cutproof import Link, Network, Node
-from cutproof_solvers.design import exact, ilp, lifted, linear, parity
-from cutproof_solvers.design.add_drop import AddDrop
+from cutproof_solvers.design import ilp, prover
+from cutproof_solvers.design.heuristics.add_drop import AddDrop
+from cutproof_solvers.design.stronger import extended, parity, sifting
 from support import design, examples
 
 pytestmark = pytest.mark.solver
@@ -68,7 +69,7 @@ def test_larger_trees_against_plain_cuts(rng):
     }
     found = design(network, **settings)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(exact, "_structure", lambda _: [])
+        patch.setattr(prover, "_structure", lambda _: [])
         plain = design(network, **settings)
     assert plain["status"] in ("optimal", "infeasible")
     assert (found["status"], found["cost"]) == (plain["status"], plain["cost"])
@@ -97,7 +98,7 @@ def test_zero_half_cuts_and_discarded_columns_against_plain_cuts(rng):
     plain = design(network, **settings)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ilp.CutSolver, "_crowded", lambda _: True)
-        patch.setattr(linear, "_WORTH_DISCARDING", 0)
+        patch.setattr(sifting, "_WORTH_DISCARDING", 0)
         patch.setattr(parity, "_CUTS_PER_ROUND", rng.choice([100, 0]))  # With none, the integer program has work left.
         found = design(network, **settings)
     assert plain["status"] == "optimal"
@@ -109,6 +110,6 @@ def test_a_case_with_no_time_left_for_its_relaxation_is_still_solved(monkeypatch
     network, offer = sparse_offer(random.Random(1), nodes=8, extra=5)
     settings = {"candidates": rows(offer), "require": {"link_survivability": {"k": 1, "at_least": 0.7}}}
     best = design(network, **settings)["cost"]
-    monkeypatch.setattr(lifted, "_RELAXATION_SHARE", 0)
+    monkeypatch.setattr(extended, "_RELAXATION_SHARE", 0)
     found = design(network, **settings)
     assert (found["status"], found["cost"]) == ("optimal", best)

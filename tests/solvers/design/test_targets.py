@@ -10,7 +10,7 @@ import pytest
 import cutproof
 import slow
 from cutproof import Link, Metric, MetricResult
-from cutproof_solvers.design.trials import TrialSearch
+from cutproof_solvers.design.heuristics.trials import TrialSearch
 from slow_planning import unreliability
 from support import cli, design, examples, expected, links, metric, random_network, source
 

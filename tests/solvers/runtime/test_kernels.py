@@ -85,7 +85,7 @@ def test_every_kernel_gives_the_same_bits_both_ways(monkeypatch):
 
     monkeypatch.setenv("CUTPROOF_THREADS", "1")
     monkeypatch.setattr(_Kernel, "__call__", both_ways)
-    monkeypatch.setattr("cutproof_solvers.design.greedy._SIFT_AT", 64)
+    monkeypatch.setattr("cutproof_solvers.design.heuristics.greedy._SIFT_AT", 64)
     assert all(cutproof.run(scenario).ok for scenario in SCENARIOS)
     assert different == set()
     assert not " ".join(kernel.__name__ for kernel in interpretable_kernels() - calls.keys())

@@ -8,8 +8,8 @@ from itertools import islice
 
 import numpy as np
 
-from cutproof_solvers.design.instance import Cut, Group, Trial, partition_cut
-from cutproof_solvers.design.separators import coarsen
+from cutproof_solvers.design.problem.instance import Cut, Group, Trial, partition_cut
+from cutproof_solvers.design.separators.cuts import coarsen
 from cutproof_solvers.failures.regions import Disaster, DisasterSearch, Segments, items_within
 from cutproof_solvers.failures.worst_case import ROUNDING
 from cutproof_solvers.graphs.connectivity import link_cuts, shuffled

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cutproof_solvers.design import ring
-from cutproof_solvers.design.cover import Cover, append_rows, complete, exchange, flip, redundant
-from cutproof_solvers.design.instance import NONE
-from cutproof_solvers.design.rows import Pool, Row, best_by_node, flatten, incidence
+from cutproof_solvers.design.heuristics import ring
+from cutproof_solvers.design.heuristics.cover import Cover, append_rows, complete, exchange, flip, redundant
+from cutproof_solvers.design.problem.instance import NONE
+from cutproof_solvers.design.problem.pool import Pool, Row, best_by_node, flatten, incidence
 from cutproof_solvers.graphs.graph import Sets, make_graph
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.design.instance import Instance
-from cutproof_solvers.design.separators import Survivability
+from cutproof_solvers.design.problem.instance import Instance
+from cutproof_solvers.design.separators.cuts import Survivability
 from cutproof_solvers.failures.worst_case import ROUNDING
 
 _MOST_COLUMNS = 60_000

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cutproof_solvers.design.availability import Availability
-from cutproof_solvers.design.instance import Instance, Trial
-from cutproof_solvers.design.linear import Linear, LinearRow
+from cutproof_solvers.design.problem.instance import Instance, Trial
+from cutproof_solvers.design.separators.outages import Availability
+from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from cutproof_solvers.design.instance import Instance, Trial
-from cutproof_solvers.design.linear import Linear, LinearRow
-from cutproof_solvers.design.rows import best_by_node
-from cutproof_solvers.design.shapes import Shape
+from cutproof_solvers.design.problem.instance import Instance, Trial
+from cutproof_solvers.design.problem.pool import best_by_node
+from cutproof_solvers.design.stronger.shapes import Shape
+from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import make_graph
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints

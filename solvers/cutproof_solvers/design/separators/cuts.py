@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from cutproof_solvers.design.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
+from cutproof_solvers.design.problem.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
 from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above, worst_case
 from cutproof_solvers.graphs.connectivity import (
     TOLERANCE,

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.design.instance import FAILED, NONE, Instance, Separator, Trial, partition_cut
-from cutproof_solvers.design.rows import Block, Pool, Row, flatten, incidence
-from cutproof_solvers.design.separators import Connectivity, Pairs
+from cutproof_solvers.design.problem.instance import FAILED, NONE, Instance, Separator, Trial, partition_cut
+from cutproof_solvers.design.problem.pool import Block, Pool, Row, flatten, incidence
+from cutproof_solvers.design.separators.cuts import Connectivity, Pairs
 from cutproof_solvers.failures.worst_case import after_failure
 from cutproof_solvers.graphs.graph import Sets, make_graph, make_sets
 from cutproof_solvers.graphs.traffic import product_traffic

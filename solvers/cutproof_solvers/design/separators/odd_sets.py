@@ -12,8 +12,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cutproof_solvers.design.instance import Cut, Instance
-from cutproof_solvers.design.rows import Row
+from cutproof_solvers.design.problem.instance import Cut, Instance
+from cutproof_solvers.design.problem.pool import Row
 from cutproof_solvers.graphs.flows import Flow, link_flow, push
 from cutproof_solvers.graphs.graph import Graph, Sets, components, grown, make_graph
 from cutproof_solvers.runtime.kernel import Floats, Ints, small_kernel

@@ -12,9 +12,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cutproof_solvers.design.instance import FAILED, crossing, partition_cut
-from cutproof_solvers.design.rows import Pool, Row
-from cutproof_solvers.design.separators import Connectivity
+from cutproof_solvers.design.problem.instance import FAILED, crossing, partition_cut
+from cutproof_solvers.design.problem.pool import Pool, Row
+from cutproof_solvers.design.separators.cuts import Connectivity
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.kernel import Floats, Ints
 

@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from cutproof_solvers.design.instance import NONE, Instance, Separator, Trial
-from cutproof_solvers.design.rows import Pool
-from cutproof_solvers.design.separators import Connectivity
+from cutproof_solvers.design.problem.instance import NONE, Instance, Separator, Trial
+from cutproof_solvers.design.problem.pool import Pool
+from cutproof_solvers.design.separators.cuts import Connectivity
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 

@@ -12,11 +12,11 @@ from itertools import islice
 
 import numpy as np
 
-from cutproof_solvers.design.add_drop import AddDrop
-from cutproof_solvers.design.availability import Availability
-from cutproof_solvers.design.instance import NONE, Trial
-from cutproof_solvers.design.rows import Infeasible, Pool, best_by_node
-from cutproof_solvers.design.subsets import cheapest_first
+from cutproof_solvers.design.heuristics.add_drop import AddDrop
+from cutproof_solvers.design.heuristics.subsets import cheapest_first
+from cutproof_solvers.design.problem.instance import NONE, Trial
+from cutproof_solvers.design.problem.pool import Infeasible, Pool, best_by_node
+from cutproof_solvers.design.separators.outages import Availability
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 

@@ -10,20 +10,20 @@ from functools import partial
 
 import numpy as np
 
-from cutproof_solvers.design.add_drop import AddDrop
-from cutproof_solvers.design.availability import Availability
-from cutproof_solvers.design.hanging import HangingTrees
+from cutproof_solvers.design.heuristics.add_drop import AddDrop
+from cutproof_solvers.design.heuristics.trials import TrialSearch
 from cutproof_solvers.design.ilp import CutSolver
-from cutproof_solvers.design.instance import Instance
-from cutproof_solvers.design.lifted import LiftedSolver, Lifting, solve_cases
-from cutproof_solvers.design.linear import Linear
-from cutproof_solvers.design.outage_rows import OutageRows
-from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.rows import Infeasible, Pool, best_by_node
-from cutproof_solvers.design.separators import Pairs
-from cutproof_solvers.design.shapes import Shape, shapes_of
-from cutproof_solvers.design.steiner import Arborescence
-from cutproof_solvers.design.trials import TrialSearch
+from cutproof_solvers.design.problem.instance import Instance
+from cutproof_solvers.design.problem.outcome import Outcome
+from cutproof_solvers.design.problem.pool import Infeasible, Pool, best_by_node
+from cutproof_solvers.design.separators.cuts import Pairs
+from cutproof_solvers.design.separators.outages import Availability
+from cutproof_solvers.design.stronger.availability import OutageRows
+from cutproof_solvers.design.stronger.core_and_trees import HangingTrees
+from cutproof_solvers.design.stronger.extended import LiftedSolver, Lifting, solve_cases
+from cutproof_solvers.design.stronger.shapes import Shape, shapes_of
+from cutproof_solvers.design.stronger.sifting import Linear
+from cutproof_solvers.design.stronger.steiner import Arborescence
 from cutproof_solvers.graphs.graph import components, make_graph
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime

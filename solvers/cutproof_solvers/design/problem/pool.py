@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.design.instance import NONE, Cut, Instance, Trial, partition_cut
+from cutproof_solvers.design.problem.instance import NONE, Cut, Instance, Trial, partition_cut
 from cutproof_solvers.graphs.connectivity import TOLERANCE
 from cutproof_solvers.graphs.graph import Graph, Sets, grown, make_graph, make_sets
 from cutproof_solvers.runtime.clock import Clock

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cutproof_solvers.design.instance import Instance
+from cutproof_solvers.design.problem.instance import Instance
 from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 

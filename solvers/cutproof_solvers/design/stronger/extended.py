@@ -13,11 +13,11 @@ from typing import Protocol
 
 import numpy as np
 
-from cutproof_solvers.design.instance import Trial
-from cutproof_solvers.design.linear import Linear, LinearRow
-from cutproof_solvers.design.odd_sets import odd_set_rows
-from cutproof_solvers.design.outcome import Outcome
-from cutproof_solvers.design.rows import Infeasible, Pool, Row, degree_rows
+from cutproof_solvers.design.problem.instance import Trial
+from cutproof_solvers.design.problem.outcome import Outcome
+from cutproof_solvers.design.problem.pool import Infeasible, Pool, Row, degree_rows
+from cutproof_solvers.design.separators.odd_sets import odd_set_rows
+from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
 from cutproof_solvers.lp.program import PROVED, SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled

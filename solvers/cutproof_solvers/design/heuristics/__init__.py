@@ -1,0 +1,1 @@
+"""Ways to a good design that prove nothing."""

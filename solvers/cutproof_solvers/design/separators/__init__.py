@@ -1,0 +1,1 @@
+"""Finding the cuts and other inequalities that a trial design violates."""

@@ -1,0 +1,1 @@
+"""Extended formulations, for the requirements whose plain cuts give a weak bound."""
