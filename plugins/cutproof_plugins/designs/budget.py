@@ -21,8 +21,8 @@ from cutproof_plugins.wording import amount
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import Pool, Row
-from cutproof_solvers.lp.program import PROVED
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.tolerances import PROVED
 
 Solve = Callable[[Pool, Clock, float], Outcome]
 """A method, given the pool, its time and the cost above which designs are of no interest."""

@@ -21,10 +21,10 @@ from cutproof_solvers.design.problem.instance import NONE, Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import Pool, best_by_node
 from cutproof_solvers.design.prover import Prover
-from cutproof_solvers.lp.program import PROVED
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.runtime.tolerances import PROVED
 
 _PLANNING_SHARE = 0.93
 """The rest is for the recheck, which routes every state again from nothing."""

@@ -18,9 +18,10 @@ from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.trust import contradicts
 from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.routing.weight_search import HEAVIEST
-from cutproof_solvers.routing.weights import MET, WeightSearch
+from cutproof_solvers.routing.weights import WeightSearch
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.tolerances import PROVED
 
 _BOUND_SHARE = 0.25
 """The bound only tells how good the weights are, so finding them gets most of the time."""
@@ -63,7 +64,7 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
         return Design("infeasible", findings=[finding], interrupted=clock.interrupted)
     if contradicts(lower, search.peak):
         raise SolverFailed(f"the bound {lower:g} is above the utilisation {search.peak:g} that was reached")
-    lower, met = min(lower, search.peak), search.peak <= lower * (1 + MET)
+    lower, met = min(lower, search.peak), search.peak <= lower * (1 + PROVED)
     rows, changed = _rows(network, search.best), int((search.best != today.pairs.ravel()).sum())
     proof = "No routing does better." if met else f"No routing gets below {percent(lower)}."
     gain = (

@@ -23,11 +23,12 @@ from cutproof_plugins.metrics.state_measures import Ends
 from cutproof_plugins.wording import percent
 from cutproof_solvers.design.separators import cuts as separators
 from cutproof_solvers.design.separators.regional import Regional
-from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above
+from cutproof_solvers.failures.worst_case import after_failure, failures_above
 from cutproof_solvers.graphs.connectivity import minimum_link_cut, minimum_node_cut
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.runtime.tolerances import LOSS_RECHECK
 
 Fast = separators.Connectivity | separators.Pairs | separators.Survivability | Regional
 
@@ -89,7 +90,7 @@ def _survivability(kind: Kind) -> Requirement:
             arrays.traffic_of(network),
             arrays.element_items(network, kind),
         )
-        allowed = (1 - target.at_least + 2 * ROUNDING) * traffic.total
+        allowed = (1 - target.at_least + LOSS_RECHECK) * traffic.total
         for failed in failures_above(graph, traffic, elements, target.k, allowed, Clock()):
             label = after_failure(graph, elements, failed)
             yield Cut(
@@ -127,7 +128,7 @@ def regional_survivability(network: Network, target: Disasters) -> Iterator[Shor
     """A share of the demand that stays connected through any disaster of a radius."""
     search = search_of(network, target.radius)
     total = search.traffic.total
-    for disaster in islice(search.worst_first((1 - target.at_least + 2 * ROUNDING) * total, 0.0, Clock()), 1):
+    for disaster in islice(search.worst_first((1 - target.at_least + LOSS_RECHECK) * total, 0.0, Clock()), 1):
         text = f"{disaster_text(network, target.radius, disaster)} loses {percent(disaster.loss / total)} of the demand"
         yield Shortfall(text, disaster.loss / total - (1 - target.at_least))
 

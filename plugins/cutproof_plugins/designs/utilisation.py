@@ -18,9 +18,7 @@ from cutproof_solvers.routing.multiflow import Router
 from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
-
-_ROUNDING = 1e-11
-"""What adding the same loads in another order can change."""
+from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
 
 
 class Ceiling(Parameters):
@@ -31,11 +29,11 @@ class Ceiling(Parameters):
 
 def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
     """No link fills beyond a share of its capacity, intact or after any single failure."""
-    room = arrays.installed(network)[0] * ceiling.max_utilisation * (1 + _ROUNDING)
+    room = arrays.installed(network)[0] * ceiling.max_utilisation * (1 + LOAD_RECHECK)
     elements = arrays.elements_of(network, ceiling.failures)
     for _, traffic in arrays.matrices_of(network):
         find = _overloads if ceiling.routing == "igp" else _unroutable
-        yield from find(network, traffic, room + _ROUNDING / 10 * traffic.total, elements)
+        yield from find(network, traffic, room + ROUNDING * traffic.total, elements)
 
 
 def _overloads(network: Network, traffic: Traffic, room: Floats, elements: list[int]) -> Iterator[Shortfall]:

@@ -17,10 +17,10 @@ from cutproof_plugins.metrics.load_survey import Routing, Survey
 from cutproof_plugins.wording import amount, fullness, percent
 from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.tolerances import PROVED
 
 Row = dict[str, Any]
 _CHARTED = 15
-_CONVERGED = 1e-7
 
 
 class Settings(Parameters):
@@ -130,7 +130,7 @@ def _bounds(surveys: Sequence[Survey], values: dict[str, Any], expected: int) ->
     balanced = [survey.sweep for survey in surveys if isinstance(survey.sweep, BalancedSweep)]
     if balanced and values["utilisation"]:
         lower = max(sweep.intact_lower for sweep in balanced)
-        if values["utilisation"] > lower * (1 + _CONVERGED):
+        if values["utilisation"] > lower * (1 + PROVED):
             bounds |= {"utilisation_lower": lower, "worst_utilisation_lower": lower}
     if values["failures"] < expected:
         total = max(survey.total for survey in surveys)

@@ -14,9 +14,9 @@ from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.routing.sweep import Failure, Sweep
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 Routing = Literal["igp", "optimal"]
-ROUNDING = 1e-9
 _NOTABLE = 500
 _NEXT_TO_NOTHING = 1e-100
 """Any load overloads a link of capacity 0, and a huge figure says so where JSON has no infinity."""
@@ -75,7 +75,7 @@ class Survey:
 
     def run(self, failures: Iterable[Failure], expected: int) -> Survey:
         for self.done, (failure, load) in enumerate(self.sweep.run(failures), 1):  # noqa: B020
-            if (lost := float(load[-1]) / self.total) > self.most_lost + ROUNDING:
+            if (lost := float(load[-1]) / self.total) > self.most_lost + NOTICEABLE:
                 self.most_lost, self.losing = lost, failure
             self.most_lost_by[failure[-1]] = max(self.most_lost_by.get(failure[-1], 0.0), lost)
             self._cases.append(Case(self.peak(load) or 0.0, lost, failure))

@@ -12,9 +12,10 @@ from cutproof import Metric, MetricResult, Network, Parameters, listed, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import Kind
 from cutproof_plugins.wording import percent
-from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above, worst_case
+from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
 from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _SINGLE_FAILURES_LISTED = 20
 _IN_WORDS = {1: "One", 2: "Two", 3: "Three"}

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from cutproof import Metric, MetricResult, Network, listed
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.load_survey import ROUNDING, Survey
+from cutproof_plugins.metrics.load_survey import Survey
 from cutproof_plugins.metrics.routes import link_delays
 from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
 from cutproof_plugins.wording import amount, count, fullness, percent
@@ -18,6 +18,7 @@ from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.routing.moves import Side, moved_demands
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 Row = dict[str, Any]
 _MOST_ROWS = 2000
@@ -55,7 +56,7 @@ class _State:
 
     @property
     def overfull(self) -> list[int]:
-        links: list[int] = np.unique(np.flatnonzero(self.utilisation > 1 + ROUNDING) // 2).tolist()
+        links: list[int] = np.unique(np.flatnonzero(self.utilisation > 1 + NOTICEABLE) // 2).tolist()
         return links
 
 
@@ -111,10 +112,10 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
 def _newly_exposed(before: _State, after: _State) -> list[int]:
     """The links whose failure loses nothing today and would lose traffic after the change, the worst first."""
     loss = after.survey.most_lost_by
-    risky = [link for link in range(len(before.network.links)) if loss.get(link, 0.0) > after.lost + ROUNDING]
+    risky = [link for link in range(len(before.network.links)) if loss.get(link, 0.0) > after.lost + NOTICEABLE]
     before.survey.run(((link,) for link in risky), len(risky))
     today = before.survey.most_lost_by
-    safe = [link for link in risky[: before.survey.done] if today.get(link, 0.0) <= before.lost + ROUNDING]
+    safe = [link for link in risky[: before.survey.done] if today.get(link, 0.0) <= before.lost + NOTICEABLE]
     return sorted(safe, key=lambda link: -loss[link])
 
 
@@ -141,7 +142,7 @@ def _next_rows(after: _State) -> list[Row]:
     """Overloads and the loss of other nodes' traffic come first, as every node's failure loses its own."""
     links = len(after.network.links)
     cases = sorted(
-        after.survey.notable, key=lambda case: not (case.failure[-1] < links and case.lost > after.lost + ROUNDING)
+        after.survey.notable, key=lambda case: not (case.failure[-1] < links and case.lost > after.lost + NOTICEABLE)
     )
     return [
         {
@@ -156,7 +157,7 @@ def _next_rows(after: _State) -> list[Row]:
 
 def _loss_text(before: _State, after: _State) -> str:
     change = f"With {arrays.failure_text(after.network, after.failed)} down" if after.failed else "After the change"
-    if after.lost <= ROUNDING:
+    if after.lost <= NOTICEABLE:
         return f"{change}, no traffic is lost."
     apart = listed(arrays.node_ids(after.network, arrays.cut_off(after.side.graph, after.label, before.label)), 5)
     today = f", against {percent(before.lost)} today" * (before.lost > 0)
@@ -187,11 +188,11 @@ def _next_texts(after: _State) -> list[str]:
     for kind in ("link", "node", "risk_group"):
         span, noun = arrays.span_of(network, kind), kind.replace("_", " ")
         worst = max((after.survey.most_lost_by.get(element, 0.0), -element) for element in span) if span else None
-        if worst and worst[0] > after.lost + ROUNDING:
+        if worst and worst[0] > after.lost + NOTICEABLE:
             failure = arrays.failure_text(network, [-worst[1]])
             texts.append(f"If {failure} fails next, {percent(worst[0])} of the traffic is lost.")
         elif worst and kind != "node":
-            texts.append(f"No next {noun} failure loses any{' more' * (after.lost > ROUNDING)} traffic.")
+            texts.append(f"No next {noun} failure loses any{' more' * (after.lost > NOTICEABLE)} traffic.")
     if cases and after.peak is not None:
         culprit = arrays.failure_text(network, cases[0].failure[-1:])
         texts.append(f"If {culprit} fails next, the fullest link {fullness(cases[0].utilisation)}.")

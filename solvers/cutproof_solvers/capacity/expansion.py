@@ -19,11 +19,12 @@ from cutproof_solvers.capacity.master import Master, NoPlan, Row
 from cutproof_solvers.capacity.optimal import OptimalPlanner
 from cutproof_solvers.capacity.planning import Plan, Planning, plan_for_igp
 from cutproof_solvers.design.heuristics.subsets import cheapest_first
-from cutproof_solvers.lp.program import PROVED, SolverFailed
+from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.runtime.tolerances import PROVED
 
 _SEARCH_SHARE = 0.5
 """The rest is for the bound."""

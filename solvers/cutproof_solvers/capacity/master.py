@@ -21,9 +21,8 @@ from cutproof_solvers.lp.program import Program, cost_step, raised_to_step
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
-MET = 1e-12
-"""A need that is missed by less than this share is met, but for the rounding of its sum."""
 _MISSED = 1e-6
 _SMALLEST = 1e-7
 """A smaller coefficient is raised to this, which weakens its row, where a solver would drop it and so falsify it."""
@@ -219,7 +218,7 @@ class Master:
             self.separation.by_routing(self.bought(x), links, clock)
         self.separation.by_partitions(*self.purchase(x), 10 * links, clock)
         self._connect(x)
-        new = set(self.tightest(x, links, MET)) - set(self._learnt)
+        new = set(self.tightest(x, links, ROUNDING)) - set(self._learnt)
         self._learnt += sorted(new)
         return bool(new)
 

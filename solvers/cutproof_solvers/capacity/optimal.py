@@ -19,14 +19,15 @@ import numpy as np
 from cutproof_solvers.capacity.catalogue import Counts
 from cutproof_solvers.capacity.flows import flow_columns, with_flows
 from cutproof_solvers.capacity.levels import Ladder, columns_of, descend
-from cutproof_solvers.capacity.master import MET, Master, NoPlan
+from cutproof_solvers.capacity.master import Master, NoPlan
 from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State
 from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.lp.program import PROVED, SolverFailed
+from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import Solution, reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.tolerances import PROVED, ROUNDING
 
 _RELAXATION_SHARE = 0.2
 """The relaxation's last rounds add little, and the search and the solver need the rest."""
@@ -215,7 +216,7 @@ class OptimalPlanner:
         if solution.values is None or self._settled:
             return True
         x = solution.values[: len(master.cost)]
-        if not master.tightest(x, 1, MET) and self._confirmed(master.bought(x), self.clock):
+        if not master.tightest(x, 1, ROUNDING) and self._confirmed(master.bought(x), self.clock):
             return True
         new = master.learn(x, self.clock, route=False)
         self._stand_on(master.bought(x))

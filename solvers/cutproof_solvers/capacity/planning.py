@@ -12,10 +12,10 @@ import numpy as np
 from cutproof_solvers.capacity.catalogue import Catalogue, Counts
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.multiflow import ROUNDING
 from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
 INTACT = -1
 

@@ -11,13 +11,12 @@ from cutproof_solvers.capacity.inequalities import Needs, Purchase, Setting, sho
 from cutproof_solvers.capacity.planning import INTACT, Planning, State
 from cutproof_solvers.graphs.graph import Sets, components
 from cutproof_solvers.routing.commodities import arcs_down, commodities_of, demand_matrix
-from cutproof_solvers.routing.multiflow import ROUNDING, Router
+from cutproof_solvers.routing.multiflow import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
 
 _MOST_SIBLINGS = 10
-_NOTICEABLE = 1e-9
-"""A smaller share of the demand could pass a router as rounding."""
 _QUICK_NEEDS = 20
 _QUICK_TRIALS = 6
 _SMALL_MULTIPLES = np.arange(1, 13)
@@ -129,7 +128,7 @@ class Separation:
     def short_of_links(self, opened: Floats) -> list[tuple[Bools, int]]:
         """Partitions across which too few links have any capacity, each as its links and the number it needs."""
         label, traffic = self._joined(INTACT), sum(self._matrices)
-        owed = (traffic > _NOTICEABLE * np.sum(traffic)) & (label[:, None] == label)
+        owed = (traffic > NOTICEABLE * np.sum(traffic)) & (label[:, None] == label)
         installed = self._free.reshape(-1, 2).any(axis=1)
         return loose_partitions(self.planning.graph, np.where(installed, np.inf, opened), np.argwhere(owed))
 

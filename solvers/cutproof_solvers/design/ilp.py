@@ -28,17 +28,18 @@ from cutproof_solvers.design.stronger.extended import LiftedSolver, solve_cases
 from cutproof_solvers.design.stronger.parity import Parity
 from cutproof_solvers.design.stronger.sifting import Linear
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.lp.program import PROVED, Program, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.lp.program import Program, SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+from cutproof_solvers.runtime.tolerances import PROVED
 
 _SCALE = 1e6
 """Costs are scaled so that the best design costs this, well clear of the solver's absolute tolerances."""
 _EXPORTED_COLUMNS = 50_000
 _SHORT_ROW = 30
-_VIOLATED = 1e-4
+_WORTH_ADDING = 1e-4
 _ENTRIES_PER_ROUND = 3
 _RELAXATION_SHARE = 0.5
 """Only the integer program closes the last of a gap, so it keeps half of the time."""
@@ -179,7 +180,9 @@ class CutSolver:
     def _spanning(self, rows: Sequence[Row], duals: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
         if not (found := list(spanning_rows(self.pool, rows, duals, columns))):
             return []
-        violated = [self.pool.add(row) for row in compress(found, self.pool.shortfall(found, support, x) > _VIOLATED)]
+        violated = [
+            self.pool.add(row) for row in compress(found, self.pool.shortfall(found, support, x) > _WORTH_ADDING)
+        ]
         active = set(self._active)
         return [i for i in violated if i not in active]
 
@@ -191,7 +194,7 @@ class CutSolver:
         pool = self.pool
         short = pool.shortfall(pool.rows, support, x)
         short[self._active] = 0
-        if not len(found := np.flatnonzero(short > _VIOLATED)):
+        if not len(found := np.flatnonzero(short > _WORTH_ADDING)):
             return []
         length = np.diff(pool.matrix(pool.pick(found), columns).start) + 1
         ranked = np.argsort(length / short[found] ** 2, kind="stable")

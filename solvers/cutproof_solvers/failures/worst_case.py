@@ -20,9 +20,8 @@ from cutproof_solvers.graphs.traffic import Traffic, further_losses, separated
 from cutproof_solvers.routing.igp import intact_load
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
-ROUNDING = 1e-12
-"""Losses closer than this share of all demand count as equal."""
 _WORK_PER_CALL = 4_000_000
 _SEARCH_SHARE = 0.9
 """The rest is for the upper bound that an unfinished search reports."""

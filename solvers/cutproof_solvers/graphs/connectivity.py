@@ -15,8 +15,8 @@ from cutproof_solvers.graphs.flows import cuts_between, link_flow, node_flow
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.graphs.traffic import search_forest
 from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.tolerances import VIOLATED
 
-TOLERANCE = 1e-5
 _NONE = np.empty(0, np.int64)
 
 
@@ -35,7 +35,7 @@ def shuffled(count: int, seed: int = 0) -> Ints:
 
 def link_cuts(graph: Graph, capacity: Floats | None, limit: int, order: Ints, most: int = 0) -> Iterator[Side]:
     """Cuts below `limit`, among them a minimum one unless `most` ends the search."""
-    _, values, sides = cuts_between(link_flow(graph, capacity), order, np.full_like(order, -1), limit - TOLERANCE, most)
+    _, values, sides = cuts_between(link_flow(graph, capacity), order, np.full_like(order, -1), limit - VIOLATED, most)
     return (Side(sides.get(i), _NONE, float(values[i])) for i in range(sides.size))
 
 
@@ -43,11 +43,11 @@ def node_cuts(graph: Graph, capacity: Floats, limit: int, order: Ints, most: int
     """The same, where a node counts 1 and may be part of the cut."""
     flow = node_flow(graph, capacity)
     first, second = np.triu_indices(min(limit, len(order)), 1)
-    _, values, sides = cuts_between(flow, 2 * order[first] + 1, 2 * order[second], limit - TOLERANCE, most)
+    _, values, sides = cuts_between(flow, 2 * order[first] + 1, 2 * order[second], limit - VIOLATED, most)
     yield from (split_side(sides.get(i), float(values[i])) for i in range(sides.size))
     flow.is_sink[2 * order[:limit] + 1] = True
     rest = 2 * order[limit - 1 :] + 1
-    _, values, sides = cuts_between(flow, rest, np.full_like(rest, -1), limit - TOLERANCE, most)
+    _, values, sides = cuts_between(flow, rest, np.full_like(rest, -1), limit - VIOLATED, most)
     yield from (split_side(sides.get(i), float(values[i])) for i in range(sides.size))
 
 

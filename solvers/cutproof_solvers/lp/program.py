@@ -8,9 +8,7 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.runtime.kernel import Floats
-
-PROVED = 1e-7
-"""A bound within this share of the cost proves it."""
+from cutproof_solvers.runtime.tolerances import PROVED
 
 
 class SolverFailed(Exception):

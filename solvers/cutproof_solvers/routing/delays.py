@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets
-from cutproof_solvers.routing.igp import TIE, routes_to
+from cutproof_solvers.routing.igp import routes_to
 from cutproof_solvers.routing.rerouting import Work, detach, reattach, work_space
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.tolerances import TIE
 
 
 class Delays(NamedTuple):

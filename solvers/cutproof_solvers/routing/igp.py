@@ -13,9 +13,7 @@ from cutproof_solvers.graphs.graph import Graph, Sets
 from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
-
-TIE = 1 + 1e-12
-"""Sums of fractional weights differ in their last digits with the order of addition."""
+from cutproof_solvers.runtime.tolerances import TIE
 
 
 class Routes(NamedTuple):

@@ -17,9 +17,8 @@ from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.routing.commodities import Columns, Commodities, arcs_down, cheaper_columns, least_charge
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
-ROUNDING = 1e-12
-"""A load may pass a capacity by this share of it, which is what adding up floats can leave."""
 _SCALE = 1e4
 """All the demand, in the program's unit. The solver's tolerance is then well below ROUNDING of it."""
 _GAIN = 1e-9

@@ -13,9 +13,10 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.igp import TIE, offered_to, routes_to, spread
+from cutproof_solvers.routing.igp import offered_to, routes_to, spread
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.tolerances import TIE
 
 
 class Work(NamedTuple):

@@ -13,11 +13,10 @@ from cutproof_solvers.routing.rerouting import loads_by_failure
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.threads import threaded
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 Failure = tuple[int, ...]
 """Positions in the elements."""
-_SAME = 1e-9
-"""A failure that adds less than this share to a load is not named as its cause."""
 _WORK_PER_CALL = 1_000_000
 _FIRST_CHUNK = 128
 _LOADS_PER_CHUNK = 6_000_000
@@ -59,7 +58,7 @@ class Sweep:
         """Each failure and its load, until time runs out."""
         for done, loads in self._routed(iter(failures)):
             for failure, load in zip(done, loads, strict=True):
-                for arc in np.flatnonzero(load[: self.arcs] > self.worst * (1 + _SAME)).tolist():
+                for arc in np.flatnonzero(load[: self.arcs] > self.worst * (1 + NOTICEABLE)).tolist():
                     self.causes[arc] = failure
                 np.maximum(self.worst, load[: self.arcs], out=self.worst)
                 yield failure, load

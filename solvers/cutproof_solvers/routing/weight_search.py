@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph
-from cutproof_solvers.routing.igp import TIE, routes_to, spread
+from cutproof_solvers.routing.igp import routes_to, spread
 from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
+from cutproof_solvers.runtime.tolerances import TIE
 
 HEAVIEST = 65535
 

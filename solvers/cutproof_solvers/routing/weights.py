@@ -14,9 +14,8 @@ from cutproof_solvers.routing.sweep import Failure, Sweep
 from cutproof_solvers.routing.weight_search import HEAVIEST, Setting, anneal
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats
+from cutproof_solvers.runtime.tolerances import PROVED
 
-MET = 1e-7
-"""A utilisation within this share of the bound meets it."""
 _WORK_PER_ROUND = 2e7
 _MOST_STATES = 12
 _ROUNDS_PER_CYCLE = 12
@@ -83,7 +82,7 @@ class WeightSearch:
         arcs = len(self.scale)
         limit, current, idle, turn = arcs + 1 if most_changes is None else most_changes, self.best, 0, 0
         with suppress(OutOfTime):
-            while limit and self.peak > bound * (1 + MET) and idle < _IDLE_MOVES_PER_ARC * arcs:
+            while limit and self.peak > bound * (1 + PROVED) and idle < _IDLE_MOVES_PER_ARC * arcs:
                 clock.check()
                 cycle, step = divmod(turn, _ROUNDS_PER_CYCLE)
                 if step == 0:

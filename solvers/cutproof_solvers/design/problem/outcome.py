@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cutproof_solvers.design.problem.pool import Row
-from cutproof_solvers.lp.program import PROVED
 from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.runtime.tolerances import PROVED
 
 
 @dataclass(frozen=True)

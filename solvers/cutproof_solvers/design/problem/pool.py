@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutproof_solvers.design.problem.instance import NONE, Cut, Instance, Trial, partition_cut
-from cutproof_solvers.graphs.connectivity import TOLERANCE
 from cutproof_solvers.graphs.graph import Graph, Sets, grown, make_graph, make_sets
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.tolerances import VIOLATED
 
 EVERY_CUT = 1_000_000
 
@@ -106,7 +106,7 @@ class Pool:
             if not cuts:
                 continue
             rows = self.rows_of(cuts, origin)
-            short = self.shortfall(rows, chosen, weight) > TOLERANCE
+            short = self.shortfall(rows, chosen, weight) > VIOLATED
             if weight is None and not short.any():
                 raise ValueError("a requirement gave only cuts that the network already satisfies")
             found += [self.add(row) for row, violated in zip(rows, short, strict=True) if violated]

@@ -10,9 +10,8 @@ from typing import Literal
 import numpy as np
 
 from cutproof_solvers.design.problem.instance import FAILED, NONE, Cut, Trial, partition_cut, side_cut
-from cutproof_solvers.failures.worst_case import ROUNDING, after_failure, failures_above, worst_case
+from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
 from cutproof_solvers.graphs.connectivity import (
-    TOLERANCE,
     bridges_and_cut_nodes,
     link_cuts,
     minimum_link_cut,
@@ -26,6 +25,7 @@ from cutproof_solvers.graphs.graph import Graph, Sets, components, singletons
 from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.runtime.clock import OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints, small_kernel
+from cutproof_solvers.runtime.tolerances import ROUNDING, VIOLATED
 
 _MANY = 100
 """A caller that wants this many cuts gets the ones that take longer to find."""
@@ -95,7 +95,7 @@ class Connectivity:
         """The position of the first pair that a deficient cut separates, or the number of pairs."""
         by_node = self.disjoint == "node"
         capacity = np.full(trial.graph.links, float(self.paths if by_node else 1))
-        found = _between(trial.graph, capacity, ends, by_node, self.paths - TOLERANCE, 1)[0]
+        found = _between(trial.graph, capacity, ends, by_node, self.paths - VIOLATED, 1)[0]
         return int(found[0]) if len(found) else len(ends)
 
     def classes(self, trial: Trial) -> Ints:
@@ -123,7 +123,7 @@ class Pairs:
         for paths, by_node in sorted({pair[2:] for pair in self.pairs}):
             ends = np.array([pair[:2] for pair in self.pairs if pair[2:] == (paths, by_node)], np.int64)
             both_ways = np.concatenate([ends, ends[:, ::-1]])
-            sides = _between(trial.graph, trial.capacity, both_ways, by_node, paths - TOLERANCE, most)[2]
+            sides = _between(trial.graph, trial.capacity, both_ways, by_node, paths - VIOLATED, most)[2]
             for i in range(sides.size):
                 side, failed = split_side(sides.get(i), 0)[:2] if by_node else (sides.get(i), NONE)
                 yield side_cut(nodes, side, failed, paths - len(failed))

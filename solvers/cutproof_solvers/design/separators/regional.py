@@ -11,11 +11,11 @@ import numpy as np
 from cutproof_solvers.design.problem.instance import Cut, Group, Trial, partition_cut
 from cutproof_solvers.design.separators.cuts import coarsen
 from cutproof_solvers.failures.regions import Disaster, DisasterSearch, Segments, items_within
-from cutproof_solvers.failures.worst_case import ROUNDING
 from cutproof_solvers.graphs.connectivity import link_cuts, shuffled
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.runtime.kernel import Bools, Ints
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _NEW_AT_ONCE = 12
 

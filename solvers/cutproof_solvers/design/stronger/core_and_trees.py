@@ -22,7 +22,7 @@ from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import make_graph
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
-_VIOLATED = 1e-4
+_WORTH_ADDING = 1e-4
 
 
 def _row(least: float, *terms: tuple[Any, Any]) -> LinearRow:
@@ -128,11 +128,11 @@ class HangingTrees:
         """A link needs the right kind of node at its end."""
         link = np.arange(len(self._tails)) // 2
         to_core = values[self.core].sum(axis=1)[link] + values[self.top].sum(axis=1)
-        for arc in np.flatnonzero(to_core > values[self.in_core[self._heads, 0]] + _VIOLATED):
+        for arc in np.flatnonzero(to_core > values[self.in_core[self._heads, 0]] + _WORTH_ADDING):
             yield _row(0, (self.in_core[self._heads[arc]], 1), (self.core[arc // 2], -1), (self.top[arc], -1))
         for arc in np.flatnonzero(values[self.apart].sum(axis=1)[link]):
             yield _row(0, (self.out[self._heads[arc]], 1), (self.apart[arc // 2], -1))
-        for arc, t in np.argwhere(values[self.inner] > _VIOLATED):
+        for arc, t in np.argwhere(values[self.inner] > _WORTH_ADDING):
             parent = self.hangs[self._heads[arc], t + 1 :]
             yield _row(0, (parent, 1), (self.inner[arc, t:], -1), (self.inner[arc ^ 1, t + 1 :], -1))
 
@@ -146,7 +146,7 @@ class HangingTrees:
         for root, capacity in ((roots[0], core + arcs), (roots[1], core + arcs), (roots[0], core)):
             others = np.delete(np.arange(self._nodes), root)
             flow = make_flow(graph, capacity[used.repeat(2)])
-            sides = cuts_between(flow, others, np.full_like(others, root), 1 - _VIOLATED, 0)[2]
+            sides = cuts_between(flow, others, np.full_like(others, root), 1 - _WORTH_ADDING, 0)[2]
             for side in {frozenset(sides.get(i).tolist()) for i in range(sides.size)} - seen:
                 seen.add(side)
                 yield from self._rows_around(np.isin(np.arange(self._nodes), list(side)), values)
@@ -163,7 +163,7 @@ class HangingTrees:
             (crossing, 1 / self.shape.paths),
             *(excuse[:2] for excuse in excuses),
         )
-        if _slack(row, values) < -_VIOLATED:
+        if _slack(row, values) < -_WORTH_ADDING:
             yield row
 
     def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[LinearRow]:

@@ -18,11 +18,12 @@ from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import Infeasible, Pool, Row, degree_rows
 from cutproof_solvers.design.separators.odd_sets import odd_set_rows
 from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
-from cutproof_solvers.lp.program import PROVED, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.lp.program import SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.tolerances import PROVED
 
 _RELAXATION_SHARE = 0.5
 """Only the integer program closes the last of a gap, so it keeps half of the time."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.stronger.extended import Search
 from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
-from cutproof_solvers.lp.program import PROVED
 from cutproof_solvers.lp.zero_half import zero_half_cuts
 from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.tolerances import PROVED
 
 _CUTS_PER_ROUND = 100
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cutproof_solvers.design.problem.instance import Instance
 from cutproof_solvers.design.separators.cuts import Survivability
-from cutproof_solvers.failures.worst_case import ROUNDING
+from cutproof_solvers.runtime.tolerances import LOSS_RECHECK
 
 _MOST_COLUMNS = 60_000
 _LARGEST_TREE = 8
@@ -46,7 +46,7 @@ def shapes_of(instance: Instance) -> list[Shape]:
     if goal.kind == "risk_group" or (goal.kind == "node" and goal.k > 1):
         return []
     nodes, traffic = instance.nodes, goal.traffic
-    allowed = (1 - goal.at_least + 2 * ROUNDING) * traffic.total
+    allowed = (1 - goal.at_least + LOSS_RECHECK) * traffic.total
     # Under a fifth of nodes², the largest piece has well over half of the nodes, and so is the only large one.
     if not traffic.uniform or not nodes - 1 <= allowed < nodes**2 / 5:
         return []

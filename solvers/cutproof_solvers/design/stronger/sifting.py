@@ -15,7 +15,7 @@ from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
-_VIOLATED = 1e-6
+_UNMET = 1e-6
 _ROWS_PER_ROUND = 300
 _COLUMNS_PER_ROUND = 300
 _SCALE = 1e3
@@ -99,11 +99,11 @@ class Linear:
         return short
 
     def cuts_off(self, values: Floats) -> bool:
-        return bool((self._shortfall(values) > _VIOLATED).any())
+        return bool((self._shortfall(values) > _UNMET).any())
 
     def activate(self, values: Floats) -> bool:
         """Take on the rows that these values violate most for their length."""
-        found = np.flatnonzero((short := self._shortfall(values)) > _VIOLATED)
+        found = np.flatnonzero((short := self._shortfall(values)) > _UNMET)
         part = self.matrix[found][:, self._columns]
         depth = short[found] ** 2 / ((part * part).sum(axis=1) + 1e-9)
         best = np.argsort(-depth, kind="stable")[:_ROWS_PER_ROUND]
