@@ -33,7 +33,7 @@ class Header:
     cells: list[str]
     columns: dict[str, Column]
     guessed: bool = False
-    other_ends: list[sides.Pair] = field(default_factory=list)
+    other_ends: list[sides.EndColumns] = field(default_factory=list)
     complaint: InputError | None = None
 
     @property
@@ -108,7 +108,7 @@ def _rivalry(options: Mapping[str, list[Column]], cells: list[str], place: str) 
     return None
 
 
-def _passes_for_data(pair: sides.Pair, rows: Sequence[Row], other_fields: int) -> bool:
+def _passes_for_data(pair: sides.EndColumns, rows: Sequence[Row], other_fields: int) -> bool:
     """`R1, R2` differ only by a side too."""
     if other_fields:
         return False

@@ -24,7 +24,7 @@ _AXES = {"lat": "lat", "latitude": "lat", "lon": "lon", "long": "lon", "lng": "l
 UNKNOWN_PLACE = len(_PLACES)
 
 
-class Pair(NamedTuple):
+class EndColumns(NamedTuple):
     """The positions of two columns. A lower `rank` is likelier to name the ends."""
 
     rank: int
@@ -53,7 +53,7 @@ def _pairs(cells: Sequence[str]) -> list[tuple[tuple[str, ...], int, int]]:
     ]
 
 
-def end_columns(cells: Sequence[str]) -> list[Pair]:
+def end_columns(cells: Sequence[str]) -> list[EndColumns]:
     """The pairs that could name a link's ends, best first.
 
     >>> end_columns(["Port A", "Device A", "Device B", "Port B"])[0][2:]
@@ -63,7 +63,7 @@ def end_columns(cells: Sequence[str]) -> list[Pair]:
     for stem, first, second in _pairs(cells):
         if _DETAILS.isdisjoint(stem) and _AXES.keys().isdisjoint(stem) and (stem or len(cells[first]) > 1):
             rank = next((i for i, words in enumerate(_PLACES) if not stem or words.intersection(stem)), UNKNOWN_PLACE)
-            found.append(Pair(rank, len(stem), first, second))
+            found.append(EndColumns(rank, len(stem), first, second))
     return sorted(set(found))
 
 

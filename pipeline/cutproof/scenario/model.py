@@ -201,7 +201,7 @@ class Check(Threshold):
     design: Text | None = Field(None, description="Check the network as this design leaves it.")
 
 
-class Sweep(Parameters):
+class SweepSection(Parameters):
     files: str | list[str] | None = Field(None, description="Network files: globs, names or topohub keys.")
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
         {}, description="Values for each setting, named by its path: network.generate.nodes."
@@ -223,7 +223,7 @@ class Scenario(Parameters):
     metrics: Annotated[list[Step], _nothing_as([])] = []
     designs: Annotated[list[Step], _nothing_as([])] = []
     checks: Annotated[list[Check], _nothing_as([])] = []
-    sweep: Sweep | None = None
+    sweep: SweepSection | None = None
     network_formats: list[str] = Field(
         ["graphml", "gml", "json", "csv", "xlsx", "geojson"], description="How designed networks are written."
     )

@@ -16,7 +16,7 @@ from cutproof_plugins.metrics.state_measures import Connected
 from cutproof_plugins.wording import downtime, percent
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.separators.outages import MEMORY, Availability, Outages, implied_paths, unreliability
-from cutproof_solvers.reliability.solve import Limits
+from cutproof_solvers.reliability.solve import Effort
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
@@ -27,7 +27,7 @@ _FEW_CANDIDATES = 3000
 _ALL_BUILT_SECONDS = 2
 
 
-class Target(Connected):
+class ReliabilityTarget(Connected):
     at_least: Share = Field(description="The share of the time that the terminals must be up and connected.")
 
     @property
@@ -37,9 +37,13 @@ class Target(Connected):
 
 
 class Targets(Parameters):
-    targets: list[Target] = Field(min_length=1, description="Each has `at_least`, and may name its terminals.")
+    targets: list[ReliabilityTarget] = Field(
+        min_length=1, description="Each has `at_least`, and may name its terminals."
+    )
 
-    @field_validator("targets", mode="before", json_schema_input_type=list[Target] | Target | Share)
+    @field_validator(
+        "targets", mode="before", json_schema_input_type=list[ReliabilityTarget] | ReliabilityTarget | Share
+    )
     @classmethod
     def _as_list(cls, given: Any) -> Any:
         """A bare share is a target for all nodes."""
@@ -62,7 +66,7 @@ def reliability(network: Network, settings: Targets) -> Iterator[Shortfall]:
     """The share of the time that the terminals are up and connected, as the metric `reliability` has it."""
     for target in settings.targets:
         terminals = target.positions(network)
-        found = reliability_of(network, terminals, Limits(Clock(_RECHECK_SECONDS), MEMORY, threshold=target.most))
+        found = reliability_of(network, terminals, Effort(Clock(_RECHECK_SECONDS), MEMORY, threshold=target.most))
         if found.upper > target.most * (1 + 1e-9):
             reached, wanted = percent(1 - found.upper), percent(target.at_least)
             text = f"{who(network, terminals)} are connected {reached} of the time, not {wanted}"
@@ -130,7 +134,7 @@ def downtime_removed(goal: Availability, trial: Trial) -> Floats:
     """
     chance, old = goal.outages.chances(trial.chosen), len(trial.instance.existing)
     found = unreliability(
-        trial, chance, goal.outages.terminals, Limits(trial.clock.share(_RANKING_SHARE), MEMORY, importance=True)
+        trial, chance, goal.outages.terminals, Effort(trial.clock.share(_RANKING_SHARE), MEMORY, importance=True)
     )
     if found.importance is not None:
         return (found.importance * (1 - chance))[old : old + len(trial.chosen)]

@@ -20,7 +20,7 @@ from cutproof_plugins.designs.translation import Posed
 from cutproof_plugins.wording import amount
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
-from cutproof_solvers.design.problem.pool import Pool, Row
+from cutproof_solvers.design.problem.pool import CutRow, Pool
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.tolerances import PROVED
 
@@ -60,7 +60,7 @@ class Climb:
 
     def __post_init__(self) -> None:
         self.ceiling = self.hope = self.scale.top
-        self._known: list[Row] = []
+        self._known: list[CutRow] = []
 
     @property
     def proved(self) -> bool:

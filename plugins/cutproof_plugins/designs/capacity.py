@@ -16,7 +16,7 @@ from cutproof_plugins.designs.capacity_problem import CapacityProblem, offered
 from cutproof_plugins.designs.methods import need_solver, reporter
 from cutproof_plugins.designs.translation import Impossible, Posed, Tried, pose
 from cutproof_solvers.capacity.expansion import Expansion
-from cutproof_solvers.capacity.planning import Plan
+from cutproof_solvers.capacity.planning import CapacityPlan
 from cutproof_solvers.design.problem.instance import NONE, Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import Pool, best_by_node
@@ -72,7 +72,7 @@ def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Des
     options, beyond = _shortlist(posed, first.chosen)
     case = CapacityProblem(problem, options, settings, settings.modules, settings.growth)
 
-    def allowed(choice: Ints, plan: Plan | None) -> bool:
+    def allowed(choice: Ints, plan: CapacityPlan | None) -> bool:
         if plan is None:
             trial = Trial(posed.instance, chosen := options[choice], clock)
             unmet = not instance.fits(chosen) or pool.separate(chosen, clock, most=1)

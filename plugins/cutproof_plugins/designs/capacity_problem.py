@@ -11,7 +11,7 @@ from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrad
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.utilisation import Ceiling
 from cutproof_solvers.capacity.catalogue import Catalogue
-from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State
+from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
 from cutproof_solvers.runtime.kernel import Ints
 
 
@@ -51,18 +51,18 @@ class CapacityProblem:
             problem.candidates.cost[options],
         )
 
-    def positions(self, plan: Plan) -> list[int]:
+    def positions(self, plan: CapacityPlan) -> list[int]:
         """Where in `network` the links of a plan are."""
         return [*range(self.planning.existing), *(self.planning.existing + i for i in plan.chosen)]
 
-    def chosen(self, plan: Plan) -> list[int]:
+    def chosen(self, plan: CapacityPlan) -> list[int]:
         return [*self.problem.candidates.required, *self.options[np.array(plan.chosen, np.int64)].tolist()]
 
-    def link_ids(self, plan: Plan) -> list[str]:
+    def link_ids(self, plan: CapacityPlan) -> list[str]:
         """A new link's id depends on which others are built."""
         return [link.id for link in (*self.problem.network.links, *self.problem.changes(self.chosen(plan)).add)]
 
-    def purchase(self, plan: Plan) -> tuple[list[int], Changes]:
+    def purchase(self, plan: CapacityPlan) -> tuple[list[int], Changes]:
         assert plan.counts is not None
         upgrades = [
             Upgrade(name, module, count)

@@ -12,7 +12,7 @@ from cutproof import Design, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity_problem import CapacityProblem
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State, igp_loads
+from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State, igp_loads
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.routing.sweep import Sweep
@@ -23,7 +23,7 @@ _RULE_LEVEL = 0.5
 _NO_NEW_LINKS = np.empty(0, np.int64)
 
 
-def describe(case: CapacityProblem, plan: Plan, growth_per_year: float | None, clock: Clock) -> Design:
+def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float | None, clock: Clock) -> Design:
     """A design with the plan's values, tables, findings and reasons, and nothing else."""
     planning = case.planning.building(np.array(plan.chosen, np.int64))
     unowed, cutting = _unowed(planning)
@@ -127,7 +127,7 @@ def _rule_text(cost: float, enough: bool, plan_cost: float) -> str:
     return f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, {outlay}{short}{saving}."
 
 
-def blocked_text(case: CapacityProblem, plan: Plan) -> str:
+def blocked_text(case: CapacityProblem, plan: CapacityPlan) -> str:
     if plan.blocked is None:
         return "No choice of modules and candidates keeps every link under the ceiling and meets the requirements."
     links, state, excess = plan.blocked

@@ -17,7 +17,7 @@ from cutproof_plugins.designs.translation import Posed, Tried
 from cutproof_plugins.wording import count, downtime, percent
 from cutproof_solvers.design.problem.instance import Cut, Instance, Trial
 from cutproof_solvers.design.problem.outcome import Outcome
-from cutproof_solvers.design.problem.pool import Pool, Row
+from cutproof_solvers.design.problem.pool import CutRow, Pool
 from cutproof_solvers.design.separators.cuts import Survivability
 from cutproof_solvers.design.separators.outages import Availability
 from cutproof_solvers.design.separators.regional import Regional
@@ -60,14 +60,14 @@ def _cause(network: Network, cut: Cut, links: Iterable[int]) -> dict[str, Any]:
     return {"failed": arrays.element_ids(network, [*links, *_failed(network, cut)])}
 
 
-def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, Row]:
+def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, CutRow]:
     """By position in `chosen`: the simplest known row that has nothing to spare of that link."""
     rows = sorted(
         (row for row in pool.rows if row.origin >= 0),
         key=lambda row: (row.cut.parts.max(initial=0), len(row.cut.nodes)),
     )
     matrix, tight = pool.matrix(rows, chosen), {}
-    for i in np.flatnonzero(np.diff(matrix.start) == np.array([row.least for row in rows]))[::-1]:
+    for i in np.flatnonzero(np.diff(matrix.start) == np.array([row.rhs for row in rows]))[::-1]:
         tight.update(dict.fromkeys(matrix.get(i).tolist(), rows[i]))
     return tight
 
@@ -115,7 +115,7 @@ def reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> tuple[dict[
     return {link: "; ".join(texts[:3]) or NOT_NEEDED for link, texts in found.items()}, causes
 
 
-def why_not(posed: Posed, row: Row | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
+def why_not(posed: Posed, row: CutRow | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
     """Sentences, and the best level of each built-in requirement with every candidate built."""
     network, instance, names = posed.problem.network, posed.instance, posed.names
     usable, limited = instance.usable, bool(np.isfinite(instance.room).any())
@@ -134,7 +134,7 @@ def why_not(posed: Posed, row: Row | None, clock: Clock) -> tuple[list[str], dic
     return findings, levels
 
 
-def _blocked(network: Network, instance: Instance, row: Row, usable: Ints, limited: bool) -> str:
+def _blocked(network: Network, instance: Instance, row: CutRow, usable: Ints, limited: bool) -> str:
     cut, separator = row.cut, instance.separators[row.origin]
     failure = _failure_text(network, cut)
     if not (cut.parts > 0).any():
@@ -144,7 +144,7 @@ def _blocked(network: Network, instance: Instance, row: Row, usable: Ints, limit
         limit = f"{share}, where {percent(1 - separator.at_least)} may be lost"
         return f"{failure} loses the failed nodes' own demand, whatever is built: {limit}"
     when = f"in {failure}, " if cut.cause else f"with {failure.removeprefix('losing ')} down, " * bool(failure)
-    have, offered = cut.need - row.least, len(instance.spared(cut, usable))
+    have, offered = cut.need - row.rhs, len(instance.spared(cut, usable))
     return (
         f"{when}{count(cut.need, 'link')} must leave {_side(network, cut)}, "
         f"and there are only {have} existing and {count(offered, 'candidate')}"

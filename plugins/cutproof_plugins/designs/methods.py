@@ -158,7 +158,7 @@ def _rule(rule: Rule, summary: str) -> DesignMethod:
             else:
                 done = greedy.grow(settings.add_links - len(problem.candidates.required))
                 stuck = f"the candidates ran out after {count(len(greedy.chosen), 'link')}"
-            return Outcome(greedy.chosen, pool.instance.price(greedy.chosen)) if done else Outcome(stopped=stuck)
+            return Outcome(greedy.chosen, pool.instance.cost_of(greedy.chosen)) if done else Outcome(stopped=stuck)
 
         return _design(problem, settings, _heuristic(work))
 

@@ -42,13 +42,13 @@ class Target(Parameters):
     k: int = Field(1, ge=0, le=200, description="The most elements that fail at once.")
 
 
-class Pair(Ends):
+class PairPaths(Ends):
     paths: int = Field(2, ge=1, le=1000, description="How many disjoint paths.")
     disjoint: Literal["link", "node"] = Field("link", description="What two of them may not share.")
 
 
-class Pairs(Parameters):
-    pairs: list[Pair] = Field(min_length=1, description="Other nodes may be left out, or used for transit.")
+class PairsToJoin(Parameters):
+    pairs: list[PairPaths] = Field(min_length=1, description="Other nodes may be left out, or used for transit.")
 
 
 def _parts(network: Network, label: Ints) -> list[list[str]]:
@@ -68,7 +68,7 @@ def node_connectivity(network: Network, level: Level) -> Iterator[Cut]:
         yield Cut([arrays.node_ids(network, side.nodes)], level.at_least - len(failed), failed_nodes=failed)
 
 
-def pairs(network: Network, settings: Pairs) -> Iterator[Cut]:
+def pairs(network: Network, settings: PairsToJoin) -> Iterator[Cut]:
     """Disjoint paths between chosen pairs of nodes."""
     graph, index = arrays.graph_of(network), network.node_index
     for pair in settings.pairs:
@@ -115,7 +115,7 @@ def _survivability(kind: Kind) -> Requirement:
     )
 
 
-def _pairs_separator(problem: DesignProblem, settings: Pairs) -> Fast:
+def _pairs_separator(problem: DesignProblem, settings: PairsToJoin) -> Fast:
     index = problem.network.node_index
     return separators.Pairs([(index[p.source], index[p.target], p.paths, p.disjoint == "node") for p in settings.pairs])
 
@@ -187,7 +187,7 @@ REQUIREMENTS = {
         _survivability("link"),
         _survivability("node"),
         _survivability("risk_group"),
-        Requirement("pairs", pairs, Pairs, separator=_pairs_separator, sees_risk_groups=False),
+        Requirement("pairs", pairs, PairsToJoin, separator=_pairs_separator, sees_risk_groups=False),
         availability.REQUIREMENT,
         utilisation.REQUIREMENT,
         Requirement("checks", checks, Checks, by_cuts=False, replaceable=True),

@@ -14,7 +14,7 @@ from cutproof_plugins.metrics.load_survey import Routing
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.commodities import commodities_of, demand_matrix
-from cutproof_solvers.routing.multiflow import Router
+from cutproof_solvers.routing.multiflow import Fitter
 from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
@@ -51,7 +51,7 @@ def _unroutable(network: Network, traffic: Traffic, room: Floats, elements: list
     for failure in [[], *([element] for element in elements)]:
         down = graph.nothing_down()
         down[items.pick(failure).members] = True
-        router = Router(graph, demand, down, intact)
+        router = Fitter(graph, demand, down, intact)
         intact = intact or router
         if metric := router.route(demand.by_channel(room), Clock()):
             short = max(1 - float(metric.price @ demand.by_channel(room)) / (metric.charge or 1), 1e-12)

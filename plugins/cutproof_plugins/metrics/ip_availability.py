@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from cutproof import Chart, InputError, LinkId, Metric, MetricResult, Network, NodeId, Parameters, Series
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.ip_models import Conditions, NetworkModel, Report, TierModel
+from cutproof_plugins.metrics.ip_models import Conditions, Report, RoutedModel, TierModel
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
 from cutproof_solvers.runtime.clock import Clock
 
@@ -91,12 +91,12 @@ def _tier_elements(network: Network, tier: Tier) -> list[int]:
 def ip_availability(network: Network, settings: Settings) -> MetricResult:
     """Physical and rerouting unavailability of an IP network, by the number of users affected."""
     clock, data = Clock(settings.time_limit), network.failure_data
-    model: TierModel | NetworkModel
+    model: TierModel | RoutedModel
     if settings.source is not None and settings.target is not None:
         tiers = [(tier.users, _tier_elements(network, tier)) for tier in settings.tiers]
         model = TierModel(network, tiers, network.node_index[settings.source], network.node_index[settings.target])
     else:
-        model = NetworkModel(network, settings.tolerance, settings.max_states, clock.share(_ENUMERATION_SHARE))
+        model = RoutedModel(network, settings.tolerance, settings.max_states, clock.share(_ENUMERATION_SHARE))
     variants = [Variant(name="base"), *settings.variants]
     reports = {
         variant.name: model.report(_conditions(network, settings, variant), clock.share(1 / (len(variants) - i)))

@@ -17,7 +17,7 @@ from cutproof_solvers.failures.states import StateTree
 from cutproof_solvers.failures.worst_case import after_failure
 from cutproof_solvers.graphs.connectivity import shuffled
 from cutproof_solvers.graphs.traffic import Traffic, further_losses, listed_traffic, losses, product_traffic, separated
-from cutproof_solvers.reliability.solve import Limits, terminal_reliability
+from cutproof_solvers.reliability.solve import Effort, terminal_reliability
 from cutproof_solvers.routing.igp import exposure
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -130,7 +130,7 @@ class TierModel:
             down = np.zeros(len(conditions.down))
             down[elements] = conditions.down[elements]
             groups = arrays.group_items(network)
-            found = terminal_reliability(len(network.nodes), network.ends, groups, down, self._ends, Limits(clock, 1e9))
+            found = terminal_reliability(len(network.nodes), network.ends, groups, down, self._ends, Effort(clock, 1e9))
             spared = [e for e in elements if not self._single[e]]
             cut[elements], moved[spared], rerouting[spared] = (
                 users * self._single[elements],
@@ -191,7 +191,7 @@ class _Physical(NamedTuple):
     doubles: list[tuple[float, list[int]]]
 
 
-class NetworkModel:
+class RoutedModel:
     """A demand is rerouted by the elements on its shortest paths, and cut off by any state that leaves none."""
 
     def __init__(self, network: Network, tolerance: float, max_states: int, clock: Clock) -> None:

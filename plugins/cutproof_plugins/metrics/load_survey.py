@@ -22,7 +22,7 @@ _NEXT_TO_NOTHING = 1e-100
 """Any load overloads a link of capacity 0, and a huge figure says so where JSON has no infinity."""
 
 
-class Case(NamedTuple):
+class LoadCase(NamedTuple):
     utilisation: float
     lost: float
     failure: Failure
@@ -59,7 +59,7 @@ class Survey:
         self.most_lost_by: dict[int, float] = {}
         """By the last element of a failure."""
         self.done = 0
-        self._cases: list[Case] = []
+        self._cases: list[LoadCase] = []
 
     def cleaned(self, load: Floats) -> Floats:
         """Rerouting takes loads back by subtraction, which can leave a trace."""
@@ -78,7 +78,7 @@ class Survey:
             if (lost := float(load[-1]) / self.total) > self.most_lost + NOTICEABLE:
                 self.most_lost, self.losing = lost, failure
             self.most_lost_by[failure[-1]] = max(self.most_lost_by.get(failure[-1], 0.0), lost)
-            self._cases.append(Case(self.peak(load) or 0.0, lost, failure))
+            self._cases.append(LoadCase(self.peak(load) or 0.0, lost, failure))
             if len(self._cases) > 8 * _NOTABLE:
                 self._cases = self.notable
             if self.done % 32 == 0:
@@ -86,10 +86,10 @@ class Survey:
         return self
 
     @property
-    def notable(self) -> list[Case]:
+    def notable(self) -> list[LoadCase]:
         """The failures that fill links most, and those that lose most."""
 
-        def fullest_first(case: Case) -> tuple[float, float, Failure]:
+        def fullest_first(case: LoadCase) -> tuple[float, float, Failure]:
             return -case.utilisation, -case.lost, case.failure
 
         losing = sorted(self._cases, key=lambda case: fullest_first(case)[1:])

@@ -22,14 +22,16 @@ Disjoint = Literal["link", "node", "risk_group"]
 
 
 @dataclass(frozen=True)
-class Routes:
+class ProtectionRoutes:
     """Likeliest to work first. Each risk is an element's unavailability, and a bit for each path that it is on."""
 
     paths: list[Path]
     risks: list[tuple[float, int]]
 
 
-def find_routes(network: Network, ends: tuple[str, str], wanted: int, disjoint: Disjoint, clock: Clock) -> Routes:
+def find_routes(
+    network: Network, ends: tuple[str, str], wanted: int, disjoint: Disjoint, clock: Clock
+) -> ProtectionRoutes:
     graph, down = arrays.graph_of(network), network.failure_data.unavailability
     source, target = (network.node_index[end] for end in ends)
     problem = f"{ends[0]} and {ends[1]} do not have {count(wanted, disjoint.replace('_', '-') + '-disjoint path')}"
@@ -78,7 +80,9 @@ def find_routes(network: Network, ends: tuple[str, str], wanted: int, disjoint: 
         for item in {*(arc >> 1 for arc in path), *(graph.links + graph.heads[path]), graph.links + source}:
             for element in holders.get(item):
                 on[element] |= 1 << bit
-    return Routes(paths, [(float(down[element]), mask) for element, mask in enumerate(on) if mask and down[element]])
+    return ProtectionRoutes(
+        paths, [(float(down[element]), mask) for element, mask in enumerate(on) if mask and down[element]]
+    )
 
 
 def small_cut(graph: Graph, source: int, target: int, wanted: int, by_node: bool) -> list[int] | None:

@@ -14,7 +14,7 @@ from cutproof import Highlight, InputError, Metric, MetricResult, Network, Share
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.state_measures import Terminals
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
-from cutproof_solvers.reliability.solve import Limits, Reliability, terminal_reliability
+from cutproof_solvers.reliability.solve import Effort, Reliability, terminal_reliability
 from cutproof_solvers.runtime.clock import Clock
 
 MAX_SLA_PAIRS = 100_000
@@ -32,7 +32,7 @@ class Settings(Terminals):
     seed: int = Field(0, ge=0, description="For an estimate; by default, the scenario's.")
 
 
-def reliability_of(network: Network, terminals: list[int], limits: Limits) -> Reliability:
+def reliability_of(network: Network, terminals: list[int], limits: Effort) -> Reliability:
     down = network.failure_data.unavailability
     return terminal_reliability(len(network.nodes), network.ends, arrays.group_items(network), down, terminals, limits)
 
@@ -45,7 +45,7 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
     """The probability that all the terminals are up and connected to each other."""
     clock = Clock(settings.time_limit)
     own = clock.share(1.0 if settings.sla is None else _SHARE_BESIDE_SLA)
-    limits = Limits(own, settings.memory_limit_mb * 1e6, settings.importance, settings.seed, progress)
+    limits = Effort(own, settings.memory_limit_mb * 1e6, settings.importance, settings.seed, progress)
     found = reliability_of(network, settings.positions(network), limits)
     values: dict[str, Any] = {
         "reliability": found.up,
@@ -122,7 +122,7 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
     )
 
 
-def _demands(network: Network, sla: float, limits: Limits) -> Iterator[dict[str, Any]]:
+def _demands(network: Network, sla: float, limits: Effort) -> Iterator[dict[str, Any]]:
     demands = [(d.source, d.target, d.volume) for d in network.demands]
     demands = demands or [(a, b, 1.0) for a, b in combinations(network.node_index, 2)]
     solved: dict[frozenset[str], Reliability] = {}

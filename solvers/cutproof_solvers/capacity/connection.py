@@ -1,7 +1,7 @@
 """Partitions that too few links join, whatever their capacity.
 
-If the demands tie p parts into c groups, at least p − c links between parts have capacity. Needs miss that where one
-module is large beside the traffic. The partitions tried are the stages of Kruskal's algorithm.
+If the demands tie p parts into c groups, at least p − c links between parts have capacity. Inequalities miss that where
+one module is large beside the traffic. The partitions tried are the stages of Kruskal's algorithm.
 """
 
 from __future__ import annotations
@@ -26,8 +26,8 @@ def loose_partitions(graph: Graph, opened: Floats, demands: Ints) -> list[tuple[
             continue
         if opened[link] < np.inf:
             crossing = part[ends[:, 0]] != part[ends[:, 1]]
-            least = len(set(part.tolist())) - len(set(group.tolist()))
-            found.append((least - float(opened[crossing].sum()), crossing, least))
+            rhs = len(set(part.tolist())) - len(set(group.tolist()))
+            found.append((rhs - float(opened[crossing].sum()), crossing, rhs))
         part[part == part[a]], group[group == group[a]] = part[b], group[b]
     found.sort(key=lambda one: -one[0])
-    return [(crossing, least) for missing, crossing, least in found[:_MOST] if missing > _MISSED]
+    return [(crossing, rhs) for missing, crossing, rhs in found[:_MOST] if missing > _MISSED]

@@ -17,7 +17,7 @@ import numpy as np
 
 from cutproof_solvers.capacity.master import Master, NoPlan, Row
 from cutproof_solvers.capacity.optimal import OptimalPlanner
-from cutproof_solvers.capacity.planning import Plan, Planning, plan_for_igp
+from cutproof_solvers.capacity.planning import CapacityPlan, Planning, plan_for_igp
 from cutproof_solvers.design.heuristics.subsets import cheapest_first
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.solver import Solver
@@ -41,7 +41,7 @@ Choice = frozenset[int]
 class Expansion:
     """`allowed` says whether a plan's new links meet the other requirements, before and after its modules are known.
 
-    No allowed choice has a price under `least_price`.
+    No allowed choice has a price under `least_link_cost`.
     """
 
     def __init__(
@@ -52,21 +52,21 @@ class Expansion:
         clock: Clock,
         seed: int,
         report: Callable[[float, float], None],
-        allowed: Callable[[Ints, Plan | None], bool],
-        least_price: float = 0.0,
+        allowed: Callable[[Ints, CapacityPlan | None], bool],
+        least_link_cost: float = 0.0,
     ) -> None:
         self.planning, self.optimal, self.solver, self.clock, self.seed = planning, optimal, solver, clock, seed
         self._report, self._allowed = report, allowed
-        self.best, self.bound = Plan(), least_price
-        self._plans: dict[Choice, Plan] = {}
+        self.best, self.bound = CapacityPlan(), least_link_cost
+        self._plans: dict[Choice, CapacityPlan] = {}
         self._finished: set[Choice] = set()
         self._random = np.random.default_rng(seed)
         self._master: Master | None = None
 
-    def solve(self, start: Ints) -> Plan:
+    def solve(self, start: Ints) -> CapacityPlan:
         stopped = ""
         try:
-            if not len(self.planning.price):
+            if not len(self.planning.link_cost):
                 return self._plan(frozenset(), self.clock, quickly=False)
             self._plan(frozenset(start.tolist()), self.clock)
             with suppress(OutOfTime):
@@ -85,19 +85,19 @@ class Expansion:
         bound, stopped = reconciled(self.bound, self.best.cost, self._master.checked if self._master else 0.0, stopped)
         return replace(self.best, bound=bound, stopped=stopped, blocked=blocked)
 
-    def _plan(self, choice: Choice, clock: Clock, *, quickly: bool = True) -> Plan:
+    def _plan(self, choice: Choice, clock: Clock, *, quickly: bool = True) -> CapacityPlan:
         """The plan with just these new links. Its cost and bound include their price."""
         if choice in self._finished or (quickly and choice in self._plans):
             return self._plans[choice]
         clock.check()
         chosen = np.array(sorted(choice), np.int64)
-        price = math.fsum(self.planning.price[chosen])
-        plan = Plan(bound=math.inf)
+        price = math.fsum(self.planning.link_cost[chosen])
+        plan = CapacityPlan(bound=math.inf)
         if self._allowed(chosen, None):
             plan = self._modules(self.planning.building(chosen), price, clock, quickly)
             plan = replace(plan, cost=plan.cost + price, bound=plan.bound + price, chosen=chosen.tolist())
         if plan.cost < self.best.cost and not self._allowed(chosen, plan):
-            plan = Plan(bound=plan.bound)
+            plan = CapacityPlan(bound=plan.bound)
         self._plans[choice] = plan
         if plan.bound >= min(plan.cost, self.best.cost) * (1 - PROVED):
             self._finished.add(choice)
@@ -106,22 +106,22 @@ class Expansion:
             self._report(plan.cost, self.bound)
         return plan
 
-    def _modules(self, planning: Planning, price: float, clock: Clock, quickly: bool) -> Plan:
+    def _modules(self, planning: Planning, price: float, clock: Clock, quickly: bool) -> CapacityPlan:
         if not self.optimal:
             return plan_for_igp(planning, clock)
-        report = self._report if not len(self.planning.price) else lambda *_: None
+        report = self._report if not len(self.planning.link_cost) else lambda *_: None
         turn = clock.share(_TURN_SHARE) if quickly else clock
         return OptimalPlanner(planning, self.solver, turn, self.seed, report, self.best.cost - price).solve(
             prove=not quickly
         )
 
     @staticmethod
-    def _rank(plan: Plan) -> tuple[float, float]:
+    def _rank(plan: CapacityPlan) -> tuple[float, float]:
         """Of two choices with no plan, the one whose fullest link is emptier is nearer to one."""
         return plan.cost, plan.blocked.excess if plan.blocked else math.inf
 
     def _neighbours(self, choice: Choice) -> Iterator[Choice]:
-        price = self.planning.price
+        price = self.planning.link_cost
         spent = math.fsum(price[list(choice)])
         others = [
             link for link in np.argsort(price * self._random.uniform(1, 2, len(price))).tolist() if link not in choice
@@ -151,7 +151,7 @@ class Expansion:
     def _prove(self) -> str:
         """Why it stopped short of a proof, if it did."""
         few = self.planning.graph.links <= _MOST_MASTER_LINKS
-        if not self.optimal and 2 ** len(self.planning.price) <= 1 << 10:
+        if not self.optimal and 2 ** len(self.planning.link_cost) <= 1 << 10:
             return self._in_order_of_price(0.0)
         if few:
             self._master = Master(self.planning, self.seed)
@@ -166,7 +166,7 @@ class Expansion:
 
     def _in_order_of_price(self, modules: float) -> str:
         """No choice needs less than `modules` for its modules."""
-        choices = cheapest_first(np.arange(len(self.planning.price)), self.planning.price)
+        choices = cheapest_first(np.arange(len(self.planning.link_cost)), self.planning.link_cost)
         for price, chosen in islice(choices, _MOST_SETS):
             if price + modules >= self.best.cost or self.bound >= self.best.cost * (1 - PROVED):
                 break

@@ -1,6 +1,6 @@
 """A state's flows as further columns of the master, which then needs none of that state's metric inequalities.
 
-That pays only where they are few and the needs converge slowly: on small, dense networks with large modules.
+That pays only where they are few and the inequalities converge slowly: on small, dense networks with large modules.
 """
 
 from __future__ import annotations
@@ -57,5 +57,5 @@ def with_flows(program: Program, master: Master, state: State) -> Program:
             np.append(program.rows.start, program.rows.start[-1] + start[1:]), np.append(program.rows.members, members)
         ),
         np.concatenate([program.values, *(row[1] for row in rows)]),
-        np.append(program.least, [row[2] for row in rows]),
+        np.append(program.rhs, [row[2] for row in rows]),
     )

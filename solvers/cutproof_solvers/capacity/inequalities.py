@@ -1,11 +1,12 @@
 """Inequalities on the capacity bought, and their mixed-integer roundings (Bienstock and Günlük; Raack and others).
 
-A *need* says that Σ weight · capacity bought ≥ `least`, over some links. Cut-set, partition and metric inequalities
+An inequality says that Σ weight · capacity bought ≥ `rhs`, over some links. Cut-set, partition and metric inequalities
 all have this form. Dividing one by a module's capacity and rounding gives a stronger one in the module counts.
 
-A need is *guarded* if it must still be met without any one of its links. Let r be a link's share of the rounded need.
-If the largest share is R, the others add up to 1 and each has r / (1 + r) ≥ r / (1 + R), so Σ r / (1 + r) ≥ 1. That
-function is subadditive, so it holds module by module too. For large modules it says that a cut needs two of them.
+An inequality is *guarded* if it must still be met without any one of its links. Let r be a link's share of the rounded
+inequality. If the largest share is R, the others add up to 1 and each has r / (1 + r) ≥ r / (1 + R), so Σ r / (1 + r) ≥
+1. That function is subadditive, so it holds module by module too. For large modules it says that a cut needs two of
+them.
 """
 
 from __future__ import annotations
@@ -20,10 +21,10 @@ from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 
-class Needs(NamedTuple):
+class Inequalities(NamedTuple):
     links: Sets
     weight: Floats
-    least: Floats
+    rhs: Floats
     guarded: Bools
 
 
@@ -36,42 +37,44 @@ class Purchase(NamedTuple):
 
 
 @kernel
-def rounded(size: float, least: float, divisor: float, guarded: bool) -> float:
-    """A module's coefficient in the rounding of a need, as a share of its right side. A divisor of 0 rounds nothing."""
+def rounded(size: float, rhs: float, divisor: float, guarded: bool) -> float:
+    """A module's coefficient in the rounding of an inequality, as a share of its right side. A divisor of 0 rounds
+    nothing.
+    """
     if divisor == 0:
-        share = min(size / least, 1.0)
+        share = min(size / rhs, 1.0)
     else:
-        whole, top = math.floor(size / divisor), math.ceil(least / divisor)
-        share = min((whole + min((size / divisor - whole) / (least / divisor - top + 1), 1.0)) / top, 1.0)
+        whole, top = math.floor(size / divisor), math.ceil(rhs / divisor)
+        share = min((whole + min((size / divisor - whole) / (rhs / divisor - top + 1), 1.0)) / top, 1.0)
     return share / (1 + share) if guarded else share
 
 
 @small_kernel(lambda sizes, *_: 2 * len(sizes))
-def rounded_row(sizes: Floats, least: float, divisor: float, guarded: bool) -> Floats:
+def rounded_row(sizes: Floats, rhs: float, divisor: float, guarded: bool) -> Floats:
     row = np.empty(len(sizes))
     for i in range(len(sizes)):
-        row[i] = rounded(sizes[i], least, divisor, guarded)
+        row[i] = rounded(sizes[i], rhs, divisor, guarded)
     return row
 
 
-@small_kernel(lambda needs, _, divisors: 4 * len(needs.weight) * len(divisors))
-def best_roundings(needs: Needs, purchase: Purchase, divisors: Floats) -> tuple[Floats, Floats]:
-    """For each need, the most that the purchase misses any rounding by, as a share; and that rounding's divisor."""
-    (start, links), weight, least, guarded = needs
-    miss, best = np.full(len(least), -np.inf), np.zeros(len(least))
-    for row in range(len(least)):
+@small_kernel(lambda inequalities, _, divisors: 4 * len(inequalities.weight) * len(divisors))
+def best_roundings(inequalities: Inequalities, purchase: Purchase, divisors: Floats) -> tuple[Floats, Floats]:
+    """For each inequality, the most that the purchase misses any rounding by, as a share; and that rounding's divisor."""
+    (start, links), weight, rhs, guarded = inequalities
+    miss, best = np.full(len(rhs), -np.inf), np.zeros(len(rhs))
+    for row in range(len(rhs)):
         for divisor in divisors:
             have = 0.0
             for at in range(start[row], start[row + 1]):
                 for i in range(purchase.start[links[at]], purchase.start[links[at] + 1]):
                     size = weight[at] * purchase.size[i]
-                    have += purchase.amount[i] * rounded(size, least[row], divisor, guarded[row])
+                    have += purchase.amount[i] * rounded(size, rhs[row], divisor, guarded[row])
             if 1 - have > miss[row] + 1e-13:
                 miss[row], best[row] = 1 - have, divisor
     return miss, best
 
 
-class Setting(NamedTuple):
+class StateView(NamedTuple):
     """One state: the links that are `up`, the `demand` matrix that is owed, and what is `installed` by arc."""
 
     graph: Graph
@@ -82,21 +85,21 @@ class Setting(NamedTuple):
 
 
 @kernel
-def _score(setting: Setting, purchase: Purchase, label: Ints, demand: float, divisor: float) -> float:
-    """How much capacity is missing on the arcs that lead to a higher label, by the rounded need."""
-    heads, least = setting.graph.heads, demand * (1 - 1e-10)
+def _score(setting: StateView, purchase: Purchase, label: Ints, demand: float, divisor: float) -> float:
+    """How much capacity is missing on the arcs that lead to a higher label, by the rounded inequality."""
+    heads, rhs = setting.graph.heads, demand * (1 - 1e-10)
     for link in range(len(setting.up)):
         a, b = label[heads[2 * link + 1]], label[heads[2 * link]]
         if a != b and setting.up[link]:
-            least -= setting.installed[2 * link + (a > b)]
-    if least <= 0:
+            rhs -= setting.installed[2 * link + (a > b)]
+    if rhs <= 0:
         return -np.inf
     have = 0.0
     for link in range(len(setting.up)):
         if label[heads[2 * link + 1]] != label[heads[2 * link]] and setting.up[link]:
             for i in range(purchase.start[link], purchase.start[link + 1]):
-                have += purchase.amount[i] * rounded(purchase.size[i], least, divisor, setting.guarded)
-    return (1 - have) * max(least, divisor)
+                have += purchase.amount[i] * rounded(purchase.size[i], rhs, divisor, setting.guarded)
+    return (1 - have) * max(rhs, divisor)
 
 
 @kernel
@@ -137,7 +140,7 @@ def _demand_change(demand: Floats, label: Ints, v: int, part: int) -> float:
 
 
 @kernel
-def _is_short(setting: Setting, purchase: Purchase, label: Ints, divisor: float, first: int) -> bool:
+def _is_short(setting: StateView, purchase: Purchase, label: Ints, divisor: float, first: int) -> bool:
     """Move nodes between the parts while more is then missing, and say whether any is."""
     start, arcs, heads = setting.graph
     nodes, demand = len(label), 0.0
@@ -163,8 +166,8 @@ def _is_short(setting: Setting, purchase: Purchase, label: Ints, divisor: float,
 
 
 @small_kernel(lambda setting, _, __, trials, ___: 10 * trials * len(setting.up) ** 2)
-def short_partitions(setting: Setting, purchase: Purchase, divisors: Floats, trials: int, random: Ints) -> Ints:
-    """Rows of labels whose rounded need the purchase misses: random partitions, improved a node at a time."""
+def short_partitions(setting: StateView, purchase: Purchase, divisors: Floats, trials: int, random: Ints) -> Ints:
+    """Rows of labels whose rounded inequality the purchase misses: random partitions, improved a node at a time."""
     found, count = np.empty((trials, len(setting.demand)), np.int64), 0
     for _ in range(trials):
         label = _grown_parts(setting.graph, setting.up, 2 + max(draw(random, 5) - 2, 0), random)

@@ -1,8 +1,8 @@
-"""Local search for cheap capacities that meet the known needs.
+"""Local search for cheap capacities that meet the known inequalities.
 
-Each link stands on one of its levels. The search stays just under the cost to beat: it raises a link of a need that
-is missed, and lowers the links that hurt least. A need weighs more each time that it is missed, as in the row
-weighting heuristics for set covering (Gao, Yao, Weise and Li).
+Each link stands on one of its levels. The search stays just under the cost to beat: it raises a link of an inequality
+that is missed, and lowers the links that hurt least. An inequality weighs more each time that it is missed, as in the
+row weighting heuristics for set covering (Gao, Yao, Weise and Li).
 """
 
 from __future__ import annotations
@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.inequalities import Needs
+from cutproof_solvers.capacity.inequalities import Inequalities
 from cutproof_solvers.graphs.graph import Sets, bucket
 from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 
 _SAMPLE = 14
 _FLAT = 0.3
-"""What missing a need at all costs, beside the shortfall in typical modules."""
+"""What missing an inequality at all costs, beside the shortfall in typical modules."""
 
 
 class Ladder(NamedTuple):
@@ -30,8 +30,8 @@ class Ladder(NamedTuple):
     level: Ints
 
 
-class Columns(NamedTuple):
-    """The needs by link, with each one's `slack` and `urgency`. The first `tally[0]` of `missed` are missed."""
+class ByLink(NamedTuple):
+    """The inequalities by link, with each one's `slack` and `urgency`. The first `tally[0]` of `missed` are missed."""
 
     rows: Sets
     weight: Floats
@@ -42,19 +42,19 @@ class Columns(NamedTuple):
     tally: Ints
 
 
-def columns_of(needs: Needs, ladder: Ladder, urgency: Floats, typical: float) -> Columns:
-    (start, links), weight, least, _ = needs
-    owner = np.arange(len(least)).repeat(np.diff(start))
-    scale = typical * np.maximum.reduceat(weight, start[:-1]) if len(least) else least
-    slack = (np.bincount(owner, weight * ladder.capacity[ladder.level[links]], len(least)) - least) / scale
+def columns_of(inequalities: Inequalities, ladder: Ladder, urgency: Floats, typical: float) -> ByLink:
+    (start, links), weight, rhs, _ = inequalities
+    owner = np.arange(len(rhs)).repeat(np.diff(start))
+    scale = typical * np.maximum.reduceat(weight, start[:-1]) if len(rhs) else rhs
+    slack = (np.bincount(owner, weight * ladder.capacity[ladder.level[links]], len(rhs)) - rhs) / scale
     first, order = bucket(links, len(ladder.level))
     missed = np.argsort(slack >= 0, kind="stable")
     rows, count = Sets(first, owner[order]), np.array([(slack < 0).sum()])
-    return Columns(rows, (weight / scale[owner])[order], slack, urgency, missed, np.argsort(missed), count)
+    return ByLink(rows, (weight / scale[owner])[order], slack, urgency, missed, np.argsort(missed), count)
 
 
 @kernel
-def _harm(columns: Columns, link: int, change: float) -> float:
+def _harm(columns: ByLink, link: int, change: float) -> float:
     (start, rows), weight, slack, urgency = columns[0], columns[1], columns[2], columns[3]
     harm = 0.0
     for i in range(start[link], start[link + 1]):
@@ -66,7 +66,7 @@ def _harm(columns: Columns, link: int, change: float) -> float:
 
 
 @kernel
-def _move(columns: Columns, ladder: Ladder, link: int, level: int) -> float:
+def _move(columns: ByLink, ladder: Ladder, link: int, level: int) -> float:
     """Returns the change in cost."""
     (start, rows), weight, slack, _, missed, place, count = columns
     old, ladder.level[link] = ladder.level[link], level
@@ -84,7 +84,7 @@ def _move(columns: Columns, ladder: Ladder, link: int, level: int) -> float:
 
 
 @kernel
-def _lower_one(columns: Columns, ladder: Ladder, spared: int, random: Ints) -> tuple[int, int]:
+def _lower_one(columns: ByLink, ladder: Ladder, spared: int, random: Ints) -> tuple[int, int]:
     """Of a few links, the one that saves most for its harm, and its new level."""
     best, best_level, least, links = -1, 0, np.inf, len(ladder.level)
     first, tried = draw(random, links), 0
@@ -106,13 +106,15 @@ def _lower_one(columns: Columns, ladder: Ladder, spared: int, random: Ints) -> t
 
 
 @kernel
-def _raise_one(needs: Needs, columns: Columns, ladder: Ladder, spared: int, random: Ints) -> tuple[int, int]:
-    """For one missed need, the link that helps most for its cost, and its new level."""
+def _raise_one(
+    inequalities: Inequalities, columns: ByLink, ladder: Ladder, spared: int, random: Ints
+) -> tuple[int, int]:
+    """For one missed inequality, the link that helps most for its cost, and its new level."""
     row = columns.missed[draw(random, columns.tally[0])]
-    first, size = needs.links.start[row], needs.links.start[row + 1] - needs.links.start[row]
+    first, size = inequalities.links.start[row], inequalities.links.start[row + 1] - inequalities.links.start[row]
     best, best_level, most, offset = -1, 0, -np.inf, draw(random, size)
     for turn in range(min(size, _SAMPLE)):
-        link = needs.links.members[first + (offset + turn) % size]
+        link = inequalities.links.members[first + (offset + turn) % size]
         now, room = ladder.level[link], ladder.start[link + 1] - ladder.level[link] - 1
         if room == 0:
             continue
@@ -124,9 +126,15 @@ def _raise_one(needs: Needs, columns: Columns, ladder: Ladder, spared: int, rand
     return best, best_level
 
 
-@small_kernel(lambda needs, _, ladder, __, moves, *___: 30 * moves * len(needs.weight) / (len(ladder.level) + 1))
-def descend(needs: Needs, columns: Columns, ladder: Ladder, beat: float, moves: int, more: int, random: Ints) -> Ints:
-    """Levels that meet the needs for less than `beat`, or none. After a success it tries `more` moves for a better."""
+@small_kernel(
+    lambda inequalities, _, ladder, __, moves, *___: 30 * moves * len(inequalities.weight) / (len(ladder.level) + 1)
+)
+def descend(
+    inequalities: Inequalities, columns: ByLink, ladder: Ladder, beat: float, moves: int, more: int, random: Ints
+) -> Ints:
+    """Levels that meet the inequalities for less than `beat`, or none. After a success it tries `more` moves for a
+    better.
+    """
     cost, best, raised, lowered = ladder.cost[ladder.level].sum(), np.empty(0, np.int64), -1, -1
     while moves > 0:
         moves -= 1
@@ -136,7 +144,7 @@ def descend(needs: Needs, columns: Columns, ladder: Ladder, beat: float, moves: 
         elif columns.tally[0]:
             for row in columns.missed[: columns.tally[0]]:
                 columns.urgency[row] += 1
-            link, level = _raise_one(needs, columns, ladder, lowered, random)
+            link, level = _raise_one(inequalities, columns, ladder, lowered, random)
             raised = link
         else:
             best, beat, moves, link = ladder.level.copy(), cost * (1 - 1e-9), more, -1

@@ -1,6 +1,6 @@
-"""The master problem: whole numbers of modules, under the needs found so far.
+"""The master problem: whole numbers of modules, under the inequalities found so far.
 
-It has no flows, and so is small whatever the number of states. Every need holds for every plan, so each of its
+It has no flows, and so is small whatever the number of states. Every inequality holds for every plan, so each of its
 optima, fractional or whole, is a lower bound.
 """
 
@@ -35,11 +35,11 @@ _STALLED = 2e-4
 class Row(NamedTuple):
     columns: Ints
     values: Floats
-    least: float
+    rhs: float
 
 
 class NoPlan(Exception):
-    """It is proved that there is none. `blocked` is the need at fault, if a single one is."""
+    """It is proved that there is none. `blocked` is the inequality at fault, if a single one is."""
 
     def __init__(self, blocked: Blocked | None = None) -> None:
         self.blocked = blocked
@@ -55,7 +55,7 @@ class Master:
         for link, offer in enumerate(planning.catalogues):
             if link >= planning.existing:
                 own = planning.installed[2 * link : 2 * link + 2].max()
-                columns.append((link, -1, own, planning.price[link - planning.existing], 1))
+                columns.append((link, -1, own, planning.link_cost[link - planning.existing], 1))
             columns += [
                 (link, i, offer.capacities[i], offer.costs[i], offer.most_needed(i, most)) for i in offer.useful
             ]
@@ -100,19 +100,24 @@ class Master:
         if isinstance(key, Row):
             return key
         if key not in self._rows:
-            need, divisor = key
-            (start, members), weight, least, guarded = self.separation.needs
-            links, weights = members[start[need] : start[need + 1]], weight[start[need] : start[need + 1]]
+            inequality, divisor = key
+            (start, members), weight, rhs, guarded = self.separation.inequalities
+            links, weights = (
+                members[start[inequality] : start[inequality + 1]],
+                weight[start[inequality] : start[inequality + 1]],
+            )
             counts = np.diff(self._first)[links]
             columns = np.repeat(self._first[links] - counts.cumsum() + counts, counts) + np.arange(counts.sum())
             sizes = weights.repeat(counts) * self.size[columns]
-            if sizes @ self.upper[columns] < least[need]:
-                raise NoPlan(Blocked(links.tolist(), *self.separation.sources[need]))
+            if sizes @ self.upper[columns] < rhs[inequality]:
+                raise NoPlan(Blocked(links.tolist(), *self.separation.sources[inequality]))
             # In modules, so that whole coefficients stay whole for the solver's own roundings.
-            top = math.ceil(least[need] / divisor) if divisor else least[need] / min(sizes.max(), least[need])
-            top += int(guarded[need])
+            top = (
+                math.ceil(rhs[inequality] / divisor) if divisor else rhs[inequality] / min(sizes.max(), rhs[inequality])
+            )
+            top += int(guarded[inequality])
             values = np.maximum(
-                rounded_row(sizes, least[need], divisor, bool(guarded[need])) * top, _SMALLEST * (sizes > 0)
+                rounded_row(sizes, rhs[inequality], divisor, bool(guarded[inequality])) * top, _SMALLEST * (sizes > 0)
             )
             self._rows[key] = Row(
                 columns, np.where(np.abs(values - values.round()) < 1e-13, values.round(), values), top
@@ -122,28 +127,30 @@ class Master:
     def _activate(self, keys: Sequence[tuple[int, float] | Row]) -> None:
         if keys:
             program = self._posed([self._row(key) for key in keys])
-            self._program.add_rows(program.least, np.full(len(keys), np.inf), program.rows, program.values)
+            self._program.add_rows(program.rhs, np.full(len(keys), np.inf), program.rows, program.values)
             self._active += keys
 
     def _posed(self, rows: Sequence[Row]) -> Program:
-        values, least = (
+        values, rhs = (
             np.concatenate([[], *(row.values for row in rows)]),
-            np.array([row.least for row in rows], float),
+            np.array([row.rhs for row in rows], float),
         )
-        return Program(self.cost / self._unit, self.upper, make_sets([row.columns for row in rows]), values, least)
+        return Program(self.cost / self._unit, self.upper, make_sets([row.columns for row in rows]), values, rhs)
 
     def tightest(self, x: Floats, count: int, miss_above: float) -> list[tuple[int, float]]:
         """The roundings that a solution misses most, or comes closest to missing."""
-        needs = self.separation.needs
-        miss, divisor = best_roundings(needs, *self.purchase(x))
+        inequalities = self.separation.inequalities
+        miss, divisor = best_roundings(inequalities, *self.purchase(x))
         found = np.flatnonzero(miss > miss_above)
         depth = (
             miss[found]
-            * np.maximum(needs.least[found], divisor[found])
+            * np.maximum(inequalities.rhs[found], divisor[found])
             / np.maximum(divisor[found], self.size.max(initial=1))
         )
         depth /= (
-            np.sqrt(np.add.reduceat(np.append(needs.weight, 0) ** 2, needs.links.start[:-1])[found] + 1e-9)
+            np.sqrt(
+                np.add.reduceat(np.append(inequalities.weight, 0) ** 2, inequalities.links.start[:-1])[found] + 1e-9
+            )
             if len(found)
             else 1
         )
@@ -161,7 +168,7 @@ class Master:
         program = self._posed([self._row(self._active[i]) for i in np.flatnonzero(duals)])
         charges = duals[duals > 0].repeat(np.diff(program.rows.start)) * program.values
         reduced = self.cost - np.bincount(program.rows.members, charges, len(self.cost))
-        self.checked = max(self.checked, float(duals[duals > 0] @ program.least + np.minimum(reduced, 0) @ self.upper))
+        self.checked = max(self.checked, float(duals[duals > 0] @ program.rhs + np.minimum(reduced, 0) @ self.upper))
         self.raise_bound(self.checked)
 
     def _drop_idle(self) -> None:
@@ -172,7 +179,7 @@ class Master:
             self._active = [key for i, key in enumerate(self._active) if i not in gone]
 
     def reoptimise(self, clock: Clock) -> None:
-        """Solve the relaxation over all the needs that are known."""
+        """Solve the relaxation over all the inequalities that are known."""
         self._solve(clock)
         while True:
             active = {key for key in self._active if not isinstance(key, Row)}
@@ -183,7 +190,7 @@ class Master:
             self._solve(clock)
 
     def relax(self, clock: Clock) -> None:
-        """Find needs until the relaxation's solution can be routed, or its bound stalls."""
+        """Find inequalities until the relaxation's solution can be routed, or its bound stalls."""
         separation, links = self.separation, self.planning.graph.links
         separation.around_nodes(clock)
         history = [-math.inf] * 3
@@ -206,9 +213,9 @@ class Master:
         useful = self.size > 0
         opened = np.bincount(self.link, x * useful, self.planning.graph.links).astype(float)
         found = self.separation.short_of_links(opened)
-        for crossing, least in found:
+        for crossing, rhs in found:
             columns = np.flatnonzero(crossing[self.link] & useful)
-            self.insist(Row(columns, np.ones(len(columns)), least))
+            self.insist(Row(columns, np.ones(len(columns)), rhs))
         return len(found)
 
     def learn(self, x: Floats, clock: Clock, *, route: bool = True) -> bool:
@@ -224,7 +231,7 @@ class Master:
 
     def least_for_modules(self, clock: Clock) -> float:
         """A bound on what the modules cost, whichever candidates are built."""
-        free = Master(replace(self.planning, price=0 * self.planning.price), 0, self.separation)
+        free = Master(replace(self.planning, link_cost=0 * self.planning.link_cost), 0, self.separation)
         free.reoptimise(clock)
         return free.bound
 
@@ -232,7 +239,7 @@ class Master:
         """The integer program with these roundings and the relaxation's own, and its unit of cost."""
         own = [key for key in self._active if not isinstance(key, Row)]
         rows = {
-            (row.columns.tobytes(), row.values.tobytes(), row.least): row
+            (row.columns.tobytes(), row.values.tobytes(), row.rhs): row
             for row in map(self._row, [*own, *self._learnt, *keys])
         }
         return self._posed([*self.fixed_rows, *rows.values()]), self._unit

@@ -1,9 +1,9 @@
 """The cheapest modules under optimal routing, for links that all exist.
 
 1. Sizing each link for a first routing of every state gives a plan at once.
-2. The master's relaxation is tightened until it can be routed. That gives a bound, and most of the needs.
-3. Local search proposes cheaper capacities that meet the known needs. Routing either confirms them or adds a need.
-4. The integer master goes to the solver, in turns with the search, until its bound meets the best plan.
+2. The master's relaxation is tightened until it can be routed. That gives a bound, and most of the inequalities.
+3. Local search proposes cheaper capacities that meet the known inequalities. Routing either confirms them or adds an
+inequality. 4. The integer master goes to the solver, in turns with the search, until its bound meets the best plan.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ from cutproof_solvers.capacity.catalogue import Counts
 from cutproof_solvers.capacity.flows import flow_columns, with_flows
 from cutproof_solvers.capacity.levels import Ladder, columns_of, descend
 from cutproof_solvers.capacity.master import Master, NoPlan
-from cutproof_solvers.capacity.planning import INTACT, Plan, Planning, State
+from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.solver import Solver
@@ -34,7 +34,7 @@ _RELAXATION_SHARE = 0.2
 _FIRST_SEARCH_SHARE = 0.15
 """A good plan prunes the solver's tree, but the search goes on beside the solver anyway."""
 _FIRST_SLICE = 4.0
-"""Seconds for the solver's first turn. Early masters lack needs, so a long turn would be wasted on them."""
+"""Seconds for the solver's first turn. Early masters lack inequalities, so a long turn would be wasted on them."""
 _PATIENCE = 0.3
 """Seconds that the search waits for the solver. Small problems then run in turns, and so repeat exactly."""
 _WINDOW = 3
@@ -64,7 +64,7 @@ class OptimalPlanner:
         self._random, self._urgency = np.array([seed + 1], np.int64), np.empty(0)
         self._fullest: list[State] = []
 
-    def solve(self, *, prove: bool = True) -> Plan:
+    def solve(self, *, prove: bool = True) -> CapacityPlan:
         """Without `prove`, it ends after the first search."""
         stopped = ""
         try:
@@ -76,14 +76,14 @@ class OptimalPlanner:
                 stopped = self._branch() if prove else ""
         except NoPlan as proof:
             if self.counts is None:
-                return Plan(bound=math.inf, blocked=proof.blocked)
+                return CapacityPlan(bound=math.inf, blocked=proof.blocked)
             stopped = "the solver failed (it denied a plan that exists)"
         except OutOfTime:
             stopped = "time"
         except SolverFailed as error:
             stopped = f"the solver failed ({error})"
         bound, stopped = reconciled(self.master.bound, self.cost, self.master.checked, stopped)
-        return Plan(self.counts, self._causes(), self.cost, bound, stopped=stopped)
+        return CapacityPlan(self.counts, self._causes(), self.cost, bound, stopped=stopped)
 
     @property
     def _settled(self) -> bool:
@@ -126,7 +126,7 @@ class OptimalPlanner:
             level[link] = start[link] + np.searchsorted(capacity[start[link] : start[link + 1] - 1], wanted)
 
     def _confirmed(self, bought: Floats, clock: Clock) -> bool:
-        """Whether every state can be routed. If not, there are new needs."""
+        """Whether every state can be routed. If not, there are new inequalities."""
         if self.separation.by_quick_cuts(bought, clock) or self.separation.by_routing(bought, 1, clock):
             return False
         self._adopt_routings(bought)
@@ -142,16 +142,22 @@ class OptimalPlanner:
                 if not self._descend(beat, moves, moves // 4):
                     idle += 1
                     continue
-                known = len(self.separation.needs.least)
-                idle = 0 if self._repair(beat) or len(self.separation.needs.least) > known else idle + 1
+                known = len(self.separation.inequalities.rhs)
+                idle = 0 if self._repair(beat) or len(self.separation.inequalities.rhs) > known else idle + 1
 
     def _descend(self, beat: float, moves: int, more: int) -> bool:
-        """Stand on levels that meet the known needs for less than `beat`, if the search finds any."""
-        needs, ladder = self.separation.needs, self._ladder
-        # Old urgencies fade, so that new needs can catch up.
-        self._urgency = np.append(1 + 0.9 * (self._urgency - 1), np.ones(len(needs.least) - len(self._urgency)))
+        """Stand on levels that meet the known inequalities for less than `beat`, if the search finds any."""
+        inequalities, ladder = self.separation.inequalities, self._ladder
+        # Old urgencies fade, so that new inequalities can catch up.
+        self._urgency = np.append(1 + 0.9 * (self._urgency - 1), np.ones(len(inequalities.rhs) - len(self._urgency)))
         best = descend(
-            needs, columns_of(needs, ladder, self._urgency, self._typical), ladder, beat, moves, more, self._random
+            inequalities,
+            columns_of(inequalities, ladder, self._urgency, self._typical),
+            ladder,
+            beat,
+            moves,
+            more,
+            self._random,
         )
         ladder.level[:] = best if len(best) else ladder.level
         return bool(len(best))
@@ -185,12 +191,12 @@ class OptimalPlanner:
                 turns += 1
                 if exact := flows_fit and (turns > _TURNS_WITHOUT_FLOWS or seconds > _FIRST_SLICE):
                     program = reduce(lambda posed, state: with_flows(posed, master, state), states, program)
-                whole = np.arange(len(program.cost)) < len(master.cost)
+                integral = np.arange(len(program.cost)) < len(master.cost)
                 # A turn that leaves too little for a longer one takes all the time.
                 turn = Clock(seconds if self.clock.left > 4 * seconds and not exact else math.inf, self.clock)
                 beat = min(self.cost, self._cutoff)
                 cutoff = beat - max(master.step * 0.99, beat * PROVED / 2) if beat < math.inf else beat
-                answer = beside.submit(self.solver.solve, program, turn, integer=whole, cutoff=cutoff / unit)
+                answer = beside.submit(self.solver.solve, program, turn, integer=integral, cutoff=cutoff / unit)
                 if not wait([answer], _PATIENCE).done:
                     self._search(turn, lambda _, answer=answer: answer.done())  # type: ignore[misc]
                 solution = answer.result()
@@ -205,7 +211,7 @@ class OptimalPlanner:
                     if not self.solver.insisted_on:
                         self.solver.hand_over()
                 if not self._learn_from(solution, unit) and solution.status == "optimal" and not self._settled:
-                    return "the solver's answer misses a need by less than its own tolerance"
+                    return "the solver's answer misses an inequality by less than its own tolerance"
         return ""
 
     def _learn_from(self, solution: Solution, unit: float) -> bool:
@@ -224,14 +230,14 @@ class OptimalPlanner:
         return new
 
     def _causes(self) -> list[State]:
-        """For each link, the state of the need that has least to spare of it; else the state that fills it most."""
+        """For each link, the state of the inequality that has least to spare of it; else the state that fills it most."""
         if self.counts is None:
             return []
-        (start, links), weight, least, _ = self.separation.needs
+        (start, links), weight, rhs, _ = self.separation.inequalities
         pairs = zip(self.planning.catalogues, self.counts, strict=True)
         bought = np.array([catalogue.capacity(counts) for catalogue, counts in pairs])
-        owner = np.arange(len(least)).repeat(np.diff(start))
-        spare = (np.bincount(owner, weight * bought[links], len(least)) - least)[owner] / weight
+        owner = np.arange(len(rhs)).repeat(np.diff(start))
+        spare = (np.bincount(owner, weight * bought[links], len(rhs)) - rhs)[owner] / weight
         failing = np.array([state.failure != INTACT for state, _ in self.separation.sources], np.bool_)
         causes = list(self._fullest)
         for at in np.lexsort((failing[owner], spare))[::-1].tolist():

@@ -31,7 +31,7 @@ class State(NamedTuple):
 class Planning:
     """`installed` and `weight` are by arc. The matrices are scaled so that a link may fill to its capacity.
 
-    The last links are candidates, one for each `price`. They have their capacity only once they are built.
+    The last links are candidates, one for each `link_cost`. They have their capacity only once they are built.
     """
 
     graph: Graph
@@ -40,11 +40,11 @@ class Planning:
     catalogues: Sequence[Catalogue]
     matrices: Sequence[Traffic]
     failures: Sets
-    price: Floats = field(default_factory=lambda: np.empty(0))
+    link_cost: Floats = field(default_factory=lambda: np.empty(0))
 
     @property
     def existing(self) -> int:
-        return self.graph.links - len(self.price)
+        return self.graph.links - len(self.link_cost)
 
     @property
     def states(self) -> list[State]:
@@ -88,7 +88,7 @@ class Blocked(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class CapacityPlan:
     """`counts` and `causes` are by link, with the `chosen` candidates last. A `bound` of inf: no plan exists."""
 
     counts: Sequence[Counts] | None = None
@@ -110,7 +110,7 @@ def igp_loads(planning: Planning, clock: Clock) -> tuple[Floats, list[State]]:
     return worst.max(axis=0), [State(matrix, int(used[cause[0]]) if cause else INTACT) for matrix, cause in causes]
 
 
-def plan_for_igp(planning: Planning, clock: Clock) -> Plan:
+def plan_for_igp(planning: Planning, clock: Clock) -> CapacityPlan:
     """The loads do not depend on the capacities, so each link is sized on its own, and the sum is optimal."""
     load, states = igp_loads(planning, clock)
     fuller = 2 * np.arange(planning.graph.links) + (load - planning.installed).reshape(-1, 2).argmax(axis=1)
@@ -118,7 +118,7 @@ def plan_for_igp(planning: Planning, clock: Clock) -> Plan:
     if stuck := [int(fuller[link]) for link, counts in enumerate(sizes) if counts is None]:
         excess = {arc: load[arc] / planning.installed[arc] if planning.installed[arc] else math.inf for arc in stuck}
         arc = max(stuck, key=excess.__getitem__)
-        return Plan(bound=math.inf, blocked=Blocked([arc // 2], states[arc], float(excess[arc])))
+        return CapacityPlan(bound=math.inf, blocked=Blocked([arc // 2], states[arc], float(excess[arc])))
     counts = [some for some in sizes if some is not None]
     cost = planning.cost_of(counts)
-    return Plan(counts, [states[arc] for arc in fuller.tolist()], cost, cost)
+    return CapacityPlan(counts, [states[arc] for arc in fuller.tolist()], cost, cost)

@@ -1,4 +1,4 @@
-"""Finds the needs that some capacities miss: by searching partitions, and by routing every state."""
+"""Finds the inequalities that some capacities miss: by searching partitions, and by routing every state."""
 
 from __future__ import annotations
 
@@ -7,23 +7,23 @@ from collections.abc import Iterable
 import numpy as np
 
 from cutproof_solvers.capacity.connection import loose_partitions
-from cutproof_solvers.capacity.inequalities import Needs, Purchase, Setting, short_partitions
+from cutproof_solvers.capacity.inequalities import Inequalities, Purchase, StateView, short_partitions
 from cutproof_solvers.capacity.planning import INTACT, Planning, State
 from cutproof_solvers.graphs.graph import Sets, components
 from cutproof_solvers.routing.commodities import arcs_down, commodities_of, demand_matrix
-from cutproof_solvers.routing.multiflow import Router
+from cutproof_solvers.routing.multiflow import Fitter
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
 
 _MOST_SIBLINGS = 10
-_QUICK_NEEDS = 20
+_QUICK_INEQUALITIES = 20
 _QUICK_TRIALS = 6
 _SMALL_MULTIPLES = np.arange(1, 13)
 
 
 class Separation:
-    """Holds the needs found so far, each with the state that it comes from, and a router for each state.
+    """Holds the inequalities found so far, each with the state that it comes from, and a router for each state.
 
     With candidates, a state owes only the demand that the existing links connect, which every plan must carry.
     """
@@ -40,37 +40,37 @@ class Separation:
         harmless = [np.array_equal(self._joined(f), whole) for f in range(planning.failures.size)]
         self._guarded = self._failing[np.array(harmless, np.bool_)].sum(axis=0) > 0
         """The links that go down in some state that owes all the demand."""
-        self._routers: dict[State, Router] = {}
+        self._routers: dict[State, Fitter] = {}
         self._random = np.array([seed], np.int64)
         self._known: set[tuple[State, bytes]] = set()
         self._new: list[tuple[Ints, Floats, float, bool]] = []
-        self._needs = Needs(
+        self._inequalities = Inequalities(
             Sets(np.zeros(1, np.int64), np.empty(0, np.int64)), np.empty(0), np.empty(0), np.empty(0, np.bool_)
         )
         self.sources: list[tuple[State, float]] = []
-        """For each need, its state and how many times the installed capacity it asks for."""
+        """For each inequality, its state and how many times the installed capacity it asks for."""
 
     @property
-    def needs(self) -> Needs:
+    def inequalities(self) -> Inequalities:
         if self._new:
-            (start, members), weight, least, guarded = self._needs
-            links, weights, leasts, guards = zip(*self._new, strict=True)
+            (start, members), weight, rhs, guarded = self._inequalities
+            links, weights, right_sides, guards = zip(*self._new, strict=True)
             start = np.append(start, start[-1] + np.cumsum([len(some) for some in links]))
             joined = Sets(start, np.concatenate([members, *links]))
-            weight, least = np.concatenate([weight, *weights]), np.append(least, leasts)
-            self._needs, self._new = Needs(joined, weight, least, np.append(guarded, guards)), []
-        return self._needs
+            weight, rhs = np.concatenate([weight, *weights]), np.append(rhs, right_sides)
+            self._inequalities, self._new = Inequalities(joined, weight, rhs, np.append(guarded, guards)), []
+        return self._inequalities
 
     def _joined(self, failure: int) -> Ints:
         down = self.planning.down(failure)
         down[self.planning.existing : self.planning.graph.links] = True
         return components(self.planning.graph, down)
 
-    def router(self, state: State) -> Router:
+    def router(self, state: State) -> Fitter:
         if state not in self._routers:
             like = None if state.failure == INTACT else self.router(state._replace(failure=INTACT))
             owed = self._demands[state.matrix].among(self._joined(state.failure))
-            self._routers[state] = Router(self.planning.graph, owed, self.planning.down(state.failure), like)
+            self._routers[state] = Fitter(self.planning.graph, owed, self.planning.down(state.failure), like)
         return self._routers[state]
 
     def _add(self, state: State, price: Floats) -> bool:
@@ -83,16 +83,16 @@ class Separation:
         charge, free = self.router(state).charge(price), float(price @ demand.by_channel(self._free))
         # The margin keeps it true of every plan that a router accepts.
         margin = 2 * ROUNDING * charge + ROUNDING / 10 * self.router(state).total * float(price.sum())
-        if (least := charge - free - margin) <= 0:
+        if (rhs := charge - free - margin) <= 0:
             return False
         weight = price.reshape(self.planning.graph.links, -1).sum(axis=1)
         links = np.flatnonzero(weight)
-        self._new.append((links, weight[links], least, state.failure == INTACT and bool(self._guarded[links].all())))
+        self._new.append((links, weight[links], rhs, state.failure == INTACT and bool(self._guarded[links].all())))
         self.sources.append((state, charge / free if free else np.inf))
         return True
 
     def add_partition(self, matrix: int, label: Ints, failure: int = INTACT) -> int:
-        """Its need in this state, and in the other states that take a link of it down."""
+        """Its inequality in this state, and in the other states that take a link of it down."""
         graph, demand = self.planning.graph, self._demands[matrix]
         forward = label[graph.ends.ravel()] < label[graph.heads]
         price = np.bincount(demand.channel, forward, demand.channels).astype(float)
@@ -108,7 +108,7 @@ class Separation:
                 self.add_partition(matrix, 1 - alone)
 
     def by_partitions(self, purchase: Purchase, divisors: Floats, trials: int, clock: Clock) -> int:
-        """How many needs are new. Each state gets a share of the trials, and guarded needs as many again."""
+        """How many inequalities are new. Each state gets a share of the trials, and guarded inequalities as many again."""
         each = -(-trials // len(self.states))
         found = sum(self._partitions_of(state, purchase, divisors, each, clock) for state in self.states)
         for matrix in range(len(self._matrices) if self._guarded.any() else 0):
@@ -121,7 +121,7 @@ class Separation:
         clock.check()
         label = self._joined(state.failure)
         owed = self._matrices[state.matrix] * ((label[:, None] == label) & (label >= 0))
-        setting = Setting(self.planning.graph, self._up[state.failure], owed, self._free, guarded)
+        setting = StateView(self.planning.graph, self._up[state.failure], owed, self._free, guarded)
         found = short_partitions(setting, purchase, divisors, trials if len(setting.up) else 0, self._random)
         return sum(self.add_partition(state.matrix, labels, state.failure) for labels in np.unique(found, axis=0))
 
@@ -133,7 +133,9 @@ class Separation:
         return loose_partitions(self.planning.graph, np.where(installed, np.inf, opened), np.argwhere(owed))
 
     def by_quick_cuts(self, bought: Floats, clock: Clock) -> int:
-        """How many needs are new, from states that the links with capacity leave in pieces, else from partitions."""
+        """How many inequalities are new, from states that the links with capacity leave in pieces, else from
+        partitions.
+        """
         graph, added = self.planning.graph, 0
         empty = np.append((self._free.reshape(-1, 2).max(axis=1) + bought) <= 0, np.zeros(graph.nodes, np.bool_))
         for matrix, failure in self.states if empty.any() else ():
@@ -141,19 +143,21 @@ class Separation:
             for piece in range(label.max() + 1 if label.max() > 0 else 0):
                 side = (label == piece).astype(np.int64)
                 added += self.add_partition(matrix, side, failure) + self.add_partition(matrix, 1 - side, failure)
-            if added > _QUICK_NEEDS:
+            if added > _QUICK_INEQUALITIES:
                 break
         whole, capacity = (
             Purchase(np.arange(graph.links + 1), bought, np.ones(graph.links)),
             self._free + bought.repeat(2),
         )
         for state in () if added else self.states:
-            if added <= _QUICK_NEEDS and not self.router(state).fits(self._demands[state.matrix].by_channel(capacity)):
+            if added <= _QUICK_INEQUALITIES and not self.router(state).fits(
+                self._demands[state.matrix].by_channel(capacity)
+            ):
                 added += self._partitions_of(state, whole, np.zeros(1), _QUICK_TRIALS, clock)
         return added
 
     def by_routing(self, bought: Floats, most: int, clock: Clock) -> list[State]:
-        """Up to `most` states that cannot be routed, whose needs are added. They are tried first the next time."""
+        """Up to `most` states that cannot be routed, whose inequalities are added. They are tried first the next time."""
         capacity, short = self._free + bought.repeat(2), []
         for state in self.states:
             metric = self.router(state).route(self._demands[state.matrix].by_channel(capacity), clock)

@@ -21,12 +21,12 @@ import numpy as np
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from cutproof_solvers.design.problem.instance import NONE
 from cutproof_solvers.design.problem.outcome import Outcome
-from cutproof_solvers.design.problem.pool import Infeasible, Pool, Row, best_by_node, degree_rows
+from cutproof_solvers.design.problem.pool import CutRow, Infeasible, Pool, best_by_node, degree_rows
 from cutproof_solvers.design.separators.odd_sets import odd_set_rows
 from cutproof_solvers.design.separators.partitions import spanning_rows
-from cutproof_solvers.design.stronger.extended import LiftedSolver, solve_cases
+from cutproof_solvers.design.stronger.extended import ExtendedSolver, solve_cases
 from cutproof_solvers.design.stronger.parity import Parity
-from cutproof_solvers.design.stronger.sifting import Linear
+from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.lp.program import Program, SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
@@ -116,11 +116,11 @@ class CutSolver:
             float(self.search.cost if self.search.best is not None else cost[np.isfinite(cost)].max()) / _SCALE or 1.0
         )
 
-    def _program(self, rows: Sequence[Row], columns: Ints, unit: float) -> Program:
+    def _program(self, rows: Sequence[CutRow], columns: Ints, unit: float) -> Program:
         matrix = self.pool.matrix(rows, columns)
         signs = np.repeat([float(row.sign) for row in rows], np.diff(matrix.start))
-        least = np.array([row.least for row in rows], float)
-        return Program(self.instance.cost[columns] / unit, np.ones(len(columns)), matrix, signs, least)
+        rhs = np.array([row.rhs for row in rows], float)
+        return Program(self.instance.cost[columns] / unit, np.ones(len(columns)), matrix, signs, rhs)
 
     def _relax(self) -> None:
         cost, clock = self.instance.cost, self.clock.share(_RELAXATION_SHARE)
@@ -147,7 +147,7 @@ class CutSolver:
         if history and not self._settled:
             self._round(support, x)
 
-    def _solve_fractional(self, rows: Sequence[Row], columns: Ints) -> tuple[Ints, Floats, Floats, Ints] | None:
+    def _solve_fractional(self, rows: Sequence[CutRow], columns: Ints) -> tuple[Ints, Floats, Floats, Ints] | None:
         """The candidates in use and how much of each is built; then each row's price and its length."""
         unit = self._unit
         program = self._program(rows, columns, unit)
@@ -167,17 +167,17 @@ class CutSolver:
         self._idle = {i: self._idle.get(i, 0) + 1 if spare else 0 for i, spare in zip(self._active, idle, strict=True)}
         self._active = [i for i in self._active if self._idle[i] < patience or self.pool.rows[i].sign < 0]
 
-    def _separate(self, rows: Sequence[Row], support: Ints, x: Floats, columns: Ints) -> list[int]:
+    def _separate(self, rows: Sequence[CutRow], support: Ints, x: Floats, columns: Ints) -> list[int]:
         """Grow the pool from a fractional solution, and pick the rows that cut it off best for their length."""
-        whole = bool((x == 1).all())
-        self.search.learn(cuts := self.pool.separate(support, self.clock, None if whole else x))
-        if whole and not cuts:
+        integral = bool((x == 1).all())
+        self.search.learn(cuts := self.pool.separate(support, self.clock, None if integral else x))
+        if integral and not cuts:
             self.search.repair(support)
         for row in odd_set_rows(self.instance, rows, -self.pool.shortfall(rows, support, x), support, x):
             self.pool.add(row)
         return self._violated(support, x, columns)
 
-    def _spanning(self, rows: Sequence[Row], duals: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
+    def _spanning(self, rows: Sequence[CutRow], duals: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
         if not (found := list(spanning_rows(self.pool, rows, duals, columns))):
             return []
         violated = [
@@ -202,12 +202,12 @@ class CutSolver:
         best: list[int] = found[ranked[: max(int(fitting.sum()), 5)]].tolist()
         return best
 
-    def _price(self, rows: Sequence[Row], duals: Floats, columns: Ints) -> Ints:
+    def _price(self, rows: Sequence[CutRow], duals: Floats, columns: Ints) -> Ints:
         """Raise the bound from these duals, and return candidates that the relaxation lacks."""
         used = np.flatnonzero(duals).tolist()
         signed = duals[used] * np.array([rows[i].sign for i in used])
         reduced = self.instance.cost - self.pool.charges([rows[i] for i in used], signed)
-        bound = float(duals @ np.array([row.least for row in rows]) + reduced[reduced < 0].sum())
+        bound = float(duals @ np.array([row.rhs for row in rows]) + reduced[reduced < 0].sum())
         if bound > self._base:
             self._reduced, self._base = reduced.copy(), bound
             self._raise_bound(bound)
@@ -239,11 +239,11 @@ class CutSolver:
     def _branch_with_parity(self) -> str:
         """List the candidates within the gap, as zero-half cuts cannot price others. Says why it stopped, if it did."""
         columns, beyond = self._within_gap(_MOST_LISTED)
-        columns, linear = np.union1d(columns, self._kept), Linear(beyond)
+        columns, linear = np.union1d(columns, self._kept), SiftedProgram(beyond)
         first = np.union1d(self._within_gap(2 * self.instance.nodes)[0], self._kept)
         linear.add_columns(self.instance.cost[columns], columns, np.isin(columns, first))
-        liftings = [Parity(linear, self.search)]
-        case = LiftedSolver(self.pool, linear, liftings, self.search, self.solver, self.clock, self.cutoff)
+        extensions = [Parity(linear, self.search)]
+        case = ExtendedSolver(self.pool, linear, extensions, self.search, self.solver, self.clock, self.cutoff)
         case.pose(self._active)
         return solve_cases([case], self.clock, lambda _, bound: self._raise_bound(bound)).stopped
 
@@ -253,7 +253,7 @@ class CutSolver:
             columns, beyond = self._within_gap(count)
             rows, unit = self.pool.pick(self._active), self._unit
             columns = self._undominated(rows, np.union1d(columns, self._kept))
-            chosen, proved = self._solve_whole(self._program(rows, columns, unit), columns)
+            chosen, proved = self._solve_integer(self._program(rows, columns, unit), columns)
             if chosen is None:
                 if beyond == np.inf:
                     raise Infeasible
@@ -261,7 +261,7 @@ class CutSolver:
                 count *= 4
                 continue
             # Far below the scale of the costs, the solver's tolerances could hide a better solution.
-            if (value := self.instance.price(chosen)) > 1e-3 * _SCALE * unit and proved:
+            if (value := self.instance.cost_of(chosen)) > 1e-3 * _SCALE * unit and proved:
                 self._raise_bound(min(value, beyond))
             if self._settled:
                 return
@@ -273,10 +273,10 @@ class CutSolver:
             if proved and (not cuts or value > beyond):
                 count = count * 3 // 2 if cuts else count * 4
 
-    def _solve_whole(self, program: Program, columns: Ints) -> tuple[Ints | None, bool]:
+    def _solve_integer(self, program: Program, columns: Ints) -> tuple[Ints | None, bool]:
         """The candidates of an integer solution, or None if there is none; and whether it is proved best."""
         known = self.search.best is not None
-        if (np.diff(program.rows.start) < program.least).any():
+        if (np.diff(program.rows.start) < program.rhs).any():
             return None, True
         if not len(columns):
             return columns, True
@@ -290,14 +290,14 @@ class CutSolver:
             raise SolverFailed("it gave no usable answer")
         return columns[values > 0.5], status == "optimal"
 
-    def _undominated(self, rows: Sequence[Row], columns: Ints) -> Ints:
+    def _undominated(self, rows: Sequence[CutRow], columns: Ints) -> Ints:
         """Of candidates that are in just the same rows, only as many as one row can need, cheapest first."""
         columns = columns[np.argsort(self.instance.cost[columns], kind="stable")]
         matrix = self.pool.matrix(rows, columns)
         owner = np.repeat(np.arange(len(rows)), np.diff(matrix.start))
         pattern, copies = np.zeros(len(columns), np.int64), np.zeros(len(columns), np.int64)
         np.add.at(pattern, matrix.members, np.random.default_rng(0).integers(2**63, size=len(rows))[owner])
-        np.maximum.at(copies, matrix.members, np.array([row.least for row in rows], np.int64)[owner])
+        np.maximum.at(copies, matrix.members, np.array([row.rhs for row in rows], np.int64)[owner])
         order = np.argsort(pattern, kind="stable")
         rank = np.arange(len(order)) - np.searchsorted(pattern[order], pattern[order])
         return np.union1d(columns[order[rank < copies[order]]], self._kept)
@@ -315,8 +315,8 @@ class CutSolver:
 def _with_slack(program: Program) -> Program:
     """The program with a costly way out of each row, so that it has a solution on any candidates."""
     start, members = program.rows
-    count, ends = len(program.least), start[1:]
+    count, ends = len(program.rhs), start[1:]
     rows = Sets(start + np.arange(count + 1), np.insert(members, ends, len(program.cost) + np.arange(count)))
     cost = np.concatenate([program.cost, np.full(count, 100 * _SCALE)])
-    upper = np.concatenate([program.upper, np.abs(program.least)])
-    return Program(cost, upper, rows, np.insert(program.values, ends, 1.0), program.least)
+    upper = np.concatenate([program.upper, np.abs(program.rhs)])
+    return Program(cost, upper, rows, np.insert(program.values, ends, 1.0), program.rhs)

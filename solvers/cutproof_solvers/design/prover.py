@@ -19,18 +19,18 @@ from cutproof_solvers.design.problem.pool import Infeasible, Pool, best_by_node
 from cutproof_solvers.design.separators.cuts import Pairs
 from cutproof_solvers.design.separators.outages import Availability
 from cutproof_solvers.design.stronger.availability import OutageRows
-from cutproof_solvers.design.stronger.core_and_trees import HangingTrees
-from cutproof_solvers.design.stronger.extended import LiftedSolver, Lifting, solve_cases
+from cutproof_solvers.design.stronger.core_and_trees import CoreAndTrees
+from cutproof_solvers.design.stronger.extended import ExtendedSolver, Extension, solve_cases
 from cutproof_solvers.design.stronger.shapes import Shape, shapes_of
-from cutproof_solvers.design.stronger.sifting import Linear
+from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.design.stronger.steiner import Arborescence
 from cutproof_solvers.graphs.graph import components, make_graph
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints
 
-_MOST_LIFTED = 30_000
-"""A lifting lists its columns, where plain cuts can price millions."""
+_MOST_LISTED = 30_000
+"""An extension lists its columns, where plain cuts can price millions."""
 _MOST_SETS = 20_000
 _CUT_SHARE = 0.25
 """Beside a goal that can only be tried, the cuts give just a bound, and the trials need the time."""
@@ -42,26 +42,26 @@ class Prover:
     def __init__(
         self, solver: Solver, seed: int, report: Callable[[float, float], None], *, plain: bool = False
     ) -> None:
-        """With `plain`, requirements that cuts can express get no lifting, so that the model is one program."""
+        """With `plain`, requirements that cuts can express get no extension, so that the model is one program."""
         self.solver, self.seed, self.report, self._plain = solver, seed, report, plain
-        self.exporter: CutSolver | LiftedSolver | None = None
+        self.exporter: CutSolver | ExtendedSolver | None = None
 
     def solve(self, pool: Pool, clock: Clock, cutoff: float = math.inf) -> Outcome:
         instance = pool.instance
         if not all(isinstance(goal, Availability) for goal in instance.goals):
             return self._by_trials(pool, clock)
         if instance.goals:
-            return self._lifted(pool, TrialSearch(pool, clock, self.seed), clock, cutoff, [_outage_liftings])
-        if not self._plain and len(instance.usable) <= _MOST_LIFTED and (lifts := _structure(instance)):
-            return self._lifted(pool, AddDrop(pool, clock, self.seed), clock, cutoff, lifts)
+            return self._extended(pool, TrialSearch(pool, clock, self.seed), clock, cutoff, [_outage_extensions])
+        if not self._plain and len(instance.usable) <= _MOST_LISTED and (cases_of := _structure(instance)):
+            return self._extended(pool, AddDrop(pool, clock, self.seed), clock, cutoff, cases_of)
         return self._by_cuts(pool, clock, cutoff)
 
     def _by_cuts(self, pool: Pool, clock: Clock, cutoff: float) -> Outcome:
         self.exporter = CutSolver(pool, self.solver, clock, self.seed, self.report, cutoff)
         return self.exporter.solve()
 
-    def _lifted(
-        self, pool: Pool, search: AddDrop | TrialSearch, clock: Clock, cutoff: float, lifts: list[Lift]
+    def _extended(
+        self, pool: Pool, search: AddDrop | TrialSearch, clock: Clock, cutoff: float, cases_of: list[Extend]
     ) -> Outcome:
         try:
             search.run(effort=0.02)
@@ -71,9 +71,9 @@ class Prover:
             return Outcome(search.best, search.cost, 0.0, stopped="time")
         candidates, beyond = _listed(pool.instance)
         cases = []
-        for lift in lifts:
-            liftings = lift(pool.instance, linear := Linear(beyond), candidates)
-            cases.append(LiftedSolver(pool, linear, liftings, search, self.solver, clock, cutoff))
+        for extend in cases_of:
+            extensions = extend(pool.instance, linear := SiftedProgram(beyond), candidates)
+            cases.append(ExtendedSolver(pool, linear, extensions, search, self.solver, clock, cutoff))
         self.exporter = cases[0] if len(cases) == 1 else None
         return solve_cases(cases, clock, self.report)
 
@@ -97,27 +97,27 @@ class Prover:
         )
 
 
-Lift = Callable[[Instance, Linear, Ints], list[Lifting]]
+Extend = Callable[[Instance, SiftedProgram, Ints], list[Extension]]
 
 
 def _listed(instance: Instance) -> tuple[Ints, float]:
     """The candidates that get columns, and the cost of the cheapest that does not."""
-    if len(usable := instance.usable) <= _MOST_LIFTED:
+    if len(usable := instance.usable) <= _MOST_LISTED:
         return usable, math.inf
-    cheapest = usable[np.argpartition(instance.cost[usable], _MOST_LIFTED)[:_MOST_LIFTED]]
+    cheapest = usable[np.argpartition(instance.cost[usable], _MOST_LISTED)[:_MOST_LISTED]]
     kept = np.union1d(cheapest, best_by_node(instance, instance.cost, 6))
     return kept, float(instance.cost[np.setdiff1d(usable, kept)].min(initial=math.inf))
 
 
-def _outage_liftings(instance: Instance, linear: Linear, candidates: Ints) -> list[Lifting]:
+def _outage_extensions(instance: Instance, linear: SiftedProgram, candidates: Ints) -> list[Extension]:
     linear.add_columns(
         instance.cost[candidates], candidates, np.isin(candidates, best_by_node(instance, instance.cost, 5))
     )
     return [OutageRows(goal, instance, linear) for goal in instance.goals if isinstance(goal, Availability)]
 
 
-def _structure(instance: Instance) -> list[Lift]:
-    """The cases of a lifting, for the requirements whose plain cuts are known to be weak."""
+def _structure(instance: Instance) -> list[Extend]:
+    """The cases of an extension, for the requirements whose plain cuts are known to be weak."""
     pairs = [pair for separator in instance.separators if isinstance(separator, Pairs) for pair in separator.pairs]
     if pairs and all(pair[2] == 1 for pair in pairs):
         graph = make_graph(instance.nodes, [pair[:2] for pair in pairs])
@@ -125,8 +125,8 @@ def _structure(instance: Instance) -> list[Lift]:
         terminals = np.flatnonzero(label == np.bincount(label).argmax())
         only = len(instance.separators) == 1 and len(terminals) == len(np.unique(graph.heads))
         return [lambda instance, linear, candidates: [Arborescence(instance, linear, candidates, terminals, only)]]
-    return [partial(_hanging_liftings, shape) for shape in shapes_of(instance)]
+    return [partial(_core_and_trees, shape) for shape in shapes_of(instance)]
 
 
-def _hanging_liftings(shape: Shape, instance: Instance, linear: Linear, candidates: Ints) -> list[Lifting]:
-    return [HangingTrees(instance, linear, candidates, shape)]
+def _core_and_trees(shape: Shape, instance: Instance, linear: SiftedProgram, candidates: Ints) -> list[Extension]:
+    return [CoreAndTrees(instance, linear, candidates, shape)]

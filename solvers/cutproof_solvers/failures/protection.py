@@ -20,7 +20,7 @@ NEVER = -math.inf
 Key = TypeVar("Key")
 
 
-class Outcome(NamedTuple):
+class ProtectionOutcome(NamedTuple):
     """The bandwidth that has failed among the working and the reserve paths, and the log of its probability."""
 
     working: Fraction
@@ -50,7 +50,9 @@ def binomial(count: int, down: float) -> list[float]:
     ]
 
 
-def outcomes(bandwidths: Sequence[Fraction], reserve: int, risks: Iterable[tuple[float, int]]) -> list[Outcome]:
+def outcomes(
+    bandwidths: Sequence[Fraction], reserve: int, risks: Iterable[tuple[float, int]]
+) -> list[ProtectionOutcome]:
     """Each risk is an independent cause: its probability, and a bit for each path that it takes down."""
     count = len(bandwidths)
     alone, shared = [0.0] * count, {0: 0.0}
@@ -74,7 +76,7 @@ def outcomes(bandwidths: Sequence[Fraction], reserve: int, risks: Iterable[tuple
             hit = [((a + more[0], b + more[1]), log + fails) for (a, b), log in states.items()]
             states = _merged([*hit, *((key, log + works) for key, log in states.items())])
         found += states.items()
-    return [Outcome(*key, log) for key, log in _merged(found).items()]
+    return [ProtectionOutcome(*key, log) for key, log in _merged(found).items()]
 
 
 def _merged(entries: Iterable[tuple[Key, float]]) -> dict[Key, float]:
@@ -91,13 +93,13 @@ def usable(bandwidths: Sequence[Fraction], reserve: int) -> Fraction:
 
 
 def outage_steps(
-    bandwidths: Sequence[Fraction], reserve: int, found: Iterable[Outcome]
+    bandwidths: Sequence[Fraction], reserve: int, found: Iterable[ProtectionOutcome]
 ) -> list[tuple[Fraction, float]]:
     """Each outcome's largest reservation that survives it, with its log probability, in rising order."""
     working = usable(bandwidths, reserve)
     spare = sum(bandwidths) - working
 
-    def most(outcome: Outcome) -> Fraction:
+    def most(outcome: ProtectionOutcome) -> Fraction:
         if reserve == 0 or outcome.working == 0:
             return working - outcome.working
         return min(working, (spare - outcome.reserve) * working / outcome.working)
@@ -137,7 +139,9 @@ def sizes(
     for count in range(reserve + 1, most_paths + 1):
         pairs = enumerate(binomial(count - reserve, down))
         found = [
-            Outcome(Fraction(m), Fraction(j), a + b) for m, a in pairs for j, b in enumerate(binomial(reserve, down))
+            ProtectionOutcome(Fraction(m), Fraction(j), a + b)
+            for m, a in pairs
+            for j, b in enumerate(binomial(reserve, down))
         ]
         best, log = None, NEVER
         for most, step in outage_steps([Fraction(1)] * count, reserve, found):

@@ -17,18 +17,18 @@ class SolverFailed(Exception):
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `cost · x` over 0 ≤ x ≤ `upper`, with each row's sum of `values · x` at least `least`."""
+    """Minimise `cost · x` over 0 ≤ x ≤ `upper`, with each row's sum of `values · x` at least `rhs`."""
 
     cost: Floats
     upper: Floats
     rows: Sets
     values: Floats
-    least: Floats
+    rhs: Floats
 
     def admits(self, x: Floats, slack: float = 1e-6) -> bool:
         owner = np.repeat(np.arange(self.rows.size), np.diff(self.rows.start))
         sums = np.bincount(owner, self.values * x[self.rows.members], self.rows.size)
-        return bool((sums >= self.least - slack).all() and (x >= 0).all() and (x <= self.upper).all())
+        return bool((sums >= self.rhs - slack).all() and (x >= 0).all() and (x <= self.upper).all())
 
 
 def cost_step(cost: Floats) -> int:

@@ -47,7 +47,7 @@ def solver_class(name: str) -> Any:
 
 def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
     problem = pulp.LpProblem("design", pulp.LpMinimize)
-    kinds = [pulp.LpInteger if whole else pulp.LpContinuous for whole in request["integer"]]
+    kinds = [pulp.LpInteger if integral else pulp.LpContinuous for integral in request["integer"]]
     names = request["names"] or [f"x{i:08d}" for i in range(len(request["cost"]))]
     variables = [
         problem.add_variable(name, 0, top, kind) for name, top, kind in zip(names, request["upper"], kinds, strict=True)
@@ -58,10 +58,10 @@ def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
 
     problem += expression(zip(variables, request["cost"], strict=True))
     start, columns, values = request["start"], request["columns"], request["values"]
-    for i, least in enumerate(request["least"]):
+    for i, rhs in enumerate(request["rhs"]):
         span = slice(start[i], start[i + 1])
         terms = zip(map(variables.__getitem__, columns[span]), values[span], strict=True)
-        problem += expression(terms) >= least, f"c{i}"
+        problem += expression(terms) >= rhs, f"c{i}"
     constraints = problem.constraints() if callable(problem.constraints) else problem.constraints.values()
     return problem, variables, list(constraints)
 

@@ -175,7 +175,7 @@ def _request(program: Program, integer: bool | Bools) -> dict[str, Any]:
         "cost": program.cost,
         "upper": program.upper,
         "values": program.values,
-        "least": program.least,
+        "rhs": program.rhs,
     }
     arrays |= {"start": program.rows.start, "columns": program.rows.members}
     return {name: array.tolist() for name, array in arrays.items()} | {

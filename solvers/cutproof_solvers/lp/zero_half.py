@@ -51,28 +51,28 @@ def _bits(bit_set: int) -> Iterator[int]:
         bit_set ^= lowest
 
 
-def zero_half_cuts(matrix: Any, least: Floats, x: Floats, most: int) -> Iterator[tuple[Ints, Floats, float]]:
+def zero_half_cuts(matrix: Any, rhs: Floats, x: Floats, most: int) -> Iterator[tuple[Ints, Floats, float]]:
     """Up to `most` cuts that `x` misses, each as its columns, their coefficients and its right side.
 
-    `matrix` is a sparse array by rows, with `matrix @ x ≥ least`. Its entries are whole, and its columns are 0 or 1.
+    `matrix` is a sparse array by rows, with `matrix @ x ≥ rhs`. Its entries are whole, and its columns are 0 or 1.
     """
     high = x > 0.5
-    for rows in _odd_sums(matrix, least, x)[:most]:
+    for rows in _odd_sums(matrix, rhs, x)[:most]:
         total = matrix[rows].sum(axis=0)
         lowered = high & (total % 2 == 1)
         values = np.ceil((total - lowered) / 2)
         columns = np.flatnonzero(values)
-        yield columns, values[columns], float(np.ceil((least[rows].sum() - lowered.sum()) / 2))
+        yield columns, values[columns], float(np.ceil((rhs[rows].sum() - lowered.sum()) / 2))
 
 
-def _odd_sums(matrix: Any, least: Floats, x: Floats) -> list[list[int]]:
+def _odd_sums(matrix: Any, rhs: Floats, x: Floats) -> list[list[int]]:
     """Sets of rows whose cut is missed, the most promising first."""
-    slack, doubt = np.maximum(matrix @ x - least, 0), np.minimum(x, 1 - x)
+    slack, doubt = np.maximum(matrix @ x - rhs, 0), np.minimum(x, 1 - x)
     rows = np.flatnonzero(slack < _MOST_LOSS)
     rows = rows[np.argsort(np.diff(matrix.indptr)[rows], kind="stable")]
     columns = np.argsort(-doubt, kind="stable")[: np.count_nonzero(doubt > _ZERO)]
     odd = np.packbits(matrix[rows][:, columns].toarray() % 2 == 1, axis=1, bitorder="little")
-    odd_side = (least - matrix @ (x > 0.5))[rows] % 2 == 1
+    odd_side = (rhs - matrix @ (x > 0.5))[rows] % 2 == 1
     sums = [
         _Sum(1 << i, int.from_bytes(odd[i].tobytes(), "little"), bool(odd_side[i]), float(slack[row]))
         for i, row in enumerate(rows)

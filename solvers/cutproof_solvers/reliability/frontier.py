@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof_solvers.reliability.program import Program, Words
+from cutproof_solvers.reliability.program import Schedule, Words
 from cutproof_solvers.runtime.kernel import Floats, kernel, small_kernel
 
 FAILED, JOINED = -1, -2
@@ -40,7 +40,7 @@ def _equal(word: np.uint64, value: np.uint64, ones: np.uint64, top: np.uint64) -
 
 
 def _sweep_step_in_integers(
-    program: Program, step: int, states: Words, mass: Floats
+    program: Schedule, step: int, states: Words, mass: Floats
 ) -> tuple[Words, Floats, NDArray[np.int32]]:
     """For states of one word, in which slot i's lane starts at bit i × `bits`."""
     bits, lane = program.bits, (1 << program.bits) - 1
@@ -91,7 +91,7 @@ def _sweep_step_in_integers(
 @small_kernel(
     lambda program, _, states, mass: 15 + 2 * len(mass) if states.shape[1] == 1 else math.inf, _sweep_step_in_integers
 )
-def sweep_step(program: Program, step: int, states: Words, mass: Floats) -> tuple[Words, Floats, NDArray[np.int32]]:
+def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tuple[Words, Floats, NDArray[np.int32]]:
     """The next states, their probabilities, and where each state goes with the element down and up.
 
     The probabilities end with two more: of the states that are now JOINED, and FAILED.
@@ -176,7 +176,7 @@ def sweep_step(program: Program, step: int, states: Words, mass: Floats) -> tupl
 
 @small_kernel(lambda program, *_: len(program.up) if len(program.word) <= _NARROW else math.inf)
 def sweep(
-    program: Program, first: int, stop: int, states: Words, mass: Floats, most: int, work: int, back: Back
+    program: Schedule, first: int, stop: int, states: Words, mass: Floats, most: int, work: int, back: Back
 ) -> tuple[int, Words, Floats, float, float, Floats]:
     """Go from step `first` toward `stop`, until a layer has more than `most` states or `work` states are handled.
 

@@ -24,7 +24,7 @@ PERFECT = Chance(1.0, 0.0)
 """Stands for a node that never fails, which needs no step."""
 
 
-class Program(NamedTuple):
+class Schedule(NamedTuple):
     """In each step, the lanes `entering` are set, one element is decided, and the slots `leaving` close.
 
     A step's `slots` are a link's two ends and then its risk groups, or a single node or group.
@@ -44,7 +44,7 @@ class Program(NamedTuple):
 
 def compile_part(
     part: Part, order: Sequence[int], nodes: Sequence[Chance], groups: dict[int, Chance]
-) -> tuple[Program, list[Chance]]:
+) -> tuple[Schedule, list[Chance]]:
     """The program, and the chance that each step decides. `groups` holds the ones that may still fail."""
     rank = {v: i for i, v in enumerate(order)}
     spans = [(rank[a], rank[b]) if rank[a] < rank[b] else (rank[b], rank[a]) for a, b, _, _ in part.edges]
@@ -83,7 +83,7 @@ def compile_part(
     chances, decided, entered, left = zip(*steps, strict=True)
     up, down = np.array([c.up for c in chances]), np.array([c.down for c in chances])
     shift = (lane * bits).astype(np.uint64)
-    return Program(up, down, _flat(decided), _flat(entered), _flat(left), word, shift, complete, bits), list(chances)
+    return Schedule(up, down, _flat(decided), _flat(entered), _flat(left), word, shift, complete, bits), list(chances)
 
 
 def _flat(rows: Sequence[list[int]]) -> Sets:

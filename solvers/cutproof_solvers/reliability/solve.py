@@ -19,7 +19,7 @@ from cutproof_solvers.graphs.graph import Sets, make_graph, scrambled
 from cutproof_solvers.reliability.chance import Chance, Tape
 from cutproof_solvers.reliability.frontier import FORWARD, Back, sweep
 from cutproof_solvers.reliability.ordering import narrow_order
-from cutproof_solvers.reliability.program import PERFECT, Program, Words, compile_part
+from cutproof_solvers.reliability.program import PERFECT, Schedule, Words, compile_part
 from cutproof_solvers.reliability.reduction import Edge, Part, Reduction
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
@@ -57,7 +57,7 @@ class Reliability:
 
 
 @dataclass(frozen=True)
-class Limits:
+class Effort:
     """With `threshold`, bounds will do as soon as they show on which side of it the unreliability lies."""
 
     clock: Clock
@@ -74,7 +74,7 @@ def terminal_reliability(
     groups: Sets,
     unavailability: Floats,
     terminals: Sequence[int],
-    limits: Limits,
+    limits: Effort,
 ) -> Reliability:
     """`unavailability` covers the links, the nodes and then the `groups`, which are sets of items."""
     links, tape = len(ends), Tape()
@@ -109,7 +109,7 @@ def terminal_reliability(
     return Reliability(known.up, known.down, known.down, known.down, True, None, importance)
 
 
-def _order(part: Part, limits: Limits) -> list[int]:
+def _order(part: Part, limits: Effort) -> list[int]:
     """Widen the beam for as long as the search is cheap beside the sweep that it would shorten."""
     names = sorted({v for edge in part.edges for v in edge[:2]})
     index = {v: i for i, v in enumerate(names)}
@@ -131,16 +131,16 @@ def _order(part: Part, limits: Limits) -> list[int]:
             best, least = order, work
 
 
-def _start(program: Program) -> tuple[Words, Floats]:
+def _start(program: Schedule) -> tuple[Words, Floats]:
     return np.zeros((1, program.word[-1] + 1), np.uint64), np.ones(1)
 
 
-def _most_states(program: Program, memory: float) -> int:
+def _most_states(program: Schedule, memory: float) -> int:
     """A step holds its layer, room for twice as many states after it, and a hash table."""
     return max(int(memory / (40 * (program.word[-1] + 1) + 80)), 2)
 
 
-def _exactly(program: Program, limits: Limits) -> tuple[float, float, Floats | None] | None:
+def _exactly(program: Schedule, limits: Effort) -> tuple[float, float, Floats | None] | None:
     clock, steps = limits.clock.share(_EXACT_SHARE), len(program.up)
     most, segment = _most_states(program, limits.memory / 2), min(_SEGMENT, int(limits.memory / 128) + 1)
     most = most if limits.threshold is None else min(most, _QUICK_STATES)
@@ -172,7 +172,7 @@ class _Thinned(NamedTuple):
     dropped: float
 
 
-def _thinned(program: Program, beam: int, clock: Clock, random: np.random.Generator | None) -> _Thinned:
+def _thinned(program: Schedule, beam: int, clock: Clock, random: np.random.Generator | None) -> _Thinned:
     """A sweep that keeps about `beam` states: the likeliest, or with `random`, an unbiased sample."""
     (states, mass), step, down, dropped = _start(program), 0, 0.0, 0.0
     while step < len(program.up):
@@ -197,7 +197,7 @@ def _thinned(program: Program, beam: int, clock: Clock, random: np.random.Genera
     return _Thinned(down, dropped)
 
 
-def _approximately(programs: list[Program], known: Chance, limits: Limits) -> Reliability:
+def _approximately(programs: list[Schedule], known: Chance, limits: Effort) -> Reliability:
     from scipy.special import stdtrit
 
     def overall(downs: Sequence[float]) -> float:

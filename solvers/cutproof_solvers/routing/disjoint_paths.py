@@ -83,9 +83,9 @@ def group_disjoint_paths(
         rows.append((columns, [-1.0] * len(columns), -1))
     rows = [row for row in rows if row[0]]
     objective = np.tile(np.concatenate([cost / cost.max() * 1e4, np.full(groups.size, 1e-6)]), count)
-    values, least = np.concatenate([row[1] for row in rows]), np.array([row[2] for row in rows], float)
+    values, rhs = np.concatenate([row[1] for row in rows]), np.array([row[2] for row in rows], float)
     with Solver() as solver:
-        program = Program(objective, np.ones(len(objective)), make_sets([row[0] for row in rows]), values, least)
+        program = Program(objective, np.ones(len(objective)), make_sets([row[0] for row in rows]), values, rhs)
         solution = solver.solve(program, clock, integer=True)
     if solution.values is None:
         if solution.status == "infeasible":

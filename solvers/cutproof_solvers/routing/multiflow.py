@@ -29,7 +29,7 @@ _DEEP_ENOUGH = 0.9
 """Prices that prove this share of the overload make as good an inequality as the best ones."""
 
 
-class Metric(NamedTuple):
+class MetricInequality(NamedTuple):
     """Σ `price` · load ≥ `charge`, over the channels."""
 
     price: Floats
@@ -138,13 +138,13 @@ class _Flow:
         return bool(len(new.owner))
 
 
-class Router(_Flow):
+class Fitter(_Flow):
     """Decides, again and again, whether the demand that has a path in one failure state fits given capacities."""
 
     hop_cost = 1e-6
     """Without a cost for paths, all routings that fit are alike to the simplex method, and it wanders among them."""
 
-    def __init__(self, graph: Graph, demand: Commodities, down: Bools, like: Router | None = None) -> None:
+    def __init__(self, graph: Graph, demand: Commodities, down: Bools, like: Fitter | None = None) -> None:
         owed = demand.among(components(graph, down))
         super().__init__(graph, owed, arcs_down(graph, down), np.ones(demand.channels), like)
 
@@ -173,7 +173,7 @@ class Router(_Flow):
                 self._columns, self._flow = columns, self._volume[columns.owner]
         return False
 
-    def route(self, capacity: Floats, clock: Clock) -> Metric | None:
+    def route(self, capacity: Floats, clock: Clock) -> MetricInequality | None:
         """None once `load` fits. Otherwise an inequality, which the capacities miss unless by rounding alone."""
         if self.fits(capacity) or self._eased_into(capacity):
             return None
@@ -185,8 +185,8 @@ class Router(_Flow):
             # The cost of hops leaves a trace in the prices, without which they round better.
             plain = np.where(price > _TRACE * price.max(), price, 0.0)
             if (charge := self.charge(plain)) - plain @ capacity >= _DEEP_ENOUGH * overload:
-                return Metric(plain, charge)
-            metric = Metric(price, self.charge(price))
+                return MetricInequality(plain, charge)
+            metric = MetricInequality(price, self.charge(price))
             if metric.charge - price @ capacity >= _DEEP_ENOUGH * overload or not self._improve(price, capacity):
                 return metric
 

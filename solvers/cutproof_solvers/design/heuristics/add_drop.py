@@ -9,7 +9,7 @@ import numpy as np
 from cutproof_solvers.design.heuristics import ring
 from cutproof_solvers.design.heuristics.cover import Cover, append_rows, complete, exchange, flip, redundant
 from cutproof_solvers.design.problem.instance import NONE
-from cutproof_solvers.design.problem.pool import Pool, Row, best_by_node, flatten, incidence
+from cutproof_solvers.design.problem.pool import CutRow, Pool, best_by_node, flatten, incidence
 from cutproof_solvers.graphs.graph import Sets, make_graph
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -94,7 +94,7 @@ class AddDrop:
             if needed > len(getattr(cover, names[0])):
                 cover = cover._replace(**{name: np.resize(getattr(cover, name), 2 * needed) for name in names})
         self._cover = cover
-        append_rows(cover, first, matrix, np.array([row.least for row in self.pool.pick(self._rows[first:])], np.int64))
+        append_rows(cover, first, matrix, np.array([row.rhs for row in self.pool.pick(self._rows[first:])], np.int64))
 
     def learn(self, positions: Sequence[int]) -> None:
         """Take on rows of the pool, with more candidates for any that the working set barely crosses."""
@@ -104,17 +104,17 @@ class AddDrop:
         self._rows += new
         self._append(len(self._rows) - len(new), matrix := self._matrix(new))
         rows = zip(self.pool.pick(new), np.diff(matrix.start), strict=True)
-        if thin := [row for row, size in rows if size < row.least + 2]:
-            self.widen(np.concatenate([self._more_for(row.least + 8, row) for row in thin]))
+        if thin := [row for row, size in rows if size < row.rhs + 2]:
+            self.widen(np.concatenate([self._more_for(row.rhs + 8, row) for row in thin]))
 
-    def _more_for(self, count: int, row: Row) -> Ints:
+    def _more_for(self, count: int, row: CutRow) -> Ints:
         self.clock.check()
         return self.pool.cheapest(row, count)
 
     def _accepted(self, most: int) -> bool:
         violated = self.pool.separate(chosen := self.chosen, self.clock, most=most)
         self.learn(violated)
-        if not violated and (cost := self.instance.price(chosen)) < self.cost:
+        if not violated and (cost := self.instance.cost_of(chosen)) < self.cost:
             self.best, self.cost = np.sort(chosen), cost
             self._improved()
         return not violated
@@ -145,9 +145,9 @@ class AddDrop:
                 self._drop()
                 return True
 
-    def _make_room(self, row: Row) -> bool:
+    def _make_room(self, row: CutRow) -> bool:
         """Build a link across a row whose candidates all end at full nodes, in place of links that are there."""
-        options = np.setdiff1d(self._more_for(row.least + 30, row), chosen := self.chosen)
+        options = np.setdiff1d(self._more_for(row.rhs + 30, row), chosen := self.chosen)
         ends = self.instance.ends
         full = (self._cover.room[ends[options]] < 1).sum(axis=1)
         built = options[np.argmin(full + 1.5 * self._random.random(len(options)))]
@@ -179,7 +179,7 @@ class AddDrop:
         while left > 0 and budget > 0 and len(before := self.chosen):
             self.clock.check()
             attempts = min(left, _ATTEMPTS_PER_CALL)
-            margin = 1e-10 * self.instance.price(before)
+            margin = 1e-10 * self.instance.cost_of(before)
             spent = attempts - exchange(self._cover, np.flatnonzero(self._cover.chosen), attempts, margin)
             left, budget = left - spent, budget - spent
             if self._cover.counts[1]:

@@ -40,11 +40,11 @@ class Cover(NamedTuple):
     random: Ints
 
 
-@small_kernel(lambda _, __, rows, least: 2 * (len(rows.members) + len(least)))
-def append_rows(cover: Cover, first: int, rows: Sets, least: Ints) -> None:
-    for i in range(len(least)):
+@small_kernel(lambda _, __, rows, rhs: 2 * (len(rows.members) + len(rhs)))
+def append_rows(cover: Cover, first: int, rows: Sets, rhs: Ints) -> None:
+    for i in range(len(rhs)):
         row, at = first + i, cover.start[first + i]
-        cover.spare[row] = -least[i]
+        cover.spare[row] = -rhs[i]
         for column in rows.members[rows.start[i] : rows.start[i + 1]]:
             cover.column[at], cover.row[at], cover.link[at] = column, row, cover.head[column]
             cover.head[column] = at

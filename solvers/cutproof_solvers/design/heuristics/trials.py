@@ -55,7 +55,7 @@ class TrialSearch:
             allowed = self.instance.fits(chosen) and not self.pool.separate(chosen, self.clock, most=1)
             trial = Trial(self.instance, chosen, self.clock)
             self._misses[key] = math.fsum(goal.miss(trial) for goal in self.instance.goals) if allowed else math.inf
-            if self._misses[key] == 0 and (cost := self.instance.price(chosen)) < self.cost:
+            if self._misses[key] == 0 and (cost := self.instance.cost_of(chosen)) < self.cost:
                 self.best, self.cost = chosen, cost
                 self._improved()
         return self._misses[key]
@@ -106,7 +106,7 @@ class TrialSearch:
         """The options that there is room and money for. A dear last link may yet make another spare."""
         instance = self.instance
         room = instance.room - np.bincount(instance.ends[chosen].ravel(), minlength=instance.nodes)
-        money = self.cost - instance.price(chosen) + instance.cost[chosen].max(initial=0) * self._random.random() ** 3
+        money = self.cost - instance.cost_of(chosen) + instance.cost[chosen].max(initial=0) * self._random.random() ** 3
         usable = (room[instance.ends[options]] >= 1).all(axis=1) & (instance.cost[options] < money)
         return np.setdiff1d(options[usable], np.concatenate([chosen, barred]))
 

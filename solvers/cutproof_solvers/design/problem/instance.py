@@ -113,7 +113,7 @@ class Instance:
     def failing(self, cut: Cut) -> list[Group]:
         return [*(self.groups[group] for group in cut.groups), *([cut.struck] if cut.struck else [])]
 
-    def price(self, chosen: Ints) -> float:
+    def cost_of(self, chosen: Ints) -> float:
         return float(self.cost[chosen].sum())
 
     def spared(self, cut: Cut, links: Ints | None = None) -> Ints:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from cutproof_solvers.design.problem.pool import Row
+from cutproof_solvers.design.problem.pool import CutRow
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import PROVED
 
@@ -17,7 +17,7 @@ class Outcome:
     cost: float = float("inf")
     bound: float | None = None
     infeasible: bool = False
-    blocked_by: Row | None = None
+    blocked_by: CutRow | None = None
     stopped: str = ""
 
     @property

@@ -21,25 +21,25 @@ from cutproof_solvers.runtime.tolerances import VIOLATED
 EVERY_CUT = 1_000_000
 
 
-class Row(NamedTuple):
-    """`sign` times the candidates that cross the cut, bar the `excluded` ones, is at least `least`.
+class CutRow(NamedTuple):
+    """`sign` times the candidates that cross the cut, bar the `excluded` ones, is at least `rhs`.
 
     `origin` is the position of the separator that found it, or −1 for a row that the solver derived.
     """
 
     cut: Cut
-    least: int
+    rhs: int
     excluded: Ints = NONE
     sign: int = 1
     origin: int = -1
 
 
-def degree_rows(instance: Instance) -> list[Row]:
+def degree_rows(instance: Instance) -> list[CutRow]:
     limited = np.flatnonzero(np.isfinite(instance.room) & (instance.room > 0))
-    return [Row(Cut(np.array([v]), np.ones(1, np.int64), 0), -int(instance.room[v]), sign=-1) for v in limited]
+    return [CutRow(Cut(np.array([v]), np.ones(1, np.int64), 0), -int(instance.room[v]), sign=-1) for v in limited]
 
 
-class Block(NamedTuple):
+class FlatRows(NamedTuple):
     """Some rows in flat form."""
 
     nodes: Sets
@@ -47,22 +47,22 @@ class Block(NamedTuple):
     excluded: Sets
 
 
-def flatten(rows: Sequence[Row]) -> Block:
+def flatten(rows: Sequence[CutRow]) -> FlatRows:
     parts = np.concatenate([NONE, *(row.cut.parts for row in rows)])
-    return Block(make_sets([row.cut.nodes for row in rows]), parts, make_sets([row.excluded for row in rows]))
+    return FlatRows(make_sets([row.cut.nodes for row in rows]), parts, make_sets([row.excluded for row in rows]))
 
 
 class Infeasible(Exception):
     """No design exists. `row` is a cut with too few candidates, unless the degree limits are the cause."""
 
-    def __init__(self, row: Row | None = None) -> None:
+    def __init__(self, row: CutRow | None = None) -> None:
         self.row = row
 
 
 class Pool:
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
-        self.rows: list[Row] = []
+        self.rows: list[CutRow] = []
         self._known: dict[Any, int] = {}
         self.existing = make_graph(instance.nodes, instance.existing)
         self._calls = 0
@@ -71,28 +71,28 @@ class Pool:
     def everything(self) -> Graph:
         return make_graph(self.instance.nodes, self.instance.ends)
 
-    def add(self, row: Row) -> int:
-        key = (row.cut.nodes.tobytes(), row.cut.parts.tobytes(), row.least, row.excluded.tobytes(), row.sign)
+    def add(self, row: CutRow) -> int:
+        key = (row.cut.nodes.tobytes(), row.cut.parts.tobytes(), row.rhs, row.excluded.tobytes(), row.sign)
         if (position := self._known.setdefault(key, len(self.rows))) == len(self.rows):
             self.rows.append(row)
         return position
 
-    def pick(self, positions: Iterable[int]) -> list[Row]:
+    def pick(self, positions: Iterable[int]) -> list[CutRow]:
         return [self.rows[i] for i in positions]
 
-    def matrix(self, rows: Sequence[Row], columns: Ints) -> Sets:
+    def matrix(self, rows: Sequence[CutRow], columns: Ints) -> Sets:
         """For each row, the positions in `columns` of the candidates that it counts."""
         graph = make_graph(self.instance.nodes, self.instance.ends[columns])
         return incidence(flatten(rows), graph, columns)
 
-    def shortfall(self, rows: Sequence[Row], columns: Ints, weight: Floats | None = None) -> Floats:
+    def shortfall(self, rows: Sequence[CutRow], columns: Ints, weight: Floats | None = None) -> Floats:
         """By how much these candidates miss each row; negative where they have some to spare."""
         matrix = self.matrix(rows, columns)
         running = np.cumsum(
             np.concatenate([[0], np.ones(len(matrix.members)) if weight is None else weight[matrix.members]])
         )
         sums = np.diff(running[matrix.start]) * np.array([row.sign for row in rows])
-        missing: Floats = np.array([row.least for row in rows]) - sums
+        missing: Floats = np.array([row.rhs for row in rows]) - sums
         return missing
 
     def separate(self, chosen: Ints, clock: Clock, weight: Floats | None = None, most: int = EVERY_CUT) -> list[int]:
@@ -119,25 +119,25 @@ class Pool:
             raise ValueError("a requirement gave a cut without one label for each node")
         return partition_cut(label, int(given[1]))
 
-    def rows_of(self, cuts: list[Cut], origin: int) -> list[Row]:
+    def rows_of(self, cuts: list[Cut], origin: int) -> list[CutRow]:
         def members(cut: Cut, field: str) -> Ints:
             groups = self.instance.failing(cut)
             return np.unique(np.concatenate([getattr(group, field) for group in groups])) if groups else NONE
 
-        old = flatten([Row(cut, 0, members(cut, "links")) for cut in cuts])
+        old = flatten([CutRow(cut, 0, members(cut, "links")) for cut in cuts])
         have = np.diff(incidence(old, self.existing, np.arange(self.existing.links)).start).tolist()
         return [
-            Row(cut, cut.need - n, members(cut, "candidates"), 1, origin) for cut, n in zip(cuts, have, strict=True)
+            CutRow(cut, cut.need - n, members(cut, "candidates"), 1, origin) for cut, n in zip(cuts, have, strict=True)
         ]
 
-    def cheapest(self, row: Row, count: int) -> Ints:
+    def cheapest(self, row: CutRow, count: int) -> Ints:
         """The cheapest of all the candidates that a row counts. Raises Infeasible if they are too few."""
-        found = _cheapest(flatten([row]), self.everything, self.instance.cost, max(count, row.least))
-        if len(found) < row.least:
+        found = _cheapest(flatten([row]), self.everything, self.instance.cost, max(count, row.rhs))
+        if len(found) < row.rhs:
             raise Infeasible(row)
         return found
 
-    def charges(self, rows: Sequence[Row], prices: Floats) -> Floats:
+    def charges(self, rows: Sequence[CutRow], prices: Floats) -> Floats:
         """For every candidate, the sum of `prices` over the rows that count it."""
         block, ends = flatten(rows), self.instance.ends
         by_node = block.nodes.inverse(self.instance.nodes)
@@ -161,7 +161,7 @@ def _holds(ordered: Ints, value: int) -> bool:
 
 
 @small_kernel(lambda block, graph, _: len(block.parts) * (1 + len(graph.arcs) / len(graph.start)))
-def incidence(block: Block, graph: Graph, names: Ints) -> Sets:
+def incidence(block: FlatRows, graph: Graph, names: Ints) -> Sets:
     """For each row, the links of `graph` that cross it. `names` are what `excluded` calls those links."""
     (first, nodes), parts, excluded = block
     label = np.zeros(len(graph.start) - 1, np.int64)
@@ -195,7 +195,7 @@ def _keep(best: Ints, scores: Floats, link: int, score: float) -> None:
 
 
 @small_kernel(lambda block, graph, *_: len(block.parts) * (1 + len(graph.arcs) / len(graph.start)))
-def _cheapest(block: Block, graph: Graph, cost: Floats, count: int) -> Ints:
+def _cheapest(block: FlatRows, graph: Graph, cost: Floats, count: int) -> Ints:
     label = np.zeros(len(graph.start) - 1, np.int64)
     for i, v in enumerate(block.nodes.members):
         label[v] = block.parts[i]

@@ -13,13 +13,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cutproof_solvers.design.problem.instance import Cut, Instance
-from cutproof_solvers.design.problem.pool import Row
+from cutproof_solvers.design.problem.pool import CutRow
 from cutproof_solvers.graphs.flows import Flow, link_flow, push
 from cutproof_solvers.graphs.graph import Graph, Sets, components, grown, make_graph
 from cutproof_solvers.runtime.kernel import Floats, Ints, small_kernel
 
 
-def odd_set_rows(instance: Instance, rows: Sequence[Row], slack: Floats, columns: Ints, x: Floats) -> Iterator[Row]:
+def odd_set_rows(
+    instance: Instance, rows: Sequence[CutRow], slack: Floats, columns: Ints, x: Floats
+) -> Iterator[CutRow]:
     """`rows` have the given slack under the fractional solution `x` on `columns`."""
     atom, needs, spare = np.zeros(instance.nodes, np.int64), [0], [0.0]
     for i in sorted(np.flatnonzero(slack < 0.9).tolist(), key=lambda i: (len(rows[i].cut.nodes), slack[i])):
@@ -27,7 +29,7 @@ def odd_set_rows(instance: Instance, rows: Sequence[Row], slack: Floats, columns
         plain = row.sign > 0 and not len(row.excluded) and (row.cut.parts == 1).all()
         if plain and not atom[row.cut.nodes].any():
             atom[row.cut.nodes] = len(needs)
-            needs.append(row.least)
+            needs.append(row.rhs)
             spare.append(max(slack[i], 0.0))
     ends = atom[instance.ends[columns]]
     between = (ends[:, 0] != ends[:, 1]) & (x > 0)
@@ -51,10 +53,10 @@ def odd_set_rows(instance: Instance, rows: Sequence[Row], slack: Floats, columns
             teeth[nearest], excess = not teeth[nearest], excess + 1 - 2 * doubt[border[nearest]]
         if excess < 0.98:
             nodes = np.flatnonzero(inside[atom])
-            least = int(need[inside].sum() - teeth.sum() + 1) // 2
-            yield Row(
-                Cut(nodes, np.cumsum(inside.astype(np.int64))[atom[nodes]], least),
-                least,
+            rhs = int(need[inside].sum() - teeth.sum() + 1) // 2
+            yield CutRow(
+                Cut(nodes, np.cumsum(inside.astype(np.int64))[atom[nodes]], rhs),
+                rhs,
                 np.sort(columns[border[teeth]]),
             )
 

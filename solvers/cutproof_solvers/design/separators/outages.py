@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.design.problem.instance import FAILED, NONE, Instance, Separator, Trial, partition_cut
-from cutproof_solvers.design.problem.pool import Block, Pool, Row, flatten, incidence
+from cutproof_solvers.design.problem.pool import CutRow, FlatRows, Pool, flatten, incidence
 from cutproof_solvers.design.separators.cuts import Connectivity, Pairs
 from cutproof_solvers.failures.worst_case import after_failure
 from cutproof_solvers.graphs.graph import Sets, make_graph, make_sets
 from cutproof_solvers.graphs.traffic import product_traffic
 from cutproof_solvers.reliability.cutsets import alone, cutsets_above
-from cutproof_solvers.reliability.solve import Limits, Reliability, terminal_reliability
+from cutproof_solvers.reliability.solve import Effort, Reliability, terminal_reliability
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
@@ -36,14 +36,14 @@ _FLOORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 """As shares of the target: the least likely outage that each search looks for."""
 
 
-def unreliability(trial: Trial, chance: Floats, terminals: Sequence[int], limits: Limits) -> Reliability:
+def unreliability(trial: Trial, chance: Floats, terminals: Sequence[int], limits: Effort) -> Reliability:
     return terminal_reliability(trial.instance.nodes, trial.ends, trial.group_items(), chance, terminals, limits)
 
 
 class Sides(NamedTuple):
     """The known sides in flat form, with the outage that each belongs to."""
 
-    block: Block
+    block: FlatRows
     outage: Ints
 
 
@@ -58,7 +58,7 @@ class Outages:
     terminals: Sequence[int]
     chances: Callable[[Ints], Floats]
     failed: dict[tuple[int, ...], int] = field(default_factory=dict)
-    rows: list[Row] = field(default_factory=list)
+    rows: list[CutRow] = field(default_factory=list)
     owners: list[int] = field(default_factory=list)
     tested: dict[bytes, Reliability] = field(default_factory=dict)
 
@@ -142,7 +142,7 @@ class Outages:
             cut = partition_cut(side, 1, groups)
             if (key := (outage, cut.nodes.tobytes(), cut.parts.tobytes())) not in self._seen:
                 self._seen.add(key)
-                self.rows.append(Row(cut, 1, excluded))
+                self.rows.append(CutRow(cut, 1, excluded))
                 self.owners.append(outage)
 
     def _sides(self, label: Ints) -> Iterator[Ints]:
@@ -166,7 +166,7 @@ class Availability:
         outages, key = self.outages, np.sort(trial.chosen).tobytes()
         known = outages.tested.get(key)
         if known is None or known.lower <= self.most < known.upper:
-            limits = Limits(trial.clock.share(_TEST_SHARE), MEMORY, threshold=self.most)
+            limits = Effort(trial.clock.share(_TEST_SHARE), MEMORY, threshold=self.most)
             known = outages.tested[key] = unreliability(trial, outages.chances(trial.chosen), outages.terminals, limits)
         return known
 
@@ -195,7 +195,7 @@ class Availability:
         return np.minimum(gains / (lacking or 1), 1)
 
     def level(self, trial: Trial, clock: Clock) -> Reliability:
-        return unreliability(trial, self.outages.chances(trial.chosen), self.outages.terminals, Limits(clock, MEMORY))
+        return unreliability(trial, self.outages.chances(trial.chosen), self.outages.terminals, Effort(clock, MEMORY))
 
 
 def implied_paths(terminals: Sequence[int], nodes: int, most: float, least_chance: float) -> Separator:

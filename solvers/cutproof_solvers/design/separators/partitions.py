@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cutproof_solvers.design.problem.instance import FAILED, crossing, partition_cut
-from cutproof_solvers.design.problem.pool import Pool, Row
+from cutproof_solvers.design.problem.pool import CutRow, Pool
 from cutproof_solvers.design.separators.cuts import Connectivity
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -21,7 +21,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 _FEWEST_PIECES = 6
 
 
-def spanning_rows(pool: Pool, rows: Sequence[Row], duals: Floats, columns: Ints) -> Iterator[Row]:
+def spanning_rows(pool: Pool, rows: Sequence[CutRow], duals: Floats, columns: Ints) -> Iterator[CutRow]:
     """`duals` are those of `rows` on `columns`, in the unit of the costs."""
     instance = pool.instance
     blocks: dict[tuple[int, ...], list[int]] = defaultdict(list)
@@ -49,7 +49,7 @@ def spanning_rows(pool: Pool, rows: Sequence[Row], duals: Floats, columns: Ints)
         usable = np.flatnonzero(crossing(label, ends))
         order = usable[np.argsort(cost[usable], kind="stable")]
         for parts, pieces in _kruskal(label, ends[order], cost[order]):
-            yield Row(partition_cut(parts, pieces - 1), pieces - 1, origin=origin)
+            yield CutRow(partition_cut(parts, pieces - 1), pieces - 1, origin=origin)
 
 
 def _kruskal(label: Ints, ends: Ints, cost: Floats) -> Iterator[tuple[Ints, int]]:

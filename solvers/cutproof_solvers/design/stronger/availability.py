@@ -1,4 +1,4 @@
-"""The lifting for an availability target: a column for each outage, which is its share of the downtime allowed.
+"""The extension for an availability target: a column for each outage, which is its share of the downtime allowed.
 
 An outage's share is r · Π q over the new links across a side, where r is its chance over the target. That product is
 convex in the links' weights −log q, and supermodular in the links, so each row here lies under it.
@@ -13,7 +13,7 @@ import numpy as np
 
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.separators.outages import Availability
-from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
+from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
@@ -24,7 +24,7 @@ _MARGIN = 1 + 1e-7
 class OutageRows:
     """A design whose bounds cannot settle it is ruled out too, and its cost then caps the bound."""
 
-    def __init__(self, goal: Availability, instance: Instance, linear: Linear) -> None:
+    def __init__(self, goal: Availability, instance: Instance, linear: SiftedProgram) -> None:
         self.goal, self.outages, self.instance, self.linear = goal, goal.outages, instance, linear
         self._links = np.flatnonzero(linear.candidate >= 0)
         self._names = linear.candidate[self._links]
@@ -55,10 +55,10 @@ class OutageRows:
     def _total(self, factors: Floats) -> LinearRow:
         return LinearRow(self._shares[factors > 1e-9], -factors[factors > 1e-9], -_MARGIN)
 
-    def _under(self, share: int, across: Ints, values: Floats, least: float) -> LinearRow:
-        """share + Σ values · x ≥ least."""
-        values = np.maximum(np.minimum(values, least), 1e-9)
-        return LinearRow(np.append(self._links[across], share), np.append(values, 1.0), least)
+    def _under(self, share: int, across: Ints, values: Floats, rhs: float) -> LinearRow:
+        """share + Σ values · x ≥ rhs."""
+        values = np.maximum(np.minimum(values, rhs), 1e-9)
+        return LinearRow(np.append(self._links[across], share), np.append(values, 1.0), rhs)
 
     def _first_rows(self, share: int, across: Ints, ratio: float) -> Iterator[LinearRow]:
         chance, weight = self._chance[across], self._weight[across]
@@ -80,7 +80,7 @@ class OutageRows:
         built = np.isin(self._names, trial.chosen)
         rows = [*self._catch_up(), *self._tight_rows(trial, built)]
         if self.goal.bound(trial) <= self.goal.most * _MARGIN and self.goal.test(trial).lower <= self.goal.most:
-            self.linear.beyond = min(self.linear.beyond, self.instance.price(trial.chosen))
+            self.linear.beyond = min(self.linear.beyond, self.instance.cost_of(trial.chosen))
         # A link can only help, so a design needs one that this trial lacks.
         return [*rows, LinearRow.of(self._links[~built], 1, 1)]
 

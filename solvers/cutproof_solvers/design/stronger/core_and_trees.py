@@ -1,4 +1,4 @@
-"""The lifting for survivability from bare points with uniform demand.
+"""The extension for survivability from bare points with uniform demand.
 
 A best design is a 2-edge-connected core with light trees hanging from it, and perhaps a few nodes left out. How light
 the trees must be depends on how many are left out, so each such *shape* is a program of its own. In it a candidate is a
@@ -17,7 +17,7 @@ import numpy as np
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.problem.pool import best_by_node
 from cutproof_solvers.design.stronger.shapes import Shape
-from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
+from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import make_graph
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
@@ -25,11 +25,11 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 _WORTH_ADDING = 1e-4
 
 
-def _row(least: float, *terms: tuple[Any, Any]) -> LinearRow:
+def _row(rhs: float, *terms: tuple[Any, Any]) -> LinearRow:
     """Each term is some columns and their coefficients."""
     values = [np.broadcast_to(np.asarray(value, float), np.shape(columns)).ravel() for columns, value in terms]
     return LinearRow(
-        np.concatenate([np.ravel(columns) for columns, _ in terms]).astype(np.int64), np.concatenate(values), least
+        np.concatenate([np.ravel(columns) for columns, _ in terms]).astype(np.int64), np.concatenate(values), rhs
     )
 
 
@@ -38,7 +38,7 @@ def _equation(total: float, *terms: tuple[Any, Any]) -> list[LinearRow]:
     return [row, LinearRow(row.columns, -row.values, -total)]
 
 
-class HangingTrees:
+class CoreAndTrees:
     """Arcs 2e and 2e + 1 are those of candidate e, and lead toward the core.
 
     `inner[arc, t]` has t + 1 nodes behind it. `hangs[v, t]` says that t + 1 nodes hang on v's arc, v among them.
@@ -46,7 +46,7 @@ class HangingTrees:
     each choice of thin ends, as two bits with the first end's lower, and `top` has one onto a thin node.
     """
 
-    def __init__(self, instance: Instance, linear: Linear, candidates: Ints, shape: Shape) -> None:
+    def __init__(self, instance: Instance, linear: SiftedProgram, candidates: Ints, shape: Shape) -> None:
         self.shape, self._nodes, self._ends = shape, instance.nodes, instance.ends[candidates]
         self._tails, self._heads = self._ends.ravel(), self._ends[:, ::-1].ravel()
         near = np.isin(candidates, best_by_node(instance, instance.cost, 5))
@@ -159,7 +159,7 @@ class HangingTrees:
             for side in (inside, ~inside)
         ]
         row = _row(
-            1 + sum(excuse.least for excuse in excuses),
+            1 + sum(excuse.rhs for excuse in excuses),
             (crossing, 1 / self.shape.paths),
             *(excuse[:2] for excuse in excuses),
         )
@@ -167,7 +167,7 @@ class HangingTrees:
             yield row
 
     def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[LinearRow]:
-        """Sums that are never below 0, and at least 1 if no node of this side is in the core. `least` is subtracted."""
+        """Sums that are never below 0, and at least 1 if no node of this side is in the core. `rhs` is subtracted."""
         leaving, count = side[self._tails] & ~side[self._heads], int(side.sum())
         staying = side[self._tails] & side[self._heads]
         # One node is in the core, or hangs straight on a core node of this side.
@@ -187,4 +187,4 @@ class HangingTrees:
 
 
 def _slack(row: LinearRow, values: Floats) -> float:
-    return float(values[row.columns] @ row.values - row.least)
+    return float(values[row.columns] @ row.values - row.rhs)

@@ -1,7 +1,7 @@
-"""A design's integer program with further variables, which a *lifting* defines to say more than plain cuts can.
+"""A design's integer program with further variables, which an *extension* defines to say more than plain cuts can.
 
 A candidate may have several columns, one for each way to use it, and is built as much as they add up to. Every
-lifting is a relaxation: each design that no cheaper one matches has values for its columns. The linear program stays
+extension is a relaxation: each design that no cheaper one matches has values for its columns. The linear program stays
 in HiGHS with the columns and rows that have mattered so far. The integer program goes to the chosen solver.
 """
 
@@ -15,9 +15,9 @@ import numpy as np
 
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
-from cutproof_solvers.design.problem.pool import Infeasible, Pool, Row, degree_rows
+from cutproof_solvers.design.problem.pool import CutRow, Infeasible, Pool, degree_rows
 from cutproof_solvers.design.separators.odd_sets import odd_set_rows
-from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
+from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
 from cutproof_solvers.lp.program import SolverFailed, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
@@ -33,13 +33,13 @@ _FIRST_COLUMNS = 1500
 _ROUNDS_TO_ROUND = (5, 15, 40, 100)
 
 
-class Lifting(Protocol):
+class Extension(Protocol):
     def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
         """Rows that these values of the columns may violate. The trial is what they build."""
         ...
 
 
-class Search(Protocol):
+class Incumbent(Protocol):
     """The heuristic that holds the best design."""
 
     best: Ints | None
@@ -50,23 +50,23 @@ class Search(Protocol):
     def improve(self, effort: float) -> None: ...
 
 
-class LiftedSolver:
+class ExtendedSolver:
     """With `cutoff`, it gives up as soon as the bound shows that every design costs more."""
 
     def __init__(
         self,
         pool: Pool,
-        linear: Linear,
-        liftings: Sequence[Lifting],
-        search: Search,
+        linear: SiftedProgram,
+        extensions: Sequence[Extension],
+        search: Incumbent,
         solver: Solver,
         clock: Clock,
         cutoff: float = math.inf,
     ) -> None:
-        self.pool, self.instance, self.linear, self.liftings = pool, pool.instance, linear, liftings
+        self.pool, self.instance, self.linear, self.extensions = pool, pool.instance, linear, extensions
         self.search, self.solver, self.clock, self.cutoff = search, solver, clock, cutoff
         self.bound, self._step = 0.0, cost_step(self.instance.cost[self.instance.usable])
-        self._posed: list[Row] = []
+        self._posed: list[CutRow] = []
         self._known: set[int] = set()
         self.on_progress: Callable[[], None] = lambda: None
 
@@ -95,19 +95,19 @@ class LiftedSolver:
         self._posed += rows
         columns = np.flatnonzero((self.linear.candidate >= 0) & self.linear.live)
         matrix = self.pool.matrix(rows, self.linear.candidate[columns])
-        self.linear.add([LinearRow.of(columns[matrix.get(i)], row.sign, row.least) for i, row in enumerate(rows)])
+        self.linear.add([LinearRow.of(columns[matrix.get(i)], row.sign, row.rhs) for i, row in enumerate(rows)])
 
     def _separate(self, values: Floats) -> tuple[Trial, bool]:
         """The trial that the values build, and whether it is whole and passes every cut of the pool."""
         chosen, x = self.linear.built(values)
-        whole = bool((x > 1 - 1e-6).all())
-        trial = Trial(self.instance, chosen, self.clock, None if whole else x, len(self._known))
+        integral = bool((x > 1 - 1e-6).all())
+        trial = Trial(self.instance, chosen, self.clock, None if integral else x, len(self._known))
         cuts = self.pool.separate(chosen, self.clock, trial.weight)
         slack = -self.pool.shortfall(self._posed, chosen, x)
         self.pose([*cuts, *map(self.pool.add, odd_set_rows(self.instance, self._posed, slack, chosen, x))])
-        for lifting in self.liftings:
-            self.linear.add(lifting.cuts(values, trial))
-        return trial, whole and not cuts
+        for extension in self.extensions:
+            self.linear.add(extension.cuts(values, trial))
+        return trial, integral and not cuts
 
     def _relax(self, clock: Clock) -> None:
         """At least one round, whatever the clock says, as the integer program starts from it."""
@@ -147,7 +147,7 @@ class LiftedSolver:
         while not self.settled and not clock.expired:
             ceiling = self._ceiling
             columns, beyond = self.linear.within(ceiling, count)
-            values, bound = self.linear.solve_whole(
+            values, bound = self.linear.solve_integer(
                 columns, ceiling, self.solver, clock.share(_SOLVER_SHARE if self.search.best is None else 1)
             )
             if bound > ceiling:
@@ -163,12 +163,14 @@ class LiftedSolver:
                 count *= 3
             elif not self.settled and bound >= min(self._ceiling, self.linear.beyond):
                 return "the proof could not take in every candidate, or settle every design"
-            elif not self.settled and values is not None and bound >= self.instance.price(trial.chosen) * (1 - PROVED):
+            elif (
+                not self.settled and values is not None and bound >= self.instance.cost_of(trial.chosen) * (1 - PROVED)
+            ):
                 return "the solver's answer misses a requirement by less than its own tolerance"
         return "" if self.settled else "time"
 
 
-def solve_cases(cases: Sequence[LiftedSolver], clock: Clock, report: Callable[[float, float], None]) -> Outcome:
+def solve_cases(cases: Sequence[ExtendedSolver], clock: Clock, report: Callable[[float, float], None]) -> Outcome:
     """Programs that together hold every design, and share one search. The bound is the least of theirs."""
     search, stopped = cases[0].search, ""
 

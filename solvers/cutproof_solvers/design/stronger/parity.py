@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from cutproof_solvers.design.problem.instance import Trial
-from cutproof_solvers.design.stronger.extended import Search
-from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
+from cutproof_solvers.design.stronger.extended import Incumbent
+from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
 from cutproof_solvers.lp.zero_half import zero_half_cuts
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import PROVED
@@ -13,13 +13,13 @@ _CUTS_PER_ROUND = 100
 
 
 class Parity:
-    """A lifting with no variables of its own. The program's columns and rows must all be whole."""
+    """An extension with no variables of its own. The program's columns and rows must all be whole."""
 
-    def __init__(self, linear: Linear, search: Search) -> None:
+    def __init__(self, linear: SiftedProgram, search: Incumbent) -> None:
         self.linear, self.search = linear, search
 
     def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
         # These cuts are dense, and fit in memory only as the rising bound rules columns out.
         self.linear.discard(self.search.cost * (1 + PROVED))
-        matrix, least = self.linear.held_rows()
-        return [LinearRow(*cut) for cut in zero_half_cuts(matrix, least, values, _CUTS_PER_ROUND)]
+        matrix, rhs = self.linear.held_rows()
+        return [LinearRow(*cut) for cut in zero_half_cuts(matrix, rhs, values, _CUTS_PER_ROUND)]

@@ -27,18 +27,18 @@ _WORTH_DISCARDING = 0.1
 
 
 class LinearRow(NamedTuple):
-    """Σ `values` · `columns` ≥ `least`."""
+    """Σ `values` · `columns` ≥ `rhs`."""
 
     columns: Ints
     values: Floats
-    least: float
+    rhs: float
 
     @staticmethod
-    def of(columns: Any, values: Any, least: float) -> LinearRow:
-        return LinearRow(np.asarray(columns, np.int64), np.broadcast_to(np.asarray(values, float), len(columns)), least)
+    def of(columns: Any, values: Any, rhs: float) -> LinearRow:
+        return LinearRow(np.asarray(columns, np.int64), np.broadcast_to(np.asarray(values, float), len(columns)), rhs)
 
 
-class Linear:
+class SiftedProgram:
     """Columns run from 0 to 1, and `candidate` is the one that each builds, or −1.
 
     `beyond` bounds the cost of a design with a candidate that has no column. `bound` and the reduced costs come from
@@ -51,7 +51,7 @@ class Linear:
 
         self.cost, self.candidate, self.integer = np.empty(0), np.empty(0, np.int64), np.empty(0, np.bool_)
         self.beyond, self.bound, self._reduced, self._unit = beyond, 0.0, np.empty(0), 0.0
-        self._matrix, self._least = csr_array((0, 0)), np.empty(0)
+        self._matrix, self._rhs = csr_array((0, 0)), np.empty(0)
         self._waiting: list[LinearRow] = []
         self._seen: set[int] = set()
         self._first: Bools = np.empty(0, np.bool_)
@@ -69,7 +69,7 @@ class Linear:
 
     def add(self, rows: Sequence[LinearRow]) -> None:
         for row in rows:
-            if (key := hash((row.columns.tobytes(), row.values.tobytes(), row.least))) not in self._seen:
+            if (key := hash((row.columns.tobytes(), row.values.tobytes(), row.rhs))) not in self._seen:
                 self._seen.add(key)
                 self._waiting.append(row)
 
@@ -77,13 +77,13 @@ class Linear:
     def matrix(self) -> Any:
         from scipy.sparse import csr_array, vstack
 
-        self._matrix.resize((len(self._least), len(self.cost)))
+        self._matrix.resize((len(self._rhs), len(self.cost)))
         if rows := self._waiting:
             start, columns = make_sets([row.columns for row in rows])
             new = csr_array((np.concatenate([row.values for row in rows]), columns, start), (len(rows), len(self.cost)))
             new.sum_duplicates()
             self._matrix, self._waiting = vstack([self._matrix, new], format="csr"), []
-            self._least = np.append(self._least, [row.least for row in rows])
+            self._rhs = np.append(self._rhs, [row.rhs for row in rows])
         return self._matrix
 
     def built(self, values: Floats) -> tuple[Ints, Floats]:
@@ -94,7 +94,7 @@ class Linear:
 
     def _shortfall(self, values: Floats) -> Floats:
         sums = self.matrix @ np.pad(values, (0, len(self.cost) - len(values)))
-        short: Floats = self._least - sums
+        short: Floats = self._rhs - sums
         short[self._rows] = 0
         return short
 
@@ -107,11 +107,11 @@ class Linear:
         part = self.matrix[found][:, self._columns]
         depth = short[found] ** 2 / ((part * part).sum(axis=1) + 1e-9)
         best = np.argsort(-depth, kind="stable")[:_ROWS_PER_ROUND]
-        least, part = self._least[found[best]], part[best]
+        rhs, part = self._rhs[found[best]], part[best]
         # Column 0 meets every row at a high price, so that there is a solution on any columns.
         entries = Sets(part.indptr + np.arange(len(best) + 1), np.insert(part.indices + 1, part.indptr[:-1], 0))
         self._program.add_rows(
-            least, np.full(len(best), np.inf), entries, np.insert(part.data, part.indptr[:-1], np.maximum(least, 0))
+            rhs, np.full(len(best), np.inf), entries, np.insert(part.data, part.indptr[:-1], np.maximum(rhs, 0))
         )
         self._rows, self._idle = (
             np.append(self._rows, found[best]),
@@ -147,7 +147,7 @@ class Linear:
     def _price(self, duals: Floats) -> Ints:
         rows = self._rows[duals > 0]
         reduced = np.where(self.live, self.cost - duals[duals > 0] @ self.matrix[rows], np.inf)
-        if (bound := float(duals[duals > 0] @ self._least[rows] + np.minimum(reduced, 0).sum())) >= self.bound:
+        if (bound := float(duals[duals > 0] @ self._rhs[rows] + np.minimum(reduced, 0).sum())) >= self.bound:
             self.bound, self._reduced = bound, reduced.copy()
         reduced[self._columns] = 0
         found = np.flatnonzero(reduced < -1e-7 * self._unit)
@@ -173,7 +173,7 @@ class Linear:
 
     def held_rows(self) -> tuple[Any, Floats]:
         """The rows that HiGHS holds, and their right sides."""
-        return self.matrix[self._rows], self._least[self._rows]
+        return self.matrix[self._rows], self._rhs[self._rows]
 
     def within(self, ceiling: float, count: int) -> tuple[Ints, float]:
         """The `count` best columns that a design up to this cost could use, and the bound on designs with any other."""
@@ -186,13 +186,13 @@ class Linear:
         """With the rows that HiGHS holds, and every short one."""
         part = self.matrix[:, columns]
         lengths = np.diff(part.indptr)
-        can_bind = (part.minimum(0).sum(axis=1) < self._least) if len(columns) else self._least > 0
+        can_bind = (part.minimum(0).sum(axis=1) < self._rhs) if len(columns) else self._rhs > 0
         kept = np.flatnonzero(can_bind & (np.isin(np.arange(len(lengths)), self._rows) | (lengths <= _SHORT_ROW)))
         part = part[kept]
         rows = Sets(part.indptr.astype(np.int64), part.indices.astype(np.int64))
-        return Program(self.cost[columns] / unit, np.ones(len(columns)), rows, part.data, self._least[kept])
+        return Program(self.cost[columns] / unit, np.ones(len(columns)), rows, part.data, self._rhs[kept])
 
-    def solve_whole(self, columns: Ints, ceiling: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
+    def solve_integer(self, columns: Ints, ceiling: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
         """A solution on these columns if one is found, and a bound, which is inf if none is under the ceiling."""
         program, values = self.program(columns, self._unit), np.zeros(len(self.cost))
         if (np.diff(program.rows.start) == 0).any():

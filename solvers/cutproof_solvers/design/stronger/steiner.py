@@ -1,4 +1,4 @@
-"""The lifting for single paths between chosen nodes: the links are directed away from a root.
+"""The extension for single paths between chosen nodes: the links are directed away from a root.
 
 An undirected cut lets half a link serve both of its sides. A directed one does not, and its relaxation is nearly
 always whole for Steiner trees (Wong; Koch and Martin). Each group of joined terminals needs its own directions, so
@@ -11,7 +11,7 @@ import numpy as np
 
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.problem.pool import best_by_node
-from cutproof_solvers.design.stronger.sifting import Linear, LinearRow
+from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import components, make_graph
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -24,7 +24,9 @@ _NESTED = 4
 class Arborescence:
     """Nodes that existing links join count as one. With `only`, nothing else is required, so a tree is best."""
 
-    def __init__(self, instance: Instance, linear: Linear, candidates: Ints, terminals: Ints, only: bool) -> None:
+    def __init__(
+        self, instance: Instance, linear: SiftedProgram, candidates: Ints, terminals: Ints, only: bool
+    ) -> None:
         existing = make_graph(instance.nodes, instance.existing)
         label = components(existing, existing.nothing_down())
         self._nodes, self._terminals = int(label.max()) + 1, np.unique(label[terminals])
