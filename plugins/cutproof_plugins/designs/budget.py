@@ -112,7 +112,7 @@ def within_budget(
     climb = Climb(scale, math.inf if budget is None else budget - base.fixed, solve, clock)
     climb.run(frontier)
     if not climb.points:
-        return _nothing_affordable(base, climb.first or Outcome(stopped="time"), budget, clock)
+        return _nothing_affordable(base, climb.first or Outcome(stopped=OutOfTime.reason), budget, clock)
     best = climb.points[-1]
     design, figures = design_of(best.posed, best.pool, best.outcome, clock), scale.figures(best.level)
     raised, limit = next(iter(figures)), best.level if climb.proved else climb.ceiling

@@ -163,7 +163,7 @@ def out_of_reach(posed: Posed, clock: Clock) -> Design | None:
 
 
 def cause_of(stopped: str, clock: Clock) -> str:
-    return "it was interrupted" if clock.interrupted else "the time limit was reached" if stopped == "time" else stopped
+    return "it was interrupted" if clock.interrupted else stopped
 
 
 def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Design:

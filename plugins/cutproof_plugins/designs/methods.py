@@ -123,7 +123,7 @@ def _heuristic(work: Callable[[Pool, Clock], Outcome]) -> Solve:
         except Infeasible as proof:
             return Outcome(infeasible=True, blocked_by=proof.row)
         except OutOfTime:
-            return Outcome(stopped="time")
+            return Outcome(stopped=OutOfTime.reason)
 
     return solve
 
@@ -143,7 +143,7 @@ def add_drop(problem: DesignProblem, settings: Exchanges) -> Design:
         try:
             search.run(settings.effort)
         except OutOfTime:
-            return Outcome(search.best, search.cost, stopped="time")
+            return Outcome(search.best, search.cost, stopped=OutOfTime.reason)
         return Outcome(search.best, search.cost, stopped=_stuck(pool) if search.best is None else "")
 
     return _design(problem, settings, _heuristic(work))

@@ -15,11 +15,11 @@ from itertools import islice
 
 import numpy as np
 
-from cutproof_solvers.capacity.master import Master, NoPlan, Row
+from cutproof_solvers.capacity.master import Master, NoPlan
 from cutproof_solvers.capacity.optimal import OptimalPlanner
 from cutproof_solvers.capacity.planning import CapacityPlan, Planning, plan_for_igp
 from cutproof_solvers.design.heuristics.subsets import cheapest_first
-from cutproof_solvers.lp.program import SolverFailed
+from cutproof_solvers.lp.program import Row, SolverFailed
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
@@ -77,10 +77,8 @@ class Expansion:
                 self.bound, self.best = math.inf, replace(self.best, blocked=proof.blocked)
             else:
                 stopped = "the solver failed (it denied a plan that exists)"
-        except OutOfTime:
-            stopped = "time"
-        except SolverFailed as error:
-            stopped = f"the solver failed ({error})"
+        except (OutOfTime, SolverFailed) as error:
+            stopped = error.reason
         blocked = self.best.blocked or next((plan.blocked for plan in self._plans.values() if plan.blocked), None)
         bound, stopped = reconciled(self.bound, self.best.cost, self._master.checked if self._master else 0.0, stopped)
         return replace(self.best, bound=bound, stopped=stopped, blocked=blocked)
@@ -195,7 +193,7 @@ class Expansion:
                 master.learn(solution.values, self.clock)
                 choice = frozenset(np.flatnonzero(solution.values[master.built] > 0.5).tolist())
                 self._plan(choice, self.clock.share(_SEARCH_SHARE), quickly=False)
-                if choice not in self._finished and self._plans[choice].stopped != "time":
+                if choice not in self._finished and self._plans[choice].stopped != OutOfTime.reason:
                     return _UNSETTLED
         return ""
 

@@ -1,7 +1,13 @@
-"""The master problem: whole numbers of modules, under the inequalities found so far.
+"""The master problem of capacity planning: whole numbers of modules, under the inequalities found so far.
 
-It has no flows, and so is small whatever the number of states. Every inequality holds for every plan, so each of its
-optima, fractional or whole, is a lower bound.
+    minimise    sum(cost[i] * x[i])                          x[i] counts a module on a link, or builds a candidate
+    subject to  sum(round(weight[e] * size[i]) * x[i]) >= round(rhs)    for each inequality     (rounded rows)
+                sum(x[i] across a partition) >= parts - groups          for each loose one      (connection rows)
+                upper[i] * built[e] >= x[i]                             on each candidate e     (gate rows)
+
+The inequalities are cut-set, partition and metric ones, and `inequalities.rounded` is their mixed-integer rounding.
+There are no flows, so it is small whatever the number of states. Every row holds for every plan, so each of its
+optima, fractional or integral, is a lower bound.
 """
 
 from __future__ import annotations
@@ -9,18 +15,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cutproof_solvers.capacity.inequalities import Purchase, best_roundings, rounded_row
 from cutproof_solvers.capacity.planning import Blocked, Planning
 from cutproof_solvers.capacity.separation import Separation
-from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.lp.program import Program, cost_step, raised_to_step
+from cutproof_solvers.lp.program import Program, Row, at_least, cost_step, dual_bound, raised_to_step
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _MISSED = 1e-6
@@ -30,12 +34,6 @@ _MOST_DIVISORS = 8
 _TRIALS_PER_LINK = 12
 _STALLED = 2e-4
 """Rounds that raise the bound by less than this share are not worth their time."""
-
-
-class Row(NamedTuple):
-    columns: Ints
-    values: Floats
-    rhs: float
 
 
 class NoPlan(Exception):
@@ -75,7 +73,7 @@ class Master:
         self._program.add_columns(self.cost / self._unit, self.upper)
         for column in np.flatnonzero((module >= 0) & (link >= planning.existing)):
             gate = self.built[self.link[column] - planning.existing]
-            self.insist(Row(np.array([gate, column]), np.array([self.upper[column], -1.0]), 0))
+            self.insist(at_least(0, (gate, self.upper[column]), (column, -1)))  # gate row
 
     def insist(self, row: Row) -> None:
         """Add a row that stays."""
@@ -96,7 +94,7 @@ class Master:
         start = np.searchsorted(self.link[used], np.arange(len(self._first)))
         return Purchase(start, self.size[used], x[used]), np.union1d(common, [0.0])
 
-    def _row(self, key: tuple[int, float] | Row) -> Row:
+    def _rounded_row(self, key: tuple[int, float] | Row) -> Row:
         if isinstance(key, Row):
             return key
         if key not in self._rows:
@@ -126,16 +124,12 @@ class Master:
 
     def _activate(self, keys: Sequence[tuple[int, float] | Row]) -> None:
         if keys:
-            program = self._posed([self._row(key) for key in keys])
+            program = self._posed([self._rounded_row(key) for key in keys])
             self._program.add_rows(program.rhs, np.full(len(keys), np.inf), program.rows, program.values)
             self._active += keys
 
     def _posed(self, rows: Sequence[Row]) -> Program:
-        values, rhs = (
-            np.concatenate([[], *(row.values for row in rows)]),
-            np.array([row.rhs for row in rows], float),
-        )
-        return Program(self.cost / self._unit, self.upper, make_sets([row.columns for row in rows]), values, rhs)
+        return Program.of(self.cost / self._unit, self.upper, rows)
 
     def tightest(self, x: Floats, count: int, miss_above: float) -> list[tuple[int, float]]:
         """The roundings that a solution misses most, or comes closest to missing."""
@@ -164,11 +158,13 @@ class Master:
         if not self._program.solve(clock):
             raise NoPlan
         self.x = np.clip(self._program.values, 0, self.upper)
-        duals = np.maximum(self._program.duals, 0) * self._unit
-        program = self._posed([self._row(self._active[i]) for i in np.flatnonzero(duals)])
-        charges = duals[duals > 0].repeat(np.diff(program.rows.start)) * program.values
-        reduced = self.cost - np.bincount(program.rows.members, charges, len(self.cost))
-        self.checked = max(self.checked, float(duals[duals > 0] @ program.rhs + np.minimum(reduced, 0) @ self.upper))
+        binding = np.flatnonzero(self._program.duals > 0)
+        program, duals = (
+            self._posed([self._rounded_row(self._active[i]) for i in binding]),
+            self._program.duals[binding],
+        )
+        bound = dual_bound(duals, program.rhs, program.reduced_costs(duals), self.upper) * self._unit
+        self.checked = max(self.checked, bound)
         self.raise_bound(self.checked)
 
     def _drop_idle(self) -> None:
@@ -201,21 +197,21 @@ class Master:
                 self._drop_idle()
             stalled = value - history[-4] <= _STALLED * value
             found = separation.by_partitions(*self.purchase(self.x), _TRIALS_PER_LINK * links, clock)
-            found += self._connect(self.x)
+            found += self._connection_rows(self.x)
             if not found or value - history[-2] <= 10 * _STALLED * value:
                 found += len(separation.by_routing(self.bought(self.x) * (1 + _MISSED), links // 3 + 1, clock))
             if stalled or not found:
                 self.reoptimise(clock)
                 return
 
-    def _connect(self, x: Floats) -> int:
+    def _connection_rows(self, x: Floats) -> int:
         """Insist on enough links to join what the demands join. Returns how many rows are new."""
         useful = self.size > 0
         opened = np.bincount(self.link, x * useful, self.planning.graph.links).astype(float)
         found = self.separation.short_of_links(opened)
         for crossing, rhs in found:
             columns = np.flatnonzero(crossing[self.link] & useful)
-            self.insist(Row(columns, np.ones(len(columns)), rhs))
+            self.insist(at_least(rhs, (columns, 1)))
         return len(found)
 
     def learn(self, x: Floats, clock: Clock, *, route: bool = True) -> bool:
@@ -224,7 +220,7 @@ class Master:
         if route:
             self.separation.by_routing(self.bought(x), links, clock)
         self.separation.by_partitions(*self.purchase(x), 10 * links, clock)
-        self._connect(x)
+        self._connection_rows(x)
         new = set(self.tightest(x, links, ROUNDING)) - set(self._learnt)
         self._learnt += sorted(new)
         return bool(new)
@@ -240,6 +236,6 @@ class Master:
         own = [key for key in self._active if not isinstance(key, Row)]
         rows = {
             (row.columns.tobytes(), row.values.tobytes(), row.rhs): row
-            for row in map(self._row, [*own, *self._learnt, *keys])
+            for row in map(self._rounded_row, [*own, *self._learnt, *keys])
         }
         return self._posed([*self.fixed_rows, *rows.values()]), self._unit

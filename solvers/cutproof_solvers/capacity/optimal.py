@@ -78,10 +78,8 @@ class OptimalPlanner:
             if self.counts is None:
                 return CapacityPlan(bound=math.inf, blocked=proof.blocked)
             stopped = "the solver failed (it denied a plan that exists)"
-        except OutOfTime:
-            stopped = "time"
-        except SolverFailed as error:
-            stopped = f"the solver failed ({error})"
+        except (OutOfTime, SolverFailed) as error:
+            stopped = error.reason
         bound, stopped = reconciled(self.master.bound, self.cost, self.master.checked, stopped)
         return CapacityPlan(self.counts, self._causes(), self.cost, bound, stopped=stopped)
 

@@ -28,7 +28,7 @@ from cutproof_solvers.design.stronger.extended import ExtendedSolver, solve_case
 from cutproof_solvers.design.stronger.parity import Parity
 from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.lp.program import Program, SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.lp.program import Program, SolverFailed, cost_step, dual_bound, raised_to_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
@@ -87,10 +87,8 @@ class CutSolver:
                 self._branch()
         except Infeasible as proof:
             return Outcome(infeasible=True, blocked_by=proof.row)
-        except OutOfTime:
-            stopped = "time"
-        except SolverFailed as error:
-            stopped = f"the solver failed ({error})"
+        except (OutOfTime, SolverFailed) as error:
+            stopped = error.reason
         bound, stopped = reconciled(self.bound, self.search.cost, self._base, stopped)
         return Outcome(self.search.best, self.search.cost, bound, stopped=stopped)
 
@@ -207,7 +205,7 @@ class CutSolver:
         used = np.flatnonzero(duals).tolist()
         signed = duals[used] * np.array([rows[i].sign for i in used])
         reduced = self.instance.cost - self.pool.charges([rows[i] for i in used], signed)
-        bound = float(duals @ np.array([row.rhs for row in rows]) + reduced[reduced < 0].sum())
+        bound = dual_bound(duals, np.array([row.rhs for row in rows], float), reduced)
         if bound > self._base:
             self._reduced, self._base = reduced.copy(), bound
             self._raise_bound(bound)
@@ -294,7 +292,7 @@ class CutSolver:
         """Of candidates that are in just the same rows, only as many as one row can need, cheapest first."""
         columns = columns[np.argsort(self.instance.cost[columns], kind="stable")]
         matrix = self.pool.matrix(rows, columns)
-        owner = np.repeat(np.arange(len(rows)), np.diff(matrix.start))
+        owner = matrix.owners
         pattern, copies = np.zeros(len(columns), np.int64), np.zeros(len(columns), np.int64)
         np.add.at(pattern, matrix.members, np.random.default_rng(0).integers(2**63, size=len(rows))[owner])
         np.maximum.at(copies, matrix.members, np.array([row.rhs for row in rows], np.int64)[owner])

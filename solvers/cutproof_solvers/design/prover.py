@@ -68,7 +68,7 @@ class Prover:
         except Infeasible as proof:
             return Outcome(infeasible=True, blocked_by=proof.row)
         except OutOfTime:
-            return Outcome(search.best, search.cost, 0.0, stopped="time")
+            return Outcome(search.best, search.cost, 0.0, stopped=OutOfTime.reason)
         candidates, beyond = _listed(pool.instance)
         cases = []
         for extend in cases_of:
@@ -83,7 +83,10 @@ class Prover:
         relaxed = self.solve(Pool(replace(pool.instance, goals=others)), clock.share(_CUT_SHARE))
         if relaxed.infeasible:
             return relaxed
-        search, stopped = TrialSearch(pool, clock, self.seed, lambda: self.report(search.cost, search.bound)), "time"
+        search, stopped = (
+            TrialSearch(pool, clock, self.seed, lambda: self.report(search.cost, search.bound)),
+            OutOfTime.reason,
+        )
         try:
             with suppress(OutOfTime):
                 if relaxed.chosen is None or search.miss(relaxed.chosen) > 0:

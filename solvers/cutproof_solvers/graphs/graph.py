@@ -33,6 +33,9 @@ class Graph(NamedTuple):
     def ends(self) -> Ints:
         return self.heads.reshape(-1, 2)[:, ::-1]
 
+    def leaving(self, node: int) -> Ints:
+        return self.arcs[self.start[node] : self.start[node + 1]]
+
     def nothing_down(self) -> Bools:
         return np.zeros(self.links + self.nodes, np.bool_)
 
@@ -47,6 +50,11 @@ class Sets(NamedTuple):
     def size(self) -> int:
         return len(self.start) - 1
 
+    @property
+    def owners(self) -> Ints:
+        """For each entry of `members`, the set that it is in."""
+        return np.repeat(np.arange(self.size), np.diff(self.start))
+
     def get(self, i: int) -> Ints:
         return self.members[self.start[i] : self.start[i + 1]]
 
@@ -56,7 +64,7 @@ class Sets(NamedTuple):
     def inverse(self, count: int) -> Sets:
         """For each of `count` members, the sets that hold it, in order."""
         start, positions = bucket(self.members, count)
-        return Sets(start, np.repeat(np.arange(self.size), np.diff(self.start))[positions])
+        return Sets(start, self.owners[positions])
 
 
 def make_sets(sets: Sequence[Any]) -> Sets:

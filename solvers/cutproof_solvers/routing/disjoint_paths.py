@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, Sets, make_sets
-from cutproof_solvers.lp.program import Program
+from cutproof_solvers.graphs.graph import Graph, Sets
+from cutproof_solvers.lp.program import Program, at_least, at_most
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
@@ -58,34 +58,21 @@ def group_disjoint_paths(
     """Paths that share no link and no group of items, or None if it is proved that there are none."""
     arcs = 2 * graph.links
     width = arcs + groups.size
-    rows: list[tuple[list[int], list[float], float]] = []
-    for base in range(0, count * width, width):
-        for v in range(graph.nodes):
-            out = graph.arcs[graph.start[v] : graph.start[v + 1]]
+    columns = np.arange(count * width).reshape(count, width)
+    flow, takes = columns[:, :arcs], columns[:, arcs:]
+    rows = [at_most(1, (flow[:, 2 * link : 2 * link + 2], 1)) for link in range(graph.links)]
+    rows += [at_most(1, (takes[:, group], 1)) for group in range(groups.size)]
+    for path in range(count):
+        for v in np.flatnonzero(np.diff(graph.start)):
             # The supplies add up to 0, so these inequalities all hold with equality.
-            rows.append(
-                (
-                    [*(base + out), *(base + (out ^ 1))],
-                    [1.0] * len(out) + [-1.0] * len(out),
-                    (v == source) - (v == target),
-                )
-            )
-        for group in range(groups.size):
-            for item in groups.get(group):
-                v = item - graph.links
-                used = np.array([2 * item, 2 * item + 1]) if v < 0 else graph.arcs[graph.start[v] : graph.start[v + 1]]
-                rows.append(([base + arcs + group, *(base + used)], [1.0] + [-1.0] * len(used), 0))
-    for shared in [
-        *([2 * link, 2 * link + 1] for link in range(graph.links)),
-        *([arcs + g] for g in range(groups.size)),
-    ]:
-        columns = [path * width + column for path in range(count) for column in shared]
-        rows.append((columns, [-1.0] * len(columns), -1))
-    rows = [row for row in rows if row[0]]
+            supply, leaving = int(v == source) - int(v == target), graph.leaving(v)
+            rows.append(at_least(supply, (flow[path, leaving], 1), (flow[path, leaving ^ 1], -1)))
+        for group, item in zip(groups.owners, groups.members, strict=True):
+            used = [2 * item, 2 * item + 1] if item < graph.links else graph.leaving(item - graph.links)
+            rows.append(at_least(0, (takes[path, group], 1), (flow[path, used], -1)))
     objective = np.tile(np.concatenate([cost / cost.max() * 1e4, np.full(groups.size, 1e-6)]), count)
-    values, rhs = np.concatenate([row[1] for row in rows]), np.array([row[2] for row in rows], float)
     with Solver() as solver:
-        program = Program(objective, np.ones(len(objective)), make_sets([row[0] for row in rows]), values, rhs)
+        program = Program.of(objective, np.ones(len(objective)), rows)
         solution = solver.solve(program, clock, integer=True)
     if solution.values is None:
         if solution.status == "infeasible":

@@ -17,7 +17,8 @@ def _now() -> float:
 
 
 class OutOfTime(Exception):
-    pass
+    reason = "the time limit was reached"
+    """Why the search stopped, for the user."""
 
 
 class Clock:

@@ -13,8 +13,9 @@ import numpy as np
 
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.separators.outages import Availability
-from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
+from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.graph import components
+from cutproof_solvers.lp.program import Row, at_least
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _NEGLIGIBLE = 2e-6
@@ -38,7 +39,7 @@ class OutageRows:
     def _ratio(self) -> Floats:
         return np.asarray(self.outages.likelihood / max(self.goal.most, 1e-300))
 
-    def _catch_up(self) -> Iterator[LinearRow]:
+    def _catch_up(self) -> Iterator[Row]:
         """Columns and first rows for the outages that have been learnt since the last time."""
         if len(self._across) == len(self.outages.rows):
             return
@@ -52,21 +53,21 @@ class OutageRows:
             yield from self._first_rows(self._shares[outage], across, float(ratio[outage]))
         yield self._total(self.outages.factors)
 
-    def _total(self, factors: Floats) -> LinearRow:
-        return LinearRow(self._shares[factors > 1e-9], -factors[factors > 1e-9], -_MARGIN)
+    def _total(self, factors: Floats) -> Row:
+        return Row(self._shares[factors > 1e-9], -factors[factors > 1e-9], -_MARGIN)
 
-    def _under(self, share: int, across: Ints, values: Floats, rhs: float) -> LinearRow:
+    def _under(self, share: int, across: Ints, values: Floats, rhs: float) -> Row:
         """share + Σ values · x ≥ rhs."""
         values = np.maximum(np.minimum(values, rhs), 1e-9)
-        return LinearRow(np.append(self._links[across], share), np.append(values, 1.0), rhs)
+        return Row(np.append(self._links[across], share), np.append(values, 1.0), rhs)
 
-    def _first_rows(self, share: int, across: Ints, ratio: float) -> Iterator[LinearRow]:
+    def _first_rows(self, share: int, across: Ints, ratio: float) -> Iterator[Row]:
         chance, weight = self._chance[across], self._weight[across]
         if ratio > _MARGIN:
             # Alone it would use up the downtime.
             need = math.log(ratio / _MARGIN)
-            yield LinearRow.of(self._links[across], np.minimum(weight / need, 1), 1)
-            yield LinearRow.of(self._links[across], 1, math.ceil(need / max(weight.max(initial=0), 1e-9) - 1e-9))
+            yield at_least(1, (self._links[across], np.minimum(weight / need, 1)))
+            yield at_least(math.ceil(need / max(weight.max(initial=0), 1e-9) - 1e-9), (self._links[across], 1))
         elif ratio > _NEGLIGIBLE:
             yield self._under(share, across, ratio * (1 - chance), ratio)
         # With one link across, the share is r · q. It takes a second to clear that.
@@ -74,7 +75,7 @@ class OutageRows:
         if typical > 100 * _NEGLIGIBLE:
             yield self._under(share, across, 2 * typical - np.minimum(ratio * chance, typical), 2 * typical)
 
-    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+    def cuts(self, values: Floats, trial: Trial) -> list[Row]:
         if trial.weight is not None or not self._connected(trial) or self.goal.miss(trial) == 0:
             return list(self._catch_up())
         built = np.isin(self._names, trial.chosen)
@@ -82,13 +83,13 @@ class OutageRows:
         if self.goal.bound(trial) <= self.goal.most * _MARGIN and self.goal.test(trial).lower <= self.goal.most:
             self.linear.beyond = min(self.linear.beyond, self.instance.cost_of(trial.chosen))
         # A link can only help, so a design needs one that this trial lacks.
-        return [*rows, LinearRow.of(self._links[~built], 1, 1)]
+        return [*rows, at_least(1, (self._links[~built], 1))]
 
     def _connected(self, trial: Trial) -> bool:
         label = components(trial.graph, trial.graph.nothing_down())[self.outages.terminals]
         return bool((label == label[0]).all())
 
-    def _tight_rows(self, trial: Trial, built: Bools) -> Iterator[LinearRow]:
+    def _tight_rows(self, trial: Trial, built: Bools) -> Iterator[Row]:
         """Rows that give this trial its true shares, and the order of the outages that counts most of them."""
         shares = self.outages.exposure(trial) / max(self.goal.most, 1e-300)
         for side in np.flatnonzero(shares > _NEGLIGIBLE).tolist():
@@ -97,7 +98,7 @@ class OutageRows:
                 continue
             others = across[~built[across]]
             if share > _MARGIN:
-                yield LinearRow.of(self._links[others], 1, 1)
+                yield at_least(1, (self._links[others], 1))
                 continue
             yield self._under(column, others, share * (1 - self._chance[others]), share)
             if share > 100 * _NEGLIGIBLE:

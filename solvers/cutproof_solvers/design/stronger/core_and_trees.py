@@ -17,25 +17,13 @@ import numpy as np
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.problem.pool import best_by_node
 from cutproof_solvers.design.stronger.shapes import Shape
-from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
+from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import make_graph
+from cutproof_solvers.lp.program import Row, at_least, equal_to
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _WORTH_ADDING = 1e-4
-
-
-def _row(rhs: float, *terms: tuple[Any, Any]) -> LinearRow:
-    """Each term is some columns and their coefficients."""
-    values = [np.broadcast_to(np.asarray(value, float), np.shape(columns)).ravel() for columns, value in terms]
-    return LinearRow(
-        np.concatenate([np.ravel(columns) for columns, _ in terms]).astype(np.int64), np.concatenate(values), rhs
-    )
-
-
-def _equation(total: float, *terms: tuple[Any, Any]) -> list[LinearRow]:
-    row = _row(total, *terms)
-    return [row, LinearRow(row.columns, -row.values, -total)]
 
 
 class CoreAndTrees:
@@ -69,33 +57,33 @@ class CoreAndTrees:
         self._sizes = np.arange(1, shape.size + 1)
         linear.add([*self._whole_rows(), *(row for v in range(self._nodes) for row in self._node_rows(v))])
 
-    def _whole_rows(self) -> Iterator[LinearRow]:
+    def _whole_rows(self) -> Iterator[Row]:
         if self.shape.left_out:
-            yield from _equation(self.shape.left_out, (self.out, 1))
+            yield from equal_to(self.shape.left_out, (self.out, 1))
         if self.shape.linked:
-            yield _row(1, (self.apart, 1))
+            yield at_least(1, (self.apart, 1))
         if self.shape.star:
-            yield from _equation(1, (self.in_core, 1))
+            yield from equal_to(1, (self.in_core, 1))
         if self.shape.most_hanging is not None:
-            yield _row(-self.shape.most_hanging, (self.hangs, -1))
+            yield at_least(-self.shape.most_hanging, (self.hangs, -1))
 
-    def _node_rows(self, v: int) -> Iterator[LinearRow]:
+    def _node_rows(self, v: int) -> Iterator[Row]:
         leaving, entering, sizes = self._tails == v, self._heads == v, self._sizes
-        yield from _equation(1, (self.in_core[v], 1), (self.out[v], 1), (self.hangs[v], 1))
+        yield from equal_to(1, (self.in_core[v], 1), (self.out[v], 1), (self.hangs[v], 1))
         if not self.shape.star:
-            yield _row(0, (self.core[(self._ends == v).any(axis=1)], 1), (self.in_core[v], -self.shape.paths))
+            yield at_least(0, (self.core[(self._ends == v).any(axis=1)], 1), (self.in_core[v], -self.shape.paths))
         if not self.shape.size:
             return
-        yield from _equation(0, (self.top[leaving], 1), (self.inner[leaving], 1), (self.hangs[v], -1))
+        yield from equal_to(0, (self.top[leaving], 1), (self.inner[leaving], 1), (self.hangs[v], -1))
         if self.shape.most_trees is not None:
-            yield _row(0, (self.in_core[v], self.shape.most_trees), (self.top[entering], -1))
+            yield at_least(0, (self.in_core[v], self.shape.most_trees), (self.top[entering], -1))
         if self.shape.chain:
             yield from self._chain_rows(v, np.flatnonzero(entering), self.shape.chain)
         for t in range(self.shape.size - 1):
-            yield _row(0, (self.hangs[v, t], 1), (self.inner[leaving, t], -1))
+            yield at_least(0, (self.hangs[v, t], 1), (self.inner[leaving, t], -1))
             # Its children's sizes add up to one less than its own, and so do those sizes divided and rounded down.
             terms = (self.hangs[v], (sizes - 1) // (t + 1)), (self.inner[entering], -(sizes[:-1] // (t + 1)))
-            yield from [_row(0, *terms)] if t else _equation(0, *terms)
+            yield from [at_least(0, *terms)] if t else equal_to(0, *terms)
 
     def _by_head(self, arcs: Any) -> tuple[Ints, Ints]:
         """The core's columns for these arcs in which the head is thin, and those in which it is not."""
@@ -103,40 +91,40 @@ class CoreAndTrees:
         columns = self.core[np.asarray(arcs)[:, None] // 2, kinds]
         return columns[:, :2], columns[:, 2:]
 
-    def _chain_rows(self, v: int, entering: Ints, chain: int) -> Iterator[LinearRow]:
+    def _chain_rows(self, v: int, entering: Ints, chain: int) -> Iterator[Row]:
         at_thin, at_thick = self._by_head(entering)
-        yield _row(0, (self.in_core[v], 1), (self.thin[v], -1))
-        yield from _equation(0, (at_thin, 1), (self.thin[v], -2))
-        yield _row(0, (at_thick, 1), (self.in_core[v], -3), (self.thin[v], 3))
-        yield _row(0, (self.thin[v], chain - 1), (at_thin[:, 0], -1), (self.top[entering, 1], -1))
+        yield at_least(0, (self.in_core[v], 1), (self.thin[v], -1))
+        yield from equal_to(0, (at_thin, 1), (self.thin[v], -2))
+        yield at_least(0, (at_thick, 1), (self.in_core[v], -3), (self.thin[v], 3))
+        yield at_least(0, (self.thin[v], chain - 1), (at_thin[:, 0], -1), (self.top[entering, 1], -1))
 
-    def _thin_end_rows(self, values: Floats) -> Iterator[LinearRow]:
+    def _thin_end_rows(self, values: Floats) -> Iterator[Row]:
         used = values[self.core].any(axis=1).repeat(2) | values[self.top].any(axis=1)
         for arc in np.flatnonzero(used):
             (at_thin, at_thick), v = self._by_head([arc]), self._heads[arc]
-            yield _row(0, (self.thin[v], 1), (at_thin, -1), (self.top[arc, 1], -1))
-            yield _row(0, (self.in_core[v], 1), (self.thin[v], -1), (at_thick, -1), (self.top[arc, 0], -1))
+            yield at_least(0, (self.thin[v], 1), (at_thin, -1), (self.top[arc, 1], -1))
+            yield at_least(0, (self.in_core[v], 1), (self.thin[v], -1), (at_thick, -1), (self.top[arc, 0], -1))
 
-    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+    def cuts(self, values: Floats, trial: Trial) -> list[Row]:
         return [
             *self._arc_rows(values),
             *self._cut_rows(values),
             *(self._thin_end_rows(values) if self.shape.chain else ()),
         ]
 
-    def _arc_rows(self, values: Floats) -> Iterator[LinearRow]:
+    def _arc_rows(self, values: Floats) -> Iterator[Row]:
         """A link needs the right kind of node at its end."""
         link = np.arange(len(self._tails)) // 2
         to_core = values[self.core].sum(axis=1)[link] + values[self.top].sum(axis=1)
         for arc in np.flatnonzero(to_core > values[self.in_core[self._heads, 0]] + _WORTH_ADDING):
-            yield _row(0, (self.in_core[self._heads[arc]], 1), (self.core[arc // 2], -1), (self.top[arc], -1))
+            yield at_least(0, (self.in_core[self._heads[arc]], 1), (self.core[arc // 2], -1), (self.top[arc], -1))
         for arc in np.flatnonzero(values[self.apart].sum(axis=1)[link]):
-            yield _row(0, (self.out[self._heads[arc]], 1), (self.apart[arc // 2], -1))
+            yield at_least(0, (self.out[self._heads[arc]], 1), (self.apart[arc // 2], -1))
         for arc, t in np.argwhere(values[self.inner] > _WORTH_ADDING):
             parent = self.hangs[self._heads[arc], t + 1 :]
-            yield _row(0, (parent, 1), (self.inner[arc, t:], -1), (self.inner[arc ^ 1, t + 1 :], -1))
+            yield at_least(0, (parent, 1), (self.inner[arc, t:], -1), (self.inner[arc ^ 1, t + 1 :], -1))
 
-    def _cut_rows(self, values: Floats) -> Iterator[LinearRow]:
+    def _cut_rows(self, values: Floats) -> Iterator[Row]:
         """Small cuts between each node and the node that is most in the core."""
         core = values[self.core].sum(axis=1).repeat(2) / self.shape.paths
         arcs = values[self.top].sum(axis=1) + values[self.inner].sum(axis=1)
@@ -151,22 +139,21 @@ class CoreAndTrees:
                 seen.add(side)
                 yield from self._rows_around(np.isin(np.arange(self._nodes), list(side)), values)
 
-    def _rows_around(self, inside: Bools, values: Floats) -> Iterator[LinearRow]:
+    def _rows_around(self, inside: Bools, values: Floats) -> Iterator[Row]:
         """The core crosses a cut `paths` times, unless it lies all on one side. The most violated way to say so."""
         crossing = self.core[inside[self._ends[:, 0]] != inside[self._ends[:, 1]]]
         excuses = [
-            min(self._ways_to_lack_core(side, values), key=lambda row: _slack(row, values))
-            for side in (inside, ~inside)
+            min(self._ways_to_lack_core(side, values), key=lambda row: row.slack(values)) for side in (inside, ~inside)
         ]
-        row = _row(
+        row = at_least(
             1 + sum(excuse.rhs for excuse in excuses),
             (crossing, 1 / self.shape.paths),
             *(excuse[:2] for excuse in excuses),
         )
-        if _slack(row, values) < -_WORTH_ADDING:
+        if row.slack(values) < -_WORTH_ADDING:
             yield row
 
-    def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[LinearRow]:
+    def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[Row]:
         """Sums that are never below 0, and at least 1 if no node of this side is in the core. `rhs` is subtracted."""
         leaving, count = side[self._tails] & ~side[self._heads], int(side.sum())
         staying = side[self._tails] & side[self._heads]
@@ -175,16 +162,12 @@ class CoreAndTrees:
             self._tails[staying], values[self.top[staying]].sum(axis=1), self._nodes
         )
         v = np.flatnonzero(side)[held[side].argmax()]
-        yield _row(-1, (self.in_core[v], -1), (self.top[staying & (self._tails == v)], -1))
+        yield at_least(-1, (self.in_core[v], -1), (self.top[staying & (self._tails == v)], -1))
         # Some tree leaves the side, unless all of it is left out.
         least_out = np.flatnonzero(side)[values[self.out[side]].sum(axis=1).argmin()]
         excused = self.out[least_out] if count <= self.shape.left_out else []
-        yield _row(0, (self.top[leaving], 1), (self.inner[leaving], 1), (excused, 1))
+        yield at_least(0, (self.top[leaving], 1), (self.inner[leaving], 1), (excused, 1))
         # The trees that leave it carry all of its nodes.
         if (carried := count - self.shape.left_out) > 1 and self.shape.size:
             shares = np.minimum(self._sizes / carried, 1)
-            yield _row(0, (self.top[leaving], shares[-1]), (self.inner[leaving], shares[:-1]))
-
-
-def _slack(row: LinearRow, values: Floats) -> float:
-    return float(values[row.columns] @ row.values - row.rhs)
+            yield at_least(0, (self.top[leaving], shares[-1]), (self.inner[leaving], shares[:-1]))

@@ -17,8 +17,8 @@ from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import CutRow, Infeasible, Pool, degree_rows
 from cutproof_solvers.design.separators.odd_sets import odd_set_rows
-from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
-from cutproof_solvers.lp.program import SolverFailed, cost_step, raised_to_step
+from cutproof_solvers.design.stronger.sifting import SiftedProgram
+from cutproof_solvers.lp.program import Row, SolverFailed, at_least, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
@@ -34,7 +34,7 @@ _ROUNDS_TO_ROUND = (5, 15, 40, 100)
 
 
 class Extension(Protocol):
-    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+    def cuts(self, values: Floats, trial: Trial) -> list[Row]:
         """Rows that these values of the columns may violate. The trial is what they build."""
         ...
 
@@ -95,7 +95,7 @@ class ExtendedSolver:
         self._posed += rows
         columns = np.flatnonzero((self.linear.candidate >= 0) & self.linear.live)
         matrix = self.pool.matrix(rows, self.linear.candidate[columns])
-        self.linear.add([LinearRow.of(columns[matrix.get(i)], row.sign, row.rhs) for i, row in enumerate(rows)])
+        self.linear.add([at_least(row.rhs, (columns[matrix.get(i)], row.sign)) for i, row in enumerate(rows)])
 
     def _separate(self, values: Floats) -> tuple[Trial, bool]:
         """The trial that the values build, and whether it is whole and passes every cut of the pool."""
@@ -167,7 +167,7 @@ class ExtendedSolver:
                 not self.settled and values is not None and bound >= self.instance.cost_of(trial.chosen) * (1 - PROVED)
             ):
                 return "the solver's answer misses a requirement by less than its own tolerance"
-        return "" if self.settled else "time"
+        return "" if self.settled else OutOfTime.reason
 
 
 def solve_cases(cases: Sequence[ExtendedSolver], clock: Clock, report: Callable[[float, float], None]) -> Outcome:
@@ -187,16 +187,14 @@ def solve_cases(cases: Sequence[ExtendedSolver], clock: Clock, report: Callable[
         while waiting := [case for case in waiting if not case.settled]:
             clock.check()
             case = waiting.pop(0)
-            if (cause := case.branch(clock.share(_turn(len(waiting) + 2)))) == "time":
+            if (cause := case.branch(clock.share(_turn(len(waiting) + 2)))) == OutOfTime.reason:
                 waiting.append(case)
             else:
                 stopped = stopped or cause
     except Infeasible as proof:
         return Outcome(infeasible=True, blocked_by=proof.row)
-    except OutOfTime:
-        stopped = "time"
-    except SolverFailed as error:
-        stopped = f"the solver failed ({error})"
+    except (OutOfTime, SolverFailed) as error:
+        stopped = error.reason
     if bound() == math.inf:
         return Outcome(infeasible=True)
     checked = min(min(case.linear.bound, case.linear.beyond) for case in cases)

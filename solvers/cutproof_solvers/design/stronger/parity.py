@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.stronger.extended import Incumbent
-from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
+from cutproof_solvers.design.stronger.sifting import SiftedProgram
+from cutproof_solvers.lp.program import Row
 from cutproof_solvers.lp.zero_half import zero_half_cuts
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import PROVED
@@ -18,8 +19,8 @@ class Parity:
     def __init__(self, linear: SiftedProgram, search: Incumbent) -> None:
         self.linear, self.search = linear, search
 
-    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+    def cuts(self, values: Floats, trial: Trial) -> list[Row]:
         # These cuts are dense, and fit in memory only as the rising bound rules columns out.
         self.linear.discard(self.search.cost * (1 + PROVED))
         matrix, rhs = self.linear.held_rows()
-        return [LinearRow(*cut) for cut in zero_half_cuts(matrix, rhs, values, _CUTS_PER_ROUND)]
+        return [Row(*cut) for cut in zero_half_cuts(matrix, rhs, values, _CUTS_PER_ROUND)]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets, make_sets
-from cutproof_solvers.lp.program import Program
+from cutproof_solvers.lp.program import Program, Row, dual_bound
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
@@ -26,18 +26,6 @@ _WORTH_DISCARDING = 0.1
 """The share of the columns whose loss pays for a pass over the matrix."""
 
 
-class LinearRow(NamedTuple):
-    """Σ `values` · `columns` ≥ `rhs`."""
-
-    columns: Ints
-    values: Floats
-    rhs: float
-
-    @staticmethod
-    def of(columns: Any, values: Any, rhs: float) -> LinearRow:
-        return LinearRow(np.asarray(columns, np.int64), np.broadcast_to(np.asarray(values, float), len(columns)), rhs)
-
-
 class SiftedProgram:
     """Columns run from 0 to 1, and `candidate` is the one that each builds, or −1.
 
@@ -52,7 +40,7 @@ class SiftedProgram:
         self.cost, self.candidate, self.integer = np.empty(0), np.empty(0, np.int64), np.empty(0, np.bool_)
         self.beyond, self.bound, self._reduced, self._unit = beyond, 0.0, np.empty(0), 0.0
         self._matrix, self._rhs = csr_array((0, 0)), np.empty(0)
-        self._waiting: list[LinearRow] = []
+        self._waiting: list[Row] = []
         self._seen: set[int] = set()
         self._first: Bools = np.empty(0, np.bool_)
         self.live: Bools = np.empty(0, np.bool_)
@@ -67,7 +55,7 @@ class SiftedProgram:
         self._reduced, self.live = np.append(self._reduced, cost), np.append(self.live, np.ones(len(cost), np.bool_))
         return positions
 
-    def add(self, rows: Sequence[LinearRow]) -> None:
+    def add(self, rows: Sequence[Row]) -> None:
         for row in rows:
             if (key := hash((row.columns.tobytes(), row.values.tobytes(), row.rhs))) not in self._seen:
                 self._seen.add(key)
@@ -147,7 +135,8 @@ class SiftedProgram:
     def _price(self, duals: Floats) -> Ints:
         rows = self._rows[duals > 0]
         reduced = np.where(self.live, self.cost - duals[duals > 0] @ self.matrix[rows], np.inf)
-        if (bound := float(duals[duals > 0] @ self._rhs[rows] + np.minimum(reduced, 0).sum())) >= self.bound:
+        bound = dual_bound(duals[duals > 0], self._rhs[rows], reduced)
+        if bound >= self.bound:
             self.bound, self._reduced = bound, reduced.copy()
         reduced[self._columns] = 0
         found = np.flatnonzero(reduced < -1e-7 * self._unit)

@@ -11,9 +11,10 @@ import numpy as np
 
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.problem.pool import best_by_node
-from cutproof_solvers.design.stronger.sifting import LinearRow, SiftedProgram
+from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import components, make_graph
+from cutproof_solvers.lp.program import Row, at_least
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _CREEP = 1e-5
@@ -37,26 +38,26 @@ class Arborescence:
         if only:
             linear.add(self._tree_rows())
         else:
-            linear.add([LinearRow.of(pair, -1, -1) for pair in self._arcs.reshape(-1, 2)])
+            linear.add([at_least(-1, (pair, -1)) for pair in self._arcs.reshape(-1, 2)])
         linear.add([self._into(np.array([terminal])) for terminal in self._terminals[1:]])
 
-    def _into(self, inside: Ints) -> LinearRow:
+    def _into(self, inside: Ints) -> Row:
         member = np.zeros(self._nodes, np.bool_)
         member[inside] = True
-        return LinearRow.of(self._arcs[member[self._heads] & ~member[self._tails]], 1, 1)
+        return at_least(1, (self._arcs[member[self._heads] & ~member[self._tails]], 1))
 
-    def _tree_rows(self) -> list[LinearRow]:
+    def _tree_rows(self) -> list[Row]:
         """One arc at most enters a node, none enters the root, and a tree ends only at terminals."""
         rows = []
         for v in range(self._nodes):
             entering, leaving = self._arcs[self._heads == v], self._arcs[self._tails == v]
-            rows.append(LinearRow.of(entering, -1, 0 if v == self._terminals[0] else -1))
+            rows.append(at_least(0 if v == self._terminals[0] else -1, (entering, -1)))
             if v not in self._terminals:
                 signs = np.repeat([1.0, -1.0], [len(leaving), len(entering)])
-                rows.append(LinearRow(np.append(leaving, entering), signs, 0))
+                rows.append(Row(np.append(leaving, entering), signs, 0))
         return rows
 
-    def cuts(self, values: Floats, trial: Trial) -> list[LinearRow]:
+    def cuts(self, values: Floats, trial: Trial) -> list[Row]:
         """For each terminal, the small cuts nearest to it and nearest to the root, and those that then come next."""
         built = values[self._arcs].reshape(-1, 2)
         used = built.any(axis=1) & (self._ends[:, 0] != self._ends[:, 1])
