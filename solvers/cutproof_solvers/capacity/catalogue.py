@@ -14,6 +14,7 @@ from functools import cached_property
 Counts = tuple[int, ...]
 """How many of each module."""
 _MOST_LEVELS = 120
+"""Where modules are tiny beside the traffic, levels go in bundles so that there are about this many."""
 
 
 class Catalogue:

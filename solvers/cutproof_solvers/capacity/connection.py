@@ -12,7 +12,9 @@ from cutproof_solvers.graphs.graph import Graph, components, make_graph
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _MOST = 3
+"""These rows stay for good, so each round adds only the most violated."""
 _MISSED = 1e-3
+"""A row that lacks less of a link would not move the bound."""
 
 
 def loose_partitions(graph: Graph, opened: Floats, demands: Ints) -> list[tuple[Bools, int]]:

@@ -29,11 +29,15 @@ from cutproof_solvers.runtime.tolerances import PROVED
 _SEARCH_SHARE = 0.5
 """The rest is for the bound."""
 _RELAXATION_SHARE = 0.4
+"""Of the time for the bound. The rest is for ruling choices out."""
 _TURN_SHARE = 0.1
 """For the modules of one choice under optimal routing. The best choice gets what is left at the end."""
 _MOST_MASTER_LINKS = 400
+"""With more, the relaxation does not converge in a usual time limit."""
 _MOST_SETS = 70_000
+"""Choices to try in order of cost. Their queue stays small, and every set of 16 candidates fits."""
 _SWAPS = 400
+"""Exchanges to try from one choice, cheapest first."""
 
 Choice = frozenset[int]
 
@@ -199,3 +203,4 @@ class Expansion:
 
 
 _UNSETTLED = "the cheapest modules for some choice of new links are not known"
+"""A reason for stopping."""

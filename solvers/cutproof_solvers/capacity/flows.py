@@ -21,9 +21,11 @@ from cutproof_solvers.routing.commodities import Commodities, arcs_down
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _SLACK = 1 - 1e-9
+"""Keeps a plan that fits exactly from being cut off by rounding."""
 
 
 def flow_columns(master: Master, state: State) -> int:
+    """How many columns `with_flows` would add."""
     return len(np.unique(master.separation.router(state).demand.target)) * 2 * master.planning.graph.links
 
 
@@ -31,7 +33,7 @@ def with_flows(program: Program, master: Master, state: State) -> Program:
     """The master with one state's flows: a column for each target and arc."""
     planning, demand = master.planning, master.separation.router(state).demand
     graph, up = planning.graph, ~arcs_down(planning.graph, planning.down(state.failure))
-    totals = np.bincount(demand.target, demand.volume, graph.nodes)
+    totals = np.bincount(demand.target, demand.volume, graph.nodes).astype(float)
     targets = np.flatnonzero(totals)
     flow = len(program.cost) + np.arange(len(targets) * len(up)).reshape(len(targets), len(up))
     rows = [*_balance_rows(graph, demand, targets, flow), *_capacity_rows(master, demand, totals[targets], flow)]

@@ -51,6 +51,7 @@ def rounded(size: float, rhs: float, divisor: float, guarded: bool) -> float:
 
 @small_kernel(lambda sizes, *_: 2 * len(sizes))
 def rounded_row(sizes: Floats, rhs: float, divisor: float, guarded: bool) -> Floats:
+    """`rounded` for each of the modules of one inequality."""
     row = np.empty(len(sizes))
     for i in range(len(sizes)):
         row[i] = rounded(sizes[i], rhs, divisor, guarded)
@@ -59,7 +60,9 @@ def rounded_row(sizes: Floats, rhs: float, divisor: float, guarded: bool) -> Flo
 
 @small_kernel(lambda inequalities, _, divisors: 4 * len(inequalities.weight) * len(divisors))
 def best_roundings(inequalities: Inequalities, purchase: Purchase, divisors: Floats) -> tuple[Floats, Floats]:
-    """For each inequality, the most that the purchase misses any rounding by, as a share; and that rounding's divisor."""
+    """For each inequality, the most that the purchase misses any rounding by, as a share; and that rounding's
+    divisor.
+    """
     (start, links), weight, rhs, guarded = inequalities
     miss, best = np.full(len(rhs), -np.inf), np.zeros(len(rhs))
     for row in range(len(rhs)):

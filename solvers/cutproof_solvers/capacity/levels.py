@@ -17,6 +17,7 @@ from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 
 _SAMPLE = 14
+"""Links that a move compares, which keeps its time independent of the network's size."""
 _FLAT = 0.3
 """What missing an inequality at all costs, beside the shortfall in typical modules."""
 
@@ -43,6 +44,7 @@ class ByLink(NamedTuple):
 
 
 def columns_of(inequalities: Inequalities, ladder: Ladder, urgency: Floats, typical: float) -> ByLink:
+    """The inequalities by link, with their slack at the ladder's levels in units of a `typical` module."""
     (start, links), weight, rhs, _ = inequalities
     owner = np.arange(len(rhs)).repeat(np.diff(start))
     scale = typical * np.maximum.reduceat(weight, start[:-1]) if len(rhs) else rhs

@@ -28,10 +28,13 @@ from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _MISSED = 1e-6
+"""A fractional solution that misses a row by a smaller share meets it, to the solver's tolerance."""
 _SMALLEST = 1e-7
 """A smaller coefficient is raised to this, which weakens its row, where a solver would drop it and so falsify it."""
 _MOST_DIVISORS = 8
+"""Of the module sizes in use, the commonest. Each costs a pass over all the inequalities."""
 _TRIALS_PER_LINK = 12
+"""Random partitions in a round. They are far cheaper than the routing that they spare."""
 _STALLED = 2e-4
 """Rounds that raise the bound by less than this share are not worth their time."""
 

@@ -40,9 +40,13 @@ _PATIENCE = 0.3
 _WINDOW = 3
 """Levels reach this many of a link's largest module to either side of the relaxation."""
 _MOVES_PER_LINK = 150
+"""Of one descent. A longer one would polish levels for inequalities that are not all known yet."""
 _ROWS_PER_LINK = 6
+"""Tight roundings that the integer master gets beside those of the relaxation."""
 _TURNS_WITHOUT_FLOWS = 3
+"""Most small problems are proved in so many turns, and sooner than with flows."""
 _MOST_FLOWS = 3000
+"""Columns. With more, the solver does not get past its root."""
 
 
 class OptimalPlanner:
@@ -228,7 +232,9 @@ class OptimalPlanner:
         return new
 
     def _causes(self) -> list[State]:
-        """For each link, the state of the inequality that has least to spare of it; else the state that fills it most."""
+        """For each link, the state of the inequality that has least to spare of it; else the state that fills it
+        most.
+        """
         if self.counts is None:
             return []
         (start, links), weight, rhs, _ = self.separation.inequalities

@@ -18,6 +18,7 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 INTACT = -1
+"""In place of a position in the failures."""
 
 
 class State(NamedTuple):

@@ -17,9 +17,13 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
 
 _MOST_SIBLINGS = 10
+"""A partition with more links is too loose to be worth a row for the failure of each."""
 _QUICK_INEQUALITIES = 20
+"""Enough to send the search elsewhere."""
 _QUICK_TRIALS = 6
+"""Random partitions for a state, before it is routed."""
 _SMALL_MULTIPLES = np.arange(1, 13)
+"""The factors that are tried to make prices whole."""
 
 
 class Separation:
@@ -108,7 +112,9 @@ class Separation:
                 self.add_partition(matrix, 1 - alone)
 
     def by_partitions(self, purchase: Purchase, divisors: Floats, trials: int, clock: Clock) -> int:
-        """How many inequalities are new. Each state gets a share of the trials, and guarded inequalities as many again."""
+        """How many inequalities are new. Each state gets a share of the trials, and guarded inequalities as many
+        again.
+        """
         each = -(-trials // len(self.states))
         found = sum(self._partitions_of(state, purchase, divisors, each, clock) for state in self.states)
         for matrix in range(len(self._matrices) if self._guarded.any() else 0):
@@ -157,7 +163,9 @@ class Separation:
         return added
 
     def by_routing(self, bought: Floats, most: int, clock: Clock) -> list[State]:
-        """Up to `most` states that cannot be routed, whose inequalities are added. They are tried first the next time."""
+        """Up to `most` states that cannot be routed, whose inequalities are added. They are tried first the next
+        time.
+        """
         capacity, short = self._free + bought.repeat(2), []
         for state in self.states:
             metric = self.router(state).route(self._demands[state.matrix].by_channel(capacity), clock)

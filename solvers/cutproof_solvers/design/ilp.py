@@ -1,4 +1,11 @@
-"""The cut formulation, solved by generating its rows and pricing its columns.
+"""The cut model of survivable design, solved by generating its rows and pricing its columns.
+
+    minimise    sum(cost[e] * x[e])                       x[e] = 1 if candidate e is built
+    subject to  sum(x[e] for e across P) >= short(P)      for each partition P, after a failure     (cut rows)
+                sum(x[e] for e at v) <= room(v)           for each node v with a degree limit       (degree rows)
+
+short(P) is how many more links the requirements need across P than exist. The separators find the cut rows that a
+solution violates. Odd-set rows and spanning rows follow from these, and only tighten the relaxation.
 
 1. Add-drop gives a first design.
 2. The linear relaxation is solved on a few candidates, adding violated cuts and odd sets, and the
@@ -38,19 +45,27 @@ from cutproof_solvers.runtime.tolerances import PROVED
 _SCALE = 1e6
 """Costs are scaled so that the best design costs this, well clear of the solver's absolute tolerances."""
 _EXPORTED_COLUMNS = 50_000
+"""A larger model is more than a solver will take on."""
 _SHORT_ROW = 30
+"""A row with no more candidates costs too little to be worth retiring."""
 _WORTH_ADDING = 1e-4
+"""A row that is violated by less would not move the bound."""
 _ENTRIES_PER_ROUND = 3
+"""New nonzeros for each column in a round, which keeps the linear program sparse."""
 _RELAXATION_SHARE = 0.5
 """Only the integer program closes the last of a gap, so it keeps half of the time."""
 _ROUNDS_TO_ROUND = (4, 12, 30)
+"""The rounds whose solution steers the heuristic. They thin out, as later solutions differ less."""
 _MOST_ROUNDS = 300
+"""A guard against a relaxation that neither converges nor creeps."""
 _NEARLY_OUT = 0.2
 """With less than this share of the time spent still to come, a solver that gives nothing has run out, not failed."""
 _WIDE_GAP = 0.01
+"""See _CROWD."""
 _CROWD = 5_000
 """With a narrower gap, or fewer candidates in it, the integer program is quicker without dense cuts."""
 _MOST_LISTED = 200_000
+"""Zero-half cuts are dense, so more columns would not fit in memory."""
 
 
 class CutSolver:
@@ -132,8 +147,8 @@ class CutSolver:
             support, x, prices, lengths = relaxed
             history.append(float(cost[support] @ x))
             priced = self._price(rows, prices, columns)
-            new = self._separate(rows, support, x, columns)
-            new += self._spanning(rows, prices, support, x, np.union1d(columns, priced))
+            new = self._cut_rows(rows, support, x, columns)
+            new += self._spanning_rows(rows, prices, support, x, np.union1d(columns, priced))
             if len(history) in _ROUNDS_TO_ROUND:
                 self._round(support, x)
             done = len(history) > _MOST_ROUNDS or not (len(priced) or (new and not self._creeping(history)))
@@ -165,7 +180,7 @@ class CutSolver:
         self._idle = {i: self._idle.get(i, 0) + 1 if spare else 0 for i, spare in zip(self._active, idle, strict=True)}
         self._active = [i for i in self._active if self._idle[i] < patience or self.pool.rows[i].sign < 0]
 
-    def _separate(self, rows: Sequence[CutRow], support: Ints, x: Floats, columns: Ints) -> list[int]:
+    def _cut_rows(self, rows: Sequence[CutRow], support: Ints, x: Floats, columns: Ints) -> list[int]:
         """Grow the pool from a fractional solution, and pick the rows that cut it off best for their length."""
         integral = bool((x == 1).all())
         self.search.learn(cuts := self.pool.separate(support, self.clock, None if integral else x))
@@ -175,7 +190,9 @@ class CutSolver:
             self.pool.add(row)
         return self._violated(support, x, columns)
 
-    def _spanning(self, rows: Sequence[CutRow], duals: Floats, support: Ints, x: Floats, columns: Ints) -> list[int]:
+    def _spanning_rows(
+        self, rows: Sequence[CutRow], duals: Floats, support: Ints, x: Floats, columns: Ints
+    ) -> list[int]:
         if not (found := list(spanning_rows(self.pool, rows, duals, columns))):
             return []
         violated = [

@@ -18,6 +18,7 @@ from cutproof_solvers.runtime.kernel import Bools, Floats
 
 Method = Literal["lee", "li_silvester", "yang_kubat"]
 _CELLS_PER_BATCH = 1 << 23
+"""States times items, which keeps a batch to 8 MB."""
 
 
 class NotMonotone(Exception):

@@ -17,6 +17,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 NEVER = -math.inf
+"""The logarithm of a chance of 0."""
 Key = TypeVar("Key")
 
 

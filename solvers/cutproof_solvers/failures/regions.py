@@ -28,8 +28,11 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 
 TOUCHING = 1e-8
+"""Of the radius. Cells are split no finer, and borders that come this near count as touching."""
 _CORNERS = np.array([(-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)])
+"""Of a cell, in half widths from its centre."""
 _PLANE = -1
+"""In place of the number of a face of the globe."""
 _SMALL = 0.01
 """Of the radius. Cells below this size are searched depth first."""
 _POINTLIKE = 1e-3
@@ -83,6 +86,7 @@ def distances(segments: Segments, among: Ints, point: Floats) -> Floats:
 
 
 def items_within(segments: Segments, point: Floats, radius: float) -> Ints:
+    """The items that have a segment within `radius` of the point."""
     return np.unique(segments.item[distances(segments, np.arange(len(segments.item)), point) <= radius])
 
 

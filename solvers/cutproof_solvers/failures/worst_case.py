@@ -23,6 +23,7 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _WORK_PER_CALL = 4_000_000
+"""Arcs visited between two looks at the clock."""
 _SEARCH_SHARE = 0.9
 """The rest is for the upper bound that an unfinished search reports."""
 
@@ -36,6 +37,7 @@ class WorstCase(NamedTuple):
 
 
 def after_failure(graph: Graph, elements: Sets, failed: list[int]) -> Ints:
+    """Each node's component once the `failed` elements are down, with −1 for a node that is down."""
     down = graph.nothing_down()
     for element in failed:
         down[elements.get(element)] = True

@@ -18,6 +18,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import VIOLATED
 
 _NONE = np.empty(0, np.int64)
+"""No nodes."""
 
 
 class Side(NamedTuple):
@@ -30,6 +31,7 @@ class Side(NamedTuple):
 
 @lru_cache(maxsize=16)
 def shuffled(count: int, seed: int = 0) -> Ints:
+    """The numbers below `count` in a fixed random order. The array is shared, and must not be changed."""
     return np.random.default_rng(seed).permutation(count)
 
 
@@ -58,6 +60,7 @@ def split_side(reached: Ints, value: float) -> Side:
 
 
 def minimum_link_cut(graph: Graph) -> Side:
+    """A side that the fewest links leave. Its `value` is the edge connectivity."""
     if graph.nodes < 2:
         return Side(_NONE, _NONE, 0)
     degrees = np.diff(graph.start)
@@ -80,6 +83,7 @@ def minimum_node_cut(graph: Graph) -> Side:
 
 
 def bridges_and_cut_nodes(graph: Graph) -> tuple[Ints, Ints]:
+    """The links, and the nodes, whose failure alone splits their piece."""
     forest = search_forest(graph, graph.nothing_down())
     children = np.flatnonzero(forest.parent >= 0)
     margin = forest.low[children] - forest.rank[forest.parent[children]]

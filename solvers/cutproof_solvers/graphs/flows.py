@@ -27,6 +27,7 @@ class Flow(NamedTuple):
 
 
 def make_flow(graph: Graph, capacity: Floats) -> Flow:
+    """`capacity` is by arc."""
     nodes, links = graph.nodes, graph.links
     work = np.empty(nodes, np.int64), np.full(nodes, -1), np.empty(links, np.int64), np.zeros(links, np.bool_)
     return Flow(graph, capacity, np.zeros(2 * links), np.zeros(nodes, np.bool_), *work)

@@ -33,7 +33,7 @@ class Graph(NamedTuple):
     def ends(self) -> Ints:
         return self.heads.reshape(-1, 2)[:, ::-1]
 
-    def leaving(self, node: int) -> Ints:
+    def leaving(self, node: Any) -> Ints:
         return self.arcs[self.start[node] : self.start[node + 1]]
 
     def nothing_down(self) -> Bools:
@@ -68,16 +68,19 @@ class Sets(NamedTuple):
 
 
 def make_sets(sets: Sequence[Any]) -> Sets:
+    """From a sequence of sequences of positions."""
     start = np.zeros(len(sets) + 1, np.int64)
     np.cumsum([len(members) for members in sets], out=start[1:])
     return Sets(start, np.concatenate([np.empty(0), *sets], dtype=np.int64, casting="unsafe"))
 
 
 def singletons(items: Any) -> Sets:
+    """A set for each item."""
     return Sets(np.arange(len(items) + 1), np.array(items, np.int64))
 
 
 def make_graph(nodes: int, ends: Any) -> Graph:
+    """`ends` has a row for each link: the positions of its source and target."""
     pairs = np.array(ends, np.int64, order="C").reshape(-1, 2)
     return Graph(*bucket(pairs.ravel(), nodes), pairs[:, ::-1].flatten())
 

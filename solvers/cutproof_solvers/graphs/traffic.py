@@ -50,6 +50,7 @@ class Traffic(NamedTuple):
 
 
 def listed_traffic(nodes: int, source: Any, target: Any, volume: Any) -> Traffic:
+    """From a list each of source positions, target positions and volumes."""
     sources, targets = np.array(source, np.int64), np.array(target, np.int64)
     start, order = bucket(targets, nodes)
     return Traffic(
@@ -58,6 +59,7 @@ def listed_traffic(nodes: int, source: Any, target: Any, volume: Any) -> Traffic
 
 
 def product_traffic(send: Floats, receive: Floats) -> Traffic:
+    """`send[s] * receive[t]` from every node s to every other node t."""
     return listed_traffic(len(send), [], [], [])._replace(send=send, receive=receive)
 
 
@@ -127,6 +129,7 @@ class Forest(NamedTuple):
 
 @small_kernel(lambda graph, _: 2 * len(graph.arcs) + len(graph.start))
 def search_forest(graph: Graph, down: Bools) -> Forest:
+    """The depth-first forest of what is left without the items that are `down`."""
     start, arcs, heads = graph
     nodes, links = len(start) - 1, len(heads) // 2
     work = np.full(7 * nodes, -1).reshape(7, nodes)

@@ -25,12 +25,15 @@ if sys.argv[2:] == ["cbc"]:
 import pulp
 
 _LOG = Path("solver.log")
+"""In the scratch folder."""
 _PROGRESS = r"Cbc0010I After \d+ nodes.* best possible (-?\d[-+.e\d]*) \(([\d.]+) seconds\)"
+"""CBC's line for a node of its search, with the bound and the time."""
 _WELL_BEFORE = 0.9
 """Of the time limit. CBC's simplex method has a clock of its own, which may run out a little earlier."""
 _PRINTED_DIGITS = 1e-7
 """CBC logs eight digits."""
 _ALIASES = {"cbc": ["PULP_CBC_CMD", "COIN_CMD"], "highs": ["HiGHS", "HiGHS_CMD"]}
+"""What the two generations of PuLP call each solver."""
 
 
 class NotInstalled(Exception):

@@ -18,7 +18,9 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+"""Presolve would lose the basis, and the tolerances must be below those that answers are checked to."""
 _DUAL, _PRIMAL = 1, 4
+"""HiGHS's numbers for its simplex methods. New rows leave the basis dual feasible, and new columns primal feasible."""
 
 
 def _sparse(entries: Sets, values: Floats) -> tuple[Any, ...]:

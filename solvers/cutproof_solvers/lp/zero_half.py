@@ -18,6 +18,7 @@ import numpy as np
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _ZERO = 1e-6
+"""A slack or a fraction below this is the solver's tolerance."""
 _MOST_LOSS = 0.9
 """A cut that loses more is missed by too little to move the bound."""
 

@@ -16,10 +16,13 @@ from cutproof_solvers.reliability.program import Schedule, Words
 from cutproof_solvers.runtime.kernel import Floats, kernel, small_kernel
 
 FAILED, JOINED = -1, -2
+"""In place of a next state: the terminals can no longer be joined, or are joined."""
 _NARROW = 9
 """A frontier of more slots than this has too many states to interpret."""
 _0, _1 = np.uint64(0), np.uint64(1)
+"""Numba would make a float of an unsigned word and a plain integer."""
 _MIX = np.uint64(0x9E3779B97F4A7C15)
+"""2⁶⁴ over the golden ratio, for Fibonacci hashing."""
 
 
 class Back(NamedTuple):
@@ -30,6 +33,7 @@ class Back(NamedTuple):
 
 
 FORWARD = Back(np.empty(0), np.empty(0))
+"""A sweep that wants no derivatives."""
 
 
 @kernel

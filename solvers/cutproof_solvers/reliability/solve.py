@@ -27,7 +27,9 @@ from cutproof_solvers.runtime.kernel import Floats
 TIGHT = 0.01
 """Bounds this close, relative to the unreliability, need no estimate beside them."""
 _ANY = 2**62
+"""No limit, as an integer that a kernel can take."""
 _SEGMENT = 2_000_000
+"""Words of state between two looks at the clock, and between two layers kept for derivatives."""
 _QUICK_STATES = 3000
 """A wider sweep takes longer than bounds that settle a threshold."""
 _SEARCH_COST = 40

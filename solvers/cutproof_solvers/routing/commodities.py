@@ -42,6 +42,7 @@ class Commodities(NamedTuple):
 
 
 def demand_matrix(traffic: Traffic) -> Floats:
+    """The volumes, with a row for each source and a column for each target."""
     matrix = np.outer(traffic.send, traffic.receive)
     np.add.at(matrix, (traffic.source, traffic.target), traffic.volume)
     np.fill_diagonal(matrix, 0)

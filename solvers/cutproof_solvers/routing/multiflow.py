@@ -22,9 +22,13 @@ from cutproof_solvers.runtime.tolerances import ROUNDING
 _SCALE = 1e4
 """All the demand, in the program's unit. The solver's tolerance is then well below ROUNDING of it."""
 _GAIN = 1e-9
+"""A path must beat its price by this share, which is the solver's own tolerance."""
 _STEEPNESS = np.linspace(8, 30, 15)
+"""Of the penalty on full channels, round by round: gentle at first, so that traffic spreads before it is squeezed."""
 _STEPS = np.geomspace(0.005, 1, 14)
+"""The shares of the traffic that a line search tries to shift."""
 _TRACE = 1e-3
+"""A price below this share of the highest comes from the cost of hops, not from a full channel."""
 _DEEP_ENOUGH = 0.9
 """Prices that prove this share of the overload make as good an inequality as the best ones."""
 

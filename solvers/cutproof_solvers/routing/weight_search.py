@@ -19,6 +19,7 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
 from cutproof_solvers.runtime.tolerances import TIE
 
 HEAVIEST = 65535
+"""OSPF's largest link metric."""
 
 
 class Setting(NamedTuple):

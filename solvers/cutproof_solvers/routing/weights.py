@@ -17,10 +17,15 @@ from cutproof_solvers.runtime.kernel import Bools, Floats
 from cutproof_solvers.runtime.tolerances import PROVED
 
 _WORK_PER_ROUND = 2e7
+"""Arcs times views times moves between two looks at the clock and at all the states."""
 _MOST_STATES = 12
+"""Each move routes in every state that the search sees, and few states are ever the worst."""
 _ROUNDS_PER_CYCLE = 12
+"""Steps from hot to cold, before the annealing starts again."""
 _IDLE_MOVES_PER_ARC = 3000
+"""Moves with no gain, after which a small network need not wait for its time limit."""
 _HOTTEST, _COLDEST = 4e-3, 1e-4
+"""The worsening that is accepted, as a share of the score. Tuned on the benchmark `weights`."""
 _ROOMY = 20
 """Weights that may all change are scaled so that the lightest is at least this, which leaves room to lower them."""
 

@@ -5,6 +5,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
 
 @kernel
 def heap_push(keys: Floats, values: Ints, size: int, key: float, value: int) -> int:
+    """Add an entry to the first `size`, and return the new size."""
     at = size
     while at:
         above = (at - 1) >> 1

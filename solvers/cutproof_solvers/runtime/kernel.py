@@ -28,6 +28,7 @@ Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ALLOWANCES = {"compiled": -1.0, "python": math.inf}
+"""The values of CUTPROOF_KERNELS, which force one way."""
 _USUAL_ALLOWANCE = 1_000_000
 """A step is about a microsecond of interpreted work."""
 
@@ -75,6 +76,7 @@ class _Compiler:
 
 
 COMPILER = _Compiler()
+"""One for the process, as Numba is loaded once."""
 
 
 @functools.cache

@@ -15,8 +15,11 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _NEAREST = 6
+"""Candidates at each node in the first working set. Others are added as cuts call for them."""
 _CHAIN = 24
+"""The most changes in one exchange. Longer chains almost never close."""
 _ATTEMPTS_PER_CALL = 5000
+"""Between two looks at the clock."""
 
 
 class AddDrop:

@@ -42,6 +42,7 @@ class Cover(NamedTuple):
 
 @small_kernel(lambda _, __, rows, rhs: 2 * (len(rows.members) + len(rhs)))
 def append_rows(cover: Cover, first: int, rows: Sets, rhs: Ints) -> None:
+    """Add `rows`, which list columns, from position `first` on. The arrays must have room."""
     for i in range(len(rhs)):
         row, at = first + i, cover.start[first + i]
         cover.spare[row] = -rhs[i]

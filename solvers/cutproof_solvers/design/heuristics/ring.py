@@ -9,9 +9,13 @@ from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 
 MOST_NODES = 5000
+"""The search keeps a full matrix of costs, which is 200 MB at this size."""
 _NEIGHBOURS = 8
+"""The usual length of a neighbour list in 2-opt."""
 _KICKS_PER_NODE = 100
+"""The ring is only a start, so it gets a fixed and modest effort."""
 _KICK_SPAN = 50
+"""A kick stays local, so that 2-opt has little to mend."""
 
 
 def ring_through(instance: Instance, seed: int) -> Ints | None:

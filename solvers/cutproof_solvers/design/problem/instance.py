@@ -14,7 +14,9 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 NONE = np.empty(0, np.int64)
+"""No candidates, links or nodes."""
 FAILED = -1
+"""The label of a node that is down, as `components` gives it."""
 
 
 class Group(NamedTuple):
@@ -57,6 +59,7 @@ def partition_cut(label: Ints, need: int, groups: Iterable[int] = ()) -> Cut:
 
 
 def side_cut(count: int, side: Ints, failed: Ints, need: int) -> Cut:
+    """The cut between the nodes of `side` and the rest, among `count` nodes of which `failed` are down."""
     if not len(failed) and 2 * len(side) < count:
         return Cut(np.sort(side), np.ones(len(side), np.int64), need)
     label = np.zeros(count, np.int64)
@@ -65,6 +68,7 @@ def side_cut(count: int, side: Ints, failed: Ints, need: int) -> Cut:
 
 
 def crossing(label: Ints, ends: Any) -> Any:
+    """For each row of `ends`, whether it joins two working nodes of different labels."""
     a, b = label[ends[:, 0]], label[ends[:, 1]]
     return (a != b) & (a >= 0) & (b >= 0)
 

@@ -19,6 +19,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 from cutproof_solvers.runtime.tolerances import VIOLATED
 
 EVERY_CUT = 1_000_000
+"""More than any separator finds."""
 
 
 class CutRow(NamedTuple):
@@ -35,6 +36,7 @@ class CutRow(NamedTuple):
 
 
 def degree_rows(instance: Instance) -> list[CutRow]:
+    """A row for each node that may take only so many more links."""
     limited = np.flatnonzero(np.isfinite(instance.room) & (instance.room > 0))
     return [CutRow(Cut(np.array([v]), np.ones(1, np.int64), 0), -int(instance.room[v]), sign=-1) for v in limited]
 
@@ -48,6 +50,7 @@ class FlatRows(NamedTuple):
 
 
 def flatten(rows: Sequence[CutRow]) -> FlatRows:
+    """The rows as the kernels take them."""
     parts = np.concatenate([NONE, *(row.cut.parts for row in rows)])
     return FlatRows(make_sets([row.cut.nodes for row in rows]), parts, make_sets([row.excluded for row in rows]))
 

@@ -18,6 +18,7 @@ from cutproof_solvers.runtime.kernel import Bools, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _NEW_AT_ONCE = 12
+"""The search for disasters is slow, and the first few usually change the design."""
 
 
 @dataclass(frozen=True)

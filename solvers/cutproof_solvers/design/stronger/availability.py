@@ -1,7 +1,12 @@
 """The extension for an availability target: a column for each outage, which is its share of the downtime allowed.
 
-An outage's share is r · Π q over the new links across a side, where r is its chance over the target. That product is
-convex in the links' weights −log q, and supermodular in the links, so each row here lies under it.
+    minimise    sum(cost[e] * x[e])
+    subject to  sum(factor[o] * share[o]) <= 1                                                (total row)
+                share[o] >= r[o] * prod(q[e] for built e across a side of o)     for each side
+
+r[o] is the outage's chance over the target, q[e] a link's unavailability, and factor[o] the part of the outage that
+no earlier one covers. The product is convex in the weights −log q and supermodular in the links, so it is replaced by
+rows that lie under it: the first rows for each new side, and the tight rows at each design that misses the target.
 """
 
 from __future__ import annotations
@@ -19,7 +24,9 @@ from cutproof_solvers.lp.program import Row, at_least
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _NEGLIGIBLE = 2e-6
+"""A smaller share would drown in the solver's tolerance. Leaving it out only relaxes the program."""
 _MARGIN = 1 + 1e-7
+"""Keeps a design that just meets the target from being cut off by rounding."""
 
 
 class OutageRows:
@@ -51,9 +58,9 @@ class OutageRows:
             self._across.append(across := crossing.get(side).copy())
             outage = self.outages.owners[side]
             yield from self._first_rows(self._shares[outage], across, float(ratio[outage]))
-        yield self._total(self.outages.factors)
+        yield self._total_row(self.outages.factors)
 
-    def _total(self, factors: Floats) -> Row:
+    def _total_row(self, factors: Floats) -> Row:
         return Row(self._shares[factors > 1e-9], -factors[factors > 1e-9], -_MARGIN)
 
     def _under(self, share: int, across: Ints, values: Floats, rhs: float) -> Row:
@@ -106,4 +113,4 @@ class OutageRows:
                 yield self._under(column, across, share * self._weight[across], tangent)
         remaining = self.outages.remaining(trial)
         bridged = remaining < self.outages.likelihood * (1 - 1e-9)
-        yield self._total(self.outages.factors_in(np.lexsort((-remaining, bridged))))
+        yield self._total_row(self.outages.factors_in(np.lexsort((-remaining, bridged))))

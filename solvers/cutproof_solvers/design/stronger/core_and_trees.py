@@ -5,6 +5,18 @@ the trees must be depends on how many are left out, so each such *shape* is a pr
 link of the core, or an arc from the top of a tree to the core, or an arc inside a tree with the size of the subtree
 behind it. That joins the ring-star model (Labbé, Laporte, Rodríguez Martín and Salazar González) to the
 capacity-indexed model of capacitated trees (Gouveia).
+
+    minimise    sum(cost[e] * (core[e] + apart[e] + top[arcs of e] + inner[arcs of e]))
+    subject to  sum(out) = left_out,  sum(hangs) <= most_hanging                                     (shape rows)
+                in_core[v] + out[v] + sum(hangs[v, t]) = 1                                           (node rows)
+                sum(core[e] at v) >= paths * in_core[v]
+                sum(top[a] + inner[a, t] for a leaving v) = sum(hangs[v, t])
+                sum((t + 1) * inner[a, t] for a entering v) = sum(t * hangs[v, t])
+                core[e] + top[a] <= in_core[head of a],  inner[a, t] <= hangs[head of a, above t]    (arc rows)
+                sum(core[e] across S) >= paths, unless the core lies on one side of S                (cut rows)
+                at most `chain` nodes lie between two links of the core                              (chain rows)
+
+The shape and node rows are written at the start, and the others as solutions violate them.
 """
 
 from __future__ import annotations
@@ -20,10 +32,11 @@ from cutproof_solvers.design.stronger.shapes import Shape
 from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import make_graph
-from cutproof_solvers.lp.program import Row, at_least, equal_to
+from cutproof_solvers.lp.program import Row, at_least, at_most, equal_to
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _WORTH_ADDING = 1e-4
+"""A row that is violated by less would not move the bound."""
 
 
 class CoreAndTrees:
@@ -39,25 +52,31 @@ class CoreAndTrees:
         self._tails, self._heads = self._ends.ravel(), self._ends[:, ::-1].ravel()
         near = np.isin(candidates, best_by_node(instance, instance.cost, 5))
 
-        def uses(*counts: int) -> Ints:
-            each = int(np.prod(counts))
+        def link_columns(directions: int, kinds: int) -> Ints:
+            each = directions * kinds
             new = linear.add_columns(instance.cost[candidates].repeat(each), candidates.repeat(each), near.repeat(each))
-            return new.reshape(len(candidates) * counts[0], int(counts[1]))
+            return new.reshape(len(candidates) * directions, kinds)
 
-        def states(count: int) -> Ints:
-            size = self._nodes * count
-            return linear.add_columns(np.zeros(size), np.full(size, -1), np.ones(size, np.bool_)).reshape(
-                self._nodes, int(count)
-            )
+        def node_columns(kinds: int) -> Ints:
+            size = self._nodes * kinds
+            new = linear.add_columns(np.zeros(size), np.full(size, -1), np.ones(size, np.bool_))
+            return new.reshape(self._nodes, kinds)
 
-        self.core, self.apart = uses(1, 4 if shape.chain else not shape.star), uses(1, shape.linked)
-        self.top, self.inner = uses(2, 2 if shape.chain else shape.size > 0), uses(2, max(shape.size - 1, 0))
-        self.in_core, self.out, self.hangs = states(1), states(shape.left_out > 0), states(shape.size)
-        self.thin = states(shape.chain is not None)
+        # A variable that the shape has no use for has no kinds, and so drops out of every row.
+        core_kinds = 4 if shape.chain else 0 if shape.star else 1
+        top_kinds = 2 if shape.chain else 1 if shape.size else 0
+        self.core = link_columns(1, core_kinds)
+        self.apart = link_columns(1, int(shape.linked))
+        self.top = link_columns(2, top_kinds)
+        self.inner = link_columns(2, max(shape.size - 1, 0))
+        self.in_core = node_columns(1)
+        self.out = node_columns(int(shape.left_out > 0))
+        self.hangs = node_columns(shape.size)
+        self.thin = node_columns(int(shape.chain is not None))
         self._sizes = np.arange(1, shape.size + 1)
-        linear.add([*self._whole_rows(), *(row for v in range(self._nodes) for row in self._node_rows(v))])
+        linear.add([*self._shape_rows(), *(row for v in range(self._nodes) for row in self._node_rows(v))])
 
-    def _whole_rows(self) -> Iterator[Row]:
+    def _shape_rows(self) -> Iterator[Row]:
         if self.shape.left_out:
             yield from equal_to(self.shape.left_out, (self.out, 1))
         if self.shape.linked:
@@ -65,7 +84,7 @@ class CoreAndTrees:
         if self.shape.star:
             yield from equal_to(1, (self.in_core, 1))
         if self.shape.most_hanging is not None:
-            yield at_least(-self.shape.most_hanging, (self.hangs, -1))
+            yield at_most(self.shape.most_hanging, (self.hangs, 1))
 
     def _node_rows(self, v: int) -> Iterator[Row]:
         leaving, entering, sizes = self._tails == v, self._heads == v, self._sizes

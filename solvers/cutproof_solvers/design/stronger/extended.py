@@ -30,7 +30,9 @@ _RELAXATION_SHARE = 0.5
 _SOLVER_SHARE = 0.85
 """With no design yet, the solution that the solver's time ends on must be repaired into one."""
 _FIRST_COLUMNS = 1500
+"""A first integer program of this size takes seconds, and mostly holds the optimum."""
 _ROUNDS_TO_ROUND = (5, 15, 40, 100)
+"""The rounds whose solution steers the heuristic. They thin out, as later solutions differ less."""
 
 
 class Extension(Protocol):

@@ -16,12 +16,17 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _UNMET = 1e-6
+"""Just above HiGHS's tolerance, so that a row that it holds never counts as violated."""
 _ROWS_PER_ROUND = 300
+"""More would slow each solve by more than they save in rounds."""
 _COLUMNS_PER_ROUND = 300
+"""As for the rows."""
 _SCALE = 1e3
 """The first estimate of the optimum, in the solvers' unit."""
 _IDLE_ROUNDS = 6
+"""A row goes only after so many rounds with no dual, lest the same few come and go."""
 _SHORT_ROW = 40
+"""The integer program gets every row up to this length, since those are cheap and guide its branching."""
 _WORTH_DISCARDING = 0.1
 """The share of the columns whose loss pays for a pass over the matrix."""
 

@@ -1,5 +1,9 @@
 """The extension for single paths between chosen nodes: the links are directed away from a root.
 
+    minimise    sum(cost[e] * (y[e forward] + y[e back]))
+    subject to  sum(y[a] for a into S) >= 1          for each S with a terminal and without the root    (cut rows)
+                y[into v] <= 1,  y[out of v] >= y[into v] where v is no terminal                        (tree rows)
+
 An undirected cut lets half a link serve both of its sides. A directed one does not, and its relaxation is nearly
 always whole for Steiner trees (Wong; Koch and Martin). Each group of joined terminals needs its own directions, so
 this is done for the largest group, and plain cuts look after the others.
@@ -20,6 +24,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 _CREEP = 1e-5
 """A little capacity on unused arcs makes minimum cuts prefer few arcs."""
 _NESTED = 4
+"""Cuts for each terminal in a round (Koch and Martin), which saves most of the rounds."""
 
 
 class Arborescence:
