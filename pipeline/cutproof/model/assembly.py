@@ -16,6 +16,7 @@ from cutproof.model.attachments import Record, demands_from, resolve, risk_group
 from cutproof.model.directions import settle_directions
 from cutproof.model.elements import Attributes, Link, Node, Point, fresh_id
 from cutproof.model.fields import Parsed, clean_id, squeezed
+from cutproof.model.routing_rules import exits_of
 from cutproof.presentation.text import counted
 
 _PLACEHOLDERS = {"tbd", "tbc", "tba", "n/a", "#n/a", "?", "??", "???", "-", "--", "–", "—", "unknown"}
@@ -55,6 +56,11 @@ class Assembly:
         self._notes: list[str] = []
         self._positions: dict[str, tuple[Point, str]] = {}
         self._strict_ids = self._by_label = False
+
+    @property
+    def has_nodes(self) -> bool:
+        """Whether any node has been added. If none is, the links' ends are the nodes."""
+        return bool(self._nodes)
 
     def expect(self, *, nodes: int = 0, links: int = 0) -> None:
         """Refuse a file that has more elements than the limits allow, before time goes into parsing them."""
@@ -167,7 +173,7 @@ class Assembly:
         return {
             "nodes": tuple(nodes.values()),
             "links": tuple(links),
-            **demands_from(self._demands, names, self._notes),
+            **demands_from(self._demands, {name: name for name in exits_of(nodes.values())} | names, self._notes),
             "risk_groups": risk_groups_from(self._groups, (), names, link_ids, left_out),
             "planned": tuple(self._planned(row, ids, nodes) for row in planned),
             "left_out": tuple(left_out),
@@ -365,6 +371,8 @@ def _position(node: Node) -> Point | None:
 
 
 def _link(values: Parsed, nodes: Mapping[str, Node], place: str) -> Link:
+    if mirrored := {name: values[name] for name in fields.MIRRORED if name in values}:
+        values["attributes"] = Attributes(values.get("attributes", {}) | mirrored)
     link = Link(**values)
     if "added" in values or "reverse_id" in values:
         with located(place):

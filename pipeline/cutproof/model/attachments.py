@@ -37,7 +37,7 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
             if source == target:
                 loops += 1
             else:
-                demands.append(Demand(source, target, values.get("volume", 1.0)))
+                demands.append(_demand(source, target, values))
                 times.append((fields.clean_id(values.get("date", "")), fields.clean_id(values.get("time", ""))))
             enforce(len(demands), LIMITS.demands, "demands")
     if place and not any(demand.volume for demand in demands):
@@ -46,6 +46,12 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
         notes.append(f"Dropped {loops} demands from a node to itself.")
     (name, first), *others = _by_time(demands, times, notes).items()
     return {"demands": first, "other_demands": tuple(others), "matrix_name": name}
+
+
+def _demand(source: str, target: str, values: Mapping[str, Any]) -> Demand:
+    more = {key: values[key] for key in ("priority", "availability_target", "attributes") if key in values}
+    name = fields.clean_id(values.get("id", "")) or None
+    return Demand(source, target, values.get("volume", 1.0), id=name, **more)
 
 
 def _by_time(demands: list[Demand], times: list[tuple[str, str]], notes: list[str]) -> dict[str, tuple[Demand, ...]]:

@@ -48,7 +48,7 @@ def merge_directions(links: Sequence[Link], *, by_route: bool = False) -> list[L
 def turned(link: Link) -> Link:
     """The same link, written from its other end."""
     swapped: dict[str, Any] = {}
-    for name in ("capacity", "weight"):
+    for name in ("capacity", "weight", "level1_weight"):
         if (back := getattr(link, f"reverse_{name}")) is not None:
             swapped |= {name: back, f"reverse_{name}": getattr(link, name)}
     return replace(link, source=link.target, target=link.source, route=link.route[::-1], **swapped)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NoReturn, TypeVar
 
 from cutproof.presentation.text import link_label
@@ -47,7 +47,9 @@ class Module:
 class Node:
     """A site, at `lon` and `lat` in degrees, at `x` and `y` on a plane, or nowhere.
 
-    A `transit` node, such as a LAN, has no share of the uniform demand.
+    A `transit` node, such as a LAN, has no share of the uniform demand. A `no_transit` one sends and receives, and
+    carries nothing for others. `ospf_area` holds its loopback, and `ospf_default_cost` is what it advertises for the
+    default route into a stub area. `exit_for` names the exits that it is a member of, separated by `;`.
     """
 
     id: str
@@ -60,6 +62,11 @@ class Node:
     failures_per_year: float | None = None
     transit: bool = False
     attributes: Mapping[str, Any] = field(default=NO_ATTRIBUTES, compare=False)
+    _: KW_ONLY
+    no_transit: bool = False
+    ospf_area: str | None = None
+    ospf_default_cost: float | None = None
+    exit_for: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +74,8 @@ class Link:
     """A two-way link. The `reverse_` fields hold what differs from target to source.
 
     `delay` is in ms. `route` is the line that the file draws, from source to target, and is empty for a straight one.
+    `isis_level` is 1, 2 or 1-2, and a link in both has its `level1_weight` in level 1. A bundle has `lag_members`, of
+    which the largest has `lag_member_capacity` where they differ.
     """
 
     id: str
@@ -86,6 +95,16 @@ class Link:
     route: tuple[Point, ...] = ()
     modules: tuple[Module, ...] = ()
     attributes: Mapping[str, Any] = field(default=NO_ATTRIBUTES, compare=False)
+    _: KW_ONLY
+    ospf_area: str | None = None
+    ospf_area_type: str | None = None
+    isis_level: str | None = None
+    level1_weight: float | None = None
+    reverse_level1_weight: float | None = None
+    lag_members: int | None = None
+    lag_minimum: int | None = None
+    lag_member_capacity: float | None = None
+    lag_member_unavailability: float | None = None
 
     @property
     def label(self) -> str:
@@ -95,9 +114,16 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Demand:
+    """Traffic one way. An end is a node or an exit. A larger `priority` is served first."""
+
     source: str
     target: str
     volume: float = 1.0
+    _: KW_ONLY
+    id: str | None = field(default=None, repr=False, compare=False)
+    priority: float | None = field(default=None, repr=False)
+    availability_target: float | None = field(default=None, repr=False)
+    attributes: Mapping[str, Any] = field(default=NO_ATTRIBUTES, repr=False, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

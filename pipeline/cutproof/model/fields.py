@@ -14,7 +14,7 @@ from typing import Any
 
 from cutproof.errors import InputError, quoted
 from cutproof.model import quantities as q
-from cutproof.model.elements import Attributes, Element, Link, Module, Node, stated
+from cutproof.model.elements import Attributes, Element, Link, Module, RiskGroup, stated
 from cutproof.model.routes import parse_route, route_text
 
 
@@ -70,6 +70,15 @@ _LINK = {
     "modules": Field(None),
     "module_capacity": Field(None, q.MEGABITS, later="upgradecapacity"),
     "module_cost": Field(None, q.MONEY, later="upgradecost moduleprice upgradeprice"),
+    "ospf_area": Field(None),
+    "ospf_area_type": Field(None),
+    "isis_level": Field(None),
+    "level1_weight": Field(None, q.PLAIN),
+    "reverse_level1_weight": Field(None, q.PLAIN),
+    "lag_members": Field(None),
+    "lag_minimum": Field(None, later="lagminlinks"),
+    "lag_member_capacity": Field(None, q.MEGABITS),
+    "lag_member_unavailability": Field(None, q.SHARE, high=1),
     "attributes": Field(None),
     **_GROUPS,
     **FAILURE_FIELDS,
@@ -83,6 +92,10 @@ FIELDS: dict[str, dict[str, Field]] = {
         "y": Field("northing", q.PLAIN, -math.inf),
         "users": Field("subscribers customers", q.PLAIN),
         "transit": Field(None),
+        "no_transit": Field(None),
+        "ospf_area": Field(None),
+        "ospf_default_cost": Field(None, q.PLAIN),
+        "exit_for": Field(None),
         "attributes": Field(None),
         **_GROUPS,
         **FAILURE_FIELDS,
@@ -92,6 +105,10 @@ FIELDS: dict[str, dict[str, Field]] = {
     "demands": {
         **_ENDS,
         "volume": Field("demand traffic value amount bandwidth bw load rate", q.MEGABITS),
+        "id": Field(None, later="demandid"),
+        "priority": Field(None, q.PLAIN, -math.inf),
+        "availability_target": Field(None, q.SHARE, high=1),
+        "attributes": Field(None),
         "time": Field(None, later="timestamp datetime hour interval period timeslot busyhour"),
         "date": Field(None, later="day week month"),
     },
@@ -344,13 +361,54 @@ def _transit(value: Any) -> bool:
     return flag(value)
 
 
+def ospf_area(value: Any) -> str:
+    """An area's number, from either of its spellings.
+
+    >>> ospf_area("0.0.1.2"), ospf_area("Area 7"), ospf_area("backbone")
+    ('258', '7', '0')
+    """
+    text = clean_id(value).lower().removeprefix("area").strip().replace("backbone", "0")
+    if not re.fullmatch(r"\d{1,10}|\d{1,3}(\.\d{1,3}){3}", text):
+        raise InputError(f"{quoted(value)} is not an OSPF area", fix="Write a number, or one such as 0.0.0.1.")
+    return str(sum(int(part) << 8 * i for i, part in enumerate(reversed(text.split(".")))))
+
+
+def _one_of(what: str, spellings: Mapping[str, str]) -> Callable[[Any], str]:
+    """A reader for a field with few values. `spellings` has each value's other names, squeezed."""
+    known = {word: name for name, words in spellings.items() for word in (squeezed(name), *words.split())}
+
+    def read(value: Any) -> str:
+        if (word := squeezed(clean_id(value))) not in known:
+            raise InputError(f"{quoted(value)} is not {what}", fix=f"Write {' or '.join(spellings)}.")
+        return known[word]
+
+    return read
+
+
+def _members(value: Any) -> int:
+    if not re.fullmatch(r"[1-9]\d{0,3}", clean_id(value)):
+        raise InputError(f"{quoted(value)} is not a number of members", fix="Write a whole number from 1 to 9999.")
+    return int(clean_id(value))
+
+
+_AREA_TYPES = {"normal": "standard regular", "stub": "nssa", "totally_stubby": "totallystub totallynssa nosummary"}
+_LEVELS = {"1": "l1 level1 level1only", "2": "l2 level2 level2only", "1-2": "l1l2 l12 level12 both 3"}
 READERS: dict[str, Callable[[Any], Any]] = {
     "route": parse_route,
     "modules": parse_modules,
     "attributes": _attributes,
     "area": _area,
     "transit": _transit,
+    "no_transit": flag,
+    "exit_for": lambda value: "; ".join(id_list(value, {})),
+    "ospf_area": ospf_area,
+    "ospf_area_type": _one_of("a type of OSPF area", _AREA_TYPES),
+    "isis_level": _one_of("an IS-IS level", _LEVELS),
+    "lag_members": _members,
+    "lag_minimum": _members,
 }
+MIRRORED = ("ospf_area", "isis_level")
+"""Fields of a link that release 2 kept as attributes, where programs may still look for them."""
 _RESERVED = ("key", "pos", "drawn")
 """Names that graph formats use for themselves."""
 
@@ -370,10 +428,11 @@ def flattened(element: Element) -> dict[str, Any]:
             values["route"] = route_text(element.route)
         if element.modules:
             values["modules"] = "; ".join(f"{m.capacity!r}:{m.cost!r}:{m.cost_per_km!r}" for m in element.modules)
-    if isinstance(element, Link | Node) and element.attributes:
-        kind = "links" if isinstance(element, Link) else "nodes"
-        hidden = {key: value for key, value in element.attributes.items() if recognise(kind, key) or key in _RESERVED}
-        values |= {key: value for key, value in element.attributes.items() if key not in hidden}
+    if not isinstance(element, RiskGroup) and element.attributes:
+        kind = f"{type(element).__name__.lower()}s"
+        own = {key: value for key, value in element.attributes.items() if not (key in MIRRORED and key in values)}
+        hidden = {key: value for key, value in own.items() if recognise(kind, key) or key in _RESERVED}
+        values |= {key: value for key, value in own.items() if key not in hidden}
         if hidden:
             values["attributes"] = json.dumps(hidden, ensure_ascii=False)
     return values

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.model import fields
+from cutproof.model.areas import Areas, areas
 from cutproof.model.assembly import Assembly
 from cutproof.model.attachments import demands_from
 from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, stated
 from cutproof.model.failure_data import FailureData, failure_data
 from cutproof.model.fields import flattened
 from cutproof.model.geometry import Geometry
+from cutproof.model.routing_rules import check_rules, exits_of, split_among_members
 from cutproof.model.weights import Weights, weights
 from cutproof.presentation.sketch import sketch
 from cutproof.presentation.text import counted
@@ -70,7 +72,9 @@ class Network:
         for pair in pairs:
             if pair.source == pair.target:
                 raise InputError(f"a link or demand joins {quoted(pair.source)} to itself")
-        _known("node", (end for pair in pairs for end in (pair.source, pair.target)), self.node_index)
+        check_rules(self.nodes, self.links)
+        _known("node", (end for link in self.links for end in (link.source, link.target)), self.node_index)
+        _known("node", (end for demand in self.demands for end in (demand.source, demand.target)), self.end_index)
         for group in self.risk_groups:
             _known("node", group.nodes, self.node_index)
             _known("link", group.links, self.link_index)
@@ -82,6 +86,21 @@ class Network:
     def node_index(self) -> Mapping[str, int]:
         """Each node's position in `nodes`, by id."""
         return MappingProxyType({node.id: i for i, node in enumerate(self.nodes)})
+
+    @cached_property
+    def exits(self) -> Mapping[str, tuple[str, ...]]:
+        """Each exit's member nodes. A demand may start or end at an exit."""
+        return MappingProxyType(exits_of(self.nodes))
+
+    @cached_property
+    def end_index(self) -> Mapping[str, int]:
+        """The position of each end that a demand can have: the nodes, and then the exits."""
+        return MappingProxyType({name: i for i, name in enumerate([*self.node_index, *self.exits])})
+
+    @cached_property
+    def areas(self) -> Areas | None:
+        """The OSPF areas or IS-IS levels that routing follows, or None for a flat network."""
+        return areas(self.nodes, self.links)
 
     @cached_property
     def link_index(self) -> Mapping[str, int]:
@@ -122,6 +141,17 @@ class Network:
         """Each link's IGP weight both ways, and what was assumed to get them."""
         return weights(self.links, self.nodes, self.ends)
 
+    def without_exits(self) -> Network:
+        """A copy in which each exit's traffic is fixed, in equal parts, at its members."""
+        if not self.exits:
+            return self
+        return replace(
+            self,
+            nodes=tuple(replace(node, exit_for=None) for node in self.nodes),
+            demands=split_among_members(self.demands, self.exits),
+            other_demands=tuple((name, split_among_members(some, self.exits)) for name, some in self.other_demands),
+        )
+
     def with_links(self, links: Iterable[Link]) -> Network:
         """A copy with these links added."""
         return replace(self, links=(*self.links, *links))
@@ -136,6 +166,8 @@ class Network:
         gone_links, gone_nodes = ({names} if isinstance(names, str) else set(names) for names in (links, nodes))
         _known("link", gone_links, self.link_index)
         _known("node", gone_nodes, self.node_index)
+
+        gone_nodes |= {name for name, members in self.exits.items() if gone_nodes.issuperset(members)}
 
         def remaining(pairs: Iterable[Any]) -> tuple[Any, ...]:
             return tuple(pair for pair in pairs if pair.source not in gone_nodes and pair.target not in gone_nodes)
@@ -194,17 +226,18 @@ class Network:
             raise InputError(f"growth must be a number above 0, not {growth}")
         first, others = self.demands, self.other_demands
         if demands is not None:
-            rows = (astuple(row) if isinstance(row, Demand) else row for row in demands)
             names = ("source", "target", "volume")
-            records = ((dict(zip(names, row, strict=True)), f"demand {i}") for i, row in enumerate(rows, 1))
-            return replace(self, **demands_from(records, {name: name for name in self.node_index}, [])).with_demands(
-                growth=growth
+            rows = (
+                flattened(row) if isinstance(row, Demand) else dict(zip(names, row, strict=True)) for row in demands
             )
+            records = ((row, f"demand {i}") for i, row in enumerate(rows, 1))
+            given = demands_from(records, {name: name for name in self.end_index}, [])
+            return replace(self, **given).with_demands(growth=growth)
         if growth != 1 and not first:
             raise InputError("growth needs demands, and the network has none", fix="Give `demands`.")
 
         def grown(matrix: tuple[Demand, ...]) -> tuple[Demand, ...]:
-            return tuple(Demand(demand.source, demand.target, demand.volume * growth) for demand in matrix)
+            return tuple(replace(demand, volume=demand.volume * growth) for demand in matrix)
 
         return replace(self, demands=grown(first), other_demands=tuple((name, grown(some)) for name, some in others))
 
@@ -225,7 +258,7 @@ class Network:
         import networkx as nx
 
         graph = nx.MultiGraph(name=self.name)
-        graph.graph["demands"] = [asdict(demand) for demand in self.demands]
+        graph.graph["demands"] = [flattened(demand) for demand in self.demands]
         graph.graph["risk_groups"] = [stated(group) for group in self.risk_groups]
         for node in self.nodes:
             values = flattened(node)
@@ -269,6 +302,9 @@ def _changed(
             values = {"unavailability": None, "failures_per_year": None} | values
         for key in values.keys() & {"capacity", "weight"}:
             values.setdefault(f"reverse_{key}", None)
-        values["attributes"] = Attributes({**element.attributes, **values.get("attributes", {})})
+        if "weight" in values:
+            values = {"level1_weight": None, "reverse_level1_weight": None} | values
+        mirrored = {key: values[key] for key in fields.MIRRORED if key in values and kind == "link"}
+        values["attributes"] = Attributes({**element.attributes, **values.get("attributes", {}), **mirrored})
         changed[index[name]] = replace(element, **values)
     return tuple(changed)

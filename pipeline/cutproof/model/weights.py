@@ -18,13 +18,18 @@ class Weights(NamedTuple):
 
     A link that states none takes `usual`: the median of the links that were there before any design, or else 1.
     A LAN's way out has the weight 0, and routing needs more. `pairs + shift` moves a little of the way in to the way
-    out, which changes the length of no path between routers.
+    out, which changes the length of no path between routers. `level1` is like `pairs`, for IS-IS's level 1.
     """
 
     pairs: NDArray[np.float64]
     usual: float
     shift: NDArray[np.float64]
     assumptions: tuple[str, ...]
+    level1: NDArray[np.float64]
+
+    @property
+    def routable(self) -> bool:
+        return bool((np.minimum(self.pairs, self.level1) + self.shift > 0).all())
 
 
 def weights(links: Sequence[Link], nodes: Sequence[Node], ends: NDArray[np.int32]) -> Weights:
@@ -35,10 +40,13 @@ def weights(links: Sequence[Link], nodes: Sequence[Node], ends: NDArray[np.int32
     stated = pairs[~missing & ~leaves_lan & old[:, None]].tolist()
     usual = median(stated) if stated else 1.0
     pairs[missing] = usual
+    level1 = np.array([(link.level1_weight, link.reverse_level1_weight) for link in links], float).reshape(-1, 2)
+    level1[:, 1] = np.where(np.isnan(level1[:, 1]), level1[:, 0], level1[:, 1])
+    level1 = np.where(np.isnan(level1), pairs, level1)
     lift = np.zeros(len(nodes))
-    lift[ends[leaves_lan]] = pairs[pairs > 0].min(initial=1) / 2
+    lift[ends[leaves_lan]] = min(some[some > 0].min(initial=1) for some in (pairs, level1)) / 2
     notes = _notes(links, np.flatnonzero(missing.any(axis=1)), usual if stated else None)
-    return Weights(pairs, usual, lift[ends] - lift[ends[:, ::-1]], notes)
+    return Weights(pairs, usual, lift[ends] - lift[ends[:, ::-1]], notes, level1)
 
 
 def _notes(links: Sequence[Link], bare: NDArray[np.intp], middle: float | None) -> tuple[str, ...]:

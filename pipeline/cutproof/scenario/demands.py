@@ -67,7 +67,7 @@ def _several(
 
 
 def _mirrored(demands: tuple[Demand, ...]) -> tuple[Demand, ...]:
-    return (*demands, *(Demand(demand.target, demand.source, demand.volume) for demand in demands))
+    return (*demands, *(replace(demand, source=demand.target, target=demand.source) for demand in demands))
 
 
 def _gravity(network: Network, total: float) -> Network:

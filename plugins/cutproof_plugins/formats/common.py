@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from cutproof import InputError, InputFile, Network, listed, stated
+from cutproof import InputError, InputFile, Network, flattened, listed
 
 MAX_NESTING = 64
 Lost = Callable[[str], None]
@@ -62,7 +62,7 @@ def dump_json(data: Any) -> dict[str, bytes]:
 
 def graph_attributes(network: Network) -> dict[str, Any]:
     """The demands and risk groups, which graph formats have no place of their own for."""
-    found = {kind: [stated(item) for item in getattr(network, kind)] for kind in ("demands", "risk_groups")}
+    found = {kind: [flattened(item) for item in getattr(network, kind)] for kind in ("demands", "risk_groups")}
     return {kind: rows for kind, rows in found.items() if rows}
 
 

@@ -1,0 +1,77 @@
+"""The OSPF area or IS-IS levels of every link and loopback, with what is not stated filled in."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from cutproof.errors import listed
+from cutproof.model.elements import Link, Node
+
+
+class Areas(NamedTuple):
+    """Areas are numbered from 0, the backbone, and `names` has what users call them. IS-IS's backbone is level 2.
+
+    `links` has each link's areas. `loopbacks` has each node's area, or −1 for all that it is in. `types` is by area.
+    """
+
+    protocol: Literal["ospf", "isis"]
+    names: Sequence[str]
+    links: Sequence[tuple[int, ...]]
+    loopbacks: Sequence[int]
+    types: Sequence[str]
+
+
+def areas(nodes: Sequence[Node], links: Sequence[Link]) -> Areas | None:
+    """None for a flat network. A link that states nothing is in the backbone, unless it is new.
+
+    A new one joins the backbone if both of its ends are in it, and otherwise an area that they share, if there is one.
+    """
+    isis = any(link.isis_level for link in links)
+    if not isis and not any(link.ospf_area for link in links):
+        return None
+    stated = [(link.isis_level or link.ospf_area or "") for link in links]
+    backbone = "2" if isis else "0"
+    used = {
+        name
+        for text, link in zip(stated, links, strict=True)
+        if text or not link.added
+        for name in (text or backbone).split("-")
+    }
+    used |= {node.ospf_area for node in nodes if node.ospf_area and not isis}
+    if len(used) < 2:
+        return None
+    names = [backbone, *sorted(used - {backbone}, key=int)]
+    number = {name: i for i, name in enumerate(names)}
+    by_link = [tuple(sorted(number[name] for name in (text or backbone).split("-"))) for text in stated]
+    at: dict[str, set[int]] = defaultdict(set)
+    for link, own in zip(links, by_link, strict=True):
+        for end in () if link.added else (link.source, link.target):
+            at[end].update(own)
+    for i, link in enumerate(links):
+        if link.added and not stated[i]:
+            by_link[i] = (min(at[link.source] & at[link.target], default=0),)
+    if isis:
+        # A route in level 1 wins even where the router is in both. An exit's members must all compete in level 2.
+        homes = [1 if node.exit_for else max(at[node.id], default=-1) for node in nodes]
+        return Areas("isis", names, by_link, homes, ["normal", "totally_stubby"])
+    loopbacks = [number[node.ospf_area] if node.ospf_area else min(at[node.id], default=-1) for node in nodes]
+    types = {link.ospf_area: link.ospf_area_type for link in links if link.ospf_area_type and link.ospf_area != "0"}
+    return Areas("ospf", names, by_link, loopbacks, [types.get(name, "normal") for name in names])
+
+
+def stranded(found: Areas, links: Sequence[Link]) -> list[str]:
+    """A warning for each area, or part of one, that no border router joins to the backbone."""
+    import networkx as nx
+
+    graphs = [nx.Graph() for _ in found.names]
+    for link, own in zip(links, found.links, strict=True):
+        for area in own:
+            graphs[area].add_edge(link.source, link.target)
+    return [
+        f"In {'level' if found.protocol == 'isis' else 'area'} {name}, "
+        f"{listed(sorted(piece), 4)} have no way to the backbone, "
+        "so they reach only each other. Is a border router's link missing, or in the wrong area?"
+        for name, graph in zip(found.names[1:], graphs[1:], strict=True)
+        for piece in nx.connected_components(graph)
+        if piece.isdisjoint(graphs[0])
+    ]
