@@ -28,10 +28,12 @@ from .plugin.hooks import hookimpl as hookimpl
 from .plugin.metric import (
     Chart as Chart,
     Highlight as Highlight,
+    LinkLoads as LinkLoads,
     Metric as Metric,
     MetricResult as MetricResult,
     Series as Series,
 )
+from .plugin.names import RequirementName as RequirementName, RoutingName as RoutingName, routing_model as routing_model
 from .plugin.parameters import (
     LinkId as LinkId,
     Modules as Modules,
@@ -46,6 +48,7 @@ from .plugin.requirement import (
     Shortfall as Shortfall,
     Trial as Trial,
 )
+from .plugin.routing import FailureState as FailureState, Routing as Routing, RoutingModel as RoutingModel
 from .plugin.sources import Format as Format, Generator as Generator
 from .plugin.state_measure import (
     FailureStates as FailureStates,

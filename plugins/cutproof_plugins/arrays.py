@@ -1,6 +1,7 @@
 """From a Network to the solvers' arrays, and from their answers back to names.
 
 An *element* is a position in the links, then the nodes, then the risk groups, as in `Network.failure_data`.
+After those come the members of bundles.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, product_tra
 from cutproof_solvers.runtime.kernel import COMPILER, Floats, Ints
 
 Kind = Literal["link", "node", "risk_group"]
+FailureKind = Literal["link", "node", "risk_group", "lag_member"]
 
 COMPILER.announce = lambda: progress("Compiling kernels. They are cached, so later runs start at once.", keep=True)
 
@@ -24,27 +26,31 @@ def graph_of(network: Network) -> Graph:
     return make_graph(len(network.nodes), network.ends)
 
 
-def traffic_of(network: Network) -> Traffic:
+def traffic_of(network: Network, *, exits: bool = False) -> Traffic:
+    """The first matrix. With `exits`, those are ends after the nodes. Otherwise their traffic is fixed at the
+    members.
+    """
+    network = network if exits else network.without_exits()
     if not network.demands:
-        ends = np.array([not node.transit for node in network.nodes], float)
+        ends = np.array([*(not node.transit for node in network.nodes), *[False] * len(network.exits)], float)
         return product_traffic(ends / 2, ends)
-    return _listed(network, network.demands)
+    return listed_of(network, network.demands)
 
 
-def _listed(network: Network, demands: Iterable[Demand]) -> Traffic:
-    index = network.node_index
+def listed_of(network: Network, demands: Iterable[Demand]) -> Traffic:
+    index = network.end_index
     rows = [(index[demand.source], index[demand.target], demand.volume) for demand in demands]
     return listed_traffic(len(index), *zip(*rows, strict=True))
 
 
-def matrices_of(network: Network) -> list[tuple[str, Traffic]]:
+def matrices_of(network: Network) -> list[tuple[str, tuple[Demand, ...]]]:
     """Every demand matrix, by name."""
-    others = [(name, _listed(network, demands)) for name, demands in network.other_demands]
-    return [(network.matrix_name or "the first", traffic_of(network)), *others]
+    return [(network.matrix_name or "the first", network.demands), *network.other_demands]
 
 
-def elements_of(network: Network, kinds: Iterable[Kind]) -> list[int]:
-    return sorted({element for kind in kinds for element in span_of(network, kind)})
+def member_links(network: Network) -> Ints:
+    """For each member of a bundle, its link."""
+    return np.arange(len(network.links)).repeat([link.lag_members or 0 for link in network.links])
 
 
 def group_items(network: Network) -> Sets:
@@ -57,14 +63,13 @@ def group_items(network: Network) -> Sets:
     )
 
 
-def span_of(network: Network, kind: Kind) -> range:
+def span_of(network: Network, kind: FailureKind) -> range:
     """The elements of one kind."""
     links, items = len(network.links), len(network.links) + len(network.nodes)
-    return {
-        "link": range(links),
-        "node": range(links, items),
-        "risk_group": range(items, items + len(network.risk_groups)),
-    }[kind]
+    physical = items + len(network.risk_groups)
+    if kind == "lag_member":
+        return range(physical, physical + len(member_links(network)))
+    return {"link": range(links), "node": range(links, items), "risk_group": range(items, physical)}[kind]
 
 
 def element_items(network: Network, kind: Kind | None = None) -> Sets:
@@ -78,14 +83,16 @@ def element_items(network: Network, kind: Kind | None = None) -> Sets:
     )
 
 
-def element_of(network: Network, element: int) -> tuple[Kind, str]:
-    """An element's kind and id."""
-    links, nodes = len(network.links), len(network.nodes)
+def element_of(network: Network, element: int) -> tuple[FailureKind, str]:
+    """An element's kind and id. A member of the bundle L1 goes by `lag_member:L1`."""
+    links, nodes, groups = len(network.links), len(network.nodes), len(network.risk_groups)
     if element < links:
         return "link", network.links[element].id
     if element < links + nodes:
         return "node", network.nodes[element - links].id
-    return "risk_group", network.risk_groups[element - links - nodes].id
+    if element < links + nodes + groups:
+        return "risk_group", network.risk_groups[element - links - nodes].id
+    return "lag_member", f"lag_member:{network.links[member_links(network)[element - links - nodes - groups]].id}"
 
 
 def element_ids(network: Network, elements: Iterable[int]) -> list[str]:
@@ -97,12 +104,22 @@ def failure_text(network: Network, elements: Iterable[int]) -> str:
     names: dict[str, list[str]] = {}
     for element in sorted(elements):
         kind, name = element_of(network, element)
-        names.setdefault(kind.replace("_", " "), []).append(network.links[element].label if kind == "link" else name)
-    return ", and ".join(f"{kind}{'s' * (len(some) > 1)} {listed(some)}" for kind, some in names.items()) or "nothing"
+        noun = kind.replace("_", " ")
+        if kind == "link":
+            name = network.links[element].label
+        elif kind == "lag_member":
+            noun, name = "member", f"of {network.links[network.link_index[name.partition(':')[2]]].label}"
+        names.setdefault(noun, []).append(name)
+    return ", and ".join(f"{_counted_as(noun, len(some))} {listed(some)}" for noun, some in names.items()) or "nothing"
+
+
+def _counted_as(noun: str, number: int) -> str:
+    return f"{noun}s" if number > 1 else "a member" if noun == "member" else noun
 
 
 def failure_view(network: Network, title: str, elements: Iterable[int]) -> Highlight:
-    items = np.unique(element_items(network).pick(elements).members)
+    physical = element_items(network)
+    items = np.unique(physical.pick(element for element in elements if element < physical.size).members)
     links = len(network.links)
     return Highlight(
         title,
@@ -113,6 +130,11 @@ def failure_view(network: Network, title: str, elements: Iterable[int]) -> Highl
 
 def node_ids(network: Network, positions: Iterable[int]) -> list[str]:
     return [network.nodes[i].id for i in positions]
+
+
+def end_ids(network: Network) -> list[str]:
+    """The nodes, and then the exits."""
+    return list(network.end_index)
 
 
 def link_ids(network: Network, positions: Iterable[int]) -> list[str]:
@@ -170,8 +192,27 @@ def weights(network: Network) -> tuple[Floats, list[str]]:
     return (found.pairs + found.shift).ravel(), list(found.assumptions)
 
 
+MS_PER_KM = 0.005
+"""Light in fibre covers 200 km in a millisecond."""
+
+
+def link_delays(network: Network) -> tuple[Floats, list[str]]:
+    """In ms, with NaN for a link that has no delay and no length; and what was assumed."""
+    stated = np.array([link.delay for link in network.links], float)
+    derived = np.isnan(stated) & ~np.isnan(network.lengths)
+    notes = ["A link with no stated delay takes 5 µs for each km.", *network.geometry.assumptions]
+    return np.where(derived, MS_PER_KM * network.lengths, stated), notes if derived.any() else []
+
+
+def need_delays(network: Network, _: object = None) -> None:
+    if len(bare := np.flatnonzero(np.isnan(link_delays(network)[0]))):
+        cause = f"there is no delay, length or coordinates for {listed(link_ids(network, bare), 4)}"
+        raise InputError(cause, fix="Add a `delay` column, or `defaults: {link: {delay: 1}}`.")
+
+
 def need_weights(network: Network, _: object = None) -> None:
-    if len(zero := np.flatnonzero(weights(network)[0] <= 0)):
+    found = network.weights
+    if len(zero := np.flatnonzero(np.minimum(found.pairs, found.level1) + found.shift <= 0)):
         cause = f"link {network.links[zero[0] // 2].label} has the IGP weight 0"
         raise InputError(cause, fix="Routing needs weights above 0.")
 

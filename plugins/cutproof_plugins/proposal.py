@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from cutproof import Changes, InputError, Link, Network, NetworkBuilder, Parameters, listed
@@ -21,7 +22,7 @@ class Proposal(Parameters):
     growth: float = Field(1, gt=0, le=1e9, description="Multiplies every demand.")
 
 
-def _unknown(what: str, name: str, known: Sequence[str]) -> InputError:
+def unknown_name(what: str, name: str, known: Sequence[str]) -> InputError:
     folded = {option.casefold(): option for option in known}
     close = [folded[option] for option in get_close_matches(name.casefold()[:200], folded, n=3)]
     fix = f"Did you mean {' or '.join(map(repr, close))}?" if close else f"There are {listed(known, 6)}."
@@ -41,7 +42,7 @@ def _ends(network: Network, parts: Sequence[str]) -> tuple[str, str]:
     if found := _two_nodes(network, parts):
         return found
     if stray := [part.strip() for part in parts[:2] if part.strip() not in network.node_index]:
-        raise _unknown("node", stray[0], list(network.node_index))
+        raise unknown_name("node", stray[0], list(network.node_index))
     raise InputError(f"{','.join(parts)!r} does not name two nodes", fix="Write A,B.")
 
 
@@ -51,7 +52,7 @@ def links_named(network: Network, name: str) -> list[int]:
         if spelling in network.link_index:
             return [network.link_index[spelling]]
     if "," not in name:
-        raise _unknown("link", name, list(network.link_index))
+        raise unknown_name("link", name, list(network.link_index))
     a, b = _ends(network, name.split(","))
     if not (found := [i for i, link in enumerate(network.links) if {link.source, link.target} == {a, b}]):
         neighbours = {
@@ -63,8 +64,24 @@ def links_named(network: Network, name: str) -> list[int]:
     return found
 
 
-def elements_named(network: Network, name: str) -> list[int]:
-    """A link, node or risk group. `node:X` says which, where two kinds share a name."""
+def _member_named(network: Network, name: str, failed: Collection[int]) -> int:
+    """One more member of a bundle."""
+    link, first = links_named(network, name)[0], arrays.span_of(network, "lag_member").start
+    members = (first + np.flatnonzero(arrays.member_links(network) == link)).tolist()
+    if not (working := [member for member in members if member not in failed]):
+        raise InputError(
+            f"link {network.links[link].label} has no {'further ' * bool(members)}member to fail",
+            fix="Give it `lag_members`.",
+        )
+    return int(working[0])
+
+
+def elements_named(network: Network, name: str, failed: Collection[int] = ()) -> list[int]:
+    """A link, node or risk group. `node:X` says which, where two kinds share a name. `lag_member:X` is a member of
+    X.
+    """
+    if name.startswith("lag_member:"):
+        return [_member_named(network, name.removeprefix("lag_member:"), failed)]
     groups = {group.id: i for i, group in enumerate(network.risk_groups)}
     indexes: dict[arrays.Kind, Mapping[str, int]] = {
         "link": network.link_index,
@@ -82,7 +99,7 @@ def elements_named(network: Network, name: str) -> list[int]:
             f"{name!r} names a {' and a '.join(found)}", fix=f"Write {' or '.join(f'{kind}:{name}' for kind in found)}."
         )
     if not found and "," not in name and name.replace("–", "--") not in network.link_index:
-        raise _unknown("link, node or risk group", name, [known for index in indexes.values() for known in index])
+        raise unknown_name("link, node or risk group", name, [known for index in indexes.values() for known in index])
     return list(found.values()) or links_named(network, name)
 
 
@@ -106,14 +123,14 @@ def _new_links(network: Network, rows: Sequence[Mapping[str, Any] | str]) -> tup
         values = dict(_record(network, row))
         ends = [str(values.pop(key, "")) for key in ("source", "target")]
         if stray := [end for end in ends if end not in network.node_index]:
-            raise _unknown("node", stray[0], list(network.node_index))
+            raise unknown_name("node", stray[0], list(network.node_index))
         if ends[0] == ends[1]:
             raise InputError(f"new link {number} joins {ends[0]} to itself")
         builder.add_link(ends[0], ends[1], values, f"new link {number}")
     offer = builder.build()
     known = [group.id for group in network.risk_groups]
     if stray := [group.id for group in offer.risk_groups if group.id not in known]:
-        raise _unknown("risk group", stray[0], known)
+        raise unknown_name("risk group", stray[0], known)
     return offer.links, {group.id: group.links for group in offer.risk_groups}
 
 
@@ -127,7 +144,7 @@ def _settings(network: Network, rows: Sequence[Mapping[str, Any]]) -> dict[str, 
             before = network.links[position]
             after = network.with_attributes(links={before.id: values}).links[position]
             if stray := [key for key in after.attributes if key not in before.attributes]:
-                raise _unknown(
+                raise unknown_name(
                     "field of a link", stray[0], ["weight", "capacity", "length", "delay", "cost", "availability"]
                 )
             found.setdefault(before.id, {}).update(values)

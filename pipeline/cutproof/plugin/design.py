@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal
 
@@ -85,6 +85,7 @@ class Design:
     `reasons` says why each chosen candidate is there, by position, and each upgrade, by link id. `causes`, by the same
     keys, gives that failure to the map: as the ids that have `failed`, or as a disk's `lon`, `lat` and `radius`.
     `files` are written to the output folder, by extension. `interrupted` ends the run after this step.
+    `honours` is as in `MetricResult`.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "unknown", "failed"]
@@ -102,6 +103,7 @@ class Design:
     changes: Changes | None = None
     assumptions: Sequence[str] = ()
     causes: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict)
+    honours: Collection[str] = ()
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cutproof.plugin.design import DesignMethod
     from cutproof.plugin.metric import Metric
     from cutproof.plugin.requirement import Requirement
+    from cutproof.plugin.routing import RoutingModel
     from cutproof.plugin.sources import Format, Generator
     from cutproof.plugin.state_measure import StateMeasure
 
@@ -35,6 +36,12 @@ def cutproof_metrics() -> Iterable[Metric]:
 @hookspec
 def cutproof_state_measures() -> Iterable[StateMeasure]:
     """Measures of a network in one failure state, for `measure:` in `performance_bounds`."""
+    raise NotImplementedError
+
+
+@hookspec
+def cutproof_routing_models() -> Iterable[RoutingModel]:
+    """Ways to route the demands, for `routing:` in every step that routes."""
     raise NotImplementedError
 
 

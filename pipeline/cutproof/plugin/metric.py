@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field
 from typing import Any, Literal
 
@@ -58,11 +58,27 @@ class Highlight:
 
 
 @dataclass(frozen=True)
+class LinkLoads:
+    """Loads for the map to colour by. By link id, each is a pair: from source to target, and back.
+
+    `intact` is with nothing failed, and `worst` the highest over the failures that were tried, if any were.
+    """
+
+    routing: str
+    intact: Mapping[str, Sequence[float]]
+    worst: Mapping[str, Sequence[float]] | None = None
+
+
+@dataclass(frozen=True)
 class MetricResult:
     """`findings` are plain sentences that open the report. `assumptions` are printed beside them.
 
     `title` heads them in plain words. `concern`, from 0 to 1, orders them: it is about the share of the demand that
     one failure puts at risk.
+
+    `honours` names the features of a network that the result follows, or that have no bearing on it: `routing_rules`,
+    `exits`, `lag_members` and `counters`. For any other that the network has, the core adds an assumption.
+    `failure_kinds` says, by table, which kind of element its rows name, under `failed` or else `id`.
     """
 
     values: Mapping[str, Any]
@@ -75,6 +91,9 @@ class MetricResult:
     highlights: Sequence[Highlight] = ()
     title: str = ""
     concern: float = 0.0
+    honours: Collection[str] = ()
+    loads: LinkLoads | None = None
+    failure_kinds: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -22,15 +22,17 @@ from cutproof.plugin.design import DesignMethod
 from cutproof.plugin.metric import Metric
 from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.requirement import Requirement
+from cutproof.plugin.routing import RoutingModel
 from cutproof.plugin.sources import Format, Generator
 from cutproof.plugin.state_measure import StateMeasure
 from cutproof.reading.files import read_bytes
 
-Extension = Metric | StateMeasure | Requirement | DesignMethod | Format | Generator
+Extension = Metric | StateMeasure | RoutingModel | Requirement | DesignMethod | Format | Generator
 
 KINDS: dict[str, tuple[type[Extension], str]] = {
     "metrics": (Metric, "compute"),
     "state_measures": (StateMeasure, "evaluate"),
+    "routing_models": (RoutingModel, "route"),
     "design_methods": (DesignMethod, "solve"),
     "requirements": (Requirement, "violations"),
     "formats": (Format, "read"),
@@ -76,6 +78,7 @@ class Registry:
     def __init__(self, extra: Iterable[object] = ()) -> None:
         self.metrics: dict[str, Metric] = {}
         self.state_measures: dict[str, StateMeasure] = {}
+        self.routing_models: dict[str, RoutingModel] = {}
         self.design_methods: dict[str, DesignMethod] = {}
         self.requirements: dict[str, Requirement] = {}
         self.formats: dict[str, Format] = {}

@@ -78,6 +78,10 @@ class Requirement:
     Without `by_cuts` it yields Shortfalls, and methods search by trial. `separator` makes the fast path from the
     DesignProblem and the parameters. The core rechecks designs with `violations` alone. Clear
     `sees_risk_groups` if they play no part, and the fast path then serves for candidates that share routes too.
+
+    `level` gives what a network reaches, in terms of the parameter `at_least`. With it, `maximise` can raise the
+    requirement, and an infeasible design says how near it can come. Clear `sees_weights` if IGP weights cannot affect a
+    requirement that yields Shortfalls.
     """
 
     name: str
@@ -88,4 +92,6 @@ class Requirement:
     separator: Callable[[Any, Any], Separator] | None = None
     by_cuts: bool = True
     sees_risk_groups: bool = True
+    sees_weights: bool = True
+    level: Callable[[Network, Any], float] | None = None
     replaceable: bool = False

@@ -14,6 +14,7 @@ from cutproof.plugin.design import Design
 from cutproof.running.recheck import Applied
 
 _DRAWN_FIELDS = ("capacity", "reverse_capacity")
+_ROUTED_FIELDS = ("transit", "no_transit", "ospf_default_cost")
 _ROUTE_DETAIL = 20_000
 """A recorded route strays from the drawn one by at most this fraction of the map's width."""
 
@@ -26,11 +27,18 @@ def topology(network: Network) -> dict[str, Any]:
         "geographic": geometry.geographic,
         "nodes": [
             {"id": node.id, "position": None if np.isnan(at).any() else at.tolist(), "placed": node.id in placed}
-            | ({"transit": True} if node.transit else {})
-            for node, at in zip(network.nodes, geometry.positions, strict=True)
+            | {
+                name: value
+                for name in _ROUTED_FIELDS
+                if (value := getattr(node, name)) is not None and value is not False
+            }
+            | ({"loopback": network.areas.loopbacks[i]} if network.areas else {})
+            for i, (node, at) in enumerate(zip(network.nodes, geometry.positions, strict=True))
         ],
         "links": _drawn_links(network, network.links),
-        "routable": bool((network.weights.pairs + network.weights.shift > 0).all()),
+        "routable": network.weights.routable,
+        "areas": network.areas and {"protocol": network.areas.protocol, "types": network.areas.types},
+        "exits": network.exits,
         "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
         "risk_groups": [stated(group) for group in network.risk_groups],
     }
@@ -50,6 +58,14 @@ def _drawn_links(network: Network, links: Sequence[Link]) -> list[dict[str, Any]
     weights = _routing_weights(network)
     for row in rows:
         row |= {"routing_weights": weights[row["id"]]} if weights[row["id"]] != [1, 1] else {}
+        if network.areas:
+            at = network.link_index[row["id"]]
+            row["areas"] = network.areas.links[at]
+            row |= (
+                {"level1_weights": network.weights.level1[at] + network.weights.shift[at]}
+                if len(row["areas"]) > 1
+                else {}
+            )
     if any(link.route for link in links):
         import shapely
 

@@ -53,6 +53,12 @@ class _Content(_Open):
     charts: list[ChartModel] = []
 
 
+class LoadsModel(_Open):
+    routing: str
+    intact: dict[str, list[float | None]]
+    worst: dict[str, list[float | None]] | None = None
+
+
 class MetricModel(_Content):
     use: str = ""
     status: Literal["exact", "bounded", "estimated", "failed"]
@@ -62,6 +68,8 @@ class MetricModel(_Content):
     highlights: list[HighlightModel] = []
     title: str = ""
     concern: float = 0
+    loads: LoadsModel | None = None
+    failure_kinds: dict[str, str] = {}
 
 
 class LinkModel(_Open):

@@ -20,6 +20,7 @@ from cutproof.plugin.design import Design, DesignProblem
 from cutproof.plugin.metric import MetricResult
 from cutproof.plugin.registry import Extension, Registry, failure
 from cutproof.running import checks
+from cutproof.running.caveats import caveats
 from cutproof.running.recheck import PROOF_TOLERANCE, Applied, Rejected, applied, recheck
 from cutproof.running.records import change_records, topology
 from cutproof.running.result import RESULT_VERSION, Result, first_complaint, strict
@@ -120,6 +121,7 @@ class _Runner:
         if not isinstance(outcome, MetricResult):
             raise TypeError(f"it returned a {type(outcome).__name__}, not a cutproof.MetricResult")
         found: dict[str, Any] = strict(outcome)
+        found["assumptions"] += caveats(network, found.pop("honours"))
         return found | {"headline": step.metric.headline_of(found["values"])}
 
     def design(self, step: DesignStep, name: str) -> dict[str, Any]:
@@ -132,7 +134,11 @@ class _Runner:
         found = {
             key: getattr(design, key) for key in ("status", "lower_bound", "values", "tables", "findings", "charts")
         }
-        found["assumptions"] = [*step.candidates.assumptions, *design.assumptions]
+        found["assumptions"] = [
+            *step.candidates.assumptions,
+            *design.assumptions,
+            *caveats(problem.network, design.honours),
+        ]
         found["cost_unit"] = self._cost_unit(step, design)
         claimed = design.status in ("optimal", "feasible")
         if not (claimed or (design.status == "infeasible" and design.changes)):

@@ -12,6 +12,7 @@ from cutproof.errors import InputError, located, quoted
 from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.registry import Registry
+from cutproof.plugin.routing import RoutingModel
 from cutproof.plugin.state_measure import MeasureParameters
 from cutproof.scenario.document import Document, Path, plain
 from cutproof.scenario.model import SCENARIO_VERSION, Scenario
@@ -22,7 +23,7 @@ Model = TypeVar("Model", bound=BaseModel)
 def validate(
     model: type[Model], data: Any, document: Document, path: Path, context: Mapping[str, Any] | None = None
 ) -> Model:
-    """`context` holds the `network` and the planned `metrics`, for the fields that refer to them."""
+    """`context` holds the `network`, the planned `metrics` and the `registry`, for the fields that refer to them."""
     try:
         return model.model_validate(data, context=context)
     except ValidationError as invalid:
@@ -91,7 +92,11 @@ def validate_parameters(
             measure = registry.find("state_measures", str(data.get("measure", model.model_fields["measure"].default)))
         model = joined(model, measure.parameters)
     seeded = {"seed": seed, **data} if "seed" in model.model_fields else data
-    parameters = validate(model, seeded, document, path, {"network": network, "metrics": metrics})
+    parameters = validate(model, seeded, document, path, {"network": network, "metrics": metrics, "registry": registry})
+    for chosen in (getattr(value, "extension", None) for _, value in parameters):
+        if isinstance(chosen, RoutingModel) and chosen.check and network is not None:
+            with located(document.place(*path)), registry.blamed(chosen):
+                chosen.check(network)
     if measure:
         parameters._state_measure = measure  # type: ignore[attr-defined]
         if measure.check and network is not None:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from cutproof import DesignProblem, Network, Parameters, Requirement, Share, Shortfall, listed
+from cutproof import Design, DesignProblem, Network, Parameters, Requirement, Share, Shortfall, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.reliability import reliability_of
 from cutproof_plugins.metrics.state_measures import Connected
@@ -89,7 +90,10 @@ def parts_for(problem: DesignProblem, outages: Outages, most: float) -> list[Any
     if len(problem.candidates) <= _FEW_CANDIDATES:
         network = problem.build(range(len(problem.candidates)))
         least = float(network.failure_data.unavailability[: len(network.links)].min(initial=1))
-    return [implied_paths(outages.terminals, len(problem.network.nodes), most, least), Availability(outages, most)]
+    return [
+        implied_paths(outages.terminals, len(problem.network.nodes), most, least),
+        ReliabilityGoal(outages, most, problem.network),
+    ]
 
 
 def _separator(problem: DesignProblem, settings: Targets) -> Any:
@@ -144,6 +148,32 @@ def downtime_removed(goal: Availability, trial: Trial) -> Floats:
     return np.array([goal.outages.remaining(rest).sum() - with_all for rest in without])
 
 
+@dataclass(frozen=True)
+class ReliabilityGoal(Availability):
+    """The solvers' goal, with the words that explain it."""
+
+    network: Network
+
+    def reasons(self, trial: Trial) -> Iterator[str]:
+        whom = who(self.network, self.outages.terminals)
+        return (
+            f"removes {downtime(gain)} of downtime for {whom}" * (gain > 0)
+            for gain in downtime_removed(self, trial).tolist()
+        )
+
+    def refusal(self, instance: Instance, clock: Clock) -> Design | None:
+        found = beyond_reach(self.network, instance, self, clock)
+        return found and Design("infeasible", findings=[found[0]], values={"best_reliability": found[1]})
+
+    def assumptions(self, network: Network) -> Sequence[str]:
+        return network.failure_data.assumptions
+
+
+def _level(network: Network, settings: Targets) -> float:
+    effort = Effort(Clock(_RECHECK_SECONDS), MEMORY)
+    return min(1 - reliability_of(network, target.positions(network), effort).upper for target in settings.targets)
+
+
 REQUIREMENT = Requirement(
     "reliability",
     reliability,
@@ -151,5 +181,7 @@ REQUIREMENT = Requirement(
     check=arrays.need_failure_data,
     separator=_separator,
     by_cuts=False,
+    sees_weights=False,
+    level=_level,
     replaceable=True,
 )

@@ -15,7 +15,7 @@ from typing import Any
 from cutproof import Chart, Design, Series
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.explanation import design_of
-from cutproof_plugins.designs.scales import AvailabilityScale, Scale
+from cutproof_plugins.designs.scales import Scale
 from cutproof_plugins.designs.translation import Posed
 from cutproof_plugins.wording import amount
 from cutproof_solvers.design.problem.instance import Trial
@@ -150,8 +150,8 @@ def _frontier_row(base: Posed, scale: Scale, point: Point) -> dict[str, Any]:
 
 
 def _chart(scale: Scale, rows: list[dict[str, Any]], key: str) -> Chart:
-    by_downtime = isinstance(scale, AvailabilityScale)
+    by_downtime = scale.charted_on_logs
     label = "minutes down a year" if by_downtime else scale.label
     series = Series(label, [row["cost"] for row in rows], [row[key] for row in rows])
-    title = f"Cost against {'downtime' if by_downtime else 'survivability'}"
+    title = f"Cost against {'downtime' if by_downtime else key}"
     return Chart(title, [series], kind="step", x_label="cost", y_label=label, log_y=by_downtime)

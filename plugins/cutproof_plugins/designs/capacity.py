@@ -5,17 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from cutproof import Design, DesignMethod, DesignProblem, InputError, Modules, Network
+from cutproof import Design, DesignMethod, DesignProblem, InputError, Modules, Network, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.designs import capacity_report, explanation, utilisation
 from cutproof_plugins.designs.capacity_problem import CapacityProblem, offered
 from cutproof_plugins.designs.methods import need_solver, reporter
 from cutproof_plugins.designs.translation import Impossible, Posed, Tried, pose
+from cutproof_plugins.failures import need_bundles
 from cutproof_solvers.capacity.expansion import Expansion
+from cutproof_solvers.capacity.fixed_routes import plan_for_fixed_routes
 from cutproof_solvers.capacity.planning import CapacityPlan
 from cutproof_solvers.design.problem.instance import NONE, Trial
 from cutproof_solvers.design.problem.outcome import Outcome
@@ -60,9 +63,10 @@ def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Des
     if refusal := explanation.out_of_reach(posed, clock):
         return refusal
     # A check may rest on the capacities, so it waits until a plan is complete.
-    tried = [goal for goal in instance.goals if isinstance(goal, Tried)]
+    tried: list[Any] = [goal for goal in instance.goals if isinstance(goal, Tried)]
     posed = replace(
-        posed, instance=replace(instance, goals=[goal for goal in instance.goals if not isinstance(goal, Tried)])
+        posed,
+        instance=replace(instance, goals=[goal for goal in instance.goals if not any(goal is one for one in tried)]),
     )
     pool, first = Pool(posed.instance), Outcome(NONE, 0.0, 0.0)
     if instance.separators or posed.instance.goals:
@@ -82,7 +86,7 @@ def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Des
 
     search = Expansion(
         case.planning,
-        settings.routing == "optimal",
+        None if case.model.ideal else plan_for_fixed_routes,
         solver,
         clock,
         problem.seed,
@@ -91,7 +95,10 @@ def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Des
         first.bound or 0.0,
     )
     plan = search.solve(np.searchsorted(options, first.chosen))
-    bound, cause = min(plan.bound, beyond) + posed.fixed, explanation.cause_of(plan.stopped, clock)
+    bound, cause = (
+        min(plan.bound, beyond, 0.0 if case.may_overbuy else math.inf) + posed.fixed,
+        explanation.cause_of(plan.stopped, clock),
+    )
     if plan.counts is None:
         if bound == math.inf:
             return Design("infeasible", findings=[capacity_report.blocked_text(case, plan)])
@@ -103,7 +110,7 @@ def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Des
     afterwards = Clock(clock.left + (1 - _PLANNING_SHARE) * problem.time_limit)
     report = capacity_report.describe(case, plan, settings.growth_per_year, afterwards)
     why, causes = explanation.reasons(posed, pool, options[list(plan.chosen)], afterwards)
-    ceiling = utilisation.Ceiling(**settings.model_dump(include=set(utilisation.Ceiling.model_fields)))
+    ceiling = utilisation.Ceiling(**{name: getattr(settings, name) for name in utilisation.Ceiling.model_fields})
     return replace(
         report,
         status="optimal" if proved else "feasible",
@@ -135,8 +142,17 @@ def _check(_: Sequence[str], settings: Settings) -> None:
 
 def _check_network(network: Network, settings: Settings) -> None:
     arrays.need_demands(network)
-    if settings.routing == "igp":
-        arrays.need_weights(network)
+    need_bundles(network, settings.failures)
+    model = routing_model(settings.routing)
+    if model.sees_capacity and not model.ideal:
+        raise InputError(
+            f"the routes of {model.name} depend on the capacities, so no plan can be made for them",
+            fix="Use igp or optimal.",
+        )
+    if model.ideal and "lag_member" in settings.failures:
+        raise InputError(
+            f"a plan under {model.name} routing cannot survive lag_member failures", fix="Use `routing: igp`."
+        )
     if (
         not settings.modules
         and not any(link.modules for link in network.links)

@@ -7,12 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrade
+from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrade, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.utilisation import Ceiling
+from cutproof_plugins.failures import FailureSet
+from cutproof_plugins.routing.routers import follows_every_path, routers_of
 from cutproof_solvers.capacity.catalogue import Catalogue
-from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
-from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Carried, Planning, RoutedMatrices, State
+from cutproof_solvers.routing.elements import Failure
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 
 def offered(network: Network, modules: Sequence[Module] | None) -> list[Sequence[Module]]:
@@ -24,6 +27,15 @@ def offered(network: Network, modules: Sequence[Module] | None) -> list[Sequence
     return found
 
 
+def _reserves(network: Network) -> Floats:
+    """Each bundle's largest member."""
+    sizes = [
+        link.lag_members and (link.lag_member_capacity or (link.capacity or 0) / link.lag_members)
+        for link in network.links
+    ]
+    return np.array(sizes, float)
+
+
 class CapacityProblem:
     """`network` has the links that must be built and then all the `options`, which are positions in the candidates."""
 
@@ -32,24 +44,38 @@ class CapacityProblem:
     ) -> None:
         self.problem, self.options, self.ceiling, self.growth = problem, options, ceiling, growth
         self.network = network = problem.build([*problem.candidates.required, *options])
-        if ceiling.routing == "igp":
-            arrays.need_weights(network)
-        self.modules = offered(network, modules)
-        self.elements = arrays.elements_of(network, ceiling.failures)
-        self.names, matrices = zip(*arrays.matrices_of(network), strict=True)
-        scale = growth / ceiling.max_utilisation
+        self.model = routing_model(ceiling.routing)
+        if self.model.check:
+            self.model.check(network)
+        self.modules, self.failures = offered(network, modules), FailureSet(network, ceiling.failures)
+        self.scale, plain = growth / ceiling.max_utilisation, network.without_exits()
+        self.names = [name for name, _ in arrays.matrices_of(network)]
+        owed = arrays.matrices_of(plain) if follows_every_path(ceiling.routing, network) else []
         self.planning = Planning(
             arrays.graph_of(network),
             arrays.installed(network)[0],
-            arrays.weights(network)[0],
+            None if self.model.ideal else self.carried(ceiling.routing),
+            _reserves(network) if "lag_member" in ceiling.failures else np.full(len(network.links), np.nan),
+            np.array([link.lag_members == (link.lag_minimum or 1) for link in network.links], np.bool_),
             [
                 Catalogue([module.capacity for module in some], [module.price(length) for module in some])
                 for some, length in zip(self.modules, network.lengths.tolist(), strict=True)
             ],
-            [traffic._replace(volume=traffic.volume * scale) for traffic in matrices],
-            arrays.element_items(network).pick(self.elements),
+            [arrays.listed_of(plain, demands).scaled(self.scale) for _, demands in owed],
+            self.failures.states.down,
             problem.candidates.cost[options],
         )
+
+    def carried(self, routing: str) -> Carried:
+        """The traffic under a model that takes no notice of capacities."""
+        routers = (router for _, router in routers_of(routing, self.network))
+        return RoutedMatrices([router.carrying(router.traffic.scaled(self.scale)) for router in routers])
+
+    @property
+    def may_overbuy(self) -> bool:
+        """A new member can keep a fragile bundle up, and a plan does not count on that."""
+        kinds = self.ceiling.failures
+        return "lag_member" in kinds and "link" not in kinds and bool(self.planning.fragile.any())
 
     def positions(self, plan: CapacityPlan) -> list[int]:
         """Where in `network` the links of a plan are."""
@@ -72,8 +98,8 @@ class CapacityProblem:
         ]
         return self.chosen(plan), Changes(upgrades=upgrades, growth=self.growth)
 
-    def _failed(self, state: State) -> list[int]:
-        return [] if state.failure == INTACT else [self.elements[state.failure]]
+    def _failed(self, state: State) -> Failure:
+        return () if state.failure == INTACT else self.failures.singles[state.failure]
 
     def failed_ids(self, state: State) -> dict[str, list[str]]:
         return {"failed": arrays.element_ids(self.network, self._failed(state))}

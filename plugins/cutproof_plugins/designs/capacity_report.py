@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,11 @@ import numpy as np
 from cutproof import Design, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity_problem import CapacityProblem
+from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State, igp_loads
+from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.graphs.traffic import separated
-from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 
@@ -25,8 +27,7 @@ _NO_NEW_LINKS = np.empty(0, np.int64)
 
 def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float | None, clock: Clock) -> Design:
     """A design with the plan's values, tables, findings and reasons, and nothing else."""
-    planning = case.planning.building(np.array(plan.chosen, np.int64))
-    unowed, cutting = _unowed(planning)
+    unowed, cutting = plan.loads[3:] if plan.loads else _unowed(case.planning.building(np.array(plan.chosen, np.int64)))
     values: dict[str, Any] = {"demand_not_owed": unowed}
     findings, tables = [], {}
     if unowed:
@@ -34,9 +35,13 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
             f"Up to {percent(unowed)} of the demand has no path, {case.state_text(cutting)}, and is not owed then."
         )
     with suppress(OutOfTime):
-        if (weight := case.planning.weight).min(initial=1) > 0 and len(weight):
-            today = case.planning.building(_NO_NEW_LINKS)
-            worst, states = igp_loads(today, clock)
+        if case.planning.existing and (case.planning.carried or (arrays.weights(case.network)[0] > 0).all()):
+            routed = replace(case.planning, carried=case.planning.carried or case.carried("igp"))
+            today = routed.building(_NO_NEW_LINKS)
+            assert today.carried
+            worst, _, states, *_ = (
+                plan.loads if plan.loads and not plan.chosen else today.carried.loads(today.failures, clock)
+            )
             if rows := _headroom(case, today, worst, states, growth_per_year):
                 tables["headroom"] = rows
                 findings.append(
@@ -48,16 +53,24 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
     assumptions = [*arrays.installed(case.problem.network)[1]] * any(
         link.capacity for link in case.problem.network.links
     )
-    if case.ceiling.routing == "igp":
-        assumptions += case.problem.build(case.chosen(plan)).weights.assumptions
+    if not case.model.ideal:
+        assumptions += routing_assumptions(case.ceiling.routing, case.problem.build(case.chosen(plan)))
     states_by_link = dict(zip(case.link_ids(plan), plan.causes, strict=True))
+    sized_for_members = (
+        link.id for link in case.network.links if link.lag_members and "lag_member" in case.ceiling.failures
+    )
+    bundled = dict.fromkeys(sized_for_members, ", and the loss of one of its own members")
     return Design(
         "feasible",
         values=values,
         tables=tables,
         findings=findings,
         assumptions=assumptions,
-        reasons={name: f"the traffic {case.state_text(state)}" for name, state in states_by_link.items()},
+        honours=[*(() if case.problem.requirements else case.model.honours), "lag_members"],
+        reasons={
+            name: f"the traffic {case.state_text(state)}{bundled.get(name, '')}"
+            for name, state in states_by_link.items()
+        },
         causes={name: case.failed_ids(state) for name, state in states_by_link.items()},
     )
 
@@ -74,7 +87,7 @@ def _unowed(planning: Planning) -> tuple[float, State]:
 
 
 def _headroom(
-    case: CapacityProblem, today: Planning, worst: Floats, states: list[State], per_year: float | None
+    case: CapacityProblem, today: Planning, worst: Floats, states: Sequence[State], per_year: float | None
 ) -> list[dict[str, Any]]:
     """For each link with capacity, the growth at which it passes the ceiling under IGP routing if nothing is bought."""
     rows = []
@@ -105,8 +118,8 @@ def _doubling(case: CapacityProblem, today: Planning, worst: Floats, clock: Cloc
 
     A link with no capacity starts from its smallest module. None if some link cannot grow.
     """
-    sweeps = (Sweep(today.graph, today.weight, matrix, today.failures, clock) for matrix in today.matrices)
-    intact = np.max([sweep.intact[: len(worst)] for sweep in sweeps], axis=0) * case.ceiling.max_utilisation
+    assert today.carried
+    intact = today.carried.loads(today.failures.pick(()), clock).worst * case.ceiling.max_utilisation
     cost, enough = 0.0, True
     for link, catalogue in enumerate(today.catalogues):
         arcs = slice(2 * link, 2 * link + 2)

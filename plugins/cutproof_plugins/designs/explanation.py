@@ -11,16 +11,11 @@ import numpy as np
 
 from cutproof import Design, Network, listed
 from cutproof_plugins import arrays, geography
-from cutproof_plugins.designs.availability import beyond_reach, downtime_removed, who
-from cutproof_plugins.designs.requirements import Fast, level_text
-from cutproof_plugins.designs.translation import Posed, Tried
-from cutproof_plugins.wording import count, downtime, percent
+from cutproof_plugins.designs.translation import Posed
+from cutproof_plugins.wording import count, percent
 from cutproof_solvers.design.problem.instance import Cut, Instance, Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import CutRow, Pool
-from cutproof_solvers.design.separators.cuts import Survivability
-from cutproof_solvers.design.separators.outages import Availability
-from cutproof_solvers.design.separators.regional import Regional
 from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints
@@ -89,20 +84,17 @@ def _cut_reasons(
         links = [*instance.spared(row.cut), *(old + others[others != position])]
         failure, causes[link] = _failure_text(network, row.cut, links), _cause(network, row.cut, links)
         cause = f"{failure} would cut off" if failure else "no path would reach"
-        yield link, f"{posed.names[row.origin]}: {cause} {_side(network, row.cut)}"
+        yield link, f"{posed.asked[row.origin].requirement.name}: {cause} {_side(network, row.cut)}"
+
+
+def _goals(posed: Posed) -> Sequence[Any]:
+    """Each goal that the plugins pose gives its own `reasons`, `refusal` and `assumptions`."""
+    return posed.instance.goals
 
 
 def _goal_reasons(posed: Posed, chosen: Ints, clock: Clock) -> Iterator[tuple[int, str]]:
-    instance, network = posed.instance, posed.problem.network
-    for goal in instance.goals:
-        if isinstance(goal, Availability):
-            whom, removed = who(network, goal.outages.terminals), downtime_removed(goal, Trial(instance, chosen, clock))
-            for link, gain in zip(chosen.tolist(), removed.tolist(), strict=True):
-                yield link, f"removes {downtime(gain)} of downtime for {whom}" * (gain > 0)
-        for i, link in enumerate(chosen.tolist() if isinstance(goal, Tried) else ()):
-            assert isinstance(goal, Tried)
-            missed = goal.shortfalls(Trial(instance, np.delete(chosen, i), clock))
-            yield link, f"without it, {missed[0].message.rstrip('.')}" if missed else ""
+    for goal in _goals(posed):
+        yield from zip(chosen.tolist(), goal.reasons(Trial(posed.instance, chosen, clock)), strict=True)
 
 
 def reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> tuple[dict[int, str], dict[int, Any]]:
@@ -116,8 +108,8 @@ def reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> tuple[dict[
 
 
 def why_not(posed: Posed, row: CutRow | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
-    """Sentences, and the best level of each built-in requirement with every candidate built."""
-    network, instance, names = posed.problem.network, posed.instance, posed.names
+    """Sentences, and the best level of each requirement with every candidate built."""
+    network, instance, names = posed.problem.network, posed.instance, [asked.requirement.name for asked in posed.asked]
     usable, limited = instance.usable, bool(np.isfinite(instance.room).any())
     if row is None or not 0 <= row.origin < len(names):
         findings = [f"No choice of candidates meets the requirements{' within max_degree' * limited}."]
@@ -125,20 +117,22 @@ def why_not(posed: Posed, row: CutRow | None, clock: Clock) -> tuple[list[str], 
         findings = [f"{names[row.origin]} cannot be met: {_blocked(network, instance, row, usable, limited)}."]
     levels = {}
     caveat = "and max_degree set aside, " if limited and (instance.room > 0).any() else ""
-    for name, separator in zip(names, instance.separators, strict=True):
-        if isinstance(separator, Fast) and name != "reliability" and len(usable) <= _MOST_LINKS_TO_MEASURE:
+    for name, asked in zip(names, posed.asked, strict=True):
+        if asked.requirement.level and hasattr(asked.parameters, "at_least") and len(usable) <= _MOST_LINKS_TO_MEASURE:
             with suppress(OutOfTime):
-                levels[name] = separator.level(Trial(instance, usable, clock))
-                level = level_text(separator, levels[name])
-                findings.append(f"With every candidate built, {caveat}{name} would reach {level}.")
+                levels[name] = posed.level(asked, Trial(instance, usable, clock))
+                findings.append(
+                    f"With every candidate built, {caveat}{name} would reach {asked.level_text(levels[name])}."
+                )
     return findings, levels
 
 
 def _blocked(network: Network, instance: Instance, row: CutRow, usable: Ints, limited: bool) -> str:
-    cut, separator = row.cut, instance.separators[row.origin]
+    cut = row.cut
+    separator: Any = instance.separators[row.origin]
     failure = _failure_text(network, cut)
     if not (cut.parts > 0).any():
-        if not isinstance(separator, Survivability | Regional):
+        if not hasattr(separator, "traffic"):
             return f"the network has only {count(len(network.nodes), 'node')}"
         share = percent(separated(separator.traffic, cut.labels(instance.nodes)) / separator.traffic.total)
         limit = f"{share}, where {percent(1 - separator.at_least)} may be lost"
@@ -153,13 +147,8 @@ def _blocked(network: Network, instance: Instance, row: CutRow, usable: Ints, li
 
 
 def out_of_reach(posed: Posed, clock: Clock) -> Design | None:
-    """The answer, where an availability target is plainly beyond any design."""
-    for goal in posed.instance.goals:
-        if isinstance(goal, Availability) and (
-            found := beyond_reach(posed.problem.network, posed.instance, goal, clock)
-        ):
-            return Design("infeasible", findings=[found[0]], values={"best_reliability": found[1]})
-    return None
+    """The answer, where a goal is plainly beyond any design."""
+    return next(filter(None, (goal.refusal(posed.instance, clock) for goal in _goals(posed))), None)
 
 
 def cause_of(stopped: str, clock: Clock) -> str:
@@ -186,11 +175,10 @@ def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Desig
         reasons=why,
         causes=causes,
         findings=[f"It stopped early: {cause}."] if outcome.stopped and not outcome.optimal else [],
-        assumptions=_failure_assumptions(posed, outcome.chosen),
+        assumptions=_goal_assumptions(posed, outcome.chosen),
     )
 
 
-def _failure_assumptions(posed: Posed, chosen: Ints) -> Sequence[str]:
-    if not any(isinstance(goal, Availability) for goal in posed.instance.goals):
-        return ()
-    return posed.problem.build([*posed.problem.candidates.required, *chosen]).failure_data.assumptions
+def _goal_assumptions(posed: Posed, chosen: Ints) -> Sequence[str]:
+    network = _goals(posed) and posed.problem.build([*posed.problem.candidates.required, *chosen])
+    return list(dict.fromkeys(note for goal in _goals(posed) for note in goal.assumptions(network)))

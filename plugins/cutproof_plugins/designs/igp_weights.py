@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,22 @@ from pydantic import Field
 
 from cutproof import Changes, Design, DesignMethod, DesignProblem, InputError, Network, Parameters, progress
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import Kind
+from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs import utilisation
+from cutproof_plugins.failures import FailureSet, failures_field
+from cutproof_plugins.routing.models import igp_router
+from cutproof_plugins.routing.reasons import unruled
+from cutproof_plugins.routing.routers import follows_every_path, routing_assumptions
 from cutproof_plugins.wording import count, percent
-from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.trust import contradicts
-from cutproof_solvers.routing.balanced import BalancedSweep
+from cutproof_solvers.routing.balanced import BalancedRouter
+from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.routing.weight_search import HEAVIEST
 from cutproof_solvers.routing.weights import WeightSearch
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
-from cutproof_solvers.runtime.tolerances import PROVED
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 _BOUND_SHARE = 0.25
 """The bound only tells how good the weights are, so finding them gets most of the time."""
@@ -33,7 +38,7 @@ _NEXT_TO_NOTHING = 1e-12
 
 
 class Settings(Parameters):
-    failures: list[Kind] = Field([], description="The kinds of element that fail, one at a time.")
+    failures: list[FailureKind] = failures_field([])
     max_changes: int | None = Field(None, ge=0, description="The most weights to change. Each direction counts.")
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
 
@@ -41,16 +46,20 @@ class Settings(Parameters):
 def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     """The IGP weights that keep the fullest link emptiest, with the bound that optimal routing gives."""
     network, clock = problem.build(problem.candidates.required), Clock(problem.time_limit)
-    failures = arrays.element_items(network).pick(arrays.elements_of(network, settings.failures))
-    matrices, today = [traffic for _, traffic in arrays.matrices_of(network)], network.weights
+    if misses := _misses(problem, network, by_weights=False):
+        return Design("infeasible", findings=[f"No weights can help: {miss}" for miss in misses])
+    failures, today = FailureSet(network, settings.failures), network.weights
+    first = igp_router(network)
+    routers = [first.carrying(arrays.listed_of(network, demands)) for _, demands in arrays.matrices_of(network)]
     capacity = np.nan_to_num(arrays.capacities(network), nan=np.inf)
     scale = 1 / np.where(capacity > 0, capacity, _NEXT_TO_NOTHING * capacity[capacity > 0].min())
     with clock.stopped_by_interrupt():
         search = WeightSearch(
-            arrays.graph_of(network), scale, today.pairs.ravel(), today.shift.ravel(), matrices, failures, problem.seed
+            routers, scale, today.pairs.ravel(), today.shift.ravel(), failures.elements, failures.singles, problem.seed
         )
         before, rounded = search.peak, int((search.original != today.pairs.ravel()).sum())
-        lower = _bound(network, capacity, failures, clock.share(_BOUND_SHARE))
+        bounded = follows_every_path("igp", network) or _loses_only_what_it_must(first, failures)
+        lower = _bound(network, capacity, failures, clock.share(_BOUND_SHARE)) if bounded else 0.0
         limit = None if settings.max_changes is None else settings.max_changes - rounded
         search.run(
             limit,
@@ -66,7 +75,7 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
         raise SolverFailed(f"the bound {lower:g} is above the utilisation {search.peak:g} that was reached")
     lower, met = min(lower, search.peak), search.peak <= lower * (1 + PROVED)
     rows, changed = _rows(network, search.best), int((search.best != today.pairs.ravel()).sum())
-    proof = "No routing does better." if met else f"No routing gets below {percent(lower)}."
+    proof = "No routing does better." if met else f"No routing gets below {percent(lower)}." * bounded
     gain = (
         f"Changing {count(changed, 'weight')} takes the fullest link from {percent(before)} to"
         if changed
@@ -75,15 +84,15 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     reached = utilisation.Ceiling.model_construct(
         max_utilisation=search.peak * (1 + 1e-9), routing="igp", failures=settings.failures
     )
+    changes = Changes(set_links={row["link"]: _new_weights(network, row) for row in rows if row["changed"]})
+    if misses := _misses(problem, changes.apply(network)[0], by_weights=True):
+        return Design("unknown", findings=[f"The best weights that were found do not do: {miss}" for miss in misses])
     return Design(
         "optimal" if met else "feasible",
         problem.candidates.required,
         lower_bound=0.0 if met else None,
-        changes=Changes(
-            set_links={
-                row["link"]: {key: row[key] for key in ("weight", "reverse_weight")} for row in rows if row["changed"]
-            }
-        ),
+        changes=changes,
+        honours=("routing_rules", "exits", "lag_members"),
         also_meets=[(utilisation.REQUIREMENT, reached)] if np.isfinite(capacity).all() and capacity.all() else [],
         values={
             "utilisation": search.peak,
@@ -92,23 +101,53 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
             "changes": changed,
         },
         tables={"weights": sorted(rows, key=lambda row: not row["changed"])},
-        findings=[f"{gain} {percent(search.peak)}. {proof}"],
+        findings=[f"{gain} {percent(search.peak)}. {proof}".rstrip()],
         assumptions=[
-            *today.assumptions,
+            *routing_assumptions("igp", network),
             *["A link with no stated capacity never fills."] * bool(np.isinf(capacity).any()),
         ],
         interrupted=clock.interrupted,
     )
 
 
-def _bound(network: Network, capacity: Floats, failures: Sets, clock: Clock) -> float:
+def _bound(network: Network, capacity: Floats, failures: FailureSet, clock: Clock) -> float:
     lower = 0.0
-    for _, traffic in arrays.matrices_of(network):
-        sweep = BalancedSweep(arrays.graph_of(network), capacity, traffic, failures, clock, only_worst=True)
-        for _ in sweep.run((i,) for i in range(failures.size)):
+    for _, demands in arrays.matrices_of(network):
+        router = BalancedRouter(arrays.graph_of(network), capacity, arrays.listed_of(network, demands))
+        sweep = router.sweep(failures.elements, clock, only_worst=True)
+        for _ in sweep.run(failures.singles):
             progress(f"bound {percent(min(sweep.lower, 1e9))}")
         lower = max(lower, sweep.lower)
     return lower
+
+
+def _loses_only_what_it_must(router: IgpRouter, failures: FailureSet) -> bool:
+    """Optimal routing bounds the IGP only if that delivers all that has a path, and to fixed nodes."""
+    if failures.network.exits:
+        return False
+    sweeps = (some.sweep(failures.elements, Clock()).run([(), *failures.singles]) for some in (router, unruled(router)))
+    alike = all(ruled[2] <= plain[2] + NOTICEABLE * router.traffic.total for ruled, plain in zip(*sweeps, strict=True))
+    # Where a default route can lead to a router that drops traffic, the weights decide how much is lost.
+    return alike and not failures.network.other_demands and not router.rules.default.any()
+
+
+def _misses(problem: DesignProblem, network: Network, *, by_weights: bool) -> list[str]:
+    """The requirements that a network misses, of those that weights can affect, or of the others."""
+    return [
+        f"it misses {requirement.name}: {miss.message.rstrip('.')}."
+        for requirement, parameters in problem.requirements
+        if (requirement.sees_weights and not requirement.by_cuts) == by_weights
+        for miss in islice(requirement.violations(network, parameters), 1)
+    ]
+
+
+def _new_weights(network: Network, row: dict[str, Any]) -> dict[str, Any]:
+    """A link in both levels of IS-IS keeps its level-1 weights."""
+    at = network.link_index[row["link"]]
+    kept = zip(("level1_weight", "reverse_level1_weight"), network.weights.level1[at].tolist(), strict=True)
+    return {key: row[key] for key in ("weight", "reverse_weight")} | (
+        dict(kept) if network.links[at].isis_level == "1-2" else {}
+    )
 
 
 def _rows(network: Network, weights: Floats) -> list[dict[str, Any]]:

@@ -18,12 +18,15 @@ from cutproof import (
     LinkId,
     Network,
     Parameters,
+    Requirement,
+    RequirementName,
     progress,
 )
 from cutproof_plugins.designs import explanation
 from cutproof_plugins.designs.budget import Solve, within_budget
 from cutproof_plugins.designs.leases import leases, with_removable
-from cutproof_plugins.designs.scales import Aim, Name, scale_of
+from cutproof_plugins.designs.requirements import REQUIREMENTS
+from cutproof_plugins.designs.scales import parameters_at, scale_of
 from cutproof_plugins.designs.translation import Impossible, pose
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
@@ -40,21 +43,27 @@ from cutproof_solvers.runtime.clock import Clock, OutOfTime
 class Search(Parameters):
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
     budget: float | None = Field(None, ge=0, description="Buy the best level that costs at most this.")
-    maximise: dict[Name, Aim] | None = Field(
-        None, min_length=1, max_length=1, description="What a budget or frontier raises; by default link_survivability."
+    maximise: dict[RequirementName, dict[str, Any]] | None = Field(
+        None,
+        min_length=1,
+        max_length=1,
+        description=(
+            "The requirement that a budget or frontier raises, with its other "
+            "parameters; by default link_survivability."
+        ),
     )
     removable: Literal["all"] | list[LinkId] = Field(
         [], description="Links that may be given up. Keeping one costs its `cost`, else its length."
     )
     frontier: bool = Field(False, description="List the cheapest design for every level, up to any budget.")
 
-    @field_validator("maximise", mode="before", json_schema_input_type=dict[Name, Aim] | Name | None)
+    @field_validator("maximise", mode="before", json_schema_input_type=dict[str, dict[str, Any]] | str | None)
     @classmethod
     def _by_name(cls, value: Any) -> Any:
         return {value: {}} if isinstance(value, str) else value
 
 
-class Rules(Search):
+class GreedyRules(Search):
     add_links: int | None = Field(None, ge=0, description="Add this many links, whether they help or not.")
 
 
@@ -65,6 +74,13 @@ class Exchanges(Search):
 class Exact(Search):
     solver: str = Field("cbc", description="cbc, highs, or any solver name that PuLP knows.")
     export: Literal["lp", "mps"] | None = Field(None, description="Write the model with its cuts to the output folder.")
+
+
+def _aim(settings: Search) -> tuple[Requirement, dict[str, Any]]:
+    name: Any
+    for name, aim in (settings.maximise or {}).items():
+        return name.extension, aim
+    return REQUIREMENTS["link_survivability"], {}
 
 
 def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
@@ -79,8 +95,9 @@ def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
         if refusal := explanation.out_of_reach(posed, clock):
             return refusal
         if settings.budget is not None or settings.frontier:
-            ((name, aim),) = (settings.maximise or {"link_survivability": Aim()}).items()
-            return within_budget(posed, scale_of(posed, name, aim), settings.budget, settings.frontier, solve, clock)
+            return within_budget(
+                posed, scale_of(posed, *_aim(settings)), settings.budget, settings.frontier, solve, clock
+            )
         pool = Pool(posed.instance)
         return explanation.design_of(posed, pool, solve(pool, clock, math.inf), clock)
 
@@ -150,7 +167,7 @@ def add_drop(problem: DesignProblem, settings: Exchanges) -> Design:
 
 
 def _rule(rule: Rule, summary: str) -> DesignMethod:
-    def solve(problem: DesignProblem, settings: Rules) -> Design:
+    def solve(problem: DesignProblem, settings: GreedyRules) -> Design:
         def work(pool: Pool, clock: Clock) -> Outcome:
             greedy = Greedy(pool.instance, rule, clock, problem.seed)
             if settings.add_links is None:
@@ -163,7 +180,7 @@ def _rule(rule: Rule, summary: str) -> DesignMethod:
         return _design(problem, settings, _heuristic(work))
 
     solve.__doc__ = f"{summary}: across a deficient cut with `require`, or anywhere with `add_links`."
-    return DesignMethod(rule, solve, Rules, check=_check, check_network=_check_network)
+    return DesignMethod(rule, solve, GreedyRules, check=_check, check_network=_check_network)
 
 
 @cache
@@ -174,7 +191,7 @@ def _installed_instead(solver: str) -> str | None:
 
 def _check(requirements: Sequence[str], settings: Search) -> None:
     climbing = settings.budget is not None or settings.frontier
-    if isinstance(settings, Rules) and settings.add_links is not None:
+    if isinstance(settings, GreedyRules) and settings.add_links is not None:
         if requirements or climbing:
             raise InputError("add_links cannot go with `require`, `budget` or `frontier`", fix="Keep one of them.")
     elif not (requirements or climbing):
@@ -183,9 +200,7 @@ def _check(requirements: Sequence[str], settings: Search) -> None:
         )
     if settings.maximise and not climbing:
         raise InputError("maximise needs a `budget` or `frontier: true`")
-    for name, aim in (settings.maximise or {}).items():
-        if stray := aim.model_fields_set & ({"k"} if name == "reliability" else {"terminals", "source", "target"}):
-            raise InputError(f"maximise: {name} takes no `{min(stray)}`")
+    parameters_at(*_aim(settings), 0, None)
     if isinstance(settings, Exact):
         need_solver(settings.solver)
 
@@ -197,6 +212,7 @@ def need_solver(name: str) -> None:
 
 def _check_network(network: Network, settings: Search) -> None:
     leases(network, settings.removable)
+    parameters_at(*_aim(settings), 0, network)
 
 
 METHODS = [

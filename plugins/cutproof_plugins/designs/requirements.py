@@ -23,14 +23,12 @@ from cutproof_plugins.metrics.state_measures import Ends
 from cutproof_plugins.wording import percent
 from cutproof_solvers.design.separators import cuts as separators
 from cutproof_solvers.design.separators.regional import Regional
-from cutproof_solvers.failures.worst_case import after_failure, failures_above
+from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
 from cutproof_solvers.graphs.connectivity import minimum_link_cut, minimum_node_cut
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import LOSS_RECHECK
-
-Fast = separators.Connectivity | separators.Pairs | separators.Survivability | Regional
 
 
 class Level(Parameters):
@@ -100,7 +98,13 @@ def _survivability(kind: Kind) -> Requirement:
                 failed_risk_groups=[network.risk_groups[g].id for g in failed] if kind == "risk_group" else (),
             )
 
-    def separator(problem: DesignProblem, target: Target) -> Fast:
+    def level(network: Network, target: Target) -> float:
+        traffic, elements = arrays.traffic_of(network), arrays.element_items(network, kind)
+        return 1 - worst_case(arrays.graph_of(network), traffic, elements, target.k, Clock()).loss / (
+            traffic.total or 1
+        )
+
+    def separator(problem: DesignProblem, target: Target) -> Any:
         return separators.Survivability(kind, target.k, target.at_least, arrays.traffic_of(problem.network))
 
     violations.__doc__ = f"A share of the demand that stays connected through any k {kind.replace('_', '-')} failures."
@@ -112,10 +116,11 @@ def _survivability(kind: Kind) -> Requirement:
         check=check,
         separator=separator,
         sees_risk_groups=kind == "risk_group",
+        level=level,
     )
 
 
-def _pairs_separator(problem: DesignProblem, settings: PairsToJoin) -> Fast:
+def _pairs_separator(problem: DesignProblem, settings: PairsToJoin) -> Any:
     index = problem.network.node_index
     return separators.Pairs([(index[p.source], index[p.target], p.paths, p.disjoint == "node") for p in settings.pairs])
 
@@ -133,7 +138,12 @@ def regional_survivability(network: Network, target: Disasters) -> Iterator[Shor
         yield Shortfall(text, disaster.loss / total - (1 - target.at_least))
 
 
-def _regional_separator(problem: DesignProblem, target: Disasters) -> Fast:
+def _regional_level(network: Network, target: Disasters) -> float:
+    search = search_of(network, target.radius)
+    return 1 - next(search.worst_first(-1.0, 0.0, Clock())).loss / (search.traffic.total or 1.0)
+
+
+def _regional_separator(problem: DesignProblem, target: Disasters) -> Any:
     network = problem.build(problem.candidates.required)
     offered = geography.straight(network, problem.candidates.ends.astype(np.int64))
     drawn = {i: link.route for i, link in enumerate(problem.candidates.listed) if link.route}
@@ -159,14 +169,6 @@ def checks(network: Network, settings: Checks) -> Iterator[Shortfall]:
             yield Shortfall(verdict.message, verdict.miss)
 
 
-def level_text(separator: Fast, level: float) -> str:
-    if isinstance(separator, separators.Survivability):
-        return f"{percent(level)} at k = {separator.k}"
-    if isinstance(separator, Regional):
-        return percent(level)
-    return f"{level:g} paths for the weakest pair" if isinstance(separator, separators.Pairs) else f"{level:g}"
-
-
 REQUIREMENTS = {
     requirement.name: requirement
     for requirement in (
@@ -175,6 +177,7 @@ REQUIREMENTS = {
             edge_connectivity,
             Level,
             separator=lambda _, p: separators.Connectivity(p.at_least, "link"),
+            level=lambda network, _: minimum_link_cut(arrays.graph_of(network)).value,
             sees_risk_groups=False,
         ),
         Requirement(
@@ -182,6 +185,7 @@ REQUIREMENTS = {
             node_connectivity,
             Level,
             separator=lambda _, p: separators.Connectivity(p.at_least, "node"),
+            level=lambda network, _: minimum_node_cut(arrays.graph_of(network)).value,
             sees_risk_groups=False,
         ),
         _survivability("link"),
@@ -197,8 +201,10 @@ REQUIREMENTS = {
             Disasters,
             check=geography.need_coordinates,
             separator=_regional_separator,
+            level=_regional_level,
             sees_risk_groups=False,
             by_cuts=False,
+            sees_weights=False,
             replaceable=True,
         ),
     )

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Literal, Protocol
+from collections.abc import Mapping
+from typing import Any, Protocol
 
-from pydantic import Field, model_serializer
+from pydantic import ValidationError
 
-from cutproof import Requirement
+from cutproof import InputError, Network, Requirement
 from cutproof_plugins import arrays
 from cutproof_plugins.designs import availability
-from cutproof_plugins.designs.requirements import REQUIREMENTS, Target
-from cutproof_plugins.designs.translation import Posed
+from cutproof_plugins.designs.translation import Asked, Posed
 from cutproof_plugins.metrics.state_measures import Connected
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
 from cutproof_solvers.design.problem.instance import Trial
-from cutproof_solvers.design.separators.cuts import Survivability
 from cutproof_solvers.design.separators.outages import Availability
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
-Name = Literal["link_survivability", "node_survivability", "risk_group_survivability", "reliability"]
 _EVERY_POINT_UP_TO = 16
 """With more candidates than this, nearly every sum buys a little more availability."""
 _LEAST_UNRELIABILITY = 1e-15
@@ -27,21 +26,13 @@ _LEVEL_SHARE = 0.2
 """Of the time left, for one reliability. A search for a level needs several, and bounds will do for each."""
 
 
-class Aim(Connected):
-    k: int = Field(1, ge=1, le=200, description="For survivability: the most elements that fail at once.")
-
-    @model_serializer
-    def _as_given(self) -> dict[str, Any]:
-        """A resolved scenario can be run again, so it must not hold the other goals' settings."""
-        return {key: getattr(self, key) for key in self.model_fields_set}
-
-
 class Scale(Protocol):
     """`step` is the least rise that counts, and `stride` the least between two points of a frontier."""
 
     name: str
     label: str
     top: float
+    charted_on_logs: bool
     step: float
     stride: float
 
@@ -57,38 +48,46 @@ class Scale(Protocol):
     def requirement(self, level: float) -> tuple[Requirement, Any]: ...
 
 
-class SurvivabilityScale:
-    top, step, stride = 1.0, 1e-9, 1e-9
+class RequirementScale:
+    """The parameter `at_least` of any requirement that has a level."""
 
-    def __init__(self, base: Posed, name: str, aim: Aim) -> None:
-        kind: Any = name.removesuffix("_survivability")
-        if kind == "risk_group":
-            arrays.need_risk_groups(base.problem.network)
-        self.name, self.label, self._base = name, f"{name.replace('_', ' ')} at k = {aim.k}", base
-        self._goal = Survivability(kind, aim.k, 0.0, arrays.traffic_of(base.problem.network))
+    charted_on_logs = False
+
+    def __init__(self, base: Posed, requirement: Requirement, aim: Mapping[str, Any]) -> None:
+        self._base, self._requirement, self._aim, self.name = base, requirement, aim, requirement.name
+        wanted = requirement.parameters.model_json_schema()["properties"]["at_least"]
+        self.step = self.stride = 1 if wanted.get("type") == "integer" else NOTICEABLE
+        self.top = float(wanted.get("maximum", math.inf))
+        self._asked = Asked(*self.requirement(0))
+        if requirement.check:
+            requirement.check(base.problem.network, self._asked.parameters)
+        self.label = self.name.replace("_", " ") + (
+            f" at k = {self._asked.parameters.k}" if hasattr(self._asked.parameters, "k") else ""
+        )
 
     def posed(self, level: float) -> Posed:
         return self._base.requiring(*self.requirement(level))
 
     def level(self, trial: Trial) -> float:
-        return self._goal.level(trial)
+        return self._base.level(self._asked, trial)
 
     def figures(self, level: float) -> dict[str, float]:
-        return {"survivability": level}
+        return {"survivability" if self.name.endswith("survivability") else "level": level}
 
     def text(self, level: float) -> str:
-        return percent(level)
+        return percent(level) if self.top == 1 else f"{level:g}"
 
     def requirement(self, level: float) -> tuple[Requirement, Any]:
-        return REQUIREMENTS[self.name], Target(k=self._goal.k, at_least=max(level, 0.0))
+        wanted = max(level, 0) if self.step < 1 else max(math.ceil(level - 0.5), 0)
+        return self._requirement, parameters_at(self._requirement, self._aim, wanted, self._base.problem.network)
 
 
 class AvailabilityScale:
     """Its level is in nines: 3 is 99.9%."""
 
-    name, step = "reliability", 1e-6
+    name, step, charted_on_logs = "reliability", 1e-6, True
 
-    def __init__(self, base: Posed, aim: Aim) -> None:
+    def __init__(self, base: Posed, aim: Connected) -> None:
         network, self._base, self._aim = base.problem.network, base, aim
         arrays.need_failure_data(network)
         self._outages = availability.outages_of(base.problem, aim.positions(network))
@@ -97,7 +96,11 @@ class AvailabilityScale:
         self.stride = self.step if len(base.instance.usable) <= _EVERY_POINT_UP_TO else -math.log10(0.8)
 
     def posed(self, level: float) -> Posed:
-        return self._base.also(self.name, availability.parts_for(self._base.problem, self._outages, 10**-level))
+        if self._base.shifting:
+            return self._base.requiring(*self.requirement(level))
+        return self._base.also(
+            Asked(*self.requirement(level)), availability.parts_for(self._base.problem, self._outages, 10**-level)
+        )
 
     def level(self, trial: Trial) -> float:
         return _nines(Availability(self._outages, 1.0).level(trial, trial.clock.share(_LEVEL_SHARE)).upper)
@@ -110,7 +113,7 @@ class AvailabilityScale:
         return f"{percent(1 - 10**-level)} ({downtime(10**-level)} down)"
 
     def requirement(self, level: float) -> tuple[Requirement, Any]:
-        terminals = self._aim.model_dump()
+        terminals = self._aim.model_dump(exclude_unset=True)
         return availability.REQUIREMENT, availability.Targets.model_validate(terminals | {"at_least": 1 - 10**-level})
 
 
@@ -118,5 +121,22 @@ def _nines(unreliability: float) -> float:
     return -math.log10(min(max(unreliability, _LEAST_UNRELIABILITY), 1))
 
 
-def scale_of(base: Posed, name: str, aim: Aim) -> Scale:
-    return AvailabilityScale(base, aim) if name == "reliability" else SurvivabilityScale(base, name, aim)
+def parameters_at(requirement: Requirement, aim: Mapping[str, Any], level: float, network: Network | None) -> Any:
+    """A requirement's parameters, from the other ones that `maximise` gives."""
+    try:
+        return requirement.parameters.model_validate({**aim, "at_least": level}, context={"network": network})
+    except ValidationError as error:
+        found = error.errors()[0]
+        cause = (
+            f"takes no `{found['ctx']['key']}`"
+            if found["type"] == "key"
+            else f"has a bad {found['loc'][-1] if found['loc'] else 'setting'}: {found['msg']}"
+        )
+        raise InputError(f"maximise: {requirement.name} {cause}") from None
+
+
+def scale_of(base: Posed, requirement: Requirement, aim: Mapping[str, Any]) -> Scale:
+    """Availability is climbed in nines, as each costs about as much as the last."""
+    if requirement is availability.REQUIREMENT:
+        return AvailabilityScale(base, parameters_at(requirement, aim, 0, base.problem.network).targets[0])
+    return RequirementScale(base, requirement, aim)

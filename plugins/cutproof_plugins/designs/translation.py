@@ -7,24 +7,39 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import cutproof
-from cutproof import DesignProblem, InputError, Requirement, Shortfall, listed
+from cutproof import Design, DesignProblem, InputError, Network, Requirement, Shortfall, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.trenches import shares_routes, with_fixed_groups
+from cutproof_plugins.wording import percent
 from cutproof_solvers.design.problem.instance import FAILED, Cut, Group, Instance, Trial, partition_cut
+from cutproof_solvers.runtime.clock import Clock
 
 
 class Impossible(Exception):
     """The settings contradict one another."""
 
 
+class Asked(NamedTuple):
+    """A requirement with its parameters."""
+
+    requirement: Requirement
+    parameters: Any
+
+    def level_text(self, level: float) -> str:
+        """A level that may be any fraction is a share."""
+        wanted = getattr(self.parameters, "at_least", None)
+        figure = percent(level) if isinstance(wanted, float) and level <= 1 and wanted <= 1 else f"{level:g}"
+        return figure + (f" at k = {self.parameters.k}" if hasattr(self.parameters, "k") else "")
+
+
 @dataclass(frozen=True)
 class Posed:
-    """`names` are the requirements behind the instance's separators. `fixed` is the cost of what must be built.
+    """`asked` has the requirement behind each of the instance's separators. `fixed` is the cost of what must be built.
 
     `problem` has risk groups that do not depend on what is built. Where the true problem's do, it is `shifting`, and
     `exact` says whether the fixed groups ask for no less.
@@ -32,7 +47,7 @@ class Posed:
 
     problem: DesignProblem
     instance: Instance
-    names: Sequence[str]
+    asked: Sequence[Asked]
     fixed: float
     shifting: DesignProblem | None = None
     exact: bool = True
@@ -49,16 +64,29 @@ class Posed:
         else:
             fast = _Cuts(self.problem, requirement, parameters)
         parts = list(fast) if isinstance(fast, Sequence) else [fast]
-        return self.also(requirement.name, parts + [tried] * bool(shifting and requirement.by_cuts and not self.exact))
+        return self.also(
+            Asked(requirement, parameters), parts + [tried] * bool(shifting and requirement.by_cuts and not self.exact)
+        )
 
-    def also(self, name: str, parts: Sequence[Any]) -> Posed:
+    def also(self, asked: Asked, parts: Sequence[Any]) -> Posed:
         """With a further requirement's separators and goals."""
         goals = [part for part in parts if hasattr(part, "miss")]
         separators = [part for part in parts if not hasattr(part, "miss")]
         instance = replace(
             self.instance, separators=[*self.instance.separators, *separators], goals=[*self.instance.goals, *goals]
         )
-        return replace(self, instance=instance, names=[*self.names, *[name] * len(separators)])
+        return replace(self, instance=instance, asked=[*self.asked, *[asked] * len(separators)])
+
+    def level(self, asked: Asked, trial: Trial) -> float:
+        """What a trial reaches of a requirement that has a level: by its fast path, if that can tell."""
+        requirement, parameters = asked
+        if requirement.separator and not (self.shifting and requirement.sees_risk_groups):
+            fast = requirement.separator(self.problem, parameters)
+            if hasattr(fast, "level"):
+                return float(fast.level(trial))
+        assert requirement.level
+        problem = self.shifting or self.problem
+        return float(requirement.level(problem.build([*problem.candidates.required, *trial.chosen]), parameters))
 
 
 def pose(problem: DesignProblem, *, climbing: bool = False) -> Posed:
@@ -150,6 +178,19 @@ class Tried(_Plugin):
             with self._blamed():
                 self._known[key] = list(self._violations(trial))
         return self._known[key]
+
+    def reasons(self, trial: Trial) -> Iterator[str]:
+        """For each new link, what is missed without it."""
+        for i in range(len(trial.chosen)):
+            missed = self.shortfalls(replace(trial, chosen=np.delete(trial.chosen, i)))
+            yield f"without it, {missed[0].message.rstrip('.')}" if missed else ""
+
+    def refusal(self, instance: Instance, clock: Clock) -> Design | None:
+        """A further link may do harm, so nothing is plainly out of reach."""
+        return None
+
+    def assumptions(self, network: Network) -> Sequence[str]:
+        return ()
 
     def miss(self, trial: Trial) -> float:
         return math.fsum(

@@ -7,15 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from cutproof import Network, Parameters, Requirement, Share, Shortfall
+from cutproof import Network, Parameters, Requirement, RoutingName, Share, Shortfall, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import Kind
-from cutproof_plugins.metrics.load_survey import Routing
+from cutproof_plugins.arrays import FailureKind
+from cutproof_plugins.failures import FailureSet, failures_field
+from cutproof_plugins.routing.routers import routers_of, routing_field
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.commodities import commodities_of, demand_matrix
 from cutproof_solvers.routing.multiflow import Fitter
-from cutproof_solvers.routing.sweep import Sweep
+from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
@@ -23,41 +23,38 @@ from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
 
 class Ceiling(Parameters):
     max_utilisation: Share = Field(1, gt=0, description="How full a link may get, in every state.")
-    routing: Routing = Field("igp", description="Shortest paths, or any paths, chosen anew in each state.")
-    failures: list[Kind] = Field(["link"], description="The kinds of element that fail, one at a time.")
+    routing: RoutingName = routing_field()
+    failures: list[FailureKind] = failures_field(["link"])
 
 
 def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
     """No link fills beyond a share of its capacity, intact or after any single failure."""
     room = arrays.installed(network)[0] * ceiling.max_utilisation * (1 + LOAD_RECHECK)
-    elements = arrays.elements_of(network, ceiling.failures)
-    for _, traffic in arrays.matrices_of(network):
-        find = _overloads if ceiling.routing == "igp" else _unroutable
-        yield from find(network, traffic, room + ROUNDING * traffic.total, elements)
+    failures = FailureSet(network, ceiling.failures)
+    for _, router in routers_of(ceiling.routing, network):
+        find = _unroutable if routing_model(ceiling.routing).ideal else _overloads
+        yield from find(router, room + ROUNDING * router.traffic.total, failures)
 
 
-def _overloads(network: Network, traffic: Traffic, room: Floats, elements: list[int]) -> Iterator[Shortfall]:
-    failures = arrays.element_items(network).pick(elements)
-    sweep = Sweep(arrays.graph_of(network), arrays.weights(network)[0], traffic, failures, Clock()).singly()
-    for arc in np.flatnonzero(sweep.worst > room).tolist():
-        failure = arrays.failure_text(network, (elements[i] for i in sweep.causes[arc]))
-        load = f"{arrays.arc_text(network, arc)} carries {amount(sweep.worst[arc])} of {amount(room[arc])} allowed"
-        yield Shortfall(f"with {failure} down, {load}", 1 - room[arc] / sweep.worst[arc])
+def _overloads(router: Router, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
+    sweep = router.sweep(failures.elements, Clock()).through(failures.singles)
+    for arc in np.flatnonzero(sweep.fullest > room).tolist():
+        load = (
+            f"{arrays.arc_text(failures.network, arc)} needs {amount(sweep.fullest[arc])}, "
+            f"where {amount(room[arc])} is allowed"
+        )
+        yield Shortfall(f"with {failures.text(sweep.causes[arc])} down, {load}", 1 - room[arc] / sweep.fullest[arc])
 
 
-def _unroutable(network: Network, traffic: Traffic, room: Floats, elements: list[int]) -> Iterator[Shortfall]:
-    graph, items, intact = arrays.graph_of(network), arrays.element_items(network), None
-    demand = commodities_of(demand_matrix(traffic), room)
-    for failure in [[], *([element] for element in elements)]:
-        down = graph.nothing_down()
-        down[items.pick(failure).members] = True
-        router = Fitter(graph, demand, down, intact)
-        intact = intact or router
-        if metric := router.route(demand.by_channel(room), Clock()):
-            short = max(1 - float(metric.price @ demand.by_channel(room)) / (metric.charge or 1), 1e-12)
-            yield Shortfall(
-                f"with {arrays.failure_text(network, failure)} down, any routing lacks {percent(short)}", short
-            )
+def _unroutable(router: Router, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
+    graph, demand, intact = router.graph, commodities_of(demand_matrix(router.traffic), room), None
+    for failure in [(), *failures.singles]:
+        fitter = Fitter(graph, demand, failures.elements.down(graph, failure), intact)
+        intact = intact or fitter
+        left = demand.by_channel(room * failures.elements.states([failure]).left_in(0, graph.links).repeat(2))
+        if metric := fitter.route(left, Clock()):
+            short = max(1 - float(metric.price @ left) / (metric.charge or 1), ROUNDING)
+            yield Shortfall(f"with {failures.text(failure)} down, any routing lacks {percent(short)}", short)
 
 
 REQUIREMENT = Requirement(

@@ -2,6 +2,7 @@
 
 from cutproof import Metric, StateMeasure, hookimpl
 from cutproof_plugins.metrics import (
+    black_holes,
     connectivity,
     ip_availability,
     link_load,
@@ -22,7 +23,7 @@ from cutproof_plugins.metrics import (
 @hookimpl
 def cutproof_metrics() -> list[Metric]:
     others = (performance_bounds, shuffle_exchange, path_protection, ip_availability, reliability, link_load)
-    planning = (routes, paths, whatif, shared_routes, regional)
+    planning = (routes, paths, whatif, shared_routes, regional, black_holes)
     return [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
 
 

@@ -53,7 +53,12 @@ def connectivity(network: Network, _: Parameters) -> MetricResult:
         "cut_nodes": node_ids(network, cut_nodes),
     }
     return MetricResult(
-        values, tables={"minimum_cuts": rows}, findings=findings, highlights=views, concern=float(label.max() > 0)
+        values,
+        tables={"minimum_cuts": rows},
+        findings=findings,
+        highlights=views,
+        concern=float(label.max() > 0),
+        honours=("exits", "counters", "lag_members"),
     )
 
 

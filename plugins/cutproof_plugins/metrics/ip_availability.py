@@ -7,9 +7,22 @@ from typing import Any
 import numpy as np
 from pydantic import Field, model_validator
 
-from cutproof import Chart, InputError, LinkId, Metric, MetricResult, Network, NodeId, Parameters, Series
+from cutproof import (
+    Chart,
+    InputError,
+    LinkId,
+    Metric,
+    MetricResult,
+    Network,
+    NodeId,
+    Parameters,
+    RoutingName,
+    Series,
+    routing_model,
+)
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.ip_models import Conditions, Report, RoutedModel, TierModel
+from cutproof_plugins.routing.routers import routing_field
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
 from cutproof_solvers.runtime.clock import Clock
 
@@ -52,6 +65,7 @@ class Settings(Parameters):
     tolerance: float = Field(1e-3, ge=0, description="The relative error allowed in the physical unavailability.")
     max_states: int = Field(200_000, ge=1, le=50_000_000, description="The most failure states to visit.")
     time_limit: float = Field(60, gt=0, description="Seconds.")
+    routing: RoutingName = routing_field()
 
     @model_validator(mode="after")
     def _consistent(self) -> Settings:
@@ -96,7 +110,9 @@ def ip_availability(network: Network, settings: Settings) -> MetricResult:
         tiers = [(tier.users, _tier_elements(network, tier)) for tier in settings.tiers]
         model = TierModel(network, tiers, network.node_index[settings.source], network.node_index[settings.target])
     else:
-        model = RoutedModel(network, settings.tolerance, settings.max_states, clock.share(_ENUMERATION_SHARE))
+        model = RoutedModel(
+            network, settings.routing, settings.tolerance, settings.max_states, clock.share(_ENUMERATION_SHARE)
+        )
     variants = [Variant(name="base"), *settings.variants]
     reports = {
         variant.name: model.report(_conditions(network, settings, variant), clock.share(1 / (len(variants) - i)))
@@ -152,6 +168,7 @@ def ip_availability(network: Network, settings: Settings) -> MetricResult:
         assumptions=assumptions,
         charts=charts,
         highlights=views,
+        honours=() if settings.tiers else routing_model(settings.routing).honours,
     )
 
 
@@ -176,7 +193,6 @@ def _chart(title: str, series: list[Series]) -> Chart:
 
 def check(network: Network, settings: Settings) -> None:
     arrays.need_failure_data(network)
-    arrays.need_weights(network)
     elements = [element for tier in settings.tiers for element in _tier_elements(network, tier)]
     if repeated := [element for element in set(elements) if elements.count(element) > 1]:
         raise InputError(f"{arrays.failure_text(network, repeated[:1])} is in two tiers", fix="Keep it in one.")

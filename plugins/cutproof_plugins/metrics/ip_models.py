@@ -11,17 +11,18 @@ import numpy as np
 
 from cutproof import InputError, Network, progress
 from cutproof_plugins import arrays
+from cutproof_plugins.routing.routers import as_routed, follows_every_path, router_of, routing_assumptions
 from cutproof_plugins.wording import MINUTES_PER_YEAR
 from cutproof_solvers.failures.bounds import LossBounds
 from cutproof_solvers.failures.states import StateTree
 from cutproof_solvers.failures.worst_case import after_failure
-from cutproof_solvers.graphs.connectivity import shuffled
+from cutproof_solvers.graphs.graph import sets_of_rows
 from cutproof_solvers.graphs.traffic import Traffic, further_losses, listed_traffic, losses, product_traffic, separated
 from cutproof_solvers.reliability.solve import Effort, terminal_reliability
-from cutproof_solvers.routing.igp import exposure
+from cutproof_solvers.routing.elements import Elements, States
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, Ints
-from cutproof_solvers.runtime.threads import threaded
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 SECONDS_PER_YEAR = 60 * MINUTES_PER_YEAR
 _MOST_TIERS = 200
@@ -161,18 +162,18 @@ def _tier_row(users: float, physical: float, rerouting: float) -> dict[str, Any]
     }
 
 
-def user_traffic(network: Network) -> tuple[Traffic, list[str]]:
+def user_traffic(network: Network, demands: Traffic) -> tuple[Traffic, list[str]]:
     """Traffic counted in users: each node's users are spread over the demands that it is an end of."""
     users = np.array([node.users for node in network.nodes], float)
     notes = ["No node states its users, so each counts as one."] if np.isnan(users).all() else []
     users = np.ones(len(users)) if notes else np.nan_to_num(users)
+    users = np.pad(users, (0, len(demands.send) - len(users)))  # An exit has none.
     if network.demands:
-        demands = arrays.traffic_of(network)
         own = np.bincount(np.concatenate([demands.source, demands.target]), np.tile(demands.volume, 2), len(users))
         each = np.divide(users, own, out=np.zeros(len(users)), where=own > 0)
         return demands._replace(volume=demands.volume * (each[demands.source] + each[demands.target])), notes
     # With no demands, a user talks to the users at other nodes; or if there are none, to every node.
-    receive = users if np.count_nonzero(users) > 1 else np.ones(len(users))
+    receive = users if np.count_nonzero(users) > 1 else (np.arange(len(users)) < len(network.nodes)).astype(float)
     others = receive.sum() - receive
     return product_traffic(np.divide(users, others, out=np.zeros(len(users)), where=others > 0), receive), notes
 
@@ -194,36 +195,37 @@ class _Physical(NamedTuple):
 class RoutedModel:
     """A demand is rerouted by the elements on its shortest paths, and cut off by any state that leaves none."""
 
-    def __init__(self, network: Network, tolerance: float, max_states: int, clock: Clock) -> None:
+    def __init__(self, network: Network, routing: str, tolerance: float, max_states: int, clock: Clock) -> None:
         self._network, self._tolerance, self._max_states = network, tolerance, max_states
         self._graph, self._elements = arrays.graph_of(network), arrays.element_items(network)
-        (self._traffic, notes), (weight, more) = user_traffic(network), arrays.weights(network)
-        self.assumptions = (*notes, *more)
+        router = router_of(routing, network)
+        self._traffic, notes = user_traffic(as_routed(routing, network), router.traffic)
+        self._router = router.carrying(self._traffic)
+        self._physical_only = follows_every_path(routing, network)
+        self.assumptions = (*notes, *routing_assumptions(routing, network))
         self._users = self._traffic.total
         if not self._users:
             raise InputError("no user has any demand", fix="Give `users` to nodes that are the end of a demand.")
-        self._base, self._cut = _single_losses(network, self._traffic)
-        exposed, self.sampled = self._exposure(weight, clock)
+        self._base, self._cut = _single_losses(network, self._traffic) if self._physical_only else self._routed_losses()
+        exposed, self.sampled = self._router.exposure(self._elements, clock)
         self._moved = np.where(
             exposed - self._cut > 1e-9 * self._users, np.minimum(exposed, self._users) - self._cut, 0.0
         )
         self._levels = self._choose_levels()
         self._physical: dict[bytes, _Physical] = {}
 
-    def _exposure(self, weight: Floats, clock: Clock) -> tuple[Floats, bool]:
-        """Targets go in random order, so that stopping early leaves a fair sample."""
-        graph, traffic, count = self._graph, self._traffic, self._elements.size
-        holders, targets = self._elements.inverse(graph.links + graph.nodes), traffic.targets
-        targets = targets[shuffled(len(targets))]
-        chunks = (targets[i : i + 16] for i in range(0, len(targets), 16) if i == 0 or not clock.expired)
-        exposed, done = np.zeros(count), 0
-        for found in threaded(lambda chunk: exposure(graph, weight, traffic, chunk, holders, count), chunks):
-            exposed, done = exposed + found, min(done + 16, len(targets))
-            progress(f"routing to {done:,} of {len(targets):,} nodes")
-        volume = (traffic.send.sum() - traffic.send) * traffic.receive + np.bincount(
-            traffic.target, traffic.volume, graph.nodes
-        )
-        return exposed * volume.sum() / (volume[targets[:done]].sum() or 1.0), done < len(targets)
+    def _lost(self, down: Bools) -> Floats:
+        """The users cut off in each row of items."""
+        if self._physical_only:
+            return losses(self._graph, self._traffic, down)
+        lost = self._router.loads(States(sets_of_rows(down)), Clock())[:, -1]
+        return np.where(lost > NOTICEABLE * self._users, lost, 0.0)
+
+    def _routed_losses(self) -> tuple[float, Floats]:
+        """Like `_single_losses`, where routing can lose traffic that has a path."""
+        sweep = self._router.sweep(Elements(self._elements), Clock())
+        extra = np.array([lost for *_, lost in sweep.run((i,) for i in range(self._elements.size))]) - sweep.intact[-1]
+        return float(sweep.intact[-1]), np.where(extra > NOTICEABLE * self._users, extra, 0.0)
 
     def _choose_levels(self) -> Floats:
         """The numbers of users that single failures affect, rounded down until they are few enough."""
@@ -241,10 +243,10 @@ class RoutedModel:
 
     def _visit_states(self, down: Floats, clock: Clock) -> _Physical:
         tree = StateTree(down, self._elements, self._graph.links + self._graph.nodes)
-        bounds = LossBounds(tree, lambda states: -losses(self._graph, self._traffic, states))
+        bounds = LossBounds(tree, lambda states: -self._lost(states), monotone=self._physical_only)
         size, doubles = len(self._levels) + 1, []
         mass, blame = np.zeros(size), down * self._cut
-        mass[: self._level(np.array([self._base]))[0] + 1] = 1.0
+        mass[: self._level(np.array([-bounds.best]))[0] + 1] = 1.0
         for step in bounds.steps(self._max_states):
             batch = step.batch
             loss, floor, inherited = (

@@ -4,19 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from cutproof import Chart, Highlight, Metric, MetricResult, Network, Parameters, Series, listed
+from cutproof import (
+    Chart,
+    Highlight,
+    LinkLoads,
+    Metric,
+    MetricResult,
+    Network,
+    Parameters,
+    RoutingName,
+    Series,
+    listed,
+    routing_model,
+)
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import Kind
-from cutproof_plugins.metrics.load_survey import Routing, Survey
+from cutproof_plugins.arrays import FailureKind
+from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles
+from cutproof_plugins.metrics.load_survey import Survey
+from cutproof_plugins.routing.routers import routers_of, routing_field
 from cutproof_plugins.wording import amount, fullness, percent
 from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import PROVED
 
 Row = dict[str, Any]
@@ -25,22 +39,20 @@ _CHARTED = 15
 
 class Settings(Parameters):
     k: int = Field(1, ge=0, le=2, description="The most elements that fail at once: 2 adds every double failure.")
-    failures: list[Kind] = Field(["link", "node", "risk_group"], description="The kinds of element that fail.")
+    failures: list[FailureKind] = failures_field(ALL_KINDS)
     time_limit: float = Field(300, gt=0, description="Seconds, after which the worst so far is reported.")
-    routing: Routing = Field("igp", description="Shortest paths, or the paths that keep the fullest link emptiest.")
+    routing: RoutingName = routing_field()
 
 
 def link_load(network: Network, settings: Settings) -> MetricResult:
-    """Each link's utilisation under shortest-path or optimal routing: with no failure, and at its worst."""
-    elements, matrices = arrays.elements_of(network, settings.failures), arrays.matrices_of(network)
-    expected = (0, len(elements), len(elements) * (len(elements) + 1) // 2)[settings.k]
-    clock, surveys = Clock(settings.time_limit), []
-    for i, (_, traffic) in enumerate(matrices):
-        failures = (failure for size in range(1, settings.k + 1) for failure in combinations(elements, size))
+    """Each link's utilisation under a routing model: with no failure, and at its worst."""
+    failures, matrices = FailureSet(network, settings.failures, settings.k), routers_of(settings.routing, network)
+    clock, expected, surveys = Clock(settings.time_limit), len(failures), []
+    for i, (_, router) in enumerate(matrices):
         share = clock.share(1 / (len(matrices) - i))
-        surveys.append(Survey(network, traffic, settings.routing, share).run(failures, expected))
+        surveys.append(Survey(network, settings.routing, router, share).run(failures, expected))
     rows = _link_rows(network, surveys)
-    busiest = max(surveys, key=lambda survey: (survey.peak(survey.worst) or 0.0, survey.worst.max(initial=0)))
+    busiest = max(surveys, key=lambda survey: (survey.peak(survey.fullest) or 0.0, survey.worst.max(initial=0)))
     measure = "load" if busiest.peak(busiest.worst) is None else "utilisation"
     ranked = np.argsort(-np.nan_to_num([row[f"worst_{measure}"] for row in rows]), kind="stable").tolist()
     values = _values(network, surveys) | ({"worst_failure": rows[ranked[0]]["worst_failure"]} if rows else {})
@@ -68,20 +80,34 @@ def link_load(network: Network, settings: Settings) -> MetricResult:
         assumptions=busiest.assumptions,
         charts=[_chart(tables["links"][:_CHARTED], measure)] if rows else [],
         highlights=views,
-        title="Link load" + " under optimal routing" * (settings.routing == "optimal"),
+        title="Link load" + f" under {settings.routing} routing" * (settings.routing != "igp"),
+        honours=[*routing_model(settings.routing).honours, "lag_members"],
+        loads=_for_the_map(network, settings.routing, surveys),
         concern=1 - 1 / max(values["worst_utilisation"] or 0, 1),
     )
 
 
+def _for_the_map(network: Network, routing: str, surveys: Sequence[Survey]) -> LinkLoads:
+    def by_link(loads: list[Floats]) -> dict[str, list[float]]:
+        return dict(
+            zip(
+                arrays.link_ids(network, range(len(network.links))),
+                np.max(loads, axis=0).reshape(-1, 2).tolist(),
+                strict=True,
+            )
+        )
+
+    worst = by_link([survey.fullest for survey in surveys]) if surveys[0].done else None
+    return LinkLoads(str(routing), by_link([survey.intact for survey in surveys]), worst)
+
+
 def _link_rows(network: Network, surveys: Sequence[Survey]) -> list[Row]:
     """A row for each arc, with its highest load in any matrix."""
-    intact, worst = (
-        np.max([survey.intact for survey in surveys], axis=0),
-        np.array([survey.worst for survey in surveys]),
-    )
+    intact, worst = (np.max([getattr(survey, name) for survey in surveys], axis=0) for name in ("intact", "worst"))
+    fullest = np.array([survey.fullest for survey in surveys])
     capacity, scale, rows = surveys[0].capacity, surveys[0].scale, []
-    for arc, matrix in enumerate(worst.argmax(axis=0).tolist()):
-        link, highest = network.links[arc // 2], worst[matrix, arc]
+    for arc, matrix in enumerate(fullest.argmax(axis=0).tolist()):
+        link = network.links[arc // 2]
         source, target = (link.target, link.source) if arc % 2 else (link.source, link.target)
         rows.append(
             {
@@ -91,8 +117,8 @@ def _link_rows(network: Network, surveys: Sequence[Survey]) -> list[Row]:
                 "capacity": capacity[arc],
                 "load": intact[arc],
                 "utilisation": intact[arc] * scale[arc],
-                "worst_load": highest,
-                "worst_utilisation": highest * scale[arc],
+                "worst_load": worst[arc],
+                "worst_utilisation": fullest[matrix, arc] * scale[arc],
                 "worst_failure": arrays.element_ids(network, surveys[matrix].sweep.causes[arc]),
             }
         )
@@ -109,14 +135,14 @@ def _failure_rows(network: Network, survey: Survey) -> list[Row]:
 
 def _values(network: Network, surveys: Sequence[Survey]) -> dict[str, Any]:
     normal = surveys[0].peak(np.max([survey.intact for survey in surveys], axis=0))
-    worst = surveys[0].peak(loads := np.max([survey.worst for survey in surveys], axis=0))
+    worst = surveys[0].peak(np.max([survey.fullest for survey in surveys], axis=0))
     losing = max(surveys, key=lambda survey: survey.most_lost)
     return {
         "utilisation": normal,
         "worst_utilisation": worst,
         "growth_factor": 1 / normal if normal else None,
         "worst_growth_factor": 1 / worst if worst else None,
-        "worst_load": float(loads.max(initial=0)),
+        "worst_load": max(float(survey.worst.max(initial=0)) for survey in surveys),
         "lost": max(survey.lost for survey in surveys),
         "worst_lost": losing.most_lost,
         "worst_lost_failure": arrays.element_ids(network, losing.losing),
@@ -133,15 +159,21 @@ def _bounds(surveys: Sequence[Survey], values: dict[str, Any], expected: int) ->
         if values["utilisation"] > lower * (1 + PROVED):
             bounds |= {"utilisation_lower": lower, "worst_utilisation_lower": lower}
     if values["failures"] < expected:
-        total = max(survey.total for survey in surveys)
-        most = None if values["worst_utilisation"] is None else total * float(np.nanmax(surveys[0].scale))
+        # The built-in models send nothing over a link twice. A bundle has at least one of its members left.
+        total, bundles = max(survey.total for survey in surveys), surveys[0].sweep.elements.bundles
+        thinnest = (
+            1
+            if bundles is None
+            else 1 / max(bundles.left(np.minimum(bundles.members - bundles.minimum, 2)).min(), 1e-100)
+        )
+        most = None if values["worst_utilisation"] is None else total * float(np.nanmax(surveys[0].scale)) * thinnest
         bounds |= {"worst_utilisation_upper": most, "worst_load_upper": total, "worst_lost_upper": 1.0}
         bounds["worst_growth_factor_lower"] = 1 / most if most else None
     return bounds
 
 
 def _busiest_link(network: Network, survey: Survey, arc: int) -> tuple[list[str], list[Highlight]]:
-    cause, peak = survey.sweep.causes[arc], survey.peak(survey.worst)
+    cause, peak = survey.sweep.causes[arc], survey.peak(survey.fullest)
     level = f"reaches {amount(survey.worst[arc])}" if peak is None else fullness(peak)
     view = arrays.failure_view(network, "Busiest link, and the failure that fills it", cause)
     finding = (
@@ -178,8 +210,7 @@ def _chart(busiest: Sequence[Row], measure: str) -> Chart:
 
 
 def _check(network: Network, settings: Settings) -> None:
-    if settings.routing == "igp":
-        arrays.need_weights(network)
+    need_bundles(network, settings.failures)
 
 
 METRIC = Metric(

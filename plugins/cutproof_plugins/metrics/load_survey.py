@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cutproof import Network, progress
+from cutproof import Network, progress, routing_model
 from cutproof_plugins import arrays
-from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.balanced import BalancedSweep
-from cutproof_solvers.routing.sweep import Failure, Sweep
+from cutproof_plugins.failures import elements_of
+from cutproof_plugins.routing.routers import routing_assumptions
+from cutproof_solvers.routing.elements import Failure
+from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
-Routing = Literal["igp", "optimal"]
 _NOTABLE = 500
+"""Failures kept for a table, of those that fill most and of those that lose most."""
+_TRACE = 1e-13
+"""Of all the traffic. Less is what rounding leaves."""
 _NEXT_TO_NOTHING = 1e-100
 """Any load overloads a link of capacity 0, and a huge figure says so where JSON has no infinity."""
 
@@ -31,51 +34,52 @@ class LoadCase(NamedTuple):
 class Survey:
     """Loads are by arc. `scale` turns them into utilisations, and is NaN for a link with no capacity."""
 
-    def __init__(self, network: Network, traffic: Traffic, routing: Routing, clock: Clock) -> None:
-        graph, elements = arrays.graph_of(network), arrays.element_items(network)
-        unsized = all(link.capacity is None for link in network.links)
-        if routing == "igp":
-            self.capacity, (weight, self.assumptions) = arrays.capacities(network), arrays.weights(network)
-            self.sweep = Sweep(graph, weight, traffic, elements, clock)
-        elif unsized:
-            self.capacity, self.assumptions = (
-                arrays.capacities(network),
-                ["With no capacities to balance, routes take the fewest hops."],
-            )
-            self.sweep = Sweep(graph, np.ones(2 * graph.links), traffic, elements, clock)
-        else:
-            self.capacity, self.assumptions = arrays.installed(network)
-            self.sweep = BalancedSweep(graph, self.capacity, traffic, elements, clock)
+    def __init__(self, network: Network, routing: str, router: Router, clock: Clock) -> None:
+        self.router, self.sweep = router, router.sweep(elements_of(network), clock)
+        self.capacity, self.assumptions = arrays.capacities(network), routing_assumptions(routing, network)
+        if routing_model(routing).sees_capacity and not np.isnan(self.capacity).all():
+            self.capacity = np.nan_to_num(self.capacity)
         if unknown := int(np.isnan(self.capacity[::2]).sum()):
-            links = f"{unknown} of {graph.links} links"
+            links = f"{unknown} of {len(network.links)} links"
             self.assumptions.append(f"{links} have no capacity, so they get a load and no utilisation.")
         if not network.demands:
             self.assumptions.append("With no demands, each pair of nodes sends half a unit in each direction.")
-        self.total, self.scale = traffic.total or 1.0, 1 / np.maximum(self.capacity, _NEXT_TO_NOTHING)
+        self.total, self.scale = router.traffic.total or 1.0, 1 / np.maximum(self.capacity, _NEXT_TO_NOTHING)
         self._measured = not np.isnan(self.scale).all()
         self.intact = self.cleaned(self.sweep.intact)
-        self.lost = self.most_lost = float(self.sweep.intact[-1]) / self.total
+        self.lost = self.most_lost = self.share(self.sweep.intact[-1])
         self.losing: Failure = ()
         self.most_lost_by: dict[int, float] = {}
         """By the last element of a failure."""
         self.done = 0
         self._cases: list[LoadCase] = []
 
+    def share(self, volume: float) -> float:
+        """Of all the traffic, without the trace that subtraction can leave."""
+        return float(volume) / self.total if volume > _TRACE * self.total else 0.0
+
     def cleaned(self, load: Floats) -> Floats:
         """Rerouting takes loads back by subtraction, which can leave a trace."""
         load = load[: self.sweep.arcs]
-        return np.where(load > 1e-13 * self.total, load, 0.0)
+        return np.where(load > _TRACE * self.total, load, 0.0)
 
     @property
     def worst(self) -> Floats:
         return self.cleaned(self.sweep.worst)
 
+    @property
+    def fullest(self) -> Floats:
+        """Like `worst`, with each load over the share of its link's capacity that is left."""
+        return self.cleaned(self.sweep.fullest)
+
     def peak(self, load: Floats) -> float | None:
         return float(np.nanmax(self.cleaned(load) * self.scale)) if self._measured else None
 
     def run(self, failures: Iterable[Failure], expected: int) -> Survey:
-        for self.done, (failure, load) in enumerate(self.sweep.run(failures), 1):  # noqa: B020
-            if (lost := float(load[-1]) / self.total) > self.most_lost + NOTICEABLE:
+        self.done = 0
+        for failure, load, volume in self.sweep.run(failures):
+            self.done, lost = self.done + 1, self.share(volume)
+            if lost > self.most_lost + NOTICEABLE:
                 self.most_lost, self.losing = lost, failure
             self.most_lost_by[failure[-1]] = max(self.most_lost_by.get(failure[-1], 0.0), lost)
             self._cases.append(LoadCase(self.peak(load) or 0.0, lost, failure))

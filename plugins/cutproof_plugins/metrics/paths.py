@@ -3,73 +3,116 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from cutproof import Highlight, Metric, MetricResult, Network, listed
+from cutproof import (
+    Demand,
+    Highlight,
+    InputError,
+    Metric,
+    MetricResult,
+    Network,
+    Parameters,
+    RoutingName,
+    listed,
+    routing_model,
+)
 from cutproof_plugins import arrays
+from cutproof_plugins.failures import elements_of
 from cutproof_plugins.metrics.protection_routes import small_cut
-from cutproof_plugins.metrics.routes import link_delays
-from cutproof_plugins.metrics.state_measures import Ends
+from cutproof_plugins.proposal import Name, elements_named, unknown_name
+from cutproof_plugins.routing.models import IGP
+from cutproof_plugins.routing.reasons import rule_between
+from cutproof_plugins.routing.routers import as_routed, in_router_order, router_of, routing_assumptions, routing_field
 from cutproof_plugins.wording import amount, count
 from cutproof_solvers.graphs.graph import Graph, Sets, make_sets, singletons
 from cutproof_solvers.routing.disjoint_paths import Path, disjoint_paths, group_disjoint_paths
-from cutproof_solvers.routing.equal_cost import EqualCost
+from cutproof_solvers.routing.equal_cost import Paths
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
 
-class Settings(Ends):
+class Settings(Parameters):
+    source: Name = Field(description="The node or exit where the traffic starts.")
+    target: Name = Field(description="Where it ends.")
+    routing: RoutingName = routing_field()
+    fail: list[Name] = Field([], description="Links, nodes or risk groups that are down: by id, or a link as A,B.")
     most: int = Field(10, ge=1, le=1000, description="How many of the equal-cost paths to list.")
     time_limit: float = Field(10, gt=0, description="Seconds, for the search for a pair that shares no risk group.")
 
 
+def _probe(network: Network, settings: Settings, down: Ints) -> tuple[dict[int, float], float]:
+    """The share of each arc, and the share lost, of a demand between the two ends: the network's own, if it has one."""
+    ends, model = (settings.source, settings.target), routing_model(settings.routing)
+    own = next((demand for demand in network.demands if (demand.source, demand.target) == ends), None)
+    others = [demand for demand in network.demands if model.sees_capacity and demand is not own]
+    probe = own or Demand(*ends, 0.0 if others else 1.0)
+    probed = replace(network, demands=(probe, *others), other_demands=())
+    row = next(i for i, demand in enumerate(in_router_order(probed)) if demand is probe)
+    shares, lost, _ = router_of(settings.routing, probed).routed(down)
+    found = shares[[row]]
+    return dict(zip(found.indices.tolist(), found.data.tolist(), strict=True)), float(lost[row])
+
+
 def paths(network: Network, settings: Settings) -> MetricResult:
-    """The equal-cost paths between two nodes, and the cheapest pair of paths that share as little as can be."""
-    graph, (weight, assumptions) = arrays.graph_of(network), arrays.weights(network)
-    ends = network.node_index[settings.source], network.node_index[settings.target]
-    equal, (delay, more) = EqualCost(graph, weight, *ends), link_delays(network)
-    if not equal.count:
-        finding = f"No path joins {settings.source} and {settings.target}."
-        return MetricResult({"paths": 0, "disjoint": None}, findings=[finding], title="Paths")
+    """The paths that traffic takes between two nodes, and the cheapest pair of paths that share as little as can be."""
+    graph, weight, (delay, assumptions) = (
+        arrays.graph_of(network),
+        arrays.weights(network)[0],
+        arrays.link_delays(network),
+    )
+    failed = tuple(element for name in settings.fail for element in elements_named(network, name))
+    down, model = elements_of(network).states([failed]).down.members, routing_model(settings.routing)
+    shares, lost = _probe(network, settings, down)
+    taken, used = Paths(graph, shares), np.unique(np.array(list(shares), np.int64) >> 1)
+    values: dict[str, Any] = {"paths": taken.count, "weight": taken.longest(weight), "lost": lost}
+    rule = rule_between(network, settings.source, settings.target, down, values["weight"], lost) if model is IGP else ""
+    honours = [*model.honours, "lag_members", "counters"]
+    if not shares:
+        finding = f"No path joins {settings.source} and {settings.target}." if lost else "The traffic is there already."
+        return MetricResult({"paths": 0, "disjoint": None}, findings=[rule or finding], title="Paths", honours=honours)
 
     def row(path: Path) -> dict[str, Any]:
-        links = np.array(path) >> 1
-        stops = [settings.source, *arrays.node_ids(network, graph.heads[path])]
+        links, stops = np.array(path) >> 1, arrays.node_ids(network, graph.heads[[path[0] ^ 1, *path]])
         figures = {"weight": weight[path].sum(), "length": network.lengths[links].sum(), "delay_ms": delay[links].sum()}
         return figures | {"path": " → ".join(stops), "links": arrays.link_ids(network, links)}
 
-    likeliest = list(islice(equal.paths(), settings.most))
-    used = np.unique(np.array(list(equal.shares)) >> 1)
-    values: dict[str, Any] = {"paths": equal.count, "weight": equal.weight}
     for name, by_link in (("length", network.lengths), ("delay_ms", delay)):
-        values[name] = None if np.isnan(by_link[used]).any() else equal.span(by_link)[1]
-    pair, level, caveats = _best_pair(network, graph, weight, ends, Clock(settings.time_limit))
-    shared = _shared(network, graph, pair or [likeliest[0][1]] * 2, ends)
-    values |= {"disjoint": level, "shared": arrays.element_ids(network, shared) if pair else None}
-    tables = {
-        "paths": [{"share": share} | row(path) for share, path in likeliest],
-        "disjoint_pair": [row(path) for path in pair],
-    }
-    if equal.count > len(likeliest):
-        tables["hops"] = [{"hop": arrays.arc_text(network, arc), "share": share} for arc, share in equal.shares.items()]
-    sites = [settings.source, settings.target]
+        values[name] = None if np.isnan(by_link[used]).any() else taken.longest(by_link.repeat(2))
+    tables = {"paths": [{"share": share} | row(path) for share, path in islice(taken, settings.most)]}
+    if taken.count != len(tables["paths"]) or not taken.count:
+        tables["hops"] = [{"hop": arrays.arc_text(network, arc), "share": share} for arc, share in shares.items()]
+    sites = [name for name in (settings.source, settings.target) if name in network.node_index]
+    findings = [_routing_text(network, settings, values), *[rule] * bool(rule)]
     views = [Highlight("Equal-cost paths", links=arrays.link_ids(network, used), nodes=sites)]
-    views += (
-        [Highlight("Disjoint pair", links=arrays.link_ids(network, np.concatenate(pair) >> 1), nodes=sites)]
-        if pair
-        else []
-    )
+    values |= {"disjoint": None, "shared": None}
+    if len(sites) == 2 and not failed:
+        ends = network.node_index[settings.source], network.node_index[settings.target]
+        pair, values["disjoint"], caveats = _best_pair(
+            network, graph, np.maximum(weight, ROUNDING), ends, Clock(settings.time_limit)
+        )
+        shared = _shared(network, graph, pair, ends) if pair else []
+        findings += [_pair_text(network, graph, ends, pair, shared), *caveats]
+        tables["disjoint_pair"] = [row(path) for path in pair]
+        if pair:
+            values["shared"] = arrays.element_ids(network, shared)
+            views.append(
+                Highlight("Disjoint pair", links=arrays.link_ids(network, np.concatenate(pair) >> 1), nodes=sites)
+            )
     return MetricResult(
         values,
         tables=tables,
-        findings=[_routing_text(network, settings, values), _pair_text(network, graph, ends, pair, shared), *caveats],
-        assumptions=[*assumptions, *more],
+        findings=findings,
+        assumptions=[*routing_assumptions(settings.routing, network), *assumptions],
         highlights=views,
         title="Paths",
+        honours=honours,
     )
 
 
@@ -119,7 +162,7 @@ def _routing_text(network: Network, settings: Settings, values: dict[str, Any]) 
     figures = [f"weight {amount(values['weight'])}"]
     for key, unit in (("length", " km" * network.geometry.geographic or " long"), ("delay_ms", " ms")):
         figures += [] if values[key] is None else [f"{'up to ' * several}{values[key]:,.4g}{unit}"]
-    paths = number if several else "one path"
+    paths = number if several else "one path" if values["paths"] else "a way that passes some node twice"
     return f"Traffic from {settings.source} to {settings.target} takes {paths}: {listed(figures)}."
 
 
@@ -132,4 +175,12 @@ def _pair_text(network: Network, graph: Graph, ends: tuple[int, int], pair: list
     return f"The cheapest disjoint pair shares no link{', node or risk group' if network.risk_groups else ' or node'}."
 
 
-METRIC = Metric("paths", paths, Settings, check=arrays.need_weights, headline=("paths", "delay_ms"), replaceable=True)
+def _check(network: Network, settings: Settings) -> None:
+    for name in (settings.source, settings.target):
+        if name not in as_routed(settings.routing, network).end_index:
+            raise unknown_name("node", name, list(network.node_index))
+    if settings.source == settings.target:
+        raise InputError("source and target must differ")
+
+
+METRIC = Metric("paths", paths, Settings, check=_check, headline=("paths", "delay_ms"), replaceable=True)

@@ -119,11 +119,12 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         highlights=views,
         title="Availability",
         concern=found.down,
+        honours=("exits", "counters") if settings.sla is None else (),
     )
 
 
 def _demands(network: Network, sla: float, limits: Effort) -> Iterator[dict[str, Any]]:
-    demands = [(d.source, d.target, d.volume) for d in network.demands]
+    demands = [(d.source, d.target, d.volume) for d in network.without_exits().demands]
     demands = demands or [(a, b, 1.0) for a, b in combinations(network.node_index, 2)]
     solved: dict[frozenset[str], Reliability] = {}
     for i, (source, target, volume) in enumerate(demands):

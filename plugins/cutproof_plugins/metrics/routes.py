@@ -1,4 +1,4 @@
-"""Each demand's delay under IGP routing, intact and after any single failure."""
+"""Each demand's delay, intact and after any single failure."""
 
 from __future__ import annotations
 
@@ -7,54 +7,37 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cutproof import InputError, Metric, MetricResult, Network, Parameters, listed, progress
+from cutproof import Metric, MetricResult, Network, Parameters, RoutingName, progress, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import Kind
+from cutproof_plugins.arrays import FailureKind
+from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field
+from cutproof_plugins.routing.routers import router_of, routing_assumptions, routing_field
 from cutproof_plugins.wording import count
-from cutproof_solvers.routing.delays import Delays, delays_to
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, Ints
-from cutproof_solvers.runtime.threads import threaded
+from cutproof_solvers.runtime.kernel import Floats
 
-MS_PER_KM = 0.005
 _MOST_ROWS = 20_000
+"""The table keeps the slowest demands."""
 
 
 class Settings(Parameters):
-    failures: list[Kind] = Field(["link", "node", "risk_group"], description="The kinds of element that fail.")
+    failures: list[FailureKind] = failures_field(ALL_KINDS)
+    routing: RoutingName = routing_field()
     time_limit: float = Field(300, gt=0, description="Seconds, after which the worst so far is reported.")
-
-
-def link_delays(network: Network) -> tuple[Floats, list[str]]:
-    """In ms, with NaN for a link that has no delay and no length; and what was assumed."""
-    stated = np.array([link.delay for link in network.links], float)
-    derived = np.isnan(stated) & ~np.isnan(network.lengths)
-    notes = ["A link with no stated delay takes 5 µs for each km.", *network.geometry.assumptions]
-    return np.where(derived, MS_PER_KM * network.lengths, stated), notes if derived.any() else []
 
 
 def routes(network: Network, settings: Settings) -> MetricResult:
     """Each demand's delay on the slowest of its equal-cost paths: intact, and at its worst over single failures."""
-    graph, traffic, clock = arrays.graph_of(network), arrays.traffic_of(network), Clock(settings.time_limit)
-    (weight, assumptions), (delay, more) = arrays.weights(network), link_delays(network)
-    elements = arrays.elements_of(network, settings.failures)
-    failures, targets = arrays.element_items(network).pick(elements), traffic.targets.tolist()
-
-    def toward(target: int) -> tuple[Floats, bool]:
-        in_time = not clock.expired
-        found = delays_to(graph, weight, delay, target, failures if in_time else failures.pick(()))
-        offered = traffic.send * traffic.receive[target] * (np.arange(graph.nodes) != target)
-        listed_here = slice(traffic.start[target], traffic.start[target + 1])
-        offered = offered + np.bincount(traffic.source[listed_here], traffic.volume[listed_here], graph.nodes)
-        return _demand_columns(found, np.flatnonzero(offered), target, offered), in_time
-
+    (delay, assumptions), failures = arrays.link_delays(network), FailureSet(network, settings.failures)
+    elements, router = [element for (element,) in failures.singles], router_of(settings.routing, network)
     tally, finished = _Tally(), True
-    for i, (columns, in_time) in enumerate(threaded(toward, targets)):
-        progress(f"{i:,} of {len(targets):,} targets")
+    for i, (columns, in_time) in enumerate(router.delays(delay, failures.states.down, Clock(settings.time_limit))):
+        progress(f"{i:,} of {len(network.nodes):,} targets")
         tally.add(columns)
         finished &= in_time
     slowest = tally.slowest()
-    rows = [_row(network, elements, column) for column in slowest.T.tolist()]
+    names = arrays.end_ids(network)
+    rows = [_row(network, names, elements, column) for column in slowest.T.tolist()]
     values: dict[str, Any] = tally.values() | {"worst_failure": rows[0]["worst_failure"] if rows else []}
     cause = [elements[int(slowest[5, 0])]] if values["worst_failure"] else []
     findings = _findings(network, rows, values, cause)
@@ -66,15 +49,11 @@ def routes(network: Network, settings: Settings) -> MetricResult:
         status="exact" if finished else "bounded",
         tables={"demands": rows},
         findings=findings,
-        assumptions=[*assumptions, *more],
+        assumptions=[*routing_assumptions(settings.routing, network), *assumptions],
+        honours=[*routing_model(settings.routing).honours, "lag_members"],
         highlights=[arrays.failure_view(network, "The failure that delays most", cause)] if cause else [],
         title="Delay",
     )
-
-
-def _demand_columns(found: Delays, sources: Ints, target: int, offered: Floats) -> Floats:
-    """A column for each demand: source, target, volume, and then the fields of Delays."""
-    return np.array([sources, np.full(len(sources), target), offered[sources], *(field[sources] for field in found)])
 
 
 class _Tally:
@@ -112,11 +91,11 @@ class _Tally:
         }
 
 
-def _row(network: Network, elements: list[int], column: list[float]) -> dict[str, Any]:
+def _row(network: Network, names: list[str], elements: list[int], column: list[float]) -> dict[str, Any]:
     source, target, volume, intact, worst, cause, parted = column
     return {
-        "source": network.nodes[int(source)].id,
-        "target": network.nodes[int(target)].id,
+        "source": names[int(source)],
+        "target": names[int(target)],
         "volume": volume,
         "delay_ms": intact,
         "worst_delay_ms": worst,
@@ -141,11 +120,6 @@ def _findings(network: Network, rows: list[dict[str, Any]], values: dict[str, An
     return findings
 
 
-def _check(network: Network, _: Settings) -> None:
-    arrays.need_weights(network)
-    if len(bare := np.flatnonzero(np.isnan(link_delays(network)[0]))):
-        cause = f"there is no delay, length or coordinates for {listed(arrays.link_ids(network, bare), 4)}"
-        raise InputError(cause, fix="Add a `delay` column, or `defaults: {link: {delay: 1}}`.")
-
-
-METRIC = Metric("routes", routes, Settings, check=_check, headline=("worst_delay_ms", "delay_ms"), replaceable=True)
+METRIC = Metric(
+    "routes", routes, Settings, check=arrays.need_delays, headline=("worst_delay_ms", "delay_ms"), replaceable=True
+)

@@ -37,6 +37,7 @@ def shared_routes(network: Network, _: Parameters) -> MetricResult:
             arrays.failure_view(network, f"A cut in {row['id']}", [element]) for element, row in hidden[:_SHOWN]
         ],
         title="Shared routes",
+        failure_kinds={"risk_groups": "risk_group"},
         concern=float(bool(hidden)),
     )
 

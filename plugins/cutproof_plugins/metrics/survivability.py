@@ -82,6 +82,8 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
         findings=[finding],
         highlights=views,
         title=f"{_IN_WORDS.get(settings.k, settings.k)} {noun}{'s' * (settings.k != 1)} down",
+        failure_kinds={"worst_single_failures": kind},
+        honours=("lag_members",),
         concern=found["lost"] / _RARER ** max(settings.k - 1, 0),
     )
 

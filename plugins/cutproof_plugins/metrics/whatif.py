@@ -8,48 +8,76 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cutproof import Metric, MetricResult, Network, listed
+from cutproof import Metric, MetricResult, Network, RoutingName, listed, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.load_survey import Survey
-from cutproof_plugins.metrics.routes import link_delays
 from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
+from cutproof_plugins.routing.routers import router_of, routing_field
 from cutproof_plugins.wording import amount, count, fullness, percent
 from cutproof_solvers.graphs.graph import components
-from cutproof_solvers.routing.moves import Side, moved_demands
+from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Bools, Floats
+from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 Row = dict[str, Any]
 _MOST_ROWS = 2000
+"""The tables keep the fullest links and the largest demands."""
 
 
 class Settings(Proposal):
     fail: list[Name] = Field([], description="Links, nodes or risk groups that are down: by id, or a link as A,B.")
     time_limit: float = Field(60, gt=0, description="Seconds, for trying the next failures.")
+    routing: RoutingName = routing_field()
 
 
 class _State:
     """A network with some elements down. Its links come first in the changed network too, so arcs compare."""
 
-    def __init__(self, network: Network, failed: tuple[int, ...], clock: Clock) -> None:
+    def __init__(self, network: Network, routing: str, failed: Failure, clock: Clock) -> None:
         self.network, self.failed = network, failed
-        self.survey = Survey(network, arrays.traffic_of(network), "igp", clock)
+        self.survey = Survey(network, routing, router_of(routing, network), clock)
         sweep = self.survey.sweep
-        self.down: Bools = sweep.graph.nothing_down()
-        self.down[sweep.elements.pick(failed).members] = True
-        load = sweep.route([failed], Clock())[1][0]
-        self.load, self.lost = self.survey.cleaned(load), max(float(load[-1]), 0.0) / self.survey.total
-        self.utilisation: Floats = self.load * self.survey.scale
-        self.peak, self.label = self.survey.peak(load), components(sweep.graph, self.down)
-        self.side = Side(sweep.graph, sweep.weight, link_delays(network)[0], self.down)
+        self.state, load = sweep.elements.states([failed]), sweep.load(failed)
+        self.load, self.lost = self.survey.cleaned(load), self.survey.share(load[-1])
+        filling = self.state.filling(self.load[None])[0]
+        self.utilisation: Floats = filling * self.survey.scale
+        self.peak, self.label = (
+            self.survey.peak(filling),
+            components(sweep.graph, sweep.elements.down(sweep.graph, failed)),
+        )
 
     def try_next_failures(self) -> int:
         """Returns how many there are. The survey then has those that there was time for."""
-        elements = self.survey.sweep.elements
-        left = [element for element in range(elements.size) if not self.down[elements.get(element)].all()]
+        items, down = self.survey.sweep.elements.items, self.state.down.members
+        left = [
+            element for element in range(items.size) if not set(items.get(element).tolist()).issubset(down.tolist())
+        ]
         self.survey.run(((*self.failed, element) for element in left), len(left))
         return len(left)
+
+    def moves_from(self, before: _State) -> tuple[Row, list[Row]]:
+        """The values that count the demands that move, and the rows of the largest."""
+        delays = arrays.link_delays(before.network)[0], arrays.link_delays(self.network)[0]
+        left, total = self.state.left_in(0, len(self.network.links)), self.survey.total
+        number, volume, lost, rows = 0, 0.0, 0.0, np.empty((0, 5))
+        for found, dropped in self.survey.router.moves_from(
+            before.survey.router, self.state.down.members, left, delays
+        ):
+            number, volume, lost = number + len(found), volume + found[:, 2].sum(), lost + dropped
+            rows = np.concatenate([rows, found])
+            rows = rows if len(rows) < 4 * _MOST_ROWS else _largest(rows)
+        names = arrays.end_ids(self.network)
+        return {"newly_lost": lost / total, "moved_demands": number, "moved": volume / total}, [
+            {
+                "source": names[int(source)],
+                "target": names[int(target)],
+                "volume": size,
+                "delay_ms_before": old,
+                "delay_ms": new,
+            }
+            for source, target, size, old, new in _largest(rows).tolist()
+        ]
 
     def figures(self) -> Row:
         return {"lost": self.lost, "utilisation": self.peak, "overfull_links": len(self.overfull)}
@@ -60,26 +88,31 @@ class _State:
         return links
 
 
+def _largest(rows: Floats) -> Floats:
+    return rows[np.lexsort((np.nan_to_num(rows[:, 3] - rows[:, 4]), -rows[:, 2]))[:_MOST_ROWS]]
+
+
 def _changed(network: Network, settings: Settings) -> tuple[Network, tuple[int, ...]]:
     changed = changes_of(network, settings, priced=False).apply(network)[0]
-    arrays.need_weights(changed)
-    return changed, tuple(sorted({element for name in settings.fail for element in elements_named(changed, name)}))
+    if check := routing_model(settings.routing).check:
+        check(changed)
+    failed: set[int] = set()
+    for name in settings.fail:
+        failed.update(elements_named(changed, name, failed))
+    return changed, tuple(sorted(failed))
 
 
 def whatif(network: Network, settings: Settings) -> MetricResult:
     """Before and after a change: the traffic lost, the fullest links, the demands that move, and the next failure."""
     clock = Clock(settings.time_limit)
     changed, failed = _changed(network, settings)
-    before, after = _State(network, (), clock), _State(changed, failed, clock)
-    moves = moved_demands(before.side, after.side, after.survey.sweep.traffic, _MOST_ROWS)
+    before, after = _State(network, settings.routing, (), clock), _State(changed, settings.routing, failed, clock)
+    moves, moved = after.moves_from(before)
     expected = after.try_next_failures()
     nexts = _next_rows(after)
     values = after.figures() | {f"{key}_before": value for key, value in before.figures().items()}
-    values |= {
-        "newly_lost": moves.newly_lost / after.survey.total,
+    values |= moves | {
         "newly_exposed": [],
-        "moved_demands": moves.number,
-        "moved": moves.volume / after.survey.total,
         "next_lost": max((row["lost"] for row in nexts), default=after.lost),
         "next_utilisation": None if after.peak is None else max([after.peak, *(row["utilisation"] for row in nexts)]),
     }
@@ -89,11 +122,6 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
         values["newly_exposed"] = arrays.link_ids(network, exposed)
     if unfinished := after.survey.done < expected:
         findings.append(f"The time limit allowed {after.survey.done:,} of the {expected:,} next failures.")
-    moved = [
-        dict(zip(("source", "target"), arrays.node_ids(network, (int(source), int(target))), strict=True))
-        | {"volume": volume, "delay_ms_before": old, "delay_ms": new}
-        for source, target, volume, old, new in moves.largest.tolist()
-    ]
     view = arrays.failure_view(changed, "What is down, and the links that overfill", failed)
     return MetricResult(
         values,
@@ -105,6 +133,7 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
             replace(view, links=arrays.link_ids(network, (i for i in after.overfull if i < len(network.links))))
         ],
         title="What if",
+        honours=[*routing_model(settings.routing).honours, "lag_members"],
         concern=values["newly_lost"],
     )
 
@@ -159,9 +188,16 @@ def _loss_text(before: _State, after: _State) -> str:
     change = f"With {arrays.failure_text(after.network, after.failed)} down" if after.failed else "After the change"
     if after.lost <= NOTICEABLE:
         return f"{change}, no traffic is lost."
-    apart = listed(arrays.node_ids(after.network, arrays.cut_off(after.side.graph, after.label, before.label)), 5)
+    apart = listed(
+        arrays.node_ids(after.network, arrays.cut_off(after.survey.sweep.graph, after.label, before.label)), 5
+    )
+    by_rule = " Physical paths remain, but routing cannot use them." * (not after.label.any())
     today = f", against {percent(before.lost)} today" * (before.lost > 0)
-    return f"{change}, {percent(after.lost)} of the traffic is lost{today}." + f" Cut off: {apart}." * bool(apart)
+    return (
+        f"{change}, {percent(after.lost)} of the traffic is lost{today}."
+        + f" Cut off: {apart}." * bool(apart)
+        + by_rule
+    )
 
 
 def _load_text(before: _State, after: _State) -> str:
@@ -200,7 +236,6 @@ def _next_texts(after: _State) -> list[str]:
 
 
 def _check(network: Network, settings: Settings) -> None:
-    arrays.need_weights(network)
     _changed(network, settings)
 
 

@@ -59,6 +59,11 @@ class Catalogue:
             return self.nothing
         return self._search(self.useful, math.ceil(Fraction(need) * self._scale)) if self.costs else None
 
+    def up_to(self, size: float, need: float) -> Counts:
+        """`cover` with only the modules up to this size, of which there is one."""
+        fitting = [i for i, capacity in enumerate(self.capacities) if capacity <= size]
+        return self._search(self._by_value(fitting), math.ceil(Fraction(need) * self._scale))
+
     def _search(self, order: list[int], need: int) -> Counts:
         sizes, costs = [self._sizes[i] for i in order], [self.costs[i] for i in order]
         grain = math.gcd(*sizes)

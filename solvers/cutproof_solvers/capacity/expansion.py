@@ -17,7 +17,7 @@ import numpy as np
 
 from cutproof_solvers.capacity.master import Master, NoPlan
 from cutproof_solvers.capacity.optimal import OptimalPlanner
-from cutproof_solvers.capacity.planning import CapacityPlan, Planning, plan_for_igp
+from cutproof_solvers.capacity.planning import CapacityPlan, Planning
 from cutproof_solvers.design.heuristics.subsets import cheapest_first
 from cutproof_solvers.lp.program import Row, SolverFailed
 from cutproof_solvers.lp.solver import Solver
@@ -45,13 +45,14 @@ Choice = frozenset[int]
 class Expansion:
     """`allowed` says whether a plan's new links meet the other requirements, before and after its modules are known.
 
-    No allowed choice has a price under `least_link_cost`.
+    `sizer` finds the modules under fixed routes, and with none, routing is optimal. No allowed choice has a price under
+    `least_link_cost`.
     """
 
     def __init__(
         self,
         planning: Planning,
-        optimal: bool,
+        sizer: Callable[[Planning, Clock], CapacityPlan] | None,
         solver: Solver,
         clock: Clock,
         seed: int,
@@ -59,7 +60,8 @@ class Expansion:
         allowed: Callable[[Ints, CapacityPlan | None], bool],
         least_link_cost: float = 0.0,
     ) -> None:
-        self.planning, self.optimal, self.solver, self.clock, self.seed = planning, optimal, solver, clock, seed
+        self.planning, self.solver, self.clock, self.seed = planning, solver, clock, seed
+        self._sizer, self.optimal = sizer, sizer is None
         self._report, self._allowed = report, allowed
         self.best, self.bound = CapacityPlan(), least_link_cost
         self._plans: dict[Choice, CapacityPlan] = {}
@@ -109,8 +111,8 @@ class Expansion:
         return plan
 
     def _modules(self, planning: Planning, price: float, clock: Clock, quickly: bool) -> CapacityPlan:
-        if not self.optimal:
-            return plan_for_igp(planning, clock)
+        if self._sizer:
+            return self._sizer(planning, clock)
         report = self._report if not len(self.planning.link_cost) else lambda *_: None
         turn = clock.share(_TURN_SHARE) if quickly else clock
         return OptimalPlanner(planning, self.solver, turn, self.seed, report, self.best.cost - price).solve(
@@ -152,7 +154,7 @@ class Expansion:
 
     def _prove(self) -> str:
         """Why it stopped short of a proof, if it did."""
-        few = self.planning.graph.links <= _MOST_MASTER_LINKS
+        few = self.planning.graph.links <= _MOST_MASTER_LINKS and len(self.planning.matrices) > 0
         if not self.optimal and 2 ** len(self.planning.link_cost) <= 1 << 10:
             return self._in_order_of_price(0.0)
         if few:

@@ -1,21 +1,22 @@
-"""A capacity problem on arrays, its plans, and its exact solution where the routes are fixed."""
+"""A capacity problem on arrays, and its plans."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cutproof_solvers.capacity.catalogue import Catalogue, Counts
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.sweep import Sweep
-from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.routing.elements import Elements
+from cutproof_solvers.routing.router import Router
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
-from cutproof_solvers.runtime.tolerances import ROUNDING
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
 
 INTACT = -1
 """In place of a position in the failures."""
@@ -28,16 +29,68 @@ class State(NamedTuple):
     failure: int
 
 
+class Loads(NamedTuple):
+    """By arc: the highest load, and the state that gives it. Where that is an upper bound, some traffic reaches
+    `lower`.
+
+    `lost` is the largest share of a matrix that is not delivered, in the state `losing`.
+    """
+
+    worst: Floats
+    lower: Floats
+    causes: Sequence[State]
+    lost: float = 0.0
+    losing: State = State(0, INTACT)
+
+
+class Carried(Protocol):
+    """Traffic under a routing that does not depend on the capacities."""
+
+    def restricted(self, links: Ints) -> Carried: ...
+
+    def loads(self, failures: Sets, clock: Clock) -> Loads:
+        """Over the intact state and these sets of items. Raises OutOfTime if it has no bound by then."""
+
+
+class RoutedMatrices(NamedTuple):
+    routers: Sequence[Router]
+
+    def restricted(self, links: Ints) -> RoutedMatrices:
+        return RoutedMatrices([router.restricted(links) for router in self.routers])
+
+    def loads(self, failures: Sets, clock: Clock) -> Loads:
+        used = [(i,) for i in np.flatnonzero(np.diff(failures.start)).tolist()]
+        worst, causes, lost, losing = [], [], 0.0, State(0, INTACT)
+        for matrix, router in enumerate(self.routers):
+            sweep = router.sweep(Elements(failures), clock)
+            losses = [sweep.intact[-1], *(volume for *_, volume in sweep.run(used))]
+            if len(losses) <= len(used):
+                raise OutOfTime
+            for failure, volume in zip([(INTACT,), *used], losses, strict=True):
+                if (share := volume / (router.traffic.total or 1)) > lost + NOTICEABLE:
+                    lost, losing = share, State(matrix, *failure)
+            worst.append(sweep.worst)
+            causes.append([State(matrix, *(cause or (INTACT,))) for cause in sweep.causes])
+        highest = np.max(worst, axis=0)
+        return Loads(highest, highest, [causes[m][arc] for arc, m in enumerate(np.argmax(worst, axis=0))], lost, losing)
+
+
 @dataclass(frozen=True)
 class Planning:
-    """`installed` and `weight` are by arc. The matrices are scaled so that a link may fill to its capacity.
+    """`installed` is by arc. The traffic is scaled so that a link may fill to its capacity.
+
+    `carried` has it under fixed routes. `matrices` has what any plan must be able to route, and may be empty.
+    `reserve` is by link: the capacity of the largest member of a bundle that must survive losing one, and else NaN.
+    A `fragile` bundle goes down with any one member.
 
     The last links are candidates, one for each `link_cost`. They have their capacity only once they are built.
     """
 
     graph: Graph
     installed: Floats
-    weight: Floats
+    carried: Carried | None
+    reserve: Floats
+    fragile: Bools
     catalogues: Sequence[Catalogue]
     matrices: Sequence[Traffic]
     failures: Sets
@@ -65,10 +118,15 @@ class Planning:
         item[np.concatenate([links, graph.links + np.arange(graph.nodes)])] = np.arange(len(links) + graph.nodes)
         members = item[self.failures.members]
         failures = Sets(np.append(0, np.cumsum(members >= 0))[self.failures.start], members[members >= 0])
-        installed, weight = (values.reshape(-1, 2)[links].ravel() for values in (self.installed, self.weight))
-        catalogues = [self.catalogues[link] for link in links.tolist()]
         return Planning(
-            make_graph(graph.nodes, graph.ends[links]), installed, weight, catalogues, self.matrices, failures
+            make_graph(graph.nodes, graph.ends[links]),
+            self.installed.reshape(-1, 2)[links].ravel(),
+            self.carried and (self.carried if len(links) == graph.links else self.carried.restricted(links)),
+            self.reserve[links],
+            self.fragile[links],
+            [self.catalogues[link] for link in links.tolist()],
+            self.matrices,
+            failures,
         )
 
     def sized_for(self, load: Floats) -> list[Counts | None]:
@@ -99,27 +157,4 @@ class CapacityPlan:
     chosen: Sequence[int] = ()
     blocked: Blocked | None = None
     stopped: str = ""
-
-
-def igp_loads(planning: Planning, clock: Clock) -> tuple[Floats, list[State]]:
-    """Each arc's highest load, and the state that gives it."""
-    used = np.flatnonzero(np.diff(planning.failures.start))
-    failures = planning.failures if len(used) == planning.failures.size else planning.failures.pick(used)
-    sweeps = [Sweep(planning.graph, planning.weight, matrix, failures, clock).singly() for matrix in planning.matrices]
-    worst = np.array([sweep.worst for sweep in sweeps])
-    causes = [(matrix, sweeps[matrix].causes[arc]) for arc, matrix in enumerate(worst.argmax(axis=0).tolist())]
-    return worst.max(axis=0), [State(matrix, int(used[cause[0]]) if cause else INTACT) for matrix, cause in causes]
-
-
-def plan_for_igp(planning: Planning, clock: Clock) -> CapacityPlan:
-    """The loads do not depend on the capacities, so each link is sized on its own, and the sum is optimal."""
-    load, states = igp_loads(planning, clock)
-    fuller = 2 * np.arange(planning.graph.links) + (load - planning.installed).reshape(-1, 2).argmax(axis=1)
-    sizes = planning.sized_for(load)
-    if stuck := [int(fuller[link]) for link, counts in enumerate(sizes) if counts is None]:
-        excess = {arc: load[arc] / planning.installed[arc] if planning.installed[arc] else math.inf for arc in stuck}
-        arc = max(stuck, key=excess.__getitem__)
-        return CapacityPlan(bound=math.inf, blocked=Blocked([arc // 2], states[arc], float(excess[arc])))
-    counts = [some for some in sizes if some is not None]
-    cost = planning.cost_of(counts)
-    return CapacityPlan(counts, [states[arc] for arc in fuller.tolist()], cost, cost)
+    loads: Loads | None = None

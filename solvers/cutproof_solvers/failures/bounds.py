@@ -41,11 +41,14 @@ class Step(NamedTuple):
 
 
 class LossBounds:
-    def __init__(self, tree: StateTree, measure: Callable[[Bools], Floats], method: Method = "lee") -> None:
-        self.tree, self._measure, self._method = tree, measure, method
-        self._first = tree.advance(1)
-        self.best = float(measure(tree.down(0, 1, hopeful=True))[0])
-        self.worst_loss = self.best - float(measure(tree.all_down())[0])
+    def __init__(
+        self, tree: StateTree, measure: Callable[[Bools], Floats], method: Method = "lee", *, monotone: bool = True
+    ) -> None:
+        """A measure that is not `monotone` must lie between 0 and its value with every item down."""
+        self.tree, self._measure, self._method, self._monotone = tree, measure, method, monotone
+        self._first, worst = tree.advance(1), tree.all_down()
+        self.best = float(measure(tree.down(0, 1, hopeful=True))[0]) if monotone else 0.0
+        self.worst_loss = self.best - float(measure(worst | (not monotone))[0])
 
     def steps(self, max_states: int, batch_size: Callable[[int], int] = lambda size: 2 * size) -> Iterator[Step]:
         """`batch_size` gives the size of the next batch from that of the last."""
@@ -57,7 +60,9 @@ class LossBounds:
         while True:
             first, stop = batch.first, tree.count
             loss = floor = self.best - self._measure(down := tree.down(first, stop))
-            if tree.has_unreliable_elements:
+            if not self._monotone:
+                floor = np.zeros(len(loss))
+            elif tree.has_unreliable_elements:
                 floor = self.best - self._measure(tree.down(first, stop, hopeful=True))
             if stop > len(floors):
                 floors = np.resize(floors, stop * 3 // 2)

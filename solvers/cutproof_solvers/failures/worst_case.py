@@ -17,6 +17,7 @@ from cutproof_solvers.graphs.connectivity import link_cuts, shuffled
 from cutproof_solvers.graphs.flows import connected_classes, link_flow, push
 from cutproof_solvers.graphs.graph import Graph, Sets, components, make_graph, singletons
 from cutproof_solvers.graphs.traffic import Traffic, further_losses, separated
+from cutproof_solvers.routing.areas import flat_rules, make_igp
 from cutproof_solvers.routing.igp import intact_load
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
@@ -97,14 +98,15 @@ class _Search:
 
     def _rank_by_load(self, clock: Clock) -> None:
         graph, targets = self.graph, self.traffic.targets
-        load = np.zeros(2 * graph.links + graph.nodes + 1)
-        step = max(_WORK_PER_CALL // len(load), 1)
+        igp = make_igp(graph, flat_rules(graph.nodes, np.ones(2 * graph.links)))
+        load, through = np.zeros(2 * graph.links + 1), np.zeros(graph.nodes)
+        step = max(_WORK_PER_CALL // (len(load) + len(through)), 1)
         for i in range(0, len(targets), step):
             clock.check()
-            load += intact_load(graph, np.ones(2 * graph.links), self.traffic, targets[i : i + step])
-        items = np.concatenate([load[: 2 * graph.links].reshape(-1, 2).sum(axis=1), load[2 * graph.links : -1]])
-        owner = np.repeat(np.arange(self.elements.size), np.diff(self.elements.start))
-        carried = np.bincount(owner, items[self.elements.members], self.elements.size)
+            by_arc, by_node = intact_load(igp, self.traffic, targets[i : i + step])
+            load, through = load + by_arc, through + by_node
+        items = np.append(load[:-1].reshape(-1, 2).sum(axis=1), through)
+        carried = np.bincount(self.elements.owners, items[self.elements.members], self.elements.size)
         order = np.argsort(-carried, kind="stable")
         self.load, self.names, self.elements = carried[order], self.names[order], self.elements.pick(order)
         self.unrouted = float(load[-1])

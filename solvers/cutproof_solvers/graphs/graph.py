@@ -74,6 +74,11 @@ def make_sets(sets: Sequence[Any]) -> Sets:
     return Sets(start, np.concatenate([np.empty(0), *sets], dtype=np.int64, casting="unsafe"))
 
 
+def sets_of_rows(table: Bools) -> Sets:
+    """For each row, the columns that are true."""
+    return Sets(np.append(0, table.sum(axis=1).cumsum()), np.flatnonzero(table) % max(table.shape[1], 1))
+
+
 def singletons(items: Any) -> Sets:
     """A set for each item."""
     return Sets(np.arange(len(items) + 1), np.array(items, np.int64))

@@ -40,6 +40,17 @@ class Traffic(NamedTuple):
     def targets(self) -> Ints:
         return np.flatnonzero((self.receive > 0) | (np.diff(self.start) > 0))
 
+    def scaled(self, factor: float) -> Traffic:
+        return self._replace(send=self.send * factor, volume=self.volume * factor)
+
+    def listed(self) -> Traffic:
+        """The same, with every demand listed."""
+        if not self.send.any():
+            return self
+        target, source = np.nonzero(np.outer(self.receive, self.send) * ~np.eye(len(self.send), dtype=np.bool_))
+        product = source, target, self.send[source] * self.receive[target]
+        return listed_traffic(len(self.send), *map(np.append, product, (self.source, self.target, self.volume)))
+
     def merged(self, label: Ints) -> Traffic:
         """The traffic between groups of nodes."""
         count = int(label.max()) + 1

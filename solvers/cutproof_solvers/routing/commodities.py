@@ -12,8 +12,8 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, grown
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+from cutproof_solvers.routing.shortest import new_search, search_to
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 
 _MOST_PAIRS = 3000
 """A commodity for each pair converges in the fewest rounds. Beyond this, one for each target is smaller."""
@@ -58,23 +58,6 @@ def commodities_of(matrix: Floats, capacity: Floats) -> Commodities:
     return Commodities(start, source.copy(), target.copy(), matrix[source, target], channel)
 
 
-@kernel
-def tree_to(graph: Graph, weight: Floats, target: int, distance: Floats, via: Ints) -> None:
-    """Fill in each node's distance and first arc. A weight may be 0, and inf bars the arc."""
-    start, arcs, heads = graph
-    keys, values = np.empty(len(heads) + 1), np.empty(len(heads) + 1, np.int64)
-    distance[:] = np.inf
-    distance[target], keys[0], values[0], size = 0.0, 0.0, target, 1
-    while size:
-        reached, v = keys[0], values[0]
-        size = heap_drop(keys, values, size)
-        for i in range(start[v], start[v + 1] if reached == distance[v] else 0):
-            w, further = heads[arcs[i]], reached + weight[arcs[i] ^ 1]
-            if further < distance[w]:
-                distance[w], via[w] = further, arcs[i] ^ 1
-                size = heap_push(keys, values, size, further, w)
-
-
 def _pricing_steps(graph: Graph, _: Floats, demand: Commodities, *__: object) -> float:
     return 4 * len(graph.arcs) * graph.nodes + 5 * len(demand.volume)
 
@@ -82,14 +65,14 @@ def _pricing_steps(graph: Graph, _: Floats, demand: Commodities, *__: object) ->
 @small_kernel(_pricing_steps)
 def least_charge(graph: Graph, weight: Floats, demand: Commodities, toll: float) -> float:
     """What all the demand pays on its cheapest paths, or `toll` a unit where that is less."""
-    distance, via = np.empty(len(graph.start) - 1), np.empty(len(graph.start) - 1, np.int64)
+    search = new_search(graph)
     total, target = 0.0, -1
     for i in range(len(demand.volume)):
         if demand.volume[i] > 0:
             if demand.target[i] != target:
                 target = demand.target[i]
-                tree_to(graph, weight, target, distance, via)
-            total += demand.volume[i] * min(distance[demand.source[i]], toll)
+                search_to(graph, weight, target, search)
+            total += demand.volume[i] * min(search.distance[demand.source[i]], toll)
     return total
 
 
@@ -105,7 +88,8 @@ class Columns(NamedTuple):
 @small_kernel(_pricing_steps)
 def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: float, price: Floats) -> Columns:
     """The cheapest way for each commodity, where a unit of it then costs less than its `price`."""
-    distance, via = np.empty(len(graph.start) - 1), np.empty(len(graph.start) - 1, np.int64)
+    search = new_search(graph)
+    distance, via = search.distance, search.via
     owner, dropped, start = np.empty(len(price), np.int64), np.zeros(len(price)), np.zeros(len(price) + 1, np.int64)
     members, shares, load = np.empty(64, np.int64), np.empty(64), np.zeros(len(weight))
     count, target = 0, -1
@@ -116,7 +100,7 @@ def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: flo
             continue
         if demand.target[first] != target:
             target = demand.target[first]
-            tree_to(graph, weight, target, distance, via)
+            search_to(graph, weight, target, search)
         charge = 0.0
         for i in range(first, stop):
             charge += demand.volume[i] * min(distance[demand.source[i]], toll) if demand.volume[i] > 0 else 0.0

@@ -1,17 +1,16 @@
 """The delay of IGP routing: that of the slowest of a demand's equal-cost paths, intact and at its worst.
 
-A failure is worked out as in `rerouting`, from the nodes that lose a next hop, and only their changes are passed on.
+After a failure, only the changes at the routers that lose a next hop are passed on.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, Sets
-from cutproof_solvers.routing.igp import routes_to
-from cutproof_solvers.routing.rerouting import Work, detach, reattach, work_space
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.routing.areas import Igp
+from cutproof_solvers.routing.igp import at_end, fill_delays, slowest_hop
+from cutproof_solvers.routing.rerouting import AFRESH, Rerouter, aim, fail, new_rerouter, restore
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE
@@ -20,7 +19,7 @@ from cutproof_solvers.runtime.tolerances import TIE
 class Delays(NamedTuple):
     """By source, with inf where there is no path. `cause` is the failure that gives `worst`, or −1.
 
-    `worst` leaves out the failures that part the two nodes, and `parted` counts them.
+    `worst` leaves out the failures that part the two ends, and `parted` counts them.
     """
 
     intact: Floats
@@ -30,63 +29,55 @@ class Delays(NamedTuple):
 
 
 @kernel
-def _slowest(graph: Graph, weight: Floats, delay: Floats, distance: Floats, found: Floats, work: Work, v: int) -> float:
-    start, arcs, heads = graph
-    slowest = 0.0
-    for i in range(start[v], start[v + 1]):
-        arc, beyond = arcs[i], distance[heads[arcs[i]]]
-        if beyond < distance[v] and beyond + weight[arc] <= distance[v] * TIE and not work.down[arc >> 1]:
-            slowest = max(slowest, found[heads[arc]] + delay[arc >> 1])
-    return slowest if distance[v] < np.inf else np.inf
-
-
-@kernel
-def _pass_on(
-    graph: Graph, weight: Floats, delay: Floats, distance: Floats, found: Floats, changed: Ints, work: Work, seen: Ints
-) -> int:
-    """Update `found` for the changed nodes and those behind them, nearest first. Returns how many are `seen`."""
-    start, arcs, heads = graph
-    size = count = 0
-    for v in changed:
-        work.queued[v] = True
-        size = heap_push(work.keys, work.values, size, distance[v], v)
+def pass_on_delays(igp: Igp, work: Rerouter, count: int, delay: Floats, found: Floats, seen: Ints) -> int:
+    """Update the routers' delays after `fail`, nearest first. Returns how many routers it has `seen`."""
+    graph, tree, queued = igp.graph, work.now, work.queued
+    if count == AFRESH:
+        fill_delays(graph, tree, delay, found)
+        for v in range(len(found)):
+            seen[v] = v
+        return len(found)
+    (start, arcs, heads), keys, values = graph, tree.search.keys, tree.search.values
+    size = visited = 0
+    for v in work.changed[:count]:
+        queued[v], size = True, heap_push(keys, values, size, tree.label[v], v)
     while size:
-        v = work.values[0]
-        size = heap_drop(work.keys, work.values, size)
-        seen[count] = v
-        count += 1
-        before = found[v]
-        found[v] = _slowest(graph, weight, delay, distance, found, work, v)
+        v = seen[visited] = values[0]
+        size, visited, before = heap_drop(keys, values, size), visited + 1, found[v]
+        found[v] = slowest_hop(graph, tree.split, delay, found, v) if tree.delivered[v] > 0 else np.inf
         for i in range(start[v], start[v + 1] if found[v] != before else 0):
             w = heads[arcs[i]]
-            if not work.queued[w] and distance[v] + weight[arcs[i] ^ 1] <= distance[w] * TIE:
-                work.queued[w] = True
-                size = heap_push(work.keys, work.values, size, distance[w], w)
-    return count
+            if tree.split[arcs[i] ^ 1] > 0 and not queued[w]:
+                queued[w], size = True, heap_push(keys, values, size, tree.label[w], w)
+    for v in seen[:visited]:
+        queued[v] = False
+    return visited
 
 
-@small_kernel(lambda graph, _, __, ___, failures: 10 * len(graph.arcs) + 80 * failures.size)
-def delays_to(graph: Graph, weight: Floats, delay: Floats, target: int, failures: Sets) -> Delays:
-    """`weight` is by arc, and `delay` by link."""
-    nodes, routes, work = len(graph.start) - 1, routes_to(graph, weight, target), work_space(graph)
-    distance, intact, seen = routes.distance.copy(), np.full(nodes, np.inf), np.empty(nodes, np.int64)
-    for v in routes.order:
-        intact[v] = _slowest(graph, weight, delay, distance, intact, work, v)
-    found, worst, cause, parted = intact.copy(), intact.copy(), np.full(nodes, -1), np.zeros(nodes, np.int64)
+@small_kernel(lambda igp, _, __, failures: 20 * len(igp.weight) + 120 * failures.size)
+def delays_to(igp: Igp, delay: Floats, target: int, failures: Sets) -> Delays:
+    """For every end that a demand can have. `delay` is by link."""
+    nodes, ends, links = len(igp.graph.start) - 1, len(igp.members.start) - 1, len(delay)
+    work, intact, seen = new_rerouter(igp), np.zeros(ends), np.zeros(ends, np.int64)
+    aim(igp, work, target)
+    fill_delays(igp.graph, work.intact, delay, intact[:nodes])
+    for end in range(nodes, ends):
+        intact[end] = at_end(igp, work.intact, intact, end)
+    found, worst, cause, parted = intact.copy(), intact.copy(), np.full(ends, -1), np.zeros(ends, np.int64)
     for failure in range(len(failures.start) - 1):
         items = failures.members[failures.start[failure] : failures.start[failure + 1]]
-        for item in items:
-            work.down[item] = True
-        changed = work.changed[: detach(graph, routes.on_path, items, work)]
-        reattach(graph, weight, distance, changed, work)
-        for v in seen[: _pass_on(graph, weight, delay, distance, found, changed, work, seen)]:
+        count = fail(igp, work, target, items)
+        visited = pass_on_delays(igp, work, count, delay, found[:nodes], seen)
+        for end in range(nodes, ends):
+            found[end], seen[visited], visited = at_end(igp, work.now, found, end), end, visited + 1
+        for v in seen[:visited]:
             if found[v] == np.inf:
-                own = work.down[len(graph.heads) // 2 + v] or work.down[len(graph.heads) // 2 + target]
-                parted[v] += intact[v] < np.inf and not own
+                is_own = False
+                for item in items:
+                    is_own |= item == links + v or item == links + target
+                parted[v] += intact[v] < np.inf and not is_own
             elif found[v] > worst[v] * TIE:
                 worst[v], cause[v] = found[v], failure
-            found[v], distance[v] = intact[v], routes.distance[v]
-            work.queued[v] = work.is_changed[v] = work.detached[v] = False
-        for item in items:
-            work.down[item] = False
+            found[v] = intact[v]
+        restore(igp, work, items, count)
     return Delays(intact, worst, cause, parted)

@@ -1,123 +1,264 @@
-"""Shortest-path routing with equal-cost multipath: each node splits evenly among its next hops.
+"""Hop-by-hop forwarding toward one target, with equal-cost multipath, as OSPF and IS-IS do it.
 
-One Dijkstra search toward a target routes all the traffic for it, so paths are never listed.
+One search over the ports runs in four stages. Each starts from the border routers, and reaches only ports that the
+earlier ones did not. A distance in stage s has s * `stage` added, so a router's least one is the route that it prefers.
+
+0. Inside the areas that hold the target.
+1. Across the backbone, from the border routers that have such a route (RFC 2328, 16.2; RFC 1195, 3.2).
+2. Into the other areas, by summaries. A border router with a backbone neighbour ignores these (RFC 3509).
+3. By a default route or the attached bit, to the nearest border router, which may have no route and drop the traffic.
+
+A flat network needs only the first. Paths are never listed: one pass in order of distance spreads all the traffic.
 """
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, Sets
+from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+from cutproof_solvers.routing.areas import BACKBONE, Igp
+from cutproof_solvers.routing.shortest import Search, leads_on, new_search, settle
+from cutproof_solvers.runtime.heap import heap_push
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE
 
 
-class Routes(NamedTuple):
-    """Toward one target: the nodes that reach it, nearest first, and the arcs on shortest paths."""
+class Tree(NamedTuple):
+    """Forwarding toward one target. `weight` is by port arc, with inf where it is barred.
 
+    By port: the `search`, and the `anchor`, which is the distance that it starts with.
+    By router: its `label`, the distance of the route that it uses, and the share of its traffic that is `delivered`.
+    `split` is each arc's share of what its tail delivers. `order` lists the first `size[0]` routers by label.
+    """
+
+    weight: Floats
+    search: Search
+    anchor: Floats
+    label: Floats
+    delivered: Floats
+    split: Floats
     order: Ints
-    on_path: Bools
-    distance: Floats
+    size: Ints
 
 
-@small_kernel(lambda graph, *_: 4 * len(graph.arcs))
-def routes_to(graph: Graph, weight: Floats, target: int) -> Routes:
-    """`weight` is by arc, and must be positive."""
-    start, arcs, heads = graph
-    nodes, links = len(start) - 1, len(heads) // 2
-    distance, order, on_path = np.full(nodes, np.inf), np.empty(nodes, np.int64), np.zeros(len(heads), np.bool_)
-    settled = np.zeros(nodes, np.bool_)
-    keys, values = np.empty(links + 1), np.empty(links + 1, np.int64)
-    distance[target], keys[0], values[0] = 0.0, 0.0, target
-    count, size = 0, 1
-    while size:
-        v = values[0]
-        size = heap_drop(keys, values, size)
-        if settled[v]:
-            continue
-        settled[v], order[count] = True, v
-        count += 1
-        for arc in arcs[start[v] : start[v + 1]]:
-            w = heads[arc]
-            if settled[w]:
-                on_path[arc] = distance[w] + weight[arc] <= distance[v] * TIE
-            elif distance[v] + weight[arc ^ 1] < distance[w]:
-                distance[w] = distance[v] + weight[arc ^ 1]
-                size = heap_push(keys, values, size, distance[w], w)
-    return Routes(order[:count], on_path, distance)
+@small_kernel(lambda _: 20)
+def new_tree(igp: Igp) -> Tree:
+    """Room for `grow` to fill."""
+    nodes, ports = len(igp.graph.start) - 1, len(igp.router)
+    by_router = np.zeros(nodes), np.zeros(nodes)
+    order, size = np.zeros(nodes, np.int64), np.zeros(1, np.int64)
+    split = np.zeros(len(igp.graph.heads))
+    return Tree(
+        igp.weight.copy(), new_search(igp.ports), np.zeros(ports), by_router[0], by_router[1], split, order, size
+    )
+
+
+@small_kernel(lambda igp, *_: 8 * len(igp.weight))
+def grow(igp: Igp, target: int, down: Ints, tree: Tree) -> None:
+    """Fill the tree for one of the ends of demands, with these items down."""
+    distance, anchor, links = tree.search.distance, tree.anchor, len(igp.graph.heads) // 2
+    members = igp.members.members[igp.members.start[target] : igp.members.start[target + 1]]
+    _bar(igp, members, down, tree.weight)
+    distance[:] = np.inf
+    anchor[:] = np.inf
+    for v in members:
+        is_up = True
+        for item in down:
+            is_up &= item != links + v
+        for port in range(igp.ports_of.start[v], igp.ports_of.start[v + 1]):
+            anchor[port] = 0.0 if is_up and igp.home[port] else np.inf
+    count = 0
+    for stage in range(4 if len(igp.borders) else 1):
+        if stage:
+            _advertise(igp, tree, stage, down)
+        size = 0
+        for port in range(len(anchor)):
+            if anchor[port] < distance[port]:
+                distance[port] = anchor[port]
+                size = heap_push(tree.search.keys, tree.search.values, size, anchor[port], port)
+        count = settle(igp.ports, tree.weight, tree.search, size, count)
+    _choose_routes(igp, tree, count, down)
+    tree.delivered[:] = 0.0
+    tree.split[:] = 0.0
+    choose_hops(igp, tree, tree.order[: tree.size[0]])
 
 
 @kernel
-def offered_to(traffic: Traffic, target: int) -> Floats:
-    supply = np.empty(len(traffic.send))
+def _bar(igp: Igp, members: Ints, down: Ints, weight: Floats) -> None:
+    """Bar what is down, and the way into routers that carry nothing for others."""
+    start, arcs = igp.arcs_of
+    for arc in range(len(weight)):
+        weight[arc] = igp.weight[arc] if igp.rules.relays[igp.router[igp.ports.heads[arc]]] else np.inf
+    for v in members:
+        for port in range(igp.ports_of.start[v], igp.ports_of.start[v + 1]):
+            for i in range(igp.ports.start[port], igp.ports.start[port + 1]):
+                weight[igp.ports.arcs[i] ^ 1] = igp.weight[igp.ports.arcs[i] ^ 1]
+    for item in down:
+        for i in range(start[item], start[item + 1]):
+            weight[arcs[i]] = np.inf
+
+
+@kernel
+def is_attached(igp: Igp, router: int, down: Ints) -> bool:
+    """Whether a border router has a neighbour in the backbone, which is its first port."""
+    port, links = igp.ports_of.start[router], len(igp.graph.heads) // 2
+    for i in range(igp.ports.start[port], igp.ports.start[port + 1]):
+        arc, is_up = igp.carrier[igp.ports.arcs[i]], True
+        for item in down:
+            is_up &= item != arc >> 1 and item != links + router and item != links + igp.graph.heads[arc]
+        if is_up:
+            return True
+    return False
+
+
+@kernel
+def _advertise(igp: Igp, tree: Tree, stage: int, down: Ints) -> None:
+    """Anchor the ports that are not yet reached at what their border routers advertise in this stage."""
+    distance, rules = tree.search.distance, igp.rules
+    for v in igp.borders:
+        first, stop = igp.ports_of.start[v], igp.ports_of.start[v + 1]
+        own = distance[first:stop].min()
+        if not (rules.relays[v] or own == 0):
+            continue
+        for port in range(first, stop):
+            area = igp.area[port]
+            if distance[port] < np.inf:
+                continue
+            if stage == 3:
+                if rules.default[area] and (not rules.default_needs_backbone or is_attached(igp, v, down)):
+                    tree.anchor[port] = 3 * igp.stage + rules.default_cost[v]
+            elif own < np.inf and (area == BACKBONE if stage == 1 else rules.summaries[area]):
+                tree.anchor[port] = stage * igp.stage + own % igp.stage
+
+
+@kernel
+def _choose_routes(igp: Igp, tree: Tree, count: int, down: Ints) -> None:
+    """Label each router with its first port to be settled, unless it is a border router that may not use that."""
+    label, size = tree.label, 0
+    label[:] = np.inf
+    for port in tree.search.order[:count]:
+        v = igp.router[port]
+        label[v] = min(label[v], tree.search.distance[port])
+    for v in igp.borders:
+        advertises_default = tree.anchor[igp.ports_of.start[v] : igp.ports_of.start[v + 1]].min() < np.inf
+        if (label[v] >= 3 * igp.stage and advertises_default) or (
+            label[v] >= 2 * igp.stage and is_attached(igp, v, down)
+        ):
+            label[v] = np.inf
+    tree.delivered[:] = 0.0
+    for port in tree.search.order[:count]:
+        v = igp.router[port]
+        if label[v] < np.inf and not tree.delivered[v]:
+            tree.order[size], tree.delivered[v] = v, 1.0
+            size += 1
+    tree.size[0] = size
+
+
+@kernel
+def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
+    """Set `delivered` and `split` at these routers. Each sends equal parts to its next hops, and what they drop is
+    lost.
+    """
+    (start, arcs, heads), carrier, router, first_port = igp.ports, igp.carrier, igp.router, igp.ports_of.start
+    distance, weight, label, delivered, split = (
+        tree.search.distance,
+        tree.weight,
+        tree.label,
+        tree.delivered,
+        tree.split,
+    )
+    for v in routers:
+        ways, arriving, first, stop = 0, 0.0, start[first_port[v]], start[first_port[v + 1]]
+        for i in range(first, stop):
+            split[carrier[arcs[i]]] = 0.0
+        for i in range(first, stop):
+            arc = arcs[i]
+            if distance[heads[arc ^ 1]] <= label[v] * TIE and leads_on(label[v], weight[arc], distance[heads[arc]]):
+                split[carrier[arc]] = delivered[router[heads[arc]]]
+                ways, arriving = ways + 1, arriving + split[carrier[arc]]
+        delivered[v] = arriving / ways if ways else 1.0 * (label[v] == 0)
+        if arriving != 0 and arriving != 1:
+            for i in range(igp.graph.start[v], igp.graph.start[v + 1]):
+                split[igp.graph.arcs[i]] /= arriving
+
+
+@kernel
+def enter(igp: Igp, tree: Tree, end: int, volume: float, supply: Floats) -> None:
+    """Add traffic from one end to the routers' `supply`. From an exit, it enters at the members that have a route."""
+    members = igp.members.members[igp.members.start[end] : igp.members.start[end + 1]]
+    routed = 0
+    for v in members:
+        routed += tree.label[v] < np.inf
+    for v in members:
+        if tree.label[v] < np.inf or not routed:
+            supply[v] += volume / (routed or len(members))
+
+
+@kernel
+def offered_to(igp: Igp, tree: Tree, traffic: Traffic, target: int, supply: Floats) -> None:
+    """Fill in what each router has to send to the target."""
     for v in range(len(supply)):
         supply[v] = 0.0 if v == target else traffic.send[v] * traffic.receive[target]
     for i in range(traffic.start[target], traffic.start[target + 1]):
-        supply[traffic.source[i]] += traffic.volume[i]
-    return supply
+        if traffic.source[i] < len(supply):
+            supply[traffic.source[i]] += traffic.volume[i]
+        else:
+            enter(igp, tree, traffic.source[i], traffic.volume[i], supply)
 
 
 @kernel
-def spread(graph: Graph, routes: Routes, supply: Floats, load: Floats) -> None:
-    """Add to `load`: on each arc, then through each node, then in the last place what has no route."""
+def spread(graph: Graph, tree: Tree, supply: Floats, load: Floats, through: Floats) -> None:
+    """Add to `load`: on each arc, and in its last place what is lost. `through` becomes what each router sends on."""
     start, arcs, heads = graph
-    waiting = supply.copy()
-    for v in routes.order[::-1]:
-        if waiting[v] > 0:
-            ways = 0
-            for i in range(start[v], start[v + 1]):
-                ways += routes.on_path[arcs[i]]
-            for i in range(start[v], start[v + 1]):
-                if routes.on_path[arcs[i]]:
-                    load[arcs[i]] += waiting[v] / ways
-                    waiting[heads[arcs[i]]] += waiting[v] / ways
-            load[len(heads) + v] += waiting[v]
-            waiting[v] = 0.0
-    for stuck in waiting:
-        load[-1] += stuck
+    for v in range(len(supply)):
+        through[v] = supply[v] * tree.delivered[v]
+        load[-1] += supply[v] - through[v]
+    for v in tree.order[: tree.size[0]][::-1]:
+        for i in range(start[v], start[v + 1] if through[v] else 0):
+            part = through[v] * tree.split[arcs[i]]
+            load[arcs[i]] += part
+            through[heads[arcs[i]]] += part
 
 
-@small_kernel(lambda graph, _, __, targets: 6 * len(graph.arcs) * len(targets))
-def intact_load(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints) -> Floats:
-    load = np.zeros(len(graph.heads) + len(graph.start))
+@small_kernel(lambda igp, _, targets: 10 * len(igp.weight) * len(targets))
+def intact_load(igp: Igp, traffic: Traffic, targets: Ints) -> tuple[Floats, Floats]:
+    """With nothing failed: the load as `spread` fills it, and what passes through each router."""
+    tree, load, by_router = new_tree(igp), np.zeros(len(igp.graph.heads) + 1), np.zeros((3, len(igp.graph.start) - 1))
     for target in targets:
-        spread(graph, routes_to(graph, weight, target), offered_to(traffic, target), load)
-    return load
+        grow(igp, target, targets[:0], tree)
+        offered_to(igp, tree, traffic, target, by_router[0])
+        spread(igp.graph, tree, by_router[0], load, by_router[1])
+        by_router[2] += by_router[1]
+    return load, by_router[2]
 
 
 @kernel
-def exposure(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints, holders: Sets, elements: int) -> Floats:
-    """For each element, the demand to `targets` that has it on a shortest path.
+def slowest_hop(graph: Graph, split: Floats, delay: Floats, onward: Floats, v: int) -> float:
+    """The delay of a router's slowest path, from the links' `delay` and the delays `onward` from its next hops."""
+    slowest = 0.0
+    for i in range(graph.start[v], graph.start[v + 1]):
+        arc = graph.arcs[i]
+        if split[arc] > 0:
+            slowest = np.maximum(slowest, onward[graph.heads[arc]] + delay[arc >> 1])  # Unlike max, it keeps a NaN.
+    return slowest
 
-    `holders` lists the elements that each item belongs to.
-    """
-    start, arcs, heads = graph
-    nodes, links = len(start) - 1, len(heads) // 2
-    exposed, charged = np.zeros(elements), np.full(elements, -1)
-    seen, items = np.full(nodes, -1), np.empty(links + nodes, np.int64)
-    for target in targets:
-        supply = offered_to(traffic, target)
-        order, on_path, _ = routes_to(graph, weight, target)
-        for source in order:
-            if supply[source] == 0:
-                continue
-            demand = target * nodes + source
-            items[0], seen[source], count, at = links + source, demand, 1, 0
-            while at < count:
-                item, at = items[at], at + 1
-                for i in range(holders.start[item], holders.start[item + 1]):
-                    if charged[holders.members[i]] != demand:
-                        charged[holders.members[i]] = demand
-                        exposed[holders.members[i]] += supply[source]
-                if item < links:
-                    continue
-                for i in range(start[item - links], start[item - links + 1]):
-                    if on_path[arcs[i]]:
-                        items[count], count, w = arcs[i] >> 1, count + 1, heads[arcs[i]]
-                        if seen[w] != demand:
-                            items[count], seen[w], count = links + w, demand, count + 1
-    return exposed
+
+@kernel
+def fill_delays(graph: Graph, tree: Tree, delay: Floats, found: Floats) -> None:
+    """Each router's delay on its slowest path, or inf if it delivers nothing."""
+    found[:] = np.inf
+    for v in tree.order[: tree.size[0]]:
+        if tree.delivered[v] > 0:
+            found[v] = slowest_hop(graph, tree.split, delay, found, v)
+
+
+@kernel
+def at_end(igp: Igp, tree: Tree, by_router: Floats, end: Any) -> float:
+    """The highest value among the routers at which an end's traffic enters."""
+    found, routed = -np.inf, False
+    members = igp.members.members[igp.members.start[end] : igp.members.start[end + 1]]
+    for v in members:
+        if tree.label[v] < np.inf:
+            found, routed = np.maximum(found, by_router[v]), True
+    return found if routed else by_router[members[0]]

@@ -7,7 +7,7 @@ from its paths. Prices w ≥ 0 on the channels give the metric inequality (Iri; 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,6 +110,15 @@ class _Flow:
         start, channels = self._columns.channels
         amounts = self._columns.shares * self._flow.repeat(np.diff(start))
         return np.bincount(channels, amounts * self._unit, self._channels).astype(float)
+
+    def shares(self) -> Any:
+        """A sparse array of each commodity's share of each channel, in the last routing."""
+        from scipy.sparse import csr_array
+
+        owner, channels, shares, _ = self._columns
+        flow = np.pad(self._flow, (0, len(owner) - len(self._flow))) / self._volume[owner]
+        shape = len(self.demand.start) - 1, self._channels
+        return csr_array((shares * flow[channels.owners], (owner[channels.owners], channels.members)), shape)
 
     def _set_limits(self, capacity: Floats) -> None:
         changed = np.flatnonzero((limit := capacity / self._unit) != self._limit)

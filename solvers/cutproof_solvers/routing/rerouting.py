@@ -1,11 +1,10 @@
-"""Link loads under failures, as changes to the intact routing.
+"""Forwarding and loads under failures, as changes to the intact routing.
 
-Toward one target, a failure lengthens the paths only of the nodes that lose all their next hops. Those
-alone are searched again, and the moved traffic is followed until it rejoins its old way. The work is
-that of the subtree behind the failure, not of the network.
+Toward one target, a failure lengthens the paths only of the ports that lose all their next hops. Those alone are
+searched again, and the moved traffic is followed until it rejoins its old way. The work is that of the subtree behind
+the failure, not of the network. If a border router's own cost rises, so do the anchors that it advertises, and the
+search goes on from those. A failure that changes the kind of route that a border router has is routed afresh.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple
 
@@ -13,163 +12,296 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.igp import offered_to, routes_to, spread
+from cutproof_solvers.routing.areas import BACKBONE, Igp
+from cutproof_solvers.routing.igp import Tree, choose_hops, grow, is_attached, new_tree, offered_to, spread
+from cutproof_solvers.routing.shortest import leads_on, settle
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
-from cutproof_solvers.runtime.tolerances import TIE
+
+AFRESH = -1
+"""In place of a number of changed routers: the whole tree was grown again."""
 
 
-class Work(NamedTuple):
-    """Left clean after each failure. The `changed` nodes lost a next hop, and the `detached` ones lost all."""
+class Rerouter(NamedTuple):
+    """`now` is the `intact` tree with a failure applied. `changed` lists the routers whose next hops may differ.
 
-    down: Bools
+    `watched` marks the routers whose kind of route others depend on. With `fragile[0]`, every failure is routed afresh.
+    The rest is work space, which is left clean.
+    """
+
+    intact: Tree
+    now: Tree
     changed: Ints
+    watched: Bools
+    fragile: Bools
     is_changed: Bools
     detached: Bools
     queued: Bools
+    stack: Ints
+    lost_all: Ints
     pending: Floats
-    keys: Floats
-    values: Ints
-    hops: Ints
 
 
 @kernel
-def work_space(graph: Graph) -> Work:
-    nodes, links = len(graph.start) - 1, len(graph.heads) // 2
-    down, flags, changed = np.zeros(links + nodes, np.bool_), np.zeros((3, nodes), np.bool_), np.empty(nodes, np.int64)
-    keys, values = np.empty(2 * links + nodes), np.empty(2 * links + nodes, np.int64)
-    return Work(down, changed, flags[0], flags[1], flags[2], np.zeros(nodes), keys, values, np.empty(links, np.int64))
+def new_rerouter(igp: Igp) -> Rerouter:
+    """Room for `aim` to fill."""
+    nodes, ports = len(igp.graph.start) - 1, len(igp.router)
+    flags, lists = np.zeros((5, ports), np.bool_), np.zeros((3, ports), np.int64)
+    for v in range(nodes):
+        flags[0, v] = igp.ports_of.start[v + 1] - igp.ports_of.start[v] > 1
+    for v in igp.rules.exits.members:
+        flags[0, v] = True
+    fragile = np.zeros(1, np.bool_)
+    return Rerouter(
+        new_tree(igp),
+        new_tree(igp),
+        lists[0],
+        flags[0],
+        fragile,
+        flags[1],
+        flags[2],
+        flags[3],
+        lists[1],
+        lists[2],
+        np.zeros(nodes),
+    )
+
+
+@kernel
+def aim(igp: Igp, work: Rerouter, target: int) -> None:
+    """Route toward a target, with nothing failed."""
+    tree = work.intact
+    grow(igp, target, work.stack[:0], tree)
+    _copy(tree, work.now)
+    work.fragile[0] = False
+    for v in range(len(tree.label)):
+        ports = tree.search.distance[igp.ports_of.start[v] : igp.ports_of.start[v + 1]]
+        if len(ports) > 1 and tree.label[v] > 0:
+            # It drops what others send it, or it may turn to another port for a rise in cost alone.
+            rivals = 0
+            for distance in ports:
+                rivals += distance < np.inf and (
+                    tree.label[v] == np.inf or distance // igp.stage == tree.label[v] // igp.stage
+                )
+            work.fragile[0] |= rivals > (tree.label[v] < np.inf)
+
+
+@kernel
+def _copy(tree: Tree, into: Tree) -> None:
+    for arc in range(len(tree.weight)):
+        into.weight[arc] = tree.weight[arc]
+    for arc in range(len(tree.split)):
+        into.split[arc] = tree.split[arc]
+    for port in range(len(tree.anchor)):
+        into.anchor[port], into.search.distance[port] = tree.anchor[port], tree.search.distance[port]
+    for v in range(len(tree.label)):
+        into.label[v], into.delivered[v] = tree.label[v], tree.delivered[v]
+
+
+@kernel
+def fail(igp: Igp, work: Rerouter, target: int, items: Ints) -> int:
+    """Apply a failure to `now`. Returns how many routers are `changed`, or AFRESH."""
+    tree, heads, links = work.now, igp.ports.heads, len(igp.graph.heads) // 2
+    distance, top, count, afresh = tree.search.distance, 0, 0, work.fragile[0]
+    for item in items:
+        for i in range(igp.arcs_of.start[item], igp.arcs_of.start[item + 1]):
+            arc = igp.arcs_of.members[i]
+            tail = heads[arc ^ 1]
+            if leads_on(distance[tail], tree.weight[arc], distance[heads[arc]]) and not work.queued[tail]:
+                work.stack[top], work.queued[tail], top = tail, True, top + 1
+            tree.weight[arc] = np.inf
+            if len(igp.borders) and igp.area[tail] == BACKBONE and work.watched[igp.router[tail]]:
+                afresh |= not is_attached(igp, igp.router[tail], items)
+        afresh |= item >= links and (work.watched[item - links] or tree.label[item - links] == 0)
+    while top and not afresh:
+        count, lost_all = _detach(igp.ports, igp.router, tree, work, top, count)
+        _reattach(igp.ports, tree, work.lost_all[:lost_all], work.detached)
+        top = _relabel(igp, work, work.lost_all[:lost_all])
+        afresh = top == AFRESH
+    if afresh:
+        work.queued[:] = False
+        work.is_changed[:] = False
+        grow(igp, target, items, tree)
+        return AFRESH
+    choose_hops(igp, tree, work.changed[:count])
+    return count
+
+
+@kernel
+def _detach(ports: Graph, router: Ints, tree: Tree, work: Rerouter, top: int, count: int) -> tuple[int, int]:
+    """From the ports on the stack, find those that lose all their next hops.
+
+    Returns how many routers are changed by now, and how many ports are listed in `lost_all`.
+    """
+    (start, arcs, heads), distance, weight = ports, tree.search.distance, tree.weight
+    stack, queued, detached, is_changed, lost_all = work.stack, work.queued, work.detached, work.is_changed, 0
+    while top:
+        top -= 1
+        v = stack[top]
+        queued[v] = False
+        if not is_changed[router[v]]:
+            work.changed[count], is_changed[router[v]] = router[v], True
+            count += 1
+        ways = 0
+        for i in range(start[v], start[v + 1]):
+            w = heads[arcs[i]]
+            ways += not detached[w] and leads_on(distance[v], weight[arcs[i]], distance[w])
+        if ways:
+            continue
+        work.lost_all[lost_all], detached[v] = v, True
+        lost_all += 1
+        for i in range(start[v], start[v + 1]):
+            w = heads[arcs[i]]
+            if not (queued[w] or detached[w]) and leads_on(distance[w], weight[arcs[i] ^ 1], distance[v]):
+                stack[top], queued[w] = w, True
+                top += 1
+    return count, lost_all
+
+
+@kernel
+def _reattach(ports: Graph, tree: Tree, lost_all: Ints, detached: Bools) -> None:
+    """Search among the detached ports, from their anchors and the ports around them."""
+    (start, arcs, heads), (distance, _, _, keys, values), size = ports, tree.search, 0
+    for v in lost_all:
+        nearest = tree.anchor[v]
+        for i in range(start[v], start[v + 1]):
+            if not detached[heads[arcs[i]]]:
+                nearest = min(nearest, distance[heads[arcs[i]]] + tree.weight[arcs[i]])
+        distance[v] = nearest
+        if nearest < np.inf:
+            size = heap_push(keys, values, size, nearest, v)
+    for v in lost_all:
+        detached[v] = False
+    settle(ports, tree.weight, tree.search, size, 0)
+
+
+@kernel
+def _relabel(igp: Igp, work: Rerouter, moved: Ints) -> int:
+    """Give the routers of these ports their new labels, and stack the ports whose anchors rise with them.
+
+    Returns how many are stacked, or AFRESH if a watched router's port has changed its stage.
+    """
+    tree, before, stage, top = work.now, work.intact.search.distance, igp.stage, 0
+    distance, label, router, watched = tree.search.distance, tree.label, igp.router, work.watched
+    for port in moved:
+        v = router[port]
+        if not watched[v]:
+            label[v] = distance[port]
+            continue
+        if distance[port] == np.inf or distance[port] // stage != before[port] // stage:
+            return AFRESH
+        if distance[port] // stage == label[v] // stage and label[v] > 0:
+            label[v] = distance[port]
+            for other in range(igp.ports_of.start[v], igp.ports_of.start[v + 1]):
+                if stage <= tree.anchor[other] < 3 * stage and other != port:
+                    tree.anchor[other] += label[v] % stage - tree.anchor[other] % stage
+                    if not work.queued[other]:
+                        work.stack[top], work.queued[other], top = other, True, top + 1
+    return top
+
+
+@kernel
+def restore(igp: Igp, work: Rerouter, items: Ints, count: int) -> None:
+    """Undo `fail`, which returned `count`."""
+    intact, now, first_port = work.intact, work.now, igp.ports_of.start
+    if count == AFRESH:
+        _copy(intact, now)
+        return
+    start, arcs, _ = igp.graph
+    for item in items:
+        for arc in igp.arcs_of.members[igp.arcs_of.start[item] : igp.arcs_of.start[item + 1]]:
+            now.weight[arc] = intact.weight[arc]
+    for v in work.changed[:count]:
+        now.label[v], now.delivered[v], work.is_changed[v] = intact.label[v], intact.delivered[v], False
+        for port in range(first_port[v], first_port[v + 1]):
+            now.anchor[port], now.search.distance[port] = intact.anchor[port], intact.search.distance[port]
+        for i in range(start[v], start[v + 1]):
+            now.split[arcs[i]] = intact.split[arcs[i]]
+
+
+@kernel
+def _mark_relevant(igp: Igp, work: Rerouter, load: Floats, through: Floats, supply: Floats, relevant: Bools) -> None:
+    """The items whose failure alone can move traffic. With areas, a path that carries none may still set a cost."""
+    links, tree, heads = len(igp.graph.heads) // 2, work.intact, igp.ports.heads
+    for link in range(links):
+        relevant[link] = work.fragile[0] or load[2 * link] + load[2 * link + 1] > 0
+    for v in range(len(through)):
+        relevant[links + v] = len(igp.borders) > 0 or through[v] + supply[v] > 0
+    for arc in range(len(heads) if len(igp.borders) else 0):
+        tail = heads[arc ^ 1]
+        holds_a_border = igp.area[tail] == BACKBONE and work.watched[igp.router[tail]]
+        used = leads_on(tree.search.distance[tail], tree.weight[arc], tree.search.distance[heads[arc]])
+        relevant[igp.carrier[arc] >> 1] |= used or holds_a_border
 
 
 @small_kernel(
-    lambda graph, _, __, targets, failures: (
-        (len(targets) * 40 + len(graph.arcs)) * (failures.size + len(graph.arcs) / 4)
-    )
+    lambda igp, _, targets, failures: (len(targets) * 60 + len(igp.weight)) * (failures.size + len(igp.weight) / 4)
 )
-def loads_by_failure(graph: Graph, weight: Floats, traffic: Traffic, targets: Ints, failures: Sets) -> Floats:
-    """A row as `spread` fills it for each set of failed items."""
-    nodes, links = len(graph.start) - 1, len(graph.heads) // 2
-    loads, total = np.zeros((len(failures.start) - 1, 2 * links + nodes + 1)), np.zeros(2 * links + nodes + 1)
-    work = work_space(graph)
-    down = work.down
+def loads_by_failure(igp: Igp, traffic: Traffic, targets: Ints, failures: Sets) -> Floats:
+    """For each set of failed items: the load on each arc, and last the traffic that is lost."""
+    graph, nodes, width = igp.graph, len(igp.graph.start) - 1, len(igp.graph.heads) + 1
+    loads, total, intact = np.zeros((len(failures.start) - 1, width)), np.zeros(width), np.zeros(width)
+    work, relevant, by_router = new_rerouter(igp), np.zeros(width // 2 + nodes, np.bool_), np.zeros((4, nodes))
+    supply, through, other_supply, other_through = by_router[0], by_router[1], by_router[2], by_router[3]
     for target in targets:
-        supply, intact, routes = offered_to(traffic, target), np.zeros(len(total)), routes_to(graph, weight, target)
-        spread(graph, routes, supply, intact)
-        distance = routes.distance.copy()
+        aim(igp, work, target)
+        offered_to(igp, work.intact, traffic, target, supply)
+        intact[:] = 0.0
+        spread(graph, work.intact, supply, intact, through)
+        _mark_relevant(igp, work, intact, through, supply, relevant)
         for i in range(len(loads)):
-            items, hit = failures.members[failures.start[i] : failures.start[i + 1]], 0.0
-            for item in items:
-                down[item] = True
-                hit += intact[2 * item] + intact[2 * item + 1] if item < links else intact[links + item]
-            if hit > 0:
-                changed = work.changed[: detach(graph, routes.on_path, items, work)]
-                reattach(graph, weight, distance, changed, work)
-                _move(graph, weight, distance, supply, intact, changed, work, loads[i])
-                for v in changed:
-                    distance[v], work.is_changed[v], work.detached[v] = routes.distance[v], False, False
-            for item in items:
-                down[item] = False
-        for j in range(len(total)):
+            hit = False
+            for at in range(failures.start[i], failures.start[i + 1]):
+                hit |= relevant[failures.members[at]]
+            if not hit:
+                continue
+            items = failures.members[failures.start[i] : failures.start[i + 1]]
+            count = fail(igp, work, target, items)
+            if count == AFRESH:
+                offered_to(igp, work.now, traffic, target, other_supply)
+                spread(graph, work.now, other_supply, loads[i], other_through)
+                for j in range(width):
+                    loads[i, j] -= intact[j]
+            else:
+                _move(graph, work, work.changed[:count], supply, intact, through, loads[i])
+            restore(igp, work, items, count)
+        for j in range(width):
             total[j] += intact[j]
     for i in range(len(loads)):
-        for j in range(len(total)):
+        for j in range(width):
             loads[i, j] += total[j]
     return loads
 
 
 @kernel
-def detach(graph: Graph, on_path: Bools, items: Ints, work: Work) -> int:
-    """Returns how many nodes are changed."""
-    (start, arcs, heads), (down, changed, is_changed, detached, queued, _, _, stack, _) = graph, work
-    links, top, count = len(heads) // 2, 0, 0
-    for item in items:
-        if item >= links:
-            v = item - links
-        elif on_path[2 * item] or on_path[2 * item + 1]:
-            v = heads[2 * item + on_path[2 * item]]
-        else:
-            continue
-        if not queued[v]:
-            stack[top], queued[v], top = v, True, top + 1
-    while top:
-        v, top, ways = stack[top - 1], top - 1, 0
-        queued[v] = False
-        if not is_changed[v]:
-            changed[count], is_changed[v], count = v, True, count + 1
-        for i in range(start[v], start[v + 1]):
-            ways += on_path[arcs[i]] and not down[arcs[i] >> 1] and not detached[heads[arcs[i]]]
-        if ways == 0 or down[links + v]:
-            detached[v] = True
-            for i in range(start[v], start[v + 1]):
-                w = heads[arcs[i]]
-                if on_path[arcs[i] ^ 1] and not (queued[w] or detached[w]):
-                    stack[top], queued[w], top = w, True, top + 1
-    return count
-
-
-@kernel
-def reattach(graph: Graph, weight: Floats, distance: Floats, changed: Ints, work: Work) -> None:
-    """Dijkstra's search among the detached nodes, from the nodes around them."""
-    (start, arcs, heads), (down, _, _, detached, _, _, keys, values, _) = graph, work
-    links, size = len(heads) // 2, 0
-    for v in changed:
-        if detached[v]:
-            distance[v] = np.inf
-            for i in range(start[v], start[v + 1]):
-                if not (down[links + v] or down[arcs[i] >> 1] or detached[heads[arcs[i]]]):
-                    distance[v] = min(distance[v], distance[heads[arcs[i]]] + weight[arcs[i]])
-            if distance[v] < np.inf:
-                size = heap_push(keys, values, size, distance[v], v)
-    while size:
-        reached, v = keys[0], values[0]
-        size = heap_drop(keys, values, size)
-        for i in range(start[v], start[v + 1] if reached == distance[v] else 0):
-            w, further = heads[arcs[i]], reached + weight[arcs[i] ^ 1]
-            if detached[w] and further < distance[w] and not (down[arcs[i] >> 1] or down[links + w]):
-                distance[w], size = further, heap_push(keys, values, size, further, w)
-
-
-@kernel
 def _move(
-    graph: Graph,
-    weight: Floats,
-    distance: Floats,
-    supply: Floats,
-    intact: Floats,
-    changed: Ints,
-    work: Work,
-    load: Floats,
+    graph: Graph, work: Rerouter, changed: Ints, supply: Floats, intact: Floats, through: Floats, load: Floats
 ) -> None:
-    """Take back what the changed nodes sent, then pass on the differences, furthest node first."""
-    (start, arcs, heads), (down, _, _, _, queued, pending, keys, values, hops) = graph, work
-    size = 0
+    """Take back what the changed routers sent, then pass on the differences, furthest router first."""
+    (start, arcs, heads), queued, pending, size = graph, work.queued, work.pending, 0
+    label, split, keys, values = work.now.label, work.now.split, work.now.search.keys, work.now.search.values
     for v in changed:
-        pending[v] += intact[len(heads) + v]
-        load[len(heads) + v] -= intact[len(heads) + v]
-        queued[v], size = True, heap_push(keys, values, size, -distance[v], v)
+        pending[v] += through[v]
+        queued[v], size = True, heap_push(keys, values, size, -label[v], v)
     for v in changed:
         for i in range(start[v], start[v + 1]):
             arc, w = arcs[i], heads[arcs[i]]
-            load[arc] -= intact[arc]
-            pending[w] -= intact[arc]
-            if intact[arc] > 0 and not queued[w]:
-                queued[w], size = True, heap_push(keys, values, size, -distance[w], w)
+            if intact[arc] > 0:
+                load[arc] -= intact[arc]
+                pending[w] -= intact[arc]
+                if not queued[w]:
+                    queued[w], size = True, heap_push(keys, values, size, -label[w], w)
     while size:
         v = values[0]
         size = heap_drop(keys, values, size)
         amount, pending[v], queued[v] = pending[v], 0.0, False
-        if distance[v] == np.inf:
-            load[-1] += supply[v] if intact[len(heads) + v] > 0 else 0.0
-        elif abs(amount) > 1e-13 * intact[len(heads) + v]:  # Less is what rounding leaves where the ways rejoin.
-            load[len(heads) + v] += amount
-            ways = 0
+        if label[v] == np.inf:
+            load[-1] += supply[v] * work.intact.delivered[v]
+        elif abs(amount) > 1e-13 * through[v]:  # Less is what rounding leaves where the ways rejoin.
             for i in range(start[v], start[v + 1]):
-                beyond = distance[heads[arcs[i]]]
-                if beyond < distance[v] and beyond + weight[arcs[i]] <= distance[v] * TIE and not down[arcs[i] >> 1]:
-                    hops[ways], ways = arcs[i], ways + 1
-            for i in range(ways):
-                w = heads[hops[i]]
-                load[hops[i]] += amount / ways
-                pending[w] += amount / ways
-                if not queued[w]:
-                    queued[w], size = True, heap_push(keys, values, size, -distance[w], w)
+                if split[arcs[i]] > 0:
+                    w, part = heads[arcs[i]], amount * split[arcs[i]]
+                    load[arcs[i]] += part
+                    pending[w] += part
+                    if not queued[w]:
+                        queued[w], size = True, heap_push(keys, values, size, -label[w], w)

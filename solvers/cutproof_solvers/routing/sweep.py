@@ -1,47 +1,45 @@
-"""IGP routing under many failures, keeping each arc's highest load."""
+"""Routing under many failures, keeping each arc's highest load."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, Sets, make_sets
-from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.rerouting import loads_by_failure
+from cutproof_solvers.graphs.graph import Graph
+from cutproof_solvers.routing.elements import Elements, Failure, States
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.threads import threaded
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
-Failure = tuple[int, ...]
-"""Positions in the elements."""
-_WORK_PER_CALL = 1_000_000
 _FIRST_CHUNK = 128
+"""Failures. A short time limit still sees some through."""
 _LOADS_PER_CHUNK = 6_000_000
+"""48 MB for each thread."""
 
 
 class Sweep:
-    """A load has a place for each arc, then for each node, and last for the traffic that has no route."""
+    """A load has a place for each arc, and last for the traffic that is lost.
 
-    def __init__(self, graph: Graph, weight: Floats, traffic: Traffic, elements: Sets, clock: Clock) -> None:
-        self.graph, self.weight, self.traffic, self.elements, self.clock = graph, weight, traffic, elements, clock
+    `fullest` is like `worst`, with each load over the share of its link's capacity that is left. `causes` go with it.
+    """
+
+    def __init__(
+        self, graph: Graph, loads: Callable[[States, Clock], Floats], elements: Elements, clock: Clock
+    ) -> None:
+        self.graph, self._loads, self.elements, self.clock = graph, loads, elements, clock
         self.arcs = 2 * graph.links
-        self.intact = self.route([()], Clock())[1][0]
-        self.worst = self.intact[: self.arcs].copy()
+        self.intact = self.load(())
+        self.worst, self.fullest = self.intact[:-1].copy(), self.intact[:-1].copy()
         self.causes: list[Failure] = [()] * self.arcs
 
-    def route(self, failures: list[Failure], clock: Clock) -> tuple[list[Failure], Floats]:
-        """No failures come back if time runs out."""
-        sets, targets = make_sets([self.elements.pick(failure).members for failure in failures]), self.traffic.targets
-        loads = np.zeros((len(failures), self.arcs + self.graph.nodes + 1))
-        step = max(_WORK_PER_CALL // loads.shape[1], 1)
-        for i in range(0, len(targets), step):
-            if clock.expired:
-                return [], loads[:0]
-            loads += loads_by_failure(self.graph, self.weight, self.traffic, targets[i : i + step], sets)
-        return failures, loads
+    def load(self, failure: Failure) -> Floats:
+        """It takes as long as it needs."""
+        found: Floats = self._loads(self.elements.states([failure]), Clock())[0]
+        return found
 
     def _chunks(self, failures: Iterator[Failure]) -> Iterator[list[Failure]]:
         """Each chunk searches toward every target anew, so large ones are quicker. Small ones answer sooner."""
@@ -51,20 +49,28 @@ class Sweep:
             yield chunk
             size = min(size + size // 2, largest)
 
-    def _routed(self, failures: Iterator[Failure]) -> Iterator[tuple[list[Failure], Floats]]:
-        return threaded(lambda chunk: self.route(chunk, self.clock), self._chunks(failures))
+    def _route(self, chunk: list[Failure]) -> tuple[list[Failure], States, Floats]:
+        states = self.elements.states(chunk)
+        return chunk, states, self._loads(states, self.clock)
 
-    def run(self, failures: Iterable[Failure]) -> Iterator[tuple[Failure, Floats]]:
-        """Each failure and its load, until time runs out."""
-        for done, loads in self._routed(iter(failures)):
-            for failure, load in zip(done, loads, strict=True):
-                for arc in np.flatnonzero(load[: self.arcs] > self.worst * (1 + NOTICEABLE)).tolist():
-                    self.causes[arc] = failure
-                np.maximum(self.worst, load[: self.arcs], out=self.worst)
-                yield failure, load
+    def _routed(self, failures: Iterator[Failure]) -> Iterator[tuple[list[Failure], States, Floats]]:
+        return threaded(self._route, self._chunks(failures))
 
-    def singly(self) -> Sweep:
-        """Fail each element in turn, or raise OutOfTime."""
-        if sum(1 for _ in self.run((i,) for i in range(self.elements.size))) < self.elements.size:
+    def run(self, failures: Iterable[Failure]) -> Iterator[tuple[Failure, Floats, float]]:
+        """Each failure, its loads as `fullest` has them, and the traffic lost; until time runs out."""
+        with suppress(OutOfTime):
+            for chunk, states, loads in self._routed(iter(failures)):
+                np.maximum(self.worst, loads[:, :-1].max(axis=0), out=self.worst)
+                for failure, filling, lost in zip(
+                    chunk, states.filling(loads[:, :-1]), loads[:, -1].tolist(), strict=True
+                ):
+                    for arc in np.flatnonzero(filling > self.fullest * (1 + NOTICEABLE)).tolist():
+                        self.causes[arc] = failure
+                    np.maximum(self.fullest, filling, out=self.fullest)
+                    yield failure, filling, lost
+
+    def through(self, failures: Sequence[Failure]) -> Sweep:
+        """Route all of these, or raise OutOfTime."""
+        if sum(1 for _ in self.run(failures)) < len(failures):
             raise OutOfTime
         return self

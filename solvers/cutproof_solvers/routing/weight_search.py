@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph
-from cutproof_solvers.routing.igp import routes_to, spread
+from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.routing.areas import Igp
+from cutproof_solvers.routing.igp import Tree, enter, grow, new_tree, spread
 from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
 from cutproof_solvers.runtime.tolerances import TIE
@@ -23,52 +24,57 @@ HEAVIEST = 65535
 
 
 class Setting(NamedTuple):
-    """A *view* is one target in one state. `barred[state]` is inf on the arcs that are down, and else 0.
+    """A *view* is one target in one state. `down` has each state's items, and `scale` its 1 / capacity by arc.
 
-    A weight is changed only where it is `free`, and routing takes it plus its `shift`. `scale` is 1 / capacity.
+    A weight is changed only where it is `free`, and routing takes it plus its `shift`.
     """
 
-    graph: Graph
+    igp: Igp
     scale: Floats
     shift: Floats
     free: Bools
     original: Floats
-    barred: Floats
+    down: Sets
     state: Ints
     target: Ints
-    supply: Floats
+    offered: Floats
 
 
 class Tables(NamedTuple):
-    """`distance` and `flow` are by view, and `load` by state."""
+    """`distance` (by port) and `flow` are by view, and `load` by state. `tree` is work space."""
 
     weight: Floats
     distance: Floats
     flow: Floats
     load: Floats
+    tree: Tree
 
 
 @kernel
-def _route(setting: Setting, weight: Floats, view: int, distance: Floats, flow: Floats) -> None:
-    routes = routes_to(
-        setting.graph, weight + setting.shift + setting.barred[setting.state[view]], setting.target[view]
+def _route(setting: Setting, tables: Tables, view: int) -> None:
+    igp, tree, state, offered = setting.igp, tables.tree, setting.state[view], setting.offered[view]
+    for arc in range(len(tables.weight)):
+        igp.weight[arc] = tables.weight[arc] + setting.shift[arc]
+    grow(
+        igp, setting.target[view], setting.down.members[setting.down.start[state] : setting.down.start[state + 1]], tree
     )
-    load = np.zeros(len(weight) + len(distance) + 1)
-    spread(setting.graph, routes, setting.supply[view], load)
-    for v in range(len(distance)):
-        distance[v] = routes.distance[v]
-    for arc in range(len(weight)):
-        flow[arc] = load[arc]
+    load, supply = np.zeros(len(tables.weight) + 1), offered[: len(tree.label)].copy()
+    for end in range(len(supply), len(offered)):
+        enter(igp, tree, end, offered[end], supply)
+    spread(igp.graph, tree, supply, load, supply.copy())
+    for port in range(len(igp.router)):
+        tables.distance[view, port] = tree.search.distance[port]
+    for arc in range(len(tables.weight)):
+        tables.flow[view, arc] = load[arc]
 
 
 @kernel
 def tables_for(setting: Setting, weight: Floats) -> Tables:
-    views, nodes = setting.supply.shape
-    tables = Tables(
-        weight.copy(), np.empty((views, nodes)), np.empty((views, len(weight))), np.zeros(setting.barred.shape)
-    )
+    views, ports = len(setting.target), len(setting.igp.router)
+    by_view = np.empty((views, ports)), np.empty((views, len(weight)))
+    tables = Tables(weight.copy(), by_view[0], by_view[1], np.zeros(setting.scale.shape), new_tree(setting.igp))
     for view in range(views):
-        _route(setting, weight, view, tables.distance[view], tables.flow[view])
+        _route(setting, tables, view)
         for arc in range(len(weight)):
             tables.load[setting.state[view], arc] += tables.flow[view, arc]
     return tables
@@ -79,11 +85,11 @@ def _measure(setting: Setting, load: Floats, sharpness: int) -> tuple[float, flo
     """The peak utilisation, and a norm of all of them that is a little above it."""
     peak = total = 0.0
     for state in range(len(load)):
-        for arc in range(len(setting.scale)):
-            peak = max(peak, load[state, arc] * setting.scale[arc])
+        for arc in range(load.shape[1]):
+            peak = max(peak, load[state, arc] * setting.scale[state, arc])
     for state in range(len(load)):
-        for arc in range(len(setting.scale)):
-            total += max(load[state, arc] * setting.scale[arc] / (peak + 1e-300), 0.0) ** sharpness
+        for arc in range(load.shape[1]):
+            total += max(load[state, arc] * setting.scale[state, arc] / (peak + 1e-300), 0.0) ** sharpness
     return peak, peak * total ** (1 / sharpness)
 
 
@@ -100,7 +106,7 @@ def _weighted_draw(chances: Floats, random: Ints) -> int:
 @kernel
 def _propose(setting: Setting, tables: Tables, peak: float, random: Ints) -> tuple[int, float]:
     """An arc and its new weight, which may be out of range."""
-    (start, arcs, heads), (weight, distance, flow, load) = setting.graph, tables
+    (start, arcs, heads), (weight, distance, flow, load, _) = setting.igp.graph, tables
     state, used = divmod(_weighted_draw(((load * setting.scale / peak) ** 8).ravel(), random), len(weight))
     view = _weighted_draw(flow[:, used] * (setting.state == state), random)
     full = used
@@ -111,13 +117,8 @@ def _propose(setting: Setting, tables: Tables, peak: float, random: Ints) -> tup
         used = entering[_weighted_draw(flow[view][entering], random)]
     v = heads[used ^ 1]
     other = arcs[start[v] + draw(random, start[v + 1] - start[v])]
-    behind = (
-        weight[other]
-        + setting.shift[other]
-        + setting.barred[state, other]
-        + distance[view, heads[other]]
-        - distance[view, v]
-    )
+    tail, head = setting.igp.ports.heads[other ^ 1], setting.igp.ports.heads[other]
+    behind = weight[other] + setting.shift[other] + distance[view, head] - distance[view, tail]
     if draw(random, 8) == 0:
         return other, np.floor(weight[other] * (0.3 + draw(random, 100) / 50)) + draw(random, 2)
     step = max(np.rint(behind) + draw(random, 2), 1.0)
@@ -129,10 +130,9 @@ def _propose(setting: Setting, tables: Tables, peak: float, random: Ints) -> tup
 
 @kernel
 def _is_touched(setting: Setting, tables: Tables, view: int, arc: int, weight: float) -> bool:
-    heads = setting.graph.heads
-    through = min(weight, tables.weight[arc]) + setting.shift[arc] + setting.barred[setting.state[view], arc]
-    through += tables.distance[view, heads[arc]]
-    return bool(through < np.inf and through <= tables.distance[view, heads[arc ^ 1]] * TIE)
+    heads, distance = setting.igp.ports.heads, tables.distance[view]
+    through = min(weight, tables.weight[arc]) + setting.shift[arc] + distance[heads[arc]]
+    return bool(through < np.inf and through <= distance[heads[arc ^ 1]] * TIE)
 
 
 @kernel
@@ -145,7 +145,7 @@ def _try(setting: Setting, tables: Tables, trial: Tables, first: int, second: in
     for view in range(len(setting.target)):
         one = _is_touched(setting, tables, view, first, trial.weight[first])
         if one or _is_touched(setting, tables, view, second, trial.weight[second]):
-            _route(setting, trial.weight, view, trial.distance[view], trial.flow[view])
+            _route(setting, trial, view)
             for arc in range(len(tables.weight)):
                 trial.load[setting.state[view], arc] += trial.flow[view, arc] - tables.flow[view, arc]
             touched[count] = view

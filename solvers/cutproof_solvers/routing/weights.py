@@ -7,10 +7,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, Sets
-from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.commodities import arcs_down, demand_matrix
-from cutproof_solvers.routing.sweep import Failure, Sweep
+from cutproof_solvers.routing.commodities import demand_matrix
+from cutproof_solvers.routing.elements import Elements, Failure
+from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.routing.weight_search import HEAVIEST, Setting, anneal
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats
@@ -35,47 +34,56 @@ class WeightSearch:
 
     def __init__(
         self,
-        graph: Graph,
+        routers: Sequence[IgpRouter],
         scale: Floats,
         weight: Floats,
         shift: Floats,
-        matrices: Sequence[Traffic],
-        failures: Sets,
+        elements: Elements,
+        failures: Sequence[Failure],
         seed: int,
     ) -> None:
-        """`scale` is 1 / capacity by arc. An arc of weight 0 leaves a LAN, and stays as it is."""
-        self.graph, self.scale, self.matrices, self.failures = graph, scale, matrices, failures
+        """There is a router for each matrix. `scale` is 1 / capacity by arc. An arc of weight 0 leaves a LAN, and
+        stays.
+        """
+        self.routers, self.scale, self.elements, self.failures = routers, scale, elements, failures
         self._free: Bools = weight > 0
         self._shift = np.sign(shift) / 2
         self.best = self.original = np.clip(np.rint(weight), 1, HEAVIEST) * self._free
-        self._offered = [demand_matrix(traffic).T.copy() for traffic in matrices]
+        self._offered = [demand_matrix(router.traffic).T.copy() for router in routers]
         self._states: list[tuple[int, Failure]] = []
         self._random = np.array([seed], np.int64)
         self.peak = self.measure(self.best, Clock())
 
+    def _with(self, router: IgpRouter, weight: Floats) -> IgpRouter:
+        """A link in both levels of IS-IS keeps its level-1 weight."""
+        return router.under(router.rules._replace(weight=weight + self._shift))
+
     def measure(self, weight: Floats, clock: Clock) -> float:
         """The peak over all states. The state that gives it joins the search."""
-        sweeps = [
-            Sweep(self.graph, weight + self._shift, traffic, self.failures, clock).singly() for traffic in self.matrices
-        ]
-        worst = np.array([sweep.worst * self.scale for sweep in sweeps])
+        weighted = [self._with(router, weight) for router in self.routers]
+        sweeps = [router.sweep(self.elements, clock).through(self.failures) for router in weighted]
+        worst = np.array([sweep.fullest * self.scale for sweep in sweeps])
         for at in np.argsort(-worst.ravel(), kind="stable")[:3][::-1].tolist():
             matrix, arc = divmod(at, len(self.scale))
             self._states = list(dict.fromkeys([(matrix, sweeps[matrix].causes[arc]), *self._states]))[:_MOST_STATES]
         return float(worst.max(initial=0))
 
     def _setting(self, original: Floats) -> Setting:
-        barred, views = [], []
-        for state, (matrix, failure) in enumerate(self._states):
-            down = self.graph.nothing_down()
-            down[self.failures.pick(failure).members] = True
-            barred.append(np.where(arcs_down(self.graph, down), np.inf, 0.0))
-            views += [(state, target, matrix) for target in self.matrices[matrix].targets.tolist()]
+        states = self.elements.states([failure for _, failure in self._states])
+        views = [
+            (state, target, matrix)
+            for state, (matrix, _) in enumerate(self._states)
+            for target in self.routers[matrix].traffic.targets.tolist()
+        ]
         state, target, _ = np.array(views, np.int64).T.copy()
-        supply = np.array([self._offered[matrix][target] for _, target, matrix in views])
-        return Setting(
-            self.graph, self.scale, self._shift, self._free, original, np.array(barred), state, target, supply
+        offered = np.array([self._offered[matrix][target] for _, target, matrix in views])
+        scale, igp = (
+            states.filling(np.tile(self.scale, (len(self._states), 1))),
+            self._with(self.routers[0], self.best).igp,
         )
+        longest = 2.0 ** np.ceil(np.log2(9 * len(igp.router) * HEAVIEST))  # Whatever the weights become.
+        igp = igp._replace(stage=max(igp.stage, longest))
+        return Setting(igp, scale, self._shift, self._free, original, states.down, state, target, offered)
 
     def _offer(self, weight: Floats, clock: Clock) -> bool:
         if better := (peak := self.measure(weight, clock)) < self.peak * (1 - 1e-9):

@@ -7,7 +7,7 @@ import cutproof
 import slow
 from cutproof_plugins import arrays
 from cutproof_solvers.graphs.graph import make_graph, make_sets
-from cutproof_solvers.routing.igp import intact_load
+from cutproof_solvers.routing.areas import flat_rules, make_igp
 from cutproof_solvers.routing.rerouting import loads_by_failure
 from support import SHARED, examples, links, metric, random_network
 
@@ -42,13 +42,14 @@ def test_rerouting_agrees_with_routing_afresh(seed):
     rng = np.random.default_rng(seed)
     weight = rng.integers(1, 4, 2 * graph.links) / 10
     failures = [elements.pick(rng.choice(elements.size, rng.integers(1, 5))).members for _ in range(60)]
-    found = loads_by_failure(graph, weight, traffic, traffic.targets, make_sets(failures))
+    igp = make_igp(graph, flat_rules(graph.nodes, weight))
+    found = loads_by_failure(igp, traffic, traffic.targets, make_sets(failures))
     for items, load in zip(failures, found, strict=True):
         up = ~np.isin(np.arange(graph.links), items) & ~np.isin(graph.links + graph.ends, items).any(axis=1)
-        afresh = intact_load(make_graph(graph.nodes, graph.ends[up]), weight[up.repeat(2)], traffic, traffic.targets)
-        wanted = np.zeros(2 * graph.links)
-        wanted[up.repeat(2)] = afresh[: 2 * up.sum()]
-        assert [*load[: 2 * graph.links], load[-1]] == pytest.approx([*wanted, afresh[-1]], abs=1e-9)
+        rest = make_igp(make_graph(graph.nodes, graph.ends[up]), flat_rules(graph.nodes, weight[up.repeat(2)]))
+        afresh, wanted = loads_by_failure(rest, traffic, traffic.targets, make_sets([[]]))[0], np.zeros(len(load))
+        wanted[np.append(up.repeat(2), True)] = afresh
+        assert load == pytest.approx(wanted, abs=1e-9)
 
 
 def test_utilisation_and_growth():

@@ -1,0 +1,128 @@
+"""Failures that leave a physical path, and still lose traffic to the rules of the IGP."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import Metric, MetricResult, Network, Parameters, listed
+from cutproof_plugins import arrays
+from cutproof_plugins.arrays import FailureKind
+from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field
+from cutproof_plugins.routing.models import igp_router
+from cutproof_plugins.routing.reasons import protocol_of, shortest_way, unruled
+from cutproof_plugins.routing.routers import routing_assumptions
+from cutproof_plugins.wording import count, percent
+from cutproof_solvers.graphs.graph import components, make_sets
+from cutproof_solvers.routing.areas import BACKBONE
+from cutproof_solvers.routing.elements import Failure, States, mask
+from cutproof_solvers.routing.igp_router import IgpRouter
+from cutproof_solvers.routing.shares import sent_to
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
+
+_EXPLAINED = 20
+"""Each explanation routes all the traffic a few more times, so only the worst failures get one."""
+
+
+class Settings(Parameters):
+    failures: list[FailureKind] = failures_field(ALL_KINDS)
+    time_limit: float = Field(300, gt=0, description="Seconds, after which the worst so far is reported.")
+
+
+def black_holes(network: Network, settings: Settings) -> MetricResult:
+    """Single failures after which routers drop traffic that has a physical path; the rule, and what would mend it."""
+    router, failures, clock = igp_router(network), FailureSet(network, settings.failures), Clock(settings.time_limit)
+    tried, total = [(), *failures.singles], router.traffic.total or 1.0
+    found: list[tuple[Failure, dict[str, Any]]] = []
+    sweeps = [some.sweep(failures.elements, clock).run(tried) for some in (router, unruled(router))]
+    excess = [(lost - unavoidable, failure) for (failure, _, lost), (_, _, unavoidable) in zip(*sweeps, strict=False)]
+    anyway = excess[0][0] if excess else 0.0
+    for volume, failure in sorted(excess, key=lambda one: (bool(one[1]), -one[0])):
+        if volume > anyway * bool(failure) + NOTICEABLE * total:
+            row = {"failed": failures.ids(failure), "lost": volume / total}
+            down = failures.elements.states([failure]).down.members
+            found.append((failure, row | (_explained(network, router, down) if len(found) < _EXPLAINED else {})))
+    worst = max((row["lost"] for _, row in found), default=0.0)
+    findings = [
+        f"With {failures.text(failure)} down, {percent(row['lost'])} of the "
+        "traffic is lost though it has a physical path: "
+        f"{row['rule']}. To mend it, {row['mend']}."
+        for failure, row in found[:1]
+    ]
+    findings += [f"{count(len(found), 'failure')} lose traffic in that way."] * (len(found) > 1)
+    finished = len(excess) == len(tried)
+    findings += [f"The time limit allowed {len(excess):,} of {len(tried):,} failures."] * (not finished)
+    return MetricResult(
+        {"black_holes": len(found), "worst_lost": worst}
+        | ({} if finished else {"black_holes_upper": len(tried), "worst_lost_upper": 1.0}),
+        status="exact" if finished else "bounded",
+        tables={"failures": [row for _, row in found]},
+        findings=findings or ["After any single failure, routing delivers all the traffic that has a physical path."],
+        assumptions=routing_assumptions("igp", network),
+        highlights=[
+            arrays.failure_view(network, "A failure that routing cannot get around", failure)
+            for failure, _ in found[:1]
+            if failure
+        ],
+        title="Lost to routing rules",
+        concern=worst,
+        honours=("routing_rules", "exits", "lag_members"),
+    )
+
+
+def _lost(router: IgpRouter, down: Ints) -> float:
+    return float(router.loads(States(make_sets([down])), Clock())[0, -1])
+
+
+def _stranded_way(router: IgpRouter, down: Ints) -> list[int]:
+    """The arcs of a physical path for some demand that the rules do not deliver."""
+    physical = unruled(router)
+    for target in router.traffic.targets.tolist():
+        delivered, possible = (some.tree(target, down).delivered for some in (router, physical))
+        for source in np.flatnonzero(sent_to(router.traffic, target)).tolist():
+            members = router.igp.members.get(source)
+            if delivered[members].min() < possible[members].min() or delivered[members].max() < possible[members].max():
+                return shortest_way(physical, source, target, down)[1]
+    return []
+
+
+def _explained(network: Network, router: IgpRouter, down: Ints) -> dict[str, str]:
+    """The rule that loses traffic, and a change that is tried and found to lose less."""
+    rules, graph, lost = router.rules, router.graph, _lost(router, down)
+    way = np.array(_stranded_way(router, down), np.int64)
+    banned = [v for v in graph.heads[way[:-1]].tolist() if not rules.relays[v]]
+    relaying = rules._replace(relays=rules.relays | np.isin(np.arange(graph.nodes), banned))
+    if banned and (not network.areas or _lost(router.under(relaying), down) < lost):
+        names = listed(arrays.node_ids(network, banned))
+        return {
+            "rule": f"{names} carries no transit traffic",
+            "mend": f"let {names} carry transit, or add a link around it",
+        }
+    isis, outside = protocol_of(network) == "isis", way[rules.area[way // 2] != BACKBONE] // 2
+    area, second = rules.area.copy(), rules.second_area.copy()
+    area[outside], second[outside] = BACKBONE, rules.area[outside]
+    second_weight = np.where(np.isin(np.arange(2 * graph.links) // 2, outside), rules.weight, rules.second_weight)
+    widened = relaying._replace(area=area, second_area=second, second_weight=second_weight)
+    backbone, links = "level 2" if isis else "area 0", listed((network.links[link].label for link in outside), 4)
+    mend = f"add a link in {backbone} that avoids the failure"
+    if _lost(router.under(widened), down) < lost:
+        mend = f"put {links} in {backbone} as well" + (" (a virtual link or a multi-area adjacency)" * (not isis))
+    failed = mask(graph, down)
+    failed[: graph.links] |= rules.area != BACKBONE
+    pieces = components(graph, failed)[np.unique(graph.ends[rules.area == BACKBONE])]
+    cause = (
+        f"{backbone} is split" if len(set(pieces.tolist()) - {-1}) > 1 else f"part of an area has no way to {backbone}"
+    )
+    return {"rule": f"{cause}, and traffic between areas must cross {backbone}", "mend": mend}
+
+
+METRIC = Metric(
+    "black_holes",
+    black_holes,
+    Settings,
+    check=arrays.need_weights,
+    headline=("black_holes", "worst_lost"),
+    replaceable=True,
+)

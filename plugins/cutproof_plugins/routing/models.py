@@ -1,0 +1,60 @@
+"""The routing models `igp` and `optimal`."""
+
+import numpy as np
+
+from cutproof import FailureState, InputError, Network, Routing, RoutingModel
+from cutproof_plugins import arrays
+from cutproof_plugins.routing import rules
+from cutproof_plugins.routing.routers import route_by
+from cutproof_solvers.routing.areas import flat_rules
+from cutproof_solvers.routing.balanced import BalancedRouter
+from cutproof_solvers.routing.igp_router import IgpRouter
+from cutproof_solvers.routing.router import Router
+
+
+def igp_router(network: Network) -> IgpRouter:
+    return IgpRouter(arrays.graph_of(network), rules.rules_of(network), arrays.traffic_of(network, exits=True))
+
+
+def igp(network: Network, state: FailureState) -> Routing:
+    """What routers do: shortest paths with even splits at each hop, under areas, levels, no_transit and exits."""
+    return route_by(igp_router(network), network, state)
+
+
+def _unsized(network: Network) -> bool:
+    return all(link.capacity is None for link in network.links)
+
+
+def _optimal_router(network: Network) -> Router:
+    graph, traffic = arrays.graph_of(network), arrays.traffic_of(network)
+    if _unsized(network):
+        return IgpRouter(graph, flat_rules(graph.nodes, np.ones(2 * graph.links)), traffic)
+    return BalancedRouter(graph, arrays.installed(network)[0], traffic)
+
+
+def optimal(network: Network, state: FailureState) -> Routing:
+    """Any paths, chosen anew in each state, that keep the fullest link emptiest."""
+    if network.exits:
+        raise InputError("optimal routing knows no exits", fix="Route `network.without_exits()`.")
+    return route_by(_optimal_router(network), network, state)
+
+
+def _optimal_assumptions(network: Network) -> list[str]:
+    return (
+        ["With no capacities to balance, routes take the fewest hops."]
+        if _unsized(network)
+        else arrays.installed(network)[1]
+    )
+
+
+IGP = RoutingModel(
+    "igp",
+    igp,
+    check=arrays.need_weights,
+    assumptions=rules.assumptions,
+    honours=("routing_rules", "exits"),
+    router=igp_router,
+)
+OPTIMAL = RoutingModel(
+    "optimal", optimal, assumptions=_optimal_assumptions, sees_capacity=True, ideal=True, router=_optimal_router
+)

@@ -1,0 +1,69 @@
+"""Which rule of the IGP keeps traffic off the shortest physical path."""
+
+import numpy as np
+
+from cutproof import Network, listed
+from cutproof_plugins import arrays
+from cutproof_plugins.routing.models import igp_router
+from cutproof_plugins.wording import amount, percent
+from cutproof_solvers.routing.igp_router import IgpRouter
+from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
+
+_BY_STAGE = {
+    "ospf": (
+        "OSPF prefers a path inside the area, whatever it costs",
+        "traffic between OSPF areas must cross the backbone",
+        "traffic between OSPF areas must cross the backbone",
+        "a totally stubby area sends it to its nearest border router",
+    ),
+    "isis": (
+        "IS-IS prefers a level-1 path, whatever it costs",
+        "traffic between IS-IS areas must cross level 2",
+        "traffic between IS-IS areas must cross level 2",
+        "a level-1 router leaves its area by the nearest attached router",
+    ),
+}
+"""The rule behind a route, by the stage of the search that found it."""
+
+
+def protocol_of(network: Network) -> str:
+    return network.areas.protocol if network.areas else "ospf"
+
+
+def unruled(router: IgpRouter) -> IgpRouter:
+    """With no areas, and with every router carrying transit."""
+    return router.under(router.rules.flattened()._replace(relays=np.ones(router.graph.nodes, np.bool_)))
+
+
+def shortest_way(router: IgpRouter, source: int, target: int, down: Ints) -> tuple[float, list[int]]:
+    """The weight and the arcs of one path that this router takes between two ends, or inf and none."""
+    graph, tree, arcs = router.graph, router.tree(target, down), []
+    members = router.igp.members.get(source)
+    v = first = members[tree.label[members].argmin()]
+    while len(hops := graph.leaving(v)[tree.split[graph.leaving(v)] > 0]):
+        arcs.append(int(hops[0]))
+        v = graph.heads[hops[0]]
+    return float(tree.label[first]), arcs
+
+
+def rule_between(network: Network, source: str, target: str, down: Ints, weight: float, lost: float) -> str:
+    """Why traffic takes a path of this weight and loses this share, if a physical path would do better."""
+    router, ends = igp_router(network), (network.end_index[source], network.end_index[target])
+    shortest, way = shortest_way(unruled(router), *ends, down)
+    if shortest == np.inf or source in network.exits or (not lost and weight <= shortest * (1 + NOTICEABLE)):
+        return ""
+    relaying = shortest_way(router.under(router.rules.flattened()), *ends, down)[0]
+    if relaying == np.inf or (not lost and weight <= relaying * (1 + NOTICEABLE)):
+        banned = [
+            name
+            for name in arrays.node_ids(network, router.graph.heads[way[:-1]])
+            if network.nodes[network.node_index[name]].no_transit
+        ]
+        rule = f"{listed(banned)} carries no transit traffic"
+    else:
+        label = router.tree(ends[1], down).label[ends[0]]
+        rule = _BY_STAGE[protocol_of(network)][int(label // router.igp.stage) if label < np.inf else 1]
+    if lost:
+        return f"A physical path exists, but {percent(lost)} of the traffic is lost: {rule}."
+    return f"The shortest physical path has the weight {amount(shortest)}, but {rule}."

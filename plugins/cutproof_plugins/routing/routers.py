@@ -1,0 +1,125 @@
+"""From a routing model, whoever's it is, to the Router that the steps work with."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import Demand, FailureState, InputError, Network, Routing, RoutingModel, routing_model
+from cutproof_plugins import arrays
+from cutproof_solvers.graphs.traffic import Traffic
+from cutproof_solvers.routing.commodities import arcs_down
+from cutproof_solvers.routing.elements import mask
+from cutproof_solvers.routing.router import Routed, Router, with_mean_delay
+from cutproof_solvers.runtime.kernel import Floats, Ints
+
+
+def routing_field() -> Any:
+    """The parameter `routing`."""
+    return Field(
+        "igp", description="A routing model: igp is what routers do, and optimal keeps the fullest link emptiest."
+    )
+
+
+def as_routed(name: str, network: Network) -> Network:
+    """The network as a model sees it. For one that knows no exits, their traffic is fixed at the members."""
+    return network if "exits" in routing_model(name).honours else network.without_exits()
+
+
+def routers_of(name: str, network: Network) -> list[tuple[str, Router]]:
+    """A router for each demand matrix, by name."""
+    model, network = routing_model(name), as_routed(name, network)
+    first = model.router(network) if model.router else None
+    (title, _), *others = matrices = arrays.matrices_of(network)
+    if first:
+        return [
+            (title, first),
+            *((title, first.carrying(arrays.listed_of(network, demands))) for title, demands in others),
+        ]
+    return [
+        (title, _PluginRouter(model, replace(network, demands=demands, other_demands=())))
+        for title, demands in matrices
+    ]
+
+
+def router_of(name: str, network: Network) -> Router:
+    """For the first matrix."""
+    return routers_of(name, replace(network, other_demands=()) if network.other_demands else network)[0][1]
+
+
+def follows_every_path(name: str, network: Network) -> bool:
+    """Whether it is known that the model delivers just the demands that have a physical path, each to a fixed node."""
+    model = routing_model(name)
+    ruled = bool(network.areas or network.exits) or any(node.no_transit for node in network.nodes)
+    return model.ideal or (model.router is not None and not ruled)
+
+
+def routing_assumptions(name: str, network: Network) -> list[str]:
+    model = routing_model(name)
+    return list(model.assumptions(network)) if model.assumptions else []
+
+
+def in_router_order(network: Network) -> list[Demand]:
+    """The demands as `Router.listed` has them, which is by target. With none, each pair has half a unit each way."""
+    if network.demands:
+        return sorted(network.demands, key=lambda demand: network.end_index[demand.target])
+    return _demands_of(network, arrays.traffic_of(network).listed())
+
+
+def _demands_of(network: Network, traffic: Traffic) -> list[Demand]:
+    names, rows = arrays.end_ids(network), zip(traffic.source, traffic.target, traffic.volume.tolist(), strict=True)
+    return [Demand(names[source], names[target], volume) for source, target, volume in rows]
+
+
+def route_by(router: Router, network: Network, state: FailureState) -> Routing:
+    """A built-in router's answer in the public form, with the demands in the network's order."""
+    shares, lost, delay = router.routed(
+        np.flatnonzero(np.append(state.links_down, state.nodes_down)), state.capacity_left
+    )
+    targets = [network.end_index[demand.target] for demand in network.demands]
+    row = np.argsort(np.argsort(targets, kind="stable")) if targets else np.arange(len(lost))
+    return Routing(shares[row], lost[row], delay=lambda delays: delay(delays)[row])
+
+
+class _PluginRouter(Router):
+    def __init__(self, model: RoutingModel, network: Network) -> None:
+        self._model, self._network = model, replace(network, demands=tuple(in_router_order(network)))
+        self.graph, self.traffic = arrays.graph_of(network), arrays.traffic_of(self._network, exits=True)
+
+    def restricted(self, links: Ints) -> Router:
+        absent = arrays.link_ids(self._network, np.setdiff1d(np.arange(self.graph.links), links))
+        return _PluginRouter(self._model, self._network.without(links=absent))
+
+    def carrying(self, traffic: Traffic) -> _PluginRouter:
+        """Demands between the same ends as before keep their other fields."""
+        listed, own = traffic.listed(), self._network.demands
+        demands = _demands_of(self._network, listed)
+        if np.array_equal(listed.source, self.traffic.source) and np.array_equal(listed.target, self.traffic.target):
+            demands = [replace(old, volume=new.volume) for old, new in zip(own, demands, strict=True)]
+        return _PluginRouter(self._model, replace(self._network, demands=tuple(demands)))
+
+    def routed(self, down: Ints, left: Floats | None = None) -> Routed:
+        from scipy.sparse import csr_array
+
+        graph, failed, blame = self.graph, mask(self.graph, down), f"the routing model {self._model.name}"
+        links_down = arcs_down(graph, failed)[::2]
+        state = FailureState(
+            links_down, failed[graph.links :], np.where(links_down, 0.0, 1.0 if left is None else left)
+        )
+        try:
+            found = self._model.route(self._network, state)
+            shares, lost = csr_array(found.shares, dtype=float), np.asarray(found.lost, float)
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(f"{blame} failed with {cause}") from error
+        if shares.shape != (len(self.traffic.volume), 2 * graph.links) or lost.shape != shares.shape[:1]:
+            raise InputError(f"{blame} must give a row for each demand, and two columns for each link")
+        shares.eliminate_zeros()
+        if not ((shares.data > 0) & np.isfinite(shares.data)).all() or links_down[shares.indices // 2].any():
+            raise InputError(f"{blame} gave a share that is negative, or on a link that is down")
+        if (delay := found.delay) is None:
+            return with_mean_delay(shares, lost)
+        return Routed(shares, lost, lambda delays: np.where(lost < 1, delay(delays), np.inf))

@@ -1,0 +1,55 @@
+"""A network's areas, levels, transit bans and exits, on arrays."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from cutproof import Network, listed
+from cutproof_solvers.graphs.graph import make_sets
+from cutproof_solvers.routing.areas import Rules, flat_rules
+
+
+def rules_of(network: Network) -> Rules:
+    weights, nodes, index = network.weights, network.nodes, network.node_index
+    rules = flat_rules(len(nodes), (weights.pairs + weights.shift).ravel())._replace(
+        relays=np.array([not node.no_transit for node in nodes], np.bool_),
+        lan=np.array([node.transit for node in nodes], np.bool_),
+        exits=make_sets([[index[name] for name in members] for members in network.exits.values()]),
+    )
+    if not (areas := network.areas):
+        return rules
+    return rules._replace(
+        area=np.array([own[0] for own in areas.links], np.int64),
+        second_area=np.array([own[1] if len(own) > 1 else -1 for own in areas.links], np.int64),
+        second_weight=(weights.level1 + weights.shift).ravel(),
+        loopback=np.array(areas.loopbacks, np.int64),
+        default_cost=np.array([1.0 if node.ospf_default_cost is None else node.ospf_default_cost for node in nodes]),
+        summaries=np.array([area > 0 and kind != "totally_stubby" for area, kind in enumerate(areas.types)]),
+        default=np.array([kind != "normal" for kind in areas.types]),
+        default_needs_backbone=areas.protocol == "isis",
+    )
+
+
+def assumptions(network: Network) -> list[str]:
+    """What routing by IGP takes for granted."""
+    notes = list(network.weights.assumptions)
+    if not network.areas:
+        return notes
+    areas, word = network.areas.links, "level" if network.areas.protocol == "isis" else "area"
+    placed = [
+        f"{link.id} in {word} {network.areas.names[own[0]]}"
+        for link, own in zip(network.links, areas, strict=True)
+        if not (link.isis_level or link.ospf_area)
+    ]
+    notes += [f"Links that state no {word} are taken to be so: {listed(placed, 4)}."] * bool(placed)
+    kinds: dict[str, set[tuple[int, ...]]] = defaultdict(set)
+    for link, own in zip(network.links, areas, strict=True):
+        for end in (link.source, link.target):
+            kinds[end].add(own)
+    if mixed := [node.id for node in network.nodes if node.transit and len(kinds[node.id]) > 1]:
+        notes.append(
+            f"A LAN whose routers differ in their {word}s forwards as a router of them all would: {listed(mixed, 4)}."
+        )
+    if network.exits:
+        notes.append("An exit is routed like an address that all its members advertise, so one in the same area wins.")
+    return notes

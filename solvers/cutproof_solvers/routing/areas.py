@@ -1,0 +1,115 @@
+"""A network as an IGP sees it: routers with a *port* in each of their areas.
+
+IS-IS's level 2 is the backbone, area 0, and its level 1 is one further area, whose pieces are the real areas.
+A flat network has one port for each router, so its port graph is the network itself.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph, Sets, bucket, make_graph, make_sets
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+
+BACKBONE = 0
+"""The area that joins the others."""
+
+
+class Rules(NamedTuple):
+    """A link is in the `area` and, where that is not −1, in a `second_area`, with `second_weight` there.
+
+    By router: the area of its `loopback` (−1 for all of its areas), whether it `relays` others' traffic, whether it is
+    a `lan`, and the `default_cost` that it advertises. By area: whether its border routers advertise `summaries`, and a
+    `default` route. With `default_needs_backbone`, only those with a backbone neighbour do the latter.
+    """
+
+    weight: Floats
+    area: Ints
+    second_weight: Floats
+    second_area: Ints
+    loopback: Ints
+    relays: Bools
+    lan: Bools
+    default_cost: Floats
+    summaries: Bools
+    default: Bools
+    default_needs_backbone: bool
+    exits: Sets
+
+    def restricted(self, links: Ints) -> Rules:
+        """With only these links."""
+        arcs = np.column_stack([2 * links, 2 * links + 1]).ravel()
+        by_arc = {"weight": self.weight[arcs], "second_weight": self.second_weight[arcs]}
+        return self._replace(area=self.area[links], second_area=self.second_area[links], **by_arc)  # type: ignore[arg-type]
+
+    def flattened(self) -> Rules:
+        """With every link in the backbone."""
+        return self._replace(area=0 * self.area, second_area=0 * self.area - 1, loopback=0 * self.loopback)
+
+
+def flat_rules(nodes: int, weight: Floats) -> Rules:
+    """Plain shortest paths. `weight` is by arc."""
+    area, everyone, nowhere = np.zeros(len(weight) // 2, np.int64), np.ones(nodes, np.bool_), np.zeros(1, np.bool_)
+    by_router = np.zeros(nodes, np.int64), everyone, ~everyone, np.zeros(nodes)
+    return Rules(weight, area, weight, area - 1, *by_router, nowhere, nowhere, False, make_sets([]))
+
+
+class Igp(NamedTuple):
+    """`ports` is the graph of the ports, with `weight` by its arcs, and `carrier` the network's arc for each of them.
+
+    `router` and `area` are by port, and `home` marks the ports that hold a loopback. `ports_of` is by router, and
+    `arcs_of` has the port arcs that each item takes down. `members` has the routers of each end that a demand can
+    have. `borders` are the routers with a port in the backbone and another. No path is as long as `stage`.
+    """
+
+    graph: Graph
+    ports: Graph
+    weight: Floats
+    carrier: Ints
+    router: Ints
+    area: Ints
+    home: Bools
+    ports_of: Sets
+    arcs_of: Sets
+    members: Sets
+    borders: Ints
+    stage: float
+    rules: Rules
+
+
+def make_igp(graph: Graph, rules: Rules) -> Igp:
+    """Weights must be above 0."""
+    nodes, areas, twice = graph.nodes, len(rules.summaries), np.flatnonzero(rules.second_area >= 0)
+    links = np.append(np.arange(graph.links), twice)
+    ends = graph.ends[links] * areas + np.append(rules.area, rules.second_area[twice])[:, None]
+    unplaced = np.flatnonzero((rules.loopback >= 0) | (np.diff(graph.start) == 0))
+    keys = np.union1d(ends.ravel(), unplaced * areas + np.maximum(rules.loopback[unplaced], 0))
+    router, area = np.divmod(keys, areas)
+    ports = make_graph(len(keys), np.searchsorted(keys, ends))
+    carrier = np.column_stack([2 * links, 2 * links + 1]).ravel()
+    weight = np.append(rules.weight, rules.second_weight[carrier[2 * graph.links :]])
+    ports_of = Sets(np.searchsorted(router, np.arange(nodes + 1)), np.arange(len(keys)))
+    items = np.concatenate([carrier // 2, graph.links + router[ports.heads], graph.links + router[ports.ends.ravel()]])
+    start, order = bucket(items, graph.links + nodes)
+    in_backbone = np.isin(np.arange(nodes), router[area == BACKBONE])
+    longest = np.sort(weight)[::-1][: 3 * nodes].sum() + rules.default_cost.max(initial=0)
+    members = Sets(
+        np.append(np.arange(nodes), nodes + rules.exits.start), np.append(np.arange(nodes), rules.exits.members)
+    )
+    return Igp(
+        graph,
+        ports,
+        weight,
+        carrier,
+        router,
+        area,
+        (rules.loopback[router] < 0) | (rules.loopback[router] == area),
+        ports_of,
+        Sets(start, order % max(len(carrier), 1)),
+        members,
+        np.flatnonzero(in_backbone & (np.diff(ports_of.start) > 1) & ~rules.lan),
+        float(2 ** np.ceil(np.log2(3 * longest + 1))),
+        rules,
+    )

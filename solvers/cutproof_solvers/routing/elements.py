@@ -1,0 +1,79 @@
+"""What can fail, on arrays. A *failure* is some elements that are down at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph, Sets, make_sets
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
+
+Failure = tuple[int, ...]
+"""Positions in the elements."""
+
+
+class States(NamedTuple):
+    """Failures as a router takes them: the items `down` in each, and a row of each link's share of its capacity `left`.
+
+    That is None where no bundle has lost a member.
+    """
+
+    down: Sets
+    left: Floats | None = None
+
+    def left_in(self, state: int, links: int) -> Floats:
+        return np.ones(links) if self.left is None else self.left[state]
+
+    def filling(self, loads: Floats) -> Floats:
+        """Rows of loads by arc, each over its link's share of capacity left. They compare with the whole capacity."""
+        return loads if self.left is None else loads / np.where(self.left > 0, self.left, 1).repeat(2, axis=1)
+
+
+class Bundles(NamedTuple):
+    """`link` is by member. By link: its `members`, the `minimum` that keeps it up, and the `largest` one's share."""
+
+    link: Ints
+    members: Ints
+    minimum: Ints
+    largest: Floats
+
+    def left(self, failed: Ints) -> Floats:
+        """Each link's share of its capacity, with so many of its members failed. The largest go first."""
+        return np.where(self.members - failed < self.minimum, 0.0, np.maximum(1 - failed * self.largest, 0))
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Each of the first elements takes down its `items`. After those come the members of the `bundles`."""
+
+    items: Sets
+    bundles: Bundles | None = None
+
+    def states(self, failures: Sequence[Failure]) -> States:
+        first = self.items.size
+        down = [np.concatenate([_NOTHING, *(self.items.get(e) for e in failure if e < first)]) for failure in failures]
+        if self.bundles is None or all(e < first for failure in failures for e in failure):
+            return States(make_sets(down))
+        failed = np.zeros((len(failures), len(self.bundles.members)), np.int64)
+        for row, failure in zip(failed, failures, strict=True):
+            np.add.at(row, self.bundles.link[[e - first for e in failure if e >= first]], 1)
+        left = self.bundles.left(failed)
+        return States(
+            make_sets([np.append(some, np.flatnonzero(row == 0)) for some, row in zip(down, left, strict=True)]), left
+        )
+
+    def down(self, graph: Graph, failure: Failure) -> Bools:
+        """By item."""
+        return mask(graph, self.states([failure]).down.members)
+
+
+_NOTHING = np.empty(0, np.int64)
+"""No items."""
+
+
+def mask(graph: Graph, items: Ints) -> Bools:
+    """For each link and then each node, whether it is among the items."""
+    down = graph.nothing_down()
+    down[items] = True
+    return down

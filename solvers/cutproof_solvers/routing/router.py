@@ -1,0 +1,130 @@
+"""A routing model, bound to a network and its traffic.
+
+A model need only say where each demand goes in one state, and everything else here follows from that. The built-in
+models have quicker ways to some of the answers.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph, Sets
+from cutproof_solvers.graphs.traffic import Traffic
+from cutproof_solvers.routing.elements import Elements, States
+from cutproof_solvers.routing.sweep import Sweep
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.tolerances import TIE
+
+
+class Routed(NamedTuple):
+    """`shares` is a sparse array with a row for each listed demand and a column for each arc.
+
+    `lost` is each demand's share that is not delivered. `delay` gives each demand's from the links'.
+    """
+
+    shares: Any
+    lost: Floats
+    delay: Callable[[Floats], Floats]
+
+
+def with_mean_delay(shares: Any, lost: Floats) -> Routed:
+    """For a model that does not tell its paths apart."""
+    return Routed(
+        shares, lost, lambda delay: np.where(lost < 1, shares @ delay.repeat(2) / np.maximum(1 - lost, 1e-300), np.inf)
+    )
+
+
+class Moves(NamedTuple):
+    """`rows` are those of the demands that move: source, target, volume, and delay before and after."""
+
+    rows: Floats
+    newly_lost: float
+
+
+class Router(ABC):
+    """`traffic` runs between the nodes, and for a model that knows them, the exits after those."""
+
+    graph: Graph
+    traffic: Traffic
+
+    @abstractmethod
+    def routed(self, down: Ints, left: Floats | None = None) -> Routed:
+        """For the demands of `listed`, with these items down and each link's share of its capacity `left`."""
+
+    @abstractmethod
+    def restricted(self, links: Ints) -> Router:
+        """On the network with only these links."""
+
+    def carrying(self, traffic: Traffic) -> Self:
+        other = copy.copy(self)
+        other.traffic = traffic
+        vars(other).pop("listed", None)
+        return other
+
+    @cached_property
+    def listed(self) -> Traffic:
+        return self.traffic.listed()
+
+    def sweep(self, elements: Elements, clock: Clock) -> Sweep:
+        return Sweep(self.graph, self.loads, elements, clock)
+
+    def loads(self, states: States, clock: Clock) -> Floats:
+        """A row for each state: the load on each arc, and last the traffic that is lost."""
+        rows, volume = np.zeros((states.down.size, 2 * self.graph.links + 1)), self.listed.volume
+        for i, (shares, lost, _) in enumerate(self._each(states, clock)):
+            rows[i] = np.append(volume @ shares, volume @ lost)
+        return rows
+
+    def _each(self, states: States, clock: Clock) -> Iterator[Routed]:
+        for i in range(states.down.size):
+            clock.check()
+            yield self.routed(states.down.get(i), states.left_in(i, self.graph.links))
+
+    def delays(self, delay: Floats, failures: Sets, clock: Clock) -> Iterator[tuple[Floats, bool]]:
+        """Blocks with a column for each demand: source, target, volume and the fields of Delays.
+
+        With each comes whether there was time for all the failures.
+        """
+        demands, links, in_time = self.listed, self.graph.links, False
+        intact = self.routed(failures.members[:0]).delay(delay)
+        worst, cause, parted = intact.copy(), np.full(len(intact), -1), np.zeros(len(intact))
+        with suppress(OutOfTime):
+            for i, routed in enumerate(self._each(States(failures), clock)):
+                found, items = routed.delay(delay), failures.get(i)
+                parted += (
+                    np.isinf(found) & ~np.isin(links + demands.source, items) & ~np.isin(links + demands.target, items)
+                )
+                slower = np.isfinite(found) & (found > worst * TIE)
+                worst[slower], cause[slower] = found[slower], i
+            in_time = True
+        yield np.array([demands.source, demands.target, demands.volume, intact, worst, cause, parted]), in_time
+
+    def exposure(self, elements: Sets, clock: Clock) -> tuple[Floats, bool]:
+        """For each element, the traffic that has it on a path; and whether time allowed only a sample."""
+        from scipy.sparse import csr_array
+
+        graph, arcs = self.graph, np.arange(2 * self.graph.links)
+        touched = np.concatenate([arcs // 2, graph.links + graph.heads, graph.links + graph.ends.ravel()])
+        items = csr_array((np.ones(len(touched)), (np.tile(arcs, 3), touched)), (len(arcs), graph.links + graph.nodes))
+        holders = csr_array(
+            (np.ones(len(elements.members)), (elements.members, elements.owners)), (items.shape[1], elements.size)
+        )
+        return self.listed.volume @ (self.routed(arcs[:0]).shares @ items @ holders > 0), False
+
+    def moves_from(self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats]) -> Iterator[Moves]:
+        """Against an intact network with the same demands, whose links come first in this one."""
+        old, new, demands = before.routed(down[:0]), self.routed(down, left), self.listed
+        used_before = old.shares > 0
+        used_before.resize(new.shares.shape)
+        moved = ((used_before != (new.shares > 0)).sum(axis=1) > 0) & (new.lost < 1)
+        were = np.where(old.lost < 1, old.delay(delays[0]), np.nan)
+        rows = np.column_stack([demands.source, demands.target, demands.volume, were, new.delay(delays[1])])
+        yield Moves(rows[moved], float(demands.volume @ np.maximum(new.lost - old.lost, 0)))

@@ -1,0 +1,72 @@
+"""Dijkstra's search toward a target, and the test for a next hop. Every shortest path comes from here."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof_solvers.graphs.graph import Graph
+from cutproof_solvers.runtime.heap import heap_drop, heap_push
+from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.tolerances import TIE
+
+
+class Search(NamedTuple):
+    """By node: its `distance`, and the arc `via` which it found that. `order` lists the nodes as they are settled.
+
+    `keys` and `values` are the heap.
+    """
+
+    distance: Floats
+    via: Ints
+    order: Ints
+    keys: Floats
+    values: Ints
+
+
+@small_kernel(lambda _: 10)
+def new_search(graph: Graph) -> Search:
+    """With no node reached."""
+    nodes, room = len(graph.start) - 1, len(graph.heads) + len(graph.start)
+    return Search(
+        np.full(nodes, np.inf),
+        np.zeros(nodes, np.int64),
+        np.zeros(nodes, np.int64),
+        np.zeros(room),
+        np.zeros(room, np.int64),
+    )
+
+
+@kernel
+def settle(graph: Graph, weight: Floats, search: Search, size: int, count: int) -> int:
+    """Search outward from the `size` nodes on the heap. It goes on from place `count` of `order`, and returns its end.
+
+    `weight` is by arc. It may be 0, and inf bars the arc.
+    """
+    (start, arcs, heads), (distance, via, order, keys, values) = graph, search
+    while size:
+        reached, v = keys[0], values[0]
+        size = heap_drop(keys, values, size)
+        if reached != distance[v]:
+            continue
+        order[count] = v
+        count += 1
+        for i in range(start[v], start[v + 1]):
+            w, further = heads[arcs[i]], reached + weight[arcs[i] ^ 1]
+            if further < distance[w]:
+                distance[w], via[w] = further, arcs[i] ^ 1
+                size = heap_push(keys, values, size, further, w)
+    return count
+
+
+@small_kernel(lambda graph, *_: 4 * len(graph.arcs))
+def search_to(graph: Graph, weight: Floats, target: int, search: Search) -> None:
+    """Fill in every node's distance to the target, and its first arc."""
+    search.distance[:] = np.inf
+    search.distance[target], search.keys[0], search.values[0] = 0.0, 0.0, target
+    settle(graph, weight, search, 1, 0)
+
+
+@kernel
+def leads_on(own: float, weight: float, beyond: float) -> bool:
+    """Whether an arc of this weight, between nodes at these distances, is on a shortest path."""
+    return beyond < own < np.inf and beyond + weight <= own * TIE
