@@ -46,9 +46,21 @@ def paired(arcs: Iterable[Arc]) -> tuple[list[tuple[Arc, Arc]], list[Arc]]:
     return links, lone
 
 
+def _in_level(arc: Arc, level: str) -> Arc:
+    values = dict(arc.values, isis_level=level)
+    lower = values.pop("level1_weight", None)
+    return arc._replace(values=values | ({"weight": lower} if level == "1" and lower is not None else {}))
+
+
 def both_ways(ahead: Arc, back: Arc) -> dict[str, Any]:
     values = dict(ahead.values)
-    for name in ("id", "capacity", "weight"):
+    if values.get("isis_level") != back.values.get("isis_level"):
+        # An adjacency needs both of its ends, so it is in the level that they share.
+        shared = min(values["isis_level"], back.values["isis_level"], key=len)
+        ahead, back = (_in_level(arc, shared) for arc in (ahead, back))
+        values = dict(ahead.values)
+    values["target_address"] = back.values.get("source_address")
+    for name in ("id", "capacity", "weight", "level1_weight"):
         if back.values.get(name) != values.get(name):
             values[f"reverse_{name}"] = back.values.get(name)
     return values

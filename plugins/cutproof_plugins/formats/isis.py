@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from itertools import groupby
+from typing import Any
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
@@ -101,51 +102,79 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     lsps = _current(file, log, names)
     _one_topology(file, lsps, names)
 
-    def node(name: str, number: str) -> str:
-        return names.get(name, name) if number == "00" else f"LAN {names.get(name, name)}.{number}"
+    lans = _lan_names(lsps, names)
+
+    def node(name: str, number: str, level: str = "") -> str:
+        return (
+            names.get(name, name)
+            if number == "00"
+            else lans.get((level, names.get(name, name), number), f"LAN {names.get(name, name)}.{number}")
+        )
 
     heard: dict[frozenset[str], list[tuple[tuple[str, int], Arc]]] = defaultdict(list)
     for lsp in lsps:
         for far in (far for far in lsp.neighbours if far.metric < _UNUSABLE):
-            values = {"weight": far.metric, "isis_level": lsp.level}
+            values = {"weight": far.metric, "isis_level": lsp.level, "source_address": far.address}
             arc = Arc(
-                node(lsp.name, lsp.node),
-                node(far.name, far.node),
+                node(lsp.name, lsp.node, lsp.level),
+                node(far.name, far.node, lsp.level),
                 values,
                 far.place,
                 None,
                 address_number(far.address) or far.metric,
             )
             heard[frozenset(arc[:2])].append(((lsp.level, far.style), arc))
-    lans = _distinct_lans({node(lsp.name, lsp.node): lsp for lsp in lsps if lsp.node != "00"})
-    repeated = {node(lsp.name, lsp.node) for lsp in lsps if lsp.node != "00"} - lans.keys()
-    arcs = [arc for pair, found in heard.items() if repeated.isdisjoint(pair) for arc in _once(found)]
-    add_database(file, builder, {node(lsp.name, "00"): lsp.place for lsp in lsps if lsp.node == "00"}, lans, arcs)
-    if len({lsp.level for lsp in lsps}) > 1:
-        file.warn(
-            f"{file.name}: levels 1 and 2 are read as one, and a link in both counts once, with its level-2 metric. "
-            "IS-IS prefers level-1 routes and leaves an area by its nearest exit, so real routes may differ."
+    routers: dict[str, tuple[dict[str, Any], str]] = {}
+    for lsp in (lsp for lsp in lsps if lsp.node == "00"):
+        values, _ = routers.setdefault(names[lsp.name], ({}, lsp.place))
+        values |= {"router_id": lsp.router_id} if lsp.router_id else {}
+        values |= {"no_transit": True} if lsp.overloaded and lsp.fragment == "00" else {}
+    places = {node(lsp.name, lsp.node, lsp.level): lsp.place for lsp in lsps if lsp.node != "00"}
+    add_database(file, builder, routers, places, [arc for found in heard.values() for arc in _merged(found)])
+
+
+def _merged(found: list[tuple[tuple[str, int], Arc]]) -> list[Arc]:
+    """The arcs between two nodes. Wide metrics win over narrow ones, and an adjacency in both levels is one link."""
+    best = {(arc.source, level): style for (level, style), arc in sorted(found, key=lambda item: item[0])}
+    arcs = [arc for (level, style), arc in found if style == best[arc.source, level]]
+    merged = []
+    for source in dict.fromkeys(arc.source for arc in arcs):
+        lower, upper = (
+            sorted(
+                (arc for arc in arcs if (arc.source, arc.values["isis_level"]) == (source, level)),
+                key=lambda arc: arc.likeness,
+            )
+            for level in "12"
         )
-    if overloaded := sorted({node(lsp.name, "00") for lsp in lsps if lsp.overloaded}):
-        file.warn(
-            f"{file.name}: these have the overload bit set, and are still routed through here: {listed(overloaded)}."
-        )
+        for arc in upper:
+            # Two addresses tell two links apart.
+            same = [
+                other
+                for other in lower
+                if len({arc.values["source_address"], other.values["source_address"]} - {""}) < 2
+            ]
+            if same:
+                lower.remove(same[0])
+                arc = arc._replace(values=arc.values | {"isis_level": "1-2", "level1_weight": same[0].values["weight"]})
+            merged.append(arc)
+        merged += lower
+    return merged
 
 
-def _once(found: list[tuple[tuple[str, int], Arc]]) -> list[Arc]:
-    """An adjacency may be listed for both levels and in both metric styles. Level 2 and wide metrics win."""
-    best = {arc.source: style for style, arc in sorted(found, key=lambda item: item[0])}
-    return [arc for style, arc in found if style == best[arc.source]]
-
-
-def _distinct_lans(lans: dict[str, Lsp]) -> dict[str, str]:
-    """Each level elects its own speaker for a LAN, so one LAN can have two names."""
-    upper = {frozenset(far.name for far in lsp.neighbours) for lsp in lans.values() if lsp.level == "2"}
-    return {
-        name: lsp.place
-        for name, lsp in lans.items()
-        if lsp.level == "2" or frozenset(far.name for far in lsp.neighbours) not in upper
-    }
+def _lan_names(lsps: list[Lsp], names: dict[str, str]) -> dict[tuple[str, str, str], str]:
+    """Each level elects its own speaker for a LAN. One with the same routers in both goes by its level-2 name."""
+    members: dict[tuple[str, str, str], set[str]] = defaultdict(set)
+    for lsp in (lsp for lsp in lsps if lsp.node != "00"):
+        members[lsp.level, names[lsp.name], lsp.node].update(names.get(far.name, far.name) for far in lsp.neighbours)
+    upper: dict[frozenset[str], list[str]] = defaultdict(list)
+    for (level, name, number), routers in members.items():
+        upper[frozenset(routers)] += [f"LAN {name}.{number}"] * (level == "2")
+    found = {}
+    for (level, name, number), routers in members.items():
+        twins = upper[frozenset(routers)]
+        if level == "1" and twins and f"LAN {name}.{number}" not in twins:
+            found[level, name, number] = twins.pop(0)
+    return found
 
 
 _SIGNS = re.compile(r"LSP ?ID +(LSP Seq Num|PduLen|Seq Num|: \S+-\w\w )|IS-IS level [12] link-state database")

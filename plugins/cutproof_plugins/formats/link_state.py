@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import pairwise
+from typing import Any
 
 from cutproof import InputFile, NetworkBuilder
 from cutproof_plugins.formats.arcs import Arc, add_arcs, paired
@@ -47,17 +48,23 @@ def unwrapped_lines(file: InputFile, opens: Callable[[str], bool]) -> Iterator[t
 
 
 def add_database(
-    file: InputFile, builder: NetworkBuilder, routers: Mapping[str, str], lans: Mapping[str, str], arcs: Iterable[Arc]
+    file: InputFile,
+    builder: NetworkBuilder,
+    routers: Mapping[str, tuple[dict[str, Any], str]],
+    lans: Mapping[str, str],
+    arcs: Iterable[Arc],
 ) -> None:
-    """`routers` and `lans` give each one's place. A LAN that fewer than two routers reach is no part of a path."""
+    """`routers` gives each one's values and place, and `lans` their places. A LAN that fewer than two routers reach is
+    no part of a path.
+    """
     arcs = list(arcs)
     members: dict[str, set[str]] = {name: set() for name in lans}
     for ahead, _ in paired(arcs)[0]:
         for lan, router in (ahead[:2], ahead[1::-1]):
             members.get(lan, set()).add(router)
     idle = {name for name, attached in members.items() if len(attached) < 2}
-    for name, place in routers.items():
-        builder.add_node(name, {}, place)
+    for name, (values, place) in routers.items():
+        builder.add_node(name, values, place)
     for name, place in lans.items():
         if name not in idle:
             builder.add_node(name, {"transit": True}, place)
