@@ -45,6 +45,7 @@ def analyze(
     network: o.NetworkName,
     k: o.K = 2,
     radius: Annotated[float | None, Option(metavar="KM", help="Also find the worst disaster of this radius.")] = None,
+    routing: o.Routing = None,
     time_limit: o.TimeLimit = None,
     json: o.Json = False,
     out: o.Out = None,
@@ -53,19 +54,20 @@ def analyze(
     from cutproof.scenario.starter import audit_metrics
 
     disaster = [] if radius is None else [{"use": "cutproof:regional_survivability", "radius": radius}]
-    run_typed(context, lambda found: {"metrics": [*audit_metrics(found, k, time_limit), *disaster]})
+    run_typed(context, lambda found: {"metrics": [*audit_metrics(found, k, time_limit, routing), *disaster]})
 
 
 @o.reads_network
 def whatif(
     context: typer.Context,
     network: o.NetworkName,
-    fail: Annotated[list[str] | None, Option(metavar="ID|A,B", help="A link, node or risk group that is down.")] = None,
+    fail: o.Fail = None,
     add: Annotated[list[str] | None, Option(metavar="A,B[,CAPACITY]", help="A new link.")] = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="LINK.FIELD=VALUE", help="A link's new value.")
     ] = None,
     growth: o.Growth = None,
+    routing: o.Routing = None,
     time_limit: o.TimeLimit = None,
     json: o.Json = False,
     out: o.Out = None,
@@ -78,7 +80,11 @@ def whatif(
         changes = o.pairs(settings, "--set", "LINK.FIELD=VALUE", "L1.weight=50")
     rows = [{"link": name.rpartition(".")[0], name.rpartition(".")[2]: value} for name, value in changes]
     step: dict[str, Any] = {"use": "cutproof:whatif", "fail": fail or [], "add": add or [], "set": rows}
-    step |= {key: value for key, value in (("growth", growth), ("time_limit", time_limit)) if value is not None}
+    step |= {
+        key: value
+        for key, value in (("growth", growth), ("routing", routing), ("time_limit", time_limit))
+        if value is not None
+    }
     checks = [{"metric": "whatif", "value": name, "at_most": 0} for name in ("newly_lost", "overfull_links")]
     run_typed(context, lambda _: {"metrics": [step], "checks": checks}, tables=True)
 
@@ -89,9 +95,17 @@ def route(
     network: o.NetworkName,
     source: Annotated[str, Argument(metavar="A", help="Where the traffic starts.")],
     target: Annotated[str, Argument(metavar="B", help="Where it ends.")],
+    fail: o.Fail = None,
+    routing: o.Routing = None,
     json: o.Json = False,
     out: o.Out = None,
 ) -> None:
     """Show the paths that traffic takes between two sites, and the best disjoint pair."""
-    step = {"use": "cutproof:paths", "source": source, "target": target}
+    step = {
+        "use": "cutproof:paths",
+        "source": source,
+        "target": target,
+        "fail": fail or [],
+        "routing": routing or "igp",
+    }
     run_typed(context, lambda _: {"metrics": [step]}, tables=True)

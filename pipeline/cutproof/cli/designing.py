@@ -36,9 +36,10 @@ def design(
     ] = None,
     growth: o.Growth = None,
     max_utilisation: Annotated[str | None, Option(metavar="SHARE", help="Plan capacity to this ceiling.")] = None,
-    routing: Annotated[str | None, Option(metavar="igp|optimal", help="How a capacity plan routes.")] = None,
+    routing: o.Routing = None,
     failures: Annotated[
-        str | None, Option(metavar="KINDS", help="What a capacity plan survives: link,node,risk_group or none.")
+        str | None,
+        Option(metavar="KINDS", help="What a capacity plan survives: link,node,risk_group,lag_member or none."),
     ] = None,
     maximise: Annotated[str | None, Option(metavar="NAME", help="What a budget raises, such as reliability.")] = None,
     cost_unit: Annotated[str | None, Option(metavar="TEXT", help="What the costs are in.")] = None,
@@ -108,7 +109,11 @@ def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
     )
     if climbing := "budget" in given or "frontier" in given:
         goal = given.get("maximise", "link_survivability")
-        shared["maximise"] = {goal: {} if goal == "reliability" else {"k": given["k"]}}
+        shared["maximise"] = {
+            goal: {"k": given["k"]}
+            if goal.endswith(("link_survivability", "node_survivability", "group_survivability"))
+            else {}
+        }
     elif "maximise" in given:
         raise InputError("--maximise needs --budget or --frontier")
     if "removable" in given:

@@ -27,6 +27,8 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only errors, and the
 Plugins = Annotated[list[Path] | None, Option("--plugin", metavar="FILE", help="Load a plugin from a Python file.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="For each step.")]
 K = Annotated[int, Option("--k", "-k", min=1, max=200, help="How many elements fail at once.")]
+Routing = Annotated[str | None, Option(metavar="NAME", help="A routing model: igp, optimal or a plugin's.")]
+Fail = Annotated[list[str] | None, Option(metavar="ID|A,B", help="A link, node, risk group or span that is down.")]
 Growth = Annotated[float | None, Option(metavar="FACTOR", help="Multiply every demand.")]
 
 
@@ -39,7 +41,9 @@ def repeated(metavar: str, purpose: str, *flags: str) -> Any:
 
 
 _READING = {
-    "nodes": text("FILE", "A nodes table to go with a links table."),
+    "nodes": text("FILE", "A nodes table, whose columns are added to the network's nodes."),
+    "links": text("FILE", "A links table, whose columns are added to the network's links."),
+    "exits": repeated("NAME=A,B", "An end of demands that these nodes serve, such as internet=FRA,AMS.", "--exit"),
     "demands": text("FILE|uniform", "Demands, in place of the network's own."),
     "gravity": text("TOTAL", "Demands by the nodes' users, with this total, such as 2T."),
     "mirror_demands": Annotated[bool, Option("--mirror-demands", help="Add each demand the other way too.")],
@@ -91,6 +95,8 @@ def network_section(context: typer.Context) -> dict[str, Any]:
     """A scenario's `network:` section, from the reading options of the running command."""
     given = context.params
     keys = (
+        "nodes",
+        "links",
         "snap",
         "format",
         "encoding",
@@ -117,9 +123,8 @@ def network_section(context: typer.Context) -> dict[str, Any]:
         section["columns"] = dict(columns)
     for column, value in pairs(given["where"], "--where", "COLUMN=VALUE", "provider=Acme"):
         section.setdefault("where", {}).setdefault(column, []).append(value)
-    if given["nodes"]:
-        links = {"file": given["network"], "sheet": section.pop("sheet")} if "sheet" in section else given["network"]
-        return section | {"nodes": given["nodes"], "links": links}
+    for name, members in pairs(given["exits"], "--exit", "NAME=A,B", "internet=FRA,AMS"):
+        section.setdefault("exits", {})[name] = [member.strip() for member in members.split(",")]
     return {"file": given["network"]} | section
 
 

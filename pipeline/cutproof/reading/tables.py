@@ -15,7 +15,7 @@ from cutproof.reading import matrices
 from cutproof.reading.blocks import Block, as_kind, kind_named, split
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, as_header, find_header, first_rows, required
-from cutproof.reading.records import TableReader
+from cutproof.reading.records import TableReader, body
 from cutproof.reading.sheets import Sheet
 
 NETWORK_KINDS = ("nodes", "links", "demands", "risk_groups")
@@ -29,6 +29,29 @@ def read_table(file: InputFile, kind: str, nodes: Collection[str] = ()) -> Itera
     sheets = _pick(file, kind) if file.is_workbook else file.sheets
     for _, records in _tables(file, sheets, kind, [kind], lambda: nodes):
         yield from records
+
+
+def link_columns(file: InputFile) -> Iterator[Record]:
+    """The rows of a table about links, which need not name their ends."""
+    if _header(file, file.sheets, "links"):
+        yield from read_table(file, "links")
+        return
+    sheet = widest_sheet(file)
+    (_, header), *rows = [row for row in sheet.rows() if sum(cell != "" for cell in row[1]) > 1] or _refuse(
+        [sheet], "links"
+    )
+    for line, cells in body(sheet, header, rows):
+        yield dict(zip(map(str, header), cells, strict=True)), sheet.at(line)
+
+
+def widest_sheet(file: InputFile) -> Sheet:
+    """A workbook's sheet, or of the ways to split a text file, the one that gives its first rows most cells."""
+    if file.is_workbook and file.options.sheet:
+        return _pick(file, "")[0]
+    return max(
+        file.sheets,
+        key=lambda sheet: (sheet.delimiter != " ") * max((len(cells) for _, cells in first_rows(sheet)), default=0),
+    )
 
 
 def network_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:

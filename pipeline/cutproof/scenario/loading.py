@@ -9,13 +9,14 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from cutproof.errors import InputError, listed, located
-from cutproof.model.attachments import Record, demands_from, risk_groups_from
+from cutproof.model.attachments import Record, demands_from
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.plugin.sources import Format
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.reading.files import Files, InputFile, ReadOptions
 from cutproof.reading.tables import read_table
+from cutproof.scenario.side_tables import with_nodes_table
 
 
 @contextmanager
@@ -30,7 +31,10 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def load_network(name: str, options: ReadOptions, files: Files, registry: Registry) -> Network:
+def load_network(
+    name: str, options: ReadOptions, files: Files, registry: Registry, sites: list[Record] | None = None
+) -> Network:
+    """`sites` are the rows of a nodes table. They are the nodes of a file that lists none, and else add to those."""
     scheme, _, key = name.partition(":")
     fetching = [entry for entry in registry.formats.values() if entry.fetch and entry.name == scheme]
     if fetching and fetching[0].fetch:
@@ -44,11 +48,14 @@ def load_network(name: str, options: ReadOptions, files: Files, registry: Regist
     with located(name), registry.blamed(chosen), _without_collection():
         chosen.read(file, builder)
         builder.name = builder.name or PurePath(name).stem
+        if sites and not builder.has_nodes:
+            builder.add_records("nodes", sites)
+            sites = None
         network = builder.build()
         if not network.nodes:
             why = " ".join(network.warnings)
             raise InputError(f"no nodes or links were found, reading it as {chosen.name}", fix=why)
-    return network
+    return with_nodes_table(network, sites) if sites else network
 
 
 def _detect(file: InputFile, registry: Registry) -> Format:
@@ -81,14 +88,8 @@ def _detect(file: InputFile, registry: Registry) -> Format:
 
 def with_demands(network: Network, records: Iterable[Record]) -> Network:
     notes = list(network.warnings)
-    demands = demands_from(records, {name: name for name in network.node_index}, notes)
+    demands = demands_from(records, {name: name for name in network.end_index}, notes)
     return replace(network, **demands, warnings=tuple(notes))
-
-
-def with_risk_groups(network: Network, records: Iterable[Record]) -> Network:
-    nodes = {name: name for name in network.node_index}
-    links = {name: network.links[i].id for name, i in network.link_index.items()}
-    return replace(network, risk_groups=risk_groups_from(records, network.risk_groups, nodes, links, network.left_out))
 
 
 def load_areas(file: InputFile, registry: Registry) -> list[Record]:
@@ -107,7 +108,7 @@ def load_demands(network: Network, file: InputFile, registry: Registry) -> Netwo
         with located(file.name), registry.blamed(entry):
             if entry.read_demands and (demands := entry.read_demands(file, network)) is not None:
                 return replace(network, demands=tuple(demands), other_demands=())
-    network = with_demands(network, read_table(file, "demands", network.node_index))
+    network = with_demands(network, read_table(file, "demands", network.end_index))
     if not network.demands:
         raise InputError("the table has no demands", file.name, "Add some, or set `demands: uniform`.")
     return network

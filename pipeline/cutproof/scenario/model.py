@@ -34,6 +34,7 @@ NOT_DEFAULTS = (
     "reverse_id",
     "route",
     "transit",
+    "exit_for",
 )
 Record = dict[str, Any]
 
@@ -121,6 +122,9 @@ class NetworkSection(Parameters, ReadOptions):
     shared_routes: Annotated[
         SharedRoutes | None, BeforeValidator(lambda value: {} if value is True else None if value is False else value)
     ] = Field(None, description="Derive risk groups from drawn routes that run together.")
+    exits: dict[Text, list[Text]] = Field(
+        {}, description="Ends of demands that several nodes serve: {internet: [A, B]}."
+    )
     hazards: str | list[str] | None = Field(
         None, description="GeoJSON or KML layers, whose polygons become risk groups."
     )
@@ -131,7 +135,7 @@ class NetworkSection(Parameters, ReadOptions):
     @model_validator(mode="after")
     def _one_source(self) -> NetworkSection:
         tables = self.nodes is not None or self.links is not None
-        if (self.file is not None) + tables + (self.generate is not None) != 1:
+        if (self.file is not None or tables) == (self.generate is not None):
             raise ValueError("give exactly one of `file`, `nodes` with `links`, or `generate`")
         return self
 

@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from cutproof.errors import InputError, located
+from cutproof.errors import InputError, located, unknown
+from cutproof.model.areas import stranded
 from cutproof.model.elements import with_defaults
 from cutproof.model.hazards import with_hazards
 from cutproof.model.network import Network
 from cutproof.model.shared_routes import with_shared_routes
 from cutproof.plugin.registry import Registry
 from cutproof.reading.builder import NetworkBuilder
+from cutproof.reading.tables import link_columns
 from cutproof.scenario.demands import with_section_demands
 from cutproof.scenario.document import Document
-from cutproof.scenario.loading import load_areas, load_network, with_risk_groups
+from cutproof.scenario.loading import load_areas, load_network
 from cutproof.scenario.model import NetworkSection, StepHead, TableFile
+from cutproof.scenario.side_tables import node_finder, with_links_table, with_risk_groups
 from cutproof.scenario.sources import Sources
 from cutproof.scenario.validation import validate, validate_parameters
 
 
 def build_network(section: NetworkSection, sources: Sources, registry: Registry, seed: int) -> Network:
     network = _topology(section, sources, registry, seed)
+    if section.exits:
+        network = _with_exits(network, section.exits, sources.document)
     if section.risk_groups is not None:
         records = sources.records("risk_groups", section.risk_groups, ("network", "risk_groups"))
         network = with_risk_groups(network, records)
@@ -34,7 +40,45 @@ def build_network(section: NetworkSection, sources: Sources, registry: Registry,
     if rule := section.shared_routes:
         with located(sources.document.place("network", "shared_routes")):
             network = with_shared_routes(network, rule.within, rule.for_at_least)
+    if network.areas:
+        network = replace(network, warnings=(*network.warnings, *stranded(network.areas, network.links)))
     return with_section_demands(network, section, sources, registry)
+
+
+def _with_exits(network: Network, exits: Mapping[str, Sequence[str]], document: Document) -> Network:
+    find, serves = node_finder(network), defaultdict(list)
+    for name, members in ({**network.exits, **exits}).items():
+        if not members or ";" in name:
+            raise InputError("an exit needs members, and a name without `;`", document.place("network", "exits", name))
+        for i, member in enumerate(members):
+            if not (node := find(member)):
+                raise unknown(
+                    f"member of the exit {name}: node",
+                    member,
+                    network.node_index,
+                    document.place("network", "exits", name, i),
+                )
+            serves[node].append(name)
+    nodes = (replace(node, exit_for="; ".join(dict.fromkeys(serves[node.id])) or None) for node in network.nodes)
+    with located(document.place("network", "exits")):
+        return replace(network, nodes=tuple(nodes))
+
+
+def _from_file(section: NetworkSection, sources: Sources, registry: Registry) -> Network:
+    """With the columns of any side tables."""
+    assert section.file is not None
+    sites = None if section.nodes is None else list(sources.records("nodes", section.nodes, ("network", "nodes")))
+    with located(sources.document.place("network", "file")):
+        network = load_network(section.file, sources.options, sources.files, registry, sites)
+    if section.links is not None:
+        path = ("network", "links")
+        rows = (
+            sources.records("links", section.links, path)
+            if isinstance(section.links, list)
+            else link_columns(sources.open(section.links, path))
+        )
+        network = with_links_table(network, rows)
+    return network
 
 
 def _with_defaults(network: Network, section: NetworkSection, sources: Sources) -> Network:
@@ -65,8 +109,7 @@ def generator_of(step: Mapping[str, Any], document: Document, registry: Registry
 def _topology(section: NetworkSection, sources: Sources, registry: Registry, seed: int) -> Network:
     document = sources.document
     if section.file is not None:
-        with located(document.place("network", "file")):
-            return load_network(section.file, sources.options, sources.files, registry)
+        return _from_file(section, sources, registry)
     if section.generate is not None:
         generator, parameters = generator_of(section.generate, document, registry, seed)
         with located(document.place("network", "generate")), registry.blamed(generator):

@@ -33,18 +33,23 @@ def _can_fail(network: Network) -> bool:
 
 
 def _can_fill(network: Network) -> bool:
-    routable = bool((network.weights.pairs + network.weights.shift > 0).all())
-    return bool(network.demands) and routable and any(link.capacity for link in network.links)
+    return bool(network.demands) and network.weights.routable and any(link.capacity for link in network.links)
 
 
-def audit_metrics(network: Network, depth: int, time_limit: float | None) -> list[dict[str, Any]]:
+def audit_metrics(
+    network: Network, depth: int, time_limit: float | None, routing: str | None = None
+) -> list[dict[str, Any]]:
     limit = {"time_limit": AUDIT_SECONDS if time_limit is None else time_limit}
     metrics = structure_metrics(network, depth, time_limit)
     if _can_fail(network):
         metrics += [{"use": "reliability", **limit}, {"use": "performance_bounds", **_FIRST_LOOK, **limit}]
     if any(group.shared_length for group in network.risk_groups):
         metrics.insert(0, {"use": "cutproof:shared_routes"})
-    return metrics + [{"use": "link_load", **limit}] * _can_fill(network)
+    bundled = {"failures": [*_FAILURE_KINDS, "lag_member"]} if any(link.lag_members for link in network.links) else {}
+    if network.weights.routable and (network.areas or any(node.no_transit for node in network.nodes)):
+        metrics.append({"use": "cutproof:black_holes", **limit})
+    routed = limit | ({"routing": routing} if routing else {})
+    return metrics + [{"use": "link_load", **routed, **bundled}] * _can_fill(network)
 
 
 def starter(network: Network, section: dict[str, Any]) -> str:
