@@ -15,6 +15,7 @@ from cutproof.report.outlines import land_path
 from cutproof.running.result import Result
 
 MOST_NODES_TO_ROUTE = 1500
+_NO_TRAFFIC = "The network has no demands, so the map shows who is cut off, and no loads."
 Record = Mapping[str, Any]
 
 
@@ -23,6 +24,8 @@ def map_data(result: Result) -> dict[str, Any] | None:
     if not topology["nodes"]:
         return None
     index = {node["id"]: i for i, node in enumerate(topology["nodes"])}
+    exits = topology.get("exits", {})
+    ends = {name: i for i, name in enumerate([*index, *exits])}
     links = [_link(row, index) for row in topology["links"]]
     points = np.array([node["position"] or (np.nan, np.nan) for node in topology["nodes"]], float)
     layout = lay_out(points, topology["geographic"], [(link["a"], link["b"]) for link in links])
@@ -34,15 +37,23 @@ def map_data(result: Result) -> dict[str, Any] | None:
         "west": layout.west,
         "land": land_path(layout) if layout.kind == "geographic" else "",
         "nodes": [
-            {"name": visible(node["id"]), "at": at, "position": node["position"]} | _true(transit=node.get("transit"))
+            {"name": visible(node["id"]), "at": at, "position": node["position"]}
+            | _true(transit=node.get("transit"), noTransit=node.get("no_transit"))
+            | {
+                key: node[name]
+                for key, name in (("loopback", "loopback"), ("defaultCost", "ospf_default_cost"))
+                if name in node
+            }
             for node, at in zip(topology["nodes"], layout.points.round(3).tolist(), strict=True)
         ],
         "links": links,
         "groups": list(map(_group, topology["risk_groups"])),
-        "demands": [[index[source], index[target], volume] for source, target, volume in topology["demands"]],
+        "areas": topology.get("areas"),
+        "exits": [[index[name] for name in members] for members in exits.values()],
+        "demands": [[ends[source], ends[target], volume] for source, target, volume in topology["demands"]],
         "designs": [_design(name, design, topology, index) for name, design in built.items()],
         "start": list(built).index(best) if (best := recommended(result)) else -1,
-        "worst": _worst_loads(result["metrics"], topology["links"]),
+        "stored": _stored_loads(result["metrics"]),
         "views": [
             {"design": design and visible(design), "title": visible(f"{title_of(name, step)}: {view['title']}")}
             | {key: list(map(visible, view[key])) for key in ("failed_links", "failed_nodes", "links", "nodes")}
@@ -51,6 +62,8 @@ def map_data(result: Result) -> dict[str, Any] | None:
             for view in step["highlights"]
         ],
         "noRouting": _why_no_routing(topology),
+        "noLoads": _why_no_routing(topology)
+        or _NO_TRAFFIC * (not topology["demands"] and not _stored_loads(result["metrics"])),
     }
 
 
@@ -73,7 +86,14 @@ def _why_no_routing(topology: Record) -> str:
 def _link(row: Record, index: Mapping[str, int], mark: str | None = None) -> dict[str, Any]:
     capacity = "capacity" in row and [row["capacity"], row.get("reverse_capacity", row["capacity"])]
     ends = {"id": visible(row["id"]), "a": index[row["source"]], "b": index[row["target"]]}
-    return ends | _true(capacity=capacity, weight=row.get("routing_weights"), route=row.get("route"), mark=mark)
+    return ends | _true(
+        capacity=capacity,
+        weight=row.get("routing_weights"),
+        route=row.get("route"),
+        mark=mark,
+        areas=row.get("areas"),
+        level1=row.get("level1_weights"),
+    )
 
 
 def _group(group: Record) -> dict[str, Any]:
@@ -94,31 +114,33 @@ def _design(name: str, design: Record, topology: Record, index: Mapping[str, int
         "removedNodes": list(map(visible, design["removed_nodes"])),
         "groups": list(map(_group, design["topology"]["risk_groups"])),
         "growth": design["growth"],
-        "worst": _worst_loads(design["metrics"], [*topology["links"], *changed.values()]),
+        "stored": _stored_loads(design["metrics"]),
     }
 
 
-def _worst_loads(metrics: Record, links: list[Record]) -> dict[str, list[float]] | None:
-    """Each link's highest load both ways, from the first metric that has a table of them."""
-    sources = {link["id"]: link["source"] for link in links}
-    for step in metrics.values():
-        rows = step["tables"].get("links", ())
-        if step["values"].get("failures") and rows and {"link", "source", "worst_load"} <= rows[0].keys():
-            found: dict[str, list[float]] = {}
-            for row in rows:
-                found.setdefault(visible(row["link"]), [0.0, 0.0])[row["source"] != sources[row["link"]]] = row[
-                    "worst_load"
-                ]
-            return found
-    return None
+def _stored_loads(metrics: Record) -> list[dict[str, Any]]:
+    """The loads that the metrics hand the map: for each routing model, the first that tried failures, or else the
+    first.
+    """
+    found = sorted(
+        (step["loads"] for step in metrics.values() if step.get("loads")), key=lambda loads: not loads["worst"]
+    )
+    by_model = {loads["routing"]: loads for loads in reversed(found)}
+    return [
+        {"routing": visible(routing)}
+        | {
+            key: loads[key] and {visible(link): pair for link, pair in loads[key].items()}
+            for key in ("intact", "worst")
+        }
+        for routing, loads in by_model.items()
+    ]
 
 
-def failure_of(row: Record, step: Record, design: str | None) -> dict[str, Any] | None:
+def failure_of(row: Record, step: Record, design: str | None, table: str = "") -> dict[str, Any] | None:
     """What a table's row shows on the map, if it names a failure."""
     names = next((row[key] for key in ("failed", "worst_failure", "element") if row.get(key)), None)
-    kind = row.get("kind") or step.get("use", "").removesuffix("_survivability")
-    if "shared_length" in row and "id" in row:
-        names, kind = row["id"], "risk_group"
+    declared = step.get("failure_kinds", {}).get(table)
+    names, kind = names or (declared and row.get("id")), row.get("kind") or declared or ""
     centre = [row[key] for key in ("lon", "lat", "x", "y") if key in row]
     radius = row.get("radius", step["values"].get("radius"))
     disk = [*centre, radius] if len(centre) == 2 and isinstance(radius, int | float) else None

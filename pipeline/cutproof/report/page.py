@@ -18,6 +18,8 @@ from cutproof.running.result import Result
 TABLE_ROWS = 300
 _MODULES = (
     "model",
+    "heap",
+    "forwarding",
     "routing",
     "geometry",
     "camera",

@@ -13,7 +13,8 @@ from playwright.sync_api import sync_playwright
 
 import cutproof
 import slow
-from support import ROOT, links, random_network
+import slow_routing
+from support import ROOT, expected, links, random_network, source
 
 BROWSER = os.environ.get("CUTPROOF_BROWSER") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -218,7 +219,7 @@ def test_the_page_routes_as_link_load_does(report, seed):
     network = replace(
         network, links=tuple(replace(link, reverse_weight=None) if link.weight is None else link for link in lines)
     )
-    page, _ = report({"network": network, "metrics": ["connectivity"]})
+    page, _ = report({"network": network, "metrics": [{"use": "link_load", "k": 0}]})
     rows = cutproof.measure(network, "link_load").tables["links"]
     assert shown_loads(page, network) == pytest.approx({(row["link"], row["source"]): row["load"] for row in rows})
     page.select_option("#colour", "worst")
@@ -231,6 +232,44 @@ def test_the_page_routes_as_link_load_does(report, seed):
         rows = cutproof.measure(network, "whatif", fail=[item.id]).tables["fullest_links"]
         wanted = {(row["link"], row["direction"].partition("→")[0]): row["load"] for row in rows}
         assert shown_loads(page, network) == pytest.approx(wanted)
+
+
+def assert_routes_as_python_does(report, network, failures):
+    page, _ = report({"network": network, "metrics": [{"use": "link_load", "k": 0}]})
+    for name in failures:
+        page.click("#restore")
+        fail_by_name(page, name)
+        step = cutproof.measure(network, "whatif", fail=[name])
+        wanted = {
+            (row["link"], row["direction"].partition("→")[0]): row["load"] for row in step.tables["fullest_links"]
+        }
+        assert (shown_loads(page, network), losses(page)[0]) == (
+            pytest.approx(wanted),
+            pytest.approx(step.values["lost"]),
+        )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_page_follows_areas_transit_bans_and_exits(report, seed):
+    network = slow_routing.random_igp(random.Random(seed), nodes=(7, 10))
+    assert_routes_as_python_does(report, network, [item.id for item in (*network.links[:5], *network.nodes[:3])])
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("lab", sorted({row["network"] for row in expected("routers")}))
+def test_the_page_routes_the_labs_as_python_does(report, lab):
+    network = cutproof.read_network(source(lab))
+    assert_routes_as_python_does(report, network, [link.id for link in network.links[::2]])
+
+
+def test_loads_under_another_model_are_shown_apart(report):
+    network = links("AB BC AC", capacity=10) | {"demands": [{"source": "A", "target": "C", "volume": 8}]}
+    page, _ = report(
+        {"network": network, "metrics": [{"use": "link_load", "routing": "optimal", "failures": ["node"]}]}
+    )
+    assert "A→C, is 80% full" in page.locator("#loss").inner_text()
+    page.select_option("#colour", label="under optimal routing, with nothing failed")
+    assert "is 40% full" in page.locator("#loss").inner_text()
 
 
 def test_a_design_is_marked_and_routed_and_its_rows_show_their_failure(report, tmp_path):

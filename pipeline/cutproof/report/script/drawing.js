@@ -65,7 +65,7 @@ export class Drawing {
       if (link.mark || i >= variant.links.length) add(marks, "path", { d: path, class: `mark ${link.mark ?? "removed"}` });
       if (i >= variant.links.length) return [];
       add(add(hits, "path", { d: path, class: "hit", "data-link": link.id }), "title", {}, linkName(link));
-      const parts = data.noRouting ? [path] : sides.map(pathOf);
+      const parts = data.noLoads ? [path] : sides.map(pathOf);
       return [{ link, path, middle: sides[1][0], sides: parts.map((d) => add(lines, "path", { d })) }];
     });
     this.dots = data.nodes.map(({ at: [x, y], name }, v) => {

@@ -2,7 +2,7 @@
 
 import { Drawing } from "./drawing.js";
 import { struckBy } from "./geometry.js";
-import { knowsWorst, utilisations, worstLoads } from "./loads.js";
+import { knowsWorst, otherLoads, utilisations, worstLoads } from "./loads.js";
 import { byId, data, linkName, noFailure, nodesNamed, variantOf } from "./model.js";
 import { Router } from "./routing.js";
 /** @import {Design, Failure, View} from "./model.js" */
@@ -42,6 +42,8 @@ export class Explorer {
       if (view.design === null) views.append(new Option(view.title, String(i)));
       else if (view.design === design?.name) views.append(new Option(`after ${view.design} · ${view.title}`, String(i)));
     });
+    const colours = byId("colour");
+    colours.replaceChildren(...[...colours.children].slice(0, 2), ...otherLoads(this.variant).map(({ title }, i) => new Option(title, String(i))));
     byId("at-worst").disabled = !knowsWorst(this.variant);
     if (byId("at-worst").disabled) byId("colour").value = "now";
     const marks = new Set([...this.variant.links.map((link) => link.mark), this.variant.gone.length && "removed"]);
@@ -96,24 +98,26 @@ export class Explorer {
     const router = new Router(variant, failure);
     const after = router.loss();
     const atWorst = byId("colour").value === "worst";
-    this.load = data.noRouting ? null : atWorst ? worstLoads(variant) : router.loads();
+    const other = otherLoads(variant)[Number(byId("colour").value)];
+    this.load = data.noLoads ? null : (other?.load ?? (atWorst ? worstLoads(variant) : router.route().load));
+    const opening = other ? `${other.title.replace("u", "U")}, the` : atWorst ? "At its worst, the" : "The";
     const use = this.load && utilisations(variant, this.load);
     const shares = sites.length === 2 && !data.noRouting ? router.shares(sites[0], sites[1]) : null;
     const pointed = { links: new Set(this.view?.links), nodes: [...sites, ...nodesNamed(this.view?.nodes ?? [])] };
     this.drawing.show({ failure, levels: use && use.levels, apart: after.apart, disks: this.disks, shares, ...pointed });
     byId("view").value = this.view ? String(data.views.indexOf(this.view)) : "";
     byId("levels").toggleAttribute("data-relative", Boolean(use && !use.measured));
-    this.describe(failure, after, [use ? this.loadText(use, atWorst) : "", shares ? this.pathText(shares) : ""]);
+    this.describe(failure, after, [use ? this.loadText(use, opening) : "", shares ? this.pathText(shares) : ""]);
   }
 
-  /** @param {ReturnType<typeof utilisations>} use @param {boolean} atWorst */
-  loadText({ measured, shares, fullest }, atWorst) {
+  /** @param {ReturnType<typeof utilisations>} use @param {string} opening */
+  loadText({ measured, shares, fullest }, opening) {
     if (fullest < 0 || !this.load) return "";
     const { a, b } = this.variant.links[fullest >> 1];
     const way = namesOf(fullest & 1 ? [b, a] : [a, b]).join("→");
     const load = this.load[fullest].toLocaleString("en", { maximumSignificantDigits: 4 });
     const level = !measured ? `carries ${load}` : shares[fullest] < Infinity ? `is ${percent(shares[fullest])} full` : "has no capacity";
-    return ` ${atWorst ? "At its worst, the" : "The"} ${measured ? "fullest" : "busiest"} link, ${way}, ${level}.`;
+    return ` ${opening} ${measured ? "fullest" : "busiest"} link, ${way}, ${level}.`;
   }
 
   /** @param {Float64Array} shares */

@@ -19,12 +19,22 @@ export function worstLoads(variant) {
       ...data.nodes.map((node) => failureNamed(variant, node.name, "node")),
       ...variant.groups.map((group) => failureNamed(variant, group.id, "risk_group")),
     ];
-    const loads = failures.map((failure) => new Router(variant, failure ?? noFailure()).loads());
+    const loads = failures.map((failure) => new Router(variant, failure ?? noFailure()).route().load);
     const worst = loads.reduce((most, load) => most.map((value, arc) => Math.max(value, load[arc])));
     variant.worst = Object.fromEntries(variant.links.map((link, i) => [link.id, [worst[2 * i], worst[2 * i + 1]]]));
   }
-  const known = variant.worst;
-  return Float64Array.from(variant.links.flatMap((link) => known[link.id]));
+  return byArc(variant, variant.worst);
+}
+
+/** @param {Variant} variant @param {Record<string, [number, number]>} known */
+const byArc = (variant, known) => Float64Array.from(variant.links.flatMap((link) => known[link.id]));
+
+/** What the result holds under other routing models, which the page cannot follow through a click. @param {Variant} variant */
+export function otherLoads(variant) {
+  return variant.stored.flatMap(({ routing, intact, worst }) => {
+    const cases = routing === "igp" ? [] : [{ when: "with nothing failed", known: intact }, { when: "at its worst", known: worst }];
+    return cases.flatMap(({ when, known }) => (known ? [{ title: `under ${routing} routing, ${when}`, load: byArc(variant, known) }] : []));
+  });
 }
 
 /**

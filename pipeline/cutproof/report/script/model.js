@@ -2,19 +2,22 @@
 
 /**
  * @typedef {[number, number]} Point
- * @typedef {{name: string, at: Point, position: Point | null, transit?: boolean}} Site
+ * @typedef {{name: string, at: Point, position: Point | null, transit?: boolean, noTransit?: boolean, loopback?: number,
+ *   defaultCost?: number}} Site
  * @typedef {{id: string, a: number, b: number, capacity?: [number | null, number | null], weight?: Point,
- *   route?: Point[], mark?: string}} Link
+ *   route?: Point[], mark?: string, areas?: number[], level1?: Point}} Link
+ * @typedef {{routing: string, intact: Record<string, Point>, worst: Record<string, Point> | null}} Stored
  * @typedef {{id: string, links: string[], nodes: string[]}} Group
  * @typedef {{name: string, links: Link[], removed: string[], removedNodes: string[], groups: Group[], growth: number,
- *   worst: Record<string, Point> | null}} Design
+ *   stored: Stored[]}} Design
  * @typedef {{design: string | null, title: string, failed_links: string[], failed_nodes: string[], links: string[],
  *   nodes: string[], disks: [number, number, number][]}} View
  * @typedef {{kind: string, origin: Point, scale: Point, west: number, nodes: Site[], links: Link[], groups: Group[],
  *   demands: [number, number, number][], designs: Design[], views: View[], land: string, noRouting: string,
- *   worst: Record<string, Point> | null, start: number}} Data
+ *   stored: Stored[], start: number, areas: {protocol: string, types: string[]} | null, exits: number[][],
+ *   noLoads: string}} Data
  * @typedef {{design: Design | null, links: Link[], gone: Link[], goneNodes: Set<number>, groups: Group[],
- *   growth: number, worst: Record<string, Point> | null}} Variant
+ *   growth: number, stored: Stored[], worst: Record<string, Point> | null}} Variant
  * @typedef {{links: Set<string>, nodes: Set<number>}} Failure
  */
 
@@ -47,7 +50,8 @@ export function variantOf(design) {
     goneNodes: new Set(nodesNamed(design?.removedNodes ?? [])),
     groups: [...data.groups, ...(design?.groups ?? [])],
     growth: design?.growth ?? 1,
-    worst: design ? design.worst : data.worst,
+    stored: (design ?? data).stored,
+    worst: (design ?? data).stored.find(({ routing }) => routing === "igp")?.worst ?? null,
   };
 }
 

@@ -1,89 +1,78 @@
-// Shortest-path routing with even splits at each node, as the metric link_load does it.
+// Where the traffic goes in what a failure leaves, as the metric link_load has it.
 
+import { Forwarding } from "./forwarding.js";
 import { data, noFailure } from "./model.js";
-/** @import {Failure, Variant} from "./model.js" */
+/** @import {Failure, Link, Variant} from "./model.js" */
 
-const TIE = 1 + 1e-12;
+const hasRules = () => Boolean(data.areas || data.exits.length || data.nodes.some((node) => node.noTransit));
 
-/** The network that is left by a failure. Link i has the arcs 2i, from a to b, and 2i + 1. */
+/** Link i has the arcs 2i, from a to b, and 2i + 1. The ends of demands are the nodes, and then the exits. */
 export class Router {
   /** @param {Variant} variant @param {Failure} failure */
   constructor(variant, failure) {
-    const count = data.nodes.length;
     this.variant = variant;
     this.down = Uint8Array.from(data.nodes, (_, v) => Number(failure.nodes.has(v) || variant.goneNodes.has(v)));
+    this.works = (/** @type {Link} */ { id, a, b }) => !(failure.links.has(id) || this.down[a] || this.down[b]);
     this.heads = Int32Array.from(variant.links.flatMap((link) => [link.b, link.a]));
-    this.weight = Float64Array.from(variant.links.flatMap((link) => link.weight ?? [1, 1]));
     /** @type {number[][]} */
     this.leaving = data.nodes.map(() => []);
-    variant.links.forEach(({ id, a, b }, i) => {
-      if (failure.links.has(id) || this.down[a] || this.down[b]) return;
-      this.leaving[a].push(2 * i);
-      this.leaving[b].push(2 * i + 1);
-    });
-    this.hops = new Int32Array(this.heads.length);
-    this.distance = new Float64Array(count);
-    this.heap = new Heap(this.heads.length + 1);
+    variant.links.forEach((link, i) => this.works(link) && [link.a, link.b].forEach((v, back) => this.leaving[v].push(2 * i + back)));
+    /** @type {Forwarding | null} */
+    this.forwarding = null;
   }
 
-  /** The nodes that reach a target, nearest first. It fills in `distance`. @param {number} target */
-  toward(target) {
-    const { distance, heap, heads, weight } = this;
-    const order = [];
-    distance.fill(Infinity);
-    distance[target] = 0;
-    heap.push(0, target);
-    while (heap.size) {
-      const reached = heap.keys[0];
-      const v = heap.pop();
-      if (reached > distance[v]) continue;
-      order.push(v);
-      for (const arc of this.leaving[v]) {
-        const further = reached + weight[arc ^ 1];
-        if (further < distance[heads[arc]]) heap.push((distance[heads[arc]] = further), heads[arc]);
-      }
-    }
-    return order;
+  /** The working nodes of an end. @param {number} end */
+  members(end) {
+    return (data.exits[end - data.nodes.length] ?? [end]).filter((v) => !this.down[v]);
   }
 
-  /** Add the traffic toward a target to `load`, by arc. @param {number} target @param {Float64Array} waiting @param {Float64Array} load */
-  send(target, waiting, load) {
-    const { distance, heads, hops, weight } = this;
-    const order = this.toward(target);
-    for (let i = order.length - 1; i > 0; i--) {
-      const v = order[i];
-      if (!waiting[v]) continue;
-      let ways = 0;
-      for (const arc of this.leaving[v]) {
-        const beyond = distance[heads[arc]];
-        if (beyond < distance[v] && beyond + weight[arc] <= distance[v] * TIE) hops[ways++] = arc;
-      }
-      for (let j = 0; j < ways; j++) {
-        load[hops[j]] += waiting[v] / ways;
-        waiting[heads[hops[j]]] += waiting[v] / ways;
-      }
-    }
-  }
-
-  /** Every demand's load, by arc. With no demands, each pair sends half a unit each way. */
-  loads() {
-    const load = new Float64Array(this.heads.length);
+  /**
+   * Add the traffic toward a target to `load`, by arc. Returns how much is lost.
+   * @param {number} target @param {[number, number][]} sources @param {Float64Array} load
+   */
+  send(target, sources, load) {
+    const forwarding = (this.forwarding ??= new Forwarding(this.variant.links, this.works));
+    const order = forwarding.toward(this.members(target));
+    const { label, delivered, hops } = forwarding;
     const waiting = new Float64Array(data.nodes.length);
-    demandsByTarget().forEach((demands, target) => {
-      if (this.down[target] || (data.demands.length ? !demands.length : data.nodes[target].transit)) return;
-      if (data.demands.length) waiting.fill(0);
-      else data.nodes.forEach((node, v) => (waiting[v] = node.transit ? 0 : 0.5));
-      for (const [source, , volume] of demands) waiting[source] += volume * this.variant.growth;
-      this.send(target, waiting, load);
+    let lost = 0;
+    for (const [source, volume] of sources) {
+      const entries = this.members(source).filter((v) => label[v] < Infinity);
+      lost += entries.length ? 0 : volume;
+      for (const v of entries) {
+        waiting[v] += volume / entries.length;
+        lost += (volume / entries.length) * (1 - delivered[v]);
+      }
+    }
+    for (const v of order.toReversed()) {
+      for (const { arc, to } of waiting[v] ? hops[v] : []) {
+        load[arc] += (waiting[v] / hops[v].length) * delivered[to.router];
+        waiting[to.router] += waiting[v] / hops[v].length;
+      }
+    }
+    return lost;
+  }
+
+  /** Every demand's load by arc, and the share that is lost. With no demands, each pair sends half a unit each way. */
+  route() {
+    const load = new Float64Array(this.heads.length);
+    const owed = (/** @type {number} */ end) => !this.variant.goneNodes.has(end);
+    const sites = [...data.nodes.keys()].filter((v) => !data.nodes[v].transit && owed(v));
+    let [lost, total] = [0, 0];
+    demandsByTarget().forEach((listed, target) => {
+      /** @type {[number, number][]} */
+      const uniform = data.demands.length || data.nodes[target]?.transit !== undefined || target >= data.nodes.length ? [] : sites.flatMap((v) => (v === target ? [] : [[v, 0.5]]));
+      const sources = [...uniform, ...listed].filter(([source]) => owed(source) && owed(target));
+      for (const [, volume] of sources) total += volume;
+      if (sources.length) lost += this.send(target, sources, load);
     });
-    return load;
+    return { load: load.map((value) => value * this.variant.growth), lost: total ? lost / total : 0 };
   }
 
   /** Each arc's share of the traffic between two nodes. @param {number} source @param {number} target */
   shares(source, target) {
-    const [load, waiting] = [new Float64Array(this.heads.length), new Float64Array(data.nodes.length)];
-    waiting[source] = 1;
-    this.send(target, waiting, load);
+    const load = new Float64Array(this.heads.length);
+    this.send(target, [[source, 1]], load);
     return load;
   }
 
@@ -111,6 +100,7 @@ export class Router {
     const intact = new Router(this.variant, noFailure()).pieces().label;
     const seen = new Set();
     const apart = pieces.toSorted((a, b) => b.length - a.length).filter(([v]) => seen.size === seen.add(intact[v]).size);
+    if (hasRules() && !data.noRouting) return { lost: this.route().lost, apart: apart.flat() };
     const owed = (/** @type {number} */ v) => !this.variant.goneNodes.has(v);
     const pairs = (/** @type {number[]} */ nodes) => {
       const count = nodes.filter((v) => owed(v) && !data.nodes[v].transit).length;
@@ -121,56 +111,18 @@ export class Router {
     for (const [a, b, volume] of data.demands) {
       if (!owed(a) || !owed(b)) continue;
       total += volume;
-      if (label[a] < 0 || label[a] !== label[b]) lost += volume;
+      if (!this.members(a).some((v) => this.members(b).some((w) => label[v] === label[w]))) lost += volume;
     }
     return { lost: total ? lost / total : 0, apart: apart.flat() };
   }
 }
 
-/** @type {[number, number, number][][] | undefined} */
+/** @type {[number, number][][] | undefined} */
 let byTarget;
-
 function demandsByTarget() {
   if (!byTarget) {
-    byTarget = data.nodes.map(() => []);
-    for (const demand of data.demands) byTarget[demand[1]].push(demand);
+    byTarget = [...data.nodes, ...data.exits].map(() => []);
+    for (const [source, target, volume] of data.demands) byTarget[target].push([source, volume]);
   }
   return byTarget;
-}
-
-class Heap {
-  /** @param {number} room */
-  constructor(room) {
-    this.keys = new Float64Array(room);
-    this.values = new Int32Array(room);
-    this.size = 0;
-  }
-
-  /** @param {number} key @param {number} value */
-  push(key, value) {
-    const { keys, values } = this;
-    let at = this.size++;
-    for (let above = (at - 1) >> 1; at && keys[above] > key; at = above, above = (at - 1) >> 1) {
-      keys[at] = keys[above];
-      values[at] = values[above];
-    }
-    keys[at] = key;
-    values[at] = value;
-  }
-
-  pop() {
-    const { keys, values } = this;
-    const first = values[0];
-    const last = --this.size;
-    let at = 0;
-    for (let below = 1; below < last; at = below, below = 2 * at + 1) {
-      if (below + 1 < last && keys[below + 1] < keys[below]) below++;
-      if (keys[last] <= keys[below]) break;
-      keys[at] = keys[below];
-      values[at] = values[below];
-    }
-    keys[at] = keys[last];
-    values[at] = values[last];
-    return first;
-  }
 }

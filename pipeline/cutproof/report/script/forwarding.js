@@ -1,0 +1,114 @@
+// Forwarding toward one target as the routing model igp has it: a search over the routers' ports, in four stages.
+
+import { Heap } from "./heap.js";
+import { data } from "./model.js";
+/** @import {Link} from "./model.js" */
+/** @typedef {{router: number, area: number, leaving: Hop[], entering: Hop[], distance: number}} Port */
+/** @typedef {{arc: number, weight: number, from: Port, to: Port}} Hop */
+
+const TIE = 1 + 1e-12;
+
+export class Forwarding {
+  /** @param {Link[]} links @param {(link: Link) => boolean} works */
+  constructor(links, works) {
+    /** @type {Port[]} */
+    this.ports = [];
+    /** @type {Port[][]} */
+    this.portsOf = data.nodes.map(() => []);
+    let total = 0;
+    links.forEach((link, i) => {
+      (link.areas ?? [0]).forEach((area, second) => {
+        const ends = [this.port(link.a, area), this.port(link.b, area)];
+        ((second ? link.level1 : link.weight) ?? [1, 1]).forEach((weight, back) => {
+          const hop = { arc: 2 * i + back, weight, from: ends[back], to: ends[1 - back] };
+          total += weight;
+          if (works(link)) [hop.from.leaving, hop.to.entering].forEach((hops) => hops.push(hop));
+        });
+      });
+    });
+    data.nodes.forEach(({ loopback = 0, defaultCost = 1 }, v) => {
+      total += defaultCost;
+      if (loopback >= 0 || !this.portsOf[v].length) this.port(v, Math.max(loopback, 0));
+    });
+    this.stage = 2 ** Math.ceil(Math.log2(3 * total + 1));
+    this.borders = [...data.nodes.keys()].filter((v) => this.portsOf[v].length > 1 && this.portsOf[v].some(({ area }) => !area) && !data.nodes[v].transit);
+    this.index = new Map(this.ports.map((port, i) => [port, i]));
+    this.heap = new Heap(4 * links.length + this.ports.length);
+    this.label = new Float64Array(data.nodes.length);
+    this.delivered = new Float64Array(data.nodes.length);
+    /** @type {Hop[][]} */
+    this.hops = [];
+  }
+
+  /** @param {number} router @param {number} area */
+  port(router, area) {
+    let port = this.portsOf[router].find((own) => own.area === area);
+    if (!port) [this.ports, this.portsOf[router]].forEach((ports) => ports.push((port ??= { router, area, leaving: [], entering: [], distance: 0 })));
+    return /** @type {Port} */ (port);
+  }
+
+  /** @param {number} v */
+  nearest(v) {
+    return this.portsOf[v].reduce((least, { distance }) => Math.min(least, distance), Infinity);
+  }
+
+  /** @param {number} v */
+  isAttached(v) {
+    return this.portsOf[v].some(({ area, leaving }) => !area && leaving.length);
+  }
+
+  /** Where a stage starts: the ports that are not yet reached, with what their border routers advertise. @param {number} stage */
+  anchors(stage) {
+    return this.borders.flatMap((v) => {
+      const own = this.nearest(v);
+      return this.portsOf[v].flatMap((port) => {
+        const type = data.areas?.types[port.area];
+        const summarised = own < Infinity && (stage === 1 ? !port.area : port.area && type !== "totally_stubby");
+        const defaulted = type !== "normal" && (data.areas?.protocol === "ospf" || this.isAttached(v));
+        if (port.distance < Infinity || (data.nodes[v].noTransit && own) || !(stage < 3 ? summarised : defaulted)) return [];
+        return [{ port, distance: stage * this.stage + (stage < 3 ? own % this.stage : (data.nodes[v].defaultCost ?? 1)) }];
+      });
+    });
+  }
+
+  /** @param {{port: Port, distance: number}[]} anchors @param {(v: number) => boolean} accepts @param {Set<number>} order */
+  settle(anchors, accepts, order) {
+    const { heap } = this;
+    const reach = (/** @type {Port} */ port, /** @type {number} */ distance) => distance < port.distance && heap.push((port.distance = distance), this.index.get(port) ?? 0);
+    for (const { port, distance } of anchors) reach(port, distance);
+    while (heap.size) {
+      const [reached, port] = [heap.keys[0], this.ports[heap.pop()]];
+      if (reached > port.distance) continue;
+      order.add(port.router);
+      if (accepts(port.router)) for (const { from, weight } of port.entering) reach(from, reached + weight);
+    }
+  }
+
+  /** The routers that have a route to any of the members, nearest first. It fills in `hops` and `delivered`. @param {number[]} members */
+  toward(members) {
+    const { label, delivered, stage } = this;
+    const accepts = (/** @type {number} */ v) => !data.nodes[v].noTransit || members.includes(v);
+    const homes = members.flatMap((v) => this.portsOf[v].filter(({ area }) => [-1, area].includes(data.nodes[v].loopback ?? -1)));
+    /** @type {Set<number>} */
+    const order = new Set();
+    let anchors = homes.map((port) => ({ port, distance: 0 }));
+    for (const port of this.ports) port.distance = Infinity;
+    for (let next = 1; next <= 4; next++) {
+      this.settle(anchors, accepts, order);
+      if (next < 4) anchors = this.anchors(next);
+    }
+    for (const v of this.borders) {
+      const own = this.nearest(v);
+      if ((own >= 2 * stage && this.isAttached(v)) || (own >= 3 * stage && anchors.some(({ port }) => port.router === v))) order.delete(v);
+    }
+    label.fill(Infinity);
+    delivered.fill(0);
+    for (const v of order) {
+      const own = (label[v] = this.nearest(v));
+      const leaving = this.portsOf[v].flatMap((port) => (port.distance <= own * TIE ? port.leaving : []));
+      const hops = (this.hops[v] = leaving.filter(({ to, weight }) => to.distance < own && to.distance + weight <= own * TIE && accepts(to.router)));
+      delivered[v] = hops.length ? hops.reduce((sum, { to }) => sum + delivered[to.router], 0) / hops.length : Number(!own);
+    }
+    return [...order];
+  }
+}
