@@ -6,6 +6,7 @@ import sys
 from dataclasses import FrozenInstanceError
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cutproof
@@ -122,3 +123,51 @@ def test_the_example_package():
     assert "<caption>delays</caption>" in page
     wrong = write("s.yaml", (EXAMPLE / "scenario.yaml").read_text().replace("hub: Warsaw}", "hub: Warsw}"))
     assert "Did you mean 'Warsaw'?" in cli("check", wrong, *loading).stderr
+
+
+def test_the_example_routing_model():
+    example = ROOT / "examples" / "waypoint_plugin"
+    plugins = [] if importlib.util.find_spec("cutproof_waypoint") else [example / "cutproof_waypoint" / "__init__.py"]
+    result = cutproof.run(example / "scenario.yaml", plugins=plugins, out="out")
+    loads = {
+        (row["link"], row["source"]): (row["load"], row["worst_load"])
+        for row in result.metrics["link_load"].tables["links"]
+    }
+    assert [loads["up", "West"], loads["up", "North"], loads["direct", "West"]] == [(8, 11), (0, 8), (3, 11)]
+    assert [row["delay_ms"] for row in result.metrics["whatif"].tables["demands_that_move"]] == [8]
+    assert [result.metrics["routes"].values[key] for key in ("delay_ms", "worst_delay_ms")] == [7, 10]
+    assert (result.designs["capacity"].status, result.designs["capacity"].cost) == ("optimal", 3)
+
+
+def test_a_routing_model_that_uses_a_failed_link_is_named():
+    careless = cutproof.RoutingModel("careless", lambda network, state: cutproof.Routing(np.ones((2, 2)), [0, 0]))
+    step = cutproof.run(
+        {"network": links("AB"), "metrics": [{"use": "link_load", "routing": "careless"}]}, plugins=[careless]
+    )
+    assert "careless gave a share that is negative, or on a link that is down" in step.metrics["link_load"].error
+
+
+def test_a_budget_raises_a_plugins_own_requirement():
+    class Degree(cutproof.Parameters):
+        at_least: int
+
+    def least_degree(network, _):
+        return min(count for _, count in network.to_networkx().degree)
+
+    def cuts(network, wanted):
+        return (
+            cutproof.Cut([[node]], wanted.at_least)
+            for node, count in network.to_networkx().degree
+            if count < wanted.at_least
+        )
+
+    own, offer = cutproof.Requirement("degree", cuts, Degree, level=least_degree), {"fixed_cost": 1, "cost_per_km": 0}
+    found = cutproof.design(links("AB BC CD DE"), budget=3, maximise="degree", candidates=offer, plugins=[own])
+    assert (found.status, found.values["level"], found.cost) == ("optimal", 2, 1)
+    beyond = cutproof.design(links("AB BC CD DE"), require={"degree": 5}, candidates=offer, plugins=[own])
+    assert (beyond.status, beyond.values["best_degree"]) == ("infeasible", 4)
+
+
+def test_weights_cannot_meet_a_requirement_on_the_topology():
+    network = links("AB", capacity=5) | {"demands": [{"source": "A", "target": "B"}]}
+    assert cutproof.design(network, "igp_weights", require={"edge_connectivity": 2}).status == "infeasible"
