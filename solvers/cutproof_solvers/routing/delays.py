@@ -12,7 +12,7 @@ from cutproof_solvers.routing.areas import Igp
 from cutproof_solvers.routing.igp import at_end, fill_delays, slowest_hop
 from cutproof_solvers.routing.rerouting import AFRESH, Rerouter, aim, fail, new_rerouter, restore
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE
 
 
@@ -28,7 +28,7 @@ class Delays(NamedTuple):
     parted: Ints
 
 
-@kernel
+@in_place
 def pass_on_delays(igp: Igp, work: Rerouter, count: int, delay: Floats, found: Floats, seen: Ints) -> int:
     """Update the routers' delays after `fail`, nearest first. Returns how many routers it has `seen`."""
     graph, tree, queued = igp.graph, work.now, work.queued

@@ -20,7 +20,7 @@ from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.areas import BACKBONE, Igp
 from cutproof_solvers.routing.shortest import Search, leads_on, new_search, settle
 from cutproof_solvers.runtime.heap import heap_push
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE
 
 
@@ -54,7 +54,7 @@ def new_tree(igp: Igp) -> Tree:
     )
 
 
-@small_kernel(lambda igp, *_: 8 * len(igp.weight))
+@in_place
 def grow(igp: Igp, target: int, down: Ints, tree: Tree) -> None:
     """Fill the tree for one of the ends of demands, with these items down."""
     distance, anchor, links = tree.search.distance, tree.anchor, len(igp.graph.heads) // 2
@@ -84,7 +84,15 @@ def grow(igp: Igp, target: int, down: Ints, tree: Tree) -> None:
     choose_hops(igp, tree, tree.order[: tree.size[0]])
 
 
-@kernel
+@small_kernel(lambda igp, *_: 8 * len(igp.weight))
+def tree_to(igp: Igp, target: int, down: Ints) -> Tree:
+    """A new tree, grown."""
+    tree = new_tree(igp)
+    grow(igp, target, down, tree)
+    return tree
+
+
+@in_place
 def _bar(igp: Igp, members: Ints, down: Ints, weight: Floats) -> None:
     """Bar what is down, and the way into routers that carry nothing for others."""
     start, arcs = igp.arcs_of
@@ -99,7 +107,7 @@ def _bar(igp: Igp, members: Ints, down: Ints, weight: Floats) -> None:
             weight[arcs[i]] = np.inf
 
 
-@kernel
+@in_place
 def is_attached(igp: Igp, router: int, down: Ints) -> bool:
     """Whether a border router has a neighbour in the backbone, which is its first port."""
     port, links = igp.ports_of.start[router], len(igp.graph.heads) // 2
@@ -112,13 +120,21 @@ def is_attached(igp: Igp, router: int, down: Ints) -> bool:
     return False
 
 
-@kernel
+@in_place
+def _least(values: Floats, first: int, stop: int) -> float:
+    least = np.inf
+    for i in range(first, stop):
+        least = min(least, values[i])
+    return least
+
+
+@in_place
 def _advertise(igp: Igp, tree: Tree, stage: int, down: Ints) -> None:
     """Anchor the ports that are not yet reached at what their border routers advertise in this stage."""
     distance, rules = tree.search.distance, igp.rules
     for v in igp.borders:
         first, stop = igp.ports_of.start[v], igp.ports_of.start[v + 1]
-        own = distance[first:stop].min()
+        own = _least(distance, first, stop)
         if not (rules.relays[v] or own == 0):
             continue
         for port in range(first, stop):
@@ -132,7 +148,7 @@ def _advertise(igp: Igp, tree: Tree, stage: int, down: Ints) -> None:
                 tree.anchor[port] = stage * igp.stage + own % igp.stage
 
 
-@kernel
+@in_place
 def _choose_routes(igp: Igp, tree: Tree, count: int, down: Ints) -> None:
     """Label each router with its first port to be settled, unless it is a border router that may not use that."""
     label, size = tree.label, 0
@@ -141,7 +157,7 @@ def _choose_routes(igp: Igp, tree: Tree, count: int, down: Ints) -> None:
         v = igp.router[port]
         label[v] = min(label[v], tree.search.distance[port])
     for v in igp.borders:
-        advertises_default = tree.anchor[igp.ports_of.start[v] : igp.ports_of.start[v + 1]].min() < np.inf
+        advertises_default = _least(tree.anchor, igp.ports_of.start[v], igp.ports_of.start[v + 1]) < np.inf
         if (label[v] >= 3 * igp.stage and advertises_default) or (
             label[v] >= 2 * igp.stage and is_attached(igp, v, down)
         ):
@@ -155,7 +171,7 @@ def _choose_routes(igp: Igp, tree: Tree, count: int, down: Ints) -> None:
     tree.size[0] = size
 
 
-@kernel
+@in_place
 def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
     """Set `delivered` and `split` at these routers. Each sends equal parts to its next hops, and what they drop is
     lost.
@@ -183,7 +199,7 @@ def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
                 split[igp.graph.arcs[i]] /= arriving
 
 
-@kernel
+@in_place
 def enter(igp: Igp, tree: Tree, end: int, volume: float, supply: Floats) -> None:
     """Add traffic from one end to the routers' `supply`. From an exit, it enters at the members that have a route."""
     members = igp.members.members[igp.members.start[end] : igp.members.start[end + 1]]
@@ -195,7 +211,7 @@ def enter(igp: Igp, tree: Tree, end: int, volume: float, supply: Floats) -> None
             supply[v] += volume / (routed or len(members))
 
 
-@kernel
+@in_place
 def offered_to(igp: Igp, tree: Tree, traffic: Traffic, target: int, supply: Floats) -> None:
     """Fill in what each router has to send to the target."""
     for v in range(len(supply)):
@@ -207,7 +223,7 @@ def offered_to(igp: Igp, tree: Tree, traffic: Traffic, target: int, supply: Floa
             enter(igp, tree, traffic.source[i], traffic.volume[i], supply)
 
 
-@kernel
+@in_place
 def spread(graph: Graph, tree: Tree, supply: Floats, load: Floats, through: Floats) -> None:
     """Add to `load`: on each arc, and in its last place what is lost. `through` becomes what each router sends on."""
     start, arcs, heads = graph
@@ -229,11 +245,12 @@ def intact_load(igp: Igp, traffic: Traffic, targets: Ints) -> tuple[Floats, Floa
         grow(igp, target, targets[:0], tree)
         offered_to(igp, tree, traffic, target, by_router[0])
         spread(igp.graph, tree, by_router[0], load, by_router[1])
-        by_router[2] += by_router[1]
+        for v in range(len(tree.label)):
+            by_router[2, v] += by_router[1, v]
     return load, by_router[2]
 
 
-@kernel
+@in_place
 def slowest_hop(graph: Graph, split: Floats, delay: Floats, onward: Floats, v: int) -> float:
     """The delay of a router's slowest path, from the links' `delay` and the delays `onward` from its next hops."""
     slowest = 0.0
@@ -244,7 +261,7 @@ def slowest_hop(graph: Graph, split: Floats, delay: Floats, onward: Floats, v: i
     return slowest
 
 
-@kernel
+@in_place
 def fill_delays(graph: Graph, tree: Tree, delay: Floats, found: Floats) -> None:
     """Each router's delay on its slowest path, or inf if it delivers nothing."""
     found[:] = np.inf
@@ -253,7 +270,7 @@ def fill_delays(graph: Graph, tree: Tree, delay: Floats, found: Floats) -> None:
             found[v] = slowest_hop(graph, tree.split, delay, found, v)
 
 
-@kernel
+@in_place
 def at_end(igp: Igp, tree: Tree, by_router: Floats, end: Any) -> float:
     """The highest value among the routers at which an end's traffic enters."""
     found, routed = -np.inf, False

@@ -12,7 +12,7 @@ from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.areas import Rules, make_igp
 from cutproof_solvers.routing.delays import delays_to
 from cutproof_solvers.routing.elements import States
-from cutproof_solvers.routing.igp import Tree, grow, new_tree
+from cutproof_solvers.routing.igp import Tree, new_tree, tree_to
 from cutproof_solvers.routing.rerouting import loads_by_failure
 from cutproof_solvers.routing.router import Moves, Routed, Router
 from cutproof_solvers.routing.shares import Version, demand_shares, exposure, moved_toward, sent_to
@@ -39,8 +39,7 @@ class IgpRouter(Router):
         return IgpRouter(self.graph, rules, self.traffic)
 
     def tree(self, target: int, down: Ints) -> Tree:
-        grow(self.igp, target, down, tree := new_tree(self.igp))
-        return tree
+        return tree_to(self.igp, target, down)
 
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
         from scipy.sparse import csr_array

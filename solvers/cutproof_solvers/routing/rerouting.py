@@ -16,7 +16,7 @@ from cutproof_solvers.routing.areas import BACKBONE, Igp
 from cutproof_solvers.routing.igp import Tree, choose_hops, grow, is_attached, new_tree, offered_to, spread
 from cutproof_solvers.routing.shortest import leads_on, settle
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, in_place, kernel, small_kernel
 
 AFRESH = -1
 """In place of a number of changed routers: the whole tree was grown again."""
@@ -67,7 +67,7 @@ def new_rerouter(igp: Igp) -> Rerouter:
     )
 
 
-@kernel
+@in_place
 def aim(igp: Igp, work: Rerouter, target: int) -> None:
     """Route toward a target, with nothing failed."""
     tree = work.intact
@@ -86,7 +86,7 @@ def aim(igp: Igp, work: Rerouter, target: int) -> None:
             work.fragile[0] |= rivals > (tree.label[v] < np.inf)
 
 
-@kernel
+@in_place
 def _copy(tree: Tree, into: Tree) -> None:
     for arc in range(len(tree.weight)):
         into.weight[arc] = tree.weight[arc]
@@ -98,7 +98,7 @@ def _copy(tree: Tree, into: Tree) -> None:
         into.label[v], into.delivered[v] = tree.label[v], tree.delivered[v]
 
 
-@kernel
+@in_place
 def fail(igp: Igp, work: Rerouter, target: int, items: Ints) -> int:
     """Apply a failure to `now`. Returns how many routers are `changed`, or AFRESH."""
     tree, heads, links = work.now, igp.ports.heads, len(igp.graph.heads) // 2
@@ -127,7 +127,7 @@ def fail(igp: Igp, work: Rerouter, target: int, items: Ints) -> int:
     return count
 
 
-@kernel
+@in_place
 def _detach(ports: Graph, router: Ints, tree: Tree, work: Rerouter, top: int, count: int) -> tuple[int, int]:
     """From the ports on the stack, find those that lose all their next hops.
 
@@ -158,7 +158,7 @@ def _detach(ports: Graph, router: Ints, tree: Tree, work: Rerouter, top: int, co
     return count, lost_all
 
 
-@kernel
+@in_place
 def _reattach(ports: Graph, tree: Tree, lost_all: Ints, detached: Bools) -> None:
     """Search among the detached ports, from their anchors and the ports around them."""
     (start, arcs, heads), (distance, _, _, keys, values), size = ports, tree.search, 0
@@ -175,7 +175,7 @@ def _reattach(ports: Graph, tree: Tree, lost_all: Ints, detached: Bools) -> None
     settle(ports, tree.weight, tree.search, size, 0)
 
 
-@kernel
+@in_place
 def _relabel(igp: Igp, work: Rerouter, moved: Ints) -> int:
     """Give the routers of these ports their new labels, and stack the ports whose anchors rise with them.
 
@@ -200,7 +200,7 @@ def _relabel(igp: Igp, work: Rerouter, moved: Ints) -> int:
     return top
 
 
-@kernel
+@in_place
 def restore(igp: Igp, work: Rerouter, items: Ints, count: int) -> None:
     """Undo `fail`, which returned `count`."""
     intact, now, first_port = work.intact, work.now, igp.ports_of.start
@@ -219,7 +219,7 @@ def restore(igp: Igp, work: Rerouter, items: Ints, count: int) -> None:
             now.split[arcs[i]] = intact.split[arcs[i]]
 
 
-@kernel
+@in_place
 def _mark_relevant(igp: Igp, work: Rerouter, load: Floats, through: Floats, supply: Floats, relevant: Bools) -> None:
     """The items whose failure alone can move traffic. With areas, a path that carries none may still set a cost."""
     links, tree, heads = len(igp.graph.heads) // 2, work.intact, igp.ports.heads
@@ -273,7 +273,7 @@ def loads_by_failure(igp: Igp, traffic: Traffic, targets: Ints, failures: Sets) 
     return loads
 
 
-@kernel
+@in_place
 def _move(
     graph: Graph, work: Rerouter, changed: Ints, supply: Floats, intact: Floats, through: Floats, load: Floats
 ) -> None:

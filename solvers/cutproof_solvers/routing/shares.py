@@ -9,10 +9,10 @@ from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.areas import Igp
 from cutproof_solvers.routing.igp import Tree, at_end, enter, fill_delays, grow, new_tree
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, kernel, small_kernel
 
 
-@kernel
+@in_place
 def _follow(graph: Graph, tree: Tree, sources: Ints, waiting: Floats, used: Ints, parts: Floats) -> int:
     """Pass on what is `waiting` at the sources, and leave that clean. Returns how many arcs are `used`, with
     `parts`.
@@ -37,7 +37,7 @@ def _follow(graph: Graph, tree: Tree, sources: Ints, waiting: Floats, used: Ints
     return count
 
 
-@kernel
+@in_place
 def _way(igp: Igp, tree: Tree, source: int, waiting: Floats, used: Ints, parts: Floats) -> tuple[int, float]:
     """`_follow` for one unit from an end, with the share that is lost."""
     members, lost = igp.members.members[igp.members.start[source] : igp.members.start[source + 1]], 0.0

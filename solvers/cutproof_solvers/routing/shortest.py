@@ -6,7 +6,7 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE
 
 
@@ -36,7 +36,7 @@ def new_search(graph: Graph) -> Search:
     )
 
 
-@kernel
+@in_place
 def settle(graph: Graph, weight: Floats, search: Search, size: int, count: int) -> int:
     """Search outward from the `size` nodes on the heap. It goes on from place `count` of `order`, and returns its end.
 
@@ -66,7 +66,7 @@ def search_to(graph: Graph, weight: Floats, target: int, search: Search) -> None
     settle(graph, weight, search, 1, 0)
 
 
-@kernel
+@in_place
 def leads_on(own: float, weight: float, beyond: float) -> bool:
     """Whether an arc of this weight, between nodes at these distances, is on a shortest path."""
     return beyond < own < np.inf and beyond + weight <= own * TIE

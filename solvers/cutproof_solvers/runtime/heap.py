@@ -1,9 +1,9 @@
 """A binary min-heap on two arrays. Equal keys leave in the order of their values."""
 
-from cutproof_solvers.runtime.kernel import Floats, Ints, kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, in_place
 
 
-@kernel
+@in_place
 def heap_push(keys: Floats, values: Ints, size: int, key: float, value: int) -> int:
     """Add an entry to the first `size`, and return the new size."""
     at = size
@@ -17,7 +17,7 @@ def heap_push(keys: Floats, values: Ints, size: int, key: float, value: int) -> 
     return size + 1
 
 
-@kernel
+@in_place
 def heap_drop(keys: Floats, values: Ints, size: int) -> int:
     """Remove the entry at position 0."""
     size -= 1

@@ -88,7 +88,8 @@ def _digest(module: str) -> str:
 
 
 class _Kernel:
-    def __init__(self, function: Any, steps: Callable[..., float] | None, twin: Any) -> None:
+    def __init__(self, function: Any, steps: Callable[..., float] | None, twin: Any, allocates: bool = True) -> None:
+        self._allocates = allocates
         self._function, self._steps, self._twin, self._loaded = function, steps, twin, False
         functools.update_wrapper(self, function)
 
@@ -102,6 +103,20 @@ class _Kernel:
 
     @functools.cached_property
     def _compiled(self) -> Any:
+        return self._jitted("")
+
+    @functools.cached_property
+    def _inner(self) -> Any:
+        """For other kernels to call. Unpacking Python's arguments is most of what there is to compile, and it needs
+        none.
+        """
+        inner = self._jitted("_inner", no_cpython_wrapper=True)
+        typed, plain = inner.get_call_template, COMPILER.numba.types.unliteral
+        # Numba would compile it once more for each constant that is passed to it.
+        inner.get_call_template = lambda args, keywords: typed(tuple(map(plain, args)), keywords)
+        return inner
+
+    def _jitted(self, suffix: str, **options: bool) -> Any:
         """Numba caches beside the source, or else in the user's cache folder.
 
         It watches only the kernel's own file, but names the cache after the function. So the name holds a digest of
@@ -109,16 +124,17 @@ class _Kernel:
         """
         function = self._function
         named = types.FunctionType(function.__code__, function.__globals__)
-        named.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__)}"
+        named.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__)}{suffix}"
+        settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": self._allocates, **options}
         try:
-            return COMPILER.numba.njit(cache=True, nogil=True, error_model="numpy")(named)
+            return COMPILER.numba.njit(cache=True, **settings)(named)
         except RuntimeError:  # No folder can be written.
-            return COMPILER.numba.njit(nogil=True, error_model="numpy")(self._function)
+            return COMPILER.numba.njit(**settings)(self._function)
 
     @property
     def _numba_type_(self) -> Any:
         """What Numba sees where one kernel calls another."""
-        return self._compiled._numba_type_
+        return self._inner._numba_type_
 
     @functools.cached_property
     def _interpreted(self) -> Any:
@@ -134,6 +150,14 @@ class _Kernel:
 def kernel(function: Function) -> Function:
     """A kernel that is compiled whenever Python calls it."""
     return cast(Function, _Kernel(function, None, None))
+
+
+def in_place(function: Function) -> Function:
+    """A kernel that neither makes nor returns an array, so that Numba need not count references to those it is given.
+
+    That counting would take most of the time of a short kernel whose arguments hold many arrays.
+    """
+    return cast(Function, _Kernel(function, None, None, allocates=False))
 
 
 def small_kernel(steps: Callable[..., float], twin: Callable[..., Any] | None = None) -> Callable[[Function], Function]:
