@@ -170,3 +170,35 @@ def test_a_header_is_written_as_text():
     network = read("net.csv", "source,target,=2*3\na,b,x\n")
     cutproof.write_network(network, "net.xlsx")
     assert {cell.data_type for cell in openpyxl.load_workbook("net.xlsx")["links"][1]} == {"s"}
+
+
+def test_side_tables_join_a_router_database_by_name_address_and_ends():
+    log = isis_log("arista").replace("bodo.00   Metric: 7", "bodo.00   Metric: 7\n   IPv4 Interface Address: 10.9.0.1")
+    write("sites.csv", "hostname,lon,lat\nOSLO.example.net,10.7,59.9\nbodo,14.4,67.3\nbergen,5.3,60.4\n")
+    write("ends.csv", "from,to,capacity,reverse_capacity\nalta,bodo,1G,2G\n")
+    write("ports.csv", "address,speed\n10.9.0.1/31,40G\n10.9.9.9/31,1G\n")
+    by_ends = read("lsdb.txt", log, nodes="sites.csv", links="ends.csv")
+    assert [node.lat for node in by_ends.nodes] == [59.9, 67.3, None]
+    assert (by_ends.links[1].source, by_ends.links[1].capacity, by_ends.links[1].reverse_capacity) == (
+        "bodo",
+        2000,
+        1000,
+    )
+    assert "bergen (sites.csv:4)" in " ".join(by_ends.warnings)
+    by_address = read("lsdb.txt", log, links="ports.csv")
+    assert ([link.capacity for link in by_address.links], "ports.csv:3" in " ".join(by_address.warnings)) == (
+        [40_000, None],
+        True,
+    )
+
+
+def test_a_link_in_both_levels_has_a_metric_in_each_and_an_overloaded_router_no_transit():
+    upper = isis_log("huawei").replace(
+        "bodo.00-00  0x0000000c 0x113b  900  90  0/0/0", "bodo.00-00  0x0000000c 0x113b  900  90  0/0/1"
+    )
+    network = read("lsdb.txt", upper.replace("Level-2", "Level-1").replace("COST: 30", "COST: 5") + upper)
+    assert [(link.isis_level, link.weight, link.level1_weight) for link in network.links] == [
+        ("1-2", 7, 7),
+        ("1-2", 30, 5),
+    ]
+    assert [node.id for node in network.nodes if node.no_transit] == ["bodo"]

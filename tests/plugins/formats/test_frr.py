@@ -24,14 +24,22 @@ def run(*command):
     return subprocess.run([str(part) for part in command], check=True, capture_output=True, text=True).stdout
 
 
-def configuration(protocol, router):
+AREAS = [0, 0, 1, 1, 1, 1]
+"""For the lab with areas, by segment. Routers 1 and 2 are its borders, and have their loopbacks in the backbone."""
+
+
+def configuration(protocol, router, areas):
     lines = [f"hostname r{router}"]
     metrics = {f"s{i}": (segment[router], len(segment)) for i, segment in enumerate(SEGMENTS) if router in segment}
     if protocol == "ospf":
         lines += [
             "router ospf",
             f" ospf router-id 10.0.0.{router}",
-            " network 10.0.0.0/8 area 0",
+            (
+                f" network 10.0.0.{router}/32 area "
+                f"{min(area for area, on in zip(areas, SEGMENTS, strict=True) if router in on)}"
+            ),
+            *(f" network 10.1.{i}.0/24 area {area}" for i, area in enumerate(areas)),
             " timers throttle spf 0 50 200",
         ]
         lines += [" timers throttle lsa all 0", " timers lsa min-arrival 0"]
@@ -63,8 +71,8 @@ def configuration(protocol, router):
 class Lab:
     """Each namespace lives as long as a process of the test's own, and reaches nothing but the others."""
 
-    def __init__(self, protocol, stack):
-        self.protocol, self.stack = protocol, stack
+    def __init__(self, protocol, areas, stack):
+        self.protocol, self.areas, self.stack = protocol, areas, stack
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         self.folder.chmod(0o755)
         self.spaces = {name: self.start("unshare", "--net", "sleep", 600).pid for name in ("wires", *ROUTERS)}
@@ -101,7 +109,7 @@ class Lab:
         (home := self.folder / str(router)).mkdir()
         shutil.chown(home, "frr", "frr")
         write(home / "zebra.conf", "")
-        write(home / f"{self.protocol}d.conf", configuration(self.protocol, router))
+        write(home / f"{self.protocol}d.conf", configuration(self.protocol, router, self.areas))
         for daemon in ("zebra", f"{self.protocol}d"):
             files = (
                 "-f",
@@ -154,8 +162,10 @@ def our_next_hops(network, pairs):
     return found
 
 
-@pytest.mark.parametrize("protocol", ["ospf", "isis"])
-def test_our_next_hops_are_those_of_the_routers(protocol):
+@pytest.mark.parametrize(
+    ("protocol", "areas"), [("ospf", [0] * 6), ("isis", None), ("ospf", AREAS)], ids=["ospf", "isis", "areas"]
+)
+def test_our_next_hops_are_those_of_the_routers(protocol, areas):
     if not (DAEMONS / "zebra").exists() or not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
         pytest.skip("FRR or iproute2 is not installed")
     if subprocess.run(
@@ -163,7 +173,7 @@ def test_our_next_hops_are_those_of_the_routers(protocol):
     ).returncode:
         pytest.skip("network namespaces with bridges cannot be made here")
     with ExitStack() as stack:
-        lab = Lab(protocol, stack)
+        lab = Lab(protocol, areas, stack)
         lab.wire()
         for router in ROUTERS:
             lab.boot(router)
@@ -172,6 +182,8 @@ def test_our_next_hops_are_those_of_the_routers(protocol):
         assert (len(network.nodes), sum(node.transit for node in network.nodes)) == (6, 1)
         intact = our_next_hops(network, pairs)
         wait_until(lambda: lab.next_hops() == intact, 60)
+        flat = network.with_attributes(links={link.id: {"ospf_area": 0} for link in network.links if link.ospf_area})
+        assert (our_next_hops(flat, pairs) != intact) == (areas == AREAS)
 
         (link,) = (link for link in network.links if {link.source, link.target} == {lab.name(2), lab.name(5)})
         predicted = our_next_hops(network.without(links=link.id), pairs)
