@@ -17,6 +17,9 @@ class Limits:
     candidates: int = 30_000_000
     nesting: int = 64
     alias_expansion: int = 1_000_000
+    counter_bytes: int = 800_000_000
+    counter_cells: int = 100_000_000
+    counted_nodes: int = 300
     study_cases: int = 100_000
 
 

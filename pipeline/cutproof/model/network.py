@@ -17,6 +17,7 @@ from cutproof.model import fields
 from cutproof.model.areas import Areas, areas
 from cutproof.model.assembly import Assembly
 from cutproof.model.attachments import demands_from
+from cutproof.model.counters import Counters
 from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, stated
 from cutproof.model.failure_data import FailureData, failure_data
 from cutproof.model.fields import flattened
@@ -41,6 +42,7 @@ class Network:
     `left_out` names the links that the
     file had and the network has not, and `planned` holds those of them that could be built. `shared_routes` is how near
     and for how far drawn routes must run together to share a risk, where that was asked for. New links follow it too.
+    With `counters`, the demands are the estimate for the busiest interval.
 
     >>> network = Network((Node("A"), Node("B")), (Link("L1", "A", "B"), Link("L2", "A", "B")))
     >>> network.to_networkx().number_of_edges()
@@ -60,6 +62,7 @@ class Network:
     left_out: tuple[str, ...] = field(default=(), compare=False)
     matrix_name: str = field(default="", compare=False)
     shared_routes: tuple[float, float] | None = field(default=None, compare=False)
+    counters: Counters | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "demands", "risk_groups"):
@@ -232,14 +235,20 @@ class Network:
             )
             records = ((row, f"demand {i}") for i, row in enumerate(rows, 1))
             given = demands_from(records, {name: name for name in self.end_index}, [])
-            return replace(self, **given).with_demands(growth=growth)
+            return replace(self, **given, counters=None).with_demands(growth=growth)
         if growth != 1 and not first:
             raise InputError("growth needs demands, and the network has none", fix="Give `demands`.")
 
         def grown(matrix: tuple[Demand, ...]) -> tuple[Demand, ...]:
             return tuple(replace(demand, volume=demand.volume * growth) for demand in matrix)
 
-        return replace(self, demands=grown(first), other_demands=tuple((name, grown(some)) for name, some in others))
+        counters = self.counters and replace(self.counters, growth=self.counters.growth * growth)
+        return replace(
+            self,
+            demands=grown(first),
+            other_demands=tuple((name, grown(some)) for name, some in others),
+            counters=counters,
+        )
 
     def __repr__(self) -> str:
         kinds = {"node": self.nodes, "link": self.links, "demand": self.demands, "risk group": self.risk_groups}

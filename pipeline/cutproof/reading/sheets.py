@@ -65,7 +65,7 @@ def guard(text: str) -> str:
     return "'" + text if risky else text
 
 
-def text_sheets(name: str, text: str) -> list[Sheet]:
+def text_sheets(name: str, text: str, most_cells: int = LIMITS.table_cells) -> list[Sheet]:
     """The text as each delimiter would split it; the header shows which one is meant."""
     text, height = _FENCE.sub("", text) if "```" in text else text, text.count("\n") + 1
     if _MARKDOWN_RULE.search(text, 0, 20_000):
@@ -73,7 +73,10 @@ def text_sheets(name: str, text: str) -> list[Sheet]:
     declared = re.match(r'"?sep=(.)"?\n', text)
     marks = [mark for mark in (declared[1] if declared else "\t;,|") if mark in text and mark != '"']
     unquoted = "" if '"' in text else text
-    sheets = [Sheet("", name, partial(_csv_rows, name, text, mark), mark, height, unquoted) for mark in marks or ","]
+    sheets = [
+        Sheet("", name, partial(_csv_rows, name, text, mark, most_cells), mark, height, unquoted)
+        for mark in marks or ","
+    ]
     return [*sheets, Sheet("", name, partial(_aligned_rows, text), " ", height)]
 
 
@@ -81,7 +84,7 @@ def _lines(text: str) -> Iterator[str]:
     return map(re.Match.group, _LINE.finditer(text))
 
 
-def _csv_rows(name: str, text: str, delimiter: str) -> Iterator[Row]:
+def _csv_rows(name: str, text: str, delimiter: str, most_cells: int) -> Iterator[Row]:
     # The csv module's strict mode refuses a space after a closing quote, so find an open quote here.
     end = "\x00"
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
@@ -93,8 +96,8 @@ def _csv_rows(name: str, text: str, delimiter: str) -> Iterator[Row]:
                 if row == [end]:
                     return
                 raise InputError("a quote opens here and never closes", f"{name}:{line + 1}", "Close or remove it.")
-            if (cells := cells + len(row) + 1) > LIMITS.table_cells:
-                enforce(cells, LIMITS.table_cells, "cells", name)
+            if (cells := cells + len(row) + 1) > most_cells:
+                enforce(cells, most_cells, "cells", name)
             yield line + 1, list(map(str.strip, row))
             line = reader.line_num
     except csv.Error as error:

@@ -38,7 +38,8 @@ def words_of(header: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
-def _pairs(cells: Sequence[str]) -> list[tuple[tuple[str, ...], int, int]]:
+def sided_pairs(cells: Sequence[str]) -> list[tuple[tuple[str, ...], int, int]]:
+    """Each pair's words without its side, and the positions of its first and its second column."""
     sided: dict[tuple[str, tuple[str, ...]], int] = {}
     for at, words in enumerate(map(words_of, cells[:500])):
         for i, side in enumerate(words):
@@ -60,7 +61,7 @@ def end_columns(cells: Sequence[str]) -> list[EndColumns]:
     (1, 2)
     """
     found = []
-    for stem, first, second in _pairs(cells):
+    for stem, first, second in sided_pairs(cells):
         if _DETAILS.isdisjoint(stem) and _AXES.keys().isdisjoint(stem) and (stem or len(cells[first]) > 1):
             rank = next((i for i, words in enumerate(_PLACES) if not stem or words.intersection(stem)), UNKNOWN_PLACE)
             found.append(EndColumns(rank, len(stem), first, second))
@@ -69,7 +70,7 @@ def end_columns(cells: Sequence[str]) -> list[EndColumns]:
 
 def coordinate_columns(cells: Sequence[str], source: int, target: int) -> list[int]:
     """The longitude and latitude of the source, then of the target; or nothing."""
-    axes = {_AXES[word]: (a, b) for stem, a, b in _pairs(cells) for word in stem if word in _AXES}
+    axes = {_AXES[word]: (a, b) for stem, a, b in sided_pairs(cells) for word in stem if word in _AXES}
     if len(axes) < 2:
         return []
     # The side words decide which end is which, as `to` may stand before `from`.

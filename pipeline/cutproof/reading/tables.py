@@ -8,6 +8,7 @@ from itertools import islice
 from typing import NoReturn
 
 from cutproof.errors import InputError, listed, quoted, unknown
+from cutproof.limits import LIMITS
 from cutproof.model.attachments import Record
 from cutproof.model.fields import FIELDS, clean_id, squeezed
 from cutproof.presentation.text import counted
@@ -16,7 +17,7 @@ from cutproof.reading.blocks import Block, as_kind, kind_named, split
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, as_header, find_header, first_rows, required
 from cutproof.reading.records import TableReader, body
-from cutproof.reading.sheets import Sheet
+from cutproof.reading.sheets import Sheet, text_sheets
 
 NETWORK_KINDS = ("nodes", "links", "demands", "risk_groups")
 Found = tuple[str, Iterable[Record]]
@@ -44,12 +45,13 @@ def link_columns(file: InputFile) -> Iterator[Record]:
         yield dict(zip(map(str, header), cells, strict=True)), sheet.at(line)
 
 
-def widest_sheet(file: InputFile) -> Sheet:
+def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells) -> Sheet:
     """A workbook's sheet, or of the ways to split a text file, the one that gives its first rows most cells."""
     if file.is_workbook and file.options.sheet:
         return _pick(file, "")[0]
+    sheets = file.sheets if file.is_workbook else text_sheets(file.name, file.text, most_cells)
     return max(
-        file.sheets,
+        sheets,
         key=lambda sheet: (sheet.delimiter != " ") * max((len(cells) for _, cells in first_rows(sheet)), default=0),
     )
 

@@ -1,0 +1,59 @@
+"""Link counters over time, and what they say of the traffic matrices."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof.errors import listed
+
+
+class Meter(NamedTuple):
+    """What one counter counts. With `links`, the traffic on those from `source` to `target`.
+
+    Otherwise the demands from `source` to `target`, either of which may be None for any node.
+    """
+
+    source: str | None
+    target: str | None
+    links: tuple[str, ...] = ()
+
+    @property
+    def label(self) -> str:
+        if self.links:
+            return f"{self.source}→{self.target}" + ("" if "--" in self.links[0] else f" on {listed(self.links)}")
+        if self.source and self.target:
+            return f"the demand {self.source}→{self.target}"
+        return f"all that enters at {self.source}" if self.source else f"all that leaves at {self.target}"
+
+
+@dataclass(frozen=True, eq=False)
+class Counters:
+    """`values`, `lower` and `upper` have a row for each of the `times` and a column for each of the `meters`.
+
+    A missing value is NaN, between 0 and inf. `seen` is a sparse array of each meter's share of each of the `pairs`, on
+    the network that was measured. A matrix x fits an interval if lower ≤ seen @ x ≤ upper and 0 ≤ x ≤ `max_demand`.
+    `estimates` has one for each interval. `growth` multiplies every matrix. `notes` are warnings.
+    """
+
+    meters: Sequence[Meter]
+    times: Sequence[str]
+    values: NDArray[np.float64]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    pairs: Sequence[tuple[str, str]]
+    seen: Any
+    max_demand: float = math.inf
+    percentile: float = 100.0
+    estimates: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
+    growth: float = 1.0
+    notes: Sequence[str] = ()
+
+    @cached_property
+    def busiest(self) -> int:
+        """The interval with the most traffic."""
+        return int(self.estimates.sum(axis=1).argmax())
