@@ -58,6 +58,15 @@ class WarmProgram:
             self._highs.changeRowBounds(row, -np.inf, limit)
         self._method = _DUAL
 
+    def bound_rows(self, least: Floats, most: Floats) -> None:
+        for row, bounds in enumerate(zip(least.tolist(), most.tolist(), strict=True)):
+            self._highs.changeRowBounds(row, *bounds)
+        self._method = _DUAL
+
+    def set_costs(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        self._method = _PRIMAL
+
     def bound_column(self, column: int, least: float, most: float) -> None:
         self._highs.changeColBounds(column, least, most)
         self._method = _DUAL

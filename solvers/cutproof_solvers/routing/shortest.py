@@ -6,7 +6,7 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
-from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
+from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, kernel
 from cutproof_solvers.runtime.tolerances import TIE
 
 
@@ -23,7 +23,7 @@ class Search(NamedTuple):
     values: Ints
 
 
-@small_kernel(lambda _: 10)
+@kernel
 def new_search(graph: Graph) -> Search:
     """With no node reached."""
     nodes, room = len(graph.start) - 1, len(graph.heads) + len(graph.start)
@@ -58,7 +58,7 @@ def settle(graph: Graph, weight: Floats, search: Search, size: int, count: int) 
     return count
 
 
-@small_kernel(lambda graph, *_: 4 * len(graph.arcs))
+@in_place
 def search_to(graph: Graph, weight: Floats, target: int, search: Search) -> None:
     """Fill in every node's distance to the target, and its first arc."""
     search.distance[:] = np.inf
