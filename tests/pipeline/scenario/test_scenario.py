@@ -58,7 +58,7 @@ GOAL = "require: {edge_connectivity: 2}"
         ("  defaults:\n    node: {mtbf_hours: 5}", 6, "mttr_hours"),
         ("  risk_groups: [{id: g, links: [L9]}]", 5, "unknown link 'L9'"),
         ("  demands: nowhere.csv", 5, "there is no file 'nowhere.csv'"),
-        ("  file: also.gml", 1, "exactly one of"),
+        ("  generate: {use: random_points}", 1, "exactly one of"),
         ("designs:\n  - use: ilp", 6, "no goal"),
         ("designs:\n  - use: ilp\n    require:\n      edge_conectivity: 2", 8, "Did you mean 'edge_connectivity'?"),
         (

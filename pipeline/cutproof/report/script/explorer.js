@@ -43,7 +43,8 @@ export class Explorer {
       else if (view.design === design?.name) views.append(new Option(`after ${view.design} · ${view.title}`, String(i)));
     });
     const colours = byId("colour");
-    colours.replaceChildren(...[...colours.children].slice(0, 2), ...otherLoads(this.variant).map(({ title }, i) => new Option(title, String(i))));
+    for (const option of [...colours.children].slice(2)) option.remove();
+    colours.append(...otherLoads(this.variant).map(({ title }, i) => new Option(title, String(i))));
     byId("at-worst").disabled = !knowsWorst(this.variant);
     if (byId("at-worst").disabled) byId("colour").value = "now";
     const marks = new Set([...this.variant.links.map((link) => link.mark), this.variant.gone.length && "removed"]);
