@@ -7,6 +7,7 @@ from .api.running import (
 from .api.steps import design as design, measure as measure
 from .errors import InputError as InputError, listed as listed
 from .model.changes import Changes as Changes, Upgrade as Upgrade
+from .model.counters import Counters as Counters
 from .model.elements import (
     Demand as Demand,
     Link as Link,
@@ -39,6 +40,7 @@ from .plugin.parameters import (
     Modules as Modules,
     NodeId as NodeId,
     Parameters as Parameters,
+    Percentile as Percentile,
     Share as Share,
 )
 from .plugin.requirement import (
@@ -49,7 +51,7 @@ from .plugin.requirement import (
     Trial as Trial,
 )
 from .plugin.routing import FailureState as FailureState, Routing as Routing, RoutingModel as RoutingModel
-from .plugin.sources import Format as Format, Generator as Generator
+from .plugin.sources import Estimator as Estimator, Format as Format, Generator as Generator
 from .plugin.state_measure import (
     FailureStates as FailureStates,
     MeasureParameters as MeasureParameters,

@@ -105,8 +105,10 @@ def run(
     """
     document, files = open_scenario(scenario)
     given = scenario.get("network") if isinstance(scenario, Mapping) else None
-    if isinstance(given, Network) and given.planned and "sweep" not in document.data:
-        # A `network:` section has no place for links that were left out as planned.
+    if isinstance(given, Network) and given.counters and "sweep" in document.data:
+        raise InputError("a study cannot carry a Network's counters", fix="Name their file under `network.demands`.")
+    if isinstance(given, Network) and (given.planned or given.counters) and "sweep" not in document.data:
+        # A `network:` section has no place for links that were left out as planned, or for counters.
         return run_plan(make_plan(document, files, Registry(plugins), network=given), out)
     return run_document(document, files, list(plugins), out=out, jobs=jobs, scheduler=scheduler)
 

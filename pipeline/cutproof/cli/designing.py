@@ -9,7 +9,7 @@ from cutproof.cli import options as o
 from cutproof.cli.finishing import run_typed
 from cutproof.errors import InputError
 
-_CAPACITY_FLAGS = ("modules", "growth", "max_utilisation", "routing", "failures")
+_CAPACITY_FLAGS = ("modules", "growth", "max_utilisation", "routing", "failures", "trust_estimate")
 _TRAFFIC_METHODS = ("capacity", "igp_weights")
 
 
@@ -41,6 +41,9 @@ def design(
         str | None,
         Option(metavar="KINDS", help="What a capacity plan survives: link,node,risk_group,lag_member or none."),
     ] = None,
+    trust_estimate: Annotated[
+        bool, Option("--trust-estimate", help="Plan for the estimate from the counters alone.")
+    ] = False,
     maximise: Annotated[str | None, Option(metavar="NAME", help="What a budget raises, such as reliability.")] = None,
     cost_unit: Annotated[str | None, Option(metavar="TEXT", help="What the costs are in.")] = None,
     budget: Annotated[float | None, Option(metavar="SUM", help="Buy the best link survivability for this.")] = None,

@@ -46,6 +46,12 @@ _READING = {
     "exits": repeated("NAME=A,B", "An end of demands that these nodes serve, such as internet=FRA,AMS.", "--exit"),
     "demands": text("FILE|uniform", "Demands, in place of the network's own."),
     "gravity": text("TOTAL", "Demands by the nodes' users, with this total, such as 2T."),
+    "counters": repeated("FILE", "Link counters, in place of demands."),
+    "counter_unit": text("UNIT", "Where they state none: bit/s, Mbit/s, octets/s, or octets for running totals."),
+    "tolerance": text("SHARE", "How far a counter may be off. By default 2%."),
+    "percentile": text("N", "With 95, each link direction's worst 5% of intervals are set aside."),
+    "known_demands": text("FILE", "Demands that were measured, to narrow what the counters allow."),
+    "max_demand": text("RATE", "The most that one node sends to another, to the same end."),
     "mirror_demands": Annotated[bool, Option("--mirror-demands", help="Add each demand the other way too.")],
     "risk_groups": text("FILE", "A table of risk groups."),
     "shared_routes": text("KM,KM|off", "Routes this near for this long share a risk. By default 0.2,5."),
@@ -61,6 +67,14 @@ _READING = {
     "both_directions": text("auto|merge|keep", "Whether A→B and B→A are one link."),
     "plugins": Plugins,
     "quiet": Quiet,
+}
+_COUNTER_FLAGS = {
+    "counters": "counters",
+    "counter_unit": "unit",
+    "tolerance": "tolerance",
+    "percentile": "percentile",
+    "known_demands": "known",
+    "max_demand": "max_demand",
 }
 _SWITCHES = ("mirror_demands", "whole_lines", "quiet")
 
@@ -108,10 +122,14 @@ def network_section(context: typer.Context) -> dict[str, Any]:
         "risk_groups",
     )
     section = {key: given[key] for key in keys if given.get(key) not in (None, False)}
+    if len(rivals := [f"--{key}" for key in ("gravity", "demands", "counters") if given[key]]) > 1:
+        raise InputError(f"{rivals[0]} and {rivals[1]} both give the demands", fix="Keep one.")
     if given["gravity"]:
-        if "demands" in section:
-            raise InputError("--gravity and --demands both give the demands", fix="Keep one.")
         section["demands"] = {"gravity": given["gravity"]}
+    if settings := {key: given[flag] for flag, key in _COUNTER_FLAGS.items() if given[flag]}:
+        if not given["counters"]:
+            raise InputError(f"the {next(iter(settings))} is a setting of counters", fix="Add --counters FILE.")
+        section["demands"] = settings | {"counters": list(given["counters"])}
     if given["whole_lines"]:
         section["split_lines"] = False
     if given["hazards"]:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from cutproof.plugin.metric import Metric
     from cutproof.plugin.requirement import Requirement
     from cutproof.plugin.routing import RoutingModel
-    from cutproof.plugin.sources import Format, Generator
+    from cutproof.plugin.sources import Estimator, Format, Generator
     from cutproof.plugin.state_measure import StateMeasure
 
 hookspec = pluggy.HookspecMarker("cutproof")
@@ -66,4 +66,10 @@ def cutproof_formats() -> Iterable[Format]:
 @hookspec
 def cutproof_generators() -> Iterable[Generator]:
     """Synthetic networks, for `use:` under `network.generate`."""
+    raise NotImplementedError
+
+
+@hookspec
+def cutproof_estimators() -> Iterable[Estimator]:
+    """Ways to estimate traffic matrices from counters, for `estimator:` under `network.demands`."""
     raise NotImplementedError

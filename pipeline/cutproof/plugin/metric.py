@@ -22,12 +22,15 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """Lines, steps or points over numeric `x`, or bars over named `x`. `errors` are ± on each series."""
+    """Lines, steps or points over numeric `x`, or bars over named `x`. `errors` are ± on each series.
+
+    A `band` chart has lines with no markers, and shades between its last two.
+    """
 
     title: str
     series: Sequence[Series]
     _: KW_ONLY
-    kind: Literal["line", "step", "scatter", "bar"] = "line"
+    kind: Literal["line", "step", "scatter", "bar", "band"] = "line"
     x_label: str = ""
     y_label: str = ""
     log_x: bool = False

@@ -79,6 +79,15 @@ Share = Annotated[
 """A fraction from 0 to 1, which may be written as a percentage."""
 
 
+Percentile = Annotated[
+    float,
+    Field(ge=50, le=100),
+    BeforeValidator(lambda value: value.strip("% ") if isinstance(value, str) else value),
+    WithJsonSchema({"type": ["number", "string"], "minimum": 50, "maximum": 100}),
+]
+"""Such as 95."""
+
+
 def _modules(value: Any) -> Any:
     try:
         return [asdict(module) for module in parse_modules([value] if isinstance(value, Mapping) else value)]

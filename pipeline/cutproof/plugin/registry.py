@@ -23,11 +23,11 @@ from cutproof.plugin.metric import Metric
 from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.requirement import Requirement
 from cutproof.plugin.routing import RoutingModel
-from cutproof.plugin.sources import Format, Generator
+from cutproof.plugin.sources import Estimator, Format, Generator
 from cutproof.plugin.state_measure import StateMeasure
 from cutproof.reading.files import read_bytes
 
-Extension = Metric | StateMeasure | RoutingModel | Requirement | DesignMethod | Format | Generator
+Extension = Metric | StateMeasure | RoutingModel | Requirement | DesignMethod | Format | Generator | Estimator
 
 KINDS: dict[str, tuple[type[Extension], str]] = {
     "metrics": (Metric, "compute"),
@@ -37,6 +37,7 @@ KINDS: dict[str, tuple[type[Extension], str]] = {
     "requirements": (Requirement, "violations"),
     "formats": (Format, "read"),
     "generators": (Generator, "generate"),
+    "estimators": (Estimator, "estimate"),
 }
 """Each kind's class, and the name of its main function."""
 
@@ -83,6 +84,7 @@ class Registry:
         self.requirements: dict[str, Requirement] = {}
         self.formats: dict[str, Format] = {}
         self.generators: dict[str, Generator] = {}
+        self.estimators: dict[str, Estimator] = {}
         self.versions: dict[str, str] = {}
         self.broken: list[str] = []
         self.notes: list[str] = []

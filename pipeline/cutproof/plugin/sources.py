@@ -1,4 +1,4 @@
-"""Where networks come from: file formats and generators."""
+"""Where networks come from: file formats, generators, and estimators of their traffic."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from cutproof.model.counters import Counters
 from cutproof.model.elements import Demand
 from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters
@@ -43,5 +44,18 @@ class Generator:
     name: str
     generate: Callable[[Any], Network]
     parameters: type[Parameters] = Parameters
+    _: KW_ONLY
+    replaceable: bool = False
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A function that returns its Counters with their `estimates` filled in.
+
+    Where no matrix fits an interval, it widens `lower` and `upper` until one does, and says so in `notes`.
+    """
+
+    name: str
+    estimate: Callable[[Counters], Counters]
     _: KW_ONLY
     replaceable: bool = False

@@ -90,12 +90,16 @@ def _line(axes: Any, chart: Mapping[str, Any], i: int, _: list[Any]) -> Any:
     y = np.array(one["y"], float)
     if (errors := _errors(chart, i)) is not None:
         axes.errorbar(x, y, errors, fmt="none", color=colour, capsize=2, linewidth=1)
+    band = chart["kind"] == "band"
+    if band and i == len(chart["series"]) - 1 > 0:
+        axes.fill_between(x, np.array(chart["series"][i - 1]["y"], float), y, color=colour, alpha=0.18, linewidth=0)
     return axes.plot(
         x,
         y,
         color=colour,
         linestyle="none" if scatter else _LINES[i % len(_LINES)],
-        marker=_MARKERS[i % len(_MARKERS)] if scatter or len(y) <= 40 else None,
+        marker=_MARKERS[i % len(_MARKERS)] if scatter or (len(y) <= 40 and not band) else None,
+        linewidth=0.9 if band else 1.5,
         markersize=4,
         drawstyle="steps-post" if chart["kind"] == "step" else "default",
     )[0]

@@ -18,3 +18,11 @@ def _features(network: Network) -> Iterator[tuple[str, str]]:
         yield "exits", f"The traffic of {listed(network.exits)} is taken to be fixed, in equal parts, at the members."
     if any(link.lag_member_unavailability for link in network.links):
         yield "lag_members", "Failures of single members of a bundle are not counted here."
+    if counters := network.counters:
+        yield (
+            "counters",
+            (
+                "The traffic is the estimate for the busiest interval, "
+                f"{counters.times[counters.busiest]}, with no guarantee."
+            ),
+        )

@@ -28,7 +28,7 @@ class SeriesModel(_Open):
 class ChartModel(_Open):
     title: str
     series: list[SeriesModel]
-    kind: Literal["line", "step", "scatter", "bar"] = "line"
+    kind: Literal["line", "step", "scatter", "bar", "band"] = "line"
     x_label: str = ""
     y_label: str = ""
     log_x: bool = False

@@ -12,9 +12,10 @@ from cutproof.model import fields
 from cutproof.model.elements import Demand
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
+from cutproof.scenario.counters import with_counters
 from cutproof.scenario.document import Path
 from cutproof.scenario.loading import load_demands, with_demands
-from cutproof.scenario.model import Gravity, Matrices, NetworkSection
+from cutproof.scenario.model import CountersSection, Gravity, Matrices, NetworkSection
 from cutproof.scenario.sources import Sources
 
 _PATH = ("network", "demands")
@@ -22,6 +23,13 @@ _PATH = ("network", "demands")
 
 def with_section_demands(network: Network, section: NetworkSection, sources: Sources, registry: Registry) -> Network:
     given = section.demands
+    if isinstance(given, CountersSection):
+        if section.mirror_demands:
+            raise InputError(
+                "counters count each direction, so they cannot be mirrored",
+                sources.document.place("network", "mirror_demands"),
+            )
+        return with_counters(network, given, sources, registry)
     if isinstance(given, Gravity):
         with located(sources.document.place(*_PATH, "gravity")):
             network = _gravity(network, float(fields.number("demands", "volume", given.gravity)))

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
 from cutproof.model.fields import FIELDS
-from cutproof.plugin.parameters import NodeId, Parameters, Text
+from cutproof.plugin.parameters import NodeId, Parameters, Percentile, Share, Text
 from cutproof.plugin.threshold import Threshold
 from cutproof.reading.files import ReadOptions
 
@@ -82,7 +82,7 @@ class Gravity(Parameters):
 
 def _demand_form(value: Any) -> str | None:
     if isinstance(value, Mapping | Parameters):
-        return next((f"({key})" for key in ("gravity", "matrices") if key in dict(value)), "(file)")
+        return next((f"({key})" for key in ("gravity", "matrices", "counters") if key in dict(value)), "(file)")
     several = isinstance(value, list) and value and all(isinstance(item, str) for item in value)
     return "(files)" if several else _form(value)
 
@@ -91,11 +91,28 @@ class Matrices(Parameters):
     matrices: dict[Text, _table("demands")] = Field(min_length=1, description="By name, such as the busy hours.")  # type: ignore[valid-type]
 
 
+class CountersSection(Parameters):
+    counters: str | TableFile | list[str] = Field(description="A table or export of counters, or several.")
+    tolerance: Share = Field(0.02, lt=1, description="How far a counter may be off.")
+    unit: str | None = Field(
+        None, description="Where the file states none: bit/s, Mbit/s, octets/s, octets or octets/interval."
+    )
+    edge_ports: bool = Field(
+        False, description="Whether the interfaces on no link are all that enters and leaves at their device."
+    )
+    known: _table("demands") | None = Field(None, description="Demands that were measured, as by NetFlow.")  # type: ignore[valid-type]
+    max_demand: str | float | None = Field(None, description="The most that one node sends to another.")
+    percentile: Percentile = Field(100, description="95 sets aside each link direction's worst 5% of intervals.")
+    routing: str = Field("igp", description="How the network routed while it was measured.")
+    estimator: str = "tomogravity"
+
+
 Demands = Annotated[
     Annotated[str, Tag("(name)")]
     | Annotated[TableFile, Tag("(file)")]
     | Annotated[list[Annotated[Record, WithJsonSchema(_record_schema("demands"))]], Tag("(list)")]
     | Annotated[list[str], Tag("(files)")]
+    | Annotated[CountersSection, Tag("(counters)")]
     | Annotated[Gravity, Tag("(gravity)")]
     | Annotated[Matrices, Tag("(matrices)")],
     Discriminator(
@@ -115,7 +132,7 @@ class NetworkSection(Parameters, ReadOptions):
     links: _table("links") | None = None  # type: ignore[valid-type]
     generate: Step | None = None
     demands: Demands | None = Field(
-        None, description="`uniform`, a table file, a list, {gravity: 2T} or several files."
+        None, description="`uniform`, a table file, a list, {gravity: 2T}, {counters: FILE} or several files."
     )
     mirror_demands: bool = Field(False, description="Add each demand's volume the other way too.")
     risk_groups: _table("risk_groups") | None = None  # type: ignore[valid-type]

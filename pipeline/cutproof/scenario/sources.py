@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cutproof.errors import InputError, located, unknown
+from cutproof.limits import LIMITS
 from cutproof.model import fields
 from cutproof.model.attachments import Record
 from cutproof.model.selection import is_status
@@ -24,12 +25,12 @@ class Sources:
     files: Files
     options: ReadOptions
 
-    def open(self, table: str | TableFile, path: Path) -> InputFile:
+    def open(self, table: str | TableFile, path: Path, limit: int = LIMITS.file_bytes) -> InputFile:
         options = self.options.model_copy(update={"sheet": None})
         if isinstance(table, TableFile):
             options = options.model_copy(update=table.model_dump(exclude={"file"}, exclude_unset=True))
         with located(self.document.place(*path)):
-            return self.files.open(table if isinstance(table, str) else table.file, options)
+            return self.files.open(table if isinstance(table, str) else table.file, options, limit)
 
     def records(self, kind: str, table: Any, path: Path) -> Iterable[Record]:
         if isinstance(table, list):

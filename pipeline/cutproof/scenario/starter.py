@@ -49,6 +49,9 @@ def audit_metrics(
     if network.weights.routable and (network.areas or any(node.no_transit for node in network.nodes)):
         metrics.append({"use": "cutproof:black_holes", **limit})
     routed = limit | ({"routing": routing} if routing else {})
+    if network.counters:  # The guarantee is what the user came for, so it gets link_load's own time.
+        loads = {key: value for key, value in routed.items() if key != "time_limit" or time_limit}
+        return [{"use": "link_load", **loads, **bundled}, *metrics, {"use": "cutproof:traffic_estimate"}]
     return metrics + [{"use": "link_load", **routed, **bundled}] * _can_fill(network)
 
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrade, routing_model
 from cutproof_plugins import arrays
+from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.designs.utilisation import Ceiling
 from cutproof_plugins.failures import FailureSet
+from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import follows_every_path, routers_of
 from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Carried, Planning, RoutedMatrices, State
@@ -50,7 +52,11 @@ class CapacityProblem:
         self.modules, self.failures = offered(network, modules), FailureSet(network, ceiling.failures)
         self.scale, plain = growth / ceiling.max_utilisation, network.without_exits()
         self.names = [name for name, _ in arrays.matrices_of(network)]
-        owed = arrays.matrices_of(plain) if follows_every_path(ceiling.routing, network) else []
+        owed = (
+            arrays.matrices_of(plain)
+            if follows_every_path(ceiling.routing, network) and not is_counted(network, ceiling.routing)
+            else []
+        )
         self.planning = Planning(
             arrays.graph_of(network),
             arrays.installed(network)[0],
@@ -68,6 +74,9 @@ class CapacityProblem:
 
     def carried(self, routing: str) -> Carried:
         """The traffic under a model that takes no notice of capacities."""
+        if is_counted(self.network, routing):
+            counted = Counted.of(self.network, routing, self.ceiling.percentile).grown(self.scale)
+            return CountedTraffic(counted, self.ceiling.trust_estimate or self.model.ideal)
         routers = (router for _, router in routers_of(routing, self.network))
         return RoutedMatrices([router.carrying(router.traffic.scaled(self.scale)) for router in routers])
 

@@ -13,8 +13,10 @@ import numpy as np
 from cutproof import Design, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity_problem import CapacityProblem
+from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent
+from cutproof_solvers.capacity.fixed_routes import plan_for_fixed_routes
 from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.graphs.traffic import separated
@@ -50,11 +52,26 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
             if rule := _doubling(case, today, worst, clock):
                 values |= {"rule_cost": rule[0], "rule_meets_ceiling": rule[1]}
                 findings.insert(0, _rule_text(*rule, plan.cost))
+    counted = case.planning.carried if isinstance(case.planning.carried, CountedTraffic) else None
+    if counted:
+        built = replace(case.planning, carried=replace(counted, trusting=True)).building(
+            np.array(plan.chosen, np.int64)
+        )
+        cost = plan_for_fixed_routes(built, Clock()).cost + math.fsum(case.problem.candidates.cost[case.chosen(plan)])
+        values["cost_by_estimate"] = cost
+        trusted = "It trusts the estimate, so other traffic that fits the counters may overfill it."
+        findings.insert(
+            0,
+            trusted
+            if counted.trusting
+            else f"It carries every matrix that fits the counters. Trusting the estimate would cost {amount(cost)}.",
+        )
     assumptions = [*arrays.installed(case.problem.network)[1]] * any(
         link.capacity for link in case.problem.network.links
     )
     if not case.model.ideal:
         assumptions += routing_assumptions(case.ceiling.routing, case.problem.build(case.chosen(plan)))
+    assumptions += counted.counted.assumptions if counted and not counted.trusting else []
     states_by_link = dict(zip(case.link_ids(plan), plan.causes, strict=True))
     sized_for_members = (
         link.id for link in case.network.links if link.lag_members and "lag_member" in case.ceiling.failures
@@ -66,7 +83,11 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
         tables=tables,
         findings=findings,
         assumptions=assumptions,
-        honours=[*(() if case.problem.requirements else case.model.honours), "lag_members"],
+        honours=[
+            *(() if case.problem.requirements else case.model.honours),
+            "lag_members",
+            *["counters"] * bool(counted),
+        ],
         reasons={
             name: f"the traffic {case.state_text(state)}{bundled.get(name, '')}"
             for name, state in states_by_link.items()

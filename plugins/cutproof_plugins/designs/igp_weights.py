@@ -93,7 +93,9 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
         lower_bound=0.0 if met else None,
         changes=changes,
         honours=("routing_rules", "exits", "lag_members"),
-        also_meets=[(utilisation.REQUIREMENT, reached)] if np.isfinite(capacity).all() and capacity.all() else [],
+        also_meets=[(utilisation.REQUIREMENT, reached)]
+        if np.isfinite(capacity).all() and capacity.all() and not network.counters
+        else [],
         values={
             "utilisation": search.peak,
             "utilisation_lower": lower,

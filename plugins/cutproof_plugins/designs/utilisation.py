@@ -7,13 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from cutproof import Network, Parameters, Requirement, RoutingName, Share, Shortfall, routing_model
+from cutproof import Network, Parameters, Percentile, Requirement, RoutingName, Share, Shortfall, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
+from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.failures import FailureSet, failures_field
+from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.routing.commodities import commodities_of, demand_matrix
+from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.routing.multiflow import Fitter
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
@@ -25,12 +28,22 @@ class Ceiling(Parameters):
     max_utilisation: Share = Field(1, gt=0, description="How full a link may get, in every state.")
     routing: RoutingName = routing_field()
     failures: list[FailureKind] = failures_field(["link"])
+    percentile: Percentile | None = percentile_field()
+    trust_estimate: bool = Field(False, description="With counters, carry the estimates and not the guarantee.")
 
 
 def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
     """No link fills beyond a share of its capacity, intact or after any single failure."""
     room = arrays.installed(network)[0] * ceiling.max_utilisation * (1 + LOAD_RECHECK)
     failures = FailureSet(network, ceiling.failures)
+    if is_counted(network, ceiling.routing):
+        traffic, tried = (
+            CountedTraffic(Counted.of(network, ceiling.routing, ceiling.percentile), ceiling.trust_estimate),
+            [(), *failures.singles],
+        )
+        for arc, state, most in traffic.beyond(room, failures.elements.states(tried)):
+            yield _overload(failures, tried[state], arc, most, room[arc])
+        return
     for _, router in routers_of(ceiling.routing, network):
         find = _unroutable if routing_model(ceiling.routing).ideal else _overloads
         yield from find(router, room + ROUNDING * router.traffic.total, failures)
@@ -39,11 +52,12 @@ def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
 def _overloads(router: Router, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
     sweep = router.sweep(failures.elements, Clock()).through(failures.singles)
     for arc in np.flatnonzero(sweep.fullest > room).tolist():
-        load = (
-            f"{arrays.arc_text(failures.network, arc)} needs {amount(sweep.fullest[arc])}, "
-            f"where {amount(room[arc])} is allowed"
-        )
-        yield Shortfall(f"with {failures.text(sweep.causes[arc])} down, {load}", 1 - room[arc] / sweep.fullest[arc])
+        yield _overload(failures, sweep.causes[arc], arc, sweep.fullest[arc], room[arc])
+
+
+def _overload(failures: FailureSet, failure: Failure, arc: int, need: float, room: float) -> Shortfall:
+    load = f"{arrays.arc_text(failures.network, arc)} needs {amount(need)}, where {amount(room)} is allowed"
+    return Shortfall(f"with {failures.text(failure)} down, {load}", 1 - room / need)
 
 
 def _unroutable(router: Router, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:

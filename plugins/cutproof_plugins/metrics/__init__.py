@@ -16,6 +16,7 @@ from cutproof_plugins.metrics import (
     shuffle_exchange,
     state_measures,
     survivability,
+    traffic_estimate,
     whatif,
 )
 
@@ -23,7 +24,7 @@ from cutproof_plugins.metrics import (
 @hookimpl
 def cutproof_metrics() -> list[Metric]:
     others = (performance_bounds, shuffle_exchange, path_protection, ip_availability, reliability, link_load)
-    planning = (routes, paths, whatif, shared_routes, regional, black_holes)
+    planning = (routes, paths, whatif, shared_routes, regional, black_holes, traffic_estimate)
     return [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
 
 

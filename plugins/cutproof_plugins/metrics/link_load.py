@@ -17,6 +17,7 @@ from cutproof import (
     MetricResult,
     Network,
     Parameters,
+    Percentile,
     RoutingName,
     Series,
     listed,
@@ -25,29 +26,92 @@ from cutproof import (
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles
+from cutproof_plugins.metrics.guarantees import Guaranteed
 from cutproof_plugins.metrics.load_survey import Survey
+from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
 from cutproof_plugins.wording import amount, fullness, percent
+from cutproof_solvers.counters.intervals import EstimatedRouter
 from cutproof_solvers.routing.balanced import BalancedSweep
+from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
-from cutproof_solvers.runtime.tolerances import PROVED
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 Row = dict[str, Any]
 _CHARTED = 15
+_SECONDS, _SECONDS_WITH_COUNTERS = 300, 100
+"""With counters the fullest link is settled first, and the other links' guarantees can use up any limit."""
 
 
 class Settings(Parameters):
     k: int = Field(1, ge=0, le=2, description="The most elements that fail at once: 2 adds every double failure.")
     failures: list[FailureKind] = failures_field(ALL_KINDS)
-    time_limit: float = Field(300, gt=0, description="Seconds, after which the worst so far is reported.")
+    time_limit: float | None = Field(
+        None, gt=0, description="Seconds, after which the worst so far is reported: 300, or 100 with counters."
+    )
+    percentile: Percentile | None = percentile_field()
     routing: RoutingName = routing_field()
 
 
 def link_load(network: Network, settings: Settings) -> MetricResult:
-    """Each link's utilisation under a routing model: with no failure, and at its worst."""
-    failures, matrices = FailureSet(network, settings.failures, settings.k), routers_of(settings.routing, network)
-    clock, expected, surveys = Clock(settings.time_limit), len(failures), []
+    """Each link's utilisation under a routing model: with no failure, and at its worst. With counters, a guarantee
+    too.
+    """
+    failures = FailureSet(network, settings.failures, settings.k)
+    if not is_counted(network, settings.routing):
+        return _surveyed(
+            network, settings, failures, routers_of(settings.routing, network), Clock(settings.time_limit or _SECONDS)
+        )
+    counted, clock = (
+        Counted.of(network, settings.routing, settings.percentile),
+        Clock(settings.time_limit or _SECONDS_WITH_COUNTERS),
+    )
+    guaranteed = Guaranteed(network, counted, [(), *failures], clock)
+    estimated = _surveyed(
+        network, settings, failures, [("", EstimatedRouter(counted.router, guaranteed.intervals))], Clock()
+    )
+    guaranteed.close()
+    return _with_guarantee(
+        network, estimated, guaranteed, "After the worst failure" if len(failures) else "With no failure"
+    )
+
+
+def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guaranteed, when: str) -> MetricResult:
+    (lower, upper), loads, rows = guaranteed.values, guaranteed.load.upper, []
+    for row in estimated.tables["links"]:
+        link = network.link_index[row["link"]]
+        arc = 2 * link + (row["source"] != network.links[link].source)
+        most = guaranteed.utilisation_upper[arc] if row["capacity"] >= 0 else None
+        rows.append({**row, "worst_load_upper": loads[arc], "worst_utilisation_upper": most})
+    values = {
+        "worst_utilisation_lower": lower,
+        "worst_utilisation_upper": upper,
+        "worst_load_upper": float(loads.max(initial=0)),
+    }
+    values["worst_growth_factor_lower"] = 1 / upper if upper else None
+    unfinished = not guaranteed.load.closed and bool(np.isfinite(loads).all())
+    return replace(
+        estimated,
+        values={**estimated.values, **values},
+        status="bounded",
+        tables={**estimated.tables, "links": rows},
+        findings=[
+            *guaranteed.findings(when),
+            *(f"By the estimate: {text[0].lower()}{text[1:]}" for text in estimated.findings),
+            *["The time limit left some links' guarantees wider than they need be."] * unfinished,
+        ],
+        assumptions=[*estimated.assumptions, *guaranteed.counted.assumptions],
+        charts=[*guaranteed.charts(), *estimated.charts],
+        honours=[*estimated.honours, "counters"],
+        concern=max(estimated.concern, 1 - 1 / max(upper or 0, 1), NOTICEABLE),
+    )
+
+
+def _surveyed(
+    network: Network, settings: Settings, failures: FailureSet, matrices: Sequence[tuple[str, Router]], clock: Clock
+) -> MetricResult:
+    expected, surveys = len(failures), []
     for i, (_, router) in enumerate(matrices):
         share = clock.share(1 / (len(matrices) - i))
         surveys.append(Survey(network, settings.routing, router, share).run(failures, expected))
@@ -214,5 +278,9 @@ def _check(network: Network, settings: Settings) -> None:
 
 
 METRIC = Metric(
-    "link_load", link_load, Settings, check=_check, headline=("utilisation", "worst_utilisation", "worst_lost")
+    "link_load",
+    link_load,
+    Settings,
+    check=_check,
+    headline=("utilisation", "worst_utilisation", "worst_utilisation_upper", "worst_lost"),
 )

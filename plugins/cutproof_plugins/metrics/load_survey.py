@@ -21,7 +21,7 @@ _NOTABLE = 500
 """Failures kept for a table, of those that fill most and of those that lose most."""
 _TRACE = 1e-13
 """Of all the traffic. Less is what rounding leaves."""
-_NEXT_TO_NOTHING = 1e-100
+NEXT_TO_NOTHING = 1e-100
 """Any load overloads a link of capacity 0, and a huge figure says so where JSON has no infinity."""
 
 
@@ -44,7 +44,7 @@ class Survey:
             self.assumptions.append(f"{links} have no capacity, so they get a load and no utilisation.")
         if not network.demands:
             self.assumptions.append("With no demands, each pair of nodes sends half a unit in each direction.")
-        self.total, self.scale = router.traffic.total or 1.0, 1 / np.maximum(self.capacity, _NEXT_TO_NOTHING)
+        self.total, self.scale = router.traffic.total or 1.0, 1 / np.maximum(self.capacity, NEXT_TO_NOTHING)
         self._measured = not np.isnan(self.scale).all()
         self.intact = self.cleaned(self.sweep.intact)
         self.lost = self.most_lost = self.share(self.sweep.intact[-1])

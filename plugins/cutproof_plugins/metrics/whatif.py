@@ -10,8 +10,10 @@ from pydantic import Field
 
 from cutproof import Metric, MetricResult, Network, RoutingName, listed, routing_model
 from cutproof_plugins import arrays
+from cutproof_plugins.metrics.guarantees import Guaranteed
 from cutproof_plugins.metrics.load_survey import Survey
 from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
+from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import router_of, routing_field
 from cutproof_plugins.wording import amount, count, fullness, percent
 from cutproof_solvers.graphs.graph import components
@@ -122,10 +124,15 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
         values["newly_exposed"] = arrays.link_ids(network, exposed)
     if unfinished := after.survey.done < expected:
         findings.append(f"The time limit allowed {after.survey.done:,} of the {expected:,} next failures.")
+    if is_counted(changed, settings.routing):
+        guaranteed = Guaranteed(changed, Counted.of(changed, settings.routing), [failed], Clock(settings.time_limit))
+        guaranteed.close(only_the_fullest=True)
+        values["utilisation_lower"], values["utilisation_upper"] = guaranteed.values
+        findings[1:1] = guaranteed.findings("Over all the intervals")
     view = arrays.failure_view(changed, "What is down, and the links that overfill", failed)
     return MetricResult(
         values,
-        status="bounded" if unfinished else "exact",
+        status="bounded" if unfinished or "utilisation_upper" in values else "exact",
         tables={"fullest_links": _link_rows(before, after), "demands_that_move": moved, "next_failure": nexts},
         findings=findings,
         assumptions=after.survey.assumptions,

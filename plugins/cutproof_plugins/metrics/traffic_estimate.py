@@ -1,0 +1,54 @@
+"""The traffic matrices that are estimated from counters, as a table."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import InputError, Metric, MetricResult, Network, Parameters
+from cutproof_plugins.wording import amount, count
+
+
+class Settings(Parameters):
+    intervals: Literal["busiest", "all"] = Field("busiest", description="Whose matrices the table holds.")
+
+
+def traffic_estimate(network: Network, settings: Settings) -> MetricResult:
+    """The estimated matrices. Their table reads back as `demands`."""
+    counters = network.counters
+    assert counters
+    wanted = range(len(counters.times)) if settings.intervals == "all" else [counters.busiest]
+    rows = [
+        {"time": counters.times[interval], "source": source, "target": target, "volume": volume}
+        for interval in wanted
+        for (source, target), volume in zip(
+            counters.pairs, (counters.estimates[interval] * counters.growth).tolist(), strict=True
+        )
+    ]
+    busiest, total = (
+        counters.times[counters.busiest],
+        float(counters.estimates[counters.busiest].sum() * counters.growth),
+    )
+    read = int((~np.isnan(counters.values)).any(axis=0).sum())
+    finding = (
+        f"{count(read, 'counter')} over {count(len(counters.times), 'interval')} stand "
+        f"in for {count(len(counters.pairs), 'demand')}. "
+        f"The busiest interval is {busiest}, with about {amount(total)} Mbit/s."
+    )
+    values = {"intervals": len(counters.times), "counters": read, "busiest": busiest, "total": total}
+    return MetricResult(
+        values,
+        status="estimated",
+        tables={"demands": rows},
+        findings=[finding],
+        title="Traffic",
+        honours=("routing_rules", "lag_members", "counters"),
+    )
+
+
+def _check(network: Network, _: Settings) -> None:
+    if not network.counters:
+        raise InputError("the network has no counters", fix="Give `demands: {counters: FILE}` or --counters.")
+
+
+METRIC = Metric("traffic_estimate", traffic_estimate, Settings, check=_check, headline=("total",), replaceable=True)
