@@ -7,10 +7,12 @@ bounds stay loose, sweeps that drop states at random and reweight the rest give 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +23,8 @@ from cutproof_solvers.reliability.frontier import FORWARD, Back, sweep
 from cutproof_solvers.reliability.ordering import narrow_order
 from cutproof_solvers.reliability.program import PERFECT, Schedule, Words, compile_part
 from cutproof_solvers.reliability.reduction import Edge, Part, Reduction
-from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.reliability.table import MOST_ELEMENTS, by_table
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 
 TIGHT = 0.01
@@ -38,6 +41,8 @@ _ORDERING_SHARE = 0.25
 """A better order pays many times over, but the search can only shorten a sweep that still has time to run."""
 _EXACT_SHARE = 0.7
 """The rest is kept for bounds, in case the exact sweep does not finish."""
+_MANY_GROUPS = 10
+"""Fewer widen a sweep a thousand times at most, which it can bear."""
 _BOUNDING_SHARE = 0.5
 """The rest goes to an estimate, unless the bounds are about to close."""
 
@@ -81,6 +86,9 @@ def terminal_reliability(
     """`unavailability` covers the links, the nodes and then the `groups`, which are sets of items."""
     links, tape = len(ends), Tape()
     chances = [Chance(1 - down, down) for down in unavailability.tolist()]
+    with suppress(OutOfTime):
+        if found := _by_table(nodes, ends, groups, chances, terminals, limits):
+            return found
     node_chances = [chance if chance.down else PERFECT for chance in chances[links : links + nodes]]
     group_chances = chances[links + nodes :]
     guards: list[frozenset[int]] = [frozenset()] * (links + nodes)
@@ -109,6 +117,25 @@ def terminal_reliability(
         tape.differentiate(known)
         importance = np.array([max(chance.importance, 0.0) for chance in chances])
     return Reliability(known.up, known.down, known.down, known.down, True, None, importance)
+
+
+def _by_table(
+    nodes: int, ends: Any, groups: Sets, chances: list[Chance], terminals: Sequence[int], limits: Effort
+) -> Reliability | None:
+    """Where many groups overlap and few elements can fail. Those that take down the same items count as one."""
+    first, tape = len(ends) + nodes, Tape()
+    alike: dict[tuple[int, ...], list[Chance]] = defaultdict(list)
+    for element, chance in enumerate(chances):
+        if chance.down:
+            alike[(element,) if element < first else tuple(np.unique(groups.get(element - first)))].append(chance)
+    if len(terminals) < 2 or len(alike) > MOST_ELEMENTS or sum(len(items) > 1 for items in alike) < _MANY_GROUPS:
+        return None
+    merged = [tape.every(some) for some in alike.values()]
+    figures = np.array([chance.down for chance in merged])
+    up, down, slopes = by_table(nodes, ends, list(alike), figures, terminals, limits.clock.share(_BOUNDING_SHARE))
+    tape.differentiate(tape.make(up, down, list(zip(merged, slopes.tolist(), strict=True))))
+    importance = np.array([max(chance.importance, 0.0) for chance in chances]) if limits.importance else None
+    return Reliability(up, down, down, down, True, None, importance)
 
 
 def _order(part: Part, limits: Effort) -> list[int]:
