@@ -1,0 +1,1 @@
+"""Fibre paths for IP links, such that no single cut splits the IP layer."""
