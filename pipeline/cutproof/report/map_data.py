@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cutproof.presentation.layout import lay_out
+from cutproof.presentation.layout import Layout, lay_out
 from cutproof.presentation.summary import title_of
 from cutproof.presentation.text import visible
 from cutproof.presentation.verdict import recommended
@@ -27,8 +27,9 @@ def map_data(result: Result) -> dict[str, Any] | None:
     exits = topology.get("exits", {})
     ends = {name: i for i, name in enumerate([*index, *exits])}
     links = [_link(row, index) for row in topology["links"]]
-    points = np.array([node["position"] or (np.nan, np.nan) for node in topology["nodes"]], float)
-    layout = lay_out(points, topology["geographic"], [(link["a"], link["b"]) for link in links])
+    sites, spans = _fibre(topology)
+    layout = _laid_out(topology, links, sites, spans)
+    spots = layout.points.round(3).tolist()
     built = {name: design for name, design in result["designs"].items() if design["cost"] is not None}
     return {
         "kind": layout.kind,
@@ -44,9 +45,14 @@ def map_data(result: Result) -> dict[str, Any] | None:
                 for key, name in (("loopback", "loopback"), ("defaultCost", "ospf_default_cost"))
                 if name in node
             }
-            for node, at in zip(topology["nodes"], layout.points.round(3).tolist(), strict=True)
+            for node, at in zip(topology["nodes"], spots, strict=False)
         ],
         "links": links,
+        "sites": [
+            {"name": visible(site["id"]), "at": at, "position": site["position"]}
+            for site, at in zip(sites, spots[len(index) :], strict=True)
+        ],
+        "spans": spans,
         "groups": list(map(_group, topology["risk_groups"])),
         "areas": topology.get("areas"),
         "exits": [[index[name] for name in members] for members in exits.values()],
@@ -65,6 +71,23 @@ def map_data(result: Result) -> dict[str, Any] | None:
         "noLoads": _why_no_routing(topology)
         or _NO_TRAFFIC * (not topology["demands"] and not _stored_loads(result["metrics"])),
     }
+
+
+def _fibre(topology: Record) -> tuple[list[Record], list[dict[str, Any]]]:
+    """The sites that have no router, and the spans. Their ends count on from the nodes into those sites."""
+    fibre = topology.get("fibre") or {"nodes": [], "links": [], "sites": []}
+    index = {site: i for i, site in reversed(list(enumerate(fibre["sites"])))}
+    bare = [site for site in fibre["nodes"] if site["id"] not in index]
+    index |= {site["id"]: i for i, site in enumerate(bare, len(topology["nodes"]))}
+    return bare, [_link(row, index) for row in fibre["links"]]
+
+
+def _laid_out(topology: Record, links: list[Any], sites: list[Record], spans: list[Any]) -> Layout:
+    """With no coordinates, the fibre gives the shape, as it is nearer to a plane than the IP layer is."""
+    points = np.array([node["position"] or (np.nan, np.nan) for node in (*topology["nodes"], *sites)], float)
+    at = topology["fibre"]["sites"] if spans else []
+    together = [(at.index(site), i) for i, site in enumerate(at) if at.index(site) != i]
+    return lay_out(points, topology["geographic"], [(link["a"], link["b"]) for link in spans or links] + together)
 
 
 def _true(**values: Any) -> dict[str, Any]:
@@ -105,6 +128,7 @@ def _design(name: str, design: Record, topology: Record, index: Mapping[str, int
         row["link"]: "reweighted" if row.keys() & {"weight", "reverse_weight"} else "upgraded" for row in design["set"]
     }
     marks |= {row["link"]: "upgraded" for row in design["upgrades"]} | {row["id"]: "added" for row in design["added"]}
+    marks |= {row["link"]: "moved" for row in design.get("fibre_paths", ()) if row["moved"]}
     # A result of the first release has its new links under `added` alone.
     changed = {row["id"]: row for row in (*design["added"], *design["topology"]["links"])}
     return {
@@ -113,6 +137,7 @@ def _design(name: str, design: Record, topology: Record, index: Mapping[str, int
         "removed": list(map(visible, design["removed"])),
         "removedNodes": list(map(visible, design["removed_nodes"])),
         "groups": list(map(_group, design["topology"]["risk_groups"])),
+        "left": [list(map(visible, pair)) for pair in design["topology"].get("left_groups", ())],
         "growth": design["growth"],
         "stored": _stored_loads(design["metrics"]),
     }

@@ -10,11 +10,12 @@ import { enableTables } from "./tables.js";
 /** @param {Explorer} explorer @param {MouseEvent} event */
 function clickMap(explorer, event) {
   const { camera } = explorer.drawing;
-  const { node, link } = /** @type {SVGElement} */ (event.target).dataset;
+  const { node, link, span } = /** @type {SVGElement} */ (event.target).dataset;
   const tool = byId("tool").value;
   if (camera.dragged) return;
   if (tool === "disk") explorer.fail(noFailure(), null, [[...unproject(camera.pointedAt(event)), Number(byId("radius").value)]]);
   else if (tool === "paths" && node) explorer.pick(Number(node));
+  else if (span) explorer.toggleSpan(span);
   else if (node || link) explorer.toggle({ links: new Set(link ? [link] : []), nodes: new Set(node ? [Number(node)] : []) });
 }
 
@@ -58,7 +59,9 @@ function showRow(explorer, button) {
   const design = data.designs.findIndex(({ name }) => name === row.design);
   byId("design").value = design < 0 ? "" : String(design);
   explorer.switchTo(data.designs[design] ?? null);
-  const parts = row.failed.flatMap((name) => failureNamed(explorer.variant, name, row.kind) ?? []);
+  const isSpan = (/** @type {string} */ name) => data.spans.some(({ id }) => id === name) && (row.kind === "risk_group" || !failureNamed(explorer.variant, name, "link")?.links.has(name));
+  explorer.cut = new Set(row.failed.filter(isSpan));
+  const parts = row.failed.filter((name) => !isSpan(name)).flatMap((name) => failureNamed(explorer.variant, name, row.kind) ?? []);
   /** @type {Failure} */
   const failure = { links: new Set(parts.flatMap(({ links }) => [...links])), nodes: new Set(parts.flatMap(({ nodes }) => [...nodes])) };
   explorer.fail(failure, null, row.disk ? [row.disk] : []);

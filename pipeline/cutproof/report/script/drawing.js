@@ -8,10 +8,11 @@ import { byId, data, linkName } from "./model.js";
 
 /**
  * @typedef {{failure: Failure, levels: number[] | null, apart: number[], links: Set<string>, nodes: number[],
- *   disks: [number, number, number][], shares: Float64Array | null}} Picture
+ *   disks: [number, number, number][], shares: Float64Array | null, cut: Set<string>}} Picture
  */
 
 const CROWD = 600;
+const BESIDE_FIBRE = 1;
 
 /** @param {Element} parent @param {string} tag @param {Record<string, string | number>} attributes @param {string} [text] */
 function add(parent, tag, attributes, text) {
@@ -22,7 +23,7 @@ function add(parent, tag, attributes, text) {
 }
 
 /** @param {Link} link */
-const key = ({ a, b }) => Math.min(a, b) * data.nodes.length + Math.max(a, b);
+const key = ({ a, b }) => `${Math.min(a, b)} ${Math.max(a, b)}`;
 
 /** Each link's lane among the links between the same two nodes. @param {Link[]} links */
 function lanesOf(links) {
@@ -36,6 +37,14 @@ export class Drawing {
     this.map = /** @type {SVGSVGElement} */ (document.querySelector("svg#map"));
     this.scene = byId("scene");
     add(this.scene, "path", { class: "land", d: data.land });
+    const fibre = add(this.scene, "g", {});
+    const spanLanes = lanesOf(data.spans);
+    this.spans = data.spans.map((span, i) => {
+      const shape = add(fibre, "path", { d: pathOf(lineOf(span, spanLanes[i])), class: "span", "data-span": span.id });
+      add(shape, "title", {}, `Span ${linkName(span)}`);
+      return shape;
+    });
+    for (const { at: [x, y], name } of data.sites) add(add(fibre, "path", { d: `M${x} ${y}h0.0001`, class: "site" }), "title", {}, name);
     this.under = add(this.scene, "g", {});
     this.shapes = add(this.scene, "g", {});
     /** @type {{link: Link, path: string, middle: Point, sides: Element[]}[]} */
@@ -50,7 +59,7 @@ export class Drawing {
     // A link that leaves a world map comes in again, and needs no room of its own.
     const west = (data.west - data.origin[0]) * data.scale[0];
     const routes = data.links.map((link) => lineOf(link, 0)).filter((line) => !turn() || line.every(([x]) => x > west && x < west + turn())).flat();
-    this.camera = new Camera(this.map, [...data.nodes.map((node) => node.at), ...routes], () => this.place());
+    this.camera = new Camera(this.map, [...[...data.nodes, ...data.sites].map((node) => node.at), ...routes], () => this.place());
   }
 
   /** @param {Variant} variant */
@@ -60,7 +69,8 @@ export class Drawing {
     this.shapes.replaceChildren();
     const [marks, lines, hits] = [0, 1, 2].map(() => add(this.shapes, "g", {}));
     this.drawn = all.flatMap((link, i) => {
-      const line = lineOf(link, lanes[i]);
+      // Along its route a link would hide the spans that it rides, so over fibre it is drawn straight and a little aside.
+      const line = data.spans.length ? lineOf({ ...link, route: undefined }, lanes[i] + BESIDE_FIBRE) : lineOf(link, lanes[i]);
       const [path, sides] = [pathOf(line), halves(line)];
       if (link.mark || i >= variant.links.length) add(marks, "path", { d: path, class: `mark ${link.mark ?? "removed"}` });
       if (i >= variant.links.length) return [];
@@ -90,6 +100,7 @@ export class Drawing {
       if (share) add(this.under, "path", { class: "halo way", d: path, style: `stroke-width: ${7 + 9 * share}px` });
       else if (picture.links.has(link.id)) add(this.under, "path", { class: "halo", d: path });
     });
+    this.spans.forEach((shape, i) => shape.classList.toggle("cut", picture.cut.has(data.spans[i].id)));
     this.dots.forEach((dot, v) => dot.classList.toggle("failed", failure.nodes.has(v)));
     this.place();
   }

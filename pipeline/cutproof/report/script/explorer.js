@@ -5,7 +5,7 @@ import { struckBy } from "./geometry.js";
 import { knowsWorst, otherLoads, utilisations, worstLoads } from "./loads.js";
 import { byId, data, linkName, noFailure, nodesNamed, variantOf } from "./model.js";
 import { Router } from "./routing.js";
-/** @import {Design, Failure, View} from "./model.js" */
+/** @import {Design, Failure, Variant, View} from "./model.js" */
 
 /** @param {number} share */
 const percent = (share) => `${Number((100 * share).toPrecision(share > 0.999 && share < 1.001 ? 8 : 3)).toLocaleString("en", { maximumSignificantDigits: 8 })}%`;
@@ -29,6 +29,8 @@ export class Explorer {
     this.sites = [];
     /** @type {Float64Array | null} */
     this.load = null;
+    /** The spans that are cut. @type {Set<string>} */
+    this.cut = new Set();
   }
 
   /** @param {Design | null} design */
@@ -68,9 +70,21 @@ export class Explorer {
     this.fail(this.failure, null, this.disks);
   }
 
+  /** @param {string} span */
+  toggleSpan(span) {
+    if (!this.cut.delete(span)) this.cut.add(span);
+    this.fail(this.failure, null, this.disks);
+  }
+
+  /** The links on the spans that are cut, in the network that is shown. @param {Variant} variant */
+  riders(variant) {
+    return variant.groups.filter(({ id }) => this.cut.has(id)).flatMap((group) => group.links);
+  }
+
   /** @param {View | undefined} view */
   showView(view) {
     this.sites = [];
+    this.cut.clear();
     this.fail({ links: new Set(view?.failed_links), nodes: new Set(nodesNamed(view?.failed_nodes ?? [])) }, view, view?.disks);
   }
 
@@ -81,8 +95,8 @@ export class Explorer {
   }
 
   /** A disk also hits the links that a design adds, whichever design it was dropped on. */
-  down() {
-    const links = new Set(this.failure.links);
+  down(variant = this.variant) {
+    const links = new Set([...this.failure.links, ...this.riders(variant)]);
     const nodes = new Set(this.failure.nodes);
     for (const [x, y, radius] of this.disks) {
       const exposed = [...this.variant.links, ...this.variant.gone].filter((link) => !this.view || link.mark === "added");
@@ -104,7 +118,7 @@ export class Explorer {
     const opening = other ? `${other.title.replace("u", "U")}, the` : atWorst ? "At its worst, the" : "The";
     const use = this.load && utilisations(variant, this.load);
     const shares = sites.length === 2 && !data.noRouting ? router.shares(sites[0], sites[1]) : null;
-    const pointed = { links: new Set(this.view?.links), nodes: [...sites, ...nodesNamed(this.view?.nodes ?? [])] };
+    const pointed = { cut: this.cut, links: new Set([...(this.view?.links ?? []), ...this.riders(variant)]), nodes: [...sites, ...nodesNamed(this.view?.nodes ?? [])] };
     this.drawing.show({ failure, levels: use && use.levels, apart: after.apart, disks: this.disks, shares, ...pointed });
     byId("view").value = this.view ? String(data.views.indexOf(this.view)) : "";
     byId("levels").toggleAttribute("data-relative", Boolean(use && !use.measured));
@@ -131,7 +145,7 @@ export class Explorer {
   /** @param {Failure} failure @param {{lost: number, apart: number[]}} after @param {string[]} more */
   describe(failure, after, more) {
     const { design, links } = this.variant;
-    const before = design ? new Router(this.today, failure).loss() : after;
+    const before = design ? new Router(this.today, this.down(this.today)).loss() : after;
     const failed = [...namesOf(failure.nodes), ...links.filter((link) => failure.links.has(link.id)).map(linkName)];
     const figures = document.createElement("b");
     figures.textContent = `Demand lost: ${percent(before.lost)}${design ? ` today, ${percent(after.lost)} with ${design.name}` : ""}.`;
@@ -139,6 +153,7 @@ export class Explorer {
     byId("loss").replaceChildren(
       figures,
       ...more,
+      this.cut.size ? ` Cut: span ${phrase([...this.cut])}.` : "",
       failed.length ? ` Failed: ${phrase(failed)}.` : " Nothing has failed.",
       cutOff(design ? " today" : "", before.apart),
       design ? cutOff(` with ${design.name}`, after.apart) : "",

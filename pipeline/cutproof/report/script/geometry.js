@@ -1,6 +1,6 @@
 // Positions on the globe or a plane, and the lines that draw them.
 
-import { data } from "./model.js";
+import { data, placeOf } from "./model.js";
 /** @import {Link, Point} from "./model.js" */
 
 const EARTH_KM = 6371;
@@ -32,7 +32,7 @@ function project(line) {
 
 /** @param {Link} link @returns {Point[]} */
 function courseOf({ a, b, route }) {
-  const [from, to] = [data.nodes[a].position, data.nodes[b].position];
+  const [from, to] = [placeOf(a).position, placeOf(b).position];
   return route ?? (from && to ? [from, to] : []);
 }
 
@@ -45,7 +45,7 @@ function greatCircle(from, to) {
 
 /** A link's line from a to b. `lane` moves it aside, so that parallel links can be told apart. @param {Link} link @param {number} lane @returns {Point[]} */
 export function lineOf(link, lane) {
-  const [from, to] = [data.nodes[link.a].at, data.nodes[link.b].at];
+  const [from, to] = [placeOf(link.a).at, placeOf(link.b).at];
   let line = [from, to];
   const course = data.kind === "layout" ? [] : courseOf(link);
   if (course.length) {

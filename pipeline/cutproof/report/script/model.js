@@ -9,13 +9,13 @@
  * @typedef {{routing: string, intact: Record<string, Point>, worst: Record<string, Point> | null}} Stored
  * @typedef {{id: string, links: string[], nodes: string[]}} Group
  * @typedef {{name: string, links: Link[], removed: string[], removedNodes: string[], groups: Group[], growth: number,
- *   stored: Stored[]}} Design
+ *   stored: Stored[], left: [string, string][]}} Design
  * @typedef {{design: string | null, title: string, failed_links: string[], failed_nodes: string[], links: string[],
  *   nodes: string[], disks: [number, number, number][]}} View
  * @typedef {{kind: string, origin: Point, scale: Point, west: number, nodes: Site[], links: Link[], groups: Group[],
  *   demands: [number, number, number][], designs: Design[], views: View[], land: string, noRouting: string,
  *   stored: Stored[], start: number, areas: {protocol: string, types: string[]} | null, exits: number[][],
- *   noLoads: string}} Data
+ *   noLoads: string, sites: Site[], spans: Link[]}} Data
  * @typedef {{design: Design | null, links: Link[], gone: Link[], goneNodes: Set<number>, groups: Group[],
  *   growth: number, stored: Stored[], worst: Record<string, Point> | null}} Variant
  * @typedef {{links: Set<string>, nodes: Set<number>}} Failure
@@ -28,12 +28,15 @@ export const byId = (id) => /** @type {HTMLInputElement} */ (document.getElement
 export const data = JSON.parse(byId("topology").textContent ?? "null");
 export const nodeIndex = new Map(data?.nodes.map((node, i) => [node.name, i]));
 
+/** The end of a link or a span: a node, or after those a site of the fibre map that has none. @param {number} end */
+export const placeOf = (end) => data.nodes[end] ?? data.sites[end - data.nodes.length];
+
 /** @param {string[]} names */
 export const nodesNamed = (names) => names.flatMap((name) => nodeIndex.get(name) ?? []);
 
 /** @param {Link} link */
 export const linkName = (link) => {
-  const [a, b] = [data.nodes[link.a].name, data.nodes[link.b].name];
+  const [a, b] = [placeOf(link.a).name, placeOf(link.b).name];
   return link.id.startsWith(`${a}--${b}`) ? link.id.replace(`${a}--${b}`, () => `${a}–${b}`) : `${link.id} (${a}–${b})`;
 };
 
@@ -43,12 +46,14 @@ export function variantOf(design) {
   const removed = new Set(design?.removed);
   for (const id of removed) links.delete(id);
   for (const link of design?.links ?? []) links.set(link.id, link);
+  const left = new Set(design?.left.map(String));
+  const staying = (/** @type {Group} */ group) => ({ ...group, links: group.links.filter((id) => !left.has(`${group.id},${id}`)) });
   return {
     design,
     links: [...links.values()],
     gone: data.links.filter((link) => removed.has(link.id)),
     goneNodes: new Set(nodesNamed(design?.removedNodes ?? [])),
-    groups: [...data.groups, ...(design?.groups ?? [])],
+    groups: [...data.groups.map(staying), ...(design?.groups ?? [])],
     growth: design?.growth ?? 1,
     stored: (design ?? data).stored,
     worst: (design ?? data).stored.find(({ routing }) => routing === "igp")?.worst ?? null,
