@@ -1,9 +1,10 @@
-"""Net2Plan's .n2p files: the default layer, with its demands and the shared-risk groups."""
+"""Net2Plan's .n2p files: the default layer with its demands and risk groups, and the layer that carries its links."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Callable, Collection
 from typing import Any
 
 from cutproof import Demand, Format, InputError, InputFile, Network, NetworkBuilder
@@ -89,7 +90,30 @@ def _members(group: Element, kind: str) -> list[str]:
 
 def _default_layer(root: Element) -> Element:
     layers = root.named("layer") or root.named("physicalTopology") or [root]
-    return next((found for found in layers if found.attributes.get("isDefaultLayer") == "true"), layers[0])
+    default = next((found for found in layers if found.attributes.get("isDefaultLayer") == "true"), layers[0])
+    return next((upper for upper in layers if _carrier(root, upper)[0] is default), default)
+
+
+def _carrier(root: Element, layer: Element) -> tuple[Element | None, dict[str, list[str]]]:
+    """The layer whose demands are coupled to this one's links, and the route of each such link, by the file's ids."""
+    own = {link.attributes.get("id") for link in layer.named("link")}
+    couplings = (found.attributes for found in root.named("layerCouplingDemand"))
+    coupled = {
+        one.get("lowerLayerDemandId"): one["upperLayerLinkId"]
+        for one in couplings
+        if one.get("upperLayerLinkId") in own
+    }
+    for lower in root.named("layer") if coupled else ():
+        if lower is not layer and any(demand.attributes.get("id") in coupled for demand in lower.named("demand")):
+            routes = [route.attributes for route in lower.descendants("route")]
+            backups = {key for route in routes for key in route.get("backupRoutes", "").split()}
+            working = (route for route in reversed(routes) if route.get("id") not in backups)
+            return lower, {
+                coupled[route.get("demandId")]: route.get("currentPath", "").split()
+                for route in working
+                if route.get("demandId") in coupled
+            }
+    return None, {}
 
 
 def _add_demands(file: InputFile, root: Element, builder: NetworkBuilder) -> int:
@@ -128,35 +152,27 @@ def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None
     return demands
 
 
-def read(file: InputFile, builder: NetworkBuilder) -> None:
-    """A Net2Plan design."""
-    root = parse_xml(file)
-    physical, layer = next(iter(root.named("physicalTopology")), root), _default_layer(root)
-    layers = root.named("layer") or [layer]
-    if not (nodes := physical.named("node")):
+def _add_nodes(
+    file: InputFile, root: Element, builder: NetworkBuilder, only: Collection[str] | None = None
+) -> set[str]:
+    """Returns those that are down."""
+    if not (nodes := next(iter(root.named("physicalTopology")), root).named("node")):
         raise InputError("there are no <node> elements", file.name)
     points = [(node.attributes.get("xCoord", "0"), node.attributes.get("yCoord", "0")) for node in nodes]
     located, geographic = len(set(points)) > 1, on_globe(points)
     for i, node in enumerate(nodes):
-        values = position(points[i] if located else None, geographic) | {
-            "users": _positive(node.attributes.get("population"))
-        }
-        builder.add_node(
-            node.attributes.get("id", i),
-            values | _extras(node),
-            file.at(node.line),
-            node.attributes.get("name") or None,
-        )
-    down = {node.attributes.get("id", str(i)) for i, node in enumerate(nodes) if node.attributes.get("isUp") == "false"}
-    arcs, ids = _arcs(file, layer, down)
-    add_arcs(file, builder, arcs, keep_lone=True)
-    if _add_demands(file, root, builder) and not arcs:
-        file.warn(f"{file.name} has no links, only demands. Give it to a network as `demands` or --demands.")
-    if arcs and _counts_channels(layer):
-        unit = layer.attributes["linkCapacityUnitsName"]
-        file.warn(
-            f"{file.name}: the capacities count {unit!r}, which is no rate, so they stay as the attribute `channels`."
-        )
+        values = position(points[i] if located else None, geographic) | _extras(node)
+        values["users"] = _positive(node.attributes.get("population"))
+        if only is None or node.attributes.get("id") in only:
+            builder.add_node(
+                node.attributes.get("id", i), values, file.at(node.line), node.attributes.get("name") or None
+            )
+    return {node.attributes.get("id", str(i)) for i, node in enumerate(nodes) if node.attributes.get("isUp") == "false"}
+
+
+def _add_groups(
+    file: InputFile, root: Element, builder: NetworkBuilder, ids: dict[str, str], wanted: Callable[[Element], bool]
+) -> None:
     groups = list(root.descendants("srg"))
     uses = Counter(group.attributes.get("name") for group in groups)
     for i, group in enumerate(groups):
@@ -168,11 +184,56 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
         }
         if between := _positive(_first(group, "meanTimeToFailInHours", "mttf")):
             record |= {"mtbf_hours": between, "mttr_hours": _first(group, "meanTimeToRepairInHours", "mttr") or "0"}
-        builder.add_graph_attributes({"risk_groups": [record]}, file.at(group.line))
+        if wanted(group):
+            builder.add_graph_attributes({"risk_groups": [record]}, file.at(group.line))
+
+
+def _on_fibre(file: InputFile, root: Element, layer: Element, builder: NetworkBuilder) -> None:
+    """The routers are the nodes that the upper layer uses. A group that has spans or nodes belongs to the map."""
+    (lower, routes), below = _carrier(root, layer), NetworkBuilder()
+    assert lower
+    down = _add_nodes(file, root, below)
+    (spans, span_ids), (links, link_ids) = _arcs(file, lower, down), _arcs(file, layer, down)
+    if root.named("srg"):  # They are all that fails in Net2Plan.
+        spans = [span._replace(values=span.values | {"unavailability": 0}) for span in spans]
+    add_arcs(file, below, spans, keep_lone=True)
+    _add_groups(file, root, below, span_ids, lambda group: link_ids.keys().isdisjoint(_members(group, "link")))
+    builder.fibre = below.build()
+    for key, link in zip(link_ids, links, strict=True):  # A route also lists resources, such as transponders.
+        link.values["fibre_path"] = [span_ids[hop] for hop in routes.get(key, ()) if hop in span_ids] or None
+    ends = {
+        demand.attributes.get(f"{end}NodeId", "") for demand in layer.named("demand") for end in ("ingress", "egress")
+    }
+    _add_nodes(file, root, builder, ends.union(*(link[:2] for link in links)))
+    add_arcs(file, builder, links, keep_lone=True)
+    _add_groups(file, root, builder, link_ids, lambda group: not link_ids.keys().isdisjoint(_members(group, "link")))
+
+
+def read(file: InputFile, builder: NetworkBuilder) -> None:
+    """A Net2Plan design."""
+    root = parse_xml(file)
+    lower = _carrier(root, layer := _default_layer(root))[0]
+    if lower:
+        _on_fibre(file, root, layer, builder)
+    else:
+        arcs, ids = _arcs(file, layer, _add_nodes(file, root, builder))
+        add_arcs(file, builder, arcs, keep_lone=True)
+        _add_groups(file, root, builder, ids, lambda _: True)
+    if _add_demands(file, root, builder) and not layer.named("link"):
+        file.warn(f"{file.name} has no links, only demands. Give it to a network as `demands` or --demands.")
+    if layer.named("link") and _counts_channels(layer):
+        unit = layer.attributes["linkCapacityUnitsName"]
+        file.warn(
+            f"{file.name}: the capacities count {unit!r}, which is no rate, so they stay as the attribute `channels`."
+        )
     builder.name = root.attributes.get("name", "")
-    counts = {what: len(list(root.descendants(tag))) for tag, what in _UNMODELLED.items()}
-    further = ", ".join(other.attributes.get("name") or "unnamed" for other in layers if other is not layer)
-    left_out(file, {f"further layers ({further})": len(layers) - 1} | counts)
+    counts = {what: len(list((layer if lower else root).descendants(tag))) for tag, what in _UNMODELLED.items()}
+    further = [
+        other.attributes.get("name") or "unnamed"
+        for other in root.named("layer")
+        if other is not layer and other is not lower
+    ]
+    left_out(file, {f"further layers ({', '.join(further)})": len(further)} | counts)
 
 
 _is_design = starts_like(r"<node\b[^>]{0,2000}\bxCoord=")
