@@ -107,6 +107,8 @@ def failure_text(network: Network, elements: Iterable[int]) -> str:
         noun = kind.replace("_", " ")
         if kind == "link":
             name = network.links[element].label
+        elif kind == "risk_group" and network.fibre and name in network.fibre.link_index:
+            noun, name = "span", network.fibre.links[network.fibre.link_index[name]].label
         elif kind == "lag_member":
             noun, name = "member", f"of {network.links[network.link_index[name.partition(':')[2]]].label}"
         names.setdefault(noun, []).append(name)
@@ -230,5 +232,5 @@ def need_failure_data(network: Network, _: object = None) -> None:
 
 
 def need_risk_groups(network: Network, _: object = None) -> None:
-    if not (network.risk_groups or network.shared_routes):
+    if not (network.risk_groups or network.shared_routes or network.fibre):
         raise InputError("the network has no risk groups", fix="Declare them under `network.risk_groups`.")

@@ -76,6 +76,14 @@ def _member_named(network: Network, name: str, failed: Collection[int]) -> int:
     return int(working[0])
 
 
+def _spans_named(network: Network, name: str) -> list[str]:
+    """By `span:ID` or `span:A,B`, or by a plain id that names nothing else."""
+    plain = name in network.link_index or name in network.node_index
+    if network.fibre and (name.startswith("span:") or (name in network.fibre.link_index and not plain)):
+        return arrays.link_ids(network.fibre, links_named(network.fibre, name.removeprefix("span:")))
+    return []
+
+
 def elements_named(network: Network, name: str, failed: Collection[int] = ()) -> list[int]:
     """A link, node or risk group. `node:X` says which, where two kinds share a name. `lag_member:X` is a member of
     X.
@@ -83,6 +91,8 @@ def elements_named(network: Network, name: str, failed: Collection[int] = ()) ->
     if name.startswith("lag_member:"):
         return [_member_named(network, name.removeprefix("lag_member:"), failed)]
     groups = {group.id: i for i, group in enumerate(network.risk_groups)}
+    if spans := _spans_named(network, name):  # One that carries no link takes nothing down.
+        return [arrays.span_of(network, "risk_group")[groups[span]] for span in spans if span in groups]
     indexes: dict[arrays.Kind, Mapping[str, int]] = {
         "link": network.link_index,
         "node": network.node_index,

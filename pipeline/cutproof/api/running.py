@@ -78,6 +78,8 @@ def inline(network: Network) -> dict[str, Any]:
     if network.other_demands:
         matrices = {name: list(map(row, demands)) for name, demands in network.other_demands}
         section["demands"] = {"matrices": {fresh_id("first", set(matrices), Counter()): section["demands"]} | matrices}
+    if network.fibre:
+        section["fibre"] = inline(network.fibre)
     if network.shared_routes:
         section["shared_routes"] = dict(zip(("within", "for_at_least"), network.shared_routes, strict=True))
     if any(link.attributes for link in network.links):

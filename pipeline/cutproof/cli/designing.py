@@ -44,6 +44,11 @@ def design(
     trust_estimate: Annotated[
         bool, Option("--trust-estimate", help="Plan for the estimate from the counters alone.")
     ] = False,
+    fibre_paths: Annotated[
+        bool, Option("--fibre-paths", help="Choose the links' fibre paths, so that no one cut splits the network.")
+    ] = False,
+    channels: Annotated[int | None, Option(metavar="N", help="The most links on one span.")] = None,
+    max_changes: Annotated[int | None, Option(metavar="N", help="The most paths or weights to change.")] = None,
     maximise: Annotated[str | None, Option(metavar="NAME", help="What a budget raises, such as reliability.")] = None,
     cost_unit: Annotated[str | None, Option(metavar="TEXT", help="What the costs are in.")] = None,
     budget: Annotated[float | None, Option(metavar="SUM", help="Buy the best link survivability for this.")] = None,
@@ -56,7 +61,7 @@ def design(
     ] = None,
     fixed_cost: Annotated[float | None, Option(metavar="SUM", help="The cost of any new link; by default 0.")] = None,
     cost_per_km: Annotated[float | None, Option(metavar="SUM", help="Added for its length; by default 1.")] = None,
-    max_length: Annotated[float | None, Option(metavar="KM", help="The longest new link.")] = None,
+    max_length: Annotated[float | None, Option(metavar="KM", help="The longest new link or fibre path.")] = None,
     max_degree: Annotated[int | None, Option(metavar="N", help="The most links at a node.")] = None,
     solver: Annotated[str | None, Option(metavar="NAME", help="For ilp: cbc, highs, or another of PuLP's.")] = None,
     export: Annotated[str | None, Option(metavar="lp|mps", help="Write the ILP to the --out folder.")] = None,
@@ -102,11 +107,14 @@ def _requirements(given: dict[str, Any]) -> dict[str, Any]:
 
 def _failure_kinds(given: dict[str, Any]) -> dict[str, Any]:
     if "failures" not in given:
-        return {}
+        return {"failures": ["link", "risk_group"]} if "fibre" in given else {}
     return {"failures": [kind.strip() for kind in given["failures"].split(",") if kind.strip() not in ("", "none")]}
 
 
 def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
+    if given.keys() & {"fibre_paths", "channels"} or "fibre_paths" in given.get("methods", ()):
+        limits = _picked(given, "channels", "max_changes", "max_length", "solver", "time_limit", *_CAPACITY_FLAGS)
+        return [{"use": "cutproof:fibre_paths", "require": _requirements(given), **limits}]
     shared = {"require": _requirements(given)} | _picked(
         given, "budget", "frontier", "candidates", "max_degree", "time_limit"
     )
@@ -127,7 +135,7 @@ def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
         shared["candidates"] = prices
     if "export" in given and "out" not in given:
         raise InputError("--export writes to the output folder", fix="Add --out DIR.")
-    capacity = _picked(given, *_CAPACITY_FLAGS) | _failure_kinds(given)
+    capacity = (asked := _picked(given, *_CAPACITY_FLAGS)) and asked | _failure_kinds(given)
     if not (shared["require"] or climbing or capacity or "methods" in given):
         fix = "For instance: --edge-connectivity 2, --availability 99.999%, --module 100G:10 or --budget 500."
         raise InputError("say what the design must achieve", fix=fix)
@@ -137,6 +145,7 @@ def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
     else:
         alone = climbing or given.keys() & {"availability", "radius", "removable"}
         usual = ["ilp"] if alone else ["ilp", "cost", "degree", "random"]
+    shared |= _picked(given, "max_changes")
     own = {"ilp": _picked(given, "solver", "export"), "cutproof:capacity": _picked(given, "solver")}
     return [{"use": name, **shared, **own.get(name, {})} for name in given.get("methods", usual)]
 

@@ -97,7 +97,7 @@ def init(
         if isinstance(value, list):
             return list(map(moved, value))
         if isinstance(value, dict):
-            return value | {"file": moved(value["file"])} if "file" in value else value
+            return value | {key: moved(value[key]) for key in value.keys() & {"file", "counters", "known"}}
         stays = Path(value).is_absolute() or not Path(value).is_file()
         return value if stays else Path(os.path.relpath(value, out.parent)).as_posix()
 
@@ -110,7 +110,7 @@ def init(
             section
             | {
                 key: moved(section[key])
-                for key in ("file", "nodes", "links", "demands", "risk_groups", "hazards")
+                for key in ("file", "nodes", "links", "demands", "risk_groups", "hazards", "fibre")
                 if key in section
             },
         )

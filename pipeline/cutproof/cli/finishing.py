@@ -49,19 +49,20 @@ def run_typed(context: typer.Context, steps: Callable[["Network"], dict[str, Any
 
     def work() -> "Result":
         from cutproof.api.running import run_plan
-        from cutproof.model.shared_routes import with_shared_routes
+        from cutproof.model.layering import with_routes_compared
         from cutproof.scenario.document import CommandLine
         from cutproof.scenario.model import SharedRoutes
         from cutproof.scenario.plan import make_plan
 
         bare, section = o.network_plan(context), o.network_section(context)
-        network = bare.network
-        if not context.params["shared_routes"] and any(link.route for link in network.links):
+        network, drawn = bare.network, bare.network.fibre or bare.network
+        if not context.params["shared_routes"] and any(link.route for link in drawn.links):
             section["shared_routes"] = SharedRoutes().model_dump()
-            if any(group.shared_length for group in network.risk_groups):  # Someone has reviewed these.
-                network = replace(network, shared_routes=tuple(section["shared_routes"].values()))
+            if any(group.shared_length for group in drawn.risk_groups):  # Someone has reviewed these.
+                rule = None if network.fibre else tuple(section["shared_routes"].values())
+                network = replace(network, shared_routes=rule)
             else:
-                network = with_shared_routes(network, **section["shared_routes"])
+                network = with_routes_compared(network, **section["shared_routes"])
         scenario = CommandLine({"network": section} | steps(network))
         return run_plan(make_plan(scenario, bare.files, bare.registry, network=network), out)
 

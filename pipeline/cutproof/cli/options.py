@@ -43,6 +43,7 @@ def repeated(metavar: str, purpose: str, *flags: str) -> Any:
 _READING = {
     "nodes": text("FILE", "A nodes table, whose columns are added to the network's nodes."),
     "links": text("FILE", "A links table, whose columns are added to the network's links."),
+    "fibre": text("FILE", "The fibre map that the links ride, in any network format."),
     "exits": repeated("NAME=A,B", "An end of demands that these nodes serve, such as internet=FRA,AMS.", "--exit"),
     "demands": text("FILE|uniform", "Demands, in place of the network's own."),
     "gravity": text("TOTAL", "Demands by the nodes' users, with this total, such as 2T."),
@@ -111,6 +112,7 @@ def network_section(context: typer.Context) -> dict[str, Any]:
     keys = (
         "nodes",
         "links",
+        "fibre",
         "snap",
         "format",
         "encoding",

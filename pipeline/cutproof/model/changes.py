@@ -35,6 +35,7 @@ class Changes:
 
     `join_groups` puts added links into risk groups, by group id. `keep_links` are existing links that have to be paid
     for, as leases do. `set_links` gives new values by link id, as `Network.with_attributes` takes them.
+    `fibre_paths` gives links their spans, and each such path costs its length.
 
     >>> import cutproof
     >>> network = cutproof.read_network("topohub:sndlib/polska")
@@ -50,6 +51,7 @@ class Changes:
     join_groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
     keep_links: Sequence[str] = ()
     set_links: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    fibre_paths: Mapping[str, Sequence[str]] = field(default_factory=dict)
     upgrades: Sequence[Upgrade] = ()
     growth: float = 1.0
 
@@ -67,8 +69,9 @@ class Changes:
         network = self._with_added(network, added, taken)
         paid = [*range(first_added, len(network.links)), *(_position(network, name) for name in self.keep_links)]
         prices = [link_price(network, i) for i in paid] + [upgrade.price(network) for upgrade in self.upgrades]
-        if self.set_links:
-            network = network.with_attributes(links=self.set_links)
+        if self.set_links or self.fibre_paths:
+            network = self._with_values(network)
+        prices += [path_length(network, name) for name in self.fibre_paths]
         if self.upgrades:
             network = self._upgraded(network)
         return network if self.growth == 1 else network.with_demands(growth=self.growth), math.fsum(prices)
@@ -78,6 +81,19 @@ class Changes:
         weighted = any(link.weight is not None for link in network.links)
         setting = any(values.keys() & {"weight", "reverse_weight"} for values in self.set_links.values())
         return setting or (weighted and bool(self.remove_links or self.remove_nodes))
+
+    def _with_values(self, network: Network) -> Network:
+        """A link that takes another fibre path leaves the hazards of the old one, and joins those of the new."""
+        values = {name: {"fibre_path": list(spans)} for name, spans in self.fibre_paths.items() if spans}
+        changed = network.with_attributes(links=values).with_attributes(links=self.set_links)
+        paths = zip(changed.links, changed.fibre_paths, network.fibre_paths, strict=True)
+        if not (moved := {link.id: link for link, new, old in paths if new != old}):
+            return changed
+        groups = (
+            replace(group, links=tuple(name for name in group.links if name not in moved)) if group.area else group
+            for group in changed.risk_groups
+        )
+        return joined_to_areas(replace(changed, risk_groups=tuple(groups)), list(moved.values()))
 
     def _with_added(self, network: Network, links: Sequence[Link], taken: set[str]) -> Network:
         if not links:
@@ -89,7 +105,8 @@ class Changes:
             replace(group, links=(*group.links, *(final[name] for name in self.join_groups.get(group.id, ()))))
             for group in network.risk_groups
         )
-        network = joined_to_areas(replace(network, links=(*network.links, *added), risk_groups=groups), added)
+        network = replace(network, links=(*network.links, *added), risk_groups=groups).relaid(lambda bare: bare)
+        network = joined_to_areas(network, network.links[-len(added) :])
         return regrouped(network) if network.shared_routes and any(link.route for link in added) else network
 
     def _upgraded(self, network: Network) -> Network:
@@ -139,6 +156,13 @@ def link_price(network: Network, position: int) -> float:
     if math.isnan(price):
         raise InputError(f"link {link.label} has no cost, and no length to price it by", fix="Give it a `cost`.")
     return price
+
+
+def path_length(network: Network, link: str) -> float:
+    """That of its spans, whatever length the link states."""
+    if not (fibre := network.fibre):
+        raise InputError("the network has no fibre map")
+    return math.fsum(fibre.lengths[fibre.link_index[span]] for span in network.fibre_paths[_position(network, link)])
 
 
 def _position(network: Network, name: str) -> int:

@@ -50,6 +50,7 @@ class Node:
     A `transit` node, such as a LAN, has no share of the uniform demand. A `no_transit` one sends and receives, and
     carries nothing for others. `ospf_area` holds its loopback, and `ospf_default_cost` is what it advertises for the
     default route into a stub area. `exit_for` names the exits that it is a member of, separated by `;`.
+    `fibre_site` is where it stands on the fibre map.
     """
 
     id: str
@@ -67,6 +68,7 @@ class Node:
     ospf_area: str | None = None
     ospf_default_cost: float | None = None
     exit_for: str | None = None
+    fibre_site: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +77,7 @@ class Link:
 
     `delay` is in ms. `route` is the line that the file draws, from source to target, and is empty for a straight one.
     `isis_level` is 1, 2 or 1-2, and a link in both has its `level1_weight` in level 1. A bundle has `lag_members`, of
-    which the largest has `lag_member_capacity` where they differ.
+    which the largest has `lag_member_capacity` where they differ. `fibre_path` lists spans or sites, separated by `;`.
     """
 
     id: str
@@ -105,6 +107,7 @@ class Link:
     lag_minimum: int | None = None
     lag_member_capacity: float | None = None
     lag_member_unavailability: float | None = None
+    fibre_path: str | None = None
 
     @property
     def label(self) -> str:

@@ -51,7 +51,8 @@ class FailureData:
     rate_assumptions: tuple[str, ...]
 
 
-def failure_data(network: Measured) -> FailureData:
+def failure_data(network: Measured, fibre: FailureData | None = None) -> FailureData:
+    """A link on a `fibre` map is cut with its spans, so its length adds nothing."""
     elements: list[Link | Node | RiskGroup] = [*network.links, *network.nodes, *network.risk_groups]
     down = np.array([element.unavailability for element in elements], float)
     rate = np.array([element.failures_per_year for element in elements], float)
@@ -62,7 +63,9 @@ def failure_data(network: Measured) -> FailureData:
     if (count := int((np.isnan(down) & ~np.isnan(rate)).sum())) > 0:
         notes.append(f"For {count} elements with a failure rate alone, {repair_note}.")
     bare = np.flatnonzero((np.isnan(down) & np.isnan(rate))[: len(network.links)])
-    if len(bare):
+    if fibre:
+        notes += [f"On the fibre map: {note[0].lower()}{note[1:]}" for note in fibre.assumptions]
+    elif len(bare):
         lengths, length_notes = _lengths(network, bare)
         rate[bare] = lengths * network.cuts_per_km_year
         if not np.isnan(lengths).all():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -20,6 +20,7 @@ from cutproof.model.attachments import demands_from
 from cutproof.model.counters import Counters
 from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, stated
 from cutproof.model.failure_data import FailureData, failure_data
+from cutproof.model.fibre import FibreMap
 from cutproof.model.fields import flattened
 from cutproof.model.geometry import Geometry
 from cutproof.model.routing_rules import check_rules, exits_of, split_among_members
@@ -42,7 +43,8 @@ class Network:
     `left_out` names the links that the
     file had and the network has not, and `planned` holds those of them that could be built. `shared_routes` is how near
     and for how far drawn routes must run together to share a risk, where that was asked for. New links follow it too.
-    With `counters`, the demands are the estimate for the busiest interval.
+    With `counters`, the demands are the estimate for the busiest interval. `fibre` is the map that the links
+    ride, whose spans are among the risk groups.
 
     >>> network = Network((Node("A"), Node("B")), (Link("L1", "A", "B"), Link("L2", "A", "B")))
     >>> network.to_networkx().number_of_edges()
@@ -63,6 +65,7 @@ class Network:
     matrix_name: str = field(default="", compare=False)
     shared_routes: tuple[float, float] | None = field(default=None, compare=False)
     counters: Counters | None = field(default=None, compare=False)
+    fibre: Network | None = None
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "demands", "risk_groups"):
@@ -137,12 +140,52 @@ class Network:
     @cached_property
     def failure_data(self) -> FailureData:
         """Each element's unavailability and failure rate, and what was assumed to get them."""
-        return failure_data(self)
+        return failure_data(self, self.fibre.failure_data if self.fibre else None)
 
     @cached_property
     def weights(self) -> Weights:
         """Each link's IGP weight both ways, and what was assumed to get them."""
         return weights(self.links, self.nodes, self.ends)
+
+    @cached_property
+    def _as_fibre(self) -> FibreMap:
+        return FibreMap(self)
+
+    @cached_property
+    def _site_of(self) -> dict[str, str]:
+        return {node.id: node.fibre_site or node.id for node in self.nodes}
+
+    @cached_property
+    def fibre_paths(self) -> tuple[tuple[str, ...], ...]:
+        """The ids of the spans that each link rides, from its source. With no `fibre`, there are none."""
+        if not (fibre := self.fibre):
+            return ((),) * len(self.links)
+        walks = (fibre._as_fibre.walk(link, self._site_of) for link in self.links)
+        return tuple(tuple(fibre.links[span].id for span in walk.spans) for walk in walks)
+
+    @cached_property
+    def fibre_distances(self) -> NDArray[np.float64]:
+        """The length of the shortest fibre between each two nodes, or inf."""
+        assert self.fibre
+        return self.fibre._as_fibre.distances(list(self._site_of.values()))
+
+    def relaid(self, change: Callable[[Network], Network]) -> Network:
+        """A changed copy, in which all that the links take from their fibre paths is worked out anew."""
+        bare = self
+        if self.fibre:
+            old = self.fibre._as_fibre
+            own = (group for group in self.risk_groups if group.id not in old.group_ids)
+            links = (old.lifted(link, self._site_of) for link in self.links)
+            bare = replace(self, links=tuple(links), risk_groups=tuple(own))
+        if not (fibre := (changed := change(bare)).fibre):
+            return changed
+        new, site_of = fibre._as_fibre, changed._site_of
+        _known("fibre site", site_of.values(), fibre.node_index)
+        groups = [group for group in changed.risk_groups if group.id not in new.group_ids]
+        groups += new.groups(changed.links, site_of)
+        return replace(
+            changed, links=tuple(new.laid(link, site_of) for link in changed.links), risk_groups=tuple(groups)
+        )
 
     def without_exits(self) -> Network:
         """A copy in which each exit's traffic is fixed, in equal parts, at its members."""
@@ -157,7 +200,7 @@ class Network:
 
     def with_links(self, links: Iterable[Link]) -> Network:
         """A copy with these links added."""
-        return replace(self, links=(*self.links, *links))
+        return self.relaid(lambda bare: replace(bare, links=(*bare.links, *links)))
 
     def without(self, *, links: Iterable[str] | str = (), nodes: Iterable[str] | str = ()) -> Network:
         """A copy without these links and nodes. A node takes its links and its demands along.
@@ -210,10 +253,12 @@ class Network:
         >>> link.capacity, link.attributes
         (10000.0, {'owner': 'us'})
         """
-        return replace(
-            self,
-            nodes=_changed("node", self.nodes, self.node_index, nodes or {}),
-            links=_changed("link", self.links, self.link_index, links or {}),
+        return self.relaid(
+            lambda bare: replace(
+                bare,
+                nodes=_changed("node", bare.nodes, self.node_index, nodes or {}),
+                links=_changed("link", bare.links, self.link_index, links or {}),
+            )
         )
 
     def with_demands(

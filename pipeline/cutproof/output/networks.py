@@ -28,7 +28,12 @@ def network_files(
         network = replace(network, links=(turned(network.links[0]), *network.links[1:]))
     with registry.blamed(chosen):
         parts = chosen.write(network, lambda what: lost(f"{path.name} cannot hold {what}."))
-        return [(path.with_name(companion_name(path.name, part)) if part else path, parts[part]) for part in parts]
+    files = [(path.with_name(companion_name(path.name, part)) if part else path, parts[part]) for part in parts]
+    if network.fibre:
+        files += network_files(
+            network.fibre, path.with_name(companion_name(path.name, "fibre")), chosen, registry, lost
+        )
+    return files
 
 
 def save_network(

@@ -80,7 +80,7 @@ class MetricResult:
     one failure puts at risk.
 
     `honours` names the features of a network that the result follows, or that have no bearing on it: `routing_rules`,
-    `exits`, `lag_members` and `counters`. For any other that the network has, the core adds an assumption.
+    `exits`, `lag_members`, `fibre` and `counters`. For any other that the network has, the core adds an assumption.
     `failure_kinds` says, by table, which kind of element its rows name, under `failed` or else `id`.
     """
 

@@ -75,6 +75,12 @@ def design_sentences(design: Mapping[str, Any]) -> list[str]:
         return [design["error"] or "It failed."]
     if design["cost"] is None:
         return [*["No design can meet this request."] * (design["status"] == "infeasible"), *design["findings"]]
+    if paths := design.get("fibre_paths"):
+        moved = counted(sum(row["moved"] for row in paths), "link")
+        text = f"Move {moved} to other fibre, for {price(design, design['cost'])} of paths in all."
+        if design["status"] == "infeasible":
+            return [*design["findings"], text]
+        return [text, _proof(design).replace("cheapest", "shortest"), *design["findings"]]
     if not (actions := _actions(design)):
         return ["Nothing needs building." if not design["values"] else "Build nothing.", *design["findings"]]
     text = listed(actions).capitalize()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cutproof.errors import InputError
 from cutproof.model.assembly import Assembly
+from cutproof.model.layering import on_fibre
 from cutproof.model.network import Network
 from cutproof.reading import tables
 from cutproof.reading.files import InputFile
@@ -21,6 +22,9 @@ class NetworkBuilder(Assembly):
     10000.0
     """
 
+    fibre: Network | None = None
+    """The map that the links ride, for a format that holds both layers."""
+
     def add_tables(self, file: InputFile) -> None:
         """Read a workbook, or a text file of tables with the companion files that stand beside it."""
         for kind, records in tables.network_tables(file, self._keys):
@@ -35,4 +39,5 @@ class NetworkBuilder(Assembly):
             return False
 
     def build(self) -> Network:
-        return Network(**self.assemble())
+        network = Network(**self.assemble())
+        return on_fibre(network, self.fibre) if self.fibre else network

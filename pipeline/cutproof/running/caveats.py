@@ -1,13 +1,19 @@
 """What a step must say of the features of a network that it does not honour."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 from cutproof.errors import listed
 from cutproof.model.network import Network
+from cutproof.plugin.requirement import Requirement
 
 
 def caveats(network: Network, honoured: Collection[str]) -> list[str]:
     return [text for feature, text in _features(network) if feature not in honoured]
+
+
+def blind_to_spans(network: Network, requirements: Sequence[Requirement]) -> list[str]:
+    blind = network.fibre and requirements and not any(one.sees_risk_groups for one in requirements)
+    return ["These requirements count IP links, and no cuts of fibre. Add risk_group_survivability."] * bool(blind)
 
 
 def _features(network: Network) -> Iterator[tuple[str, str]]:
@@ -18,6 +24,9 @@ def _features(network: Network) -> Iterator[tuple[str, str]]:
         yield "exits", f"The traffic of {listed(network.exits)} is taken to be fixed, in equal parts, at the members."
     if any(link.lag_member_unavailability for link in network.links):
         yield "lag_members", "Failures of single members of a bundle are not counted here."
+    paths = zip(network.links, network.fibre_paths, strict=True)
+    if guessed := [link.id for link, spans in paths if spans and not link.fibre_path]:
+        yield "fibre", f"Links with no fibre_path are taken to ride the shortest fibre: {listed(guessed, 5)}."
     if counters := network.counters:
         yield (
             "counters",

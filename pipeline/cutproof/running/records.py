@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cutproof.model.changes import link_price
+from cutproof.model.changes import link_price, path_length
 from cutproof.model.elements import Link, stated
 from cutproof.model.network import Network
 from cutproof.plugin.design import Design
@@ -41,7 +41,13 @@ def topology(network: Network) -> dict[str, Any]:
         "exits": network.exits,
         "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
         "risk_groups": [stated(group) for group in network.risk_groups],
-    }
+    } | ({"fibre": _fibre(network, network.fibre)} if network.fibre else {})
+
+
+def _fibre(network: Network, fibre: Network) -> dict[str, Any]:
+    """The map's own topology, and each router's site."""
+    drawn = topology(fibre)
+    return {"nodes": drawn["nodes"], "links": drawn["links"], "sites": [node.fibre_site for node in network.nodes]}
 
 
 def _routing_weights(network: Network) -> dict[str, list[float]]:
@@ -107,6 +113,11 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
         "removed_nodes": list(changes.remove_nodes),
         "kept": list(changes.keep_links),
         "set": [{"link": name, **values} for name, values in changes.set_links.items()],
+        "fibre_paths": [
+            {"link": name, "spans": spans, "cost": path_length(network, name)}
+            | {"moved": name in old and tuple(spans) != before.fibre_paths[before.link_index[name]]}
+            for name, spans in changes.fibre_paths.items()
+        ],
         "growth": changes.growth,
         "topology": {
             "links": _drawn_links(network, changed),
@@ -115,5 +126,8 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
                 for group in network.risk_groups
                 if (joined := [name for name in group.links if (group.id, name) not in members])
             ],
+            "left_groups": sorted(
+                members - {(group.id, name) for group in network.risk_groups for name in group.links}
+            ),
         },
     }

@@ -98,10 +98,11 @@ class GroupModel(_Open):
 
 
 class ChangedModel(_Open):
-    """The links that a design adds or alters, and the risk groups that they join."""
+    """The links that a design adds or alters, and the risk groups that they join or leave."""
 
     links: list[LinkModel] = []
     risk_groups: list[GroupModel] = []
+    left_groups: list[list[str]] = []
 
 
 class DesignModel(_Content):
@@ -120,6 +121,7 @@ class DesignModel(_Content):
     removed_nodes: list[str] = []
     kept: list[str] = []
     set: list[dict[str, Any]] = []
+    fibre_paths: list[dict[str, Any]] = []
     growth: float = 1
     topology: ChangedModel = Field(default_factory=ChangedModel)
     metrics: dict[str, MetricModel] = {}

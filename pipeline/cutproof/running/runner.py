@@ -20,7 +20,7 @@ from cutproof.plugin.design import Design, DesignProblem
 from cutproof.plugin.metric import MetricResult
 from cutproof.plugin.registry import Extension, Registry, failure
 from cutproof.running import checks
-from cutproof.running.caveats import caveats
+from cutproof.running.caveats import blind_to_spans, caveats
 from cutproof.running.recheck import PROOF_TOLERANCE, Applied, Rejected, applied, recheck
 from cutproof.running.records import change_records, topology
 from cutproof.running.result import RESULT_VERSION, Result, first_complaint, strict
@@ -138,6 +138,7 @@ class _Runner:
             *step.candidates.assumptions,
             *design.assumptions,
             *caveats(problem.network, design.honours),
+            *blind_to_spans(problem.network, [requirement for requirement, _ in problem.requirements]),
         ]
         found["cost_unit"] = self._cost_unit(step, design)
         claimed = design.status in ("optimal", "feasible")
@@ -189,10 +190,12 @@ class _Runner:
     def _cost_unit(self, step: DesignStep, design: Design) -> str:
         """The scenario's, or km where every price is a length on the globe."""
         network, changes = self.plan.network, design.changes or Changes()
+        if changes.fibre_paths:
+            return "km"
         paid = [*changes.add, *(network.links[network.link_index[name]] for name in changes.keep_links)]
         by_length = (step.candidates.priced_by_length or changes.add) and all(link.cost is None for link in paid)
         return self.plan.scenario.cost_unit or (
-            "km" if by_length and network.geometry.geographic and not changes.upgrades else ""
+            "km" if by_length and (network.geometry.geographic or network.fibre) and not changes.upgrades else ""
         )
 
 
@@ -206,7 +209,14 @@ def _proof(design: Design, cost: float) -> dict[str, Any]:
 
 def _problem_solved(step: DesignStep, design: Design, changes: Changes) -> Any:
     """Equal for two designs whose costs can be compared, and None for one that does more than add and remove links."""
-    if changes.upgrades or changes.set_links or changes.growth != 1 or design.also_meets or "budget" in step.settings:
+    if (
+        changes.upgrades
+        or changes.set_links
+        or changes.fibre_paths
+        or changes.growth != 1
+        or design.also_meets
+        or "budget" in step.settings
+    ):
         return None
     return [step.settings.get(key) for key in _SAME_PROBLEM], sorted([*changes.remove_links, *changes.keep_links])
 

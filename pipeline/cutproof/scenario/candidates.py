@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,7 +60,16 @@ def plan_candidates(head: DesignHead, network: Network, sources: Sources, path: 
     return CandidatePlan(network, lay_out, network.geometry.assumptions if measured else [], by_length)
 
 
+def _distances(network: Network, a: Any, b: Any) -> NDArray[np.float64]:
+    """How long new links would be: along the fibre, where there is any."""
+    return network.fibre_distances[a, b] if network.fibre else network.geometry.distances(a, b)
+
+
 def _need_coordinates(network: Network, unplaced: tuple[str, ...]) -> None:
+    if network.fibre:
+        if not np.isnan(network.fibre.lengths).any():
+            return
+        raise InputError("some spans have no length, so new links cannot be priced", fix="Give each a `length`.")
     if not unplaced:
         return
     cause = f"there are no coordinates for {listed(unplaced)}, nor for any node joined to them"
@@ -85,7 +95,7 @@ def _generate(
         used[a].append(b)
 
     def lengths(a: object, b: NDArray[np.int32]) -> NDArray[np.float64]:
-        return network.geometry.distances(a, b) if measured else np.zeros(len(b))
+        return _distances(network, a, b) if measured or network.fibre else np.zeros(len(b))
 
     # A link that must be built is a candidate even where the rule would not generate it.
     ends = [np.array(required, np.int32).reshape(-1, 2)]
@@ -94,8 +104,7 @@ def _generate(
         others = np.arange(a + 1, count, dtype=np.int32)
         span = lengths(a, others)
         room = np.maximum(rule.max_parallel - np.bincount(used[a], minlength=count)[a + 1 :], 0)
-        if rule.max_length is not None:
-            room[span > rule.max_length] = 0
+        room[np.isinf(span) | (span > (np.inf if rule.max_length is None else rule.max_length))] = 0
         others = others.repeat(room)
         ends.append(np.column_stack([np.full_like(others, a), others]))
         spans.append(span.repeat(room))
@@ -124,10 +133,12 @@ def _from_table(head: DesignHead, network: Network, sources: Sources, path: Path
         f"Candidates: {note}" for note in offer.warnings if note not in network.warnings and "latitude 0" not in note
     ]
 
+    with located(place("candidates")):
+        laid = replace(network, links=offer.links, risk_groups=()).relaid(lambda bare: bare) if network.fibre else offer
     cost = np.array([link.length if unpriced else link.cost for link in offer.links], float)
     assumptions = ["The candidates have no costs, so each costs its length."] if unpriced else []
     if (missing := np.isnan(cost)).any():
-        cost[missing] = network.geometry.distances(*offer.ends[missing].T)
+        cost[missing] = (laid.lengths if network.fibre else network.geometry.distances(*offer.ends.T))[missing]
         with located(unpriced[0]):
             _need_coordinates(network, network.geometry.unplaced if np.isnan(cost).any() else ())
         assumptions += network.geometry.assumptions

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -40,6 +40,12 @@ class Document:
         while path not in self.lines:
             path = path[:-1]
         return f"{self.name}:{self.lines[path]}"
+
+    def within(self, *path: str) -> Document:
+        """With the section at `path` in the place of `network`."""
+        depth = len(path)
+        inner = {("network", *key[depth:]): line for key, line in self.lines.items() if key[:depth] == path}
+        return replace(self, lines=inner and {(): self.lines[()], **inner})
 
 
 class CommandLine(Document):

@@ -142,6 +142,11 @@ class NetworkSection(Parameters, ReadOptions):
     exits: dict[Text, list[Text]] = Field(
         {}, description="Ends of demands that several nodes serve: {internet: [A, B]}."
     )
+    fibre: Annotated[
+        NetworkSection | None,
+        BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value),
+        WithJsonSchema({"type": ["string", "object"]}),
+    ] = Field(None, description="The fibre map that the links ride: a network file, or a section like this one.")
     hazards: str | list[str] | None = Field(
         None, description="GeoJSON or KML layers, whose polygons become risk groups."
     )

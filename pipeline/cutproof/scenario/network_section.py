@@ -11,11 +11,13 @@ from typing import Any
 from cutproof.errors import InputError, located, unknown
 from cutproof.model.areas import stranded
 from cutproof.model.elements import with_defaults
+from cutproof.model.fields import FAILURE_FIELDS
 from cutproof.model.hazards import with_hazards
+from cutproof.model.layering import on_fibre, with_routes_compared
 from cutproof.model.network import Network
-from cutproof.model.shared_routes import with_shared_routes
 from cutproof.plugin.registry import Registry
 from cutproof.reading.builder import NetworkBuilder
+from cutproof.reading.files import companion_name
 from cutproof.reading.tables import link_columns
 from cutproof.scenario.demands import with_section_demands
 from cutproof.scenario.document import Document
@@ -25,6 +27,8 @@ from cutproof.scenario.side_tables import node_finder, with_links_table, with_ri
 from cutproof.scenario.sources import Sources
 from cutproof.scenario.validation import validate, validate_parameters
 
+_BOTH_LAYERS = ("snap", "split_lines", "cuts_per_km_year", "repair_hours")
+
 
 def build_network(section: NetworkSection, sources: Sources, registry: Registry, seed: int) -> Network:
     network = _topology(section, sources, registry, seed)
@@ -33,16 +37,41 @@ def build_network(section: NetworkSection, sources: Sources, registry: Registry,
     if section.risk_groups is not None:
         records = sources.records("risk_groups", section.risk_groups, ("network", "risk_groups"))
         network = with_risk_groups(network, records)
+    network = _with_fibre(network, section, sources, registry, seed)
     for name in [section.hazards] if isinstance(section.hazards, str) else section.hazards or ():
         with located(sources.document.place("network", "hazards")):
             network = with_hazards(network, load_areas(sources.open(name, ("network", "hazards")), registry))
     network = _with_defaults(network, section, sources)
     if rule := section.shared_routes:
         with located(sources.document.place("network", "shared_routes")):
-            network = with_shared_routes(network, rule.within, rule.for_at_least)
+            network = with_routes_compared(network, rule.within, rule.for_at_least)
     if network.areas:
         network = replace(network, warnings=(*network.warnings, *stranded(network.areas, network.links)))
     return with_section_demands(network, section, sources, registry)
+
+
+def _with_fibre(network: Network, section: NetworkSection, sources: Sources, registry: Registry, seed: int) -> Network:
+    """The map is the section's, or the file's own, or the one that was written beside the file."""
+    given, document = section.fibre, sources.document
+    beside = companion_name(section.file or "", "fibre")
+    if not given and any(node.fibre_site for node in network.nodes) and sources.files.exists(beside):
+        given = NetworkSection(file=beside)
+    fibre = network.fibre
+    if given:
+        shared = {key: getattr(section, key) for key in _BOTH_LAYERS if key not in given.model_fields_set}
+        given = given.model_copy(update=shared)
+        inner = Sources(document.within("network", "fibre"), sources.files, given.read_options())
+        fibre = build_network(given, inner, registry, seed)
+    if not fibre:
+        note = "Links state a fibre_path, but there is no fibre map, so it is not used. Give `fibre` or --fibre."
+        stated = any(link.fibre_path for link in network.links)
+        return replace(network, warnings=(*network.warnings, note)) if stated else network
+    fibre = replace(fibre, **{key: getattr(given or section, key) for key in ("cuts_per_km_year", "repair_hours")})
+    if not fibre.failure_data.known and (defaults := sources.defaults("risk_groups", section.defaults.risk_group)):
+        figures = {key: value for key, value in defaults.items() if key in FAILURE_FIELDS}
+        fibre = replace(fibre, links=tuple(with_defaults(span, figures) for span in fibre.links))
+    with located(document.place("network", "fibre")):
+        return on_fibre(network, fibre, section.snap / 1000)
 
 
 def _with_exits(network: Network, exits: Mapping[str, Sequence[str]], document: Document) -> Network:

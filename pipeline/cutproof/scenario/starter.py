@@ -21,7 +21,7 @@ def structure_metrics(network: Network, depth: int, time_limit: float | None) ->
         for k in sorted({1, min(2, depth), depth})
         if k == 1 or kind != "risk_group" or len(network.risk_groups) > 1
     ]
-    return [{"use": "connectivity"}, *worst_cases]
+    return [*[{"use": "cutproof:fibre_cuts"}] * bool(network.fibre), {"use": "connectivity"}, *worst_cases]
 
 
 def _can_fail(network: Network) -> bool:

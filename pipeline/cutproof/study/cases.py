@@ -22,6 +22,7 @@ from cutproof.scenario.plan import check_settings
 from cutproof.scenario.validation import validate_scenario
 
 _TABLES = ("nodes", "links", "demands", "risk_groups")
+_COMPANIONS = (*_TABLES, "fibre", *(f"fibre.{table}" for table in _TABLES))
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Study:
         for pattern in [patterns] if isinstance(patterns, str) else patterns:
             names = [pattern] if self._is_fetched(pattern) or self._files.exists(pattern) else []
             names = names or sorted(glob.glob(pattern, root_dir=self._files.folder, recursive=True))  # noqa: PTH207
-            companions = {companion_name(name, part) for name in names for part in _TABLES}
+            companions = {companion_name(name, part) for name in names for part in _COMPANIONS}
             if not (
                 names := [name for name in names if name not in companions and not self._files.path(name).is_dir()]
             ):
@@ -174,7 +175,7 @@ class Study:
             names = [
                 name
                 for given in _file_names(data)
-                for name in (given, *(companion_name(given, part) for part in _TABLES))
+                for name in (given, *(companion_name(given, part) for part in _COMPANIONS))
             ]
             inputs = {name: found for name in names if self._files.exists(name) and (found := self._read(name))}
             for replicate in self._replicates:
@@ -198,11 +199,16 @@ def _file_names(scenario: Mapping[str, Any]) -> list[str]:
     network = scenario.get("network") or {}
     designs = [step for step in scenario.get("designs") or () if isinstance(step, Mapping)]
     given = [*(network.get(key) for key in ("file", *_TABLES)), *(step.get("candidates") for step in designs)]
+    fibre = network.get("fibre")
+    given += _file_names({"network": fibre}) if isinstance(fibre, Mapping) else [fibre]
     demands, hazards = network.get("demands"), network.get("hazards")
     given += hazards if isinstance(hazards, list) else [hazards]
     if isinstance(demands, list):
         given += [entry for entry in demands if isinstance(entry, str)]
     elif isinstance(demands, Mapping) and isinstance(demands.get("matrices"), Mapping):
         given += demands["matrices"].values()
+    elif isinstance(demands, Mapping):
+        counters = demands.get("counters")
+        given += [*(counters if isinstance(counters, list) else [counters]), demands.get("known")]
     names = [entry.get("file") if isinstance(entry, Mapping) else entry for entry in given]
     return [name for name in names if isinstance(name, str) and name not in ("all", "uniform", "planned")]

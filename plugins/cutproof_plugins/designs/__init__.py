@@ -1,12 +1,12 @@
 """Design methods and requirements."""
 
 from cutproof import DesignMethod, Requirement, hookimpl
-from cutproof_plugins.designs import capacity, igp_weights, methods, proposed, requirements
+from cutproof_plugins.designs import capacity, fibre_paths, igp_weights, methods, proposed, requirements
 
 
 @hookimpl
 def cutproof_design_methods() -> list[DesignMethod]:
-    return [*methods.METHODS, capacity.METHOD, igp_weights.METHOD, proposed.METHOD]
+    return [*methods.METHODS, capacity.METHOD, igp_weights.METHOD, proposed.METHOD, fibre_paths.METHOD]
 
 
 @hookimpl

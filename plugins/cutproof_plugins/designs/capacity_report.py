@@ -72,6 +72,8 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
     if not case.model.ideal:
         assumptions += routing_assumptions(case.ceiling.routing, case.problem.build(case.chosen(plan)))
     assumptions += counted.counted.assumptions if counted and not counted.trusting else []
+    if case.network.fibre and "risk_group" not in case.ceiling.failures:
+        assumptions.append("The plan need not survive a cut of fibre. For that, add risk_group to `failures`.")
     states_by_link = dict(zip(case.link_ids(plan), plan.causes, strict=True))
     sized_for_members = (
         link.id for link in case.network.links if link.lag_members and "lag_member" in case.ceiling.failures

@@ -3,6 +3,8 @@
 Such a route is a risk group only once two of its links exist, so the groups depend on what is built, and the solvers'
 cuts need groups that do not. The shared routes of the network with every candidate built serve for that: each shared
 route of a design lies within one of them, and each of them that has two links in a design is a shared route there.
+
+A span of fibre likewise is a risk group only once a link rides it.
 """
 
 from __future__ import annotations
@@ -21,6 +23,8 @@ class Fixed(NamedTuple):
 
 
 def shares_routes(problem: DesignProblem) -> bool:
+    if problem.network.fibre:
+        return len(problem.candidates) > 0
     if not (problem.network.shared_routes and any(link.route for link in problem.candidates.listed)):
         return False
     whole = problem.build(range(len(problem.candidates.listed)))

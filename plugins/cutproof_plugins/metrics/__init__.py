@@ -4,6 +4,7 @@ from cutproof import Metric, StateMeasure, hookimpl
 from cutproof_plugins.metrics import (
     black_holes,
     connectivity,
+    fibre_cuts,
     ip_availability,
     link_load,
     path_protection,
@@ -24,7 +25,7 @@ from cutproof_plugins.metrics import (
 @hookimpl
 def cutproof_metrics() -> list[Metric]:
     others = (performance_bounds, shuffle_exchange, path_protection, ip_availability, reliability, link_load)
-    planning = (routes, paths, whatif, shared_routes, regional, black_holes, traffic_estimate)
+    planning = (routes, paths, whatif, shared_routes, regional, black_holes, traffic_estimate, fibre_cuts)
     return [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
 
 

@@ -328,3 +328,14 @@ def test_labels_do_not_collide_and_a_phone_needs_no_scrolling_sideways(report, w
     for (x, y, across, down), (u, v, wide, high) in combinations(boxes, 2):
         assert x + across <= u or u + wide <= x or y + down <= v or v + high <= y
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_click_on_a_span_fails_its_links_in_each_network(report):
+    spans = [
+        {**row, "id": f"S{i}", "length": 9 if i > 3 else 1}
+        for i, row in enumerate(links("AX XB XC AB BC CA")["links"], 1)
+    ]
+    page, _ = report({"network": links("AB BC CA") | {"fibre": {"links": spans}}, "designs": ["fibre_paths"]})
+    page.locator('[data-span="S1"]').dispatch_event("click")
+    assert losses(page) == pytest.approx((2 / 3, 0))
+    assert "Cut: span S1" in page.locator("#loss").inner_text()

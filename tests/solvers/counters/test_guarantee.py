@@ -34,7 +34,7 @@ def counted(rng, network, folder, tolerance):
     read = np.array([[not row[1] or rng.random() < 0.8 for row in rows] for _ in truth])
     lines = [f"t{t},{','.join(rows[m])},{float(seen[m] @ truth[t])!r}" for t, m in np.argwhere(read).tolist()]
     (path := folder / "counters.csv").write_text("\n".join(["time,source,target,link,volume", *lines]))
-    section = inline(network) | {"demands": {"counters": str(path), "tolerance": tolerance}}
+    section = inline(network) | {"demands": {"counters": str(path), "tolerance": tolerance, "unit": "Mbit/s"}}
     return network_of(section), pairs, truth, seen, read
 
 
