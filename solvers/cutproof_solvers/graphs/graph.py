@@ -59,7 +59,10 @@ class Sets(NamedTuple):
         return self.members[self.start[i] : self.start[i + 1]]
 
     def pick(self, chosen: Iterable[int]) -> Sets:
-        return make_sets([self.get(i) for i in chosen])
+        positions = chosen.astype(np.int64) if isinstance(chosen, np.ndarray) else np.fromiter(chosen, np.int64)
+        sizes = self.start[positions + 1] - self.start[positions]
+        start = np.append(0, sizes.cumsum())
+        return Sets(start, self.members[np.arange(start[-1]) + (self.start[positions] - start[:-1]).repeat(sizes)])
 
     def inverse(self, count: int) -> Sets:
         """For each of `count` members, the sets that hold it, in order."""

@@ -59,7 +59,7 @@ def delays_to(igp: Igp, delay: Floats, target: int, failures: Sets) -> Delays:
     """For every end that a demand can have. `delay` is by link."""
     nodes, ends, links = len(igp.graph.start) - 1, len(igp.members.start) - 1, len(delay)
     work, intact, seen = new_rerouter(igp), np.zeros(ends), np.zeros(ends, np.int64)
-    aim(igp, work, target)
+    aim(igp, work, target, seen[:0])
     fill_delays(igp.graph, work.intact, delay, intact[:nodes])
     for end in range(nodes, ends):
         intact[end] = at_end(igp, work.intact, intact, end)

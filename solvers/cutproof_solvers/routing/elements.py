@@ -25,6 +25,9 @@ class States(NamedTuple):
     def left_in(self, state: int, links: int) -> Floats:
         return np.ones(links) if self.left is None else self.left[state]
 
+    def pick(self, chosen: Ints) -> "States":
+        return States(self.down.pick(chosen), None if self.left is None else self.left[chosen])
+
     def filling(self, loads: Floats) -> Floats:
         """Rows of loads by arc, each over its link's share of capacity left. They compare with the whole capacity."""
         return loads if self.left is None else loads / np.where(self.left > 0, self.left, 1).repeat(2, axis=1)
@@ -51,25 +54,24 @@ class Elements:
     bundles: Bundles | None = None
 
     def states(self, failures: Sequence[Failure]) -> States:
-        first = self.items.size
-        down = [np.concatenate([_NOTHING, *(self.items.get(e) for e in failure if e < first)]) for failure in failures]
-        if self.bundles is None or all(e < first for failure in failures for e in failure):
-            return States(make_sets(down))
-        failed = np.zeros((len(failures), len(self.bundles.members)), np.int64)
-        for row, failure in zip(failed, failures, strict=True):
-            np.add.at(row, self.bundles.link[[e - first for e in failure if e >= first]], 1)
-        left = self.bundles.left(failed)
-        return States(
-            make_sets([np.append(some, np.flatnonzero(row == 0)) for some, row in zip(down, left, strict=True)]), left
-        )
+        return self.states_of(make_sets(failures))
+
+    def states_of(self, failures: Sets) -> States:
+        state, element, first = failures.owners, failures.members, self.items.size
+        whole, left = element < first, None
+        taken = self.items.pick(element[whole])
+        states, items = state[whole][taken.owners], taken.members
+        if self.bundles and not whole.all():
+            failed = np.zeros((failures.size, len(self.bundles.members)), np.int64)
+            np.add.at(failed, (state[~whole], self.bundles.link[element[~whole] - first]), 1)
+            left = self.bundles.left(failed)
+            states, items = map(np.append, (states, items), np.nonzero(left == 0))
+        order = np.argsort(states, kind="stable")
+        return States(Sets(np.searchsorted(states[order], np.arange(failures.size + 1)), items[order]), left)
 
     def down(self, graph: Graph, failure: Failure) -> Bools:
         """By item."""
         return mask(graph, self.states([failure]).down.members)
-
-
-_NOTHING = np.empty(0, np.int64)
-"""No items."""
 
 
 def mask(graph: Graph, items: Ints) -> Bools:

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
 from cutproof_solvers.graphs.connectivity import shuffled
-from cutproof_solvers.graphs.graph import Graph, Sets, make_graph
-from cutproof_solvers.graphs.traffic import Traffic
+from cutproof_solvers.graphs.graph import Graph, Sets, make_graph, sets_of_rows
+from cutproof_solvers.graphs.traffic import Traffic, listed_traffic
 from cutproof_solvers.routing.areas import Rules, make_igp
 from cutproof_solvers.routing.delays import delays_to
 from cutproof_solvers.routing.elements import States
 from cutproof_solvers.routing.igp import Tree, new_tree, tree_to
 from cutproof_solvers.routing.rerouting import loads_by_failure
-from cutproof_solvers.routing.router import Moves, Routed, Router
+from cutproof_solvers.routing.router import Moves, Routed, Router, Service, Troubles
 from cutproof_solvers.routing.shares import Version, demand_shares, exposure, moved_toward, sent_to
+from cutproof_solvers.routing.unserved import unserved
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.threads import threaded
@@ -24,9 +26,17 @@ _WORK_PER_CALL = 1_000_000
 """Targets times arcs between two looks at the clock."""
 _TARGETS_PER_TASK = 16
 """Few enough for a sample to stop on time."""
+_LEAST_FAMILY = 6
+"""States. For fewer, a search of their own toward every target costs more than it saves."""
+_TRACE = 1e-13
+"""Of all the traffic. Less is what rounding leaves."""
+_LEAST_LOSS = 1e-4
+"""Of a demand. Next hops that drop traffic take a far larger share of it, if any."""
 
 
 class IgpRouter(Router):
+    threadsafe = True
+
     def __init__(self, graph: Graph, rules: Rules, traffic: Traffic) -> None:
         self.graph, self.rules, self.traffic, self.igp = graph, rules, traffic, make_igp(graph, rules)
 
@@ -50,12 +60,21 @@ class IgpRouter(Router):
 
     def loads(self, states: States, clock: Clock) -> Floats:
         targets, step = self.traffic.targets, max(_WORK_PER_CALL // (2 * self.graph.links + self.graph.nodes), 1)
-        clock.check()
-        loads = loads_by_failure(self.igp, self.traffic, targets[:step], states.down)
-        for first in range(step, len(targets), step):
+
+        def run(failures: Sets, base: Ints) -> Floats:
             clock.check()
-            loads += loads_by_failure(self.igp, self.traffic, targets[first : first + step], states.down)
-        return loads
+            loads = loads_by_failure(self.igp, self.traffic, targets[:step], failures, base)
+            for first in range(step, len(targets), step):
+                clock.check()
+                loads += loads_by_failure(self.igp, self.traffic, targets[first : first + step], failures, base)
+            return loads
+
+        if len(families := _families(states.down)) == 1:
+            return run(states.down, families[0][1])
+        found = np.empty((states.down.size, 2 * self.graph.links + 1))
+        for members, base in families:
+            found[members] = run(states.down.pick(members), base)
+        return found
 
     def delays(self, delay: Floats, failures: Sets, clock: Clock) -> Iterator[tuple[Floats, bool]]:
         def toward(target: int) -> tuple[Floats, bool]:
@@ -84,8 +103,39 @@ class IgpRouter(Router):
         volume = volume + np.bincount(traffic.target, traffic.volume, len(volume))
         return exposed * volume.sum() / (volume[targets[:done]].sum() or 1.0), done < len(targets)
 
+    def troubles(self, states: States, service: Service, clock: Clock) -> Troubles:
+        """The loads come first. Only a state with a full arc or a loss is then looked at demand by demand."""
+        listed, parts, seen = self.listed, [], np.zeros((states.down.size, 2 * self.graph.links))
+        for level in np.unique(service.priority)[::-1]:
+            own = np.flatnonzero(service.priority == level)
+            traffic = listed_traffic(len(listed.send), listed.source[own], listed.target[own], listed.volume[own])
+            loads = self.carrying(traffic).loads(states, clock)
+            seen += states.filling(loads[:, :-1])
+            full, least = seen > service.room, float(traffic.volume.min())
+            loss_would_show = service.max_delay == np.inf and least * _LEAST_LOSS > _TRACE * listed.total
+            odd = np.flatnonzero(full.any(axis=1) | (loads[:, -1] > _TRACE * listed.total) | (not loss_would_show))
+            rows = unserved(
+                self.igp, traffic, states.down.pick(odd), sets_of_rows(full[odd]), service.delay, service.max_delay
+            )
+            state, demand, arc = odd[rows[::3]], own[rows[1::3]], rows[2::3]
+            load = np.zeros(len(arc))
+            load[arc >= 0] = seen[state[arc >= 0], arc[arc >= 0]]
+            parts.append((state, demand, arc, load))
+        return Troubles.joined(parts)
+
     def moves_from(self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats]) -> Iterator[Moves]:
         assert isinstance(before, IgpRouter)
         old = Version(before.igp, delays[0], down[:0], new_tree(before.igp))
         new = Version(self.igp, delays[1], down, new_tree(self.igp))
         return (Moves(*moved_toward(old, new, self.traffic, target)) for target in self.traffic.targets.tolist())
+
+
+def _families(down: Sets) -> list[tuple[Ints, Ints]]:
+    """The states that differ only in their last item, with the items that they share. The others share none."""
+    start, items = down.start.tolist(), down.members.tolist()
+    by_base: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for state in range(down.size):
+        by_base[tuple(items[start[state] : max(start[state + 1] - 1, 0)])].append(state)
+    for base in [base for base, members in by_base.items() if base and len(members) < _LEAST_FAMILY]:
+        by_base[()] += by_base.pop(base)
+    return [(np.array(sorted(members), np.int64), np.array(base, np.int64)) for base, members in by_base.items()]

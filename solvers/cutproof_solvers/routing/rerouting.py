@@ -68,10 +68,10 @@ def new_rerouter(igp: Igp) -> Rerouter:
 
 
 @in_place
-def aim(igp: Igp, work: Rerouter, target: int) -> None:
-    """Route toward a target, with nothing failed."""
+def aim(igp: Igp, work: Rerouter, target: int, base: Ints) -> None:
+    """Route toward a target, with the `base` items down. Every failure that is then applied must include them."""
     tree = work.intact
-    grow(igp, target, work.stack[:0], tree)
+    grow(igp, target, base, tree)
     _copy(tree, work.now)
     work.fragile[0] = False
     for v in range(len(tree.label)):
@@ -235,23 +235,25 @@ def _mark_relevant(igp: Igp, work: Rerouter, load: Floats, through: Floats, supp
 
 
 @small_kernel(
-    lambda igp, _, targets, failures: (len(targets) * 60 + len(igp.weight)) * (failures.size + len(igp.weight) / 4)
+    lambda igp, _, targets, failures, __: (len(targets) * 60 + len(igp.weight)) * (failures.size + len(igp.weight) / 4)
 )
-def loads_by_failure(igp: Igp, traffic: Traffic, targets: Ints, failures: Sets) -> Floats:
-    """For each set of failed items: the load on each arc, and last the traffic that is lost."""
+def loads_by_failure(igp: Igp, traffic: Traffic, targets: Ints, failures: Sets, base: Ints) -> Floats:
+    """For each set of failed items: the load on each arc, and last the traffic that is lost. Each starts with
+    `base`.
+    """
     graph, nodes, width = igp.graph, len(igp.graph.start) - 1, len(igp.graph.heads) + 1
     loads, total, intact = np.zeros((len(failures.start) - 1, width)), np.zeros(width), np.zeros(width)
     work, relevant, by_router = new_rerouter(igp), np.zeros(width // 2 + nodes, np.bool_), np.zeros((4, nodes))
     supply, through, other_supply, other_through = by_router[0], by_router[1], by_router[2], by_router[3]
     for target in targets:
-        aim(igp, work, target)
+        aim(igp, work, target, base)
         offered_to(igp, work.intact, traffic, target, supply)
         intact[:] = 0.0
         spread(graph, work.intact, supply, intact, through)
         _mark_relevant(igp, work, intact, through, supply, relevant)
         for i in range(len(loads)):
             hit = False
-            for at in range(failures.start[i], failures.start[i + 1]):
+            for at in range(failures.start[i] + len(base), failures.start[i + 1]):
                 hit |= relevant[failures.members[at]]
             if not hit:
                 continue

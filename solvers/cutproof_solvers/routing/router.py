@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -21,7 +21,7 @@ from cutproof_solvers.routing.elements import Elements, States
 from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
-from cutproof_solvers.runtime.tolerances import TIE
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, TIE
 
 
 class Routed(NamedTuple):
@@ -49,11 +49,45 @@ class Moves(NamedTuple):
     newly_lost: float
 
 
+NO_PATH, TOO_SLOW = -1, -2
+"""In place of an arc, as what keeps a demand from being served."""
+
+
+class Service(NamedTuple):
+    """What a demand needs: no load above the `room` of an arc that it uses, and no path slower than `max_delay`.
+
+    It sees the load of the listed demands of its own `priority` and higher. `delay` is by link.
+    """
+
+    priority: Floats
+    room: Floats
+    delay: Floats
+    max_delay: float = np.inf
+
+
+class Troubles(NamedTuple):
+    """Each time that a demand is not served: the `state`, the `arc` or else the cause, and the `load` that it sees.
+
+    That is over the link's share of capacity left.
+    """
+
+    state: Ints
+    demand: Ints
+    arc: Ints
+    load: Floats
+
+    @staticmethod
+    def joined(parts: Iterable[Any]) -> Troubles:
+        none = np.empty(0, np.int64)
+        return Troubles(*map(np.concatenate, zip((none, none, none, np.empty(0)), *parts, strict=True)))
+
+
 class Router(ABC):
     """`traffic` runs between the nodes, and for a model that knows them, the exits after those."""
 
     graph: Graph
     traffic: Traffic
+    threadsafe = False
 
     @abstractmethod
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
@@ -109,6 +143,10 @@ class Router(ABC):
 
     def exposure(self, elements: Sets, clock: Clock) -> tuple[Floats, bool]:
         """For each element, the traffic that has it on a path; and whether time allowed only a sample."""
+        return self.listed.volume @ self.touching(elements), False
+
+    def touching(self, elements: Sets) -> Any:
+        """A sparse array with a row for each listed demand, which is true for the elements on its paths."""
         from scipy.sparse import csr_array
 
         graph, arcs = self.graph, np.arange(2 * self.graph.links)
@@ -117,7 +155,24 @@ class Router(ABC):
         holders = csr_array(
             (np.ones(len(elements.members)), (elements.members, elements.owners)), (items.shape[1], elements.size)
         )
-        return self.listed.volume @ (self.routed(arcs[:0]).shares @ items @ holders > 0), False
+        return self.routed(arcs[:0]).shares @ items @ holders > 0
+
+    def troubles(self, states: States, service: Service, clock: Clock) -> Troubles:
+        parts = []
+        for state, (shares, lost, delay) in enumerate(self._each(states, clock)):
+            used, load = shares.tocoo(), np.zeros(shares.nnz)
+            left = states.left_in(state, self.graph.links).repeat(2)[used.col]
+            for level in np.unique(service.priority):
+                seen = np.where(service.priority >= level, self.listed.volume, 0) @ shares
+                load = np.where(service.priority[used.row] == level, seen[used.col] / left, load)
+            full = load > service.room[used.col]
+            parts.append((np.full(full.sum(), state), used.row[full], used.col[full], load[full]))
+            slow = service.max_delay < np.inf and (delay(service.delay) > service.max_delay * TIE) & (
+                lost <= NOTICEABLE
+            )
+            for cause, demands in ((NO_PATH, np.flatnonzero(lost > NOTICEABLE)), (TOO_SLOW, np.flatnonzero(slow))):
+                parts.append((np.full(len(demands), state), demands, np.full(len(demands), cause), 0.0 * demands))
+        return Troubles.joined(parts)
 
     def moves_from(self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats]) -> Iterator[Moves]:
         """Against an intact network with the same demands, whose links come first in this one."""

@@ -43,11 +43,14 @@ def test_rerouting_agrees_with_routing_afresh(seed):
     weight = rng.integers(1, 4, 2 * graph.links) / 10
     failures = [elements.pick(rng.choice(elements.size, rng.integers(1, 5))).members for _ in range(60)]
     igp = make_igp(graph, flat_rules(graph.nodes, weight))
-    found = loads_by_failure(igp, traffic, traffic.targets, make_sets(failures))
+    found = loads_by_failure(igp, traffic, traffic.targets, make_sets(failures), traffic.targets[:0])
     for items, load in zip(failures, found, strict=True):
         up = ~np.isin(np.arange(graph.links), items) & ~np.isin(graph.links + graph.ends, items).any(axis=1)
         rest = make_igp(make_graph(graph.nodes, graph.ends[up]), flat_rules(graph.nodes, weight[up.repeat(2)]))
-        afresh, wanted = loads_by_failure(rest, traffic, traffic.targets, make_sets([[]]))[0], np.zeros(len(load))
+        afresh, wanted = (
+            loads_by_failure(rest, traffic, traffic.targets, make_sets([[]]), traffic.targets[:0])[0],
+            np.zeros(len(load)),
+        )
         wanted[np.append(up.repeat(2), True)] = afresh
         assert load == pytest.approx(wanted, abs=1e-9)
 
