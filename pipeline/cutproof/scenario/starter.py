@@ -10,6 +10,7 @@ from cutproof.model.network import Network
 AUDIT_SECONDS = 10
 _FIRST_LOOK = {"max_states": 4_000, "loss_tolerance": 0.05, "must_converge": False}
 """An audit wants the size of the expected loss and its likeliest cause, and takes the bounds that these states give."""
+_SERVICE_AT_A_GLANCE = {"max_states": 4_000, "tolerance": 0.05}
 _FAILURE_KINDS = ("link", "node", "risk_group")
 
 
@@ -49,6 +50,8 @@ def audit_metrics(
     if network.weights.routable and (network.areas or any(node.no_transit for node in network.nodes)):
         metrics.append({"use": "cutproof:black_holes", **limit})
     routed = limit | ({"routing": routing} if routing else {})
+    if _can_fill(network) and _can_fail(network):
+        metrics.append({"use": "cutproof:service_availability", **_SERVICE_AT_A_GLANCE, **routed})
     if network.counters:  # The guarantee is what the user came for, so it gets link_load's own time.
         loads = {key: value for key, value in routed.items() if key != "time_limit" or time_limit}
         return [{"use": "link_load", **loads, **bundled}, *metrics, {"use": "cutproof:traffic_estimate"}]

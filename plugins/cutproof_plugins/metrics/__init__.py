@@ -13,6 +13,7 @@ from cutproof_plugins.metrics import (
     regional,
     reliability,
     routes,
+    service_availability,
     shared_routes,
     shuffle_exchange,
     state_measures,
@@ -25,7 +26,17 @@ from cutproof_plugins.metrics import (
 @hookimpl
 def cutproof_metrics() -> list[Metric]:
     others = (performance_bounds, shuffle_exchange, path_protection, ip_availability, reliability, link_load)
-    planning = (routes, paths, whatif, shared_routes, regional, black_holes, traffic_estimate, fibre_cuts)
+    planning = (
+        routes,
+        paths,
+        whatif,
+        shared_routes,
+        regional,
+        black_holes,
+        traffic_estimate,
+        fibre_cuts,
+        service_availability,
+    )
     return [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
 
 

@@ -124,7 +124,10 @@ MEASURES = [
         "delivered_traffic",
         delivered_traffic,
         check=_need_traffic,
-        assumptions=lambda network, _: arrays.installed(network)[1],
+        assumptions=lambda network, _: [
+            "Routing is ideal: traffic takes any path with room. service_availability follows the routers.",
+            *arrays.installed(network)[1],
+        ],
         replaceable=True,
     ),
 ]

@@ -68,12 +68,28 @@ class StateTree:
         )
         new = slice(first, self.count)
         probability = self._weight[new] * self._usual_before[-1]
-        # A heap entry stands for a child and all its later siblings, with their descendants.
-        parent, element = np.divmod(self._values[: self._pending], max(len(self._odds), 1))
-        rest = (self._weight[parent] * self._usual_before[element] * self._unusual_from[element]).sum()
+        rest = self._waiting()[2].sum()
         unvisited = rest + np.concatenate([np.cumsum(probability[:0:-1])[::-1], [0]])
         subtree = self._weight[new] * self._usual_before[self._last[new] + 1]
         return Batch(first, self._parent[new].copy(), probability, subtree, unvisited)
+
+    def _waiting(self) -> tuple[Ints, Ints, Floats]:
+        """Each heap entry's parent, element and probability. It stands for a child, all later ones, and their own."""
+        parent, element = np.divmod(self._values[: self._pending], max(len(self._odds), 1))
+        return parent, element, self._weight[parent] * self._usual_before[element] * self._unusual_from[element]
+
+    def sample(self, count: int, random: np.random.Generator) -> list[list[int]]:
+        """The elements down in random unvisited states, each as likely as it truly is among those."""
+        parents, elements, mass = self._waiting()
+        # On this scale, the ranks that depart are hit by a Poisson process.
+        scale, found = np.append(0, np.log1p(self._odds).cumsum()), []
+        for entry in random.choice(len(mass), count, p=mass / mass.sum()).tolist():
+            at = scale[elements[entry]] - np.log1p(-random.random() * self._unusual_from[elements[entry]])
+            departing = [int(np.clip(np.searchsorted(scale, at, "right") - 1, elements[entry], len(scale) - 2))]
+            while (at := scale[departing[-1] + 1] + random.exponential()) < scale[-1]:
+                departing.append(int(np.searchsorted(scale, at, "right")) - 1)
+            found.append(sorted(set(self.failed(int(parents[entry]))) ^ set(self.ranked[departing].tolist())))
+        return found
 
     def down(self, first: int, stop: int, *, hopeful: bool = False) -> Bools:
         """The items down in each state. `hopeful` gives the best case among its descendants instead."""

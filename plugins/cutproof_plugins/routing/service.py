@@ -1,0 +1,69 @@
+"""What it takes for a demand to be served, as the metric and the design both pose it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from cutproof import Demand, InputError, Network, Parameters, RoutingName, Share, routing_model
+from cutproof_plugins import arrays
+from cutproof_plugins.failures import elements_of
+from cutproof_plugins.routing.routers import as_routed, in_router_order, routers_of, routing_field
+from cutproof_solvers.failures.service import Served
+from cutproof_solvers.routing.router import Service
+from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
+
+_MOST_DEMANDS = 1_000_000
+"""Each gets a row."""
+
+
+class ServiceLevel(Parameters):
+    max_utilisation: Share = Field(1, gt=0, description="A link direction that is fuller than this is congested.")
+    max_delay_ms: float | None = Field(None, gt=0, description="The most that a demand's slowest path may take.")
+    routing: RoutingName = routing_field()
+
+
+def demands_of(network: Network, routing: str) -> list[tuple[str, Demand]]:
+    """Each with the name of its matrix, in the order of `Served`."""
+    network = as_routed(routing, network)
+    return [
+        (name, demand)
+        for name, demands in arrays.matrices_of(network)
+        for demand in in_router_order(replace(network, demands=demands))
+    ]
+
+
+def room_of(network: Network, capacity: Floats, level: ServiceLevel) -> Floats:
+    """The load that each arc can take, with what rounding may add to it."""
+    total = max(sum(demand.volume for demand in demands) for _, demands in arrays.matrices_of(network))
+    return capacity * level.max_utilisation * (1 + LOAD_RECHECK) + ROUNDING * total
+
+
+def served_of(network: Network, level: ServiceLevel) -> Served:
+    """Where no link has a capacity, none is ever full."""
+    sized = any(link.capacity is not None for link in network.links)
+    room = room_of(network, arrays.installed(network)[0] if sized else np.full(2 * len(network.links), np.inf), level)
+    routers = [router for _, router in routers_of(level.routing, network)]
+    priority = np.array([demand.priority or 0.0 for _, demand in demands_of(network, level.routing)])
+    delay, firsts = (
+        np.nan_to_num(arrays.link_delays(network)[0]),
+        np.cumsum([len(one.listed.volume) for one in routers]),
+    )
+    services = [Service(own, room, delay, level.max_delay_ms or np.inf) for own in np.split(priority, firsts[:-1])]
+    members = [network.links[link].lag_member_unavailability or 0.0 for link in arrays.member_links(network)]
+    return Served(routers, services, elements_of(network), np.append(network.failure_data.unavailability, members))
+
+
+def need_service_data(network: Network, level: ServiceLevel) -> None:
+    if not any(link.lag_member_unavailability for link in network.links):
+        arrays.need_failure_data(network)
+    if level.max_delay_ms:
+        arrays.need_delays(network)
+    if check := routing_model(level.routing).check:
+        check(network)
+    sites = sum(not node.transit for node in network.nodes)
+    if not 0 < (len(network.demands) or sites * (sites - 1)) <= _MOST_DEMANDS:
+        raise InputError(f"service is measured for 1 to {_MOST_DEMANDS:,} demands", fix="Give `demands`.")
