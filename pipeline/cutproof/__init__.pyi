@@ -36,6 +36,7 @@ from .plugin.metric import (
 )
 from .plugin.names import RequirementName as RequirementName, RoutingName as RoutingName, routing_model as routing_model
 from .plugin.parameters import (
+    Growth as Growth,
     LinkId as LinkId,
     Modules as Modules,
     NodeId as NodeId,

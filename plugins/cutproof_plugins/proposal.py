@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from cutproof import Changes, InputError, Link, Network, NetworkBuilder, Parameters, listed
+from cutproof import Changes, Growth, InputError, Link, Network, NetworkBuilder, Parameters, listed
 from cutproof_plugins import arrays
 
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
@@ -19,7 +19,7 @@ Name = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(val
 class Proposal(Parameters):
     add: list[dict[str, Any] | str] = Field([], description="New links: rows of a links table, or A,B[,CAPACITY].")
     set: list[dict[str, Any]] = Field([], description="New values for links, such as {link: L1, weight: 50}.")
-    growth: float = Field(1, gt=0, le=1e9, description="Multiplies every demand.")
+    growth: Growth = Field(1, description="Multiplies every demand.")
 
 
 def unknown_name(what: str, name: str, known: Sequence[str]) -> InputError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,11 +17,12 @@ from cutproof.model.shared_routes import regrouped
 
 @dataclass(frozen=True)
 class Upgrade:
-    """`count` modules bought for a link, which may be a new one."""
+    """`count` modules bought for a link, which may be a new one. `year` counts from 1, in a plan over years."""
 
     link: str
     module: Module
     count: int = 1
+    year: int | None = field(default=None, kw_only=True)
 
     def price(self, network: Network) -> float:
         if self.count < 0 or self.count != int(self.count):
@@ -35,7 +36,8 @@ class Changes:
 
     `join_groups` puts added links into risk groups, by group id. `keep_links` are existing links that have to be paid
     for, as leases do. `set_links` gives new values by link id, as `Network.with_attributes` takes them.
-    `fibre_paths` gives links their spans, and each such path costs its length.
+    `fibre_paths` gives links their spans, and each such path costs its length. A plan over years has `growth`
+    in its last, and `earlier_growth` in the others. Its upgrades cost their present value at the `discount_rate`.
 
     >>> import cutproof
     >>> network = cutproof.read_network("topohub:sndlib/polska")
@@ -54,6 +56,14 @@ class Changes:
     fibre_paths: Mapping[str, Sequence[str]] = field(default_factory=dict)
     upgrades: Sequence[Upgrade] = ()
     growth: float = 1.0
+    earlier_growth: Sequence[float] = ()
+    discount_rate: float = 0.0
+
+    def earlier_years(self) -> Iterator[Changes]:
+        """What is done by each year before the last."""
+        for year, growth in enumerate(self.earlier_growth, 1):
+            bought = [upgrade for upgrade in self.upgrades if (upgrade.year or 1) <= year]
+            yield replace(self, upgrades=bought, growth=growth, earlier_growth=())
 
     def apply(self, network: Network) -> tuple[Network, float]:
         """The changed network, with the added links last and marked, and the cost."""
@@ -68,7 +78,8 @@ class Changes:
         first_added = len(network.links)
         network = self._with_added(network, added, taken)
         paid = [*range(first_added, len(network.links)), *(_position(network, name) for name in self.keep_links)]
-        prices = [link_price(network, i) for i in paid] + [upgrade.price(network) for upgrade in self.upgrades]
+        prices = [link_price(network, i) for i in paid]
+        prices += [one.price(network) / (1 + self.discount_rate) ** ((one.year or 1) - 1) for one in self.upgrades]
         if self.set_links or self.fibre_paths:
             network = self._with_values(network)
         prices += [path_length(network, name) for name in self.fibre_paths]

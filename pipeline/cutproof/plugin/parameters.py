@@ -79,6 +79,30 @@ Share = Annotated[
 """A fraction from 0 to 1, which may be written as a percentage."""
 
 
+def growth_factor(value: Any) -> Any:
+    """A signed percentage is a change.
+
+    >>> growth_factor("+30%"), growth_factor("-10 %"), growth_factor("1.5")
+    (1.3, 0.9, '1.5')
+    """
+    if not (isinstance(value, str) and value.strip().endswith("%")):
+        return value
+    if value.strip()[0] not in "+-":
+        raise ValueError(
+            f"{quoted(value)} could be a share of today's traffic or a rise; write +{value.strip()} or a factor"
+        )
+    return round(1 + from_percentage(value.strip()[1:]) * (1 if value.strip()[0] == "+" else -1), 12)
+
+
+Growth = Annotated[
+    float,
+    Field(gt=0, le=1e9),
+    BeforeValidator(growth_factor),
+    WithJsonSchema({"type": ["number", "string"], "exclusiveMinimum": 0}),
+]
+"""A factor on the traffic, such as 1.3, which may be written as +30%."""
+
+
 Percentile = Annotated[
     float,
     Field(ge=50, le=100),

@@ -50,5 +50,10 @@ def recheck(problem: DesignProblem, design: Design, outcome: Applied) -> None:
     for requirement, parameters in (*problem.requirements, *design.also_meets):
         for miss in requirement.violations(outcome.network, parameters):
             raise Rejected(f"it does not meet {requirement.name}: {miss.message.rstrip('.')}")
+    for year, changes in enumerate(outcome.changes.earlier_years(), 1):
+        network = changes.apply(problem.network)[0]
+        for requirement, parameters in design.also_meets:
+            for miss in requirement.violations(network, parameters):
+                raise Rejected(f"in year {year} it does not meet {requirement.name}: {miss.message.rstrip('.')}")
     if design.lower_bound is not None and not design.lower_bound <= outcome.cost * (1 + PROOF_TOLERANCE):
         raise Rejected(f"its lower bound {design.lower_bound:g} is above its cost {outcome.cost:g}")

@@ -99,6 +99,7 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
     upgrades = [
         {"link": link.id, "source": link.source, "target": link.target, "capacity": upgrade.module.capacity}
         | {"count": int(upgrade.count), "cost": upgrade.price(network), **why(link.id)}
+        | ({"year": upgrade.year} if upgrade.year else {})
         for upgrade in changes.upgrades
         for link in [network.links[network.link_index[upgrade.link]]]
     ]
@@ -119,6 +120,7 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
             for name, spans in changes.fibre_paths.items()
         ],
         "growth": changes.growth,
+        "discount_rate": changes.discount_rate,
         "topology": {
             "links": _drawn_links(network, changed),
             "risk_groups": [

@@ -123,6 +123,7 @@ class DesignModel(_Content):
     set: list[dict[str, Any]] = []
     fibre_paths: list[dict[str, Any]] = []
     growth: float = 1
+    discount_rate: float = 0
     topology: ChangedModel = Field(default_factory=ChangedModel)
     metrics: dict[str, MetricModel] = {}
 
