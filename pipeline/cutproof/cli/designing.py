@@ -9,7 +9,19 @@ from cutproof.cli import options as o
 from cutproof.cli.finishing import run_typed
 from cutproof.errors import InputError
 
-_CAPACITY_FLAGS = ("modules", "growth", "max_utilisation", "routing", "failures", "trust_estimate")
+_CAPACITY_FLAGS = (
+    "modules",
+    "growth",
+    "max_utilisation",
+    "routing",
+    "failures",
+    "trust_estimate",
+    "years",
+    "growth_per_year",
+    "discount_rate",
+    "budget_per_year",
+    "max_delay_ms",
+)
 _TRAFFIC_METHODS = ("capacity", "igp_weights")
 
 
@@ -25,7 +37,12 @@ def design(
     node_survivability: Annotated[str | None, Option(metavar="SHARE", help="The same for nodes.")] = None,
     risk_group_survivability: Annotated[str | None, Option(metavar="SHARE", help="The same for risk groups.")] = None,
     k: o.K = 1,
-    availability: Annotated[str | None, Option(metavar="SHARE", help="The time that all nodes are connected.")] = None,
+    availability: Annotated[
+        str | None,
+        Option(
+            metavar="SHARE", help="The time that all nodes are connected; with --module, that each demand is served."
+        ),
+    ] = None,
     regional_survivability: Annotated[
         str | None, Option(metavar="SHARE", help="Demand kept through a disaster.")
     ] = None,
@@ -35,6 +52,11 @@ def design(
         list[str] | None, Option("--module", metavar="CAPACITY:COST", help="Plan capacity with this, such as 100G:10.")
     ] = None,
     growth: o.Growth = None,
+    years: Annotated[int | None, Option(metavar="N", help="Plan capacity for so many years together.")] = None,
+    growth_per_year: Annotated[str | None, Option(metavar="FACTOR", help="Such as 1.3 or +30%.")] = None,
+    discount_rate: Annotated[str | None, Option(metavar="SHARE", help="For each year that a purchase waits.")] = None,
+    budget_per_year: Annotated[float | None, Option(metavar="SUM", help="The most to spend in a year.")] = None,
+    max_delay_ms: Annotated[float | None, Option(metavar="MS", help="A slower demand is not served.")] = None,
     max_utilisation: Annotated[str | None, Option(metavar="SHARE", help="Plan capacity to this ceiling.")] = None,
     routing: o.Routing = None,
     failures: Annotated[
@@ -51,8 +73,13 @@ def design(
     max_changes: Annotated[int | None, Option(metavar="N", help="The most paths or weights to change.")] = None,
     maximise: Annotated[str | None, Option(metavar="NAME", help="What a budget raises, such as reliability.")] = None,
     cost_unit: Annotated[str | None, Option(metavar="TEXT", help="What the costs are in.")] = None,
-    budget: Annotated[float | None, Option(metavar="SUM", help="Buy the best link survivability for this.")] = None,
-    frontier: Annotated[bool, Option("--frontier", help="List cost against link survivability.")] = False,
+    budget: Annotated[
+        float | None,
+        Option(metavar="SUM", help="Buy the best link survivability for this; with --module, the most growth."),
+    ] = None,
+    frontier: Annotated[
+        bool, Option("--frontier", help="List cost against link survivability; with --module, against nines.")
+    ] = False,
     methods: Annotated[
         list[str] | None, Option("--method", metavar="NAME", help="By default ilp, cost, degree and random.")
     ] = None,
@@ -89,11 +116,16 @@ def _picked(given: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: given[key] for key in keys if key in given}
 
 
+def _plans_capacity(given: dict[str, Any]) -> bool:
+    methods = [name.removeprefix("cutproof:") for name in given.get("methods", ())]
+    return "capacity" in methods if methods else not given.keys().isdisjoint(_CAPACITY_FLAGS)
+
+
 def _requirements(given: dict[str, Any]) -> dict[str, Any]:
     require = _picked(given, "edge_connectivity", "node_connectivity")
     for key, share in _picked(given, "link_survivability", "node_survivability", "risk_group_survivability").items():
         require[key] = {"k": given["k"], "at_least": share}
-    if "availability" in given:
+    if "availability" in given and not _plans_capacity(given):
         require["cutproof:reliability"] = {"at_least": given["availability"]}
     if ("regional_survivability" in given) != ("radius" in given):
         raise InputError("--regional-survivability and --radius go together", fix="Give both.")
@@ -118,7 +150,7 @@ def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
     shared = {"require": _requirements(given)} | _picked(
         given, "budget", "frontier", "candidates", "max_degree", "time_limit"
     )
-    if climbing := "budget" in given or "frontier" in given:
+    if climbing := ("budget" in given or "frontier" in given) and not _plans_capacity(given):
         goal = given.get("maximise", "link_survivability")
         shared["maximise"] = {
             goal: {"k": given["k"]}
@@ -126,7 +158,7 @@ def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
             else {}
         }
     elif "maximise" in given:
-        raise InputError("--maximise needs --budget or --frontier")
+        raise InputError("--maximise needs --budget or --frontier, and no capacity plan")
     if "removable" in given:
         shared["removable"] = "all" if "all" in given["removable"] else list(given["removable"])
     if prices := _picked(given, "fixed_cost", "cost_per_km", "max_length"):
@@ -135,7 +167,8 @@ def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
         shared["candidates"] = prices
     if "export" in given and "out" not in given:
         raise InputError("--export writes to the output folder", fix="Add --out DIR.")
-    capacity = (asked := _picked(given, *_CAPACITY_FLAGS)) and asked | _failure_kinds(given)
+    capacity = _picked(given, *_CAPACITY_FLAGS, *["availability"] * _plans_capacity(given))
+    capacity |= _failure_kinds(given) if "failures" in given or (capacity and "availability" not in given) else {}
     if not (shared["require"] or climbing or capacity or "methods" in given):
         fix = "For instance: --edge-connectivity 2, --availability 99.999%, --module 100G:10 or --budget 500."
         raise InputError("say what the design must achieve", fix=fix)
@@ -156,7 +189,10 @@ def _goal_metrics(given: dict[str, Any], designs: list[dict[str, Any]]) -> list[
     if any(step["use"].removeprefix("cutproof:") in _TRAFFIC_METHODS for step in designs):
         kinds = {"failures": [] if "igp_weights" in given.get("methods", ()) else ["link"]} | _failure_kinds(given)
         metrics.append({"use": "link_load", **kinds, **_picked(given, "routing", "time_limit")})
-    if "availability" in given or given.get("maximise") == "reliability":
+    if _plans_capacity(given) and given.keys() & {"availability", "frontier"}:
+        level = _picked(given, "max_utilisation", "max_delay_ms", "routing", "time_limit")
+        metrics.append({"use": "cutproof:service_availability", **level, "target": given.get("availability")})
+    elif "availability" in given or given.get("maximise") == "reliability":
         metrics.append({"use": "reliability", **_picked(given, "time_limit")})
     if "radius" in given:
         metrics.append({"use": "cutproof:regional_survivability", "radius": given["radius"]})

@@ -29,7 +29,7 @@ TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="For each ste
 K = Annotated[int, Option("--k", "-k", min=1, max=200, help="How many elements fail at once.")]
 Routing = Annotated[str | None, Option(metavar="NAME", help="A routing model: igp, optimal or a plugin's.")]
 Fail = Annotated[list[str] | None, Option(metavar="ID|A,B", help="A link, node, risk group or span that is down.")]
-Growth = Annotated[float | None, Option(metavar="FACTOR", help="Multiply every demand.")]
+Growth = Annotated[str | None, Option(metavar="FACTOR", help="Multiply every demand, as by 1.3 or +30%.")]
 
 
 def text(metavar: str, purpose: str, *flags: str) -> Any:

@@ -1,7 +1,7 @@
 """Design methods and requirements."""
 
 from cutproof import DesignMethod, Requirement, hookimpl
-from cutproof_plugins.designs import capacity, fibre_paths, igp_weights, methods, proposed, requirements
+from cutproof_plugins.designs import capacity, fibre_paths, igp_weights, methods, proposed, requirements, served
 
 
 @hookimpl
@@ -11,4 +11,4 @@ def cutproof_design_methods() -> list[DesignMethod]:
 
 @hookimpl
 def cutproof_requirements() -> list[Requirement]:
-    return list(requirements.REQUIREMENTS.values())
+    return [*requirements.REQUIREMENTS.values(), served.REQUIREMENT]

@@ -42,8 +42,16 @@ class CapacityProblem:
     """`network` has the links that must be built and then all the `options`, which are positions in the candidates."""
 
     def __init__(
-        self, problem: DesignProblem, options: Ints, ceiling: Ceiling, modules: Sequence[Module] | None, growth: float
+        self,
+        problem: DesignProblem,
+        options: Ints,
+        ceiling: Ceiling,
+        modules: Sequence[Module] | None,
+        growth: float,
+        *,
+        owed: bool = True,
     ) -> None:
+        """Unless the traffic is `owed` in every state, no bound may rest on carrying it."""
         self.problem, self.options, self.ceiling, self.growth = problem, options, ceiling, growth
         self.network = network = problem.build([*problem.candidates.required, *options])
         self.model = routing_model(ceiling.routing)
@@ -52,9 +60,9 @@ class CapacityProblem:
         self.modules, self.failures = offered(network, modules), FailureSet(network, ceiling.failures)
         self.scale, plain = growth / ceiling.max_utilisation, network.without_exits()
         self.names = [name for name, _ in arrays.matrices_of(network)]
-        owed = (
+        matrices = (
             arrays.matrices_of(plain)
-            if follows_every_path(ceiling.routing, network) and not is_counted(network, ceiling.routing)
+            if owed and follows_every_path(ceiling.routing, network) and not is_counted(network, ceiling.routing)
             else []
         )
         self.planning = Planning(
@@ -67,7 +75,7 @@ class CapacityProblem:
                 Catalogue([module.capacity for module in some], [module.price(length) for module in some])
                 for some, length in zip(self.modules, network.lengths.tolist(), strict=True)
             ],
-            [arrays.listed_of(plain, demands).scaled(self.scale) for _, demands in owed],
+            [arrays.listed_of(plain, demands).scaled(self.scale) for _, demands in matrices],
             self.failures.states.down,
             problem.candidates.cost[options],
         )

@@ -13,6 +13,7 @@ import numpy as np
 from cutproof import Design, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity_problem import CapacityProblem
+from cutproof_plugins.designs.capacity_settings import Settings
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent
@@ -27,7 +28,7 @@ _RULE_LEVEL = 0.5
 _NO_NEW_LINKS = np.empty(0, np.int64)
 
 
-def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float | None, clock: Clock) -> Design:
+def describe(case: CapacityProblem, plan: CapacityPlan, settings: Settings, clock: Clock) -> Design:
     """A design with the plan's values, tables, findings and reasons, and nothing else."""
     unowed, cutting = plan.loads[3:] if plan.loads else _unowed(case.planning.building(np.array(plan.chosen, np.int64)))
     values: dict[str, Any] = {"demand_not_owed": unowed}
@@ -44,15 +45,16 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
             worst, _, states, *_ = (
                 plan.loads if plan.loads and not plan.chosen else today.carried.loads(today.failures, clock)
             )
-            if rows := _headroom(case, today, worst, states, growth_per_year):
+            if rows := _headroom(case, today, worst, states, settings.growth_per_year):
                 tables["headroom"] = rows
                 findings.append(
                     _first_to_fill(case.network.links[case.network.link_index[rows[0]["link"]]].label, rows[0])
                 )
-            if rule := _doubling(case, today, worst, clock):
+            if settings.keeps_ceiling and not settings.years and (rule := _doubling(case, today, worst, clock)):
                 values |= {"rule_cost": rule[0], "rule_meets_ceiling": rule[1]}
                 findings.insert(0, _rule_text(*rule, plan.cost))
     counted = case.planning.carried if isinstance(case.planning.carried, CountedTraffic) else None
+    counted = counted if settings.keeps_ceiling else None
     if counted:
         built = replace(case.planning, carried=replace(counted, trusting=True)).building(
             np.array(plan.chosen, np.int64)
@@ -72,9 +74,17 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
     if not case.model.ideal:
         assumptions += routing_assumptions(case.ceiling.routing, case.problem.build(case.chosen(plan)))
     assumptions += counted.counted.assumptions if counted and not counted.trusting else []
-    if case.network.fibre and "risk_group" not in case.ceiling.failures:
+    if settings.availability is not None:
+        findings.insert(
+            0, f"Every demand is served {percent(settings.availability)} of the time, or as its own target asks."
+        )
+        assumptions += case.problem.network.failure_data.assumptions
+    elif any(demand.availability_target is not None for demand in case.network.demands):
+        assumptions.append("The demands' availability targets count only where the design has an `availability`.")
+    if settings.availability is None and case.network.fibre and "risk_group" not in case.ceiling.failures:
         assumptions.append("The plan need not survive a cut of fibre. For that, add risk_group to `failures`.")
     states_by_link = dict(zip(case.link_ids(plan), plan.causes, strict=True))
+    named = {name: plan.named[link] for link, name in enumerate(states_by_link) if link in plan.named}
     sized_for_members = (
         link.id for link in case.network.links if link.lag_members and "lag_member" in case.ceiling.failures
     )
@@ -88,13 +98,15 @@ def describe(case: CapacityProblem, plan: CapacityPlan, growth_per_year: float |
         honours=[
             *(() if case.problem.requirements else case.model.honours),
             "lag_members",
-            *["counters"] * bool(counted),
+            *["counters"] * bool(counted and settings.availability is None),
         ],
         reasons={
             name: f"the traffic {case.state_text(state)}{bundled.get(name, '')}"
             for name, state in states_by_link.items()
-        },
-        causes={name: case.failed_ids(state) for name, state in states_by_link.items()},
+        }
+        | {name: f"the traffic with {text} down" for name, (text, _) in named.items()},
+        causes={name: case.failed_ids(state) for name, state in states_by_link.items()}
+        | {name: {"failed": ids} for name, (_, ids) in named.items()},
     )
 
 
@@ -118,7 +130,7 @@ def _headroom(
         if room.all() and loads.any():
             arc = int((loads / room).argmax())
             growth = float(case.growth * room[arc] / loads[arc])
-            years = {"years": max(math.log(growth, per_year), 0.0)} if per_year else {}
+            years = {"years": max(math.log(growth, per_year), 0.0)} if per_year and per_year > 1 else {}
             rows.append(
                 {
                     "link": case.network.links[link].id,

@@ -25,6 +25,11 @@ class Catalogue:
         self._sizes = [int(size * self._scale) for size in exact]
         self.nothing: Counts = (0,) * len(exact)
 
+    @property
+    def grain(self) -> float:
+        """What every mix's capacity is a multiple of."""
+        return math.gcd(*self._sizes) / self._scale
+
     def capacity(self, counts: Sequence[int]) -> float:
         return sum(count * size for count, size in zip(counts, self._sizes, strict=True)) / self._scale
 

@@ -40,6 +40,8 @@ _SWAPS = 400
 """Exchanges to try from one choice, cheapest first."""
 
 Choice = frozenset[int]
+Sizer = Callable[[Planning, Ints, Clock], CapacityPlan]
+"""Finds the modules for the problem that these candidates make."""
 
 
 class Expansion:
@@ -52,7 +54,7 @@ class Expansion:
     def __init__(
         self,
         planning: Planning,
-        sizer: Callable[[Planning, Clock], CapacityPlan] | None,
+        sizer: Sizer | None,
         solver: Solver,
         clock: Clock,
         seed: int,
@@ -98,7 +100,7 @@ class Expansion:
         price = math.fsum(self.planning.link_cost[chosen])
         plan = CapacityPlan(bound=math.inf)
         if self._allowed(chosen, None):
-            plan = self._modules(self.planning.building(chosen), price, clock, quickly)
+            plan = self._modules(chosen, price, clock, quickly)
             plan = replace(plan, cost=plan.cost + price, bound=plan.bound + price, chosen=chosen.tolist())
         if plan.cost < self.best.cost and not self._allowed(chosen, plan):
             plan = CapacityPlan(bound=plan.bound)
@@ -110,9 +112,10 @@ class Expansion:
             self._report(plan.cost, self.bound)
         return plan
 
-    def _modules(self, planning: Planning, price: float, clock: Clock, quickly: bool) -> CapacityPlan:
+    def _modules(self, chosen: Ints, price: float, clock: Clock, quickly: bool) -> CapacityPlan:
+        planning = self.planning.building(chosen)
         if self._sizer:
-            return self._sizer(planning, clock)
+            return self._sizer(planning, chosen, clock)
         report = self._report if not len(self.planning.link_cost) else lambda *_: None
         turn = clock.share(_TURN_SHARE) if quickly else clock
         return OptimalPlanner(planning, self.solver, turn, self.seed, report, self.best.cost - price).solve(

@@ -5,12 +5,13 @@ largest member, which may be one of the modules.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from cutproof_solvers.capacity.catalogue import Catalogue, Counts
-from cutproof_solvers.capacity.planning import Blocked, CapacityPlan, Planning
+from cutproof_solvers.capacity.planning import Blocked, CapacityPlan, Loads, Planning
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import ROUNDING
@@ -53,11 +54,21 @@ def cheapest_for(catalogue: Catalogue, need: Need) -> Counts | None:
     return min(mixes, key=catalogue.cost, default=None)
 
 
+def intact_loads(planning: Planning, clock: Clock) -> Loads | None:
+    """Only where a bundle must carry them without a member."""
+    assert planning.carried
+    return None if np.isnan(planning.reserve).all() else planning.carried.loads(planning.failures.pick(()), clock)
+
+
+def needs_by_growth(planning: Planning, loads: Loads, clock: Clock) -> Callable[[float], list[Need]]:
+    """For any multiple of the traffic."""
+    intact = intact_loads(planning, clock)
+    return lambda factor: needs_of(planning, loads.worst * factor, intact and intact.worst * factor)
+
+
 def plan_for_fixed_routes(planning: Planning, clock: Clock) -> CapacityPlan:
     assert planning.carried
-    loads, intact = planning.carried.loads(planning.failures, clock), None
-    if not np.isnan(planning.reserve).all():
-        intact = planning.carried.loads(planning.failures.pick(()), clock)
+    loads, intact = planning.carried.loads(planning.failures, clock), intact_loads(planning, clock)
 
     def sized(field: str) -> list[Counts | None]:
         needs = needs_of(planning, getattr(loads, field), intact and getattr(intact, field))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -158,3 +158,5 @@ class CapacityPlan:
     blocked: Blocked | None = None
     stopped: str = ""
     loads: Loads | None = None
+    named: Mapping[int, tuple[str, list[str]]] = field(default_factory=dict)
+    """For the links that another failure than its `cause` sizes: that one in words, and its ids."""
