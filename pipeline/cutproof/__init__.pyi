@@ -42,6 +42,7 @@ from .plugin.parameters import (
     NodeId as NodeId,
     Parameters as Parameters,
     Percentile as Percentile,
+    Rate as Rate,
     Share as Share,
 )
 from .plugin.requirement import (
@@ -59,6 +60,7 @@ from .plugin.state_measure import (
     StateMeasure as StateMeasure,
 )
 from .plugin.threshold import Threshold as Threshold
+from .presentation.units import Unit as Unit
 from .reading.builder import NetworkBuilder as NetworkBuilder
 from .reading.files import InputFile as InputFile
 from .running.result import Result as Result

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,6 +15,7 @@ from rich.text import Text
 
 from cutproof import status
 from cutproof.presentation import summary as p
+from cutproof.presentation.purchases import purchases
 from cutproof.presentation.text import grid, numeric_columns, visible
 from cutproof.running.result import Result
 
@@ -50,8 +51,13 @@ def _print_grid(out: Console, header: Sequence[str], rows: Sequence[Sequence[str
     print("\n".join(f"  {line}".rstrip() for line in captured.get().splitlines()))
 
 
-def print_table(out: Console, rows: Sequence[Mapping[str, Any]], most: int | None = None) -> None:
-    header, cells = grid(rows[:most])
+def print_table(
+    out: Console, rows: Sequence[Mapping[str, Any]], most: int | None = None, units: Any = None, total: Any = None
+) -> None:
+    header, cells = grid([*rows[:most], *[total] * bool(total)], units or {})
+    cells[-1:] = [
+        [(text if value is not None or not total else "", value) for text, value in row] for row in cells[-1:]
+    ]
     if header:
         _print_grid(out, header, [[text for text, _ in row] for row in cells], numeric_columns(cells))
     if most and len(rows) > most:
@@ -68,7 +74,7 @@ def print_result(result: Result, tables: bool = False) -> None:
         if tables and step["status"] != "failed":
             for finding in step["findings"]:
                 _bullet(out, finding)
-            _print_tables(out, step["tables"].items(), "", _FEW_ROWS)
+            _print_tables(out, step, "", _FEW_ROWS)
         else:
             _bullet(
                 out, " ".join(p.metric_findings(step)), p.title_of(name, step), "red" * (step["status"] == "failed")
@@ -86,33 +92,35 @@ def print_result(result: Result, tables: bool = False) -> None:
     if result["checks"] and not tables:
         heading(out, "Checks")
     for check in () if tables else result["checks"]:
-        _bullet(out, check["message"], "met" if check["met"] else "MISSED", "" if check["met"] else "red")
+        _bullet(out, p.check_text(result, check), "met" if check["met"] else "MISSED", "" if check["met"] else "red")
     if notes := p.assumptions_of(result):
         heading(out, "Assumptions")
     for users, note in notes:
         _bullet(out, note, users)
 
 
-def _print_tables(out: Console, tables: Iterable[tuple[str, Any]], owner: str, most: int) -> None:
-    for title, rows in tables:
+def _print_tables(out: Console, step: Mapping[str, Any], owner: str, most: int) -> None:
+    for title, rows in step["tables"].items():
         if rows:
             heading(out, title.replace("_", " ").capitalize() + (f" ({owner})" if owner else ""))
-            print_table(out, rows, most)
+            print_table(out, rows, most, step.get("units"))
 
 
 def _print_designs(out: Console, result: Result) -> None:
-    designs = result["designs"]
+    designs = p.main_designs(result)
     heading(out, "Designs")
     for names, text in p.design_findings(result):
         _bullet(out, text, names)
     out.print()
-    print_table(out, p.design_rows(result))
-    found = [name for name, design in designs.items() if p.purchase_tables(design)]
+    table, units = p.design_rows(result)
+    print_table(out, table, None, units)
+    found = [name for name, design in designs.items() if design["added"] or design.get("upgrades")]
     bounded = [name for name in found if designs[name]["lower_bound"] is not None]
     for name in bounded or sorted(found, key=lambda name: designs[name]["cost"])[:1]:
-        _print_tables(out, p.purchase_tables(designs[name]), name, _ROWS)
+        heading(out, f"What to buy ({name})")
+        print_table(out, (bought := purchases(designs[name])).rows, _ROWS, bought.units, bought.total)
     for name, design in designs.items():
-        _print_tables(out, design["tables"].items(), name, _ROWS if not design["upgrades"] else _FEW_ROWS)
+        _print_tables(out, design, name, _ROWS if not design["upgrades"] else _FEW_ROWS)
     if rows := p.comparison_rows(result):
         heading(out, "Before and after")
         _print_grid(out, rows[0], rows[1:], [i > 0 for i in range(len(rows[0]))])

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import PurePath
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, located, quoted, unknown
-from cutproof.model import fields
+from cutproof.model import fields, quantities
 from cutproof.model.areas import Areas, areas
 from cutproof.model.assembly import Assembly
 from cutproof.model.attachments import demands_from
@@ -261,18 +262,26 @@ class Network:
             )
         )
 
-    def with_demands(
-        self, demands: Iterable[Demand | tuple[str, str, Any]] | None = None, growth: float = 1
-    ) -> Network:
+    def with_demands(self, demands: Iterable[Any] | PurePath | None = None, growth: float | str = 1) -> Network:
         """A copy with these demands in place of its own, and all of them multiplied by `growth`.
+
+        They are Demands, tuples, or anything that a scenario's `demands` takes, such as {"gravity": "30G"}.
 
         >>> network = Network((Node("A"), Node("B")))
         >>> network.with_demands([("A", "B", "2G")], growth=1.5).demands
         (Demand(source='A', target='B', volume=3000.0),)
         """
+        growth = quantities.growth_factor(growth)
         if not 0 < growth < np.inf:
             raise InputError(f"growth must be a number above 0, not {growth}")
         first, others = self.demands, self.other_demands
+        rows_given = (
+            [] if demands is None or isinstance(demands, Mapping | str | PurePath) else (demands := list(demands))
+        )
+        if isinstance(demands, Mapping | str | PurePath) or any(isinstance(row, Mapping | str) for row in rows_given):
+            from cutproof.api.running import with_scenario_demands
+
+            return with_scenario_demands(replace(self, counters=None), demands).with_demands(growth=growth)
         if demands is not None:
             names = ("source", "target", "volume")
             rows = (

@@ -172,3 +172,20 @@ def _parse(text: str, mark: str | None, unit: str) -> tuple[Decimal, str]:
     whole, _, fraction = digits.partition(mark)
     number = Decimal(f"{sign}0{re.sub(r'[^0-9]', '', whole)}.{fraction.strip()}0{exponent}")
     return number, named.replace(" ", "") or currency or unit
+
+
+def growth_factor(value: float | str) -> float:
+    """A factor on the traffic. A signed percentage is a change.
+
+    >>> growth_factor("+30%"), growth_factor("-10 %"), growth_factor("1.5")
+    (1.3, 0.9, 1.5)
+    """
+    if not isinstance(value, str):
+        return value
+    if not (text := value.strip()).endswith("%"):
+        return float(quantity(text, PLAIN))
+    if text[0] not in "+-":
+        raise InputError(
+            f"{quoted(text)} could be a share of today's traffic, or a rise", fix=f"Write +{text}, or a factor."
+        )
+    return float(1 + quantity(text[1:], SHARE) * (1 if text[0] == "+" else -1))

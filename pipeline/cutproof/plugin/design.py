@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cutproof.model.changes import Changes
 from cutproof.model.elements import Link, fresh_id, with_defaults
 from cutproof.model.network import Network
-from cutproof.plugin.metric import Chart, Table
+from cutproof.plugin.metric import Chart, Table, Units
 from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.requirement import Requirement
 
@@ -85,7 +85,7 @@ class Design:
     `reasons` says why each chosen candidate is there, by position, and each upgrade, by link id. `causes`, by the same
     keys, gives that failure to the map: as the ids that have `failed`, or as a disk's `lon`, `lat` and `radius`.
     `files` are written to the output folder, by extension. `interrupted` ends the run after this step.
-    `honours` is as in `MetricResult`.
+    `honours` and `units` are as in `MetricResult`.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "unknown", "failed"]
@@ -104,6 +104,7 @@ class Design:
     assumptions: Sequence[str] = ()
     causes: Mapping[Any, Mapping[str, Any]] = field(default_factory=dict)
     honours: Collection[str] = ()
+    units: Units = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class DesignMethod:
     """A function that makes a design. `check` gets the names of the requirements and the parameters.
 
     `check_network` gets the network and the parameters. Without `new_links_by_default`, there are no candidates unless
-    the scenario gives some.
+    the scenario gives some. A `baseline` is there to compare with, and gets one line beside other designs.
     """
 
     name: str
@@ -121,4 +122,6 @@ class DesignMethod:
     check: Callable[[Sequence[str], Any], None] | None = None
     check_network: Callable[[Network, Any], None] | None = None
     new_links_by_default: bool = True
+    units: Units = field(default_factory=dict, compare=False)
+    baseline: bool = False
     replaceable: bool = False

@@ -8,8 +8,10 @@ from typing import Any, Literal
 
 from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters
+from cutproof.presentation.units import Unit, UnitKind
 
 Table = Sequence[Mapping[str, Any]]
+Units = Mapping[str, Unit | UnitKind]
 _NAMESPACES = 'xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink"'
 
 
@@ -36,6 +38,8 @@ class Chart:
     log_x: bool = False
     log_y: bool = False
     errors: Sequence[Sequence[float | None]] = ()
+    x_unit: UnitKind | None = None
+    y_unit: UnitKind | None = None
 
     def _repr_svg_(self) -> str:
         """How Jupyter shows it."""
@@ -82,6 +86,7 @@ class MetricResult:
     `honours` names the features of a network that the result follows, or that have no bearing on it: `routing_rules`,
     `exits`, `lag_members`, `fibre` and `counters`. For any other that the network has, the core adds an assumption.
     `failure_kinds` says, by table, which kind of element its rows name, under `failed` or else `id`.
+    `units` says what the values and the columns are, by key, beyond what the Metric declares.
     """
 
     values: Mapping[str, Any]
@@ -97,6 +102,7 @@ class MetricResult:
     honours: Collection[str] = ()
     loads: LinkLoads | None = None
     failure_kinds: Mapping[str, str] = field(default_factory=dict)
+    units: Units = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -104,7 +110,8 @@ class Metric:
     """A function of a network.
 
     `headline` names the values to set side by side before and after a design; by default, all numbers.
-    Without `needs_network`, a scenario that has no network passes an empty one.
+    Without `needs_network`, a scenario that has no network passes an empty one. `units` says what its values and
+    columns are, by key.
     """
 
     name: str
@@ -114,6 +121,7 @@ class Metric:
     check: Callable[[Network, Any], None] | None = None
     headline: tuple[str, ...] = ()
     needs_network: bool = True
+    units: Units = field(default_factory=dict, compare=False)
     replaceable: bool = False
 
     def headline_of(self, values: Mapping[str, Any]) -> list[str]:

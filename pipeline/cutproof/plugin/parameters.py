@@ -21,7 +21,7 @@ from pydantic_core import PydanticCustomError
 from cutproof.errors import InputError, quoted, suggestion, unknown
 from cutproof.model.elements import Module
 from cutproof.model.fields import clean_id, parse_modules
-from cutproof.model.quantities import SHARE, quantity
+from cutproof.model.quantities import MEGABITS, SHARE, growth_factor, quantity
 
 
 class Parameters(BaseModel):
@@ -58,11 +58,19 @@ def _member(kind: str) -> Callable[[str, ValidationInfo], str]:
     return check
 
 
-def from_percentage(value: Any) -> Any:
-    try:
-        return float(quantity(value, SHARE)) if isinstance(value, str) else value
-    except InputError as error:
-        raise ValueError(str(error)) from None
+def _read_by(read: Callable[[str], Any]) -> Callable[[Any], Any]:
+    """A validator that reads text as a number."""
+
+    def validator(value: Any) -> Any:
+        try:
+            return float(read(value)) if isinstance(value, str) else value
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    return validator
+
+
+from_percentage = _read_by(lambda text: quantity(text, SHARE))
 
 
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
@@ -79,28 +87,22 @@ Share = Annotated[
 """A fraction from 0 to 1, which may be written as a percentage."""
 
 
-def growth_factor(value: Any) -> Any:
-    """A signed percentage is a change.
-
-    >>> growth_factor("+30%"), growth_factor("-10 %"), growth_factor("1.5")
-    (1.3, 0.9, '1.5')
-    """
-    if not (isinstance(value, str) and value.strip().endswith("%")):
-        return value
-    if value.strip()[0] not in "+-":
-        raise ValueError(
-            f"{quoted(value)} could be a share of today's traffic or a rise; write +{value.strip()} or a factor"
-        )
-    return round(1 + from_percentage(value.strip()[1:]) * (1 if value.strip()[0] == "+" else -1), 12)
-
-
 Growth = Annotated[
     float,
     Field(gt=0, le=1e9),
-    BeforeValidator(growth_factor),
+    BeforeValidator(_read_by(growth_factor)),
     WithJsonSchema({"type": ["number", "string"], "exclusiveMinimum": 0}),
 ]
 """A factor on the traffic, such as 1.3, which may be written as +30%."""
+
+
+Rate = Annotated[
+    float,
+    Field(gt=0),
+    BeforeValidator(_read_by(lambda text: quantity(text, MEGABITS))),
+    WithJsonSchema({"type": ["number", "string"]}),
+]
+"""In Mbit/s, or with a unit, as in 5G."""
 
 
 Percentile = Annotated[

@@ -12,6 +12,7 @@ from pydantic import Field, PrivateAttr
 
 from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters
+from cutproof.presentation.units import UnitKind
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -44,7 +45,10 @@ class FailureStates:
 
 @dataclass(frozen=True)
 class StateMeasure:
-    """A number for each of a batch of failure states. It must never rise when one more element fails."""
+    """A number for each of a batch of failure states. It must never rise when one more element fails.
+
+    `unit` says what the number is.
+    """
 
     name: str
     evaluate: Callable[[Network, Any, FailureStates], ArrayLike]
@@ -52,6 +56,7 @@ class StateMeasure:
     _: KW_ONLY
     check: Callable[[Network, Any], None] | None = None
     assumptions: Callable[[Network, Any], Iterable[str]] | None = None
+    unit: UnitKind | None = None
     replaceable: bool = False
 
 

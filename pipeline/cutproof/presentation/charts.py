@@ -6,11 +6,13 @@ import io
 import re
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cutproof.presentation.text import visible
+from cutproof.presentation.units import worded
 
 _COLOURS = ("#0b5cad", "#c2410c", "#047857", "#7c3aed", "#a16207", "#374151")
 _LINES = ("-", "--", "-.", ":")
@@ -24,6 +26,7 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-9, 15),
     "hatch.color": "white",
 }
 
@@ -33,11 +36,15 @@ def _label(text: Any) -> str:
     return shown if len(shown) <= 48 else shown[:47] + "…"
 
 
+def _tick(kind: str | None, value: float, _: object) -> str:
+    return worded(round(value, 15), {"kind": kind}) if kind else f"{value:,.12g}"
+
+
 def draw(chart: Mapping[str, Any], key: str) -> str:
     """`key` keeps the ids inside one chart apart from those of the others on the page."""
     import matplotlib
     from matplotlib.figure import Figure
-    from matplotlib.ticker import FuncFormatter, NullFormatter
+    from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
     series = chart["series"]
     names = list(dict.fromkeys(x for one in series for x in one["x"])) if chart["kind"] == "bar" else []
@@ -56,11 +63,15 @@ def draw(chart: Mapping[str, Any], key: str) -> str:
         # Bars lie on their side, so that long names stay readable.
         for name, axis in zip("yx" if names else "xy", (axes.xaxis, axes.yaxis), strict=True):
             axis.set_label_text(_label(chart[f"{name}_label"]))
+            plain = FuncFormatter(partial(_tick, chart.get(f"{name}_unit")))
             if chart[f"log_{name}"] and any(isinstance(v, int | float) and v > 0 for one in series for v in one[name]):
                 (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log", nonpositive="mask")
                 low, high = axis.get_view_interval()
-                axis.set_major_formatter(plain := FuncFormatter(lambda value, _: f"{value:g}"))
+                axis.set_major_formatter(plain)
                 axis.set_minor_formatter(plain if high < 5 * low else NullFormatter())
+            elif chart.get(f"{name}_unit"):
+                axis.set_major_formatter(plain)
+                axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         if names:
             axes.set_yticks(range(len(names)), [_label(name) for name in names])
             axes.set_ylim(len(names) - 0.5, -0.5)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cutproof.errors import listed
-from cutproof.presentation.text import counted, shown
+from cutproof.presentation.text import counted, header_of, shown
 
 
 def size_of(result: Mapping[str, Any]) -> str:
@@ -23,7 +23,11 @@ def size_of(result: Mapping[str, Any]) -> str:
 
 
 def price(design: Mapping[str, Any], cost: float) -> str:
-    return f"{shown(cost)} {design.get('cost_unit', '')}".strip()
+    return shown(cost, _money(design))
+
+
+def _money(design: Mapping[str, Any], label: str = "") -> dict[str, str]:
+    return {"kind": "money", "symbol": design.get("cost_unit", ""), "label": label}
 
 
 def title_of(name: str, step: Mapping[str, Any]) -> str:
@@ -87,70 +91,93 @@ def design_sentences(design: Mapping[str, Any]) -> list[str]:
     if not (design["cost"] or design["added"]):
         return [f"{text}, at no cost.", *design["findings"]]
     links = listed((f"{link['source']}–{link['target']}" for link in design["added"]), 5)
-    text += f" for {price(design, design['cost'])}" + (f": {'new are ' * (len(actions) > 1)}{links}." if links else ".")
+    text += (
+        f" for {price(design, design['cost'])}"
+        + " at present value" * bool(design.get("discount_rate"))
+        + (f": {'new are ' * (len(actions) > 1)}{links}." if links else ".")
+    )
     return [text, *[_proof(design)] * (design["status"] != "infeasible"), *design["findings"]]
 
 
-def purchase_tables(design: Mapping[str, Any]) -> list[tuple[str, list[dict[str, Any]]]]:
-    """What a design buys, as titled tables. Their rows are those of `added` and of `upgrades`, in order."""
-    cost = f"cost ({unit})" if (unit := design.get("cost_unit")) else "cost"
-
-    def rows(records: Any, keys: tuple[str, ...]) -> list[dict[str, Any]]:
-        return [
-            {key: row.get(key) for key in keys} | {cost: row["cost"], "needed_for": row["needed_for"]}
-            for row in records
-        ]
-
-    tables = {
-        "Links to add": rows(design["added"], ("source", "target")),
-        "Capacity to buy": rows(design.get("upgrades", ()), ("link", "source", "target", "count", "capacity")),
-    }
-    return [(title, table) for title, table in tables.items() if table]
-
-
 def design_findings(result: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Each design's sentences, with designs that say the same thing joined."""
+    """Each design's sentences, with designs that say the same thing joined. The baselines share one line."""
     sayers: dict[str, list[str]] = {}
-    for name, design in result["designs"].items():
+    for name, design in main_designs(result).items():
         sayers.setdefault(" ".join(design_sentences(design)), []).append(name)
-    return [(", ".join(names), text) for text, names in sayers.items()]
+    costs = [
+        f"{name} {design['status'] if design['cost'] is None else price(design, design['cost'])}"
+        for name, design in result["designs"].items()
+        if name not in main_designs(result)
+    ]
+    return [(", ".join(names), text) for text, names in sayers.items()] + [("baselines", f"{listed(costs)}.")] * bool(
+        costs
+    )
+
+
+def main_designs(result: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the baselines, unless there is nothing else."""
+    designs = result["designs"]
+    return {name: design for name, design in designs.items() if not design.get("baseline")} or designs
 
 
 def metric_findings(step: Mapping[str, Any]) -> list[str]:
     if step["status"] == "failed":
         return [f"Failed: {step['error']}"]
-    values = ", ".join(f"{key} = {shown(step['values'].get(key))}" for key in step["headline"] or step["values"])
+    units = step.get("units", {})
+    values = ", ".join(
+        f"{key} = {shown(step['values'].get(key), units.get(key))}" for key in step["headline"] or step["values"]
+    )
     found: list[str] = step["findings"] or [values + ("" if step["status"] == "exact" else f" ({step['status']})")]
     return found
 
 
-def design_rows(result: Mapping[str, Any]) -> list[dict[str, Any]]:
-    def share(value: float | None, digits: int) -> str | None:
-        return None if value is None else f"{value:.{digits}%}"
-
-    return [
-        {"design": name, "status": design["status"], "links": None if design["cost"] is None else len(design["added"])}
-        | {"cost": design["cost"], "lower bound": design["lower_bound"], "unit": design.get("cost_unit") or None}
-        | {"gap": share(design["gap"], 2)}
-        | {"above optimum": share(design["excess"], 1), "seconds": round(design["seconds"], 2)}
-        for name, design in result["designs"].items()
+def design_rows(result: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """The designs side by side, and the columns' units."""
+    designs = main_designs(result)
+    alike = len({design.get("cost_unit") for design in designs.values() if design["cost"] is not None}) <= 1
+    rows = [
+        {"design": name, "status": design["status"], "new_links": len(design["added"]) or None}
+        | {key: design[key] for key in ("cost", "lower_bound", "gap", "excess")}
+        | {"unit": None if alike else design.get("cost_unit"), "seconds": round(design["seconds"], 2)}
+        for name, design in designs.items()
     ]
+    money = _money(next((one for one in designs.values() if one["cost"] is not None), {}) if alike else {})
+    shares = {"gap": {"kind": "share"}, "excess": {"kind": "share", "label": "above optimum"}}
+    return rows, {"cost": money, "lower_bound": money} | shares
+
+
+def check_text(result: Mapping[str, Any], check: Mapping[str, Any]) -> str:
+    """Its message, in the words and the unit of its value where that has one."""
+    step = (result["designs"].get(check["design"]) or result)["metrics"].get(check["metric"], {})
+    if not (unit := step.get("units", {}).get(check["value"])) or check["found"] is None:
+        return str(check["message"])
+    limits = [
+        f"{key.replace('_', ' ')} {shown(check[key], unit)}"
+        for key in ("at_least", "at_most")
+        if check[key] is not None
+    ]
+    subject = f"{title_of(check['metric'], step)}: {header_of(check['value'], step['units'])}"
+    when, doubt = f" after {check['design']}" * bool(check["design"]), ", by its bounds" * (step["status"] != "exact")
+    return f"{subject}{when} is {shown(check['found'], unit)}, and must be {listed(limits)}{doubt}."
 
 
 def comparison_rows(result: Mapping[str, Any]) -> list[list[str]]:
     """A header, then each headline value before any design and after each. Empty if there is nothing to compare."""
-    built = {name: design["metrics"] for name, design in result["designs"].items() if design["metrics"]}
+    built = {name: design["metrics"] for name, design in main_designs(result).items() if design["metrics"]}
 
     def cell(step: Mapping[str, Any] | None, key: str) -> str:
         if step is None or step["status"] == "failed":
             return "failed"
-        return shown(step["values"].get(key)) + ("" if step["status"] == "exact" else f" ({step['status']})")
+        return shown(step["values"].get(key), step.get("units", {}).get(key)) + (
+            "" if step["status"] == "exact" else f" ({step['status']})"
+        )
 
     rows = []
     for name in result["metrics"] if built else ():
         steps = [result["metrics"][name], *(metrics.get(name) for metrics in built.values())]
         for key in dict.fromkeys(key for step in steps if step for key in step["headline"]):
-            rows.append([f"{title_of(name, steps[0])}: {key.replace('_', ' ')}", *(cell(step, key) for step in steps)])
+            label = header_of(key, {**(steps[-1] or {}).get("units", {}), **steps[0].get("units", {})})
+            rows.append([f"{title_of(name, steps[0])}: {label}", *(cell(step, key) for step in steps)])
     return [["metric", "before", *built], *rows] if rows else []
 
 

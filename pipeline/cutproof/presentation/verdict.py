@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from cutproof.presentation.summary import by_concern, title_of
+from cutproof.presentation.summary import assumptions_of, by_concern, price, title_of
+from cutproof.presentation.text import header_of, shown
 
 Record = Mapping[str, Any]
 _RISKS = 4
-_MINUTES_PER_YEAR = 525_600
+_ASSUMPTIONS = 4
+"""As many as leave the verdict on one printed page."""
 
 
 class Risk(NamedTuple):
@@ -39,38 +41,41 @@ def recommended(result: Record) -> str | None:
     return next(bounded, min(found, key=lambda name: found[name]["cost"], default=None))
 
 
-def _percent(share: float) -> str:
-    return "no capacity" if share > 1e50 else f"{100 * share:,.0f}%" if share >= 1 else f"{100 * share:.3g}%"
-
-
-def _downtime(share: float) -> str:
-    minutes = share * _MINUTES_PER_YEAR
-    size, unit = next(
-        step
-        for step in ((1440, "days"), (60, "hours"), (1, "minutes"), (1 / 60, "seconds"))
-        if minutes >= 2 * step[0] or step[0] < 1
-    )
-    return f"{minutes / size:.3g} {unit}"
-
-
-_PLAIN: dict[str, tuple[str, Callable[[float], str]]] = {
-    "unreliability": ("Downtime a year", _downtime),
-    "survivability": ("Worst loss", lambda kept: _percent(1 - kept)),
-    "worst_utilisation": ("Fullest link after a failure", _percent),
-    "utilisation": ("Fullest link", _percent),
-    "worst_delay_ms": ("Longest delay after a failure", lambda ms: f"{ms:.3g} ms"),
-}
-
-
 def benefits(result: Record, design: str) -> list[tuple[str, str, str]]:
     """For each figure that a signer knows: its name, today's value, and that with the design."""
-    rows: list[tuple[str, str, str]] = []
-    for name, after in result["designs"][design]["metrics"].items():
-        before = result["metrics"].get(name, {}).get("values", {})
-        for key, (label, worded) in _PLAIN.items():
-            if key in after["headline"] and isinstance(value := after["values"][key], int | float):
-                today = worded(before[key]) if isinstance(before.get(key), int | float) else "–"
-                plain = label if key != "survivability" else f"{label}: {title_of(name, after).lower()}"
-                repeated = any(row[0] == plain for row in rows)
-                rows.append((f"{plain} ({name})" if repeated else plain, today, worded(value)))
-    return rows
+
+    def cell(step: Record, key: str, unit: Record) -> str:
+        value = step.get("values", {}).get(key)
+        return "about " * (value is not None and step["status"] != "exact") + shown(value, unit)
+
+    return [
+        (
+            f"{title_of(name, after)}: {header_of(key, after['units'])}",
+            cell(result["metrics"].get(name, {}), key, unit),
+            cell(after, key, unit),
+        )
+        for name, after in result["designs"][design]["metrics"].items()
+        for key, unit in after.get("units", {}).items()
+        if unit["verdict"] and after["values"].get(key) is not None
+    ]
+
+
+def spend_by_year(design: Record) -> list[tuple[int, str]]:
+    """Empty unless the plan spans years. What has no year is paid in the first."""
+    rows = [*design["added"], *design.get("upgrades", ())]
+    last = max((row.get("year", 0) for row in rows), default=0)
+    return [
+        (year, price(design, sum(row["cost"] for row in rows if row.get("year", 1) == year)))
+        for year in range(1, last + 1)
+    ]
+
+
+def main_assumptions(result: Record) -> tuple[list[str], int]:
+    """Those of the recommended design and of the gravest findings; and how many others and warnings there are."""
+    best = recommended(result)
+    steps = [*([result["designs"][best]] if best else []), *(step for _, step in by_concern(result))]
+    notes = list(dict.fromkeys(note for step in steps for note in step["assumptions"]))[:_ASSUMPTIONS]
+    users = {note: names for names, note in assumptions_of(result)}
+    return [f"{users[note]}: {note}" for note in notes], len(assumptions_of(result)) + len(result["warnings"]) - len(
+        notes
+    )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from cutproof.model.changes import link_price, path_length
 from cutproof.model.elements import Link, stated
 from cutproof.model.network import Network
 from cutproof.plugin.design import Design
+from cutproof.plugin.metric import Units
+from cutproof.presentation.text import columns_of
+from cutproof.presentation.units import unit_for
 from cutproof.running.recheck import Applied
 
 _DRAWN_FIELDS = ("capacity", "reverse_capacity")
@@ -132,4 +136,19 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
                 members - {(group.id, name) for group in network.risk_groups for name in group.links}
             ),
         },
+    }
+
+
+def unit_records(step: Mapping[str, Any], units: Units, network: Network, money: str = "") -> dict[str, Any]:
+    """Those of the step's values and columns. Uniform demand has no rate, and a plane's distances are not in km."""
+    keys = dict.fromkeys([*step["values"], *(key for rows in step["tables"].values() for key in columns_of(rows))])
+    known = {
+        "rate": bool(network.demands) or any(link.capacity for link in network.links),
+        "length": network.geometry.geographic or any(link.length is not None for link in network.links),
+    }
+    return {
+        key: asdict(unit if known.get(unit.kind, True) else replace(unit, kind="number"))
+        | {"symbol": money * (unit.kind == "money")}
+        for key in keys
+        if (unit := unit_for(str(key), units))
     }

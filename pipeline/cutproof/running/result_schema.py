@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from cutproof.presentation.units import UnitKind
+
 
 class _Open(BaseModel):
     """Later releases may add keys without a new version."""
@@ -34,6 +36,8 @@ class ChartModel(_Open):
     log_x: bool = False
     log_y: bool = False
     errors: list[list[float | None]] = []
+    x_unit: str | None = None
+    y_unit: str | None = None
 
 
 class HighlightModel(_Open):
@@ -45,7 +49,16 @@ class HighlightModel(_Open):
     disks: list[tuple[float, float, float]] = []
 
 
+class UnitModel(_Open):
+    kind: UnitKind
+    label: str = ""
+    scale: float = 1
+    verdict: bool = False
+    symbol: str = ""
+
+
 class _Content(_Open):
+    units: dict[str, UnitModel] = {}
     values: dict[str, Any] = {}
     tables: dict[str, list[dict[str, Any]]] = {}
     findings: list[str] = []
@@ -115,6 +128,7 @@ class DesignModel(_Content):
     gap: float | None = None
     excess: float | None = None
     cost_unit: str = ""
+    baseline: bool = False
     added: list[AddedModel] = []
     upgrades: list[UpgradeModel] = []
     removed: list[str] = []

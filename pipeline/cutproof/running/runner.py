@@ -22,7 +22,7 @@ from cutproof.plugin.registry import Extension, Registry, failure
 from cutproof.running import checks
 from cutproof.running.caveats import blind_to_spans, caveats
 from cutproof.running.recheck import PROOF_TOLERANCE, Applied, Rejected, applied, recheck
-from cutproof.running.records import change_records, topology
+from cutproof.running.records import change_records, topology, unit_records
 from cutproof.running.result import RESULT_VERSION, Result, first_complaint, strict
 from cutproof.running.result_schema import DesignModel, MetricModel, ResultModel
 from cutproof.scenario.plan import DesignStep, MetricStep, Plan, RefusedStep
@@ -122,6 +122,9 @@ class _Runner:
             raise TypeError(f"it returned a {type(outcome).__name__}, not a cutproof.MetricResult")
         found: dict[str, Any] = strict(outcome)
         found["assumptions"] += caveats(network, found.pop("honours"))
+        found["units"] = unit_records(
+            found, {**step.metric.units, **outcome.units}, network, self.plan.scenario.cost_unit or ""
+        )
         return found | {"headline": step.metric.headline_of(found["values"])}
 
     def design(self, step: DesignStep, name: str) -> dict[str, Any]:
@@ -141,6 +144,8 @@ class _Runner:
             *blind_to_spans(problem.network, [requirement for requirement, _ in problem.requirements]),
         ]
         found["cost_unit"] = self._cost_unit(step, design)
+        found["units"] = unit_records(found, {**step.method.units, **design.units}, problem.network, found["cost_unit"])
+        found["baseline"] = step.method.baseline
         claimed = design.status in ("optimal", "feasible")
         if not (claimed or (design.status == "infeasible" and design.changes)):
             return found | {"error": " ".join(design.findings) if design.status == "failed" else None}

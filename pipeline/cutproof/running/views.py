@@ -9,13 +9,18 @@ from typing import Any
 from cutproof.model.network import Network
 from cutproof.plugin.metric import Chart, Series
 from cutproof.presentation import summary
+from cutproof.presentation.purchases import purchases
 from cutproof.presentation.text import grid, shown, visible
 
 _ROWS_SHOWN = 30
 
 
 class Table(list[dict[str, Any]]):
-    """A list of rows, each a dict."""
+    """A list of rows, each a dict. `units` says how its columns are shown."""
+
+    def __init__(self, rows: Iterable[dict[str, Any]] = (), units: Mapping[str, Any] | None = None) -> None:
+        super().__init__(rows)
+        self.units = units or {}
 
     def to_pandas(self) -> Any:
         try:
@@ -25,7 +30,7 @@ class Table(list[dict[str, Any]]):
         return pd.DataFrame(self)
 
     def _repr_html_(self) -> str:
-        header, rows = grid(self[:_ROWS_SHOWN])
+        header, rows = grid(self[:_ROWS_SHOWN], self.units)
         lines = ["".join(f"<th>{escape(name)}</th>" for name in header)]
         lines += ["".join(f"<td>{escape(text)}</td>" for text, _ in row) for row in rows]
         more = f"<p>… and {len(self) - _ROWS_SHOWN:,} more rows</p>" * (len(self) > _ROWS_SHOWN)
@@ -46,7 +51,7 @@ class _Step:
         self.values: dict[str, Any] = step["values"]
         self.findings: list[str] = step["findings"]
         self.assumptions: list[str] = step["assumptions"]
-        self.tables = {key: Table(rows) for key, rows in step["tables"].items()}
+        self.tables = {key: Table(rows, step.get("units")) for key, rows in step["tables"].items()}
         self.charts = [_chart(chart) for chart in step["charts"]]
 
 
@@ -89,6 +94,7 @@ class DesignResult(_Step):
         )
 
     def _repr_html_(self) -> str:
-        tables = (Table(rows)._repr_html_() for _, rows in summary.purchase_tables(self._step))
+        bought = purchases(self._step)
+        table = Table([*bought.rows, bought.total], bought.units)._repr_html_() if bought.rows else ""
         drawing = self.network._repr_svg_() if self.network else ""
-        return paragraph(self.id, summary.design_sentences(self._step)) + "".join(tables) + drawing
+        return paragraph(self.id, summary.design_sentences(self._step)) + table + drawing
