@@ -12,6 +12,7 @@ from cutproof.errors import InputError
 from cutproof.plugin.registry import failure
 from cutproof.presentation import summary, text, verdict
 from cutproof.presentation.charts import draw
+from cutproof.presentation.purchases import purchases
 from cutproof.report.map_data import failure_of, map_data
 from cutproof.running.result import Result
 
@@ -62,6 +63,7 @@ def render(result: Result) -> tuple[str, list[str]]:
     page = environment.from_string(_asset("report.html")).render(
         result=dict(result),
         v=verdict,
+        purchases=purchases,
         failure_of=failure_of,
         p=summary,
         t=text,
@@ -96,5 +98,13 @@ def _cost_chart(result: Result) -> dict[str, Any] | None:
         {"name": name, "x": list(built), "y": [design[key] for design in built.values()]} for name, key in columns
     ]
     series = [one for one in series if any(one["y"])]
-    layout = {"kind": "bar", "x_label": "", "y_label": "cost", "log_x": False, "log_y": False, "errors": []}
+    layout = {
+        "kind": "bar",
+        "x_label": "",
+        "y_label": "cost",
+        "y_unit": "money",
+        "log_x": False,
+        "log_y": False,
+        "errors": [],
+    }
     return {"title": "Cost against the bound", "series": series} | layout

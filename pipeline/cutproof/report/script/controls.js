@@ -52,13 +52,18 @@ function listNames({ variant }) {
   byId("elements").replaceChildren(list);
 }
 
+/** A design's network, or with no name today's. @param {Explorer} explorer @param {string | null} wanted */
+function showNetwork(explorer, wanted) {
+  const design = data.designs.findIndex(({ name }) => name === wanted);
+  byId("design").value = design < 0 ? "" : String(design);
+  explorer.switchTo(data.designs[design] ?? null);
+}
+
 /** A row of a table that names a failure. @param {Explorer} explorer @param {HTMLElement} button */
 function showRow(explorer, button) {
   /** @type {{failed: string[], kind?: string, design: string | null, disk?: [number, number, number]}} */
   const row = JSON.parse(button.dataset.show ?? "");
-  const design = data.designs.findIndex(({ name }) => name === row.design);
-  byId("design").value = design < 0 ? "" : String(design);
-  explorer.switchTo(data.designs[design] ?? null);
+  showNetwork(explorer, row.design);
   const isSpan = (/** @type {string} */ name) => data.spans.some(({ id }) => id === name) && (row.kind === "risk_group" || !failureNamed(explorer.variant, name, "link")?.links.has(name));
   explorer.cut = new Set(row.failed.filter(isSpan));
   const parts = row.failed.filter((name) => !isSpan(name)).flatMap((name) => failureNamed(explorer.variant, name, row.kind) ?? []);
@@ -94,10 +99,13 @@ function startMap() {
     search(explorer, true);
   });
   document.addEventListener("click", ({ target }) => {
-    const button = /** @type {Element} */ (target).closest("tr, li")?.querySelector(".show");
+    const button = /** @type {Element} */ (target).closest("tr, .risks li")?.querySelector(".show");
     if (!(button instanceof HTMLElement) || getSelection()?.toString()) return;
-    if (button.dataset.view) explorer.showView(data.views[Number(button.dataset.view)]);
-    else showRow(explorer, button);
+    if (button.dataset.view) {
+      const view = data.views[Number(button.dataset.view)];
+      showNetwork(explorer, view.design);
+      explorer.showView(view);
+    } else showRow(explorer, button);
     byId("map-section").scrollIntoView();
   });
   data.designs.forEach((design, i) => byId("design").append(new Option(design.name, String(i), false, i === data.start)));

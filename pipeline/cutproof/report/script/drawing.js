@@ -13,6 +13,18 @@ import { byId, data, linkName } from "./model.js";
 
 const CROWD = 600;
 const BESIDE_FIBRE = 1;
+/** A link is labelled where it is so many pixels long, and no more than so many such links are in view. */
+const [LABELLED_LENGTH, LABELLED_LINKS] = [45, 40];
+
+/** @param {Point} a @param {Point} b */
+const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+
+/** Its id, unless that only repeats its ends, and its capacity. @param {Link} link */
+function caption({ id, capacity }) {
+  const size = capacity?.[0] ?? 0;
+  const [unit, mark] = size >= 1e6 ? [1e6, "T"] : size >= 1e3 ? [1e3, "G"] : [1, "M"];
+  return [id.includes("--") ? "" : id, size ? `${Number((size / unit).toPrecision(3))}${mark}` : ""].filter(Boolean).join(" · ");
+}
 
 /** @param {Element} parent @param {string} tag @param {Record<string, string | number>} attributes @param {string} [text] */
 function add(parent, tag, attributes, text) {
@@ -78,9 +90,9 @@ export class Drawing {
       const parts = data.noLoads ? [path] : sides.map(pathOf);
       return [{ link, path, middle: sides[1][0], sides: parts.map((d) => add(lines, "path", { d })) }];
     });
-    this.dots = data.nodes.map(({ at: [x, y], name }, v) => {
-      const dot = add(this.shapes, "path", { d: `M${x} ${y}h0.0001`, class: variant.goneNodes.has(v) ? "node gone" : "node", "data-node": v });
-      add(dot, "title", {}, name);
+    this.dots = data.nodes.map(({ at: [x, y], name, transit }, v) => {
+      const dot = add(this.shapes, "path", { d: `M${x} ${y}h0.0001`, class: `node${variant.goneNodes.has(v) ? " gone" : ""}${transit ? " lan" : ""}`, "data-node": v });
+      add(dot, "title", {}, transit ? `LAN ${name}` : name);
       return dot;
     });
   }
@@ -127,8 +139,13 @@ export class Drawing {
     const seen = [...new Set([...wanted, ...this.byDegree])].filter((v) => camera.sees(spot(v)));
     const dots = seen.length > CROWD ? [] : [...crosses, ...seen.map(spot)];
     const most = seen.length > CROWD ? 20 : (camera.width * camera.height) / 9000;
-    for (const { text, x, y } of placeLabels(seen.map((v) => [data.nodes[v].name, spot(v)]), dots, [camera.width, camera.height], most)) {
-      add(overlay, "text", { x, y }, text);
+    /** @type {[string, Point][]} */
+    const names = seen.filter((v) => !data.nodes[v].transit || wanted.includes(v)).map((v) => [data.nodes[v].name, spot(v)]);
+    const roomy = this.drawn.filter(({ link, middle }) => camera.sees(camera.screen(middle)) && distance(spot(link.a), spot(link.b)) > LABELLED_LENGTH);
+    /** @type {[string, Point][]} */
+    const captions = roomy.length > LABELLED_LINKS ? [] : roomy.map(({ link, middle }) => [caption(link), camera.screen(middle)]);
+    for (const { text, x, y, index } of placeLabels([...names, ...captions.filter(([words]) => words)], dots, [camera.width, camera.height], most)) {
+      add(overlay, "text", index < names.length ? { x, y } : { x, y, class: "caption" }, text);
     }
   }
 }

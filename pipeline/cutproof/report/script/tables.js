@@ -1,9 +1,9 @@
-// Sorting by a column, and opening sections for the printer.
+// Sorting by a column.
 
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 /** @param {HTMLTableCellElement} cell */
-const numberIn = (cell) => Number(cell.dataset.v ?? cell.textContent?.match(/^(-?[\d.]+)%$/)?.[1] ?? NaN);
+const numberIn = (cell) => Number(cell.dataset.v ?? NaN);
 
 /** @param {HTMLTableElement} table @param {HTMLTableCellElement} header */
 function sortBy(table, header) {
@@ -23,11 +23,4 @@ export function enableTables() {
   for (const table of document.querySelectorAll("table")) {
     for (const header of table.rows[0].cells) header.querySelector("button")?.addEventListener("click", () => sortBy(table, header));
   }
-  /** @type {Element[]} */
-  let opened = [];
-  addEventListener("beforeprint", () => {
-    opened = [...document.querySelectorAll("#designs details:not([open])")];
-    for (const section of opened) section.setAttribute("open", "");
-  });
-  addEventListener("afterprint", () => opened.forEach((section) => section.removeAttribute("open")));
 }
