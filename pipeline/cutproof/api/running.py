@@ -22,6 +22,7 @@ from cutproof.reading.files import Files
 from cutproof.reading.tables import NETWORK_KINDS
 from cutproof.running.result import Result
 from cutproof.running.runner import execute
+from cutproof.scenario.demands import with_section_demands
 from cutproof.scenario.document import CommandLine, Document, plain
 from cutproof.scenario.model import NetworkSection
 from cutproof.scenario.network_section import build_network
@@ -44,6 +45,16 @@ def read_network(path: PathName, *, plugins: Iterable[object] = (), **options: A
     section = validate(NetworkSection, document.data["network"], document, ())
     network = build_network(section, Sources(CommandLine(document.data), files, section.read_options()), registry, 0)
     return replace(network, warnings=(*files.warnings, *network.warnings)) if files.warnings else network
+
+
+def with_scenario_demands(network: Network, demands: Any) -> Network:
+    """For `Network.with_demands`."""
+    document = Document({"network": {"file": "", "demands": plain(demands)}}, "with_demands")
+    section, files = validate(NetworkSection, document.data["network"], document, ()), Files()
+    found = with_section_demands(
+        network, section, Sources(CommandLine(document.data), files, section.read_options()), Registry()
+    )
+    return replace(found, warnings=(*found.warnings, *files.warnings))
 
 
 def write_network(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from cutproof.model import fields
 from cutproof.model.elements import Demand
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
+from cutproof.presentation.units import worded
 from cutproof.scenario.counters import with_counters
 from cutproof.scenario.document import Path
 from cutproof.scenario.loading import load_demands, with_demands
@@ -19,6 +21,8 @@ from cutproof.scenario.model import CountersSection, Gravity, Matrices, NetworkS
 from cutproof.scenario.sources import Sources
 
 _PATH = ("network", "demands")
+_USUAL_FULLNESS = 1e-3, 100
+"""The fullest site is mostly 10 to 100 % full, so a unit that is off by a thousand lands outside these."""
 
 
 def with_section_demands(network: Network, section: NetworkSection, sources: Sources, registry: Registry) -> Network:
@@ -91,3 +95,22 @@ def _gravity(network: Network, total: float) -> Network:
     silent = [node.id for node in network.nodes if node.users is None and not node.transit]
     notes = [f"With no `users`, these have no demand in the gravity matrix: {listed(silent)}."] * bool(silent)
     return replace(network, demands=demands, other_demands=(), warnings=(*network.warnings, *notes))
+
+
+def scale_doubts(network: Network) -> list[str]:
+    """A warning where the busiest site's traffic and its links' capacity look to be in different units."""
+    room, sent = defaultdict[str, float](float), defaultdict[str, float](float)
+    for link in network.links:
+        room[link.source] += link.capacity or 0
+        room[link.target] += link.capacity or 0
+    for demand in network.demands:
+        sent[demand.source] += demand.volume / 2
+        sent[demand.target] += demand.volume / 2
+    fullness, site = max(((sent[name] / room[name], name) for name in sent if room[name]), default=(0, ""))
+    if not fullness or _USUAL_FULLNESS[0] < fullness < _USUAL_FULLNESS[1]:
+        return []
+    figures = " and ".join(worded(some[site], {"kind": "rate"}) for some in (sent, room))
+    return [
+        f"Traffic and capacity are far apart: {figures} at {site}, the fullest site. "
+        "A plain number is in Mbit/s, so write 10G for 10 Gbit/s."
+    ]

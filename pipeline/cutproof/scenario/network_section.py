@@ -19,7 +19,7 @@ from cutproof.plugin.registry import Registry
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.reading.files import companion_name
 from cutproof.reading.tables import link_columns
-from cutproof.scenario.demands import with_section_demands
+from cutproof.scenario.demands import scale_doubts, with_section_demands
 from cutproof.scenario.document import Document
 from cutproof.scenario.loading import load_areas, load_network
 from cutproof.scenario.model import NetworkSection, StepHead, TableFile
@@ -47,7 +47,8 @@ def build_network(section: NetworkSection, sources: Sources, registry: Registry,
             network = with_routes_compared(network, rule.within, rule.for_at_least)
     if network.areas:
         network = replace(network, warnings=(*network.warnings, *stranded(network.areas, network.links)))
-    return with_section_demands(network, section, sources, registry)
+    network = with_section_demands(network, section, sources, registry)
+    return replace(network, warnings=(*network.warnings, *doubts)) if (doubts := scale_doubts(network)) else network
 
 
 def _with_fibre(network: Network, section: NetworkSection, sources: Sources, registry: Registry, seed: int) -> Network:

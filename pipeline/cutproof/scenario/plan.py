@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -63,8 +63,24 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         return list(
-            dict.fromkeys([*self.registry.broken, *self.registry.notes, *self.files.warnings, *self.network.warnings])
+            dict.fromkeys(
+                [
+                    *self.registry.broken,
+                    *self.registry.notes,
+                    *self.files.warnings,
+                    *self.network.warnings,
+                    *self._doubts(),
+                ]
+            )
         )
+
+    def _doubts(self) -> Iterator[str]:
+        for step in (*self.metrics.values(), *self.designs.values()):
+            if isinstance(growth := step.settings.get("growth"), float) and growth < 1:
+                yield (
+                    f"A growth of {growth:g} shrinks the traffic to {100 * growth:g}% of today's. "
+                    f"For {100 * growth:g}% more, write {1 + growth:g} or +{100 * growth:g}%."
+                )
 
     def resolved(self) -> dict[str, Any]:
         """The scenario with every default and id filled in."""
