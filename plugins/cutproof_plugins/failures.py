@@ -12,6 +12,7 @@ from pydantic import Field
 from cutproof import InputError, Network
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
+from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.routing.elements import Bundles, Elements, Failure, States
 
 ALL_KINDS: list[FailureKind] = ["link", "node", "risk_group"]
@@ -68,3 +69,10 @@ class FailureSet:
 def need_bundles(network: Network, kinds: Collection[FailureKind]) -> None:
     if "lag_member" in kinds and not any(link.lag_members for link in network.links):
         raise InputError("no link is a bundle, so no lag_member can fail", fix="Add a `lag_members` column.")
+
+
+def own_traffic(network: Network, traffic: Traffic, failure: Iterable[int]) -> float:
+    """The demand that starts or ends at a node that the failure takes down. No design can save it."""
+    items = arrays.element_items(network)
+    down = items.pick(element for element in failure if element < items.size).members - len(network.links)
+    return separated(traffic, np.where(np.isin(np.arange(len(network.nodes)), down), -1, 0))

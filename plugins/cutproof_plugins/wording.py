@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 MINUTES_PER_YEAR = 525_600
 
 
@@ -15,6 +17,8 @@ def percent(share: float) -> str:
     """
     if 0.99 < share < 1:
         return f"{100 * share:.{min(math.ceil(-math.log10(1 - share)) - 1, 13)}f}".rstrip("0") + "%"
+    if 0 < share < 1e-5:
+        return np.format_float_positional(100 * share, 3, fractional=False, trim="-") + "%"
     return f"{100 * share:.3g}%" if share < 10 else f"{100 * share:,.0f}%"
 
 
@@ -29,7 +33,7 @@ def downtime(unavailability: float) -> str:
     for unit, size, least in (("days", 1440, 2), ("hours", 60, 2), ("minutes", 1, 1)):
         if minutes >= size * least:
             return f"{minutes / size:.3g} {unit} a year"
-    return f"{60 * minutes:.3g} seconds a year"
+    return "under a millisecond a year" if 0 < minutes < 1 / 60_000 else f"{60 * minutes:.3g} seconds a year"
 
 
 def amount(value: float) -> str:
@@ -38,3 +42,7 @@ def amount(value: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def times(factor: float) -> str:
+    return f"{factor:.{3 if factor >= 1 else 2}g} times" if factor < 1000 else f"{factor:,.0f} times"

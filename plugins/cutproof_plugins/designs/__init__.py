@@ -1,12 +1,16 @@
 """Design methods and requirements."""
 
+from dataclasses import replace
+
 from cutproof import DesignMethod, Requirement, hookimpl
 from cutproof_plugins.designs import capacity, fibre_paths, igp_weights, methods, proposed, requirements, served
+from cutproof_plugins.glossary import GLOSSARY
 
 
 @hookimpl
 def cutproof_design_methods() -> list[DesignMethod]:
-    return [*methods.METHODS, capacity.METHOD, igp_weights.METHOD, proposed.METHOD, fibre_paths.METHOD]
+    every = [*methods.METHODS, capacity.METHOD, igp_weights.METHOD, proposed.METHOD, fibre_paths.METHOD]
+    return [replace(method, units=GLOSSARY) for method in every]
 
 
 @hookimpl

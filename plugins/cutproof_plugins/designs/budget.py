@@ -154,4 +154,4 @@ def _chart(scale: Scale, rows: list[dict[str, Any]], key: str) -> Chart:
     label = "minutes down a year" if by_downtime else scale.label
     series = Series(label, [row["cost"] for row in rows], [row[key] for row in rows])
     title = f"Cost against {'downtime' if by_downtime else key}"
-    return Chart(title, [series], kind="step", x_label="cost", y_label=label, log_y=by_downtime)
+    return Chart(title, [series], kind="step", x_label="cost", y_label=label, x_unit="money", log_y=by_downtime)

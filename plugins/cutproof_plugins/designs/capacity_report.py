@@ -16,7 +16,7 @@ from cutproof_plugins.designs.capacity_problem import CapacityProblem
 from cutproof_plugins.designs.capacity_settings import Settings
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.routing.routers import routing_assumptions
-from cutproof_plugins.wording import amount, percent
+from cutproof_plugins.wording import amount, percent, times
 from cutproof_solvers.capacity.fixed_routes import plan_for_fixed_routes
 from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
 from cutproof_solvers.graphs.graph import components
@@ -144,7 +144,7 @@ def _headroom(
 
 def _first_to_fill(link: str, row: dict[str, Any]) -> str:
     when = f", in {row['years']:.2g} years" if row.get("years") else ""
-    growth = f"{row['fills_at_growth']:.3g} times today's traffic"
+    growth = f"{times(row['fills_at_growth'])} today's traffic"
     return f"With nothing bought, the first link to pass the ceiling is {link}, at {growth}{when}."
 
 

@@ -84,6 +84,7 @@ def over_years(
         [Series("spend", [f"year {year + 1}" for year in years], spend.tolist())],
         kind="bar",
         y_label="spend",
+        y_unit="money",
     )
     return last, replace(
         design,

@@ -180,7 +180,7 @@ def _rule(rule: Rule, summary: str) -> DesignMethod:
         return _design(problem, settings, _heuristic(work))
 
     solve.__doc__ = f"{summary}: across a deficient cut with `require`, or anywhere with `add_links`."
-    return DesignMethod(rule, solve, GreedyRules, check=_check, check_network=_check_network)
+    return DesignMethod(rule, solve, GreedyRules, check=_check, check_network=_check_network, baseline=rule != "cost")
 
 
 @cache

@@ -172,7 +172,7 @@ class ServiceSizer:
                 f"The plan for single link failures costs {amount(cost)}, and "
                 f"gives its worst demand {percent(1 - down)}."
             ]
-        chart = Chart("Cost against nines", lines, x_label="nines of the worst demand", y_label="cost")
+        chart = Chart("Cost against nines", lines, x_label="nines of the worst demand", y_label="cost", y_unit="money")
         return Design("feasible", values=values, tables={"frontier": compared}, charts=[chart], findings=findings)
 
     def _single_failure_plan(self, planning: Planning, chosen: Ints, clock: Clock) -> tuple[float, float] | None:

@@ -1,6 +1,9 @@
 """Metrics and state measures."""
 
+from dataclasses import replace
+
 from cutproof import Metric, StateMeasure, hookimpl
+from cutproof_plugins.glossary import GLOSSARY
 from cutproof_plugins.metrics import (
     black_holes,
     connectivity,
@@ -37,7 +40,8 @@ def cutproof_metrics() -> list[Metric]:
         fibre_cuts,
         service_availability,
     )
-    return [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
+    metrics = [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
+    return [replace(metric, units={**GLOSSARY, **metric.units}) for metric in metrics]
 
 
 @hookimpl

@@ -10,7 +10,7 @@ from cutproof_solvers.graphs.traffic import further_losses, separated
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _SHOWN = 5
-"""Spans that get a view on the map, and a name in the finding."""
+"""Spans that get a view on the map."""
 
 
 def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
@@ -29,12 +29,15 @@ def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
     hidden = [(element, row) for element, row in found if row["lost"] > by_one_link + ROUNDING]
     findings = [f"Of {count(len(found), 'span')} in use, none loses more than the worst single link does."]
     if hidden:
-        (element, top), others = hidden[0], [row["id"] for _, row in hidden[1:]]
+        (element, top), others = (
+            hidden[0],
+            [network.fibre.links[network.fibre.link_index[row["id"]]].label for _, row in hidden[1:]],
+        )
         findings = [
             f"One cut of {arrays.failure_text(network, [element])} takes {count(len(top['links']), 'link')} and "
             f"loses {percent(top['lost'])} of the demand, where no single link loses "
             + (f"more than {percent(by_one_link)}." if by_one_link else "any.")
-            + f" Also worse than any link: {listed(others, _SHOWN)}." * bool(others)
+            + f" Also worse than any link: {listed(others, 3)}." * bool(others)
         ]
     worst = max((row["lost"] for _, row in found), default=0.0)
     return MetricResult(

@@ -107,7 +107,14 @@ class Guaranteed:
                 f"Load on {arrays.arc_text(self.network, arc)} over time",
                 "utilisation" if self._measured else "load",
             )
-            return Chart(title, series, kind="band", x_label=f"interval, from {times[0]}", y_label=label)
+            return Chart(
+                title,
+                series,
+                kind="band",
+                x_label=f"interval, from {times[0]}",
+                y_label=label,
+                y_unit="share" if self._measured else "rate",
+            )
 
         return [
             chart(arc)

@@ -187,7 +187,13 @@ def _summary(report: Report) -> dict[str, float]:
 
 def _chart(title: str, series: list[Series]) -> Chart:
     return Chart(
-        title, series, x_label="at least this many users affected", y_label="unavailability", log_x=True, log_y=True
+        title,
+        series,
+        x_label="at least this many users affected",
+        y_label="downtime",
+        y_unit="downtime",
+        log_x=True,
+        log_y=True,
     )
 
 
@@ -198,4 +204,11 @@ def check(network: Network, settings: Settings) -> None:
         raise InputError(f"{arrays.failure_text(network, repeated[:1])} is in two tiers", fix="Keep it in one.")
 
 
-METRIC = Metric("ip_availability", ip_availability, Settings, check=check, headline=("minutes_down_per_year",))
+METRIC = Metric(
+    "ip_availability",
+    ip_availability,
+    Settings,
+    check=check,
+    units={"total": "downtime"},
+    headline=("minutes_down_per_year",),
+)

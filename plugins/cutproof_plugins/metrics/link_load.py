@@ -25,12 +25,12 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles
+from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles, own_traffic
 from cutproof_plugins.metrics.guarantees import Guaranteed
 from cutproof_plugins.metrics.load_survey import Survey
 from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
-from cutproof_plugins.wording import amount, fullness, percent
+from cutproof_plugins.wording import amount, fullness, percent, times
 from cutproof_solvers.counters.intervals import EstimatedRouter
 from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.routing.router import Router
@@ -250,12 +250,21 @@ def _headroom_and_loss(network: Network, surveys: Sequence[Survey], values: dict
     findings, losing = [], max(surveys, key=lambda survey: survey.most_lost)
     if values["growth_factor"] and values["worst_growth_factor"] > 1e-50:
         findings.append(
-            f"The first link fills at {values['growth_factor']:.3g} times today's traffic with no failure, "
-            f"and at {values['worst_growth_factor']:.3g} times with the worst."
+            f"The first link fills at {times(values['growth_factor'])} today's traffic with no failure, "
+            f"and at {times(values['worst_growth_factor'])} with the worst."
         )
-    if losing.losing:
-        failure = arrays.failure_text(network, losing.losing)
-        findings.append(f"The most traffic lost is {percent(losing.most_lost)}, with {failure} down.")
+    traffic = losing.router.traffic if not network.exits else arrays.traffic_of(network)
+    losses = [
+        (case.lost - own_traffic(network, traffic, case.failure) / losing.total, case)
+        for case in losing.notable
+        if case.lost
+    ]
+    others, case = max(losses, key=lambda pair: round(pair[0], 9), default=(0.0, None))
+    if case and others > losing.lost + NOTICEABLE:
+        own = f", beside its own {percent(case.lost - others)}" * (case.lost > others)
+        findings.append(
+            f"The most traffic lost is {percent(others)}, with {arrays.failure_text(network, case.failure)} down{own}."
+        )
     return findings
 
 
@@ -270,7 +279,13 @@ def _chart(busiest: Sequence[Row], measure: str) -> Chart:
     labels = [f"{row['source']}→{row['target']}" for row in busiest]
     keys = {"no failure": measure, "worst failure": f"worst_{measure}"}
     series = [Series(name, labels, [row[key] for row in busiest]) for name, key in keys.items()]
-    return Chart("Load on the busiest links", series, kind="bar", y_label=measure)
+    return Chart(
+        "Load on the busiest links",
+        series,
+        kind="bar",
+        y_label=measure,
+        y_unit="share" if measure == "utilisation" else None,
+    )
 
 
 def _check(network: Network, settings: Settings) -> None:

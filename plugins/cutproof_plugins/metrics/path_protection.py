@@ -5,11 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import Field, model_validator
 
-from cutproof import Chart, Highlight, InputError, Metric, MetricResult, Network, NodeId, Parameters, Series, Share
+from cutproof import (
+    Chart,
+    Highlight,
+    InputError,
+    Metric,
+    MetricResult,
+    Network,
+    NodeId,
+    Parameters,
+    Rate,
+    Series,
+    Share,
+)
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.protection_routes import Disjoint, find_routes
 from cutproof_plugins.wording import amount, count, percent
@@ -18,7 +30,6 @@ from cutproof_solvers.failures.protection import exactly
 from cutproof_solvers.runtime.clock import Clock
 
 MAX_PATHS, MAX_UNEQUAL_PATHS, _CURVE_ROWS = 128, 14, 400
-Bandwidth = Annotated[float, Field(gt=0)]
 
 
 class Event(Parameters):
@@ -35,8 +46,8 @@ class Event(Parameters):
 class Settings(Parameters):
     paths: int | None = Field(None, ge=1, le=MAX_PATHS, description="n. Leave it out to have it sized.")
     protection_paths: int = Field(0, ge=0, description="k, held in reserve; 0 spreads the load over all paths.")
-    reserved_bandwidth: Bandwidth = Field(description="R, the bandwidth that the connection must keep.")
-    path_bandwidth: Bandwidth | list[Bandwidth] | None = Field(None, description="B, for all paths or for each.")
+    reserved_bandwidth: Rate = Field(description="R, the bandwidth that the connection must keep.")
+    path_bandwidth: Rate | list[Rate] | None = Field(None, description="B, for all paths or for each.")
     path_failure_probability: Share | list[Share] | None = Field(None, description="ρ, for all paths or for each.")
     source: NodeId | None = Field(None, description="With `target`: route the paths across the network.")
     target: NodeId | None = None
@@ -187,7 +198,12 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
         for k in steps
     ]
     chart = Chart(
-        "Availability against utilisation", series, kind="step", x_label="utilisation", y_label="nines of availability"
+        "Availability against utilisation",
+        series,
+        kind="step",
+        x_label="utilisation",
+        x_unit="share",
+        y_label="nines of availability",
     )
     return MetricResult(
         values, tables=tables, findings=findings, assumptions=assumptions, charts=[chart], highlights=views

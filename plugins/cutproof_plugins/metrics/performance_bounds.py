@@ -17,6 +17,7 @@ from cutproof import (
     MetricResult,
     Network,
     Series,
+    Unit,
     progress,
 )
 from cutproof_plugins import arrays
@@ -28,6 +29,12 @@ from cutproof_solvers.runtime.kernel import Bools, Floats
 
 _COSTLIEST = 20
 _TRACED = np.unique(np.concatenate([np.arange(1, 101), np.geomspace(100, 1e8, 121).round()])).astype(np.int64)
+_LABELS = {
+    "lower": "at least",
+    "upper": "at most",
+    "best": "with nothing failed",
+    **dict.fromkeys(("loss", "value", "expected_loss"), ""),
+}
 
 
 class Settings(MeasureParameters):
@@ -129,9 +136,16 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         for cost, state, p, loss in costly
     ]
     digits = int(np.clip(2 - np.log10(max(last["upper"] - last["lower"], 1e-300) / (abs(best) or 1)), 4, 12))
-    span = f"{last['upper']:.9g}" if exact else f"between {last['lower']:.{digits}g} and {last['upper']:.{digits}g}"
+    unit = settings.state_measure.unit
+
+    def text(value: float, digits: int) -> str:
+        return f"{100 * value:.{digits}g}%" if unit == "share" else f"{value:.{digits}g}"
+
+    span = (
+        text(last["upper"], 9) if exact else f"between {text(last['lower'], digits)} and {text(last['upper'], digits)}"
+    )
     findings = [
-        f"Expected {settings.measure.replace('_', ' ')} is {span}, against {best:.6g} with nothing failed, "
+        f"Expected {settings.measure.replace('_', ' ')} is {span}, against {text(best, 6)} with nothing failed, "
         f"from {count(last['states'], 'state')} with {percent(last['coverage'])} of the probability."
         + (
             ""
@@ -154,6 +168,7 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         y_label=f"expected {'loss of ' * small}{settings.measure}",
         log_x=len(x) > 100,
         log_y=small,
+        y_unit=unit,
     )
     notes = settings.state_measure.assumptions
     return MetricResult(
@@ -166,6 +181,7 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         charts=[chart],
         highlights=views,
         title="On average",
+        units={key: Unit(unit, label) for key, label in _LABELS.items()} if unit else {},
     )
 
 

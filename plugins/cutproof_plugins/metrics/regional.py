@@ -69,7 +69,8 @@ def regional_survivability(network: Network, settings: Settings) -> MetricResult
         findings=[_finding(network, settings.radius, found[0], worst)],
         assumptions=["A link with no drawn route runs straight between its ends."] * bool(straight)
         + network.geometry.assumptions,
-        charts=[Chart("Loss against radius", [chart], x_label="radius", y_label="demand lost")] * bool(settings.radii),
+        charts=[Chart("Loss against radius", [chart], x_label="radius", y_label="demand lost", y_unit="share")]
+        * bool(settings.radii),
         highlights=[_view(network, settings.radius, number, disaster) for number, disaster in enumerate(found, 1)],
         title="Worst disaster",
         concern=worst["lost"],

@@ -62,10 +62,10 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
             "unreliability_upper": found.upper,
         }
         values |= {"reliability_lower": 1 - found.upper, "reliability_upper": 1 - found.lower}
-        finding += f" This is not exact: the unreliability is certainly between {found.lower:.4g} and {found.upper:.4g}"
+        finding += f" This is not exact: it is certainly between {downtime(found.lower)} and {downtime(found.upper)}"
         if found.interval:
             values["interval"] = found.interval
-            finding += ", and with 95% confidence between {:.4g} and {:.4g}".format(*found.interval)
+            finding += ", and with 95% confidence between {} and {}".format(*map(downtime, found.interval))
         finding += "."
     tables: dict[str, list[dict[str, Any]]] = {}
     findings, views, status = [finding], [], _status(found)
@@ -159,5 +159,10 @@ def check(network: Network, settings: Settings) -> None:
 
 
 METRIC = Metric(
-    "reliability", reliability, Settings, check=check, headline=("reliability", "unreliability", "demands_missing_sla")
+    "reliability",
+    reliability,
+    Settings,
+    check=check,
+    units=dict.fromkeys(("lower", "upper", "interval"), "downtime"),
+    headline=("reliability", "unreliability", "demands_missing_sla"),
 )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cutproof import Chart, Metric, MetricResult, Network, Series, Share, progress, routing_model
+from cutproof import Chart, Metric, MetricResult, Network, Series, Share, Unit, listed, progress, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.routing.service import ServiceLevel, demands_of, need_service_data, served_of
@@ -163,7 +163,12 @@ class _Figures:
         own, floor = self.parts["own_site"], max(self._tally.unvisited, _NEGLIGIBLE)
         lines = [series("served", self.estimate - own), series("has a path", self.parts["no_path"] - own)]
         return Chart(
-            "The traffic that gets so many nines", lines, kind="step", x_label="nines", y_label="share of the traffic"
+            "The traffic that gets so many nines",
+            lines,
+            kind="step",
+            x_label="nines",
+            y_label="share of the traffic",
+            y_unit="share",
         )
 
 
@@ -179,7 +184,8 @@ def _findings(network: Network, values: dict[str, Any], rows: list[Row], tally: 
         low, high = (downtime(values[f"unavailability_{side}"]) for side in ("lower", "upper"))
         findings.append(f"The states that were visited prove only that the whole is between {low} and {high}.")
     if missed := values["missed_targets"]:
-        findings.append(f"The availability target is missed for {count(missed, 'demand')}.")
+        names = (f"{row['source']}→{row['target']}" for row in rows if row["meets_target"] is False)
+        findings.append(f"The target is missed for {count(missed, 'demand')}: {listed(names, 3)}.")
     if undecided := sum(row["availability_target"] is not None and row["meets_target"] is None for row in rows):
         findings.append(f"The bounds leave the target open for {count(undecided, 'demand')}; lower the tolerance.")
     if tally.failures:
@@ -212,5 +218,6 @@ METRIC = Metric(
     Settings,
     check=need_service_data,
     headline=("unavailability", "worst_unavailability"),
+    units={"unavailability": Unit("downtime", "unserved", verdict=True), "delay": Unit("downtime", "too slow")},
     replaceable=True,
 )

@@ -53,7 +53,11 @@ def shuffle_exchange(_: Network, settings: Settings) -> MetricResult:
             Series(name.replace("_", " "), sorted(settings.times), [row[name] / full for row in curve])
             for name, full in shares
         ]
-        charts.append(Chart("Degradation over time", series, x_label="time", y_label="share of the intact fabric's"))
+        charts.append(
+            Chart(
+                "Degradation over time", series, x_label="time", y_label="share of the intact fabric's", y_unit="share"
+            )
+        )
     finding = (
         f"In the {size}×{size} {settings.kind.upper().replace('_PLUS', '+')} fabric "
         f"with switches {percent(values['switch_reliability'])} "

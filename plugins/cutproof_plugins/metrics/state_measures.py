@@ -118,12 +118,13 @@ MEASURES = [
         check=arrays.need_capacities,
         assumptions=lambda network, _: arrays.filled_capacities(network)[1],
     ),
-    StateMeasure("carried_traffic", carried_traffic),
-    StateMeasure("connected", connected, Connected),
+    StateMeasure("carried_traffic", carried_traffic, unit="share"),
+    StateMeasure("connected", connected, Connected, unit="share"),
     StateMeasure(
         "delivered_traffic",
         delivered_traffic,
         check=_need_traffic,
+        unit="share",
         assumptions=lambda network, _: [
             "Routing is ideal: traffic takes any path with room. service_availability follows the routers.",
             *arrays.installed(network)[1],

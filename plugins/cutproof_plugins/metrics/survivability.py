@@ -11,13 +11,19 @@ from pydantic import Field
 from cutproof import Metric, MetricResult, Network, Parameters, listed, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import Kind
+from cutproof_plugins.failures import own_traffic
 from cutproof_plugins.wording import percent
 from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
-from cutproof_solvers.graphs.traffic import separated
+from cutproof_solvers.graphs.graph import Graph
+from cutproof_solvers.graphs.traffic import Traffic, further_losses, separated
+from cutproof_solvers.routing.commodities import demand_matrix
+from cutproof_solvers.routing.elements import mask
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _SINGLE_FAILURES_LISTED = 20
+_MOST_NODES_IN_PAIRS = 300
+"""Each node takes one search of the graph, to find the pair that is hardest on the others."""
 _IN_WORDS = {1: "One", 2: "Two", 3: "Three"}
 _RARER = 100
 """For ranking findings only: each further failure at the same time is taken to be this many times rarer."""
@@ -36,11 +42,14 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
 
     def effect(failed: list[int]) -> dict[str, Any]:
         label = after_failure(graph, elements, failed)
-        return {
-            "failed": [arrays.element_of(network, first + i)[1] for i in failed],
-            "lost": min(separated(traffic, label) / total, 1.0),
-            "cut_off": arrays.node_ids(network, arrays.cut_off(graph, label)),
-        }
+        lost, own = (
+            min(separated(traffic, label) / total, 1.0),
+            own_traffic(network, traffic, first + np.array(failed, int)) / total,
+        )
+        others = lost - own if lost - own > ROUNDING else 0.0
+        row = {"failed": [arrays.element_of(network, first + i)[1] for i in failed], "lost": lost}
+        row |= {"lost_by_others": others, "own_share": own} if own else {}
+        return row | {"cut_off": arrays.node_ids(network, arrays.cut_off(graph, label))}
 
     found = effect(worst.elements)
     values = {
@@ -53,11 +62,16 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
     failure = (
         f"single {kind.replace('_', '-')} failure" if settings.k == 1 else f"failure of up to {settings.k} {noun}s"
     )
+    gravest = _hardest_on_others(graph, traffic, settings.k) if kind == "node" and settings.k <= 2 else None
+    shown = effect(gravest := gravest or worst.elements)
     if worst.elements:
-        apart = f", and cuts off {listed(found['cut_off'], 5)}" if found["cut_off"] else ""
-        culprits = arrays.failure_text(network, first + np.array(worst.elements))
-        finding = f"The worst {failure}{'' if exact else ' found'} is that of {culprits}. "
-        finding += f"It loses {percent(found['lost'])} of the demand{apart}."
+        culprits = arrays.failure_text(network, first + np.array(gravest))
+        finding = _loss_text(
+            shown,
+            f"{failure}{'' if exact else ' found'}",
+            culprits,
+            sure=kind == "node" and _searched(graph, settings.k),
+        )
     else:
         finding = f"No {failure} {'loses' if exact else 'was found that loses'} any demand"
         finding += f" beyond the {percent(found['lost'])} that has no path anyway." if found["lost"] else "."
@@ -71,10 +85,10 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
     if settings.k == 1:
         floor = separated(traffic, after_failure(graph, elements, [])) + ROUNDING * total
         singles = islice(failures_above(graph, traffic, elements, 1, floor, Clock()), _SINGLE_FAILURES_LISTED)
-        tables["worst_single_failures"] = [effect(failed) for failed in singles]
-    views = (
-        [arrays.failure_view(network, f"Worst {failure}", first + np.array(worst.elements))] if worst.elements else []
-    )
+        rows = [effect(failed) for failed in singles]
+        rows += [shown] * (bool(gravest) and shown not in rows)
+        tables["worst_single_failures"] = sorted(rows, key=lambda row: -row.get("lost_by_others", row["lost"]))
+    views = [arrays.failure_view(network, f"Worst {failure}", first + np.array(gravest))] if worst.elements else []
     return MetricResult(
         values,
         status="exact" if exact else "bounded",
@@ -84,8 +98,44 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
         title=f"{_IN_WORDS.get(settings.k, settings.k)} {noun}{'s' * (settings.k != 1)} down",
         failure_kinds={"worst_single_failures": kind},
         honours=("lag_members",),
-        concern=found["lost"] / _RARER ** max(settings.k - 1, 0),
+        concern=shown.get("lost_by_others", shown["lost"]) / _RARER ** max(settings.k - 1, 0),
     )
+
+
+def _searched(graph: Graph, k: int) -> bool:
+    return k == 1 or (k == 2 and graph.nodes <= _MOST_NODES_IN_PAIRS)
+
+
+def _hardest_on_others(graph: Graph, traffic: Traffic, k: int) -> list[int]:
+    """The one or two nodes whose failure takes most from the other nodes, if any takes from them."""
+    nodes, anyway = graph.nodes, further_losses(graph, traffic, graph.nothing_down())[0]
+    own = traffic.send * (traffic.receive.sum() - traffic.receive) + traffic.receive * (
+        traffic.send.sum() - traffic.send
+    )
+    own = own + np.bincount(traffic.source, traffic.volume, nodes) + np.bincount(traffic.target, traffic.volume, nodes)
+    between = demand_matrix(traffic) if k == 2 and _searched(graph, k) else np.empty((0, nodes))
+    most, found = anyway + ROUNDING * traffic.total, list[int]()
+    for before in ([], *([v] for v in range(len(between)))):
+        lost, further = further_losses(graph, traffic, mask(graph, graph.links + np.array(before, np.int64)))
+        others = lost + further[graph.links :] - own - sum(own[v] - between[v] - between[:, v] for v in before)
+        others[before] = 0
+        if others.max(initial=0) > most:
+            most, found = others.max() + ROUNDING * traffic.total, [*before, int(others.argmax())]
+    return found
+
+
+def _loss_text(effect: dict[str, Any], failure: str, culprits: str, *, sure: bool) -> str:
+    """With `sure`, no other failure takes more from the sites that stay up."""
+    apart = f", and cuts off {listed(effect['cut_off'], 5)}" if effect["cut_off"] else ""
+    if "own_share" not in effect:
+        return f"The worst {failure} is that of {culprits}. It loses {percent(effect['lost'])} of the demand{apart}."
+    own = percent(effect["own_share"])
+    if effect["lost_by_others"]:
+        others = f"It takes {percent(effect['lost_by_others'])} of the demand from other sites{apart}"
+        return f"The worst {failure} is that of {culprits}. {others}. The failed sites' own is another {own}."
+    if sure:
+        return f"No {failure} takes anything from other sites. The most of its own, {own}, goes with {culprits}."
+    return f"The worst {failure} is that of {culprits}. It loses only the failed sites' own {own} of the demand."
 
 
 def link_survivability(network: Network, settings: Failures) -> MetricResult:

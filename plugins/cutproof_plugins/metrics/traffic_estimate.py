@@ -51,4 +51,12 @@ def _check(network: Network, _: Settings) -> None:
         raise InputError("the network has no counters", fix="Give `demands: {counters: FILE}` or --counters.")
 
 
-METRIC = Metric("traffic_estimate", traffic_estimate, Settings, check=_check, headline=("total",), replaceable=True)
+METRIC = Metric(
+    "traffic_estimate",
+    traffic_estimate,
+    Settings,
+    check=_check,
+    units={"total": "rate"},
+    headline=("total",),
+    replaceable=True,
+)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cutproof import Metric, MetricResult, Network, RoutingName, listed, routing_model
+from cutproof import Metric, MetricResult, Network, RoutingName, Unit, listed, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.guarantees import Guaranteed
 from cutproof_plugins.metrics.load_survey import Survey
@@ -251,6 +251,7 @@ METRIC = Metric(
     whatif,
     Settings,
     check=_check,
+    units={"moved": Unit("share", "traffic that moves")},
     headline=("lost", "utilisation", "next_lost", "next_utilisation"),
     replaceable=True,
 )
