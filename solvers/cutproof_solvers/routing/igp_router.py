@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -12,11 +13,13 @@ from cutproof_solvers.graphs.graph import Graph, Sets, make_graph, sets_of_rows
 from cutproof_solvers.graphs.traffic import Traffic, listed_traffic
 from cutproof_solvers.routing.areas import Rules, make_igp
 from cutproof_solvers.routing.delays import delays_to
-from cutproof_solvers.routing.elements import States
+from cutproof_solvers.routing.dense import MOST_CELLS, dense_loads
+from cutproof_solvers.routing.elements import Elements, States
 from cutproof_solvers.routing.igp import Tree, new_tree, tree_to
 from cutproof_solvers.routing.rerouting import loads_by_failure
 from cutproof_solvers.routing.router import Moves, Routed, Router, Service, Troubles
 from cutproof_solvers.routing.shares import Version, demand_shares, exposure, moved_toward, sent_to
+from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.routing.unserved import unserved
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -57,6 +60,29 @@ class IgpRouter(Router):
         (start, arcs), shares, lost, _ = demand_shares(self.igp, self.listed, down, np.zeros(self.graph.links))
         matrix = csr_array((shares, arcs, start), (len(lost), 2 * self.graph.links))
         return Routed(matrix, lost, lambda delay: demand_shares(self.igp, self.listed, down, delay)[3])
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether traffic takes plain shortest paths between nodes."""
+        rules = self.rules
+        return len(np.unique(self.igp.area)) <= 1 and bool(rules.relays.all()) and not rules.exits.size
+
+    def without(self, links: Ints) -> IgpRouter:
+        """On a flat network, it routes as if these links were absent. That is much quicker to make than
+        `restricted`.
+        """
+        other, weight = copy.copy(self), self.igp.weight.copy()
+        weight.reshape(-1, 2)[links] = np.inf
+        other.igp = self.igp._replace(weight=weight)
+        return other
+
+    def sweep(self, elements: Elements, clock: Clock) -> Sweep:
+        def dense(states: States, clock: Clock) -> Floats:
+            clock.check()
+            return dense_loads(self.graph, self.igp.weight, self.traffic, states.down)
+
+        small = self.is_flat and 0 < self.graph.nodes * max(2 * self.graph.links, self.graph.nodes) <= MOST_CELLS
+        return Sweep(self.graph, self.loads, elements, clock, dense if small else None)
 
     def loads(self, states: States, clock: Clock) -> Floats:
         targets, step = self.traffic.targets, max(_WORK_PER_CALL // (2 * self.graph.links + self.graph.nodes), 1)

@@ -20,6 +20,8 @@ _FIRST_CHUNK = 128
 _LOADS_PER_CHUNK = 6_000_000
 """48 MB for each thread."""
 
+Loader = Callable[[States, Clock], Floats]
+
 
 class Sweep:
     """A load has a place for each arc, and last for the traffic that is lost.
@@ -28,8 +30,10 @@ class Sweep:
     """
 
     def __init__(
-        self, graph: Graph, loads: Callable[[States, Clock], Floats], elements: Elements, clock: Clock
+        self, graph: Graph, loads: Loader, elements: Elements, clock: Clock, of_singles: Loader | None = None
     ) -> None:
+        """`of_singles` stands in for `loads` where no more than one element fails."""
+        self._of_singles = of_singles or loads
         self.graph, self._loads, self.elements, self.clock = graph, loads, elements, clock
         self.arcs = 2 * graph.links
         self.intact = self.load(())
@@ -38,8 +42,11 @@ class Sweep:
 
     def load(self, failure: Failure) -> Floats:
         """It takes as long as it needs."""
-        found: Floats = self._loads(self.elements.states([failure]), Clock())[0]
+        found: Floats = self._loader([failure])(self.elements.states([failure]), Clock())[0]
         return found
+
+    def _loader(self, failures: Sequence[Failure]) -> Loader:
+        return self._of_singles if max(map(len, failures)) <= 1 else self._loads
 
     def _chunks(self, failures: Iterator[Failure]) -> Iterator[list[Failure]]:
         """Each chunk searches toward every target anew, so large ones are quicker. Small ones answer sooner."""
@@ -51,7 +58,7 @@ class Sweep:
 
     def _route(self, chunk: list[Failure]) -> tuple[list[Failure], States, Floats]:
         states = self.elements.states(chunk)
-        return chunk, states, self._loads(states, self.clock)
+        return chunk, states, self._loader(chunk)(states, self.clock)
 
     def _routed(self, failures: Iterator[Failure]) -> Iterator[tuple[list[Failure], States, Floats]]:
         return threaded(self._route, self._chunks(failures))
