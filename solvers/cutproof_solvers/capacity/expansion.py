@@ -2,7 +2,8 @@
 
 Once the new links are chosen, the modules are a problem of their own. Local search chooses them. The bound comes from
 the master problem with the candidates in it, which holds for any routing. A proof has to rule out every other choice:
-by trying them in order of price under IGP routing, where a plan is quick, and through the master under optimal routing.
+through the master under optimal routing, and by trying them in order of a lower bound under fixed routes. Under the
+IGP, that bound includes the modules that a new link needs for the traffic between its own ends.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from itertools import islice
 
 import numpy as np
 
+from cutproof_solvers.capacity.choices import QuickPricer
 from cutproof_solvers.capacity.master import Master, NoPlan
 from cutproof_solvers.capacity.optimal import OptimalPlanner
 from cutproof_solvers.capacity.planning import CapacityPlan, Planning
@@ -23,19 +25,23 @@ from cutproof_solvers.lp.program import Row, SolverFailed
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Ints
+from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import PROVED
 
 _SEARCH_SHARE = 0.5
 """The rest is for the bound."""
+_FEW_SETS = 10_000
+"""Choices that a quick pricer tries in less time than the master's relaxation takes. Without one, a tenth of them."""
+_KICKS_PER_CANDIDATE = 3
+"""The search ends after so many fresh starts in a row that gain nothing."""
 _RELAXATION_SHARE = 0.4
 """Of the time for the bound. The rest is for ruling choices out."""
 _TURN_SHARE = 0.1
 """For the modules of one choice under optimal routing. The best choice gets what is left at the end."""
 _MOST_MASTER_LINKS = 400
 """With more, the relaxation does not converge in a usual time limit."""
-_MOST_SETS = 70_000
-"""Choices to try in order of cost. Their queue stays small, and every set of 16 candidates fits."""
+_MOST_SETS = 1_000_000
+"""Choices to try in order of cost. Their queue then takes about 200 MB."""
 _SWAPS = 400
 """Exchanges to try from one choice, cheapest first."""
 
@@ -70,6 +76,12 @@ class Expansion:
         self._finished: set[Choice] = set()
         self._random = np.random.default_rng(seed)
         self._master: Master | None = None
+        self._pricer = QuickPricer.of(planning) if sizer and len(planning.link_cost) else None
+        self._reaches: dict[bytes, float] = {}
+        self._floors: dict[Choice, float] = {}
+        self._forced = self._pricer.forced() if self._pricer else (0 * planning.link_cost,) * 2
+        self._least = planning.link_cost + self._forced[1]
+        """What each candidate adds to a plan, at least."""
 
     def solve(self, start: Ints) -> CapacityPlan:
         stopped = ""
@@ -78,7 +90,7 @@ class Expansion:
                 return self._plan(frozenset(), self.clock, quickly=False)
             self._plan(frozenset(start.tolist()), self.clock)
             with suppress(OutOfTime):
-                self._search(frozenset(start.tolist()), self.clock.share(_SEARCH_SHARE))
+                self._iterated_search(frozenset(start.tolist()), self.clock.share(_SEARCH_SHARE))
             stopped = self._prove()
         except NoPlan as proof:
             if self.best.counts is None:
@@ -128,7 +140,7 @@ class Expansion:
         return plan.cost, plan.blocked.excess if plan.blocked else math.inf
 
     def _neighbours(self, choice: Choice) -> Iterator[Choice]:
-        price = self.planning.link_cost
+        price = self._least
         spent = math.fsum(price[list(choice)])
         others = [
             link for link in np.argsort(price * self._random.uniform(1, 2, len(price))).tolist() if link not in choice
@@ -141,13 +153,49 @@ class Expansion:
         )
         yield from islice(swaps, _SWAPS)
 
+    def _floor(self, choice: Choice) -> float:
+        """A quick bound on a choice's plan."""
+        if self._pricer and choice not in self._floors:
+            self._floors[choice] = self._pricer.cost(choice)
+        return self._floors.get(choice, 0.0)
+
     def _search(self, choice: Choice, clock: Clock) -> None:
         while self.bound < self.best.cost * (1 - PROVED):
             now = self._rank(self._plan(choice, clock))
-            better = (other for other in self._neighbours(choice) if self._rank(self._plan(other, clock)) < now)
+            hopeful = (
+                other
+                for other in self._neighbours(choice)
+                if now[0] == math.inf or self._floor(other) < now[0] * (1 - PROVED)
+            )
+            better = (other for other in hopeful if self._rank(self._plan(other, clock)) < now)
             if (following := next(better, None)) is None:
+                clock.check()
                 return
             choice = following
+
+    def _iterated_search(self, start: Choice, clock: Clock) -> None:
+        """Where plans are quick to price, it starts again from random changes to the best."""
+        self._search(start, clock)
+        usable, idle = np.flatnonzero(self._least < self.best.cost), 0
+        while self._pricer and idle < _KICKS_PER_CANDIDATE * len(usable) and not self._are_few(self._least, 0.0):
+            before, kick = self.best.cost, self._random.choice(usable, self._random.integers(2, 6))
+            kept = [link for link in self.best.chosen if self._random.random() > 1 / (len(self.best.chosen) + 1)]
+            self._search(frozenset(kept) ^ frozenset(kick.tolist()), clock)
+            idle = 0 if self.best.cost < before else idle + 1
+
+    def _choices(self, price: Floats) -> Iterator[tuple[float, Ints]]:
+        return cheapest_first(np.flatnonzero(np.isfinite(self._least)), price)
+
+    def _reach(self, price: Floats, beside: float) -> float:
+        """The bound that trying a few choices in this order would give."""
+        key = price.tobytes()
+        if key not in self._reaches:
+            after = islice(self._choices(price), _FEW_SETS if self._pricer else _FEW_SETS // 10, None)
+            self._reaches[key] = next(after, (math.inf,))[0]
+        return self._reaches[key] + beside
+
+    def _are_few(self, price: Floats, beside: float) -> bool:
+        return self._reach(price, beside) >= self.best.cost
 
     def _raise_bound(self, untried: float) -> bool:
         """`untried` bounds the choices that have no plan yet. Returns whether the best plan is proved."""
@@ -158,10 +206,12 @@ class Expansion:
     def _prove(self) -> str:
         """Why it stopped short of a proof, if it did."""
         few = self.planning.graph.links <= _MOST_MASTER_LINKS and len(self.planning.matrices) > 0
-        if not self.optimal and 2 ** len(self.planning.link_cost) <= 1 << 10:
-            return self._in_order_of_price(0.0)
+        orders = [(self._least, 0.0)]
+        if not self.optimal and self._are_few(*orders[0]):
+            return self._in_order(*orders[0])
         if few:
             self._master = Master(self.planning, self.seed)
+            self._master.force(*self._forced)
             with suppress(OutOfTime):
                 self._master.relax(self.clock.share(_RELAXATION_SHARE))
             self.bound = max(self.bound, self._master.bound)
@@ -169,17 +219,22 @@ class Expansion:
             self._plan(frozenset(self.best.chosen), self.clock.share(_SEARCH_SHARE), quickly=False)
         if self._master and self.optimal:
             return self._through_master(self._master)
-        return self._in_order_of_price(self._master.least_for_modules(self.clock) if self._master else 0.0)
+        if master := self._master:
+            orders += [(self.planning.link_cost, master.least_for_modules(self.clock))]
+            orders += [(self._least, master.least_for_modules(self.clock, on_existing=True))]
+        return self._in_order(*max(orders, key=lambda order: self._reach(*order)))
 
-    def _in_order_of_price(self, modules: float) -> str:
-        """No choice needs less than `modules` for its modules."""
-        choices = cheapest_first(np.arange(len(self.planning.link_cost)), self.planning.link_cost)
+    def _in_order(self, prices: Floats, modules: float) -> str:
+        """No choice costs less than its `prices` and `modules`."""
+        choices = self._choices(prices)
         for price, chosen in islice(choices, _MOST_SETS):
             if price + modules >= self.best.cost or self.bound >= self.best.cost * (1 - PROVED):
                 break
             if price + modules > 1.001 * self.bound:
                 self._raise_bound(price + modules)
-            self._plan(frozenset(chosen.tolist()), self.clock, quickly=False)
+            self.clock.check()
+            if not self._pricer or self._pricer.cost(chosen) < self.best.cost * (1 - PROVED / 2):
+                self._plan(frozenset(chosen.tolist()), self.clock, quickly=False)
         else:
             if (untried := next(choices, None)) is not None:
                 self._raise_bound(untried[0] + modules)

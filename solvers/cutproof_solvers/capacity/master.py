@@ -18,6 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.inequalities import Purchase, best_roundings, rounded_row
 from cutproof_solvers.capacity.planning import Blocked, Planning
 from cutproof_solvers.capacity.separation import Separation
@@ -228,11 +229,26 @@ class Master:
         self._learnt += sorted(new)
         return bool(new)
 
-    def least_for_modules(self, clock: Clock) -> float:
-        """A bound on what the modules cost, whichever candidates are built."""
-        free = Master(replace(self.planning, link_cost=0 * self.planning.link_cost), 0, self.separation)
-        free.reoptimise(clock)
-        return free.bound
+    def force(self, capacity: Floats, price: Floats) -> None:
+        """A candidate that is built needs this much from its modules, which costs at least this price."""
+        for candidate in np.flatnonzero(capacity > 0).tolist():
+            own = np.flatnonzero((self.link == self.planning.existing + candidate) & (self.module >= 0))
+            gate = (self.built[candidate], -1)
+            self.insist(at_least(0, (own, np.minimum(self.size[own] / capacity[candidate], 1)), gate))
+            if 0 < price[candidate] < math.inf:
+                self.insist(at_least(0, (own, np.minimum(self.cost[own] / price[candidate], 1)), gate))
+
+    def least_for_modules(self, clock: Clock, *, on_existing: bool = False) -> float:
+        """A bound on what the modules cost, whichever candidates are built: all, or those on the existing links."""
+        planning = replace(self.planning, link_cost=0 * self.planning.link_cost)
+        if on_existing:
+            free = (
+                Catalogue(one.capacities, [0.0] * len(one.costs)) for one in planning.catalogues[planning.existing :]
+            )
+            planning = replace(planning, catalogues=[*planning.catalogues[: planning.existing], *free])
+        relaxed = Master(planning, 0, self.separation)
+        relaxed.reoptimise(clock)
+        return relaxed.bound
 
     def program(self, keys: Sequence[tuple[int, float]]) -> tuple[Program, float]:
         """The integer program with these roundings and the relaxation's own, and its unit of cost."""
