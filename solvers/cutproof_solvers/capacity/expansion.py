@@ -32,9 +32,13 @@ _SEARCH_SHARE = 0.5
 """The rest is for the bound."""
 _FEW_SETS = 10_000
 """Choices that a quick pricer tries in less time than the master's relaxation takes. Without one, a tenth of them."""
-_KICKS_PER_CANDIDATE = 3
-"""The search ends after so many fresh starts in a row that gain nothing."""
-_RELAXATION_SHARE = 0.4
+_ANNEALING_SHARE = 0.7
+"""Of the search's time. A last descent takes some of the rest, and leaves the remainder to the bound."""
+_STEPS_PER_CANDIDATE = 1000
+"""Of annealing, if time allows, so that a long limit does not hold up the proof."""
+_HOTTEST = 0.008
+"""Of the best cost: the rise that annealing accepts about one time in three, at first."""
+_RELAXATION_SHARE = 0.6
 """Of the time for the bound. The rest is for ruling choices out."""
 _TURN_SHARE = 0.1
 """For the modules of one choice under optimal routing. The best choice gets what is left at the end."""
@@ -174,14 +178,28 @@ class Expansion:
             choice = following
 
     def _iterated_search(self, start: Choice, clock: Clock) -> None:
-        """Where plans are quick to price, it starts again from random changes to the best."""
+        """Where plans are quick to price and the choices too many to try, annealing follows the first descent."""
         self._search(start, clock)
-        usable, idle = np.flatnonzero(self._least < self.best.cost), 0
-        while self._pricer and idle < _KICKS_PER_CANDIDATE * len(usable) and not self._are_few(self._least, 0.0):
-            before, kick = self.best.cost, self._random.choice(usable, self._random.integers(2, 6))
-            kept = [link for link in self.best.chosen if self._random.random() > 1 / (len(self.best.chosen) + 1)]
-            self._search(frozenset(kept) ^ frozenset(kick.tolist()), clock)
-            idle = 0 if self.best.cost < before else idle + 1
+        if self._pricer and self.best.counts is not None and not self._are_few(self._least, 0.0):
+            self._anneal(self._pricer, clock.share(_ANNEALING_SHARE))
+            self._search(frozenset(self.best.chosen), clock)
+
+    def _anneal(self, pricer: QuickPricer, clock: Clock) -> None:
+        """A step drops a link, adds one, or does both."""
+        usable, random, seconds = np.flatnonzero(self._least < self.best.cost), self._random, clock.left
+        choice, cost, steps = frozenset(self.best.chosen), self.best.cost, _STEPS_PER_CANDIDATE * len(usable)
+        for step in range(steps):
+            if (done := max(step / steps, clock.elapsed / seconds)) >= 1:
+                return
+            kind, heat = random.random(), self.best.cost * _HOTTEST * (1 - done)
+            other = choice - {list(choice)[random.integers(len(choice))]} if choice and kind < 2 / 3 else choice
+            other |= {int(usable[random.integers(len(usable))])} if kind > 1 / 3 else set()
+            if (price := pricer.cost(other)) < cost + heat * random.exponential() and self._allowed(
+                np.array(sorted(other), np.int64), None
+            ):
+                choice, cost = other, price
+                if cost < self.best.cost * (1 - PROVED):
+                    self._plan(choice, self.clock)
 
     def _choices(self, price: Floats) -> Iterator[tuple[float, Ints]]:
         return cheapest_first(np.flatnonzero(np.isfinite(self._least)), price)
