@@ -1,6 +1,6 @@
 """A state's flows as further columns of the master, which then needs none of that state's metric inequalities.
 
-    f[t, out of v] - f[t, into v] >= v's share of the demand to t        for each target t and node v   (balance rows)
+    f[t, out of v] - f[t, into v] = v's share of the demand to t        for each target t and node v   (balance rows)
     sum(total[t] * f[t, a]) <= installed[a] + sum(size[i] * x[i])        for each arc a                 (capacity rows)
     f[t, a] <= installed[a] / total[t] + sum(min(size[i] / total[t], 1) * x[i])                         (strong rows)
 
@@ -16,7 +16,7 @@ import numpy as np
 from cutproof_solvers.capacity.master import Master
 from cutproof_solvers.capacity.planning import State
 from cutproof_solvers.graphs.graph import Graph
-from cutproof_solvers.lp.program import Program, Row, at_least, at_most
+from cutproof_solvers.lp.program import Program, Row, at_most, equal_to
 from cutproof_solvers.routing.commodities import Commodities, arcs_down
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
@@ -45,7 +45,7 @@ def _balance_rows(graph: Graph, demand: Commodities, targets: Ints, flow: Ints) 
         supply = np.bincount(demand.source, demand.volume * (demand.target == target), graph.nodes)
         for v in np.delete(np.arange(graph.nodes), target):
             leaving = graph.leaving(v)
-            yield at_least(supply[v] / supply.sum() * _SLACK, (columns[leaving], 1), (columns[leaving ^ 1], -1))
+            yield from equal_to(supply[v] / supply.sum() * _SLACK, (columns[leaving], 1), (columns[leaving ^ 1], -1))
 
 
 def _capacity_rows(master: Master, demand: Commodities, totals: Floats, flow: Ints) -> Iterator[Row]:

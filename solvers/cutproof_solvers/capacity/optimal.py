@@ -3,7 +3,9 @@
 1. Sizing each link for a first routing of every state gives a plan at once.
 2. The master's relaxation is tightened until it can be routed. That gives a bound, and most of the inequalities.
 3. Local search proposes cheaper capacities that meet the known inequalities. Routing either confirms them or adds an
-inequality. 4. The integer master goes to the solver, in turns with the search, until its bound meets the best plan.
+inequality.
+4. The integer master goes to the solver, in turns with the search, until its bound meets the best plan.
+   Where the flows are few, it gets them too after the first turns.
 """
 
 from __future__ import annotations
@@ -12,7 +14,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -45,7 +47,7 @@ _ROWS_PER_LINK = 6
 """Tight roundings that the integer master gets beside those of the relaxation."""
 _TURNS_WITHOUT_FLOWS = 3
 """Most small problems are proved in so many turns, and sooner than with flows."""
-_MOST_FLOWS = 3000
+_MOST_FLOWS = 10_000
 """Columns. With more, the solver does not get past its root."""
 
 
@@ -91,6 +93,10 @@ class OptimalPlanner:
     def _settled(self) -> bool:
         self._report(self.cost, self.master.bound)
         return self.master.bound >= min(self.cost, self._cutoff) * (1 - PROVED)
+
+    @cached_property
+    def _flows_fit(self) -> bool:
+        return sum(flow_columns(self.master, state) for state in self.planning.states) <= _MOST_FLOWS
 
     def _adopt_routings(self, bought: Floats | None = None) -> None:
         """Every state's last routing is a true one, so capacity for all of them is a plan. They fit `bought`."""
@@ -145,7 +151,7 @@ class OptimalPlanner:
                     idle += 1
                     continue
                 known = len(self.separation.inequalities.rhs)
-                idle = 0 if self._repair(beat) or len(self.separation.inequalities.rhs) > known else idle + 1
+                idle = 0 if self._repair(beat, clock) or len(self.separation.inequalities.rhs) > known else idle + 1
 
     def _descend(self, beat: float, moves: int, more: int) -> bool:
         """Stand on levels that meet the known inequalities for less than `beat`, if the search finds any."""
@@ -164,7 +170,7 @@ class OptimalPlanner:
         ladder.level[:] = best if len(best) else ladder.level
         return bool(len(best))
 
-    def _repair(self, beat: float) -> bool:
+    def _repair(self, beat: float, clock: Clock) -> bool:
         """Raise the levels until every state can be routed, or until they cost `beat`.
 
         A state that has been routed stays so while levels only rise, so this takes one pass over the states.
@@ -172,7 +178,7 @@ class OptimalPlanner:
         ladder = self._ladder
         while True:
             known = len(self.separation.sources)
-            if self._confirmed(ladder.capacity[ladder.level], self.clock):
+            if self._confirmed(ladder.capacity[ladder.level], clock if self._flows_fit else self.clock):
                 return True
             if len(self.separation.sources) == known or not self._descend(
                 beat, _MOVES_PER_LINK * len(ladder.level) // 10, 0
@@ -183,7 +189,6 @@ class OptimalPlanner:
         """Why it stopped short of a proof, if it did."""
         master, seconds, rows = self.master, _FIRST_SLICE, _ROWS_PER_LINK * self.planning.graph.links
         turns, states = 0, self.planning.states
-        flows_fit = sum(flow_columns(master, state) for state in states) <= _MOST_FLOWS
         with ThreadPoolExecutor(1) as beside:
             while not self._settled:
                 master.reoptimise(self.clock)
@@ -191,15 +196,17 @@ class OptimalPlanner:
                     break
                 program, unit = master.program(master.tightest(master.x, rows, -np.inf))
                 turns += 1
-                if exact := flows_fit and (turns > _TURNS_WITHOUT_FLOWS or seconds > _FIRST_SLICE):
+                if exact := self._flows_fit and (turns > _TURNS_WITHOUT_FLOWS or seconds > _FIRST_SLICE):
                     program = reduce(lambda posed, state: with_flows(posed, master, state), states, program)
                 integral = np.arange(len(program.cost)) < len(master.cost)
                 # A turn that leaves too little for a longer one takes all the time.
                 turn = Clock(seconds if self.clock.left > 4 * seconds and not exact else math.inf, self.clock)
                 beat = min(self.cost, self._cutoff)
                 cutoff = beat - max(master.step * 0.99, beat * PROVED / 2) if beat < math.inf else beat
+                if exact and not self.solver.insisted_on:  # Its cuts and heuristics on flows are far better than CBC's.
+                    self.solver.hand_over()
                 answer = beside.submit(self.solver.solve, program, turn, integer=integral, cutoff=cutoff / unit)
-                if not wait([answer], _PATIENCE).done:
+                if not (exact or wait([answer], _PATIENCE).done):
                     self._search(turn, lambda _, answer=answer: answer.done())  # type: ignore[misc]
                 solution = answer.result()
                 if solution.status == "infeasible":

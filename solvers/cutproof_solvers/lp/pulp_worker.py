@@ -100,8 +100,10 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
         settings["gapRel"] = 0.0
     if chosen is pulp.HiGHS:
         settings["threads"] = 1
-        if cutoff is not None:  # There is a good plan already, so the time is better spent on the bound.
-            settings |= {"objective_bound": cutoff, "mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 1}
+        if cutoff is not None:
+            settings["objective_bound"] = cutoff
+        if cutoff is not None and all(request["integer"]):  # Our own search finds such plans better.
+            settings |= {"mip_heuristic_effort": 0.0, "mip_pscost_minreliable": 1}
     solver = chosen(**settings)
     solver.tmpDir = "."  # PuLP splits its command line at spaces, which a full path may hold.
     _LOG.unlink(missing_ok=True)
