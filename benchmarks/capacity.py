@@ -1,11 +1,26 @@
 """Capacity plans beside the textbook model, on all of SNDlib and at scale; and IGP weights."""
 
 import statistics
+from dataclasses import asdict
 from itertools import permutations
 
 import cutproof
 import textbook
-from common import SHARED, designed, expected, gabriel, isolated, money, row, share, sndlib, source, table, warm_up
+from common import (
+    ROOT,
+    SHARED,
+    designed,
+    expected,
+    gabriel,
+    isolated,
+    money,
+    row,
+    share,
+    sndlib,
+    source,
+    table,
+    warm_up,
+)
 
 # topohub's networks have no modules.
 MODULES = None if SHARED.is_dir() else [{"capacity": 40, "cost": 10}, {"capacity": 160, "cost": 30}]
@@ -83,3 +98,29 @@ def weights():
         free, few = (designed(network, "igp_weights", time_limit=60, max_changes=most)["values"] for most in (None, 10))
         reached, bound = free["utilisation"], free["utilisation_lower"]
         row(name, today, bound, reached, share(reached / bound - 1), f"{few['utilisation']:.3f}")
+
+
+def candidates():
+    """Under the IGP, with every pair of nodes as a candidate at its distance."""
+    warm_up("capacity")
+    tutorial = ROOT / "examples" / "tutorial"
+    sites = {
+        "nodes": str(tutorial / "sites.csv"),
+        "links": str(tutorial / "circuits.csv"),
+        "demands": {"gravity": "60G"},
+    }
+    cases = [("the tutorial", sites, {"modules": "10G:30000", "require": {"edge_connectivity": 2}})]
+    for name in ("polska", "nobel-us"):
+        network = cutproof.read_network(source(f"sndlib/{name}.txt"))
+        cases += [(f"{name}, no modules for new links", network, {})] * (not MODULES)
+        cases += [
+            (
+                f"{name}, its first link's modules for all",
+                network,
+                {"modules": MODULES or [asdict(one) for one in network.links[0].modules[:2]]},
+            )
+        ]
+    table("network", "cost", "gap", "new links", "seconds")
+    for title, network, settings in cases:
+        found = designed(network, "capacity", candidates="all", time_limit=60, **settings)
+        row(title, money(found["cost"]), share(found["gap"]), len(found["added"]), found["seconds"])

@@ -14,6 +14,7 @@ import designs
 import geography
 import limits
 import measures
+import operations
 import page
 import peers
 import studies
@@ -28,6 +29,7 @@ SECTIONS = {
     "capacity": capacity.reference_rows,
     "capacity_sndlib": capacity.all_of_sndlib,
     "capacity_igp": capacity.igp_at_scale,
+    "capacity_candidates": capacity.candidates,
     "weights": capacity.weights,
     "reference_designs": designs.reference_rows,
     "limits": limits.sweep,
@@ -36,6 +38,7 @@ SECTIONS = {
     "availability": targets.availability,
     "any_metric": targets.any_metric,
     "paper": targets.paper,
+    "growing": targets.growing,
     "hard_designs": targets.hard,
     "removable": targets.removable,
     "shared_routes": geography.shared_routes,
@@ -46,6 +49,10 @@ SECTIONS = {
     "max_flow": peers.max_flow,
     "link_load": peers.link_load,
     "world_load": measures.world_load,
+    "areas": operations.areas,
+    "counters": operations.counters,
+    "fibre": operations.fibre,
+    "service": operations.service,
     "scaling": measures.scaling,
     "report": page.timings,
     "studies": studies.speed_and_memory,

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from itertools import combinations
+from itertools import combinations, product
 
 import cutproof
 from common import designed, expected, money, row, share, sndlib, source, table, warm_up
@@ -105,3 +105,27 @@ def removable():
     table("network", "status", "cost", "gap", "seconds")
     for name in sndlib():
         _line(name, designed(source(name), removable="all", require={"edge_connectivity": 2}, time_limit=60))
+
+
+def growing():
+    """The paper's growing trees. Beside each rule stands the cheapest design that is as survivable."""
+    warm_up()
+    table("nodes", "links added", "rule", "cost", "S, k = 1", "optimum", "gap", "S, k = 2", "optimum", "gap")
+    for nodes, added, rule in product((30, 50), (11, 31), ("cost", "degree", "random")):
+        figures = []
+        for seed in SEEDS[:3]:
+            tree = {"generate": {"use": "random_tree", "nodes": nodes, "seed": seed}}
+            grown = cutproof.design(tree, rule, add_links=added, seed=seed)
+            figures.append([grown.cost])
+            for k in (1, 2):
+                level = cutproof.measure(grown.network, "link_survivability", k=k).values["survivability"]
+                best = designed(tree, require={"link_survivability": {"k": k, "at_least": level}}, time_limit=5)
+                figures[-1] += [level, best["cost"], best["gap"]]
+        cost, *rest = map(statistics.mean, zip(*figures, strict=True))
+        row(
+            nodes,
+            added,
+            rule,
+            f"{cost:,.0f}",
+            *(f"{value:,.0f}" if i % 3 == 1 else share(value) for i, value in enumerate(rest)),
+        )

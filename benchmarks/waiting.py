@@ -34,6 +34,18 @@ def commands():
         jobs = {
             "`analyze` on germany50": ("analyze", germany),
             "`design` on germany50": ("design", germany, "--edge-connectivity", "3"),
+            "a capacity plan for germany50": (
+                "design",
+                germany,
+                "--module",
+                "100:10",
+                "--module",
+                "400:25",
+                "--growth",
+                "1.5",
+                "--max-utilisation",
+                "80%",
+            ),
             "`whatif` on germany50": ("whatif", germany, "--fail", "Essen,Dortmund"),
             "`route` across a 30 × 30 grid": ("route", Path(folder, "grid.csv"), "0/0", "29/29"),
             "`--help`": ("--help",),
