@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import shutil
 from dataclasses import replace
 from itertools import combinations
@@ -339,3 +340,24 @@ def test_a_click_on_a_span_fails_its_links_in_each_network(report):
     page.locator('[data-span="S1"]').dispatch_event("click")
     assert losses(page) == pytest.approx((2 / 3, 0))
     assert "Cut: span S1" in page.locator("#loss").inner_text()
+
+
+def test_the_tutorial_report_is_short_and_in_words(browser, tmp_path):
+    result = cutproof.run(ROOT / "examples" / "tutorial" / "upgrade.yaml", out=tmp_path)
+    page = browser.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+    text = page.inner_text("body")
+    assert [text.count(words) for words in ("Build 3 links", "2.34 min a year")] == [1, 2]
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 4
+    page.evaluate("document.querySelectorAll('main > :not(#provenance) details').forEach((fold) => (fold.open = true))")
+    assert re.findall(r"\b0\.\d{3,}(?![\d ]*%)|\de[-+]?\d", page.inner_text("body")) == []
+    assert page.input_value("#design") == "0"
+    page.click(".risks .show")
+    assert (page.input_value("#design"), losses(page)[0]) == ("", pytest.approx(0.654, abs=1e-3))
+    assert "C1 · 100G" in page.locator("#overlay").text_content()
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    for name, design in result["designs"].items():
+        header, *lines, total = book[f"Purchases {name}"].iter_rows()
+        at = [cell.value for cell in header].index("cost")
+        assert sum(line[at].value for line in lines) == total[at].value == design["cost"]
+        assert "EUR" in total[at].number_format

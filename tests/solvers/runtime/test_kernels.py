@@ -23,6 +23,7 @@ ROUTED = [
     {"use": "ip_availability", "max_states": 50},
     "link_load",
     "routes",
+    {"use": "service_availability", "max_states": 30, "max_delay_ms": 5},
     {"use": "whatif", "fail": ["Gdansk"]},
     {"use": "link_load", "routing": "optimal", "k": 0},
 ]
