@@ -77,7 +77,7 @@ class OutputFolder:
             page, problems = render(result)
         except Exception as error:  # The result matters more than its report.
             page, problems = "The report could not be made; see result.json.", [f"No report: {failure(error)}"]
-        result["warnings"] += problems
+        result["warnings"] = list(dict.fromkeys([*result["warnings"], *problems]))
         files += [(self.path / "report.html", page.encode()), (self.path / "result.json", result.to_json().encode())]
         try:
             write_files(files, self._inputs)

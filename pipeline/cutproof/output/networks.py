@@ -22,7 +22,7 @@ def network_files(
     if network.other_demands:
         lost(f"{path.name} holds only the first demand matrix.")
     if network.counters:
-        lost(f"{path.name} holds the estimate for the busiest interval, and not the counters.")
+        lost("A written network holds the estimate for the busiest interval, and not the counters.")
     if listed_both_ways(network.links):
         # As they stand, these parallel links would read back as the two directions of single ones.
         network = replace(network, links=(turned(network.links[0]), *network.links[1:]))

@@ -86,7 +86,9 @@ def _downtime(value: float) -> str:
 _WORDERS: dict[str, Callable[[float], str]] = {
     "share": _share,
     "rate": lambda value: _in_steps(value, _RATES, 1, 4),
-    "money": lambda value: f"{figure(value / 1e6, 4)} M" if abs(value) >= 1e6 else figure(value, 6),
+    "money": lambda value: (
+        f"{figure(value / 1e6, 4)} M" if abs(value) >= 1e6 else figure(value, 6 if value < 1e4 else 1)
+    ),
     "length": lambda value: f"{figure(value, 6)} km",
     "time": lambda value: _in_steps(value, _TIMES, 2, 3),
     "downtime": _downtime,

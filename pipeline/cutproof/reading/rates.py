@@ -23,25 +23,25 @@ reset.
 UNIT_FIX = "Set `unit` or --counter-unit: bit/s, Mbit/s, octets/s, octets for running totals, or octets/interval."
 
 
-class Unit(NamedTuple):
+class CounterUnit(NamedTuple):
     """`megabits` is what one of it holds."""
 
     megabits: float
     kind: Literal["rate", "total", "amount"]
 
 
-def unit_in(text: str) -> Unit | None:
+def unit_in(text: str) -> CounterUnit | None:
     """The unit that a header or a setting names.
 
     >>> unit_in("ifHCInOctets"), unit_in("ifOutOctets_rate").kind, unit_in("in (Gbps)").megabits, unit_in("in")
-    (Unit(megabits=8e-06, kind='total'), 'rate', 1000.0, None)
+    (CounterUnit(megabits=8e-06, kind='total'), 'rate', 1000.0, None)
     """
     spaced = re.sub(r"(?i)(?=octets)|_", " ", text)
     if not (found := _UNIT.search(spaced) or _UNIT.search(" ".join(words_of(text)))):
         return None
     in_bytes = found[2].lower().startswith(("byte", "octet")) or found[2] in ("Bps", "B/s")
     kind: Any = "amount" if _PER_INTERVAL.search(spaced) else "rate" if _PER_SECOND.search(spaced) else "total"
-    return Unit(_PREFIXES[found[1].lower()] * (8 if in_bytes else 1), kind)
+    return CounterUnit(_PREFIXES[found[1].lower()] * (8 if in_bytes else 1), kind)
 
 
 def keeps_rising(values: NDArray[np.float64], steps: int = 1) -> bool:

@@ -63,7 +63,7 @@ _CHUNK = 100_000
 """Rows that are held as text at a time."""
 
 
-class Series(NamedTuple):
+class CounterSeries(NamedTuple):
     """`labels` say what was counted, by role, and `measure` is the header that may give its direction and unit.
 
     `times` are positions in the file's times.
@@ -100,7 +100,7 @@ class SeriesReader:
     def __init__(self) -> None:
         self.times: dict[str, int] = defaultdict(count().__next__)
 
-    def read(self, file: InputFile) -> list[Series]:
+    def read(self, file: InputFile) -> list[CounterSeries]:
         if not file.is_workbook and file.text[:200].lstrip().startswith("{"):
             return list(self._prometheus(file))
         sheet = widest_sheet(file, LIMITS.counter_cells)
@@ -138,7 +138,7 @@ class SeriesReader:
 
     def _long(
         self, file: InputFile, sheet: Sheet, header: list[str], roles: dict[str, int], rows: Iterator[Row], line: int
-    ) -> Iterator[Series]:
+    ) -> Iterator[CounterSeries]:
         keys = {role: at for role, at in roles.items() if role not in ("time", "date")}
         measures = [at for at, name in enumerate(header) if at not in roles.values() and _is_traffic(name)]
         if rates := [
@@ -173,7 +173,7 @@ class SeriesReader:
             for at, column in zip(measures, values, strict=True):
                 measure = f"{labels.get('direction', '')} {header[at]}".strip()
                 if _is_traffic(measure):
-                    yield Series(labels, measure, when[own], column[own], sheet.at(int(places[own[0]])))
+                    yield CounterSeries(labels, measure, when[own], column[own], sheet.at(int(places[own[0]])))
 
     def _wide(
         self,
@@ -184,7 +184,7 @@ class SeriesReader:
         rows: Iterator[Row],
         about: dict[str, str],
         line: int,
-    ) -> Iterator[Series]:
+    ) -> Iterator[CounterSeries]:
         """Cacti names the interface in the graph's title, and the unit in its vertical label."""
         when = {role: at for role, at in roles.items() if role in ("time", "date")}
         meant = {
@@ -201,11 +201,11 @@ class SeriesReader:
         ]
         times, *values = map(np.concatenate, zip(*parts, strict=True)) if parts else _no_rows(file)
         for labels, column in zip(used.values(), values, strict=True):
-            yield Series(
+            yield CounterSeries(
                 labels, f"{labels['direction']} {about.get('verticallabel', '')}".strip(), times, column, sheet.at(line)
             )
 
-    def _prometheus(self, file: InputFile) -> Iterator[Series]:
+    def _prometheus(self, file: InputFile) -> Iterator[CounterSeries]:
         """The answer to a range query or an instant one."""
         try:
             for i, found in enumerate(json.loads(file.text)["data"]["result"]):
@@ -214,7 +214,7 @@ class SeriesReader:
                 times = np.array([self.times[str(time)] for time, _ in points])
                 values = np.array([float(value) for _, value in points])
                 if _NOT_TRAFFIC.isdisjoint(words_of(measure := labels.get("direction", ""))):
-                    yield Series(
+                    yield CounterSeries(
                         labels,
                         measure,
                         times,

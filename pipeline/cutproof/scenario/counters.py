@@ -20,7 +20,7 @@ from cutproof.plugin.registry import Registry
 from cutproof.plugin.routing import FailureState, RoutingModel
 from cutproof.presentation.text import counted
 from cutproof.reading.rates import UNIT_FIX, keeps_rising, rates_of_totals, unit_in
-from cutproof.reading.series import Series, SeriesReader, way_of
+from cutproof.reading.series import CounterSeries, SeriesReader, way_of
 from cutproof.reading.times import in_seconds, time_text
 from cutproof.scenario.meters import MeterFinder
 from cutproof.scenario.model import CountersSection
@@ -44,7 +44,7 @@ class _Reading(NamedTuple):
 
     meter: Meter
     witness: str
-    series: Series
+    series: CounterSeries
 
 
 def with_counters(network: Network, section: CountersSection, sources: Sources, registry: Registry) -> Network:
@@ -106,7 +106,7 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
 
 
 def _readings(
-    found: Sequence[Series], finder: MeterFinder, edge_ports: bool, warn: Callable[[str], None]
+    found: Sequence[CounterSeries], finder: MeterFinder, edge_ports: bool, warn: Callable[[str], None]
 ) -> list[_Reading]:
     readings, strays = [], []
     for series in found:
@@ -142,12 +142,12 @@ def _readings(
 
 def _known(section: CountersSection, sources: Sources, reader: SeriesReader, finder: MeterFinder) -> list[_Reading]:
     """The demands that were measured, as counters of one pair each."""
-    found: list[Series] = []
+    found: list[CounterSeries] = []
     if isinstance(section.known, list):
         for row, place in sources.records("demands", section.known, (*_PATH, "known")):
             labels = {end: clean_id(row.get(end, "")) for end in ("source", "target")}
             time, volume = reader.times[clean_id(row.get("time", ""))], float(row.get("volume", math.nan))
-            found.append(Series(labels, "volume", np.array([time]), np.array([volume]), place))
+            found.append(CounterSeries(labels, "volume", np.array([time]), np.array([volume]), place))
     elif section.known is not None:
         found = reader.read(sources.open(section.known, (*_PATH, "known")))
     readings = []
@@ -165,7 +165,7 @@ class _Timeline:
     That is −1 for no time at all, beside others.
     """
 
-    def __init__(self, texts: list[str], measured: Sequence[Series]) -> None:
+    def __init__(self, texts: list[str], measured: Sequence[CounterSeries]) -> None:
         timed = np.array([bool(text) for text in texts]) if any(texts) else np.ones(1, np.bool_)
         self.seconds, self.interval, self.step = np.full(len(texts), np.nan), np.full(len(texts), -1), math.nan
         if not (found := in_seconds(list(compress(texts, timed)))):

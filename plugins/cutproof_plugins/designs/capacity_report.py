@@ -55,7 +55,11 @@ def describe(case: CapacityProblem, plan: CapacityPlan, settings: Settings, cloc
                 findings.insert(0, _rule_text(*rule, plan.cost))
     counted = case.planning.carried if isinstance(case.planning.carried, CountedTraffic) else None
     counted = counted if settings.keeps_ceiling else None
-    if counted:
+    if counted and settings.years:
+        findings.insert(
+            0, "It trusts the estimate." if counted.trusting else "It carries every matrix that fits the counters."
+        )
+    elif counted:
         built = replace(case.planning, carried=replace(counted, trusting=True)).building(
             np.array(plan.chosen, np.int64)
         )

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from cutproof import Growth, InputError, Modules, Network, Share, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity_problem import offered
-from cutproof_plugins.designs.served import Target
+from cutproof_plugins.designs.served import ServiceTarget
 from cutproof_plugins.designs.utilisation import Ceiling
 from cutproof_plugins.failures import need_bundles
 from cutproof_plugins.routing.service import ServiceLevel, need_service_data
@@ -65,9 +65,9 @@ class Settings(Ceiling):
         return Ceiling(**{name: getattr(self, name) for name in Ceiling.model_fields})
 
     @property
-    def target(self) -> Target:
+    def target(self) -> ServiceTarget:
         level = {name: getattr(self, name) for name in ServiceLevel.model_fields}
-        return Target(**level, at_least=self.availability or 0)
+        return ServiceTarget(**level, at_least=self.availability or 0)
 
 
 def check_network(network: Network, settings: Settings) -> None:

@@ -91,8 +91,7 @@ def over_years(
         status="optimal" if bound >= spend @ discount * (1 - PROVED) else "feasible",
         changes=changes,
         lower_bound=bound,
-        values={key: value for key, value in design.values.items() if key != "cost_by_estimate"}
-        | {"spend": float(spend.sum())},
+        values={**design.values, "spend": float(spend.sum())},
         tables={"years": rows, **design.tables},
         charts=[chart, *design.charts],
         assumptions=[*design.assumptions, *["New links are built in the first year."] * bool(links[0])],

@@ -38,7 +38,7 @@ _CLOSE = 0.01
 """Bounds this near, relatively, place a point on the frontier's chart."""
 
 
-class Target(ServiceLevel):
+class ServiceTarget(ServiceLevel):
     at_least: Share = Field(description="For the demands that state no availability_target.")
     max_states: int = Field(1_000_000, ge=1, description="After so many, a demand that is still in doubt misses.")
 
@@ -53,7 +53,7 @@ def _demand_text(network: Network, routing: str, position: int) -> str:
     return f"the demand {f'{demand.id}, ' * bool(demand.id)}{demand.source}→{demand.target}"
 
 
-def service_availability(network: Network, target: Target) -> Iterator[Shortfall]:
+def service_availability(network: Network, target: ServiceTarget) -> Iterator[Shortfall]:
     """Every demand is served for this share of the time, or for its own target. Unvisited states count against it."""
     tally = Downtime(served := served_of(network, target))
     allowance = _allowances(network, target.routing, target.at_least) * (1 + NOTICEABLE)
@@ -68,14 +68,19 @@ def service_availability(network: Network, target: Target) -> Iterator[Shortfall
 
 
 REQUIREMENT = Requirement(
-    "service_availability", service_availability, Target, check=need_service_data, by_cuts=False, replaceable=True
+    "service_availability",
+    service_availability,
+    ServiceTarget,
+    check=need_service_data,
+    by_cuts=False,
+    replaceable=True,
 )
 
 
 class ServiceSizer:
     """Sizes the links as `plan_for_fixed_routes` does, for a target. With `failures`, that plan is where it starts."""
 
-    def __init__(self, case: CapacityProblem, target: Target, solver: Solver, *, with_failures: bool) -> None:
+    def __init__(self, case: CapacityProblem, target: ServiceTarget, solver: Solver, *, with_failures: bool) -> None:
         self._case, self.target, self._solver, self._with_failures = case, target, solver, with_failures
         self.refusal = ""
         """Why the last choice of links cannot meet the target."""

@@ -104,7 +104,7 @@ def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guara
         assumptions=[*estimated.assumptions, *guaranteed.counted.assumptions],
         charts=[*guaranteed.charts(), *estimated.charts],
         honours=[*estimated.honours, "counters"],
-        concern=max(estimated.concern, 1 - 1 / max(upper or 0, 1), NOTICEABLE),
+        concern=1,  # Whoever gives counters has come for this figure, so it leads the verdict.
     )
 
 
