@@ -57,6 +57,12 @@ _NOT_TRAFFIC = {
     "utilization",
     "perc",
 }
+_SUMMARIES = {
+    spelling(word) + mark
+    for word in ("total", "totals", "grand total", "sum", "average", "mean", "maximum", "minimum")
+    for spelling in (str.lower, str.upper, str.title, str.capitalize)
+    for mark in ("", ":")
+}
 _ARROW = re.compile(r"(.*?) *(?:-*>|→) *(.*?)(?: *[(\[][^()\[\]]*[)\]])?")
 _LABEL = re.compile(r'(\w+)="([^"]*)"')
 _CHUNK = 100_000
@@ -104,7 +110,7 @@ class SeriesReader:
         if not file.is_workbook and file.text[:200].lstrip().startswith("{"):
             return list(self._prometheus(file))
         sheet = widest_sheet(file, LIMITS.counter_cells)
-        rows = (row for row in sheet.rows() if any(cell != "" for cell in row[1]))
+        rows = _without_summaries(file, sheet)
         about: dict[str, str] = {}
         for line, cells in islice(rows, SEARCH_ROWS):
             header = [clean_id(cell) for cell in cells]
@@ -225,6 +231,15 @@ class SeriesReader:
             raise InputError(
                 "this is not the answer to a Prometheus query", file.name, "It should have data.result, with values."
             ) from None
+
+
+def _without_summaries(file: InputFile, sheet: Sheet) -> Iterator[Row]:
+    """A row of totals would pass for one more interval, and the busiest."""
+    for line, cells in sheet.rows():
+        if cells and cells[0] in _SUMMARIES:
+            file.warn(f"{sheet.at(line)}: the row {quoted(cells[0])} is a summary, and is left out.")
+        elif any(cell != "" for cell in cells):
+            yield line, cells
 
 
 def _no_rows(file: InputFile) -> NoReturn:

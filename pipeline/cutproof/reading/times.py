@@ -10,6 +10,8 @@ _SLASHED = ("%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y", "%m/%d/%y")
 _CLOCKS = (" %H:%M:%S", " %H:%M", " %I:%M:%S %p", " %I:%M %p", "")
 _FIRST_EPOCH, _FIRST_MILLISECONDS = 1e8, 1e11
 """Smaller numbers count the intervals. Unix times in seconds have 9 or 10 digits, and in milliseconds 12 or 13."""
+_SERIAL_DAYS, _UNIX_EPOCH_SERIAL = (36_526, 73_051), 25_569
+"""A spreadsheet's numbers for the days from 2000 to 2100, and for the first day of 1970."""
 
 
 def _seconds(moment: datetime) -> float:
@@ -24,6 +26,12 @@ def _unix(text: str) -> float:
     while number > _FIRST_MILLISECONDS:
         number /= 1000
     return number
+
+
+def _spreadsheet(text: str) -> float:
+    if not _SERIAL_DAYS[0] < (days := float(text)) < _SERIAL_DAYS[1]:
+        raise ValueError(text)
+    return round((days - _UNIX_EPOCH_SERIAL) * 86_400)
 
 
 def _iso(text: str) -> float:
@@ -49,6 +57,7 @@ def in_seconds(texts: Sequence[str]) -> list[float] | None:
     """
     readers = (
         _unix,
+        _spreadsheet,
         _iso,
         *(_by_pattern(day + clock) for day in _FORMATS for clock in _CLOCKS),
         _by_pattern("%a %b %d %H:%M:%S %Y"),

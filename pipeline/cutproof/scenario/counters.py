@@ -33,6 +33,8 @@ _TERABIT = 1e6
 """With no capacities, usual values above this are."""
 _EVIDENT_TOTAL = 12
 """So many rises in a row, in every series, are no accident."""
+_SAMPLED = 20
+"""Times from either end of a file, where a stray row mostly is. Each may take a try of every format."""
 _SKEW = 1.5
 """With this many times as many times as one series has, the devices were polled at different moments."""
 
@@ -169,6 +171,11 @@ class _Timeline:
         timed = np.array([bool(text) for text in texts]) if any(texts) else np.ones(1, np.bool_)
         self.seconds, self.interval, self.step = np.full(len(texts), np.nan), np.full(len(texts), -1), math.nan
         if not (found := in_seconds(list(compress(texts, timed)))):
+            odd = [text for text in texts[-_SAMPLED:] + texts[:_SAMPLED] if text and not in_seconds([text])]
+            if odd and any(text and in_seconds([text]) for text in texts[:_SAMPLED]):
+                raise InputError(
+                    f"{quoted(odd[0])} is not a time, as the others are", fix="Correct or delete its rows."
+                )
             self.names, self.interval[timed] = (
                 [text or "the interval" for text in compress(texts, timed)],
                 np.arange(timed.sum()),

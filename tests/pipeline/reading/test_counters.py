@@ -38,6 +38,7 @@ LAYOUTS = {
     "long": "time,source,target,volume\n2026-03-02T00:05,A,B,8\n2026-03-02T00:10,A,B,16",
     "semicolons": "Date;Time;From;To;Traffic (Gbps)\n02.03.2026;00:05;A;B;0,008\n02.03.2026;00:10;A;B;0,016",
     "wide": "time,A>B\n1772409900,8\n1772410200,16",
+    "spreadsheet": "time,A>B\n46083.0034722222,8\n46083.0069444444,16\nTotal,24",
     "interfaces": (
         "time,device,interface,in (bps),out (bps)\n3/2/2026 00:05,B,Gi0/2,8e6,0\n3/2/2026 00:10,B,Gi0/2,16e6,0"
     ),
@@ -79,6 +80,7 @@ def test_both_ends_are_one_counter_even_if_polled_apart(folder):
         ("time,source,target,volume\n1,A,B,-8", "counters.csv:2"),
         ("time,device,interface,in,out\n1,A,Gi9/9,8,8", "no counter belongs to a link"),
         ("time,source,target,volume\n", "no counters"),
+        ("time,A>B\n2026-03-02,8\nall days,8", "'all days' is not a time"),
         ("a,b\n1,2", "no header of counters"),
         ('{"data": 1}', "not the answer to a Prometheus query"),
     ],
