@@ -88,10 +88,13 @@ class Changes:
         return network if self.growth == 1 else network.with_demands(growth=self.growth), math.fsum(prices)
 
     def _moves_the_usual_weight(self, network: Network) -> bool:
-        """A link with no weight takes the others' median, which setting or removing one of theirs must not move."""
-        weighted = any(link.weight is not None for link in network.links)
+        """A link with no weight takes the others' median, which setting or removing one of theirs must not move.
+
+        Where every link states a weight, a new one follows the median as it is set.
+        """
+        weighted = [link.weight is not None for link in network.links]
         setting = any(values.keys() & {"weight", "reverse_weight"} for values in self.set_links.values())
-        return setting or (weighted and bool(self.remove_links or self.remove_nodes))
+        return (setting and not all(weighted)) or (any(weighted) and bool(self.remove_links or self.remove_nodes))
 
     def _with_values(self, network: Network) -> Network:
         """A link that takes another fibre path leaves the hazards of the old one, and joins those of the new."""
