@@ -9,7 +9,7 @@ demo: install
 	$(BIN)/cutproof design topohub:sndlib/germany50 --edge-connectivity 3 --out out/demo
 
 test: $(VENV)/test-installed
-	$(BIN)/pytest -q -n auto $(ARGS)
+	$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
 
 lint: $(VENV)/lint-installed node_modules
 	$(BIN)/ruff check

@@ -7,7 +7,7 @@ After those come the members of bundles.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -234,3 +234,9 @@ def need_failure_data(network: Network, _: object = None) -> None:
 def need_risk_groups(network: Network, _: object = None) -> None:
     if not (network.risk_groups or network.shared_routes or network.fibre):
         raise InputError("the network has no risk groups", fix="Declare them under `network.risk_groups`.")
+
+
+def highest_first(values: Any) -> list[int]:
+    """Positions. Values that differ by rounding alone keep their order, as single precision cannot tell them apart."""
+    heights = np.minimum(np.nan_to_num(values, nan=-1), 1e30).astype(np.float32)
+    return list(map(int, np.argsort(-heights, kind="stable")))

@@ -100,9 +100,10 @@ _WORDERS: dict[str, Callable[[float], str]] = {
 def worded(value: float, unit: Stored) -> str:
     """A number with its unit.
 
-    >>> [worded(*pair) for pair in ((0.735452, {"kind": "share"}), (4.45e-6, {"kind": "downtime"}), (1e4, {"kind":
-    "rate"}))] ['73.5 %', '2.34 min a year', '10 Gbit/s'] >>> worded(1_310_000, {"kind": "money", "symbol": "EUR"}),
-    worded(0.999995546, {"kind": "share"}) ('1.31 M EUR', '99.99955 %')
+    >>> worded(0.735452, {"kind": "share"}), worded(4.45e-6, {"kind": "downtime"}), worded(1e4, {"kind": "rate"})
+    ('73.5 %', '2.34 min a year', '10 Gbit/s')
+    >>> worded(1_310_000, {"kind": "money", "symbol": "EUR"}), worded(0.999995546, {"kind": "share"})
+    ('1.31 M EUR', '99.99955 %')
     """
     if unit.get("symbol") == "km":
         return _WORDERS["length"](value)

@@ -141,7 +141,8 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
 
 def unit_records(step: Mapping[str, Any], units: Units, network: Network, money: str = "") -> dict[str, Any]:
     """Those of the step's values and columns. Uniform demand has no rate, and a plane's distances are not in km."""
-    keys = dict.fromkeys([*step["values"], *(key for rows in step["tables"].values() for key in columns_of(rows))])
+    rows = (row for table in step["tables"].values() for row in table if isinstance(row, Mapping))
+    keys = dict.fromkeys([*step["values"], *columns_of(rows)])
     known = {
         "rate": bool(network.demands) or any(link.capacity for link in network.links),
         "length": network.geometry.geographic or any(link.length is not None for link in network.links),

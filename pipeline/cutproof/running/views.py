@@ -18,9 +18,11 @@ _ROWS_SHOWN = 30
 class Table(list[dict[str, Any]]):
     """A list of rows, each a dict. `units` says how its columns are shown."""
 
-    def __init__(self, rows: Iterable[dict[str, Any]] = (), units: Mapping[str, Any] | None = None) -> None:
-        super().__init__(rows)
-        self.units = units or {}
+    units: Mapping[str, Any] = {}
+
+    def _in(self, units: Mapping[str, Any]) -> Table:
+        self.units = units
+        return self
 
     def to_pandas(self) -> Any:
         try:
@@ -51,7 +53,7 @@ class _Step:
         self.values: dict[str, Any] = step["values"]
         self.findings: list[str] = step["findings"]
         self.assumptions: list[str] = step["assumptions"]
-        self.tables = {key: Table(rows, step.get("units")) for key, rows in step["tables"].items()}
+        self.tables = {key: Table(rows)._in(step.get("units", {})) for key, rows in step["tables"].items()}
         self.charts = [_chart(chart) for chart in step["charts"]]
 
 
@@ -95,6 +97,6 @@ class DesignResult(_Step):
 
     def _repr_html_(self) -> str:
         bought = purchases(self._step)
-        table = Table([*bought.rows, bought.total], bought.units)._repr_html_() if bought.rows else ""
+        table = Table([*bought.rows, bought.total])._in(bought.units)._repr_html_() if bought.rows else ""
         drawing = self.network._repr_svg_() if self.network else ""
         return paragraph(self.id, summary.design_sentences(self._step)) + table + drawing

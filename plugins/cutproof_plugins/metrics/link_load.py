@@ -118,7 +118,7 @@ def _surveyed(
     rows = _link_rows(network, surveys)
     busiest = max(surveys, key=lambda survey: (survey.peak(survey.fullest) or 0.0, survey.worst.max(initial=0)))
     measure = "load" if busiest.peak(busiest.worst) is None else "utilisation"
-    ranked = np.argsort(-np.nan_to_num([row[f"worst_{measure}"] for row in rows]), kind="stable").tolist()
+    ranked = arrays.highest_first([row[f"worst_{measure}"] for row in rows])
     values = _values(network, surveys) | ({"worst_failure": rows[ranked[0]]["worst_failure"]} if rows else {})
     findings, views = _busiest_link(network, busiest, ranked[0]) if rows else ([], [])
     findings += _headroom_and_loss(network, surveys, values)

@@ -211,10 +211,10 @@ def _load_text(before: _State, after: _State) -> str:
     if not len(after.load):
         return "There are no links."
     if after.peak is None:
-        busiest = arrays.arc_text(after.network, int(after.load.argmax()))
+        busiest = arrays.arc_text(after.network, arrays.highest_first(after.load)[0])
         load, today = amount(after.load.max()), amount(before.load.max(initial=0))
         return f"The busiest link, {busiest}, carries {load}, against {today} today."
-    fullest = arrays.arc_text(after.network, int(np.nanargmax(after.utilisation)))
+    fullest = arrays.arc_text(after.network, arrays.highest_first(after.utilisation)[0])
     today = f", against {percent(before.peak)} today" if before.peak is not None and before.peak < 1e50 else ""
     over = f" Over capacity: {count(len(after.overfull), 'link')}." * bool(after.overfull)
     return f"The fullest link, {fullest}, {fullness(after.peak)}{today}.{over}"

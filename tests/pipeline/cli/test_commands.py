@@ -38,9 +38,9 @@ def test_analyze_assumes_nothing_where_there_is_no_data():
 def test_design_shows_links_heuristics_and_before_and_after():
     done = cli("design", "topohub:sndlib/germany50", "--edge-connectivity", 3, "--out", "out")
     assert done.exit_code == 0
-    assert re.search(r"ilp +optimal +6 +834\.499 +834\.499", done.stdout)
-    assert re.search(r"cost +feasible .* 17\.6%", done.stdout)
-    assert re.search(r"Two links down: survivability +0\.87611 +1 +1 +1 +1", done.stdout)
+    assert re.search(r"ilp +optimal +6 +834\.499 km +834\.499", done.stdout)
+    assert re.search(r"cost +feasible .* 17\.6 %", done.stdout)
+    assert re.search(r"Two links down: demand kept +87\.6 % +100 % +100 %", done.stdout)
     for extension in ("graphml", "gml", "json", "csv", "xlsx", "geojson"):
         assert sum(link.added for link in cutproof.read_network(f"out/designs/ilp.{extension}").links) == 6
     assert Path("out/tables/ilp.added.csv").read_text().count("\n") == 7
@@ -148,8 +148,8 @@ def test_each_example(path):
     assert cli("examples", path.stem, "--out", "here").exit_code == 0
     copy = Path("here", path.name)
     assert copy.read_text() == path.read_text()
-    # A study's settings are cut to their first two values.
-    text = re.sub(r"(?m)^(    \S.*: \[\d+, \d+)[\d, ]*\]", r"\1]", copy.read_text()).replace("seeds: 10", "seeds: 1")
+    # A study's settings are cut to their first value.
+    text = re.sub(r"(?m)^(    \S.*: \[[\d.]+)[\d., ]*\]", r"\1]", copy.read_text()).replace("seeds: 10", "seeds: 1")
     done = cli("run", write(copy, text if "sweep" in text else copy.read_text()), "--json")
     assert done.exit_code == 0, done.stderr
     result = json.loads(done.stdout)

@@ -97,8 +97,8 @@ def test_clicked_failures_lose_what_python_says(report, demands):
 
 
 def test_picking_views_and_designs_and_sorting(report):
-    page, result = report(ROOT / "scenarios" / "survivability.yaml")
-    assert "This is proved cheapest" in page.locator("#findings").inner_text()
+    page, _ = report(ROOT / "scenarios" / "survivability.yaml")
+    assert "This is proved cheapest" in page.locator("#verdict").inner_text()
     assert "Recommended (ilp). Build 6 links" in page.locator("#verdict").inner_text()
     assert page.locator("#map .added").count() == 6
     page.select_option("#view", label="Two links down (two_links): Worst failure of up to 2 links")
@@ -114,12 +114,11 @@ def test_picking_views_and_designs_and_sorting(report):
         1,
     ]
     assert "Cut off: Duesseldorf" in page.locator("#loss").inner_text()
-    table = page.locator("#designs table").first
+    page.click("text=Costs, bounds and findings")
+    table = page.get_by_role("region", name="Side by side")
     for _ in range(2):
         table.get_by_role("button", name="cost").click()
-    assert table.locator("tbody td").first.inner_text() == max(
-        result["designs"], key=lambda name: result["designs"][name]["cost"]
-    )
+    assert table.locator("tbody td").first.inner_text() == "cost"
 
 
 def test_the_keyboard_and_the_mouse_move_the_map(report):
@@ -288,11 +287,12 @@ def test_a_design_is_marked_and_routed_and_its_rows_show_their_failure(report, t
     assert page.locator("#map .upgraded").count() == len(result["designs"]["capacity"]["upgrades"]) == 1
     page.select_option("#design", label="=mine")
     assert [page.locator(f"#map .{mark}").count() for mark in ("removed", "reweighted", "level4")] == [1, 1, 3]
-    page.locator("#metrics tr", has_text="L5").get_by_role("button", name="Show on the map").first.click()
+    page.click("#findings summary")
+    page.locator("#findings tr", has_text="L5").get_by_role("button", name="Show on the map").first.click()
     assert "Failed: " in page.locator("#loss").inner_text()
     assert page.locator("#design").input_value() == ""
     book = openpyxl.load_workbook(tmp_path / "report.xlsx")
-    assert [cell.value for cell in book["Purchases"][2]][:3] == ["capacity", "capacity", "L5"]
+    assert [cell.value for cell in book["Purchases capacity"][2]][:2] == ["module", "L5 (A–C)"]
     assert (book["Designs"]["A3"].value, book["Designs"]["A3"].data_type) == ("=mine", "s")
 
 
@@ -308,7 +308,8 @@ def test_paths_disasters_and_saving_across_the_date_line(report):
     page.select_option("#tool", "disk")
     click(page, '[data-link="L2"]')
     assert (page.locator("#map .disk").count(), page.locator("#map .cross").count(), losses(page)[0]) == (1, 1, 0)
-    page.locator("#metrics").get_by_role("button", name="Show on the map").first.click()
+    page.click("#findings summary")
+    page.locator("#findings").get_by_role("button", name="Show on the map").first.click()
     assert losses(page)[0] == pytest.approx(1 - result["metrics"]["regional_survivability"]["values"]["survivability"])
     for kind in ("svg", "png"):
         with page.expect_download() as saved:

@@ -56,7 +56,7 @@ def test_python_takes_what_a_scenario_takes(folder):
     ]
     totals = [sum(demand.volume for demand in network.with_demands(given, "+100%").demands) for given in spellings]
     assert totals == pytest.approx([6000] * 3)
-    with pytest.raises(InputError, match="gravity"):
+    with pytest.raises(InputError, match="not a number"):
         network.with_demands({"gravity": "much"})
     asked = {"paths": 2, "reserved_bandwidth": "5G", "path_bandwidth": "10G", "path_failure_probability": 0.1}
     assert cutproof.measure(None, "path_protection", **asked).values["utilisation"] == 0.25

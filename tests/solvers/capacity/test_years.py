@@ -20,6 +20,7 @@ def every_schedule(modules, needs):
     return np.unique((plans @ costs)[((plans @ sizes).cumsum(axis=1) >= np.array(needs) - 1e-9).all(axis=1)], axis=0)
 
 
+@pytest.mark.solver
 @examples(30)
 def test_the_schedule_is_the_cheapest(rng):
     modules = [(rng.choice([3, 4]), rng.randint(1, 4)), (rng.choice([7, 10]), rng.randint(3, 9))]

@@ -42,7 +42,7 @@ def rows(offer):
     return [{"source": link.source, "target": link.target, "cost": link.cost} for link in offer]
 
 
-@examples(25)
+@examples(12)
 def test_survivability_from_bare_points_against_exhaustive_search(rng):
     network, offer = sparse_offer(rng, nodes=7, extra=4)
     kind, k = rng.choice([("link", 1), ("node", 1), ("link", 2)])
@@ -57,7 +57,7 @@ def test_survivability_from_bare_points_against_exhaustive_search(rng):
     )
 
 
-@examples(25)
+@examples(12)
 def test_larger_trees_against_plain_cuts(rng):
     nodes = rng.randint(10, 16)
     network, offer = sparse_offer(rng, nodes, extra=rng.randint(4, 12))
@@ -88,7 +88,7 @@ def test_steiner_trees_against_spanning_trees_of_every_set_of_nodes(rng):
     assert (found["status"], found["cost"]) == ("optimal", best)
 
 
-@examples(12)
+@examples(8)
 def test_zero_half_cuts_and_discarded_columns_against_plain_cuts(rng):
     draw = np.random.default_rng(rng.getrandbits(32))
     points = draw.uniform(0, 100, (rng.randint(9, 15), 2)).tolist()

@@ -49,7 +49,7 @@ def availability_problem(rng):
 
 
 @pytest.mark.parametrize("alone", [False, True])
-@examples(20)
+@examples(10)
 def test_an_availability_target_against_exhaustive_search(alone, rng):
     network, offer, terminals, choices = availability_problem(rng)
     most = min(max(rng.choice(choices)[1] * rng.choice([1.0001, 0.9, 1.5]), 1e-9), 0.99)

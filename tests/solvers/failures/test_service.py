@@ -97,6 +97,7 @@ def test_the_bounds_hold_against_every_state(rng):
                 assert "tolerance" not in limit or row["unavailability"] == pytest.approx(truth[row["id"]], abs=1e-12)
 
 
+@pytest.mark.solver
 @examples(25)
 def test_a_plan_is_the_cheapest_that_serves_every_demand(rng):
     network, target = random_service(rng, most_links=4), rng.choice([0.2, 0.5, 0.8, 0.95])

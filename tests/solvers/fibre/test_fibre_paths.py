@@ -79,6 +79,7 @@ def test_the_paths_are_the_shortest_or_else_lose_least(rng):
         assert (step["status"], step["values"].get("worst_lost")) == ("infeasible", lost)
 
 
+@pytest.mark.solver
 @examples(15)
 def test_the_integer_program_alone_agrees(rng):
     network, limits = two_layers(rng), {"channels": 3, "max_changes": rng.choice([9, 2]), "max_length": 12}
