@@ -14,6 +14,7 @@ from cutproof_plugins.arrays import Kind
 from cutproof_plugins.failures import own_traffic
 from cutproof_plugins.wording import percent
 from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
+from cutproof_solvers.graphs.connectivity import in_separating_pairs
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.graphs.traffic import Traffic, further_losses, separated
 from cutproof_solvers.routing.commodities import demand_matrix
@@ -22,8 +23,8 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _SINGLE_FAILURES_LISTED = 20
-_MOST_NODES_IN_PAIRS = 300
-"""Each node takes one search of the graph, to find the pair that is hardest on the others."""
+_MOST_NODES_IN_PAIRS = 120
+"""To find the pair that is hardest on the others, all pairs are tried at once."""
 _IN_WORDS = {1: "One", 2: "Two", 3: "Three"}
 _RARER = 100
 """For ranking findings only: each further failure at the same time is taken to be this many times rarer."""
@@ -115,7 +116,7 @@ def _hardest_on_others(graph: Graph, traffic: Traffic, k: int) -> list[int]:
     own = own + np.bincount(traffic.source, traffic.volume, nodes) + np.bincount(traffic.target, traffic.volume, nodes)
     between = demand_matrix(traffic) if k == 2 and _searched(graph, k) else np.empty((0, nodes))
     most, found = anyway + ROUNDING * traffic.total, list[int]()
-    for before in ([], *([v] for v in range(len(between)))):
+    for before in ([], *([v] for v in (in_separating_pairs(graph) if len(between) else ()))):
         lost, further = further_losses(graph, traffic, mask(graph, graph.links + np.array(before, np.int64)))
         others = lost + further[graph.links :] - own - sum(own[v] - between[v] - between[:, v] for v in before)
         others[before] = 0

@@ -11,10 +11,14 @@ import numpy as np
 from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.planning import Planning, RoutedMatrices
 from cutproof_solvers.graphs.graph import Sets
+from cutproof_solvers.routing.dense import dense_loads
 from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.routing.rerouting import loads_by_failure
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
+
+_TINY = 1000
+"""Nodes times arcs. Up to here NumPy is about as quick as the kernel, and spares its compilation."""
 
 
 class _Prices:
@@ -66,9 +70,11 @@ class QuickPricer:
         states = states.pick(np.append(0, np.flatnonzero(np.bincount(states.owners, ~absent[states.members]))))
         worst = np.zeros(2 * planning.graph.links)
         for router in self._routers:
-            loads = loads_by_failure(
-                router.without(left_out).igp, router.traffic, router.traffic.targets, states, left_out[:0]
-            )
+            igp, traffic = router.without(left_out).igp, router.traffic
+            if planning.graph.nodes * len(worst) <= _TINY:
+                loads = dense_loads(planning.graph, igp.weight, traffic, states)
+            else:
+                loads = loads_by_failure(igp, traffic, traffic.targets, states, left_out[:0])
             np.maximum(worst, loads[:, :-1].max(axis=0) - NOTICEABLE * router.traffic.volume.max(initial=0), out=worst)
         short = np.flatnonzero((lacking := self._lacking(worst)) > 0)
         modules = sum(

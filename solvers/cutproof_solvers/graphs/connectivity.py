@@ -89,3 +89,14 @@ def bridges_and_cut_nodes(graph: Graph) -> tuple[Ints, Ints]:
     margin = forest.low[children] - forest.rank[forest.parent[children]]
     loose = np.bincount(forest.parent[children[margin >= 0]], minlength=graph.nodes)
     return np.sort(forest.via[children[margin > 0]]), np.flatnonzero(loose > (forest.parent < 0))
+
+
+def in_separating_pairs(graph: Graph) -> list[int]:
+    """One node of each pair whose failure leaves the others in pieces. It searches for all pairs at once."""
+    first, second = np.triu_indices(graph.nodes, 1)
+    working = (np.arange(graph.nodes) != first[:, None]) & (np.arange(graph.nodes) != second[:, None])
+    joined, reached = np.eye(graph.nodes, dtype=np.float32), working & (working.cumsum(axis=1) == 1)
+    joined[graph.ends.ravel(), graph.heads] = 1
+    while ((further := (reached @ joined > 0) & working) != reached).any():
+        reached = further
+    return sorted(set(first[(reached != working).any(axis=1)].tolist()))

@@ -48,7 +48,7 @@ def _way(igp: Igp, tree: Tree, source: int, waiting: Floats, used: Ints, parts: 
     return _follow(igp.graph, tree, members, waiting, used, parts), lost
 
 
-@small_kernel(lambda igp, traffic, *_: 10 * len(igp.weight) * len(igp.router) + 60 * len(traffic.source))
+@small_kernel(lambda igp, traffic, *_: 10 * len(igp.weight) * len(traffic.targets) + 60 * len(traffic.source))
 def demand_shares(igp: Igp, traffic: Traffic, down: Ints, delay: Floats) -> tuple[Sets, Floats, Floats, Floats]:
     """For each listed demand: the arcs that it uses, its shares of them, its share lost, and its slowest delay."""
     nodes, demands, tree = len(igp.graph.start) - 1, len(traffic.source), new_tree(igp)
