@@ -21,6 +21,7 @@ _CAPACITY_FLAGS = (
     "discount_rate",
     "budget_per_year",
     "max_delay_ms",
+    "service_availability",
 )
 _TRAFFIC_METHODS = ("capacity", "igp_weights")
 
@@ -39,9 +40,7 @@ def design(
     k: o.K = 1,
     availability: Annotated[
         str | None,
-        Option(
-            metavar="SHARE", help="The time that all nodes are connected; with --module, that each demand is served."
-        ),
+        Option(metavar="SHARE", help="The time that all nodes are connected."),
     ] = None,
     regional_survivability: Annotated[
         str | None, Option(metavar="SHARE", help="Demand kept through a disaster.")
@@ -56,6 +55,9 @@ def design(
     growth_per_year: Annotated[str | None, Option(metavar="FACTOR", help="Such as 1.3 or +30%.")] = None,
     discount_rate: Annotated[str | None, Option(metavar="SHARE", help="For each year that a purchase waits.")] = None,
     budget_per_year: Annotated[float | None, Option(metavar="SUM", help="The most to spend in a year.")] = None,
+    service_availability: Annotated[
+        str | None, Option(metavar="SHARE", help="Plan capacity so that each demand is served this long.")
+    ] = None,
     max_delay_ms: Annotated[float | None, Option(metavar="MS", help="A slower demand is not served.")] = None,
     max_utilisation: Annotated[str | None, Option(metavar="SHARE", help="Plan capacity to this ceiling.")] = None,
     routing: o.Routing = None,
@@ -125,7 +127,7 @@ def _requirements(given: dict[str, Any]) -> dict[str, Any]:
     require = _picked(given, "edge_connectivity", "node_connectivity")
     for key, share in _picked(given, "link_survivability", "node_survivability", "risk_group_survivability").items():
         require[key] = {"k": given["k"], "at_least": share}
-    if "availability" in given and not _plans_capacity(given):
+    if "availability" in given:
         require["cutproof:reliability"] = {"at_least": given["availability"]}
     if ("regional_survivability" in given) != ("radius" in given):
         raise InputError("--regional-survivability and --radius go together", fix="Give both.")
@@ -167,8 +169,8 @@ def _designs(given: dict[str, Any]) -> list[dict[str, Any]]:
         shared["candidates"] = prices
     if "export" in given and "out" not in given:
         raise InputError("--export writes to the output folder", fix="Add --out DIR.")
-    capacity = _picked(given, *_CAPACITY_FLAGS, *["availability"] * _plans_capacity(given))
-    capacity |= _failure_kinds(given) if "failures" in given or (capacity and "availability" not in given) else {}
+    capacity = {key.removeprefix("service_"): value for key, value in _picked(given, *_CAPACITY_FLAGS).items()}
+    capacity |= _failure_kinds(given) if "failures" in given or (capacity and "availability" not in capacity) else {}
     if not (shared["require"] or climbing or capacity or "methods" in given):
         fix = "For instance: --edge-connectivity 2, --availability 99.999%, --module 100G:10 or --budget 500."
         raise InputError("say what the design must achieve", fix=fix)
@@ -189,10 +191,10 @@ def _goal_metrics(given: dict[str, Any], designs: list[dict[str, Any]]) -> list[
     if any(step["use"].removeprefix("cutproof:") in _TRAFFIC_METHODS for step in designs):
         kinds = {"failures": [] if "igp_weights" in given.get("methods", ()) else ["link"]} | _failure_kinds(given)
         metrics.append({"use": "link_load", **kinds, **_picked(given, "routing", "time_limit")})
-    if _plans_capacity(given) and given.keys() & {"availability", "frontier"}:
+    if _plans_capacity(given) and given.keys() & {"service_availability", "frontier"}:
         level = _picked(given, "max_utilisation", "max_delay_ms", "routing", "time_limit")
-        metrics.append({"use": "cutproof:service_availability", **level, "target": given.get("availability")})
-    elif "availability" in given or given.get("maximise") == "reliability":
+        metrics.append({"use": "cutproof:service_availability", **level, "target": given.get("service_availability")})
+    if "availability" in given or given.get("maximise") == "reliability":
         metrics.append({"use": "reliability", **_picked(given, "time_limit")})
     if "radius" in given:
         metrics.append({"use": "cutproof:regional_survivability", "radius": given["radius"]})

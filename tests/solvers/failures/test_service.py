@@ -242,5 +242,5 @@ def test_other_routing_and_the_commands(folder):
     assert levels == pytest.approx([1, 1 - 0.99**3])
     cutproof.write_network(network, write("net.csv", ""))
     assert "Service: The average demand" in cli("analyze", "net.csv").stdout
-    done = cli("design", "net.csv", "--module", "5:1", "--availability", "99.9%", "--frontier", "--out", "out")
+    done = cli("design", "net.csv", "--module", "5:1", "--service-availability", "99.9%", "--frontier", "--out", "out")
     assert (done.exit_code, "Cost against nines" in (folder / "out" / "report.html").read_text()) == (0, True)
