@@ -17,7 +17,9 @@ def _values(item: dict[str, Any]) -> dict[str, Any]:
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """A NetJSON NetworkGraph, or the first of those in a NetworkCollection."""
     data = load_json(file)
-    graphs = [item for item, _ in objects(data, "collection", file) if item.get("type") == "NetworkGraph"] or [data]
+    graphs = [
+        item for item, _ in objects(data, "collection", file) if "networkgraph" in str(item.get("type")).lower()
+    ] or [data]
     for node, place in objects(graphs[0], "nodes", file):
         builder.add_node(node.get("id"), _values(node), place)
     for link, place in objects(graphs[0], "links", file):
@@ -29,7 +31,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
 
 
 _is_object = starts_like(r"\A\s*\{")
-_SIGN = re.compile(r'"type"\s*:\s*"NetworkGraph"')
+_SIGN = re.compile(r'(?i)"type"\s*:\s*"\s*NetworkGraph')
 FORMAT = Format(
     "netjson", read, recognises=lambda file: _is_object(file) and bool(_SIGN.search(file.text)), replaceable=True
 )
