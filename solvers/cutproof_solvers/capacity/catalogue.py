@@ -44,7 +44,8 @@ class Catalogue:
         """The modules that no mix of smaller ones, and no single larger one, matches. The best value is first."""
         kept: list[int] = []
         for i in sorted(range(len(self.costs)), key=lambda i: (self.capacities[i], self.costs[i])):
-            if not kept or self.cost(self._search(self._by_value(kept), self._sizes[i])) > self.costs[i]:
+            as_cheap = math.nextafter(self.costs[i], math.inf)
+            if not kept or not any(self._search(self._by_value(kept), self._sizes[i], as_cheap)):
                 kept = [*(j for j in kept if self.costs[j] < self.costs[i]), i]
         return self._by_value(kept)
 
@@ -69,10 +70,11 @@ class Catalogue:
         fitting = [i for i, capacity in enumerate(self.capacities) if capacity <= size]
         return self._search(self._by_value(fitting), math.ceil(Fraction(need) * self._scale))
 
-    def _search(self, order: list[int], need: int) -> Counts:
+    def _search(self, order: list[int], need: int, beat: float = math.inf) -> Counts:
+        """The cheapest mix of these modules, which are in order of value. It is empty if none costs under `beat`."""
         sizes, costs = [self._sizes[i] for i in order], [self.costs[i] for i in order]
         grain = math.gcd(*sizes)
-        best, cheapest, counts = math.inf, self.nothing, list(self.nothing)
+        best, cheapest, counts = beat, self.nothing, list(self.nothing)
         seen: dict[tuple[int, int], float] = {}
 
         def branch(at: int, left: int, spent: float) -> None:
