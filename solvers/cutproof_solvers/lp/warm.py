@@ -9,7 +9,7 @@ import numpy as np
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _OPTIONS = {
     "output_flag": False,
@@ -30,11 +30,12 @@ def _sparse(entries: Sets, values: Floats) -> tuple[Any, ...]:
 class WarmProgram:
     """Minimises over columns from 0 to their upper bounds. After a solve, `values` and `duals` hold the answer."""
 
-    def __init__(self) -> None:
+    def __init__(self, **options: float) -> None:
+        """`options` are further ones of HiGHS's."""
         import highspy
 
         self._highs, self._statuses = highspy.Highs(), highspy.HighsModelStatus
-        for option, value in _OPTIONS.items():
+        for option, value in (_OPTIONS | options).items():
             self._highs.setOptionValue(option, value)
         self._method = _DUAL
 
@@ -71,20 +72,29 @@ class WarmProgram:
         self._highs.changeColBounds(column, least, most)
         self._method = _DUAL
 
-    def solve(self, clock: Clock) -> bool:
-        """False if there is no solution."""
+    def bound_columns(self, columns: Ints, least: Floats, most: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), least, most)
+        self._method = _DUAL
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return np.array(self._solution.col_dual)
+
+    def solve(self, clock: Clock, cutoff: float = np.inf) -> bool:
+        """False if there is no solution, or if it has found on the way that all cost more than `cutoff`."""
         highs, statuses = self._highs, self._statuses
+        highs.setOptionValue("objective_bound", cutoff)
         for method in (self._method, _DUAL):
             clock.check()
             highs.setOptionValue("simplex_strategy", method)
             highs.setOptionValue("time_limit", highs.getRunTime() + clock.left)  # Its clock runs on between solves.
             highs.run()
             if (status := highs.getModelStatus()) == statuses.kOptimal:
-                solution = highs.getSolution()
+                self._solution = solution = highs.getSolution()
                 self.values, self.duals = np.array(solution.col_value), np.array(solution.row_dual)
                 self.objective = float(highs.getObjectiveValue())
                 return True
-            if status == statuses.kInfeasible:
+            if status in (statuses.kInfeasible, statuses.kObjectiveBound):
                 return False
             if status == statuses.kTimeLimit:
                 raise OutOfTime
