@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import cutproof
 import slow
 from cutproof import Link, Network, Node
 from cutproof_solvers.design import ilp, prover
@@ -25,6 +26,12 @@ def no_heuristic(monkeypatch):
     monkeypatch.setattr(
         AddDrop, "repair", lambda self, start, **_: self.start_from(start) or (self._accepted(1) and False)
     )
+
+
+def tree_only(patch):
+    """Branch and cut takes over at once, and starts from the design that builds everything."""
+    patch.setattr(extended, "_SOLVER_FIRST", 0)
+    patch.setattr(AddDrop, "run", lambda self, **_: self.repair(self.instance.usable))
 
 
 def sparse_offer(rng, nodes, extra):
@@ -69,10 +76,13 @@ def test_larger_trees_against_plain_cuts(rng):
     }
     found = design(network, **settings)
     with pytest.MonkeyPatch.context() as patch:
+        tree_only(patch)
+        patch.setattr(extended, "_RELAXATION_SHARE", rng.choice([0, 0.5]))  # With none, the tree finds all the rows.
+        by_tree = design(network, **settings)
         patch.setattr(prover, "_structure", lambda _: [])
         plain = design(network, **settings)
     assert plain["status"] in ("optimal", "infeasible")
-    assert (found["status"], found["cost"]) == (plain["status"], plain["cost"])
+    assert (found["status"], found["cost"]) == (by_tree["status"], by_tree["cost"]) == (plain["status"], plain["cost"])
 
 
 @examples(30)
@@ -113,3 +123,16 @@ def test_a_case_with_no_time_left_for_its_relaxation_is_still_solved(monkeypatch
     monkeypatch.setattr(extended, "_RELAXATION_SHARE", 0)
     found = design(network, **settings)
     assert (found["status"], found["cost"]) == ("optimal", best)
+
+
+def test_branch_and_cut_finds_and_proves_what_the_solver_does(monkeypatch):
+    points = {"generate": {"use": "random_points", "nodes": 11, "seed": 2}}
+    settings = {"require": {"link_survivability": {"k": 2, "at_least": 0.8}}}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(extended, "_MOST_FOR_TREE", 0)
+        by_solver = cutproof.design(points, **settings)
+    tree_only(monkeypatch)
+    monkeypatch.setattr(sifting.SiftedProgram, "solve_integer", None)
+    by_tree = cutproof.design(points, **settings)
+    assert by_solver.status == by_tree.status == "optimal"
+    assert by_tree.cost == pytest.approx(by_solver.cost)

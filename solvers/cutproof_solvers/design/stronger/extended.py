@@ -3,12 +3,15 @@
 A candidate may have several columns, one for each way to use it, and is built as much as they add up to. Every
 extension is a relaxation: each design that no cheaper one matches has values for its columns. The linear program stays
 in HiGHS with the columns and rows that have mattered so far. The integer program goes to the chosen solver.
+That starts afresh whenever its answer misses a row, so a small program that it does not settle soon goes on by branch
+and cut.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +20,7 @@ from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import CutRow, Infeasible, Pool, degree_rows
 from cutproof_solvers.design.separators.odd_sets import odd_set_rows
+from cutproof_solvers.design.stronger.lumped import LumpedSearch
 from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.lp.program import Row, SolverFailed, at_least, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
@@ -33,6 +37,16 @@ _FIRST_COLUMNS = 1500
 """A first integer program of this size takes seconds, and mostly holds the optimum."""
 _ROUNDS_TO_ROUND = (5, 15, 40, 100)
 """The rounds whose solution steers the heuristic. They thin out, as later solutions differ less."""
+_MOST_FOR_TREE = 6000
+"""Columns. With more, the search tree gets through too few nodes to match the solver's cuts."""
+_SOLVER_FIRST = 2.0
+"""Seconds. The solver settles most small programs in less, and the search tree takes the others."""
+_TREE_TURN = 1.0
+"""Seconds. A tree goes on where it left off, so short turns cost nothing, and keep the bounds of all cases rising."""
+_LAST_EFFORT = 1.0
+"""Of the heuristic, before the search tree starts: the better the design, the more nodes it prunes."""
+_UNSETTLED = "the proof could not take in every candidate, or settle every design"
+"""A reason for stopping."""
 
 
 class Extension(Protocol):
@@ -70,6 +84,7 @@ class ExtendedSolver:
         self.bound, self._step = 0.0, cost_step(self.instance.cost[self.instance.usable])
         self._posed: list[CutRow] = []
         self._known: set[int] = set()
+        self._tree: LumpedSearch | None = None
         self.on_progress: Callable[[], None] = lambda: None
 
     def tighten(self, clock: Clock) -> None:
@@ -145,6 +160,44 @@ class ExtendedSolver:
 
     def branch(self, clock: Clock) -> str:
         """Why it stopped short of a proof, if it did."""
+        is_small = len(self.linear.cost) <= _MOST_FOR_TREE and self.linear.integer.all()
+        if self._tree is None and is_small and self.search.best is not None:
+            with suppress(OutOfTime):
+                self._by_solver(Clock(_SOLVER_FIRST, clock))
+            self._plant_tree()
+        return self._by_tree(self._tree) if self._tree else self._by_solver(clock)
+
+    def _plant_tree(self) -> None:
+        if not self.settled:
+            self.search.improve(_LAST_EFFORT)
+        columns, _ = self.linear.within(self._ceiling, len(self.linear.cost))
+        if not self.settled and len(columns):
+            self._tree = LumpedSearch(self.linear, columns, self._ceiling, self._examine)
+
+    def _examine(self, values: Floats) -> float:
+        """Cut off a solution of the tree, or else take its design. Returns the ceiling."""
+        trial, passes = self._separate(values)
+        if passes:
+            self._round(trial)
+        return self._ceiling
+
+    def _take_bound(self, bound: float, ceiling: float, beyond: float = math.inf) -> None:
+        """Of a search that looked no higher than the ceiling."""
+        if bound > ceiling:
+            bound = min(self.search.cost, self.cutoff * (1 + 4 * PROVED))
+        self._raise_bound(min(bound, beyond))
+
+    def _by_tree(self, tree: LumpedSearch) -> str:
+        turn, is_open = Clock(_TREE_TURN), True
+        try:
+            while is_open and not turn.expired:
+                is_open = tree.step(self._ceiling, self.clock)
+        finally:
+            self._take_bound(tree.bound, self._ceiling)
+            self.on_progress()
+        return "" if self.settled else OutOfTime.reason if is_open else _UNSETTLED
+
+    def _by_solver(self, clock: Clock) -> str:
         count = _FIRST_COLUMNS
         while not self.settled and not clock.expired:
             ceiling = self._ceiling
@@ -152,9 +205,7 @@ class ExtendedSolver:
             values, bound = self.linear.solve_integer(
                 columns, ceiling, self.solver, clock.share(_SOLVER_SHARE if self.search.best is None else 1)
             )
-            if bound > ceiling:
-                bound = min(self.search.cost, self.cutoff * (1 + 4 * PROVED))
-            self._raise_bound(min(bound, beyond))
+            self._take_bound(bound, ceiling, beyond)
             if values is not None:
                 trial, _ = self._separate(values)
                 self._round(trial)
@@ -164,7 +215,7 @@ class ExtendedSolver:
             elif beyond < bound:
                 count *= 3
             elif not self.settled and bound >= min(self._ceiling, self.linear.beyond):
-                return "the proof could not take in every candidate, or settle every design"
+                return _UNSETTLED
             elif (
                 not self.settled and values is not None and bound >= self.instance.cost_of(trial.chosen) * (1 - PROVED)
             ):

@@ -36,14 +36,14 @@ class SiftedProgram:
 
     `beyond` bounds the cost of a design with a candidate that has no column. `bound` and the reduced costs come from
     the best duals so far, and hold however inexact those are. A column that is no longer `live` stays at 0, so new rows
-    may leave it out.
+    may leave it out. `unit` is the cost that solvers see as 1.
     """
 
     def __init__(self, beyond: float = math.inf) -> None:
         from scipy.sparse import csr_array
 
         self.cost, self.candidate, self.integer = np.empty(0), np.empty(0, np.int64), np.empty(0, np.bool_)
-        self.beyond, self.bound, self._reduced, self._unit = beyond, 0.0, np.empty(0), 0.0
+        self.beyond, self.bound, self._reduced, self.unit = beyond, 0.0, np.empty(0), 0.0
         self._matrix, self._rhs = csr_array((0, 0)), np.empty(0)
         self._waiting: list[Row] = []
         self._seen: set[int] = set()
@@ -115,22 +115,22 @@ class SiftedProgram:
     def _enter(self, columns: Ints) -> None:
         part = self.matrix[self._rows][:, columns].tocsc()
         self._program.add_columns(
-            self.cost[columns] / self._unit, np.ones(len(columns)), Sets(part.indptr, part.indices), part.data
+            self.cost[columns] / self.unit, np.ones(len(columns)), Sets(part.indptr, part.indices), part.data
         )
         self._columns, self._first[columns] = np.append(self._columns, columns), False
 
     def relax(self, estimate: float, clock: Clock) -> Floats:
         """The linear optimum over all the columns and rows."""
-        if not self._unit:
+        if not self.unit:
             scale = estimate if estimate < math.inf else float(self.cost.sum())
-            self._unit = (scale or 1.0) / _SCALE
+            self.unit = (scale or 1.0) / _SCALE
             self._program.add_columns(np.full(1, 20 * _SCALE), np.ones(1))
         self._enter(np.flatnonzero(self._first))
         while True:
             self._program.solve(clock)
             values = np.zeros(len(self.cost))
             values[self._columns] = np.clip(self._program.values[1:], 0, 1)
-            duals = np.maximum(self._program.duals, 0) * self._unit
+            duals = np.maximum(self._program.duals, 0) * self.unit
             if len(priced := self._price(duals)):
                 self._enter(priced)
             elif not self.activate(values):
@@ -144,7 +144,7 @@ class SiftedProgram:
         if bound >= self.bound:
             self.bound, self._reduced = bound, reduced.copy()
         reduced[self._columns] = 0
-        found = np.flatnonzero(reduced < -1e-7 * self._unit)
+        found = np.flatnonzero(reduced < -1e-7 * self.unit)
         return found[np.argsort(reduced[found], kind="stable")[:_COLUMNS_PER_ROUND]]
 
     def _retire(self, duals: Floats) -> None:
@@ -169,6 +169,10 @@ class SiftedProgram:
         """The rows that HiGHS holds, and their right sides."""
         return self.matrix[self._rows], self._rhs[self._rows]
 
+    def rows_from(self, first: int) -> tuple[Any, Floats]:
+        """The rows from this position on, and their right sides."""
+        return self.matrix[first:], self._rhs[first:]
+
     def within(self, ceiling: float, count: int) -> tuple[Ints, float]:
         """The `count` best columns that a design up to this cost could use, and the bound on designs with any other."""
         useful = np.flatnonzero(self.integer & (self._reduced <= ceiling - self.bound) & (self.cost <= ceiling))
@@ -188,15 +192,15 @@ class SiftedProgram:
 
     def solve_integer(self, columns: Ints, ceiling: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
         """A solution on these columns if one is found, and a bound, which is inf if none is under the ceiling."""
-        program, values = self.program(columns, self._unit), np.zeros(len(self.cost))
+        program, values = self.program(columns, self.unit), np.zeros(len(self.cost))
         if (np.diff(program.rows.start) == 0).any():
             return None, math.inf
         if not program.rows.size:
             return (values, 0.0) if ceiling >= 0 else (None, math.inf)
-        solution = solver.solve(program, clock, integer=self.integer[columns], cutoff=ceiling / self._unit)
+        solution = solver.solve(program, clock, integer=self.integer[columns], cutoff=ceiling / self.unit)
         if solution.status == "infeasible":
             return None, math.inf
-        bound = (solution.bound or 0.0) * self._unit
+        bound = (solution.bound or 0.0) * self.unit
         if solution.values is None:
             return None, bound
         values[columns] = solution.values
