@@ -41,7 +41,7 @@ def topology(network: Network) -> dict[str, Any]:
         ],
         "links": _drawn_links(network, network.links),
         "routable": network.weights.routable,
-        "areas": network.areas and {"protocol": network.areas.protocol, "types": network.areas.types},
+        "areas": network.areas and {key: getattr(network.areas, key) for key in ("protocol", "names", "types")},
         "exits": network.exits,
         "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
         "risk_groups": [stated(group) for group in network.risk_groups],

@@ -262,6 +262,17 @@ def test_the_page_routes_the_labs_as_python_does(report, lab):
     assert_routes_as_python_does(report, network, [link.id for link in network.links[::2]])
 
 
+@pytest.mark.parametrize(
+    ("column", "values", "label"), [("ospf_area", "0 7", "area 7"), ("isis_level", "2 1-2", "level 1-2")]
+)
+def test_a_link_is_labelled_with_its_capacity_and_area(report, column, values, label):
+    network = links("AB BC", capacity=10_000)
+    for link, value in zip(network["links"], values.split(), strict=True):
+        link[column] = value
+    page, _ = report({"network": network, "metrics": ["connectivity"]})
+    assert f"L2 · 10G · {label}" in page.locator("#map text").all_text_contents()
+
+
 def test_loads_under_another_model_are_shown_apart(report):
     network = links("AB BC AC", capacity=10) | {"demands": [{"source": "A", "target": "C", "volume": 8}]}
     page, _ = report(

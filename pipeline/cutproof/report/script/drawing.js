@@ -19,11 +19,19 @@ const [LABELLED_LENGTH, LABELLED_LINKS] = [45, 40];
 /** @param {Point} a @param {Point} b */
 const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
 
-/** Its id, unless that only repeats its ends, and its capacity. @param {Link} link */
-function caption({ id, capacity }) {
+/** Its OSPF area or its IS-IS levels, if the network has several. @param {Link} link */
+function areaText({ areas }) {
+  const names = areas?.map((area) => data.areas?.names?.[area]).filter(Boolean) ?? [];
+  return names.length ? `${data.areas?.protocol === "isis" ? "level" : "area"} ${names.toSorted().join("-")}` : "";
+}
+
+/** Its id, unless that only repeats its ends, its capacity and its area. @param {Link} link */
+function caption(link) {
+  const { id, capacity } = link;
   const size = capacity?.[0] ?? 0;
   const [unit, mark] = size >= 1e6 ? [1e6, "T"] : size >= 1e3 ? [1e3, "G"] : [1, "M"];
-  return [id.includes("--") ? "" : id, size ? `${Number((size / unit).toPrecision(3))}${mark}` : ""].filter(Boolean).join(" · ");
+  const rate = size ? `${Number((size / unit).toPrecision(3))}${mark}` : "";
+  return [id.includes("--") ? "" : id, rate, areaText(link)].filter(Boolean).join(" · ");
 }
 
 /** @param {Element} parent @param {string} tag @param {Record<string, string | number>} attributes @param {string} [text] */

@@ -14,7 +14,7 @@
  *   nodes: string[], disks: [number, number, number][]}} View
  * @typedef {{kind: string, origin: Point, scale: Point, west: number, nodes: Site[], links: Link[], groups: Group[],
  *   demands: [number, number, number][], designs: Design[], views: View[], land: string, noRouting: string,
- *   stored: Stored[], start: number, areas: {protocol: string, types: string[]} | null, exits: number[][],
+ *   stored: Stored[], start: number, areas: {protocol: string, names?: string[], types: string[]} | null, exits: number[][],
  *   noLoads: string, sites: Site[], spans: Link[]}} Data
  * @typedef {{design: Design | null, links: Link[], gone: Link[], goneNodes: Set<number>, groups: Group[],
  *   growth: number, stored: Stored[], worst: Record<string, Point> | null}} Variant
