@@ -53,7 +53,7 @@ _MONEY = {
     "spend": "",
 }
 _FACTORS = {
-    "fills_at_growth": "full at today's traffic times",
+    "fills_at_growth": "full at",
     "growth": "times today's traffic",
     "growth_factor": "headroom",
 }

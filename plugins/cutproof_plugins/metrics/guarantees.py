@@ -75,12 +75,9 @@ class Guaranteed:
         worded = percent if self._measured else amount
         limit = f"no more than {worded(most)}" if most < math.inf else "the counters set no limit"
         cause = arrays.failure_text(self.network, self.failures[self.filling.causes[arc]])
-        findings = [
-            f"{when}, the {'fullest' if self._measured else 'busiest'} link "
-            f"reaches about {worded(estimate)}, and {limit}"
-            + f". The limit is that of {arrays.arc_text(self.network, arc)} with {cause} down." * (most < math.inf)
-            + "." * (most == math.inf)
-        ]
+        reached = f" That upper figure is for {arrays.arc_text(self.network, arc)} with {cause} down."
+        link = "fullest link" if self._measured else "busiest link"
+        findings = [f"{when}, the {link} reaches about {worded(estimate)}, and {limit}." + reached * (most < math.inf)]
         groups = list(self.counted.pairs_by_source.values())
         if found := self.filling.best_measurement(arc, groups, Clock(self._clock.left + 1)):
             effect = f", to about {worded(found[1] * self._scale[arc])} in that state" * (found[1] < math.inf)

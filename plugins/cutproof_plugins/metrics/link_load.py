@@ -98,7 +98,8 @@ def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guara
         tables={**estimated.tables, "links": rows},
         findings=[
             *guaranteed.findings(when),
-            *(f"By the estimate: {text[0].lower()}{text[1:]}" for text in estimated.findings),
+            *(f"By the estimate alone, {text[0].lower()}{text[1:]}" for text in estimated.findings[:1]),
+            *estimated.findings[1:],
             *["The time limit left some links' guarantees wider than they need be."] * unfinished,
         ],
         assumptions=[*estimated.assumptions, *guaranteed.counted.assumptions],
