@@ -83,6 +83,8 @@ class CoreAndTrees:
             yield at_least(1, (self.apart, 1))
         if self.shape.star:
             yield from equal_to(1, (self.in_core, 1))
+        if self.shape.full:
+            yield at_least(1, (self.hangs[:, -1], 1))
         if self.shape.most_hanging is not None:
             yield at_most(self.shape.most_hanging, (self.hangs, 1))
 

@@ -28,6 +28,7 @@ class Shape(NamedTuple):
 
     With `star`, the core is a single node. Otherwise `paths` links cross each of its cuts. `most_hanging` limits the
     nodes in all trees, `most_trees` the trees on one node, and `chain` the nodes that two links of the core cut off.
+    With `full`, some tree has `size` nodes, as another shape holds the designs in which none does.
     """
 
     left_out: int
@@ -38,6 +39,7 @@ class Shape(NamedTuple):
     most_hanging: int | None = None
     most_trees: int | None = None
     chain: int | None = None
+    full: bool = False
 
 
 def shapes_of(instance: Instance) -> list[Shape]:
@@ -96,6 +98,7 @@ def _with_trees(goal: Survivability, shape: Shape, nodes: int) -> Iterator[Shape
     else:
         # Two failures cut off two trees at once.
         chain = size if nodes >= _ROOM_FOR_CHAINS else None
-        yield shape._replace(most_hanging=size, chain=chain)
-        if (goal.k, size) == (2, 2):
+        single_nodes_apart = (goal.k, size) == (2, 2)
+        yield shape._replace(most_hanging=size, chain=chain, full=single_nodes_apart)
+        if single_nodes_apart:
             yield from (shape._replace(size=1, chain=chain), shape._replace(size=1, star=True))
