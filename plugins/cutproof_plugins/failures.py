@@ -14,6 +14,7 @@ from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.routing.elements import Bundles, Elements, Failure, States
+from cutproof_solvers.runtime.kernel import Ints
 
 ALL_KINDS: list[FailureKind] = ["link", "node", "risk_group"]
 
@@ -76,3 +77,13 @@ def own_traffic(network: Network, traffic: Traffic, failure: Iterable[int]) -> f
     items = arrays.element_items(network)
     down = items.pick(element for element in failure if element < items.size).members - len(network.links)
     return separated(traffic, np.where(np.isin(np.arange(len(network.nodes)), down), -1, 0))
+
+
+def lost_with_exits(network: Network, label: Ints) -> float:
+    """The share of the demand that has no path, where any member of an exit will do. `label` is each node's piece."""
+    pieces = {
+        end: {label[network.node_index[name]] for name in network.exits.get(end, (end,))} - {-1}
+        for end in network.end_index
+    }
+    lost = sum(one.volume for one in network.demands if pieces[one.source].isdisjoint(pieces[one.target]))
+    return lost / sum(one.volume for one in network.demands) if lost else 0.0

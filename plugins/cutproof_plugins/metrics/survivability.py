@@ -11,7 +11,7 @@ from pydantic import Field
 from cutproof import Metric, MetricResult, Network, Parameters, listed, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import Kind
-from cutproof_plugins.failures import own_traffic
+from cutproof_plugins.failures import lost_with_exits, own_traffic
 from cutproof_plugins.wording import percent
 from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
 from cutproof_solvers.graphs.connectivity import in_separating_pairs
@@ -76,6 +76,11 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
     else:
         finding = f"No {failure} {'loses' if exact else 'was found that loses'} any demand"
         finding += f" beyond the {percent(found['lost'])} that has no path anyway." if found["lost"] else "."
+    concern = shown.get("lost_by_others", shown["lost"])
+    if network.exits and network.demands and worst.elements:
+        remaining = lost_with_exits(network, after_failure(graph, elements, gravest))
+        finding += f" Once the traffic of {listed(network.exits)} moves to other members, {percent(remaining)} is lost."
+        concern = min(concern, remaining)
     if not exact:
         values |= {
             "survivability_lower": max(1 - worst.most / total, 0.0),
@@ -99,7 +104,7 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
         title=f"{_IN_WORDS.get(settings.k, settings.k)} {noun}{'s' * (settings.k != 1)} down",
         failure_kinds={"worst_single_failures": kind},
         honours=("lag_members",),
-        concern=shown.get("lost_by_others", shown["lost"]) / _RARER ** max(settings.k - 1, 0),
+        concern=concern / _RARER ** max(settings.k - 1, 0),
     )
 
 

@@ -139,6 +139,16 @@ def test_losing_an_exit_sets_the_capacity():
     assert "fixed, in equal parts" in " ".join(metric(network, "link_load", routing="optimal")["assumptions"])
 
 
+def test_survivability_fixes_an_exits_traffic_and_says_what_moving_it_saves():
+    network = links("FA AB BM BC") | {
+        "exits": {"net": ["F", "M"]},
+        "demands": [{"source": "A", "target": "net", "volume": 6}, {"source": "A", "target": "C", "volume": 2}],
+    }
+    found = metric(network, "link_survivability")
+    assert found["values"]["survivability"] == 3 / 8
+    assert found["findings"][0].endswith("Once the traffic of net moves to other members, 25% is lost.")
+
+
 def bundle(volume, **fields):
     return links("AB", capacity=40, lag_members=4, **fields) | {
         "demands": [{"source": "A", "target": "B", "volume": volume}]
