@@ -85,7 +85,8 @@ def fibre_paths(problem: DesignProblem, settings: Settings) -> Design:
         design,
         findings=[*design.findings, *stopped, *solver.notes],
         assumptions=ducts * bool(network.fibre and network.fibre.risk_groups),
-        honours=("lag_members", "exits", "counters"),
+        # Only the paths that lose least look at the traffic.
+        honours=("lag_members",) if "worst_lost" in design.values else ("lag_members", "exits", "counters"),
         interrupted=clock.interrupted,
     )
 
