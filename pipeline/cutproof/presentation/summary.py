@@ -80,8 +80,9 @@ def design_sentences(design: Mapping[str, Any]) -> list[str]:
     if design["cost"] is None:
         return [*["No design can meet this request."] * (design["status"] == "infeasible"), *design["findings"]]
     if paths := design.get("fibre_paths"):
-        moved = counted(sum(row["moved"] for row in paths), "link")
-        text = f"Move {moved} to other fibre, for {price(design, design['cost'])} of paths in all."
+        moved = sum(row["moved"] for row in paths)
+        action = f"Move {counted(moved, 'link')} to other fibre" if moved else "Leave every link on its fibre"
+        text = f"{action}, for {price(design, design['cost'])} of paths in all."
         if design["status"] == "infeasible":
             return [*design["findings"], text]
         return [text, _proof(design).replace("cheapest", "shortest"), *design["findings"]]

@@ -66,12 +66,9 @@ def describe(case: CapacityProblem, plan: CapacityPlan, settings: Settings, cloc
         cost = plan_for_fixed_routes(built, Clock()).cost + math.fsum(case.problem.candidates.cost[case.chosen(plan)])
         values["cost_by_estimate"] = cost
         trusted = "It trusts the estimate, so other traffic that fits the counters may overfill it."
-        findings.insert(
-            0,
-            trusted
-            if counted.trusting
-            else f"It carries every matrix that fits the counters. Trusting the estimate would cost {amount(cost)}.",
-        )
+        outlay = f"cost {amount(cost)}" if cost else "buy nothing"
+        guaranteed = f"It carries every matrix that fits the counters. Trusting the estimate would {outlay}."
+        findings.insert(0, trusted if counted.trusting else guaranteed)
     assumptions = [*arrays.installed(case.problem.network)[1]] * any(
         link.capacity for link in case.problem.network.links
     )
