@@ -175,10 +175,9 @@ class ExtendedSolver:
             self._tree = LumpedSearch(self.linear, columns, self._ceiling, self._examine)
 
     def _examine(self, values: Floats) -> float:
-        """Cut off a solution of the tree, or else take its design. Returns the ceiling."""
-        trial, passes = self._separate(values)
-        if passes:
-            self._round(trial)
+        """Find the rows that a solution of the tree misses, and round it to a design. Returns the ceiling."""
+        trial, _ = self._separate(values)
+        self._round(trial)
         return self._ceiling
 
     def _take_bound(self, bound: float, ceiling: float, beyond: float = math.inf) -> None:
