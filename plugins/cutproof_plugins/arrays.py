@@ -6,7 +6,7 @@ After those come the members of bundles.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -37,10 +37,10 @@ def traffic_of(network: Network, *, exits: bool = False) -> Traffic:
     return listed_of(network, network.demands)
 
 
-def listed_of(network: Network, demands: Iterable[Demand]) -> Traffic:
+def listed_of(network: Network, demands: Sequence[Demand]) -> Traffic:
     index = network.end_index
-    rows = [(index[demand.source], index[demand.target], demand.volume) for demand in demands]
-    return listed_traffic(len(index), *zip(*rows, strict=True))
+    sources, targets = [index[one.source] for one in demands], [index[one.target] for one in demands]
+    return listed_traffic(len(index), sources, targets, [one.volume for one in demands])
 
 
 def matrices_of(network: Network) -> list[tuple[str, tuple[Demand, ...]]]:

@@ -1,7 +1,7 @@
 """The failures that a step tries."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, combinations
 from typing import Any
@@ -72,11 +72,17 @@ def need_bundles(network: Network, kinds: Collection[FailureKind]) -> None:
         raise InputError("no link is a bundle, so no lag_member can fail", fix="Add a `lag_members` column.")
 
 
-def own_traffic(network: Network, traffic: Traffic, failure: Iterable[int]) -> float:
-    """The demand that starts or ends at a node that the failure takes down. No design can save it."""
-    items = arrays.element_items(network)
-    down = items.pick(element for element in failure if element < items.size).members - len(network.links)
-    return separated(traffic, np.where(np.isin(np.arange(len(network.nodes)), down), -1, 0))
+def own_traffic(network: Network, traffic: Traffic) -> Callable[[Iterable[int]], float]:
+    """For any failure: the demand that starts or ends at a node that it takes down. No design can save that."""
+    items, links, by_node = arrays.element_items(network), len(network.links), traffic.by_node
+
+    def of(failure: Iterable[int]) -> float:
+        taken = (item for element in failure if element < items.size for item in items.get(element).tolist())
+        if len(down := [item - links for item in taken if item >= links]) <= 1:
+            return float(by_node[down].sum())
+        return separated(traffic, np.where(np.isin(np.arange(len(network.nodes)), down), -1, 0))
+
+    return of
 
 
 def lost_with_exits(network: Network, label: Ints) -> float:

@@ -254,12 +254,8 @@ def _headroom_and_loss(network: Network, surveys: Sequence[Survey], values: dict
             f"The first link fills at {times(values['growth_factor'])} today's traffic with no failure, "
             f"and at {times(values['worst_growth_factor'])} with the worst."
         )
-    traffic = losing.router.traffic if not network.exits else arrays.traffic_of(network)
-    losses = [
-        (case.lost - own_traffic(network, traffic, case.failure) / losing.total, case)
-        for case in losing.notable
-        if case.lost
-    ]
+    own_of = own_traffic(network, arrays.traffic_of(network) if network.exits else losing.router.traffic)
+    losses = [(case.lost - own_of(case.failure) / losing.total, case) for case in losing.notable if case.lost]
     others, case = max(losses, key=lambda pair: round(pair[0], 9), default=(0.0, None))
     if case and others > losing.lost + NOTICEABLE:
         own = f", beside its own {percent(case.lost - others)}" * (case.lost > others)

@@ -39,14 +39,11 @@ def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricRe
     graph, traffic, elements = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network, kind)
     total, first = traffic.total or 1.0, arrays.span_of(network, kind).start
     worst = worst_case(graph, traffic, elements, settings.k, Clock(settings.time_limit), progress)
-    exact = worst.most <= worst.loss + ROUNDING * total
+    exact, own_of = worst.most <= worst.loss + ROUNDING * total, own_traffic(network, traffic)
 
     def effect(failed: list[int]) -> dict[str, Any]:
         label = after_failure(graph, elements, failed)
-        lost, own = (
-            min(separated(traffic, label) / total, 1.0),
-            own_traffic(network, traffic, first + np.array(failed, int)) / total,
-        )
+        lost, own = min(separated(traffic, label) / total, 1.0), own_of(first + i for i in failed) / total
         others = lost - own if lost - own > ROUNDING else 0.0
         row = {"failed": [arrays.element_of(network, first + i)[1] for i in failed], "lost": lost}
         row |= {"lost_by_others": others, "own_share": own} if own else {}
@@ -115,10 +112,7 @@ def _searched(graph: Graph, k: int) -> bool:
 def _hardest_on_others(graph: Graph, traffic: Traffic, k: int) -> list[int]:
     """The one or two nodes whose failure takes most from the other nodes, if any takes from them."""
     nodes, anyway = graph.nodes, further_losses(graph, traffic, graph.nothing_down())[0]
-    own = traffic.send * (traffic.receive.sum() - traffic.receive) + traffic.receive * (
-        traffic.send.sum() - traffic.send
-    )
-    own = own + np.bincount(traffic.source, traffic.volume, nodes) + np.bincount(traffic.target, traffic.volume, nodes)
+    own = traffic.by_node
     between = demand_matrix(traffic) if k == 2 and _searched(graph, k) else np.empty((0, nodes))
     most, found = anyway + ROUNDING * traffic.total, list[int]()
     for before in ([], *([v] for v in (in_separating_pairs(graph) if len(between) else ()))):
