@@ -66,6 +66,17 @@ def reference_rows():
     print(f"\n{sum(matched)} of {len(matched)} `igp` rows are matched exactly.")
 
 
+def without_failures():
+    """The textbook model is at its strongest with one copy of the flows."""
+    warm_up("capacity")
+    table("network", "cost", "gap", "seconds", "textbook: cost", "gap", "seconds")
+    for name in ("sndlib/pdh.txt", "sndlib/germany50.txt"):
+        found = _plan(name, routing="optimal", failures=[], time_limit=120)
+        cost, bound, seconds = isolated(_textbook, name, [], 120)[0]
+        ours = money(found["cost"]), share(found["gap"]), found["seconds"]
+        row(name, *ours, money(cost), share(cost and 1 - bound / cost), seconds)
+
+
 def all_of_sndlib():
     gaps = []
     table("network", "status", "cost", "gap", "seconds", "peak MB")

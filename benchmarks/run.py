@@ -28,6 +28,7 @@ SECTIONS = {
     "reading": waiting.reading,
     "capacity": capacity.reference_rows,
     "capacity_sndlib": capacity.all_of_sndlib,
+    "capacity_intact": capacity.without_failures,
     "capacity_igp": capacity.igp_at_scale,
     "capacity_candidates": capacity.candidates,
     "weights": capacity.weights,
