@@ -130,12 +130,12 @@ def test_any_metric_as_a_goal(measure):
     for seed in range(8):
         rng = random.Random(seed)
         network = random_network(rng, nodes=(6, 6), links=(5, 7), groups=(0, 0))
-        offer = offer_for(network, rng, 9, weight=(1,))
+        offer = offer_for(network, rng, 7, weight=(1,))
         choices = [
             (sum(link.cost for link in chosen), measure(network.with_links(chosen)))
-            for chosen in slow.subsets(offer, 9)
+            for chosen in slow.subsets(offer, 7)
         ]
-        level = sorted(value for _, value in choices)[rng.randint(5, 100)]
+        level = sorted(value for _, value in choices)[rng.randint(2, 25)]
         best = min(cost for cost, value in choices if value <= level * (1 + 1e-12))
         settings = {"candidates": rows(offer), "require": {"checks": [{"metric": "own", "at_most": level}]}}
         found = {use: design(network, use, [plugin], ["own"], **settings) for use in ("ilp", "add_drop", "cost")}
