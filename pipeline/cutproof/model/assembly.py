@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import fields, routes, selection
+from cutproof.model import element_values, field_values, fields, routes, selection
 from cutproof.model.attachments import Record, demands_from, resolve, risk_groups_from
 from cutproof.model.directions import settle_directions
+from cutproof.model.element_values import Parsed
 from cutproof.model.elements import Attributes, Link, Node, Point, fresh_id
-from cutproof.model.fields import Parsed, clean_id, squeezed
+from cutproof.model.field_values import clean_id
+from cutproof.model.fields import squeezed
 from cutproof.model.routing_rules import exits_of
 from cutproof.presentation.text import counted
 
@@ -75,7 +77,7 @@ class Assembly:
             moved = {name: attributes[key] for key, name in named.items() if name in fields.FIELDS[kind]}
             attributes = {key: attributes[key] for key, name in named.items() if name not in moved} | moved
         with located(place):
-            return fields.parse(kind, attributes)
+            return element_values.parse(kind, attributes)
 
     def add_node(self, key: object, attributes: Mapping[Any, Any], place: str, label: object = None) -> None:
         """Links refer to the node by `key`. Its id is its `label`, made distinct, or else the key."""
@@ -249,7 +251,7 @@ class Assembly:
             self._notes.append(f"Left out {counted(len(idle), 'node')} not in service: {names}.")
 
     def _join_groups(self, values: Parsed, members: dict[str, list[str]], place: str) -> None:
-        for group in fields.id_list(values.pop("risk_groups"), {}):
+        for group in field_values.id_list(values.pop("risk_groups"), {}):
             self._groups.append(({"id": group, **members}, place))
 
     def _node_ids(self) -> dict[str, str]:
@@ -359,7 +361,7 @@ class Assembly:
     def _planned(self, row: _Row, ids: Mapping[str, str], nodes: Mapping[str, Node]) -> Link:
         """Its risk groups stay with it as an attribute, for when it is offered as a candidate."""
         a, b, values = ids[row.source], ids[row.target], row.values
-        if groups := fields.id_list(values.pop("risk_groups", None), {}):
+        if groups := field_values.id_list(values.pop("risk_groups", None), {}):
             values["attributes"] = Attributes(values["attributes"] | {"risk_groups": "; ".join(groups)})
         values.update(id=clean_id(values.get("id", "")) or f"{a}--{b}", source=a, target=b)
         return _link(values, nodes, row.place)
@@ -376,7 +378,7 @@ def _link(values: Parsed, nodes: Mapping[str, Node], place: str) -> Link:
     link = Link(**values)
     if "added" in values or "reverse_id" in values:
         with located(place):
-            added = fields.flag(values.get("added", False))
+            added = field_values.flag(values.get("added", False))
         link = replace(link, added=added, reverse_id=clean_id(values.get("reverse_id", "")) or None)
     if link.route:
         source, target = nodes[link.source], nodes[link.target]

@@ -7,7 +7,7 @@ from typing import Any
 
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import fields
+from cutproof.model import element_values, field_values
 from cutproof.model.elements import Demand, RiskGroup, stated
 
 Record = tuple[dict[str, Any], str]
@@ -18,7 +18,7 @@ def resolve(kind: str, name: object, ids: Mapping[str, str]) -> str:
     """The id that a name in a file stands for."""
     if name is None:
         raise InputError(f"a {kind} is missing", fix="Give both a source and a target.")
-    key = fields.clean_id(name)
+    key = field_values.clean_id(name)
     found = ids.get(key) or ids.get(key.removesuffix(".0"))
     if found is None:
         raise unknown(kind, key, ids)
@@ -30,7 +30,7 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
     demands, times, loops, place = [], [], 0, ""
     for record, place in records:
         with located(place):
-            values = fields.parse("demands", record)
+            values = element_values.parse("demands", record)
             source, target = (resolve("node", values.get(end), ids) for end in ("source", "target"))
             if "volume" not in values and "volume" in record:
                 raise InputError("the volume is empty", fix="Fill it in, or delete the demand.")
@@ -38,7 +38,9 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
                 loops += 1
             else:
                 demands.append(_demand(source, target, values))
-                times.append((fields.clean_id(values.get("date", "")), fields.clean_id(values.get("time", ""))))
+                times.append(
+                    (field_values.clean_id(values.get("date", "")), field_values.clean_id(values.get("time", "")))
+                )
             enforce(len(demands), LIMITS.demands, "demands")
     if place and not any(demand.volume for demand in demands):
         raise InputError("the demands add up to 0", place, "Give volumes, or set `demands: uniform`.")
@@ -50,7 +52,7 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
 
 def _demand(source: str, target: str, values: Mapping[str, Any]) -> Demand:
     more = {key: values[key] for key in ("priority", "availability_target", "attributes") if key in values}
-    name = fields.clean_id(values.get("id", "")) or None
+    name = field_values.clean_id(values.get("id", "")) or None
     return Demand(source, target, values.get("volume", 1.0), id=name, **more)
 
 
@@ -86,12 +88,12 @@ def risk_groups_from(
     }
     for record, place in records:
         with located(place):
-            values = fields.parse("risk_groups", record)
-            if not (name := fields.clean_id(values.pop("id", ""))):
+            values = element_values.parse("risk_groups", record)
+            if not (name := field_values.clean_id(values.pop("id", ""))):
                 raise InputError("a risk group has no id")
             group = groups.setdefault(name, {"id": name, "links": [], "nodes": []})
             for kind, names in known.items():
-                members = fields.id_list(values.pop(f"{kind}s", None), names)
+                members = field_values.id_list(values.pop(f"{kind}s", None), names)
                 group[f"{kind}s"] += [resolve(kind, member, names) for member in members]
             group["links"] = [name for name in group["links"] if name not in absent] if absent else group["links"]
             for key, value in values.items():

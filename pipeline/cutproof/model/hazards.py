@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, listed, located, quoted
-from cutproof.model import fields
+from cutproof.model import element_values, field_values, fields
 from cutproof.model.attachments import Record
 from cutproof.model.elements import Link, RiskGroup, fresh_id
 from cutproof.model.geometry import EARTH_RADIUS_KM, to_degrees, unit_vectors
@@ -93,9 +93,11 @@ def with_hazards(network: Network, areas: Sequence[Record]) -> Network:
         own = {_PROPERTIES.get(fields.squeezed(key), key): value for key, value in properties.items()}
         with located(place):
             values = {
-                key: value for key, value in fields.parse("risk_groups", own).items() if key not in ("links", "nodes")
+                key: value
+                for key, value in element_values.parse("risk_groups", own).items()
+                if key not in ("links", "nodes")
             }
-        name = fields.clean_id(own.get("name") or values.get("id") or f"hazard {number}")
+        name = field_values.clean_id(own.get("name") or values.get("id") or f"hazard {number}")
         values["id"] = fresh_id(name, taken, tried)
         groups.append(RiskGroup(**values))
     courses = [*(course(network, link) for link in network.links), *geometry.positions[:, None]]

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, located, quoted, unknown
-from cutproof.model import fields, quantities
+from cutproof.model import element_values, fields, quantities
 from cutproof.model.areas import Areas, areas
 from cutproof.model.assembly import Assembly
 from cutproof.model.attachments import demands_from
@@ -358,7 +358,7 @@ def _changed(
     for name, given in settings.items():
         element = changed[index[name]]
         with located(f"{kind} {quoted(name)}"):
-            values: dict[str, Any] = dict(fields.parse(f"{kind}s", given, strict=True))
+            values: dict[str, Any] = dict(element_values.parse(f"{kind}s", given, strict=True))
             for key in values.keys() & {"id", "source", "target", "risk_groups"}:
                 raise InputError(f"the {key} cannot be set", fix=f"Remove the {kind} and add another.")
         if "unavailability" in values or "failures_per_year" in values:

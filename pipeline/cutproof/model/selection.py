@@ -7,8 +7,9 @@ from functools import lru_cache
 from typing import Any, Literal
 
 from cutproof.errors import unknown
-from cutproof.model import fields
-from cutproof.model.fields import clean_id, squeezed
+from cutproof.model import element_values, fields
+from cutproof.model.field_values import clean_id
+from cutproof.model.fields import squeezed
 
 Where = Mapping[str, Any]
 Standing = Literal["in service", "planned", "out of service", "unknown"]
@@ -68,6 +69,6 @@ def _cells(
         return [folded(row.get("attributes", {}).get(name)) for row in rows], set(map(folded, options))
     if not (found := fields.recognise(kind, column)):
         raise unknown("column in `where`", column, sorted(names))
-    parsed = [fields.parse(kind, {column: option}) for option in options]
+    parsed = [element_values.parse(kind, {column: option}) for option in options]
     field = next(iter(parsed[0]), found[0]) if parsed else found[0]
     return [folded(row.get(field)) for row in rows], {folded(option.get(field)) for option in parsed}

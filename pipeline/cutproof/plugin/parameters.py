@@ -20,7 +20,7 @@ from pydantic_core import PydanticCustomError
 
 from cutproof.errors import InputError, quoted, suggestion, unknown
 from cutproof.model.elements import Module
-from cutproof.model.fields import clean_id, parse_modules
+from cutproof.model.field_values import clean_id, parse_modules
 from cutproof.model.quantities import MEGABITS, SHARE, growth_factor, quantity
 
 

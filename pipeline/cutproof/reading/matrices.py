@@ -8,9 +8,9 @@ from typing import Any
 
 from cutproof.errors import listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import fields, quantities
+from cutproof.model import field_values, fields, quantities
 from cutproof.model.attachments import Record
-from cutproof.model.fields import clean_id
+from cutproof.model.field_values import clean_id
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS, is_figure
 from cutproof.reading.records import body, decimal_marks, is_total
@@ -107,7 +107,7 @@ def demand_records(file: InputFile, matrix: Matrix, rows: Iterable[Row]) -> Iter
     file.explain(f"{matrix.sheet.at(matrix.header[0])}: a matrix of demands, from each row to each column")
     for source, target, cell, mark, place in _entries(file, matrix, rows):
         with located(place):
-            volume = fields.number("demands", "volume", cell, mark)
+            volume = field_values.number("demands", "volume", cell, mark)
         if volume:
             yield {"source": source, "target": target, "volume": volume}, place
 
@@ -122,7 +122,9 @@ def adjacency_records(file: InputFile, matrix: Matrix) -> tuple[list[Record], li
     for source, target, cell, mark, at in _entries(file, matrix, matrix.sheet.rows()):
         word = str(cell).lower()
         with located(at):
-            value = 1 if word in _MARKS else 0 if word in _GAPS else fields.number("links", name, cell, mark, unit)
+            value = (
+                1 if word in _MARKS else 0 if word in _GAPS else field_values.number("links", name, cell, mark, unit)
+            )
         if value and (twin := links.get((target, source))):
             if twin[0][name] != value:
                 both_ways = name in ("capacity", "weight")

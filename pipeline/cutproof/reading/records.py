@@ -10,10 +10,12 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import fields, quantities
+from cutproof.model import element_values, field_values, fields, quantities
 from cutproof.model.attachments import Record
+from cutproof.model.element_values import Parsed
 from cutproof.model.elements import Attributes
-from cutproof.model.fields import FIELDS, LATER, Parsed, clean_id, squeezed
+from cutproof.model.field_values import clean_id
+from cutproof.model.fields import FIELDS, LATER, squeezed
 from cutproof.model.selection import is_status
 from cutproof.presentation.text import counted
 from cutproof.reading import sides
@@ -125,7 +127,7 @@ class TableReader:
         if not _PAIRED.isdisjoint(names):
             for row, place in zip(parsed, places, strict=True):
                 with located(place):
-                    fields.paired(row)
+                    element_values.paired(row)
         return list(zip(parsed, places, strict=True))
 
     def _with_failures_settled(self, values: dict[str, list[Any]]) -> dict[str, list[Any]]:
@@ -133,7 +135,9 @@ class TableReader:
         names = [name for name in values if name in fields.FAILURE_FIELDS]
 
         def settled(row: tuple[Any, ...]) -> Parsed:
-            return fields.completed(Parsed(item for item in zip(names, row, strict=True) if item[1] is not None))
+            return element_values.completed(
+                Parsed(item for item in zip(names, row, strict=True) if item[1] is not None)
+            )
 
         rows = self._each(list(zip(*map(values.pop, names), strict=True)), "failure data", settled)
         columns = {name: [row.get(name) for row in rows] for name in ("unavailability", "failures_per_year")}
@@ -186,9 +190,9 @@ class TableReader:
         whole = "\n".join(cells) + "\n" if self.sheet.delimiter else "'"
         clean = whole.isascii() and "'" not in whole and ".0\n" not in whole
         texts = list(cells) if clean else self._each(cells, name, lambda cell: clean_id(self.sheet.text(cell)))
-        if name not in fields.READERS:
+        if name not in field_values.READERS:
             return texts
-        return self._each(texts, name, lambda text: fields.value_of(self.kind, name, text) if text else None)
+        return self._each(texts, name, lambda text: field_values.value_of(self.kind, name, text) if text else None)
 
     def _numbers(self, name: str, column: Column) -> list[Any]:
         cells, unit, known = self.cells[column.at], column.unit, FIELDS[self.kind][name]
@@ -208,7 +212,7 @@ class TableReader:
                 return None
             # A workbook stores a cell shown as 99.9% as 0.999, whatever its header says.
             shown_as_percent = unit == "%" and name == "availability" and not isinstance(cell, str) and cell <= 1
-            found = fields.number(self.kind, name, cell, mark, "" if shown_as_percent else unit)
+            found = field_values.number(self.kind, name, cell, mark, "" if shown_as_percent else unit)
             return found if name in fields.FAILURE_FIELDS else float(found)
 
         numbers = self._each(cells, name, number)
@@ -247,7 +251,7 @@ class TableReader:
 
         def degrees(axis: str, at: int) -> list[Any]:
             mark = self._own_mark(at, small=True)
-            return self._each(self.cells[at], axis, lambda cell: fields.value_of("nodes", axis, cell, mark))
+            return self._each(self.cells[at], axis, lambda cell: field_values.value_of("nodes", axis, cell, mark))
 
         try:
             columns = [degrees(axis, at) for axis, at in zip(("lon", "lat") * 2, found, strict=False)]

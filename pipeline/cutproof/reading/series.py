@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS
-from cutproof.model import fields, quantities
-from cutproof.model.fields import clean_id, squeezed
+from cutproof.model import field_values, quantities
+from cutproof.model.field_values import clean_id
+from cutproof.model.fields import squeezed
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS
 from cutproof.reading.records import body, decimal_marks
@@ -283,5 +284,5 @@ def _numbers(file: InputFile, sheet: Sheet, cells: Sequence[Any], lines: Sequenc
         if cell not in found:
             with located(sheet.at(line)):
                 gap = cell == "U" or quantities.is_blank(cell)
-                found[cell] = math.nan if gap else float(fields.number("demands", "volume", cell, mark))
+                found[cell] = math.nan if gap else float(field_values.number("demands", "volume", cell, mark))
     return np.array([found[cell] for cell in cells])

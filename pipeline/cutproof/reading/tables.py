@@ -10,7 +10,8 @@ from typing import NoReturn
 from cutproof.errors import InputError, listed, quoted, unknown
 from cutproof.limits import LIMITS
 from cutproof.model.attachments import Record
-from cutproof.model.fields import FIELDS, clean_id, squeezed
+from cutproof.model.field_values import clean_id
+from cutproof.model.fields import FIELDS, squeezed
 from cutproof.presentation.text import counted
 from cutproof.reading import matrices
 from cutproof.reading.blocks import Block, as_kind, kind_named, split

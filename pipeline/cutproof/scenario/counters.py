@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import fields
+from cutproof.model import field_values
 from cutproof.model.counters import Counters, Meter
 from cutproof.model.elements import Demand
-from cutproof.model.fields import clean_id
+from cutproof.model.field_values import clean_id
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.plugin.routing import FailureState, RoutingModel
@@ -86,7 +86,11 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
         warn(f"Two readings of one counter disagree beyond the tolerance, so anything between is allowed: {labels}.")
         lower[apart], upper[apart] = low[apart] * (1 - section.tolerance), high[apart] * (1 + section.tolerance)
     with located(sources.document.place(*_PATH)):
-        cap = math.inf if section.max_demand is None else float(fields.number("demands", "volume", section.max_demand))
+        cap = (
+            math.inf
+            if section.max_demand is None
+            else float(field_values.number("demands", "volume", section.max_demand))
+        )
         model, estimator = (
             registry.find("routing_models", section.routing),
             registry.find("estimators", section.estimator),

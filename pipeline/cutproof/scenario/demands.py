@@ -9,7 +9,7 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import fields
+from cutproof.model import field_values
 from cutproof.model.elements import Demand
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
@@ -36,7 +36,7 @@ def with_section_demands(network: Network, section: NetworkSection, sources: Sou
         return with_counters(network, given, sources, registry)
     if isinstance(given, Gravity):
         with located(sources.document.place(*_PATH, "gravity")):
-            network = _gravity(network, float(fields.number("demands", "volume", given.gravity)))
+            network = _gravity(network, float(field_values.number("demands", "volume", given.gravity)))
     elif isinstance(given, Matrices):
         tables = [(name, table, (*_PATH, "matrices", name)) for name, table in given.matrices.items()]
         network = _several(network, tables, sources, registry)

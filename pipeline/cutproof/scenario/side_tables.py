@@ -7,11 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
-from cutproof.model import fields
+from cutproof.model import element_values, field_values
 from cutproof.model.attachments import Record, risk_groups_from
 from cutproof.model.directions import turned
 from cutproof.model.elements import Attributes
-from cutproof.model.fields import clean_id, squeezed
+from cutproof.model.field_values import clean_id
+from cutproof.model.fields import squeezed
 from cutproof.model.network import Changed, Network
 
 _OTHER_NAMES = ("hostname", "routerid", "name", "label", "loopback")
@@ -71,7 +72,7 @@ def _unmatched(kind: str, rows: list[str], total: int) -> list[str]:
 
 
 def _groups(values: Mapping[str, Any], members: dict[str, list[str]], place: str) -> list[Record]:
-    return [({"id": group, **members}, place) for group in fields.id_list(values.get("risk_groups"), {})]
+    return [({"id": group, **members}, place) for group in field_values.id_list(values.get("risk_groups"), {})]
 
 
 def with_nodes_table(network: Network, records: Iterable[Record]) -> Network:
@@ -81,7 +82,7 @@ def with_nodes_table(network: Network, records: Iterable[Record]) -> Network:
     strays, groups = [], []
     for row, place in rows:
         with located(place):
-            values = dict(fields.parse("nodes", row))
+            values = dict(element_values.parse("nodes", row))
         own, attributes = clean_id(values.get("id", "")), values.get("attributes", {})
         if not (name := next(filter(None, map(find, _aliases(own, attributes))), None)):
             strays.append(f"{own} ({place})")
@@ -105,7 +106,7 @@ def with_links_table(network: Network, records: Iterable[Record]) -> Network:
     strays, groups = [], []
     for row, place in rows:
         with located(place):
-            values = dict(fields.parse("links", row))
+            values = dict(element_values.parse("links", row))
         named = {key: clean_id(values.get(key, "")) for key in ("id", "source", "target")}
         ends = frozenset(find(named[key]) for key in ("source", "target"))
         found = [

@@ -8,7 +8,7 @@ from typing import Any
 
 from cutproof.errors import InputError, located, unknown
 from cutproof.limits import LIMITS
-from cutproof.model import fields
+from cutproof.model import element_values, field_values, fields
 from cutproof.model.attachments import Record
 from cutproof.model.selection import is_status
 from cutproof.reading.files import Files, InputFile, ReadOptions
@@ -55,9 +55,9 @@ class Sources:
                 if name in values:
                     raise InputError(f"the {name} is given twice", fix="Delete one.")
                 numeric = fields.FIELDS[kind][name].units is not None and value is not None
-                values[name] = fields.number(kind, name, value, unit=unit) if numeric else value
-                if name in fields.READERS and value is not None:
-                    values[name] = fields.value_of(kind, name, value)
+                values[name] = field_values.number(kind, name, value, unit=unit) if numeric else value
+                if name in field_values.READERS and value is not None:
+                    values[name] = field_values.value_of(kind, name, value)
         return values
 
     def defaults(self, kind: str, row: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,4 +66,4 @@ class Sources:
         for name in values.keys() & {*NOT_DEFAULTS, "links", "nodes"}:
             raise InputError(f"the {name} cannot have a default", self.document.place(*path, name), "Delete it.")
         with located(self.document.place(*path)):
-            return fields.parse(kind, values)
+            return element_values.parse(kind, values)
