@@ -164,12 +164,12 @@ class ExtendedSolver:
         if self._tree is None and is_small and self.search.best is not None:
             with suppress(OutOfTime):
                 self._by_solver(Clock(_SOLVER_FIRST, clock))
-            self._plant_tree()
+            if not self.settled:
+                self._plant_tree()
         return self._by_tree(self._tree) if self._tree else self._by_solver(clock)
 
     def _plant_tree(self) -> None:
-        if not self.settled:
-            self.search.improve(_LAST_EFFORT)
+        self.search.improve(_LAST_EFFORT)
         columns, _ = self.linear.within(self._ceiling, len(self.linear.cost))
         if not self.settled and len(columns):
             self._tree = LumpedSearch(self.linear, columns, self._ceiling, self._examine)
