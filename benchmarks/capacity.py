@@ -41,6 +41,16 @@ def _textbook(name, failures, seconds):
     return textbook.plan(cutproof.read_network(source(name)), failures, seconds, modules)
 
 
+def _beside_textbook(found, name, failures, seconds, limit):
+    """Cost, gap and seconds of a plan, and then of the textbook model's. Neither's bound may pass the other's cost."""
+    answer, _ = isolated(_textbook, name, failures, seconds, limit=limit)
+    cost, bound, took = answer or (None, 0, float(limit))
+    assert found["cost"] >= bound * (1 - 1e-6)
+    assert not cost or found["lower_bound"] <= cost * (1 + 1e-6)
+    ours = money(found["cost"]), share(found["gap"]), found["seconds"]
+    return *ours, money(cost), share(cost and 1 - bound / cost), took
+
+
 def reference_rows():
     warm_up("capacity")
     bare = [
@@ -57,12 +67,10 @@ def reference_rows():
         if case["routing"] == "igp":
             matched.append(found["status"] == "optimal" and found["cost"] == case["cost"])
             continue
-        answer, _ = isolated(_textbook, case["network"], case["failures"], 60, limit=75)
-        cost, bound, seconds = answer or (None, 0, 75.0)
-        assert found["cost"] >= max(bound, case.get("lower_bound") or 0) * (1 - 1e-6)
-        assert all(found["lower_bound"] <= known * (1 + 1e-6) for known in (cost, case.get("cost")) if known)
-        ours = money(found["cost"]), share(found["gap"]), found["seconds"]
-        row(case["network"], ", ".join(case["failures"]), *ours, money(cost), share(cost and 1 - bound / cost), seconds)
+        assert found["cost"] >= (case.get("lower_bound") or 0) * (1 - 1e-6)
+        assert not case.get("cost") or found["lower_bound"] <= case["cost"] * (1 + 1e-6)
+        figures = _beside_textbook(found, case["network"], case["failures"], 60, limit=75)
+        row(case["network"], ", ".join(case["failures"]), *figures)
     print(f"\n{sum(matched)} of {len(matched)} `igp` rows are matched exactly.")
 
 
@@ -72,9 +80,7 @@ def without_failures():
     table("network", "cost", "gap", "seconds", "textbook: cost", "gap", "seconds")
     for name in ("sndlib/pdh.txt", "sndlib/germany50.txt"):
         found = _plan(name, routing="optimal", failures=[], time_limit=120)
-        cost, bound, seconds = isolated(_textbook, name, [], 120)[0]
-        ours = money(found["cost"]), share(found["gap"]), found["seconds"]
-        row(name, *ours, money(cost), share(cost and 1 - bound / cost), seconds)
+        row(name, *_beside_textbook(found, name, [], 120, limit=150))
 
 
 def all_of_sndlib():

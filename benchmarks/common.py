@@ -1,6 +1,7 @@
 """Reference data, timing, memory and tables."""
 
 import json
+import sys
 import time
 from contextlib import suppress
 from multiprocessing import get_context
@@ -19,6 +20,7 @@ from cutproof_solvers.runtime.kernel import COMPILER
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
+COMMAND = Path(sys.executable).with_name("cutproof")
 
 
 class Absent(Exception):

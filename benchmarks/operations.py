@@ -1,7 +1,6 @@
 """Areas, counters, fibre and service availability, each beside its plain counterpart."""
 
 import subprocess
-import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -14,15 +13,13 @@ import numpy as np
 from scipy import optimize, sparse
 
 import cutproof
-from common import designed, expected, gabriel, isolated, money, row, share, source, table, timed, warm_up
+from common import COMMAND, designed, expected, gabriel, isolated, money, row, share, source, table, timed, warm_up
 from cutproof import FailureState, Link, Network, Node
 from cutproof.model.layering import on_fibre
 from cutproof_plugins.routing.models import igp_router
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.routing.elements import States
 from cutproof_solvers.runtime.clock import Clock
-
-COMMAND = Path(sys.executable).with_name("cutproof")
 
 
 def areas():

@@ -12,11 +12,10 @@ import time
 from pathlib import Path
 
 import cutproof
-from common import ROOT, isolated, row, source, table, timed
+from common import COMMAND, ROOT, isolated, row, source, table, timed
 from peers import graphillion_answer, reliability_cases
 
 IMPORTS = "import numpy, networkx"
-COMMAND = Path(sys.executable).with_name("cutproof")
 
 
 def _run(*words, **options):
