@@ -1,12 +1,15 @@
 """Slow, obvious twins for capacity, availability and disasters. They share no code with the product."""
 
 import math
-from itertools import pairwise, product
+from itertools import compress, pairwise, product
 
+import networkx as nx
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import LinearConstraint, linprog, milp
 
 import slow
+import slow_routing
 
 
 def failure_states(network, kinds):
@@ -26,13 +29,30 @@ def arcs_of(network):
 def flow_model(network, failed):
     """A flow for each demand that has a path: its balance rows, their right sides, and the rows that sum each arc."""
     graph, arcs = slow.remains(network, failed), arcs_of(network)
-    owed = [(a, b, volume) for a, b, volume in slow.demands(network) if slow.joined(graph, [a, b])]
-    up = [graph.has_edge(a, b, link.id) for link, a, b in arcs]
-    leaving = np.array(
-        [[((a == v) - (b == v)) * u for (_, a, b), u in zip(arcs, up, strict=True)] for v in network.node_index]
-    )
-    supply = [volume * ((v == a) - (v == b)) for a, b, volume in owed for v in network.node_index]
-    return np.kron(np.eye(len(owed)), leaving), np.array(supply, float), np.tile(np.eye(len(arcs)), len(owed))
+    balances, supply = [], []
+    for source, target, volume in slow.demands(network):
+        exits = network.exits.get(target, [target])
+        open_to = {node.id for node in network.nodes if not node.no_transit or node.id in exits}
+        usable = [graph.has_edge(a, b, link.id) and b in open_to for link, a, b in arcs]
+        if not (entries := entries_of(network, failed, source, exits, compress(arcs, usable))):
+            continue
+        leaving = [[((a == v) - (b == v)) * up for (_, a, b), up in zip(arcs, usable, strict=True)] for v in graph]
+        sending = np.array([v not in exits for v in graph])  # What reaches a member of the target is delivered.
+        balances.append(np.array(leaving).reshape(len(graph), len(arcs)) * sending[:, None])
+        supply.append(np.array([volume / len(entries) * (v in entries) for v in graph]) * sending)
+    balance = block_diag(*balances) if balances else np.empty((0, 0))
+    return balance, np.concatenate([[], *supply]), np.tile(np.eye(len(arcs)), len(balances))
+
+
+def entries_of(network, failed, source, exits, arcs):
+    """The nodes at which a demand enters: those with an IGP route, else those with any path."""
+    paths = nx.DiGraph([(a, b) for _, a, b in arcs])
+    paths.add_nodes_from(slow.remains(network, failed))
+    reaching = {v for end in exits if end in paths for v in (end, *nx.ancestors(paths, end))}
+    entries = [v for v in network.exits.get(source, [source]) if v in reaching]
+    if network.areas:
+        return [v for v in entries if v in slow_routing.forwarding(network, failed, exits)] or entries
+    return entries
 
 
 def least_utilisation(network, failed=()):
@@ -49,7 +69,7 @@ def delivered(network, failed):
     balance, supply, loads = flow_model(network, failed)
     if not len(supply):
         return 0.0
-    nodes = len(network.nodes)
+    nodes = len(slow.remains(network, failed))
     served = np.kron(np.eye(len(supply) // nodes), np.ones((nodes, 1))) * supply[:, None]
     volumes, room = served.max(axis=0), [capacity_of(link, tail) for link, tail, _ in arcs_of(network)]
     bounds = [(0, None)] * loads.shape[1] + [(0, 1)] * len(volumes)
@@ -77,8 +97,6 @@ def igp_capacity(network, modules, kinds, factor):
 
 def optimal_capacity(network, modules, kinds, factor):
     """The textbook model: a copy of the flows for each state."""
-    from scipy.linalg import block_diag
-
     if not network.links:
         return 0.0
     balances, supplies, loads = zip(

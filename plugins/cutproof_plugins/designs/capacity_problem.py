@@ -13,7 +13,7 @@ from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.designs.utilisation import Ceiling
 from cutproof_plugins.failures import FailureSet
 from cutproof_plugins.routing.counted import Counted, is_counted
-from cutproof_plugins.routing.routers import follows_every_path, routers_of
+from cutproof_plugins.routing.routers import carries_as_optimal, offered_traffic, routers_of
 from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Carried, Planning, RoutedMatrices, State
 from cutproof_solvers.routing.elements import Failure
@@ -58,11 +58,11 @@ class CapacityProblem:
         if self.model.check:
             self.model.check(network)
         self.modules, self.failures = offered(network, modules), FailureSet(network, ceiling.failures)
-        self.scale, plain = growth / ceiling.max_utilisation, network.without_exits()
+        self.scale = growth / ceiling.max_utilisation
         self.names = [name for name, _ in arrays.matrices_of(network)]
         matrices = (
-            arrays.matrices_of(plain)
-            if owed and follows_every_path(ceiling.routing, network) and not is_counted(network, ceiling.routing)
+            offered_traffic(ceiling.routing, network)
+            if owed and carries_as_optimal(ceiling.routing, network) and not is_counted(network, ceiling.routing)
             else []
         )
         self.planning = Planning(
@@ -75,7 +75,7 @@ class CapacityProblem:
                 Catalogue([module.capacity for module in some], [module.price(length) for module in some])
                 for some, length in zip(self.modules, network.lengths.tolist(), strict=True)
             ],
-            [arrays.listed_of(plain, demands).scaled(self.scale) for _, demands in matrices],
+            [matrix.scaled(self.scale) for matrix in matrices],
             self.failures.states.down,
             problem.candidates.cost[options],
         )

@@ -19,8 +19,6 @@ from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent, times
 from cutproof_solvers.capacity.fixed_routes import plan_for_fixed_routes
 from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
-from cutproof_solvers.graphs.graph import components
-from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 
@@ -115,9 +113,8 @@ def _unowed(planning: Planning) -> tuple[float, State]:
     """The largest share of a matrix that has no path, and the first state with it."""
     most, when = 0.0, State(0, INTACT)
     for failure in range(INTACT, planning.failures.size):
-        label = components(planning.graph, planning.down(failure))
-        for matrix, traffic in enumerate(planning.matrices if label.any() else ()):
-            if (share := separated(traffic, label) / (traffic.total or 1)) > most:
+        for matrix, traffic in enumerate(planning.matrices):
+            if (share := traffic.lost(planning.down(failure)) / (traffic.total or 1)) > most:
                 most, when = share, State(matrix, failure)
     return most, when
 

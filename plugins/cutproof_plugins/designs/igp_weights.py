@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -15,8 +16,7 @@ from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs import utilisation
 from cutproof_plugins.failures import FailureSet, failures_field
 from cutproof_plugins.routing.models import igp_router
-from cutproof_plugins.routing.reasons import unruled
-from cutproof_plugins.routing.routers import follows_every_path, routing_assumptions
+from cutproof_plugins.routing.routers import carries_as_optimal, routing_assumptions
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.trust import contradicts
@@ -58,8 +58,10 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
             routers, scale, today.pairs.ravel(), today.shift.ravel(), failures.elements, failures.singles, problem.seed
         )
         before, rounded = search.peak, int((search.original != today.pairs.ravel()).sum())
-        bounded = follows_every_path("igp", network) or _loses_only_what_it_must(first, failures)
-        lower = _bound(network, capacity, failures, clock.share(_BOUND_SHARE)) if bounded else 0.0
+        bounded = carries_as_optimal("igp", network) or _loses_only_what_it_must(
+            routers, failures, clock.share(_BOUND_SHARE)
+        )
+        lower = _bound(routers, capacity, failures, clock.share(_BOUND_SHARE)) if bounded else 0.0
         limit = None if settings.max_changes is None else settings.max_changes - rounded
         search.run(
             limit,
@@ -112,10 +114,10 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     )
 
 
-def _bound(network: Network, capacity: Floats, failures: FailureSet, clock: Clock) -> float:
+def _bound(routers: Sequence[IgpRouter], capacity: Floats, failures: FailureSet, clock: Clock) -> float:
     lower = 0.0
-    for _, demands in arrays.matrices_of(network):
-        router = BalancedRouter(arrays.graph_of(network), capacity, arrays.listed_of(network, demands))
+    for igp in routers:
+        router = BalancedRouter(igp.graph, igp.rules, capacity, igp.traffic)
         sweep = router.sweep(failures.elements, clock, only_worst=True)
         for _ in sweep.run(failures.singles):
             progress(f"bound {percent(min(sweep.lower, 1e9))}")
@@ -123,14 +125,19 @@ def _bound(network: Network, capacity: Floats, failures: FailureSet, clock: Cloc
     return lower
 
 
-def _loses_only_what_it_must(router: IgpRouter, failures: FailureSet) -> bool:
-    """Optimal routing bounds the IGP only if that delivers all that has a path, and to fixed nodes."""
-    if failures.network.exits:
-        return False
-    sweeps = (some.sweep(failures.elements, Clock()).run([(), *failures.singles]) for some in (router, unruled(router)))
-    alike = all(ruled[2] <= plain[2] + NOTICEABLE * router.traffic.total for ruled, plain in zip(*sweeps, strict=True))
-    # Where a default route can lead to a router that drops traffic, the weights decide how much is lost.
-    return alike and not failures.network.other_demands and not router.rules.default.any()
+def _loses_only_what_it_must(routers: Sequence[IgpRouter], failures: FailureSet, clock: Clock) -> bool:
+    """Return whether the areas deliver all that has a path in every state, so that optimal routing bounds them."""
+    for router in routers:
+        # Where a default route can lead to a router that drops traffic, the weights decide how much is lost.
+        if router.rules.default.any():
+            return False
+        tried = [(), *failures.singles]
+        with_areas = [lost for *_, lost in router.sweep(failures.elements, clock).run(tried)]
+        flat = router.under(router.rules.flattened())
+        without = [lost for *_, lost in flat.sweep(failures.elements, clock).run(tried)]
+        if len(without) < len(tried) or (np.subtract(with_areas, without) > NOTICEABLE * router.traffic.total).any():
+            return False
+    return True
 
 
 def _misses(problem: DesignProblem, network: Network, *, by_weights: bool) -> list[str]:

@@ -13,11 +13,11 @@ from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.failures import FailureSet, failures_field
 from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
-from cutproof_plugins.routing.routers import routers_of, routing_field
+from cutproof_plugins.routing.routers import offered_traffic, routers_of, routing_field
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.routing.commodities import commodities_of, demand_matrix
 from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.routing.multiflow import Fitter
+from cutproof_solvers.routing.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
@@ -44,9 +44,12 @@ def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
         for arc, state, most in traffic.beyond(room, failures.elements.states(tried)):
             yield _overload(failures, tried[state], arc, most, room[arc])
         return
+    if routing_model(ceiling.routing).ideal:
+        for matrix in offered_traffic(ceiling.routing, network):
+            yield from _unroutable(matrix, room + ROUNDING * matrix.total, failures)
+        return
     for _, router in routers_of(ceiling.routing, network):
-        find = _unroutable if routing_model(ceiling.routing).ideal else _overloads
-        yield from find(router, room + ROUNDING * router.traffic.total, failures)
+        yield from _overloads(router, room + ROUNDING * router.traffic.total, failures)
 
 
 def _overloads(router: Router, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
@@ -60,10 +63,11 @@ def _overload(failures: FailureSet, failure: Failure, arc: int, need: float, roo
     return Shortfall(f"with {failures.text(failure)} down, {load}", 1 - room / need)
 
 
-def _unroutable(router: Router, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
-    graph, demand, intact = router.graph, commodities_of(demand_matrix(router.traffic), room), None
+def _unroutable(matrix: OfferedTraffic, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
+    graph, demand, intact = matrix.graph, matrix.commodities(room), None
     for failure in [(), *failures.singles]:
-        fitter = Fitter(graph, demand, failures.elements.down(graph, failure), intact)
+        down = failures.elements.down(graph, failure)
+        fitter = Fitter(graph, demand.with_volumes(matrix.owed(down)), down, intact)
         intact = intact or fitter
         left = demand.by_channel(room * failures.elements.states([failure]).left_in(0, graph.links).repeat(2))
         if metric := fitter.route(left, Clock()):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from cutproof import FailureState, InputError, Network, Routing, RoutingModel
+from cutproof import FailureState, Network, Routing, RoutingModel
 from cutproof_plugins import arrays
 from cutproof_plugins.routing import rules
 from cutproof_plugins.routing.routers import route_by
-from cutproof_solvers.routing.areas import flat_rules
 from cutproof_solvers.routing.balanced import BalancedRouter
 from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.routing.router import Router
@@ -26,16 +25,16 @@ def _unsized(network: Network) -> bool:
 
 
 def _optimal_router(network: Network) -> Router:
-    graph, traffic = arrays.graph_of(network), arrays.traffic_of(network)
+    graph = arrays.graph_of(network)
+    own_rules = rules.rules_of(network)
+    traffic = arrays.traffic_of(network, exits=True)
     if _unsized(network):
-        return IgpRouter(graph, flat_rules(graph.nodes, np.ones(2 * graph.links)), traffic)
-    return BalancedRouter(graph, arrays.installed(network)[0], traffic)
+        return IgpRouter(graph, own_rules.by_weight_alone(np.ones(2 * graph.links)), traffic)
+    return BalancedRouter(graph, own_rules, arrays.installed(network)[0], traffic)
 
 
 def optimal(network: Network, state: FailureState) -> Routing:
-    """Any paths, chosen anew in each state, that keep the fullest link emptiest."""
-    if network.exits:
-        raise InputError("optimal routing knows no exits", fix="Route `network.without_exits()`.")
+    """Any paths, chosen anew in each state, that keep the fullest link emptiest. It follows exits and no_transit."""
     return route_by(_optimal_router(network), network, state)
 
 
@@ -56,5 +55,11 @@ IGP = RoutingModel(
     router=igp_router,
 )
 OPTIMAL = RoutingModel(
-    "optimal", optimal, assumptions=_optimal_assumptions, sees_capacity=True, ideal=True, router=_optimal_router
+    "optimal",
+    optimal,
+    assumptions=_optimal_assumptions,
+    sees_capacity=True,
+    ideal=True,
+    honours=("exits", "no_transit"),
+    router=_optimal_router,
 )

@@ -10,9 +10,11 @@ from pydantic import Field
 
 from cutproof import Demand, FailureState, InputError, Network, Routing, RoutingModel, routing_model
 from cutproof_plugins import arrays
+from cutproof_plugins.routing.rules import rules_of
 from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.routing.elements import mask
+from cutproof_solvers.routing.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Routed, Router, with_mean_delay
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
@@ -51,10 +53,28 @@ def router_of(name: str, network: Network) -> Router:
 
 
 def follows_every_path(name: str, network: Network) -> bool:
-    """Whether it is known that the model delivers just the demands that have a physical path, each to a fixed node."""
+    """Return whether the model is known to deliver just the demands with a physical path, each to a fixed node."""
+    if network.exits or any(node.no_transit for node in network.nodes):
+        return False
+    return carries_as_optimal(name, network)
+
+
+def carries_as_optimal(name: str, network: Network) -> bool:
+    """Return whether it is known that the model carries the traffic that optimal routing does, which then bounds it."""
     model = routing_model(name)
-    ruled = bool(network.areas or network.exits) or any(node.no_transit for node in network.nodes)
-    return model.ideal or (model.router is not None and not ruled)
+    return model.ideal or (model.router is not None and not network.areas)
+
+
+def offered_traffic(name: str, network: Network) -> list[OfferedTraffic]:
+    """Return each matrix as optimal routing takes it, under those of the network's rules that the model follows."""
+    network = as_routed(name, network)
+    rules = rules_of(network)
+    if {"no_transit", "routing_rules"}.isdisjoint(routing_model(name).honours):
+        rules = rules._replace(relays=np.ones(len(network.nodes), np.bool_))
+    graph = arrays.graph_of(network)
+    return [
+        OfferedTraffic(graph, rules, arrays.listed_of(network, demands)) for _, demands in arrays.matrices_of(network)
+    ]
 
 
 def routing_assumptions(name: str, network: Network) -> list[str]:

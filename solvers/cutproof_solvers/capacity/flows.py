@@ -1,9 +1,10 @@
 """A state's flows as further columns of the master, which then needs none of that state's metric inequalities.
 
-    f[t, out of v] - f[t, into v] = v's share of the demand to t        for each target t and node v   (balance rows)
+    f[t, out of v] - f[t, into v] = v's share of the demand to t        for each target t and other v  (balance rows)
     sum(total[t] * f[t, a]) <= installed[a] + sum(size[i] * x[i])        for each arc a                 (capacity rows)
     f[t, a] <= installed[a] / total[t] + sum(min(size[i] / total[t], 1) * x[i])                         (strong rows)
 
+Flow may leave at any member of its target, and enters no other node that carries no transit.
 That is the textbook model. It pays where the flows are few, since a solver derives its own cuts from them.
 """
 
@@ -33,17 +34,20 @@ def with_flows(program: Program, master: Master, state: State) -> Program:
     """The master with one state's flows: a column for each target and arc."""
     planning, demand = master.planning, master.separation.router(state).demand
     graph, up = planning.graph, ~arcs_down(planning.graph, planning.down(state.failure))
-    totals = np.bincount(demand.target, demand.volume, graph.nodes).astype(float)
+    totals = np.bincount(demand.target, demand.volume).astype(float)
     targets = np.flatnonzero(totals)
     flow = len(program.cost) + np.arange(len(targets) * len(up)).reshape(len(targets), len(up))
     rows = [*_balance_rows(graph, demand, targets, flow), *_capacity_rows(master, demand, totals[targets], flow)]
-    return program.extended(np.tile(up, len(targets)).astype(float), rows)
+    usable = np.tile(up, (len(targets), 1))
+    for arcs, target in zip(usable, targets.tolist(), strict=True):
+        arcs &= demand.ends.relays[graph.heads] | np.isin(graph.heads, demand.ends.members.get(target))
+    return program.extended(usable.ravel().astype(float), rows)
 
 
 def _balance_rows(graph: Graph, demand: Commodities, targets: Ints, flow: Ints) -> Iterator[Row]:
     for columns, target in zip(flow, targets, strict=True):
         supply = np.bincount(demand.source, demand.volume * (demand.target == target), graph.nodes)
-        for v in np.delete(np.arange(graph.nodes), target):
+        for v in np.delete(np.arange(graph.nodes), demand.ends.members.get(target)):
             leaving = graph.leaving(v)
             yield from equal_to(supply[v] / supply.sum() * _SLACK, (columns[leaving], 1), (columns[leaving ^ 1], -1))
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from cutproof_solvers.capacity.catalogue import Catalogue, Counts
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph
-from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.elements import Elements
+from cutproof_solvers.routing.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
@@ -92,7 +92,7 @@ class Planning:
     reserve: Floats
     fragile: Bools
     catalogues: Sequence[Catalogue]
-    matrices: Sequence[Traffic]
+    matrices: Sequence[OfferedTraffic]
     failures: Sets
     link_cost: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -125,7 +125,7 @@ class Planning:
             self.reserve[links],
             self.fragile[links],
             [self.catalogues[link] for link in links.tolist()],
-            self.matrices,
+            [matrix.restricted(links) for matrix in self.matrices],
             failures,
         )
 

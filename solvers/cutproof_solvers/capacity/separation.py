@@ -10,7 +10,7 @@ from cutproof_solvers.capacity.connection import loose_partitions
 from cutproof_solvers.capacity.inequalities import Inequalities, Purchase, StateView, short_partitions
 from cutproof_solvers.capacity.planning import INTACT, Planning, State
 from cutproof_solvers.graphs.graph import Sets, components
-from cutproof_solvers.routing.commodities import arcs_down, commodities_of, demand_matrix
+from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.routing.multiflow import Fitter
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
@@ -29,21 +29,20 @@ _SMALL_MULTIPLES = np.arange(1, 13)
 class Separation:
     """Holds the inequalities found so far, each with the state that it comes from, and a router for each state.
 
-    With candidates, a state owes only the demand that the existing links connect, which every plan must carry.
+    With candidates, a state owes only the demand that every plan must carry, whichever of them it builds.
     """
 
     def __init__(self, planning: Planning, seed: int) -> None:
         self.planning, graph = planning, planning.graph
-        self._matrices = [demand_matrix(traffic) for traffic in planning.matrices]
-        self._demands = [commodities_of(matrix, planning.installed) for matrix in self._matrices]
+        self._matrices = planning.matrices
+        self._demands = [matrix.commodities(planning.installed) for matrix in self._matrices]
+        self._unbuilt = graph.nothing_down()
+        self._unbuilt[planning.existing : graph.links] = True
         self._free = np.where(np.arange(2 * graph.links) < 2 * planning.existing, planning.installed, 0.0)
         self.states = planning.states
         self._up = {f: ~arcs_down(graph, planning.down(f))[::2] for f in range(INTACT, planning.failures.size)}
         self._failing = ~np.array(list(self._up.values()))[1:]
-        whole = self._joined(INTACT)
-        harmless = [np.array_equal(self._joined(f), whole) for f in range(planning.failures.size)]
-        self._guarded = self._failing[np.array(harmless, np.bool_)].sum(axis=0) > 0
-        """The links that go down in some state that owes all the demand."""
+        self._guarded = self._guarded_links()
         self._routers: dict[State, Fitter] = {}
         self._random = np.array([seed], np.int64)
         self._known: set[tuple[State, bytes]] = set()
@@ -65,15 +64,29 @@ class Separation:
             self._inequalities, self._new = Inequalities(joined, weight, rhs, np.append(guarded, guards)), []
         return self._inequalities
 
-    def _joined(self, failure: int) -> Ints:
-        down = self.planning.down(failure)
-        down[self.planning.existing : self.planning.graph.links] = True
-        return components(self.planning.graph, down)
+    def _owed(self, state: State) -> Floats:
+        """Return the volumes that every plan must carry in a state, from each node to each end."""
+        return self._matrices[state.matrix].least_owed(self.planning.down(state.failure), self._unbuilt)
+
+    def _owed_to_nodes(self, state: State) -> Floats:
+        """Return `_owed` without the traffic to exits, which may avoid a partition by leaving elsewhere."""
+        return np.ascontiguousarray(self._owed(state)[:, : self.planning.graph.nodes])
+
+    def _guarded_links(self) -> Bools:
+        """Return the links that go down in some state that owes all that the intact one does."""
+        intact = [self._owed(State(matrix, INTACT)) for matrix in range(len(self._matrices))]
+        guarded = np.zeros(self.planning.graph.links, np.bool_)
+        for failure, failing in enumerate(self._failing):
+            if not (failing & ~guarded).any():
+                continue
+            if all((self._owed(State(matrix, failure)) >= whole).all() for matrix, whole in enumerate(intact)):
+                guarded |= failing
+        return guarded
 
     def router(self, state: State) -> Fitter:
         if state not in self._routers:
             like = None if state.failure == INTACT else self.router(state._replace(failure=INTACT))
-            owed = self._demands[state.matrix].among(self._joined(state.failure))
+            owed = self._demands[state.matrix].with_volumes(self._owed(state))
             self._routers[state] = Fitter(self.planning.graph, owed, self.planning.down(state.failure), like)
         return self._routers[state]
 
@@ -125,16 +138,15 @@ class Separation:
         self, state: State, purchase: Purchase, divisors: Floats, trials: int, clock: Clock, *, guarded: bool = False
     ) -> int:
         clock.check()
-        label = self._joined(state.failure)
-        owed = self._matrices[state.matrix] * ((label[:, None] == label) & (label >= 0))
+        owed = self._owed_to_nodes(state)
         setting = StateView(self.planning.graph, self._up[state.failure], owed, self._free, guarded)
         found = short_partitions(setting, purchase, divisors, trials if len(setting.up) else 0, self._random)
         return sum(self.add_partition(state.matrix, labels, state.failure) for labels in np.unique(found, axis=0))
 
     def short_of_links(self, opened: Floats) -> list[tuple[Bools, int]]:
         """Partitions across which too few links have any capacity, each as its links and the number it needs."""
-        label, traffic = self._joined(INTACT), sum(self._matrices)
-        owed = (traffic > NOTICEABLE * np.sum(traffic)) & (label[:, None] == label)
+        traffic = np.sum([self._owed_to_nodes(State(matrix, INTACT)) for matrix in range(len(self._matrices))], axis=0)
+        owed = traffic > NOTICEABLE * traffic.sum()
         installed = self._free.reshape(-1, 2).any(axis=1)
         return loose_partitions(self.planning.graph, np.where(installed, np.inf, opened), np.argwhere(owed))
 

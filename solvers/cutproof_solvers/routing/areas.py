@@ -48,6 +48,16 @@ class Rules(NamedTuple):
         """With every link in the backbone."""
         return self._replace(area=0 * self.area, second_area=0 * self.area - 1, loopback=0 * self.loopback)
 
+    def by_weight_alone(self, weight: Floats) -> Rules:
+        """Return rules with these weights by arc, the same exits and relays, and no areas or LANs."""
+        return flat_rules(len(self.relays), weight)._replace(relays=self.relays, exits=self.exits)
+
+
+def members_of_ends(nodes: int, rules: Rules) -> Sets:
+    """Return the routers of each end that a demand can have: each node's own self, and then each exit's members."""
+    own = np.arange(nodes)
+    return Sets(np.append(own, nodes + rules.exits.start), np.append(own, rules.exits.members))
+
 
 def flat_rules(nodes: int, weight: Floats) -> Rules:
     """Plain shortest paths. `weight` is by arc."""
@@ -95,9 +105,6 @@ def make_igp(graph: Graph, rules: Rules) -> Igp:
     start, order = bucket(items, graph.links + nodes)
     in_backbone = np.isin(np.arange(nodes), router[area == BACKBONE])
     longest = np.sort(weight)[::-1][: 3 * nodes].sum() + rules.default_cost.max(initial=0)
-    members = Sets(
-        np.append(np.arange(nodes), nodes + rules.exits.start), np.append(np.arange(nodes), rules.exits.members)
-    )
     return Igp(
         graph,
         ports,
@@ -108,7 +115,7 @@ def make_igp(graph: Graph, rules: Rules) -> Igp:
         (rules.loopback[router] < 0) | (rules.loopback[router] == area),
         ports_of,
         Sets(start, order % max(len(carrier), 1)),
-        members,
+        members_of_ends(nodes, rules),
         np.flatnonzero(in_backbone & (np.diff(ports_of.start) > 1) & ~rules.lan),
         float(2 ** np.ceil(np.log2(3 * longest + 1))),
         rules,

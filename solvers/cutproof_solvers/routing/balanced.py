@@ -4,59 +4,90 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, components, make_graph
-from cutproof_solvers.graphs.traffic import Traffic, separated
-from cutproof_solvers.routing.areas import flat_rules
-from cutproof_solvers.routing.commodities import Commodities, arcs_down, commodities_of, demand_matrix, least_charge
+from cutproof_solvers.graphs.graph import Graph, make_graph
+from cutproof_solvers.graphs.traffic import Traffic
+from cutproof_solvers.routing.areas import Rules
+from cutproof_solvers.routing.commodities import Commodities, arcs_down, least_charge
 from cutproof_solvers.routing.elements import Elements, Failure, States, mask
 from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.routing.multiflow import Balancer
+from cutproof_solvers.routing.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Routed, Router, with_mean_delay
 from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
-from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 _NO_CAPACITY = 1e12
 """The weight of a link with none, where some demand has no other way and routing falls back to shortest paths."""
 
 
 class BalancedRouter(Router):
-    """`capacity` is by arc."""
+    """`capacity` is by arc. Of the `rules`, it follows the exits and the routers that carry no transit."""
 
-    def __init__(self, graph: Graph, capacity: Floats, traffic: Traffic) -> None:
-        self.graph, self.capacity, self.traffic = graph, capacity, traffic
+    def __init__(self, graph: Graph, rules: Rules, capacity: Floats, traffic: Traffic) -> None:
+        self.graph = graph
+        self.rules = rules
+        self.capacity = capacity
+        self.traffic = traffic
 
     def restricted(self, links: Ints) -> BalancedRouter:
         graph = make_graph(self.graph.nodes, self.graph.ends[links])
-        return BalancedRouter(graph, self.capacity.reshape(-1, 2)[links].ravel(), self.traffic)
+        capacity = self.capacity.reshape(-1, 2)[links].ravel()
+        return BalancedRouter(graph, self.rules.restricted(links), capacity, self.traffic)
+
+    def carrying(self, traffic: Traffic) -> BalancedRouter:
+        return BalancedRouter(self.graph, self.rules, self.capacity, traffic)
 
     def sweep(self, elements: Elements, clock: Clock, *, only_worst: bool = False) -> BalancedSweep:
         return BalancedSweep(self, elements, clock, only_worst)
 
-    def fallback(self, demand: Commodities, down: Bools) -> Router | None:
-        """Shortest paths, if some demand has no way but over a link direction with no capacity."""
-        graph = self.graph
-        working = ~arcs_down(graph, down) & (self.capacity > 0)
-        if least_charge(graph, np.where(working, 0.0, np.inf), demand.among(components(graph, down)), np.inf) < np.inf:
-            return None
-        return IgpRouter(graph, flat_rules(graph.nodes, np.where(self.capacity > 0, 1.0, _NO_CAPACITY)), self.traffic)
+    @cached_property
+    def offered(self) -> OfferedTraffic:
+        return OfferedTraffic(self.graph, self.rules, self.listed)
+
+    @cached_property
+    def shortest_paths(self) -> Router:
+        """The router for traffic that cannot be balanced. It keeps off links with no capacity where it can."""
+        weight = np.where(self.capacity > 0, 1.0, _NO_CAPACITY)
+        return IgpRouter(self.graph, self.rules.by_weight_alone(weight), self.traffic)
+
+    def can_balance(self, demand: Commodities, down: Bools) -> bool:
+        """Return whether every demand has a way over link directions that have some capacity."""
+        working = ~arcs_down(self.graph, down) & (self.capacity > 0)
+        return least_charge(self.graph, np.where(working, 0.0, np.inf), demand, np.inf) < np.inf
 
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
-        graph, listed, failed = self.graph, self.listed, mask(self.graph, down)
-        # A demand of no volume would get no path, and a trace of one changes no load.
-        volume = np.maximum(listed.volume, ROUNDING * (listed.total or 1))
+        from scipy.sparse import csr_array, diags_array
+
+        offered = self.offered
+        volume = self.listed.volume
+        failed = mask(self.graph, down)
+        entering = offered.shares(failed)
         demand = Commodities(
-            np.arange(len(volume) + 1), listed.source, listed.target, volume, np.arange(2 * graph.links)
+            start=np.arange(len(entering) + 1),
+            source=offered.node,
+            target=offered.target,
+            volume=entering * volume[offered.demand],
+            channel=np.arange(2 * self.graph.links),
+            ends=offered.ends,
         )
-        if shortest := self.fallback(demand, failed):
-            return shortest.routed(down)
-        balancer = Balancer(graph, demand, failed, self.capacity * (1 if left is None else left.repeat(2)))
+        if not self.can_balance(demand, failed):
+            return self.shortest_paths.routed(down)
+        capacity = self.capacity if left is None else self.capacity * left.repeat(2)
+        balancer = Balancer(self.graph, demand, failed, capacity)
         balancer.balance(Clock())
-        return with_mean_delay(balancer.shares(), (balancer.demand.volume == 0).astype(float))
+        by_demand = csr_array((entering, (offered.demand, np.arange(len(entering)))), (len(volume), len(entering)))
+        shares = by_demand @ balancer.shares()
+        if not volume.all():
+            # A demand of no volume has nothing to balance, and still has a path.
+            shares += diags_array((volume == 0).astype(float)) @ self.shortest_paths.routed(down).shares
+        shares.eliminate_zeros()
+        return with_mean_delay(shares, (by_demand.sum(axis=1) == 0).astype(float))
 
 
 class BalancedSweep(Sweep):
@@ -68,7 +99,7 @@ class BalancedSweep(Sweep):
 
     def __init__(self, router: BalancedRouter, elements: Elements, clock: Clock, only_worst: bool) -> None:
         self._router, self._only_worst = router, only_worst
-        self._demand = commodities_of(demand_matrix(router.traffic), router.capacity)
+        self._commodities = router.offered.commodities(router.capacity)
         self._first: Balancer | None = None
         self.lower = 0.0
         self.limit: tuple[Failure, Ints] = (), np.empty(0, np.int64)
@@ -78,22 +109,24 @@ class BalancedSweep(Sweep):
 
     def load(self, failure: Failure) -> Floats:
         """If time runs out, the routing is a true one and may not be the best."""
-        graph, demand, states = self.graph, self._demand, self.elements.states([failure])
-        down, capacity = mask(graph, states.down.members), self._router.capacity
-        if shortest := self._router.fallback(demand, down):
-            load: Floats = shortest.loads(states, Clock())[0]
-            self.lower, self.limit = np.inf, (failure, np.flatnonzero((load[:-1] > 0) & (capacity <= 0)))
+        graph, router = self.graph, self._router
+        states = self.elements.states([failure])
+        down = mask(graph, states.down.members)
+        demand = self._commodities.with_volumes(router.offered.owed(down))
+        if not router.can_balance(demand, down):
+            load: Floats = router.shortest_paths.loads(states, Clock())[0]
+            self.lower, self.limit = np.inf, (failure, np.flatnonzero((load[:-1] > 0) & (router.capacity <= 0)))
             return load
         left = states.left_in(0, graph.links)
-        capacity = capacity * np.where(left > 0, left, 1).repeat(2)
+        capacity = router.capacity * np.where(left > 0, left, 1).repeat(2)
         balancer = Balancer(graph, demand, down, demand.by_channel(capacity), self._first)
         self._first = self._first or balancer
         with suppress(OutOfTime):
-            balancer.balance(self.clock, self.lower * self._only_worst)
+            balancer.balance(self.clock, self.lower if self._only_worst else 0.0)
         if balancer.lower > self.lower * (1 + NOTICEABLE):
             full = ~arcs_down(graph, down) & (capacity > 0) & (balancer.price[demand.channel] > 0)
             self.lower, self.limit = balancer.lower, (failure, np.flatnonzero(full))
-        return np.append(balancer.load[demand.channel], separated(self._router.traffic, components(graph, down)))
+        return np.append(balancer.load[demand.channel], router.offered.lost(down))
 
     def _routed(self, failures: Iterator[Failure]) -> Iterator[tuple[list[Failure], States, Floats]]:
         for failure in failures:

@@ -10,23 +10,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, Sets, grown
+from cutproof_solvers.graphs.graph import Graph, Sets, grown, singletons
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.shortest import new_search, search_to
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
+from cutproof_solvers.routing.shortest import Search, new_search, search_to
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, in_place, kernel, small_kernel
 
 _MOST_PAIRS = 3000
 """A commodity for each pair converges in the fewest rounds. Beyond this, one for each target is smaller."""
 
 
+class Ends(NamedTuple):
+    """Where paths may run: to any of the `members` of their target, and through the nodes that are `relays`."""
+
+    members: Sets
+    relays: Bools
+
+
 class Commodities(NamedTuple):
-    """Commodity i is the demands `start[i]:start[i + 1]`, which share a target. `channel` is by arc."""
+    """Commodity i is the demands `start[i]:start[i + 1]`, from nodes to one of the `ends`. `channel` is by arc."""
 
     start: Ints
     source: Ints
     target: Ints
     volume: Floats
     channel: Ints
+    ends: Ends
 
     @property
     def channels(self) -> int:
@@ -34,6 +42,10 @@ class Commodities(NamedTuple):
 
     def by_channel(self, by_arc: Floats) -> Floats:
         return by_arc if self.channels == len(by_arc) else by_arc[::2]
+
+    def with_volumes(self, matrix: Floats) -> Commodities:
+        """Return the same commodities, with their volumes taken from a matrix of nodes by ends."""
+        return self._replace(volume=matrix[self.source, self.target])
 
     def among(self, label: Ints) -> Commodities:
         """The demands whose ends are in one component."""
@@ -49,13 +61,37 @@ def demand_matrix(traffic: Traffic) -> Floats:
     return matrix
 
 
-def commodities_of(matrix: Floats, capacity: Floats) -> Commodities:
-    """`capacity` is by arc."""
+def commodities_of(matrix: Floats, capacity: Floats, ends: Ends | None = None) -> Commodities:
+    """Return the commodities of a matrix. `capacity` is by arc. With no `ends`, any path between two nodes will do."""
+    ends = ends or Ends(singletons(range(len(matrix))), np.ones(len(matrix), np.bool_))
     mirrored = np.array_equal(matrix, matrix.T) and np.array_equal(capacity[::2], capacity[1::2])
     target, source = np.nonzero((np.triu(matrix) if mirrored else matrix).T)
     firsts = np.arange(len(target)) if len(target) <= _MOST_PAIRS else np.unique(target, return_index=True)[1]
     start, channel = np.append(firsts, len(target)), np.arange(len(capacity)) >> int(mirrored)
-    return Commodities(start, source.copy(), target.copy(), matrix[source, target], channel)
+    return Commodities(start, source.copy(), target.copy(), matrix[source, target], channel, ends)
+
+
+@in_place
+def _search_toward(graph: Graph, weight: Floats, ends: Ends, target: int, search: Search, allowed: Floats) -> None:
+    """Search toward an end. `allowed` is the weights with every arc into a node that does not relay barred."""
+    members = ends.members.members[ends.members.start[target] : ends.members.start[target + 1]]
+    for member in members:
+        for arc in graph.arcs[graph.start[member] : graph.start[member + 1]]:
+            allowed[arc ^ 1] = weight[arc ^ 1]
+    search_to(graph, allowed, members, search)
+    for member in members:
+        if not ends.relays[member]:
+            for arc in graph.arcs[graph.start[member] : graph.start[member + 1]]:
+                allowed[arc ^ 1] = np.inf
+
+
+@kernel
+def _through_relays(graph: Graph, weight: Floats, ends: Ends) -> Floats:
+    allowed = weight.copy()
+    for arc in range(len(weight)):
+        if not ends.relays[graph.heads[arc]]:
+            allowed[arc] = np.inf
+    return allowed
 
 
 def _pricing_steps(graph: Graph, _: Floats, demand: Commodities, *__: object) -> float:
@@ -66,12 +102,13 @@ def _pricing_steps(graph: Graph, _: Floats, demand: Commodities, *__: object) ->
 def least_charge(graph: Graph, weight: Floats, demand: Commodities, toll: float) -> float:
     """What all the demand pays on its cheapest paths, or `toll` a unit where that is less."""
     search = new_search(graph)
+    allowed = _through_relays(graph, weight, demand.ends)
     total, target = 0.0, -1
     for i in range(len(demand.volume)):
         if demand.volume[i] > 0:
             if demand.target[i] != target:
                 target = demand.target[i]
-                search_to(graph, weight, target, search)
+                _search_toward(graph, weight, demand.ends, target, search, allowed)
             total += demand.volume[i] * min(search.distance[demand.source[i]], toll)
     return total
 
@@ -89,6 +126,7 @@ class Columns(NamedTuple):
 def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: float, price: Floats) -> Columns:
     """The cheapest way for each commodity, where a unit of it then costs less than its `price`."""
     search = new_search(graph)
+    allowed = _through_relays(graph, weight, demand.ends)
     distance, via = search.distance, search.via
     owner, dropped, start = np.empty(len(price), np.int64), np.zeros(len(price)), np.zeros(len(price) + 1, np.int64)
     members, shares, load = np.empty(64, np.int64), np.empty(64), np.zeros(len(weight))
@@ -100,7 +138,7 @@ def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: flo
             continue
         if demand.target[first] != target:
             target = demand.target[first]
-            search_to(graph, weight, target, search)
+            _search_toward(graph, weight, demand.ends, target, search, allowed)
         charge = 0.0
         for i in range(first, stop):
             charge += demand.volume[i] * min(distance[demand.source[i]], toll) if demand.volume[i] > 0 else 0.0
@@ -114,7 +152,7 @@ def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: flo
             if distance[v] >= toll:
                 dropped[count] += share
                 continue
-            while v != target and share > 0:
+            while share > 0 and via[v] >= 0:
                 channel = demand.channel[via[v]]
                 if load[channel] == 0:
                     members[at], at = channel, at + 1

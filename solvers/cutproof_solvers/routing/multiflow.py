@@ -75,15 +75,19 @@ class _Flow:
             )
             self._enter(self._columns)
             if self._like is not None:
-                self._add(self._like.used_avoiding(self.demand.by_channel(self._barred) > 0))
+                self._add(self._like.lent_to(self.demand, self.demand.by_channel(self._barred) > 0))
             self._like = None
         return self._program
 
-    def used_avoiding(self, barred: Bools) -> Columns:
+    def lent_to(self, demand: Commodities, barred: Bools) -> Columns:
+        """Return the columns in use that serve another state too: they carry the same mix, on channels that are up."""
+        changed = np.logical_or.reduceat(demand.volume != self.demand.volume, demand.start[:-1])
+        # A commodity of one demand has the same mix at any volume.
+        differs = np.where(np.diff(demand.start) > 1, changed, demand.volume[demand.start[:-1]] == 0)
         owner, (start, channels), shares, dropped = self._columns
         sizes = np.diff(start)
         hit = np.bincount(np.arange(len(owner)).repeat(sizes), barred[channels], len(owner))
-        kept = (hit == 0) & (np.pad(self._flow, (0, len(owner) - len(self._flow))) > 0)
+        kept = (hit == 0) & ~differs[owner] & (np.pad(self._flow, (0, len(owner) - len(self._flow))) > 0)
         entries = kept.repeat(sizes)
         picked = Sets(np.append(0, sizes[kept].cumsum()), channels[entries])
         return Columns(owner[kept], picked, shares[entries], dropped[kept])
@@ -152,14 +156,13 @@ class _Flow:
 
 
 class Fitter(_Flow):
-    """Decides, again and again, whether the demand that has a path in one failure state fits given capacities."""
+    """Decides, again and again, whether one failure state's demand, which all has a path, fits given capacities."""
 
     hop_cost = 1e-6
     """Without a cost for paths, all routings that fit are alike to the simplex method, and it wanders among them."""
 
     def __init__(self, graph: Graph, demand: Commodities, down: Bools, like: Fitter | None = None) -> None:
-        owed = demand.among(components(graph, down))
-        super().__init__(graph, owed, arcs_down(graph, down), np.ones(demand.channels), like)
+        super().__init__(graph, demand, arcs_down(graph, down), np.ones(demand.channels), like)
 
     def fits(self, capacity: Floats) -> bool:
         """Whether the last routing does."""
@@ -215,7 +218,7 @@ class Balancer(_Flow):
         self._finite = np.where(limited, capacity, 0.0)
         relief = self._finite / (self._finite.max(initial=0) or 1)
         barred = arcs_down(graph, down) | (capacity[demand.channel] <= 0)
-        super().__init__(graph, demand.among(components(graph, down)), barred, relief, like)
+        super().__init__(graph, demand, barred, relief, like)
         self._set_limits(np.where(limited, 0.0, np.inf))
         self.lower, self.price = 0.0, np.zeros(len(capacity))
 

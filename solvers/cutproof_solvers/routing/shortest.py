@@ -59,11 +59,16 @@ def settle(graph: Graph, weight: Floats, search: Search, size: int, count: int) 
 
 
 @in_place
-def search_to(graph: Graph, weight: Floats, target: int, search: Search) -> None:
-    """Fill in every node's distance to the target, and its first arc."""
+def search_to(graph: Graph, weight: Floats, targets: Ints, search: Search) -> None:
+    """Fill in every node's distance to the nearest of the targets, and its first arc. A target's own is −1."""
     search.distance[:] = np.inf
-    search.distance[target], search.keys[0], search.values[0] = 0.0, 0.0, target
-    settle(graph, weight, search, 1, 0)
+    for place in range(len(targets)):
+        target = targets[place]
+        search.distance[target] = 0.0
+        search.via[target] = -1
+        search.keys[place] = 0.0
+        search.values[place] = target
+    settle(graph, weight, search, len(targets), 0)
 
 
 @in_place

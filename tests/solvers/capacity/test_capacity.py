@@ -5,10 +5,12 @@ from dataclasses import replace
 from itertools import combinations
 
 import pytest
+from hypothesis import assume
 
 import cutproof
 import slow
 import slow_planning
+import slow_routing
 from cutproof import Demand, InputError, Link
 from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.optimal import OptimalPlanner
@@ -18,6 +20,7 @@ from support import cli, design, examples, expected, links, metric, random_netwo
 
 pytestmark = pytest.mark.solver
 TWINS = {"igp": slow_planning.igp_capacity, "optimal": slow_planning.optimal_capacity}
+KINDS = ["link", "node"]
 RING = links("AB BC CD DA", capacity=10) | {"demands": [{"source": "A", "target": "C", "volume": 30}]}
 POLSKA = {"file": "topohub:sndlib/polska", "mirror_demands": True}
 
@@ -189,6 +192,31 @@ def test_optimal_routing_agrees_with_the_arc_model(rng):
     ]
     assert (step["status"], found) == ("exact", pytest.approx([least[0], max(least)]))
     assert bool(step["values"]["limited_by"]) == (max(least) > 0)
+
+
+@examples(40)
+def test_optimal_routing_follows_exits_and_no_transit(rng):
+    network = slow_routing.random_igp(rng, nodes=(3, 6))
+    network = replace(network, links=tuple(replace(link, capacity=rng.choice([5, 9, 50])) for link in network.links))
+    least = [
+        slow_planning.least_utilisation(network, failed) for failed in slow_planning.failure_states(network, KINDS)
+    ]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cutproof_solvers.routing.commodities._MOST_PAIRS", rng.choice([0, 3000]))
+        values = metric(network, "link_load", routing="optimal")["values"]
+    assert [values["utilisation"], values["worst_utilisation"]] == pytest.approx([least[0], max(least)], abs=1e-9)
+
+
+@examples(15)
+def test_an_optimal_plan_follows_exits_and_no_transit(rng):
+    network = slow_routing.random_igp(rng, nodes=(3, 4))
+    network = replace(network, links=tuple(replace(link, capacity=rng.choice([0, 5])) for link in network.links))
+    assume(network.demands)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cutproof_solvers.capacity.optimal._TURNS_WITHOUT_FLOWS", rng.choice([0, 99]))
+        found = design(network, "capacity", routing="optimal", failures=KINDS, modules="4:3; 10:5")
+    cheapest = slow_planning.optimal_capacity(network, [(4, 3), (10, 5)], KINDS, 1)
+    assert (found["status"], found["cost"]) == ("optimal", pytest.approx(cheapest, abs=1e-5))
 
 
 @examples(15)

@@ -136,7 +136,7 @@ def test_losing_an_exit_sets_the_capacity():
     }
     found = design(network, "capacity", modules="10:1", failures=["node"])
     assert (found["status"], [row["count"] for row in found["upgrades"]]) == ("optimal", [3, 3, 3])
-    assert "fixed, in equal parts" in " ".join(metric(network, "link_load", routing="optimal")["assumptions"])
+    assert design(network, "capacity", modules="10:1", failures=["node"], routing="optimal")["cost"] == 9
 
 
 def test_survivability_fixes_an_exits_traffic_and_says_what_moving_it_saves():
