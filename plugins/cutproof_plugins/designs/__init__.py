@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from cutproof import DesignMethod, Requirement, hookimpl
-from cutproof_plugins.designs import capacity, fibre_paths, igp_weights, methods, proposed, requirements, served
+from cutproof_plugins.designs import fibre_paths, igp_weights, methods, proposed, requirements, served
+from cutproof_plugins.designs.capacity import method as capacity
 from cutproof_plugins.glossary import GLOSSARY
 
 

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from cutproof import Chart, Design, Network, Requirement, Series, Share, Shortfall, progress
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.capacity_problem import CapacityProblem
+from cutproof_plugins.designs.capacity.problem import CapacityProblem
 from cutproof_plugins.failures import FailureSet
 from cutproof_plugins.routing.service import ServiceLevel, demands_of, need_service_data, room_of, served_of
 from cutproof_plugins.wording import amount, percent

@@ -12,8 +12,8 @@ import numpy as np
 
 from cutproof import Design, listed
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.capacity_problem import CapacityProblem
-from cutproof_plugins.designs.capacity_settings import Settings
+from cutproof_plugins.designs.capacity.problem import CapacityProblem
+from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent, times

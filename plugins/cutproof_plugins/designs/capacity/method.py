@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cutproof import Design, DesignMethod, DesignProblem
-from cutproof_plugins.designs.capacity_growth import most_growth
-from cutproof_plugins.designs.capacity_search import Found, NoDesign, design_of, search
-from cutproof_plugins.designs.capacity_settings import Settings, check_network
-from cutproof_plugins.designs.capacity_years import over_years
+from cutproof_plugins.designs.capacity.growth import most_growth
+from cutproof_plugins.designs.capacity.search import Found, NoDesign, design_of, search
+from cutproof_plugins.designs.capacity.settings import Settings, check_network
+from cutproof_plugins.designs.capacity.years import over_years
 from cutproof_plugins.designs.methods import need_solver
 from cutproof_plugins.designs.served import ServiceSizer
 from cutproof_plugins.designs.translation import Impossible, Posed, pose

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from cutproof import Growth, InputError, Modules, Network, Share, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.capacity_problem import offered
+from cutproof_plugins.designs.capacity.problem import offered
 from cutproof_plugins.designs.served import ServiceTarget
 from cutproof_plugins.designs.utilisation import Ceiling
 from cutproof_plugins.failures import need_bundles

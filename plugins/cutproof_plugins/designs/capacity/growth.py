@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from cutproof import Design, progress
-from cutproof_plugins.designs.capacity_search import Found, NoDesign, search
-from cutproof_plugins.designs.capacity_settings import Settings
+from cutproof_plugins.designs.capacity.search import Found, NoDesign, search
+from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.translation import Posed
 from cutproof_plugins.wording import amount
 from cutproof_solvers.capacity.fixed_routes import cheapest_for, needs_by_growth

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from cutproof import Design, Requirement
-from cutproof_plugins.designs import capacity_report, explanation, served, utilisation
-from cutproof_plugins.designs.capacity_problem import CapacityProblem
-from cutproof_plugins.designs.capacity_settings import Settings
+from cutproof_plugins.designs import explanation, served, utilisation
+from cutproof_plugins.designs.capacity import report as capacity_report
+from cutproof_plugins.designs.capacity.problem import CapacityProblem
+from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.methods import reporter
 from cutproof_plugins.designs.translation import Posed, Tried
 from cutproof_solvers.capacity.expansion import Expansion, Sizer

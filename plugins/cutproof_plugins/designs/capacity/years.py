@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from cutproof import Changes, Chart, Design, Series, Upgrade, progress
-from cutproof_plugins.designs.capacity_search import Found, NoDesign, search
-from cutproof_plugins.designs.capacity_settings import Settings
+from cutproof_plugins.designs.capacity.search import Found, NoDesign, search
+from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.translation import Posed
 from cutproof_solvers.capacity.fixed_routes import needs_by_growth
 from cutproof_solvers.capacity.planning import Loads, Planning

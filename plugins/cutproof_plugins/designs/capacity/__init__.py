@@ -1,0 +1,1 @@
+"""The design method `capacity`."""
