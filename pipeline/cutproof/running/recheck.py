@@ -52,7 +52,7 @@ def recheck(problem: DesignProblem, design: Design, outcome: Applied) -> None:
             raise Rejected(f"it does not meet {requirement.name}: {miss.message.rstrip('.')}")
     for year, changes in enumerate(outcome.changes.earlier_years(), 1):
         network = changes.apply(problem.network)[0]
-        for requirement, parameters in design.also_meets:
+        for requirement, parameters in (*problem.requirements, *design.also_meets):
             for miss in requirement.violations(network, parameters):
                 raise Rejected(f"in year {year} it does not meet {requirement.name}: {miss.message.rstrip('.')}")
     if design.lower_bound is not None and not design.lower_bound <= outcome.cost * (1 + PROOF_TOLERANCE):
