@@ -37,7 +37,8 @@ class Changes:
     `join_groups` puts added links into risk groups, by group id. `keep_links` are existing links that have to be paid
     for, as leases do. `set_links` gives new values by link id, as `Network.with_attributes` takes them.
     `fibre_paths` gives links their spans, and each such path costs its length. A plan over years has `growth`
-    in its last, and `earlier_growth` in the others. Its upgrades cost their present value at the `discount_rate`.
+    in its last, and `earlier_growth` in the others. `add_years` gives the year in which an added link is built, by its
+    id, and is by default the first. Added links and upgrades cost their present value at the `discount_rate`.
 
     >>> import cutproof
     >>> network = cutproof.read_network("topohub:sndlib/polska")
@@ -58,12 +59,21 @@ class Changes:
     growth: float = 1.0
     earlier_growth: Sequence[float] = ()
     discount_rate: float = 0.0
+    add_years: Mapping[str, int] = field(default_factory=dict)
 
     def earlier_years(self) -> Iterator[Changes]:
         """What is done by each year before the last."""
         for year, growth in enumerate(self.earlier_growth, 1):
             bought = [upgrade for upgrade in self.upgrades if (upgrade.year or 1) <= year]
-            yield replace(self, upgrades=bought, growth=growth, earlier_growth=())
+            unbuilt = {name for name, built_in in self.add_years.items() if built_in > year}
+            built = [link for link in self.add if link.id not in unbuilt]
+            groups = {
+                group: [name for name in names if name not in unbuilt] for group, names in self.join_groups.items()
+            }
+            yield replace(self, add=built, join_groups=groups, upgrades=bought, growth=growth, earlier_growth=())
+
+    def _present_value(self, price: float, year: int | None) -> float:
+        return price / (1 + self.discount_rate) ** ((year or 1) - 1)
 
     def apply(self, network: Network) -> tuple[Network, float]:
         """The changed network, with the added links last and marked, and the cost."""
@@ -77,9 +87,12 @@ class Changes:
             network = network.without(links=self.remove_links, nodes=self.remove_nodes)
         first_added = len(network.links)
         network = self._with_added(network, added, taken)
-        paid = [*range(first_added, len(network.links)), *(_position(network, name) for name in self.keep_links)]
-        prices = [link_price(network, i) for i in paid]
-        prices += [one.price(network) / (1 + self.discount_rate) ** ((one.year or 1) - 1) for one in self.upgrades]
+        prices = [
+            self._present_value(link_price(network, position), self.add_years.get(link.id))
+            for position, link in enumerate(added, first_added)
+        ]
+        prices += [link_price(network, _position(network, name)) for name in self.keep_links]
+        prices += [self._present_value(upgrade.price(network), upgrade.year) for upgrade in self.upgrades]
         if self.set_links or self.fibre_paths:
             network = self._with_values(network)
         prices += [path_length(network, name) for name in self.fibre_paths]

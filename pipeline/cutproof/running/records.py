@@ -100,6 +100,9 @@ def change_records(before: Network, outcome: Applied, design: Design) -> dict[st
         | {"cost": link_price(network, first + i), **why(keys[i])}
         for i, link in enumerate(network.links[first:])
     ]
+    for row, link in zip(added, changes.add, strict=True):
+        if link.id in changes.add_years:
+            row["year"] = changes.add_years[link.id]
     upgrades = [
         {"link": link.id, "source": link.source, "target": link.target, "capacity": upgrade.module.capacity}
         | {"count": int(upgrade.count), "cost": upgrade.price(network), **why(link.id)}
