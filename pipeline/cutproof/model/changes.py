@@ -150,10 +150,8 @@ class Changes:
 def _with_members(bundle: Link, upgrade: Upgrade) -> dict[str, Any]:
     """Each module that is bought for a bundle becomes one more member."""
     assert bundle.lag_members
-    size, largest = (
-        float(upgrade.module.capacity),
-        bundle.lag_member_capacity or (bundle.capacity or 0) / bundle.lag_members,
-    )
+    size = float(upgrade.module.capacity)
+    largest = max(bundle.lag_member_capacity or 0.0, (bundle.capacity or 0.0) / bundle.lag_members)
     alike = bundle.lag_member_capacity is None and math.isclose(size, largest)
     return {
         "lag_members": bundle.lag_members + upgrade.count,

@@ -11,6 +11,11 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 Failure = tuple[int, ...]
 """Positions in the elements."""
+LEAST_LEFT = 1e-6
+"""The share of its capacity that a bundle keeps while it is up, even if each member lost counts as the largest.
+
+With none it would count as down, and its traffic would move where the routers do not move it.
+"""
 
 
 class States(NamedTuple):
@@ -43,7 +48,7 @@ class Bundles(NamedTuple):
 
     def left(self, failed: Ints) -> Floats:
         """Each link's share of its capacity, with so many of its members failed. The largest go first."""
-        return np.where(self.members - failed < self.minimum, 0.0, np.maximum(1 - failed * self.largest, 0))
+        return np.where(self.members - failed < self.minimum, 0.0, np.maximum(1 - failed * self.largest, LEAST_LEFT))
 
 
 @dataclass(frozen=True)
