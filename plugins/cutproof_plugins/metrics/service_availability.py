@@ -12,7 +12,7 @@ from pydantic import Field
 from cutproof import Chart, Metric, MetricResult, Network, Series, Share, Unit, listed, progress, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.routing.routers import routing_assumptions
-from cutproof_plugins.routing.service import ServiceLevel, demands_of, need_service_data, served_of
+from cutproof_plugins.routing.service import ServiceLevel, allowance_for, demands_of, need_service_data, served_of
 from cutproof_plugins.wording import MINUTES_PER_YEAR, count, downtime, percent
 from cutproof_solvers.failures.service import CAUSES, Downtime, Sample, sampled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
@@ -112,28 +112,36 @@ class _Figures:
         }
 
     def demand_rows(self) -> list[Row]:
-        network, tally, rows = self._network, self._tally, []
-        for i, (matrix, demand) in enumerate(demands_of(network, self._settings.routing)):
-            target = self._settings.target if demand.availability_target is None else demand.availability_target
-            decided = target is not None and not self.lower[i] <= 1 - target < self.upper[i]
-            rows.append(
-                {"id": demand.id, "source": demand.source, "target": demand.target, "volume": demand.volume}
-                | {"matrix": matrix if network.other_demands else None, "priority": demand.priority}
-                | {"unavailability": self.estimate[i]}
-                | {"unavailability_lower": self.lower[i], "unavailability_upper": self.upper[i]}
-                | {
-                    cause: part[i]
-                    for cause, part in self.parts.items()
-                    if cause in ("no_path", "congestion") or part.any()
-                }
-                | {
-                    "availability_target": target,
-                    "meets_target": bool(self.upper[i] <= 1 - (target or 0)) if decided else None,
-                }
-                | {"worst_failure": arrays.element_ids(network, tally.costliest.get(i, ()))}
-                | {"full_links": [arrays.arc_text(network, arc) for arc in tally.full.get(i, ())]}
-            )
-        return sorted(rows, key=lambda row: -row["unavailability"])
+        """Return a row for each demand, the worst served first."""
+        network, tally = self._network, self._tally
+        demands = demands_of(network, self._settings.routing)
+        own = [demand.availability_target for _, demand in demands]
+        targets = [self._settings.target if target is None else target for target in own]
+        allowance = allowance_for(np.array(targets, float))
+        figures = {
+            "unavailability": self.estimate,
+            "unavailability_lower": self.lower,
+            "unavailability_upper": self.upper,
+        }
+        figures |= {
+            cause: part for cause, part in self.parts.items() if cause in ("no_path", "congestion") or part.any()
+        }
+        columns = {key: values.tolist() for key, values in figures.items()}
+        is_met = (self.upper <= allowance).tolist()
+        is_decided = ((self.upper <= allowance) | (self.lower > allowance)).tolist()
+        rows = []
+        for i in np.argsort(-self.estimate, kind="stable").tolist():
+            matrix, demand = demands[i]
+            row: Row = {"id": demand.id, "source": demand.source, "target": demand.target, "volume": demand.volume}
+            row["matrix"] = matrix if network.other_demands else None
+            row["priority"] = demand.priority
+            row |= {key: values[i] for key, values in columns.items()}
+            row["availability_target"] = targets[i]
+            row["meets_target"] = is_met[i] if targets[i] is not None and is_decided[i] else None
+            row["worst_failure"] = arrays.element_ids(network, tally.costliest.get(i, ()))
+            row["full_links"] = [arrays.arc_text(network, arc) for arc in tally.full.get(i, ())]
+            rows.append(row)
+        return rows
 
     def causes(self) -> dict[str, list[Row]]:
         network, by_arc = self._network, self._tally.by_arc

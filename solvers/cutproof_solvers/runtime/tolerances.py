@@ -5,6 +5,8 @@ another order never rejects it. PROVED is above both, and below the 1e-6 at whic
 A violated cut has to stand well clear of the solvers' own feasibility tolerance, which is about 1e-7.
 """
 
+NEAR_ONE = 1e-15
+"""A few steps between floats near 1. An availability, and so the downtime that it allows, is known only to this."""
 ROUNDING = 1e-12
 """The share of a sum that adding up floats can leave. A load may pass a capacity, or a loss its limit, by this."""
 TIE = 1 + ROUNDING
