@@ -24,6 +24,11 @@ def failures_field(default: Sequence[FailureKind]) -> Any:
     return Field(list(default), description="The kinds of element that fail. lag_member is one member of a bundle.")
 
 
+def k_field() -> Any:
+    """The parameter `k`."""
+    return Field(1, ge=0, le=2, description="The most elements that fail at once: 2 adds every double failure (N-2).")
+
+
 def elements_of(network: Network) -> Elements:
     """All that can fail in a network."""
     if not len(links := arrays.member_links(network)):

@@ -14,7 +14,7 @@ from cutproof import Changes, Design, DesignMethod, DesignProblem, InputError, N
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs import utilisation
-from cutproof_plugins.failures import FailureSet, failures_field
+from cutproof_plugins.failures import FailureSet, failures_field, k_field
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.routing.routers import carries_as_optimal, routing_assumptions
 from cutproof_plugins.wording import count, percent
@@ -41,6 +41,7 @@ class Settings(Parameters):
     failures: list[FailureKind] = failures_field([])
     max_changes: int | None = Field(None, ge=0, description="The most weights to change. Each direction counts.")
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
+    k: int = k_field()
 
 
 def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
@@ -48,14 +49,14 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     network, clock = problem.build(problem.candidates.required), Clock(problem.time_limit)
     if misses := _misses(problem, network, by_weights=False):
         return Design("infeasible", findings=[f"No weights can help: {miss}" for miss in misses])
-    failures, today = FailureSet(network, settings.failures), network.weights
+    failures, today = FailureSet(network, settings.failures, settings.k), network.weights
     first = igp_router(network)
     routers = [first.carrying(arrays.listed_of(network, demands)) for _, demands in arrays.matrices_of(network)]
     capacity = np.nan_to_num(arrays.capacities(network), nan=np.inf)
     scale = 1 / np.where(capacity > 0, capacity, _NEXT_TO_NOTHING * capacity[capacity > 0].min())
     with clock.stopped_by_interrupt():
         search = WeightSearch(
-            routers, scale, today.pairs.ravel(), today.shift.ravel(), failures.elements, failures.singles, problem.seed
+            routers, scale, today.pairs.ravel(), today.shift.ravel(), failures.elements, list(failures), problem.seed
         )
         before, rounded = search.peak, int((search.original != today.pairs.ravel()).sum())
         bounded = carries_as_optimal("igp", network) or _loses_only_what_it_must(
@@ -84,7 +85,7 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
         else "No better weights were found; the fullest link stays at"
     )
     reached = utilisation.Ceiling.model_construct(
-        max_utilisation=search.peak * (1 + 1e-9), routing="igp", failures=settings.failures
+        max_utilisation=search.peak * (1 + 1e-9), routing="igp", failures=settings.failures, k=settings.k
     )
     changes = Changes(set_links={row["link"]: _new_weights(network, row) for row in rows if row["changed"]})
     if misses := _misses(problem, changes.apply(network)[0], by_weights=True):
@@ -119,7 +120,7 @@ def _bound(routers: Sequence[IgpRouter], capacity: Floats, failures: FailureSet,
     for igp in routers:
         router = BalancedRouter(igp.graph, igp.rules, capacity, igp.traffic)
         sweep = router.sweep(failures.elements, clock, only_worst=True)
-        for _ in sweep.run(failures.singles):
+        for _ in sweep.run(failures):
             progress(f"bound {percent(min(sweep.lower, 1e9))}")
         lower = max(lower, sweep.lower)
     return lower
@@ -131,7 +132,7 @@ def _loses_only_what_it_must(routers: Sequence[IgpRouter], failures: FailureSet,
         # Where a default route can lead to a router that drops traffic, the weights decide how much is lost.
         if router.rules.default.any():
             return False
-        tried = [(), *failures.singles]
+        tried = [(), *failures]
         with_areas = [lost for *_, lost in router.sweep(failures.elements, clock).run(tried)]
         flat = router.under(router.rules.flattened())
         without = [lost for *_, lost in flat.sweep(failures.elements, clock).run(tried)]

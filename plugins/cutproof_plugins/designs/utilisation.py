@@ -11,7 +11,7 @@ from cutproof import Network, Parameters, Percentile, Requirement, RoutingName, 
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
-from cutproof_plugins.failures import FailureSet, failures_field
+from cutproof_plugins.failures import FailureSet, failures_field, k_field
 from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
 from cutproof_plugins.routing.routers import offered_traffic, routers_of, routing_field
 from cutproof_plugins.wording import amount, percent
@@ -30,16 +30,17 @@ class Ceiling(Parameters):
     failures: list[FailureKind] = failures_field(["link"])
     percentile: Percentile | None = percentile_field()
     trust_estimate: bool = Field(False, description="With counters, carry the estimates and not the guarantee.")
+    k: int = k_field()
 
 
 def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
-    """No link fills beyond a share of its capacity, intact or after any single failure."""
+    """No link fills beyond a share of its capacity, intact or after any failure of up to k elements."""
     room = arrays.installed(network)[0] * ceiling.max_utilisation * (1 + LOAD_RECHECK)
-    failures = FailureSet(network, ceiling.failures)
+    failures = FailureSet(network, ceiling.failures, ceiling.k)
     if is_counted(network, ceiling.routing):
         traffic, tried = (
             CountedTraffic(Counted.of(network, ceiling.routing, ceiling.percentile), ceiling.trust_estimate),
-            [(), *failures.singles],
+            [(), *failures],
         )
         for arc, state, most in traffic.beyond(room, failures.elements.states(tried)):
             yield _overload(failures, tried[state], arc, most, room[arc])
@@ -53,7 +54,7 @@ def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
 
 
 def _overloads(router: Router, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
-    sweep = router.sweep(failures.elements, Clock()).through(failures.singles)
+    sweep = router.sweep(failures.elements, Clock()).through(list(failures))
     for arc in np.flatnonzero(sweep.fullest > room).tolist():
         yield _overload(failures, sweep.causes[arc], arc, sweep.fullest[arc], room[arc])
 
@@ -65,7 +66,7 @@ def _overload(failures: FailureSet, failure: Failure, arc: int, need: float, roo
 
 def _unroutable(matrix: OfferedTraffic, room: Floats, failures: FailureSet) -> Iterator[Shortfall]:
     graph, demand, intact = matrix.graph, matrix.commodities(room), None
-    for failure in [(), *failures.singles]:
+    for failure in [(), *failures]:
         down = failures.elements.down(graph, failure)
         fitter = Fitter(graph, demand.with_volumes(matrix.owed(down)), down, intact)
         intact = intact or fitter
