@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from cutproof import DesignMethod, Requirement, hookimpl
 from cutproof_plugins.designs import fibre_paths, igp_weights, methods, proposed, requirements, served
-from cutproof_plugins.designs.capacity import method as capacity
+from cutproof_plugins.designs.capacity.method import METHOD as CAPACITY
 from cutproof_plugins.glossary import GLOSSARY
 
 
 @hookimpl
 def cutproof_design_methods() -> list[DesignMethod]:
-    every = [*methods.METHODS, capacity.METHOD, igp_weights.METHOD, proposed.METHOD, fibre_paths.METHOD]
+    every = [*methods.METHODS, CAPACITY, igp_weights.METHOD, proposed.METHOD, fibre_paths.METHOD]
     return [replace(method, units=GLOSSARY) for method in every]
 
 

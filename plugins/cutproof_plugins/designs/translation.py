@@ -179,6 +179,11 @@ class Tried(_Plugin):
                 self._known[key] = list(self._violations(trial))
         return self._known[key]
 
+    def shortfalls_of(self, network: Network) -> list[Shortfall]:
+        """Return what any network misses."""
+        with self._blamed():
+            return list(self.requirement.violations(network, self.parameters))
+
     def reasons(self, trial: Trial) -> Iterator[str]:
         """For each new link, what is missed without it."""
         for i in range(len(trial.chosen)):

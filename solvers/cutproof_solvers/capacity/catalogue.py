@@ -25,10 +25,9 @@ class Catalogue:
         self._sizes = [int(size * self._scale) for size in exact]
         self.nothing: Counts = (0,) * len(exact)
 
-    @property
-    def grain(self) -> float:
-        """What every mix's capacity is a multiple of."""
-        return math.gcd(*self._sizes) / self._scale
+    def largest(self, counts: Sequence[int]) -> float:
+        """Return the capacity of the largest module in a mix, or 0."""
+        return max((size for size, count in zip(self.capacities, counts, strict=True) if count), default=0.0)
 
     def capacity(self, counts: Sequence[int]) -> float:
         return sum(count * size for count, size in zip(counts, self._sizes, strict=True)) / self._scale
@@ -65,9 +64,11 @@ class Catalogue:
             return self.nothing
         return self._search(self.useful, math.ceil(Fraction(need) * self._scale)) if self.costs else None
 
-    def up_to(self, size: float, need: float) -> Counts:
-        """`cover` with only the modules up to this size, of which there is one."""
-        fitting = [i for i, capacity in enumerate(self.capacities) if capacity <= size]
+    def cover_between(self, smallest: float, largest: float, need: float) -> Counts:
+        """Return `cover` with only the modules between these sizes, of which there is one."""
+        if need <= 0:
+            return self.nothing
+        fitting = [i for i, capacity in enumerate(self.capacities) if smallest <= capacity <= largest]
         return self._search(self._by_value(fitting), math.ceil(Fraction(need) * self._scale))
 
     def _search(self, order: list[int], need: int, beat: float = math.inf) -> Counts:

@@ -57,10 +57,11 @@ class QuickPricer:
         """None unless every state's traffic is owed, and takes plain shortest paths."""
         routers = planning.carried.routers if isinstance(planning.carried, RoutedMatrices) else ()
         flat = [router for router in routers if isinstance(router, IgpRouter) and router.is_flat]
-        return QuickPricer(planning, flat) if planning.matrices and routers and len(flat) == len(routers) else None
+        return QuickPricer(planning, flat) if planning.offered and routers and len(flat) == len(routers) else None
 
     def _lacking(self, load: Floats) -> Floats:
-        return np.asarray((load * (1 - NOTICEABLE) - self._planning.installed).reshape(-1, 2).max(axis=1))
+        grown = load * (self._planning.growth * (1 - NOTICEABLE))
+        return np.asarray((grown - self._planning.installed).reshape(-1, 2).max(axis=1))
 
     def cost(self, choice: Collection[int]) -> float:
         planning, chosen = self._planning, list(choice)

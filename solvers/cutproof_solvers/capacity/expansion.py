@@ -223,7 +223,7 @@ class Expansion:
 
     def _prove(self) -> str:
         """Why it stopped short of a proof, if it did."""
-        few = self.planning.graph.links <= _MOST_MASTER_LINKS and len(self.planning.matrices) > 0
+        few = self.planning.graph.links <= _MOST_MASTER_LINKS and len(self.planning.offered) > 0
         orders = [(self._least, 0.0)]
         if not self.optimal and self._are_few(*orders[0]):
             return self._in_order(*orders[0])

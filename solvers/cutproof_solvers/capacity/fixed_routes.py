@@ -1,94 +1,161 @@
 """The cheapest modules where the routes do not depend on the capacities.
 
-Each link is then sized on its own, and the sum is optimal. A bundle must also carry its intact load without its
-largest member, which may be one of the modules.
+Each link is then sized on its own, and the sum is optimal. A bundle must also carry its load without some of its
+members, which may be among the modules.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from cutproof_solvers.capacity.bundles import Bundle
 from cutproof_solvers.capacity.catalogue import Catalogue, Counts
-from cutproof_solvers.capacity.planning import Blocked, CapacityPlan, Loads, Planning
-from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.capacity.planning import INTACT, Blocked, CapacityPlan, Loads, Planning, State
+from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
+LoadsByLoss = Sequence[Loads]
+"""Place j has today's highest loads in the states in which a bundle may lose j of its members as well."""
+
+_ONLY_BOUNDED = "the traffic is known only between bounds, and a link with no modules may not take it"
+"""A reason for stopping."""
+
+
+def loads_by_loss(planning: Planning, clock: Clock) -> LoadsByLoss:
+    """Return the loads that size the links. Raises OutOfTime."""
+    losses = range(planning.k + 1) if any(planning.bundles) else [0]
+    return [_loads_within(planning, planning.k - lost, clock) for lost in losses]
+
+
+def _loads_within(planning: Planning, most_elements: int, clock: Clock) -> Loads:
+    """Return the highest loads over the failures of up to so many elements. Each set of items is routed once."""
+    assert planning.carried
+    first_with: dict[frozenset[int], int] = {frozenset(): INTACT}
+    start = planning.failures.start.tolist()
+    items = planning.failures.members.tolist()
+    for position, elements in enumerate(planning.elements):
+        if len(elements) <= most_elements:
+            first_with.setdefault(frozenset(items[start[position] : start[position + 1]]), position)
+    routed = list(first_with.values())[1:]
+    loads = planning.carried.loads(planning.failures.pick(routed), clock)
+
+    def in_planning(state: State) -> State:
+        return state if state.failure == INTACT else State(state.matrix, routed[state.failure])
+
+    return loads._replace(causes=list(map(in_planning, loads.causes)), losing=in_planning(loads.losing))
+
 
 class Need(NamedTuple):
-    """The capacity that a link lacks: for its `worst` load, and for its `intact` one before any member fails."""
+    """What one link needs: to gain the capacity `whole` for the states in which it has all its members.
 
-    worst: float
-    intact: float = -math.inf
-    member: float = 0.0
+    A `bundle` must also carry `loads[j]`, a load for each direction, without j members.
+    """
 
-    def beside(self, largest_module: float) -> float:
-        """What the link must gain, if no module is larger than this."""
-        return max(self.worst, self.intact + max(self.member, largest_module))
+    whole: float
+    bundle: Bundle | None = None
+    loads: Sequence[Sequence[float]] = ()
+
+    def losses_missed(self, catalogue: Catalogue, counts: Counts) -> list[int]:
+        """Return each number of lost members, 0 among them, with which these modules are not enough."""
+        missed = [] if catalogue.capacity(counts) >= self.whole else [0]
+        if self.bundle:
+            upgraded = self.bundle.upgraded(catalogue, counts)
+            missed += [lost for lost in range(1, len(self.loads)) if not upgraded.carries(self.loads[lost], lost)]
+        return missed
+
+    def gain(self, largest_module: float, new_members: float = math.inf) -> float:
+        """Return the capacity that the link must gain, if the largest of so many new modules has this size."""
+        if not (bundle := self.bundle):
+            return self.whole
+        survived = [lost for lost in range(1, len(self.loads)) if bundle.members + new_members - lost >= bundle.minimum]
+        return max([self.whole, *(bundle.gain_for(self.loads[lost], lost, largest_module) for lost in survived)])
+
+    def least_gain(self, catalogue: Catalogue) -> float:
+        """Return a capacity that every mix of modules has if it is enough."""
+        if not self.bundle:
+            return self.whole
+        if not self.losses_missed(catalogue, catalogue.nothing):
+            return 0.0
+        smallest = min(catalogue.capacities, default=0.0)
+        return max(self.gain(smallest, new_members=1), smallest)
+
+    def cheapest(self, catalogue: Catalogue) -> Counts | None:
+        """Return the cheapest modules that are enough, or None if nothing on offer is."""
+        if not self.bundle:
+            return catalogue.cover(self.whole)
+        enough = (counts for counts in self._mixes(catalogue) if not self.losses_missed(catalogue, counts))
+        return min(enough, key=catalogue.cost, default=None)
+
+    def _mixes(self, catalogue: Catalogue) -> Iterator[Counts]:
+        """Yield mixes among which is the cheapest for a bundle."""
+        yield catalogue.nothing
+        for module, size in enumerate(catalogue.capacities):
+            # With just one new member, it may still go down at a loss that it would otherwise have to survive.
+            yield tuple(int(other == module) for other in range(len(catalogue.capacities)))
+            yield catalogue.cover_between(0, size, self.gain(size))
 
 
-def needs_of(planning: Planning, worst: Floats, intact: Floats | None) -> list[Need]:
-    """By link, from loads by arc."""
-
-    def lacking(load: Floats) -> list[float]:
-        return list((load * (1 - ROUNDING) - planning.installed).reshape(-1, 2).max(axis=1))
-
-    if intact is None:
-        return [Need(more) for more in lacking(worst)]
-    used = intact.reshape(-1, 2).any(axis=1) & ~np.isnan(planning.reserve)
-    rows = zip(lacking(worst), lacking(intact), planning.reserve.tolist(), strict=True)
-    # A fragile bundle needs no reserve while it gains no member, as it then goes down whole.
+def needs_of(planning: Planning, loads: Sequence[Floats]) -> list[Need]:
+    """Return each link's need for the planning's growth. `loads` are by members lost, and then by arc."""
+    grown = np.array(loads).reshape(len(loads), -1, 2) * (planning.growth * (1 - ROUNDING))
+    lacking = (grown[0] - planning.installed.reshape(-1, 2)).max(axis=1)
     return [
-        Need(*row) if used[link] and (row[0] > 0 or not planning.fragile[link]) else Need(row[0])
-        for link, row in enumerate(rows)
+        Need(whole, bundle, grown[:, link].tolist()) if bundle else Need(whole)
+        for link, (whole, bundle) in enumerate(zip(lacking.tolist(), planning.bundles, strict=True))
     ]
 
 
-def cheapest_for(catalogue: Catalogue, need: Need) -> Counts | None:
-    """None if nothing on offer is enough."""
-    if need.intact == -math.inf or need.beside(0) <= 0:
-        return catalogue.cover(need.beside(0))
-    mixes = (catalogue.up_to(size, need.beside(size)) for size in set(catalogue.capacities))
-    return min(mixes, key=catalogue.cost, default=None)
+def cheapest_modules(planning: Planning, loads: Sequence[Floats]) -> list[Counts | None]:
+    """Return each link's cheapest modules, with None for a link that cannot get enough."""
+    needs = needs_of(planning, loads)
+    return [need.cheapest(catalogue) for need, catalogue in zip(needs, planning.catalogues, strict=True)]
 
 
-def intact_loads(planning: Planning, clock: Clock) -> Loads | None:
-    """Only where a bundle must carry them without a member."""
-    assert planning.carried
-    return None if np.isnan(planning.reserve).all() else planning.carried.loads(planning.failures.pick(()), clock)
+def plan_for_fixed_routes(planning: Planning, loads: LoadsByLoss) -> CapacityPlan:
+    """Return the cheapest plan for the highest loads. Its bound is the cost for those that some traffic reaches."""
+    sizes = cheapest_modules(planning, [some.worst for some in loads])
+    known = all(some.lower is some.worst for some in loads)
+    least = sizes if known else cheapest_modules(planning, [some.lower for some in loads])
+    if stuck := [link for link, counts in enumerate(least) if counts is None]:
+        blocks = (_blocked(planning, loads, link) for link in stuck)
+        return CapacityPlan(bound=math.inf, blocked=max(blocks, key=lambda blocked: blocked.excess))
+    bound = planning.cost_of([counts for counts in least if counts is not None])
+    bought = [counts for counts in sizes if counts is not None]
+    if len(bought) < len(sizes):
+        return CapacityPlan(bound=bound, stopped=_ONLY_BOUNDED)
+    causes = [fullest(planning, loads, link, counts).state for link, counts in enumerate(bought)]
+    return CapacityPlan(bought, causes, planning.cost_of(bought), bound)
 
 
-def needs_by_growth(planning: Planning, loads: Loads, clock: Clock) -> Callable[[float], list[Need]]:
-    """For any multiple of the traffic."""
-    intact = intact_loads(planning, clock)
-    return lambda factor: needs_of(planning, loads.worst * factor, intact and intact.worst * factor)
+class Fullest(NamedTuple):
+    """A link's highest load over its capacity: in which `state`, and with how many of its own members `lost`."""
+
+    excess: float
+    state: State
+    lost: int
 
 
-def plan_for_fixed_routes(planning: Planning, clock: Clock) -> CapacityPlan:
-    assert planning.carried
-    loads, intact = planning.carried.loads(planning.failures, clock), intact_loads(planning, clock)
+def fullest(planning: Planning, loads: LoadsByLoss, link: int, counts: Counts) -> Fullest:
+    """Return when a link with these modules is fullest. One with no capacity is fullest at its highest load."""
+    catalogue = planning.catalogues[link]
+    gained = catalogue.capacity(counts)
+    shares = [1.0]
+    if bundle := planning.bundles[link]:
+        upgraded = bundle.upgraded(catalogue, counts)
+        shares += [upgraded.share_left(lost) for lost in range(1, len(loads)) if upgraded.survives(lost)]
+    cases = []
+    for lost, share in enumerate(shares):
+        for arc in (2 * link, 2 * link + 1):
+            load = float(loads[lost].worst[arc]) * planning.growth
+            room = float(planning.installed[arc] + gained) * share
+            excess = load / room if room else math.inf if load else 0.0
+            cases.append((excess, load, Fullest(excess, loads[lost].causes[arc], lost)))
+    return max(cases, key=lambda case: case[:2])[2]
 
-    def sized(field: str) -> list[Counts | None]:
-        needs = needs_of(planning, getattr(loads, field), intact and getattr(intact, field))
-        return list(map(cheapest_for, planning.catalogues, needs))
 
-    sizes = sized("worst")
-    least = sizes if loads.lower is loads.worst else sized("lower")
-    fuller = 2 * np.arange(planning.graph.links) + (loads.worst - planning.installed).reshape(-1, 2).argmax(axis=1)
-    if stuck := [int(fuller[link]) for link, counts in enumerate(least) if counts is None]:
-        excess = {
-            arc: loads.lower[arc] / planning.installed[arc] if planning.installed[arc] else math.inf for arc in stuck
-        }
-        arc = max(stuck, key=excess.__getitem__)
-        return CapacityPlan(bound=math.inf, blocked=Blocked([arc // 2], loads.causes[arc], float(excess[arc])))
-    bound, counts = (
-        planning.cost_of([some for some in least if some is not None]),
-        [some for some in sizes if some is not None],
-    )
-    if len(counts) < len(sizes):
-        return CapacityPlan(bound=bound, stopped=OutOfTime.reason)
-    return CapacityPlan(
-        counts, [loads.causes[arc] for arc in fuller.tolist()], planning.cost_of(counts), bound, loads=loads
-    )
+def _blocked(planning: Planning, loads: LoadsByLoss, link: int) -> Blocked:
+    worst = fullest(planning, loads, link, planning.catalogues[link].nothing)
+    return Blocked([link], worst.state, worst.excess, worst.lost)

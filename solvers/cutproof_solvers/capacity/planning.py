@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from cutproof_solvers.capacity.bundles import Bundle
 from cutproof_solvers.capacity.catalogue import Catalogue, Counts
+from cutproof_solvers.capacity.criteria import Cause
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph
-from cutproof_solvers.routing.elements import Elements
+from cutproof_solvers.routing.elements import Elements, Failure
 from cutproof_solvers.routing.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
@@ -59,7 +62,7 @@ class RoutedMatrices(NamedTuple):
         return RoutedMatrices([router.restricted(links) for router in self.routers])
 
     def loads(self, failures: Sets, clock: Clock) -> Loads:
-        used = [(i,) for i in np.flatnonzero(np.diff(failures.start)).tolist()]
+        used = [(position,) for position in range(failures.size)]
         worst, causes, lost, losing = [], [], 0.0, State(0, INTACT)
         for matrix, router in enumerate(self.routers):
             sweep = router.sweep(Elements(failures), clock)
@@ -77,24 +80,34 @@ class RoutedMatrices(NamedTuple):
 
 @dataclass(frozen=True)
 class Planning:
-    """`installed` is by arc. The traffic is scaled so that a link may fill to its capacity.
+    """`installed` is by arc. The traffic is scaled so that a link may fill to its capacity, and `growth` multiplies it.
 
-    `carried` has it under fixed routes. `matrices` has what any plan must be able to route, and may be empty.
-    `reserve` is by link: the capacity of the largest member of a bundle that must survive losing one, and else NaN.
-    A `fragile` bundle goes down with any one member.
+    `carried` has the traffic under fixed routes. `offered` has what any plan must be able to route, and may be empty.
+    `failures` has the items that each failure takes down, and `elements` the up to `k` elements that it consists of.
+    None of those is a member of a bundle. Where members fail too, `bundles` has each link's, and otherwise None.
 
     The last links are candidates, one for each `link_cost`. They have their capacity only once they are built.
     """
 
     graph: Graph
     installed: Floats
-    carried: Carried | None
-    reserve: Floats
-    fragile: Bools
     catalogues: Sequence[Catalogue]
-    matrices: Sequence[OfferedTraffic]
+    bundles: Sequence[Bundle | None]
+    carried: Carried | None
+    offered: Sequence[OfferedTraffic]
     failures: Sets
-    link_cost: Floats = field(default_factory=lambda: np.empty(0))
+    elements: Sequence[Failure]
+    k: int
+    link_cost: Floats
+    growth: float = 1.0
+
+    @cached_property
+    def matrices(self) -> list[OfferedTraffic]:
+        """The offered traffic, grown."""
+        return [matrix.scaled(self.growth) for matrix in self.offered]
+
+    def elements_of(self, state: State) -> Failure:
+        return () if state.failure == INTACT else self.elements[state.failure]
 
     @property
     def existing(self) -> int:
@@ -102,7 +115,7 @@ class Planning:
 
     @property
     def states(self) -> list[State]:
-        return [State(m, f) for m in range(len(self.matrices)) for f in range(INTACT, self.failures.size)]
+        return [State(m, f) for m in range(len(self.offered)) for f in range(INTACT, self.failures.size)]
 
     def down(self, failure: int) -> Bools:
         down = self.graph.nothing_down()
@@ -112,21 +125,24 @@ class Planning:
 
     def building(self, chosen: Ints) -> Planning:
         """The problem with these candidates as existing links, and no others. Failures keep their positions."""
+        if len(chosen) == len(self.link_cost):
+            return replace(self, link_cost=np.empty(0))
         graph = self.graph
         links = np.concatenate([np.arange(self.existing), self.existing + chosen])
         item = np.full(graph.links + graph.nodes, -1)
         item[np.concatenate([links, graph.links + np.arange(graph.nodes)])] = np.arange(len(links) + graph.nodes)
         members = item[self.failures.members]
         failures = Sets(np.append(0, np.cumsum(members >= 0))[self.failures.start], members[members >= 0])
-        return Planning(
-            make_graph(graph.nodes, graph.ends[links]),
-            self.installed.reshape(-1, 2)[links].ravel(),
-            self.carried and (self.carried if len(links) == graph.links else self.carried.restricted(links)),
-            self.reserve[links],
-            self.fragile[links],
-            [self.catalogues[link] for link in links.tolist()],
-            [matrix.restricted(links) for matrix in self.matrices],
-            failures,
+        return replace(
+            self,
+            graph=make_graph(graph.nodes, graph.ends[links]),
+            installed=self.installed.reshape(-1, 2)[links].ravel(),
+            catalogues=[self.catalogues[link] for link in links.tolist()],
+            bundles=[self.bundles[link] for link in links.tolist()],
+            carried=self.carried and self.carried.restricted(links),
+            offered=[matrix.restricted(links) for matrix in self.offered],
+            failures=failures,
+            link_cost=np.empty(0),
         )
 
     def sized_for(self, load: Floats) -> list[Counts | None]:
@@ -139,11 +155,15 @@ class Planning:
 
 
 class Blocked(NamedTuple):
-    """In this state the traffic over these links, which cannot grow, is `excess` times too much."""
+    """In this state the traffic over these links, which cannot grow, is `excess` times too much.
+
+    For a bundle, that is with so many of its members `lost`.
+    """
 
     links: Sequence[int]
     state: State
     excess: float
+    lost: int = 0
 
 
 @dataclass(frozen=True)
@@ -157,6 +177,5 @@ class CapacityPlan:
     chosen: Sequence[int] = ()
     blocked: Blocked | None = None
     stopped: str = ""
-    loads: Loads | None = None
-    named: Mapping[int, tuple[str, list[str]]] = field(default_factory=dict)
-    """For the links that another failure than its `cause` sizes: that one in words, and its ids."""
+    named: Mapping[int, Cause] = field(default_factory=dict)
+    """For the links that another failure than its `cause` sizes."""

@@ -2,97 +2,119 @@
 
     minimise    sum(discount[year] * cost[link, module] * bought[link, module, year])
     subject to  sum(capacity[link, module] * bought[link, module, earlier]) >= need[link, year]     up to each year
-                sum(cost[link, module] * bought[link, module, year]) <= budget[year]
 
-Without the budgets each link is on its own, and dynamic programming over the capacity bought so far solves it.
+Each link is on its own, and dynamic programming over the capacity bought so far solves it.
 """
 
-import math
 from collections.abc import Iterator, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from cutproof_solvers.capacity.catalogue import Catalogue, Counts
-from cutproof_solvers.lp.program import Program, at_least, at_most
-from cutproof_solvers.lp.solver import Solver
-from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.capacity.criteria import Cause, Lack
+from cutproof_solvers.capacity.horizon import Horizon
+from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
-Purchases = tuple[Counts, ...]
-"""A link's, by year."""
+
+class _Partial(NamedTuple):
+    """One link's purchases up to some year, with their NPV and their capacity."""
+
+    paid: float
+    capacity: float
+    purchases: tuple[Counts, ...]
 
 
-class Scheduled(NamedTuple):
-    """`purchases` are by link, or None if none were found. A `bound` of inf: there are none."""
+def _least_mixes(catalogue: Catalogue, need: float) -> Iterator[Counts]:
+    """Yield mixes that cover a need, among which is a match for each one from which no module can wait.
 
-    purchases: Sequence[Purchases] | None
-    bound: float
-
-
-def cheapest_over_years(catalogue: Catalogue, needs: Sequence[float], discount: Sequence[float]) -> Purchases:
-    """No module is bought a year before it is needed, so a purchase overshoots by less than the largest module."""
-    cover, largest = cache(catalogue.cover), max(catalogue.capacities, default=0.0)
-
-    def mixes(need: float) -> Iterator[Counts]:
+    Such a mix overshoots by less than its smallest module.
+    """
+    if need <= 0:
+        yield catalogue.nothing
+        return
+    for smallest in set(catalogue.capacities):
         wanted = need
-        while wanted < need + largest and (counts := cover(wanted)):
+        while wanted < need + smallest:
+            counts = catalogue.cover_between(smallest, np.inf, wanted)
             yield counts
             wanted = catalogue.capacity(counts) * (1 + ROUNDING)
 
-    plans: list[tuple[float, float, Purchases]] = [(0.0, 0.0, ())]
-    for need, factor in zip(needs, discount, strict=True):
-        reached = sorted(
-            (paid + factor * catalogue.cost(counts), -have - catalogue.capacity(counts), (*bought, counts))
-            for paid, have, bought in plans
-            for counts in (mixes(need - have) if need > have else [catalogue.nothing])
-        )
-        plans = []
-        for paid, less, bought in reached:  # A dearer plan is worth keeping only if it has more capacity.
-            plans += [(paid, -less, bought)] * (not plans or -less > plans[-1][1])
-    return plans[0][2]
+
+def _paid_later(partial: _Partial, capacity: float, catalogue: Catalogue, factor: float) -> float:
+    """Return the NPV of some purchases, and of those that bring them up to a capacity at this discount factor."""
+    return partial.paid + factor * catalogue.cost(catalogue.cover(capacity - partial.capacity) or catalogue.nothing)
 
 
-def spending(catalogues: Sequence[Catalogue], purchases: Sequence[Purchases], years: int) -> Floats:
-    """By year."""
-    pairs = list(zip(catalogues, purchases, strict=True))
-    return np.array([math.fsum(one.cost(bought[year]) for one, bought in pairs) for year in range(years)])
+def cheapest_over_years(
+    catalogue: Catalogue, needs: Sequence[float], discount: Sequence[float], clock: Clock
+) -> Sequence[Counts]:
+    """Return one link's purchases by year. Raises OutOfTime."""
+    partials = [_Partial(0.0, 0.0, ())]
+    for need, factor, next_factor in zip(needs, discount, [*discount[1:], 0.0], strict=True):
+        reached = []
+        for paid, have, purchases in partials:
+            clock.check()
+            for counts in _least_mixes(catalogue, need - have):
+                price = factor * catalogue.cost(counts)
+                reached.append(_Partial(paid + price, have + catalogue.capacity(counts), (*purchases, counts)))
+        # A dearer one is worth keeping only if it has more capacity, and if buying that next year would cost more.
+        partials = []
+        for partial in sorted(reached, key=lambda partial: (partial.paid, -partial.capacity)):
+            if not partials or partial.paid < _paid_later(partials[-1], partial.capacity, catalogue, next_factor):
+                partials.append(partial)
+    return partials[0].purchases
 
 
-def schedule(
-    catalogues: Sequence[Catalogue], needs: Floats, discount: Floats, budget: Floats, solver: Solver, clock: Clock
-) -> Scheduled:
-    """`needs` has a row for each link, and each can be met."""
-    free = [
-        cheapest_over_years(one, own, discount.tolist()) for one, own in zip(catalogues, needs.tolist(), strict=True)
-    ]
-    spend = spending(catalogues, free, len(discount))
-    if (spend <= budget * (1 + ROUNDING)).all():
-        return Scheduled(free, float(spend @ discount))
-    if (budget < 0).any():
-        return Scheduled(None, math.inf)
-    sizes, costs = (np.concatenate([getattr(one, name) for one in catalogues]) for name in ("capacities", "costs"))
-    first = np.cumsum([0, *(len(one.costs) for one in catalogues)])
-    bought, unit = np.arange(len(costs) * len(discount)).reshape(len(costs), -1), float(costs.max()) / 1e3
-    rows = [at_most(most / unit, (bought[:, year], costs / unit)) for year, most in enumerate(budget) if most < np.inf]
-    for link, year in np.argwhere(needs > 0).tolist():
-        own, need = slice(first[link], first[link + 1]), needs[link, year]
-        so_far, grain = bought[own, : year + 1], catalogues[link].grain
-        rows.append(at_least(math.ceil(need / grain), (so_far, np.round(sizes[own, None] / grain))))
-        # The same in units of each module, rounded up, which is what makes the relaxation tight.
-        for size in sizes[own]:
-            whole = math.ceil(need / size)
-            rest = need - (whole - 1) * size
-            rounded = np.floor(sizes[own] / size) + np.minimum(sizes[own] % size / rest, 1)
-            rows.append(at_least(whole, (so_far, rounded[:, None])))
-    most = np.ceil(np.maximum(needs[:, -1], 0).repeat(np.diff(first)) / sizes).repeat(len(discount))
-    solution = solver.solve(Program.of(np.outer(costs / unit, discount).ravel(), most, rows), clock, integer=True)
-    if solution.status == "infeasible":
-        return Scheduled(None, math.inf)
-    bound = max((solution.bound or 0.0) * unit, float(spend @ discount))
-    if solution.values is None:
-        return Scheduled(None, bound)
-    counts = np.split(solution.values[bought].astype(np.int64), first[1:-1])
-    return Scheduled([tuple(map(tuple, own.T.tolist())) for own in counts], bound)
+def _year_by_year(catalogue: Catalogue, needs: Sequence[float]) -> Sequence[Counts]:
+    """Return the purchases that cover what is missing in each year, with no look ahead."""
+    purchases: list[Counts] = []
+    for need in needs:
+        have = sum(map(catalogue.capacity, purchases))
+        purchases.append(catalogue.cover(need - have) or catalogue.nothing)
+    return purchases
+
+
+def cheapest_schedule(prices: PriceList, needs: Floats, horizon: Horizon, clock: Clock) -> tuple[Ints, float]:
+    """Return a schedule of modules, and a bound on the NPV of any. They meet unless time ran out.
+
+    `needs` has a row for each link and a column for each period. A link with no modules is passed over. The budgets
+    play no part.
+    """
+    schedule = np.zeros((horizon.periods, len(prices.price)), np.int64)
+    bound = 0.0
+    for link in np.flatnonzero(needs.max(axis=1) > 0).tolist():
+        catalogue = prices.catalogues[link]
+        if not catalogue.costs:
+            continue
+        own = needs[link].tolist()
+        try:
+            purchases = cheapest_over_years(catalogue, own, horizon.discount.tolist(), clock)
+            bound += float(horizon.discount @ [catalogue.cost(counts) for counts in purchases])
+        except OutOfTime:
+            purchases = _year_by_year(catalogue, own)
+            bound += float(
+                horizon.holding @ [catalogue.cost(catalogue.cover(need) or catalogue.nothing) for need in own]
+            )
+        schedule[:, prices.modules_of(link)] = np.cumsum(purchases, axis=0)
+    return schedule, bound
+
+
+class Gains:
+    """The criterion that each link has gained a set capacity by each growth, and that some candidates are built."""
+
+    def __init__(self, prices: PriceList, needs: Floats, horizon: Horizon, chosen: Ints) -> None:
+        self._prices = prices
+        self._needs = dict(zip(horizon.growth.tolist(), needs.T, strict=True))
+        self._builds = prices.builds[chosen]
+
+    def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
+        cause = Cause("", [])
+        for item in self._builds[holdings[self._builds] == 0].tolist():
+            yield Lack(cause, or_above={item: 0})
+        needs = self._needs[growth]
+        for link in np.flatnonzero(self._prices.capacity(holdings) < needs).tolist():
+            yield Lack(cause, {link: 1.0}, float(needs[link]))

@@ -193,7 +193,7 @@ def test_the_reference_rows(row):
 
 @pytest.mark.shared
 def test_the_frontier_beside_the_plan_for_single_failures(monkeypatch):
-    monkeypatch.setattr("cutproof_plugins.designs.served._FRONTIER", (2e-3, 2e-5, 1e-9))
+    monkeypatch.setattr("cutproof_plugins.designs.capacity.frontier._LEVELS", (2e-3, 2e-5, 1e-9))
     step = design(polska("polska-bare"), "capacity", frontier=True)
     assert step["cost"] == step["values"]["single_failure_cost"] == 47161
     assert [round(100 * row["against_single_failures"]) for row in step["tables"]["frontier"]] == [-8, 13]

@@ -8,12 +8,11 @@ from contextlib import suppress
 from dataclasses import replace
 
 from cutproof import Design, progress
-from cutproof_plugins.designs.capacity.search import Found, NoDesign, search
+from cutproof_plugins.designs.capacity.refusals import NoDesign
+from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings
-from cutproof_plugins.designs.translation import Posed
 from cutproof_plugins.wording import amount
-from cutproof_solvers.capacity.fixed_routes import cheapest_for, needs_by_growth
-from cutproof_solvers.lp.solver import Solver
+from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED, ROUNDING
 
@@ -26,69 +25,95 @@ _NEAR = 0.005
 
 
 def _bisected(affordable: Callable[[float], bool], near: float, clock: Clock) -> float:
-    """The most growth that is known to be affordable, or 0."""
-    low, high, trial = 0.0, math.inf, 1.0
+    """Return the most growth that is known to be affordable, or 0."""
+    low, high = 0.0, math.inf
+    trial = 1.0
     with suppress(OutOfTime):
         while high > low * (1 + near) and _LEAST <= trial <= _MOST:
-            low, high = (trial, high) if affordable(trial) else (low, trial)
+            if affordable(trial):
+                low = trial
+            else:
+                high = trial
             trial = 4 * low if high == math.inf else math.sqrt(low * high) or high / 4
             clock.check()
     return low
 
 
-def most_growth(
-    posed: Posed, settings: Settings, solver: Solver, clock: Clock, describe: Callable[[Found], Design]
-) -> tuple[Found, Design]:
-    assert settings.budget is not None
-    budget, plans, beyond = settings.budget * (1 + ROUNDING), dict[float, Found](), math.inf
+class GrowthSearch:
+    """`beyond` is the least growth that is proved to cost more than the budget."""
 
-    def searched(growth: float) -> bool:
-        nonlocal beyond
+    def __init__(self, planner: Planner, settings: Settings, clock: Clock) -> None:
+        assert settings.budget is not None
+        self._planner = planner
+        self._settings = settings
+        self._clock = clock
+        self._budget = settings.budget * (1 + ROUNDING)
+        self._plans: dict[float, Found] = {}
+        self.beyond = math.inf
+
+    def most_growth(self) -> Found:
+        """Return the plan for the most growth that was found affordable. Raises NoDesign."""
+        growth = _bisected(self._affordable, _NEAR, self._clock)
+        if not growth:
+            sum_of_money = amount(self._budget)
+            if self.beyond < 4 * _LEAST:
+                finding = f"No plan that carries any traffic costs {sum_of_money} or less."
+                raise NoDesign(Design("infeasible", findings=[finding]))
+            finding = f"No plan that carries any traffic was found for {sum_of_money} or less."
+            raise NoDesign(Design("unknown", findings=[finding]))
+        found = self._plans[growth]
+        ceiling = found.goal.ceiling.criterion
+        if isinstance(ceiling, FixedRouteCeiling) and not found.goal.service:
+            # With the links settled and their loads known, the rest is arithmetic.
+            finer = _bisected(self._on_its_links(found, ceiling), NOTICEABLE / 10, self._clock)
+            if growth < finer and self._affordable(finer):
+                growth = finer
+            self._affordable(growth * (1 + PROVED))
+        return self._plans[growth]
+
+    def _affordable(self, growth: float) -> bool:
         progress(f"{growth:.4g} times the traffic")
+        clock = self._clock.share(_TRIAL_SHARE)
         try:
-            found = plans[growth] = search(
-                posed, settings.model_copy(update={"growth": growth}), solver, clock.share(_TRIAL_SHARE)
+            found = self._plans[growth] = self._planner.plan(
+                self._settings.model_copy(update={"growth": growth}), clock
             )
             cost, bound = found.cost, found.bound
         except NoDesign as ending:
-            cost, bound = math.inf, math.inf if ending.design.status == "infeasible" else ending.design.lower_bound or 0
-        beyond = min(beyond, growth) if bound > budget else beyond
-        return cost <= budget
+            cost = math.inf
+            bound = math.inf if ending.design.status == "infeasible" else ending.design.lower_bound or 0
+        if bound > self._budget:
+            self.beyond = min(self.beyond, growth)
+        return cost <= self._budget
 
-    growth = _bisected(searched, _NEAR, clock)
-    if not growth:
-        finding = (
-            f"No plan that carries any traffic {'costs' if beyond < 4 * _LEAST else 'was found for'} "
-            f"{amount(budget)} or less."
+    def _on_its_links(self, found: Found, ceiling: FixedRouteCeiling) -> Callable[[float], bool]:
+        """Return the test of whether a growth is affordable on a plan's links."""
+        prices = self._planner.offer.prices
+        chosen = prices.chosen(found.schedule[-1])
+        catalogues = [prices.catalogues[link] for link in prices.links_with(chosen).tolist()]
+        for_modules = self._budget - self._planner.posed.fixed - math.fsum(prices.price[prices.builds[chosen]])
+
+        def affordable(growth: float) -> bool:
+            cost = 0.0
+            for need, catalogue in zip(ceiling.needs(chosen, growth, self._clock), catalogues, strict=True):
+                if (counts := need.cheapest(catalogue)) is None:
+                    return False
+                cost += catalogue.cost(counts)
+            return cost <= for_modules
+
+        return affordable
+
+    def with_growth(self, design: Design, growth: float) -> Design:
+        """Return a plan's design with the growth that it carries, and how much more there might be."""
+        proved = self.beyond <= growth * (1 + 2 * PROVED)
+        finding = f"The budget carries {growth:.4g} times today's traffic."
+        if proved:
+            finding += " No plan carries more."
+        elif self.beyond < math.inf:
+            finding += f" None carries {self.beyond:.4g} times."
+        return replace(
+            design,
+            status=design.status if proved else "feasible",
+            values={"growth": growth, "growth_upper": growth if proved else self.beyond, **design.values},
+            findings=[finding, *design.findings],
         )
-        raise NoDesign(Design("infeasible" if beyond < 4 * _LEAST else "unknown", findings=[finding]))
-    if (found := plans[growth]).plan.loads and settings.availability is None:
-        # With the links settled and their loads known, the rest is arithmetic.
-        finer = growth * _bisected(_by_loads(found, budget), NOTICEABLE / 10, Clock())
-        growth = finer if growth < finer <= _MOST and searched(finer) else growth
-        searched(growth * (1 + PROVED))
-    design, proved = describe(plans[growth]), beyond <= growth * (1 + 2 * PROVED)
-    limit = "No plan carries more." if proved else f"None carries {beyond:.4g} times." if beyond < math.inf else ""
-    return plans[growth], replace(
-        design,
-        status=design.status if proved else "feasible",
-        values={"growth": growth, "growth_upper": growth if proved else beyond, **design.values},
-        findings=[f"The budget carries {growth:.4g} times today's traffic. {limit}".strip(), *design.findings],
-    )
-
-
-def _by_loads(found: Found, budget: float) -> Callable[[float], bool]:
-    """Whether a multiple of a plan's traffic is affordable on its links."""
-    planning, plan = found.planning, found.plan
-    assert plan.loads
-    assert plan.counts is not None
-    needs, for_modules = (
-        needs_by_growth(planning, plan.loads, Clock()),
-        budget - found.cost + planning.cost_of(plan.counts),
-    )
-
-    def affordable(factor: float) -> bool:
-        sizes = [counts for counts in map(cheapest_for, planning.catalogues, needs(factor)) if counts is not None]
-        return len(sizes) == len(planning.catalogues) and planning.cost_of(sizes) <= for_modules
-
-    return affordable

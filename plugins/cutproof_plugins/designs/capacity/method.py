@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cutproof import Design, DesignMethod, DesignProblem
-from cutproof_plugins.designs.capacity.growth import most_growth
-from cutproof_plugins.designs.capacity.search import Found, NoDesign, design_of, search
+from cutproof_plugins.designs.capacity.frontier import with_frontier
+from cutproof_plugins.designs.capacity.growth import GrowthSearch
+from cutproof_plugins.designs.capacity.refusals import NoDesign
+from cutproof_plugins.designs.capacity.report import Report
+from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings, check_network
-from cutproof_plugins.designs.capacity.years import over_years
 from cutproof_plugins.designs.methods import need_solver
-from cutproof_plugins.designs.served import ServiceSizer
-from cutproof_plugins.designs.translation import Impossible, Posed, pose
+from cutproof_plugins.designs.translation import Impossible, pose
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock
 
@@ -20,14 +21,16 @@ _PLANNING_SHARE = 0.93
 """The rest is for the report and the recheck, which routes every state again from nothing."""
 _BESIDE_A_FRONTIER = 0.4
 """Of the time, for the plan itself."""
+_REPORT_GRACE = 0.3
+"""Seconds that the report gets beyond the time limit, or after Ctrl-C. A small plan then comes with all its parts."""
 
 
 def capacity(problem: DesignProblem, settings: Settings) -> Design:
-    """The cheapest capacity for every single failure or for an availability, now or over years, with a lower bound."""
-    clock, solver = Clock(problem.time_limit * _PLANNING_SHARE), Solver(settings.solver)
-    with clock.stopped_by_interrupt(), solver:
+    """The cheapest capacity through failures (N-1, or N-2) or for an availability, now or over years, with a bound."""
+    clock = Clock(problem.time_limit * _PLANNING_SHARE)
+    with clock.stopped_by_interrupt(), Solver(settings.solver) as solver:
         try:
-            design = _plan(pose(problem), settings, solver, clock)
+            design = _design(Planner(pose(problem), settings, solver, clock), settings, clock)
         except Impossible as error:
             design = Design("infeasible", findings=[str(error)])
         except NoDesign as ending:
@@ -35,29 +38,21 @@ def capacity(problem: DesignProblem, settings: Settings) -> Design:
     return replace(design, interrupted=clock.interrupted, findings=[*design.findings, *solver.notes])
 
 
-def _plan(posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> Design:
-    def describe(found: Found) -> Design:
-        return design_of(found, settings, Clock(clock.left + (1 - _PLANNING_SHARE) * posed.problem.time_limit))
+def _design(planner: Planner, settings: Settings, clock: Clock) -> Design:
+    def described(found: Found) -> Design:
+        spare = 0.0 if clock.interrupted else (1 - _PLANNING_SHARE) * planner.offer.problem.time_limit
+        return Report(planner, found, settings, Clock(clock.left + spare + _REPORT_GRACE)).design()
 
     own = clock.share(_BESIDE_A_FRONTIER) if settings.frontier else clock
-    if settings.years:
-        found, design = over_years(posed, settings, solver, own, describe)
-    elif settings.budget is not None:
-        found, design = most_growth(posed, settings, solver, own, describe)
+    if settings.budget is None:
+        design = described(planner.plan(settings, own))
     else:
-        design = describe(found := search(posed, settings, solver, own))
-    if not settings.frontier:
-        return design
-    more = ServiceSizer(found.case, settings.target, solver, with_failures=False).frontier(
-        found.planning, found.chosen, clock
-    )
-    return replace(
-        design,
-        values={**design.values, **more.values},
-        tables={**more.tables, **design.tables},
-        charts=[*more.charts, *design.charts],
-        findings=[*design.findings, *more.findings],
-    )
+        search = GrowthSearch(planner, settings, own)
+        found = search.most_growth()
+        growth = float(found.horizon.growth[-1])
+        design = search.with_growth(described(found), growth)
+        settings = settings.model_copy(update={"growth": growth})
+    return with_frontier(design, planner, settings, clock) if settings.frontier else design
 
 
 def _check(_: Sequence[str], settings: Settings) -> None:

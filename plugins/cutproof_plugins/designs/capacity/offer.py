@@ -1,27 +1,22 @@
-"""Poses a capacity problem to the solvers, and turns their plan into purchases."""
+"""What a capacity plan can buy, and what its purchases do to the network."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrade, routing_model
-from cutproof_plugins import arrays
-from cutproof_plugins.designs.counted_traffic import CountedTraffic
-from cutproof_plugins.designs.utilisation import Ceiling
-from cutproof_plugins.failures import FailureSet
-from cutproof_plugins.routing.counted import Counted, is_counted
-from cutproof_plugins.routing.routers import carries_as_optimal, offered_traffic, routers_of
+from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrade
 from cutproof_solvers.capacity.catalogue import Catalogue
-from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Carried, Planning, RoutedMatrices, State
-from cutproof_solvers.routing.elements import Failure
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.capacity.planning import CapacityPlan
+from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.runtime.kernel import Ints
 
 
-def offered(network: Network, modules: Sequence[Module] | None) -> list[Sequence[Module]]:
-    """Each link's modules."""
+def modules_by_link(network: Network, modules: Sequence[Module] | None) -> list[Sequence[Module]]:
+    """Return the modules that each link can take: these, or else its own."""
     found = [modules or link.modules for link in network.links]
     for link, length, some in zip(network.links, network.lengths.tolist(), found, strict=True):
         if math.isnan(length) and any(module.cost_per_km for module in some):
@@ -29,98 +24,61 @@ def offered(network: Network, modules: Sequence[Module] | None) -> list[Sequence
     return found
 
 
-def _reserves(network: Network) -> Floats:
-    """Each bundle's largest member."""
-    sizes = [
-        link.lag_members and (link.lag_member_capacity or (link.capacity or 0) / link.lag_members)
-        for link in network.links
-    ]
-    return np.array(sizes, float)
+class Offer:
+    """`network` has the links that must be built and then all the `options`, which are positions in the candidates.
 
+    The links of `prices` are that network's.
+    """
 
-class CapacityProblem:
-    """`network` has the links that must be built and then all the `options`, which are positions in the candidates."""
+    def __init__(self, problem: DesignProblem, options: Ints, modules: Sequence[Module] | None) -> None:
+        self.problem = problem
+        self.options = options
+        self.network = problem.build([*problem.candidates.required, *options])
+        self._modules = modules_by_link(self.network, modules)
+        catalogues = [
+            Catalogue([module.capacity for module in some], [module.price(length) for module in some])
+            for some, length in zip(self._modules, self.network.lengths.tolist(), strict=True)
+        ]
+        self.prices = PriceList(catalogues, problem.candidates.cost[options])
 
-    def __init__(
-        self,
-        problem: DesignProblem,
-        options: Ints,
-        ceiling: Ceiling,
-        modules: Sequence[Module] | None,
-        growth: float,
-        *,
-        owed: bool = True,
-    ) -> None:
-        """Unless the traffic is `owed` in every state, no bound may rest on carrying it."""
-        self.problem, self.options, self.ceiling, self.growth = problem, options, ceiling, growth
-        self.network = network = problem.build([*problem.candidates.required, *options])
-        self.model = routing_model(ceiling.routing)
-        if self.model.check:
-            self.model.check(network)
-        self.modules, self.failures = offered(network, modules), FailureSet(network, ceiling.failures)
-        self.scale = growth / ceiling.max_utilisation
-        self.names = [name for name, _ in arrays.matrices_of(network)]
-        matrices = (
-            offered_traffic(ceiling.routing, network)
-            if owed and carries_as_optimal(ceiling.routing, network) and not is_counted(network, ceiling.routing)
-            else []
-        )
-        self.planning = Planning(
-            arrays.graph_of(network),
-            arrays.installed(network)[0],
-            None if self.model.ideal else self.carried(ceiling.routing),
-            _reserves(network) if "lag_member" in ceiling.failures else np.full(len(network.links), np.nan),
-            np.array([link.lag_members == (link.lag_minimum or 1) for link in network.links], np.bool_),
-            [
-                Catalogue([module.capacity for module in some], [module.price(length) for module in some])
-                for some, length in zip(self.modules, network.lengths.tolist(), strict=True)
-            ],
-            [matrix.scaled(self.scale) for matrix in matrices],
-            self.failures.states.down,
-            problem.candidates.cost[options],
-        )
-
-    def carried(self, routing: str) -> Carried:
-        """The traffic under a model that takes no notice of capacities."""
-        if is_counted(self.network, routing):
-            counted = Counted.of(self.network, routing, self.ceiling.percentile).grown(self.scale)
-            return CountedTraffic(counted, self.ceiling.trust_estimate or self.model.ideal)
-        routers = (router for _, router in routers_of(routing, self.network))
-        return RoutedMatrices([router.carrying(router.traffic.scaled(self.scale)) for router in routers])
-
-    @property
-    def may_overbuy(self) -> bool:
-        """A new member can keep a fragile bundle up, and a plan does not count on that."""
-        kinds = self.ceiling.failures
-        return "lag_member" in kinds and "link" not in kinds and bool(self.planning.fragile.any())
-
-    def positions(self, plan: CapacityPlan) -> list[int]:
-        """Where in `network` the links of a plan are."""
-        return [*range(self.planning.existing), *(self.planning.existing + i for i in plan.chosen)]
-
-    def chosen(self, plan: CapacityPlan) -> list[int]:
-        return [*self.problem.candidates.required, *self.options[np.array(plan.chosen, np.int64)].tolist()]
-
-    def link_ids(self, plan: CapacityPlan) -> list[str]:
-        """A new link's id depends on which others are built."""
-        return [link.id for link in (*self.problem.network.links, *self.problem.changes(self.chosen(plan)).add)]
-
-    def purchase(self, plan: CapacityPlan) -> tuple[list[int], Changes]:
+    def holdings_of(self, plan: CapacityPlan) -> Ints:
         assert plan.counts is not None
-        upgrades = [
-            Upgrade(name, module, count)
-            for name, position, counts in zip(self.link_ids(plan), self.positions(plan), plan.counts, strict=True)
-            for module, count in zip(self.modules[position], counts, strict=True)
+        return self.prices.holdings(np.array(plan.chosen, np.int64), plan.counts)
+
+    def candidates(self, chosen: Ints) -> list[int]:
+        """Return the positions in the problem's candidates of those that must be built, and of these options."""
+        return [*self.problem.candidates.required, *self.options[chosen].tolist()]
+
+    def link_ids(self, chosen: Ints) -> dict[int, str]:
+        """Return the id of each link of a plan, by its position. A new link's depends on which others are built."""
+        links = (*self.problem.network.links, *self.problem.changes(self.candidates(chosen)).add)
+        return dict(zip(self.prices.links_with(chosen).tolist(), (link.id for link in links), strict=True))
+
+    def upgrades(self, bought: Ints, ids: dict[int, str], year: int | None = None) -> list[Upgrade]:
+        """Return the modules among some items, for the links with these ids."""
+        return [
+            Upgrade(name, module, count, year=year)
+            for link, name in ids.items()
+            for module, count in zip(self._modules[link], self.prices.counts(bought, link), strict=True)
             if count
         ]
-        return self.chosen(plan), Changes(upgrades=upgrades, growth=self.growth)
 
-    def _failed(self, state: State) -> Failure:
-        return () if state.failure == INTACT else self.failures.singles[state.failure]
+    def changes(self, holdings: Ints, growth: float) -> Changes:
+        """Return the changes that buy these holdings' modules, and grow the traffic."""
+        return Changes(upgrades=self.upgrades(holdings, self.link_ids(self.prices.chosen(holdings))), growth=growth)
 
-    def failed_ids(self, state: State) -> dict[str, list[str]]:
-        return {"failed": arrays.element_ids(self.network, self._failed(state))}
+    def changes_by_year(self, schedule: Ints, growth: Sequence[float], discount_rate: float) -> Changes:
+        """Return the changes that make each purchase of a schedule in its year."""
+        ids = self.link_ids(self.prices.chosen(schedule[-1]))
+        changes = Changes(growth=growth[-1], earlier_growth=growth[:-1], discount_rate=discount_rate)
+        upgrades = []
+        add_years = {}
+        for year, bought in enumerate(np.diff(schedule, axis=0, prepend=0), 1):
+            upgrades += self.upgrades(bought, ids, year)
+            for option in self.prices.chosen(bought).tolist():
+                add_years[ids[self.prices.existing + option]] = year
+        return replace(changes, upgrades=upgrades, add_years=add_years)
 
-    def state_text(self, state: State) -> str:
-        failure = arrays.failure_text(self.network, self._failed(state))
-        return f"with {failure} down" + f", in {self.names[state.matrix]}" * (len(self.names) > 1)
+    def network_with(self, holdings: Ints, growth: float) -> Network:
+        """Return the network that has these holdings, and carries this multiple of today's traffic."""
+        return self.problem.build(self.candidates(self.prices.chosen(holdings)), self.changes(holdings, growth))

@@ -1,186 +1,216 @@
-"""What goes to purchasing beside a capacity plan: why each purchase, what the usual rule costs, and what fills when."""
+"""A capacity plan as a design: its purchases, why each is needed, and what goes to purchasing beside them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from cutproof import Design, listed
+from cutproof import Chart, Design, Series
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.capacity.problem import CapacityProblem
+from cutproof_plugins.designs import explanation
+from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings
+from cutproof_plugins.designs.capacity.today import Today
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.routing.routers import routing_assumptions
-from cutproof_plugins.wording import amount, percent, times
-from cutproof_solvers.capacity.fixed_routes import plan_for_fixed_routes
-from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
+from cutproof_plugins.wording import amount, percent
+from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
+from cutproof_solvers.capacity.planning import Planning, State
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats
-
-_RULE_LEVEL = 0.5
-_NO_NEW_LINKS = np.empty(0, np.int64)
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 
-def describe(case: CapacityProblem, plan: CapacityPlan, settings: Settings, clock: Clock) -> Design:
-    """A design with the plan's values, tables, findings and reasons, and nothing else."""
-    unowed, cutting = plan.loads[3:] if plan.loads else _unowed(case.planning.building(np.array(plan.chosen, np.int64)))
-    values: dict[str, Any] = {"demand_not_owed": unowed}
-    findings, tables = [], {}
-    if unowed:
-        findings.append(
-            f"Up to {percent(unowed)} of the demand has no path, {case.state_text(cutting)}, and is not owed then."
+class Report:
+    """Each of its steps adds to the values, tables, findings and assumptions. Those that need time may be left out."""
+
+    def __init__(self, planner: Planner, found: Found, settings: Settings, clock: Clock) -> None:
+        self._planner = planner
+        self._found = found
+        self._settings = settings
+        self._clock = clock
+        self._offer = planner.offer
+        self._ceiling = found.goal.ceiling
+        self._holdings = found.schedule[-1]
+        self._chosen = self._offer.prices.chosen(self._holdings)
+        self._growth = float(found.horizon.growth[-1])
+        carried = self._ceiling.planning.carried
+        self._counted = carried if isinstance(carried, CountedTraffic) and settings.keeps_ceiling else None
+        self._values: dict[str, Any] = {"demand_not_owed": None}
+        self._tables: dict[str, Any] = {}
+        self._charts: list[Chart] = []
+        self._findings: list[str] = []
+
+    def design(self) -> Design:
+        found = self._found
+        settings = self._settings
+        proved = found.bound >= found.cost * (1 - PROVED)
+        self._add_target()
+        if settings.years:
+            self._add_years()
+        for add in (self._add_counters, self._add_today, self._add_pathless):
+            with suppress(OutOfTime):
+                add()
+        if found.stopped and not proved:
+            self._findings.append(f"It stopped early: {found.stopped}.")
+        if settings.years:
+            growth = found.horizon.growth.tolist()
+            changes = self._offer.changes_by_year(found.schedule, growth, settings.discount_rate)
+        else:
+            changes = self._offer.changes(self._holdings, self._growth)
+        reasons, causes = self._reasons()
+        return Design(
+            "optimal" if proved else "feasible",
+            self._offer.candidates(self._chosen),
+            changes=changes,
+            lower_bound=found.bound,
+            also_meets=found.goal.rechecks,
+            reasons=reasons,
+            causes=causes,
+            values=self._values,
+            tables=self._tables,
+            charts=self._charts,
+            findings=self._findings,
+            assumptions=self._assumptions(),
+            honours=self._honours(),
         )
-    with suppress(OutOfTime):
-        if case.planning.existing and (case.planning.carried or (arrays.weights(case.network)[0] > 0).all()):
-            routed = replace(case.planning, carried=case.planning.carried or case.carried("igp"))
-            today = routed.building(_NO_NEW_LINKS)
-            assert today.carried
-            worst, _, states, *_ = (
-                plan.loads if plan.loads and not plan.chosen else today.carried.loads(today.failures, clock)
+
+    def _add_target(self) -> None:
+        """Lead with what the plan is for, where that is less than a reader would take for granted."""
+        settings = self._settings
+        has_counters = self._offer.network.counters is not None
+        if settings.availability is not None:
+            text = f"Every demand is served {percent(settings.availability)} of the time, or as its own target asks"
+            if has_counters:
+                text += ", if the traffic is the estimate for the busiest interval"
+            self._findings.append(f"{text}.")
+        elif has_counters and not self._counted:
+            self._findings.append("It carries the estimate for the busiest interval, and no other traffic that fits.")
+
+    def _add_years(self) -> None:
+        horizon = self._found.horizon
+        spend = self._offer.prices.spend(self._found.schedule)
+        spend[0] += self._planner.posed.fixed
+        years = range(1, horizon.periods + 1)
+        self._values["spend"] = float(spend.sum())
+        self._tables["years"] = [
+            {"year": year, "growth": growth, "spend": paid, "present_value": paid * discount}
+            for year, growth, paid, discount in zip(years, horizon.growth, spend, horizon.discount, strict=True)
+        ]
+        series = Series("spend", [f"year {year}" for year in years], spend.tolist())
+        self._charts.append(Chart("Spend by year", [series], kind="bar", y_label="spend", y_unit="money"))
+
+    def _add_counters(self) -> None:
+        if not self._counted:
+            return
+        if self._counted.trusting:
+            self._findings.append("It trusts the estimate, so other traffic that fits the counters may overfill it.")
+        else:
+            self._findings.append("It carries every matrix that fits the counters.")
+        if self._settings.years:
+            return
+        cost = self._values["cost_by_estimate"] = self._cost_by_estimate()
+        if not self._counted.trusting and cost < math.inf:
+            outlay = f"cost {amount(cost)}" if cost else "buy nothing"
+            self._findings[-1] += f" Trusting the estimate would {outlay}."
+
+    def _cost_by_estimate(self) -> float:
+        """Return what the plan's links would cost with the modules that the estimates alone ask for."""
+        trusting = self._planner.ceiling(self._ceiling.ceiling.model_copy(update={"trust_estimate": True}))
+        assert isinstance(trusting.criterion, FixedRouteCeiling)
+        planning = replace(trusting.planning, growth=self._growth).building(self._chosen)
+        links = math.fsum(self._offer.problem.candidates.cost[self._offer.candidates(self._chosen)])
+        return trusting.criterion.size(planning, self._chosen, self._clock).cost + links
+
+    def _add_today(self) -> None:
+        """Add the usual rule, and the growth at which each link fills."""
+        ceiling = self._ceiling
+        if not ceiling.planning.existing:
+            return
+        if ceiling.model.ideal:
+            if not (arrays.weights(ceiling.network)[0] > 0).all():
+                return
+            ceiling = self._planner.ceiling(
+                ceiling.ceiling.model_copy(update={"routing": "igp", "trust_estimate": True})
             )
-            if rows := _headroom(case, today, worst, states, settings.growth_per_year):
-                tables["headroom"] = rows
-                findings.append(
-                    _first_to_fill(case.network.links[case.network.link_index[rows[0]["link"]]].label, rows[0])
-                )
-            if settings.keeps_ceiling and not settings.years and (rule := _doubling(case, today, worst, clock)):
-                values |= {"rule_cost": rule[0], "rule_meets_ceiling": rule[1]}
-                findings.insert(0, _rule_text(*rule, plan.cost))
-    counted = case.planning.carried if isinstance(case.planning.carried, CountedTraffic) else None
-    counted = counted if settings.keeps_ceiling else None
-    if counted and settings.years:
-        findings.insert(
-            0, "It trusts the estimate." if counted.trusting else "It carries every matrix that fits the counters."
-        )
-    elif counted:
-        built = replace(case.planning, carried=replace(counted, trusting=True)).building(
-            np.array(plan.chosen, np.int64)
-        )
-        cost = plan_for_fixed_routes(built, Clock()).cost + math.fsum(case.problem.candidates.cost[case.chosen(plan)])
-        values["cost_by_estimate"] = cost
-        trusted = "It trusts the estimate, so other traffic that fits the counters may overfill it."
-        outlay = f"cost {amount(cost)}" if cost else "buy nothing"
-        guaranteed = f"It carries every matrix that fits the counters. Trusting the estimate would {outlay}."
-        findings.insert(0, trusted if counted.trusting else guaranteed)
-    assumptions = [*arrays.installed(case.problem.network)[1]] * any(
-        link.capacity for link in case.problem.network.links
-    )
-    if not case.model.ideal:
-        assumptions += routing_assumptions(case.ceiling.routing, case.problem.build(case.chosen(plan)))
-    assumptions += counted.counted.assumptions if counted and not counted.trusting else []
-    if settings.availability is not None:
-        findings.insert(
-            0, f"Every demand is served {percent(settings.availability)} of the time, or as its own target asks."
-        )
-        assumptions += case.problem.network.failure_data.assumptions
-    elif any(demand.availability_target is not None for demand in case.network.demands):
-        assumptions.append("The demands' availability targets count only where the design has an `availability`.")
-    if settings.availability is None and case.network.fibre and "risk_group" not in case.ceiling.failures:
-        assumptions.append("The plan need not survive a cut of fibre. For that, add risk_group to `failures`.")
-    states_by_link = dict(zip(case.link_ids(plan), plan.causes, strict=True))
-    named = {name: plan.named[link] for link, name in enumerate(states_by_link) if link in plan.named}
-    sized_for_members = (
-        link.id for link in case.network.links if link.lag_members and "lag_member" in case.ceiling.failures
-    )
-    bundled = dict.fromkeys(sized_for_members, ", and the loss of one of its own members")
-    return Design(
-        "feasible",
-        values=values,
-        tables=tables,
-        findings=findings,
-        assumptions=assumptions,
-        honours=[
-            *(() if case.problem.requirements else case.model.honours),
-            "lag_members",
-            *["counters"] * bool(counted and settings.availability is None),
-        ],
-        reasons={
-            name: f"the traffic {case.state_text(state)}{bundled.get(name, '')}"
-            for name, state in states_by_link.items()
-        }
-        | {name: f"the traffic with {text} down" for name, (text, _) in named.items()},
-        causes={name: case.failed_ids(state) for name, state in states_by_link.items()}
-        | {name: {"failed": ids} for name, (_, ids) in named.items()},
-    )
+        today = Today(ceiling, self._offer.prices, self._clock)
+        settings = self._settings
+        if settings.keeps_ceiling and not settings.years and (rule := today.usual_rule(self._growth)):
+            self._values |= {"rule_cost": rule.cost, "rule_meets_ceiling": rule.meets_ceiling}
+            self._findings.append(rule.text(self._found.cost - self._planner.posed.fixed))
+        if rows := today.headroom(settings.growth_per_year):
+            self._tables["headroom"] = rows
+            self._findings.append(today.first_to_fill(rows[0]))
+
+    def _add_pathless(self) -> None:
+        """Add the traffic that the plan leaves out, as it has no path."""
+        criterion = self._ceiling.criterion
+        if isinstance(criterion, FixedRouteCeiling):
+            planning, loads = criterion.routed(self._holdings, self._clock)
+            share, state = loads[0].lost, loads[0].losing
+        else:
+            planning = self._ceiling.planning.building(self._chosen)
+            share, state = _most_without_path(planning, self._clock)
+        self._values["demand_not_owed"] = share
+        if share:
+            when = self._ceiling.state_text(state.matrix, planning.elements_of(state))
+            self._findings.append(f"Up to {percent(share)} of the demand has no path, {when}, and is left out then.")
+
+    def _reasons(self) -> tuple[dict[Any, str], dict[Any, Any]]:
+        """Return why each purchase is there, in words and for the map: by link id, and by position for a candidate."""
+        planner = self._planner
+        reasons: dict[Any, str] = {}
+        causes: dict[Any, Any] = {}
+        for link, name in self._offer.link_ids(self._chosen).items():
+            if cause := self._found.causes.get(link):
+                reasons[name] = cause.text
+                causes[name] = {"failed": cause.failed}
+        new_links = self._offer.options[self._chosen]
+        why, cuts = explanation.reasons(planner.posed, planner.pool, new_links, self._clock)
+        spare = "serves the target, or lowers its price" if self._found.goal.service else "makes the plan cheaper"
+        reasons |= {candidate: text.replace(explanation.NOT_NEEDED, spare) for candidate, text in why.items()}
+        return reasons, causes | cuts
+
+    def _assumptions(self) -> list[str]:
+        network = self._offer.problem.network
+        settings = self._settings
+        notes = []
+        if any(link.capacity for link in network.links):
+            notes += arrays.installed(network)[1]
+        if not self._ceiling.model.ideal:
+            notes += routing_assumptions(
+                settings.routing, self._offer.problem.build(self._offer.candidates(self._chosen))
+            )
+        if self._counted and not self._counted.trusting:
+            notes += self._counted.counted.assumptions
+        if settings.availability is not None:
+            return [*notes, *network.failure_data.assumptions]
+        if any(demand.availability_target is not None for demand in network.demands):
+            notes.append("The demands' availability targets count only where the design has an `availability`.")
+        if network.fibre and "risk_group" not in settings.failures:
+            notes.append("The plan need not survive a cut of fibre. For that, add risk_group to `failures`.")
+        return notes
+
+    def _honours(self) -> list[str]:
+        honoured = ["lag_members"]
+        if self._offer.problem.requirements:
+            # A requirement may count physical paths, whatever the routing model does.
+            honoured += [feature for feature in self._ceiling.model.honours if feature == "exits"]
+        else:
+            honoured += self._ceiling.model.honours
+        if self._counted and self._settings.availability is None:
+            honoured.append("counters")
+        return honoured
 
 
-def _unowed(planning: Planning) -> tuple[float, State]:
-    """The largest share of a matrix that has no path, and the first state with it."""
-    most, when = 0.0, State(0, INTACT)
-    for failure in range(INTACT, planning.failures.size):
-        for matrix, traffic in enumerate(planning.matrices):
-            if (share := traffic.lost(planning.down(failure)) / (traffic.total or 1)) > most:
-                most, when = share, State(matrix, failure)
+def _most_without_path(planning: Planning, clock: Clock) -> tuple[float, State]:
+    """Return the largest share of a matrix that has no path under optimal routing, and the first state with it."""
+    most, when = 0.0, planning.states[0]
+    for state in planning.states:
+        clock.check()
+        matrix = planning.offered[state.matrix]
+        share = matrix.lost(planning.down(state.failure)) / (matrix.total or 1)
+        if share > most + NOTICEABLE:
+            most, when = share, state
     return most, when
-
-
-def _headroom(
-    case: CapacityProblem, today: Planning, worst: Floats, states: Sequence[State], per_year: float | None
-) -> list[dict[str, Any]]:
-    """For each link with capacity, the growth at which it passes the ceiling under IGP routing if nothing is bought."""
-    rows = []
-    for link, (loads, room) in enumerate(zip(worst.reshape(-1, 2), today.installed.reshape(-1, 2), strict=True)):
-        if room.all() and loads.any():
-            arc = int((loads / room).argmax())
-            growth = float(case.growth * room[arc] / loads[arc])
-            years = {"years": max(math.log(growth, per_year), 0.0)} if per_year and per_year > 1 else {}
-            rows.append(
-                {
-                    "link": case.network.links[link].id,
-                    "fills_at_growth": growth,
-                    **years,
-                    **case.failed_ids(states[2 * link + arc]),
-                }
-            )
-    return sorted(rows, key=lambda row: row["fills_at_growth"])
-
-
-def _first_to_fill(link: str, row: dict[str, Any]) -> str:
-    when = f", in {row['years']:.2g} years" if row.get("years") else ""
-    growth = f"{times(row['fills_at_growth'])} today's traffic"
-    return f"With nothing bought, the first link to pass the ceiling is {link}, at {growth}{when}."
-
-
-def _doubling(case: CapacityProblem, today: Planning, worst: Floats, clock: Clock) -> tuple[float, bool] | None:
-    """The cost of doubling each link until it is half full with nothing failed, and whether that carries `worst`.
-
-    A link with no capacity starts from its smallest module. None if some link cannot grow.
-    """
-    assert today.carried
-    intact = today.carried.loads(today.failures.pick(()), clock).worst * case.ceiling.max_utilisation
-    cost, enough = 0.0, True
-    for link, catalogue in enumerate(today.catalogues):
-        arcs = slice(2 * link, 2 * link + 2)
-        have, wanted = float(today.installed[arcs].min()), float(intact[arcs].max()) / _RULE_LEVEL
-        size = have or min(catalogue.capacities, default=wanted) * (wanted > 0)
-        size *= 2 ** max(math.ceil(math.log2(wanted / size) - 1e-9), 0) if wanted else 1
-        if (counts := catalogue.cover(size - have)) is None:
-            return None
-        cost += catalogue.cost(counts)
-        enough &= bool((worst[arcs] <= (today.installed[arcs] + catalogue.capacity(counts)) * (1 + 1e-9)).all())
-    return cost, enough
-
-
-def _rule_text(cost: float, enough: bool, plan_cost: float) -> str:
-    saving = f", so this plan saves {amount(cost - plan_cost)}" * (cost > plan_cost)
-    short = ", and still leaves a link over the ceiling" * (not enough)
-    outlay = f"costs {amount(cost)}" if cost else "spends nothing"
-    return f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, {outlay}{short}{saving}."
-
-
-def blocked_text(case: CapacityProblem, plan: CapacityPlan) -> str:
-    if plan.blocked is None:
-        return "No choice of modules and candidates keeps every link under the ceiling and meets the requirements."
-    links, state, excess = plan.blocked
-    names = listed(case.network.links[link].label for link in links if link < case.planning.existing)
-    load = f"is {excess:.3g} times what the ceiling allows" if excess < math.inf else "has no capacity"
-    opening = f"The ceiling cannot be met: {case.state_text(state)}"
-    if not names:
-        return f"{opening}, traffic must cross links that have no modules to buy."
-    more = " No choice of the candidates avoids that." * bool(len(case.options))
-    return f"{opening}, the traffic over {names} {load}, and there are no modules to buy there.{more}"

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from cutproof import Growth, InputError, Modules, Network, Share, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.capacity.problem import offered
+from cutproof_plugins.designs.capacity.offer import modules_by_link
 from cutproof_plugins.designs.served import ServiceTarget
 from cutproof_plugins.designs.utilisation import Ceiling
 from cutproof_plugins.failures import need_bundles
@@ -77,16 +77,16 @@ def check_network(network: Network, settings: Settings) -> None:
     if model.sees_capacity and not model.ideal:
         cause = f"the routes of {model.name} depend on the capacities, so no plan can be made for them"
         raise InputError(cause, fix="Use igp or optimal.")
-    if model.ideal and ("lag_member" in settings.failures or settings.counts_service):
-        cause = f"a plan under {model.name} routing cannot take lag_member failures, an availability or a frontier"
+    if model.ideal and settings.counts_service:
+        cause = (
+            f"a plan under {model.name} routing cannot take an availability or a frontier, "
+            "as it is open which demands would be congested where no routing fits"
+        )
         raise InputError(cause, fix="Use `routing: igp`.")
     if settings.counts_service:
         need_service_data(network, settings.target)
-        if "lag_member" in settings.failures or any(link.lag_member_unavailability for link in network.links):
-            cause = "a plan for an availability cannot count failures of bundle members, as it changes the members"
-            raise InputError(cause, fix="Leave them out here, and measure the plan with service_availability.")
     on_offer = settings.modules or any(link.modules for link in network.links) or getattr(settings, "candidates", None)
     if not on_offer:
         fix = "Give `modules: [{capacity: 100G, cost: 10}]` or --module 100G:10, or a `modules` column for the links."
         raise InputError("there are no modules to buy", fix=fix)
-    offered(network, settings.modules)
+    modules_by_link(network, settings.modules)

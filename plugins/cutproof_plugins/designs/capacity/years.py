@@ -1,140 +1,132 @@
-"""A capacity plan over several years.
-
-The last year's plan settles the links, which are built in the first, and what each must have in every year. Under fixed
-routes with no links to choose, the cheapest schedule for that is the optimum. Otherwise the bound comes from single
-years: what is spent up to a year is at least the cheapest plan for that year alone.
-"""
+"""A plan's horizon, and schedules over several years from which its search can start."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from cutproof import Changes, Chart, Design, Series, Upgrade, progress
-from cutproof_plugins.designs.capacity.search import Found, NoDesign, search
+from cutproof_plugins.designs.capacity.goal import Goal
+from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.capacity.settings import Settings
-from cutproof_plugins.designs.translation import Posed
-from cutproof_solvers.capacity.fixed_routes import needs_by_growth
-from cutproof_solvers.capacity.planning import Loads, Planning
-from cutproof_solvers.capacity.years import schedule, spending
+from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
+from cutproof_solvers.capacity.horizon import Horizon
+from cutproof_solvers.capacity.planning import CapacityPlan
+from cutproof_solvers.capacity.schedules import ScheduleSearch
+from cutproof_solvers.capacity.years import Gains, cheapest_schedule
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats
-from cutproof_solvers.runtime.tolerances import PROVED, ROUNDING
+from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.tolerances import ROUNDING
 
-_LAST_YEAR_SHARE = 0.5
-"""It gives the plan, and most of the bound."""
 _SCHEDULE_SHARE = 0.6
-"""Of the rest, where there are earlier years to bound too."""
+"""Of the time left, for one schedule of set capacities. A search makes up to three."""
 
 
-def over_years(
-    posed: Posed, settings: Settings, solver: Solver, clock: Clock, describe: Callable[[Found], Design]
-) -> tuple[Found, Design]:
-    assert settings.years
-    years = np.arange(settings.years)
-    growth = settings.growth * (settings.growth_per_year or 1.0) ** years
-    discount: Floats = np.power(1.0 + settings.discount_rate, -years)
-
-    def alone(year: int, share: float) -> Found:
-        progress(f"year {year + 1}")
-        return search(posed, settings.model_copy(update={"growth": float(growth[year])}), solver, clock.share(share))
-
-    last = alone(settings.years - 1, _LAST_YEAR_SHARE)
-    catalogues, (needs, exact) = last.planning.catalogues, _needs(last, settings, growth / growth[-1])
-    links = np.where(years == 0, posed.fixed + math.fsum(last.case.planning.link_cost[last.chosen]), 0)
-    budget = np.broadcast_to(np.inf if settings.budget_per_year is None else settings.budget_per_year, len(years))
-    try:
-        purchases, bound = schedule(
-            catalogues, needs, discount, budget - links, solver, clock.share(1 if exact else _SCHEDULE_SHARE)
-        )
-    except OutOfTime:
-        purchases, bound = None, 0.0
-    least = [0.0] * len(years) if exact else [*(_bound(alone, year, settings.years) for year in years[:-1]), last.bound]
-    bound = bound + links[0] if exact else float(-np.diff(discount, append=0) @ np.maximum.accumulate(least))
-    if purchases is None:
-        if bound == math.inf or (least > budget.cumsum() * (1 + PROVED)).any():
-            raise NoDesign(Design("infeasible", findings=["No plan keeps within `budget_per_year`."]))
-        raise NoDesign(Design("unknown", lower_bound=bound, findings=["No plan within `budget_per_year` was found."]))
-    spend, design = spending(catalogues, purchases, len(years)) + links, describe(last)
-    upgrades = [
-        Upgrade(name, module, count, year=year + 1)
-        for year in years.tolist()
-        for name, position, own in zip(
-            last.case.link_ids(last.plan), last.case.positions(last.plan), purchases, strict=True
-        )
-        for module, count in zip(last.case.modules[position], own[year], strict=True)
-        if count
-    ]
-    changes = Changes(
-        upgrades=upgrades,
-        growth=float(growth[-1]),
-        earlier_growth=growth[:-1].tolist(),
-        discount_rate=settings.discount_rate,
-    )
-    rows = [
-        {"year": year + 1, "growth": growth[year], "spend": spend[year], "present_value": spend[year] * discount[year]}
-        for year in years.tolist()
-    ]
-    chart = Chart(
-        "Spend by year",
-        [Series("spend", [f"year {year + 1}" for year in years], spend.tolist())],
-        kind="bar",
-        y_label="spend",
-        y_unit="money",
-    )
-    return last, replace(
-        design,
-        status="optimal" if bound >= spend @ discount * (1 - PROVED) else "feasible",
-        changes=changes,
-        lower_bound=bound,
-        values={**design.values, "spend": float(spend.sum())},
-        tables={"years": rows, **design.tables},
-        charts=[chart, *design.charts],
-        assumptions=[*design.assumptions, *["New links are built in the first year."] * bool(links[0])],
+def horizon_of(settings: Settings, paid_at_once: float) -> Horizon:
+    """Return the periods of a step. The first one's budget is what is left after `paid_at_once`."""
+    years = np.arange(settings.years or 1)
+    budget = np.full(len(years), np.inf if settings.budget_per_year is None else settings.budget_per_year, float)
+    budget[0] = budget[0] * (1 + ROUNDING) - paid_at_once
+    return Horizon(
+        growth=settings.growth * (settings.growth_per_year or 1.0) ** years,
+        discount=np.power(1.0 + settings.discount_rate, -years),
+        budget=budget,
     )
 
 
-def _needs(last: Found, settings: Settings, part: Floats) -> tuple[Floats, bool]:
-    """What each link must have gained by each year, whose traffic is this `part` of the last's; and if no less will
-    do.
-    """
-    planning, plan = last.planning, last.plan
-    assert plan.counts is not None
-    if plan.loads and settings.availability is None:
-        at, largest = (
-            needs_by_growth(planning, plan.loads, Clock()),
-            [max(one.capacities, default=0) for one in planning.catalogues],
-        )
-        needs = [
-            [need.beside(size * (need.beside(0) > 0)) for need, size in zip(at(some), largest, strict=True)]
-            for some in part
-        ]
-        alone = (
-            not len(last.case.options) and np.isnan(planning.reserve).all() and last.bound >= last.cost * (1 - PROVED)
-        )
-        return np.array(needs).T, bool(alone and _settled(planning, plan.loads, part))
-    # With the traffic and every capacity scaled alike, the same routes fit and the same demands are served.
-    bought = np.repeat([one.capacity(counts) for one, counts in zip(planning.catalogues, plan.counts, strict=True)], 2)
-    lacking = np.outer(planning.installed + bought, part * (1 - ROUNDING)) - planning.installed[:, None]
-    return lacking.reshape(-1, 2, len(part)).max(axis=1), False
+class Scheduler:
+    """It makes schedules from plans for single years, and tells the `search` what it is sure of."""
 
+    def __init__(self, offer: Offer, goal: Goal, horizon: Horizon, search: ScheduleSearch, solver: Solver) -> None:
+        self.offer = offer
+        self.goal = goal
+        self.horizon = horizon
+        self.search = search
+        self.solver = solver
+        self._known: dict[bytes, tuple[Ints, float]] = {}
 
-def _settled(planning: Planning, loads: Loads, part: Floats) -> bool:
-    """Whether loads that are known only between bounds need the same whole modules at either."""
-    grain = np.repeat([one.grain or np.inf for one in planning.catalogues], 2)[:, None]
-    lacking = (np.outer(own, part * (1 - ROUNDING)) - planning.installed[:, None] for own in (loads.lower, loads.worst))
-    low, high = (np.ceil(np.maximum(own, 0) / grain).reshape(-1, 2, len(part)).max(axis=1) for own in lacking)
-    return bool((low == high).all())
+    def _cheapest(self, needs: Floats, clock: Clock) -> tuple[Ints, float]:
+        """Return `cheapest_schedule`. A plan and its bound mostly have the same needs, and then share the work."""
+        if (key := needs.tobytes()) not in self._known:
+            self._known[key] = cheapest_schedule(self.offer.prices, needs, self.horizon, clock.share(_SCHEDULE_SHARE))
+        schedule, bound = self._known[key]
+        return schedule.copy(), bound
 
+    @property
+    def _link_by_link(self) -> FixedRouteCeiling | None:
+        """The ceiling, if it sizes each link on its own and there is no availability to share between them."""
+        criterion = self.goal.ceiling.criterion
+        return criterion if isinstance(criterion, FixedRouteCeiling) and not self.goal.service else None
 
-def _bound(alone: Callable[[int, float], Found], year: int, years: int) -> float:
-    try:
-        return alone(year, 1 / (years - 1 - year)).bound
-    except NoDesign as ending:
-        return ending.design.lower_bound or 0.0
-    except OutOfTime:
-        return 0.0
+    def leading_up_to(self, last: CapacityPlan, clock: Clock) -> Ints:
+        """Return a schedule that builds the last year's links at once, and buys modules as traffic grows."""
+        chosen = np.array(last.chosen, np.int64)
+        if ceiling := self._link_by_link:
+            needs = self._ceiling_needs(ceiling, chosen, clock, least=False)
+        else:
+            needs = self._scaled_needs(last)
+        schedule = self._schedule(needs, chosen, clock)
+        if self.goal.is_settled_by_search and not any(self.goal.ceiling.planning.bundles):
+            self.search.adopt(schedule)
+        return self._within_budgets(schedule, needs, chosen, clock)
+
+    def bound_link_by_link(self, clock: Clock) -> bool:
+        """Raise the search's bound to the sum of each link's cheapest schedule. Returns False if that is no bound."""
+        ceiling = self._link_by_link
+        if not ceiling or len(self.offer.options):
+            return False
+        needs = self._ceiling_needs(ceiling, self.offer.options, clock, least=True)
+        bound = self._cheapest(needs, clock)[1]
+        self.search.bound = max(self.search.bound, bound)
+        return True
+
+    def joining(self, plans: Sequence[CapacityPlan], clock: Clock) -> list[Ints]:
+        """Return a schedule that has the links and the capacity of each year's own plan, if every year has one."""
+        if len(plans) < self.horizon.periods:
+            return []
+        prices = self.offer.prices
+        yearly = np.array([self.offer.holdings_of(plan) for plan in plans])
+        needs = np.maximum.accumulate([prices.capacity(holdings) for holdings in yearly]).T * (1 - ROUNDING)
+        schedule = self._cheapest(needs, clock)[0]
+        built = np.maximum.accumulate(yearly[:, prices.builds])
+        schedule[:, prices.builds] = built
+        return [schedule]
+
+    def _ceiling_needs(self, ceiling: FixedRouteCeiling, chosen: Ints, clock: Clock, *, least: bool) -> Floats:
+        """Return the capacity that each link must have gained by each year (links x years)."""
+        prices = self.offer.prices
+        links = prices.links_with(chosen).tolist()
+        needs = np.zeros((len(prices.catalogues), self.horizon.periods))
+        for year, growth in enumerate(self.horizon.growth.tolist()):
+            for link, need in zip(links, ceiling.needs(chosen, growth, clock, least=least), strict=True):
+                needs[link, year] = need.least_gain(prices.catalogues[link])
+        return needs
+
+    def _scaled_needs(self, last: CapacityPlan) -> Floats:
+        """Return gains that are enough in each year (links x years), though less may do.
+
+        With the traffic and every capacity scaled alike, the same routes fit and the same demands are served.
+        """
+        installed = self.goal.ceiling.planning.installed
+        final = installed + self.offer.prices.capacity(self.offer.holdings_of(last)).repeat(2)
+        ratios = self.horizon.growth / self.horizon.growth[-1]
+        lacking = np.outer(final, ratios * (1 - ROUNDING)) - installed[:, None]
+        return np.asarray(lacking.reshape(-1, 2, len(ratios)).max(axis=1))
+
+    def _schedule(self, needs: Floats, chosen: Ints, clock: Clock) -> Ints:
+        schedule = self._cheapest(needs, clock)[0]
+        schedule[:, self.offer.prices.builds[chosen]] = 1
+        return schedule
+
+    def _within_budgets(self, schedule: Ints, needs: Floats, chosen: Ints, clock: Clock) -> Ints:
+        """Return the schedule, or else one for the same needs that keeps within the budgets, if one is found."""
+        prices = self.offer.prices
+        if self.horizon.affords(prices.spend(schedule)) or self._link_by_link:
+            return schedule  # Link by link, the search's own rows are these very needs.
+        search = ScheduleSearch(prices, self.horizon, [Gains(prices, needs, self.horizon, chosen)])
+        search.adopt(schedule)
+        with suppress(OutOfTime):
+            search.prove(np.zeros(self.horizon.periods), self.solver, clock.share(_SCHEDULE_SHARE))
+        return schedule if search.best is None else search.best

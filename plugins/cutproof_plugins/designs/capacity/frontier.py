@@ -1,0 +1,84 @@
+"""Cost against nines. Each row is the step's own question, asked for one more availability."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from cutproof import Chart, Design, Series, progress
+from cutproof_plugins.designs.capacity.refusals import NoDesign
+from cutproof_plugins.designs.capacity.search import Planner
+from cutproof_plugins.designs.capacity.settings import Settings
+from cutproof_plugins.routing.service import served_of
+from cutproof_plugins.wording import amount, percent
+from cutproof_solvers.failures.service import Downtime
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
+
+_LEVELS = (1e-2, 2e-3, 1e-3, 2e-4, 1e-4, 2e-5, 1e-5, 2e-6, 1e-6)
+"""The unavailabilities that contracts name."""
+_LEVELS_IN_REACH = 4
+"""A level gets the time left over this many, as most networks run out of paths after a few."""
+_CLOSE = 0.01
+"""Bounds this near, relatively, place a point on the frontier's chart."""
+
+
+class _Point(NamedTuple):
+    cost: float
+    worst_unavailability: float
+
+
+def with_frontier(design: Design, planner: Planner, settings: Settings, clock: Clock) -> Design:
+    """Return the design with the cost of each usual level, beside that of the plan for single link failures."""
+    single = _single_failure_plan(planner, settings, clock.share(1 / len(_LEVELS)))
+    rows = _rows(planner, settings, clock)
+    nines = [-math.log10(1 - row["availability"]) for row in rows]
+    lines = [Series("the cheapest plan", nines, [row["cost"] for row in rows])]
+    values = dict(design.values)
+    findings = list(design.findings)
+    if single:
+        cost, down = single
+        values |= {"single_failure_cost": cost, "single_failure_availability": 1 - down}
+        if down:
+            lines.append(Series("the plan for single failures", [-math.log10(down)], [cost]))
+        for row in rows:
+            row["against_single_failures"] = row["cost"] / cost - 1 if cost else None
+        findings.append(
+            f"The plan for single link failures costs {amount(cost)}, and gives its worst demand {percent(1 - down)}."
+        )
+    chart = Chart("Cost against nines", lines, x_label="nines of the worst demand", y_label="cost", y_unit="money")
+    tables = {"frontier": rows, **design.tables}
+    return replace(design, values=values, tables=tables, charts=[chart, *design.charts], findings=findings)
+
+
+def _rows(planner: Planner, settings: Settings, clock: Clock) -> list[dict[str, Any]]:
+    """Return a row for each level, up to the first that has no plan."""
+    # Without an availability, `failures` is the plan that the rows are compared with. Beside one, it holds in them.
+    failures = [] if settings.availability is None else settings.failures
+    rows = []
+    with suppress(NoDesign, OutOfTime):
+        for done, down in enumerate(_LEVELS):
+            clock.check()
+            progress(f"the frontier at {percent(1 - down)}")
+            asked = settings.model_copy(update={"availability": 1 - down, "failures": failures})
+            found = planner.plan(asked, clock.share(1 / min(len(_LEVELS) - done, _LEVELS_IN_REACH)))
+            rows.append({"availability": 1 - down, "cost": found.cost, "lower_bound": min(found.bound, found.cost)})
+    return rows
+
+
+def _single_failure_plan(planner: Planner, settings: Settings, clock: Clock) -> _Point | None:
+    try:
+        clock.check()
+        found = planner.plan(settings.model_copy(update={"availability": None, "failures": ["link"], "k": 1}), clock)
+    except (NoDesign, OutOfTime):
+        return None
+    network = planner.offer.network_with(found.schedule[-1], float(found.horizon.growth[-1]))
+    served = served_of(network, settings.target)
+    tally = Downtime(served)
+    with suppress(OutOfTime):
+        for visit in served.visits(served.new_tree(), settings.target.max_states, clock):
+            tally.add(visit)
+            if tally.unvisited <= _CLOSE * tally.lower.max():
+                break
+    return _Point(found.cost, min(float(tally.lower.max()) + tally.unvisited, 1.0))

@@ -1,0 +1,97 @@
+"""Today's network under IGP routing, to set beside a plan: when each link fills, and what the usual rule would buy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutproof_plugins import arrays
+from cutproof_plugins.designs.capacity.ceiling import CeilingProblem
+from cutproof_plugins.wording import amount, times
+from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
+from cutproof_solvers.capacity.fixed_routes import fullest
+from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
+
+_RULE_LEVEL = 0.5
+"""The usual rule doubles a link once it is this full with nothing failed."""
+
+
+class UsualRule(NamedTuple):
+    cost: float
+    meets_ceiling: bool
+
+    def text(self, plan_cost: float) -> str:
+        text = f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, "
+        text += f"costs {amount(self.cost)}" if self.cost else "spends nothing"
+        if not self.meets_ceiling:
+            text += ", and still leaves a link over the ceiling"
+        if self.cost > plan_cost:
+            text += f", so this plan saves {amount(self.cost - plan_cost)}"
+        return f"{text}."
+
+
+class Today:
+    """It takes a ceiling under fixed routes. Making it raises OutOfTime if the routing takes too long."""
+
+    def __init__(self, ceiling: CeilingProblem, prices: PriceList, clock: Clock) -> None:
+        assert isinstance(ceiling.criterion, FixedRouteCeiling)
+        self._ceiling = ceiling
+        self._prices = prices
+        self._clock = clock
+        self._nothing = np.zeros(len(prices.price), np.int64)
+        self._planning, self._loads = ceiling.criterion.routed(self._nothing, clock)
+
+    def headroom(self, growth_per_year: float | None) -> list[dict[str, Any]]:
+        """Return, for each link with capacity, the growth at which it passes the ceiling if nothing is bought."""
+        planning = replace(self._planning, growth=1.0)
+        network = self._ceiling.network
+        rows = []
+        for link, catalogue in enumerate(planning.catalogues):
+            worst = fullest(planning, self._loads, link, catalogue.nothing)
+            if not (planning.installed[2 * link : 2 * link + 2].all() and worst.excess):
+                continue
+            name = network.links[link].id
+            row: dict[str, Any] = {"link": name, "fills_at_growth": 1 / worst.excess}
+            if growth_per_year and growth_per_year > 1:
+                row["years"] = max(math.log(1 / worst.excess, growth_per_year), 0.0)
+            own_members = [f"lag_member:{name}"] * worst.lost
+            row["failed"] = [*arrays.element_ids(network, planning.elements_of(worst.state)), *own_members]
+            rows.append(row)
+        return sorted(rows, key=lambda row: row["fills_at_growth"])
+
+    def first_to_fill(self, row: dict[str, Any]) -> str:
+        """Return the sentence for the first row of `headroom`."""
+        network = self._ceiling.network
+        link = network.links[network.link_index[row["link"]]].label
+        when = f", in {row['years']:.2g} years" if row.get("years") else ""
+        growth = f"{times(row['fills_at_growth'])} today's traffic"
+        return f"With nothing bought, the first link to pass the ceiling is {link}, at {growth}{when}."
+
+    def usual_rule(self, growth: float) -> UsualRule | None:
+        """Return what it takes to double each link until it is half full with nothing failed.
+
+        A link with no capacity starts from its smallest module. If some link cannot grow, it returns None.
+        """
+        planning = self._planning
+        assert planning.carried
+        intact = planning.carried.loads(planning.failures.pick(()), self._clock).worst
+        wanted_by_arc = intact * growth * self._ceiling.ceiling.max_utilisation / _RULE_LEVEL
+        holdings = self._nothing.copy()
+        for link, catalogue in enumerate(planning.catalogues):
+            arcs = slice(2 * link, 2 * link + 2)
+            have = float(planning.installed[arcs].min())
+            wanted = float(wanted_by_arc[arcs].max())
+            if not wanted:
+                continue
+            size = have or min(catalogue.capacities, default=wanted)
+            doublings = max(math.ceil(math.log2(wanted / size) - NOTICEABLE), 0)
+            if (counts := catalogue.cover(size * 2**doublings - have)) is None:
+                return None
+            holdings[self._prices.modules_of(link)] = counts
+        lack = next(self._ceiling.criterion.lacks(holdings, growth, self._clock), None)
+        return UsualRule(float(self._prices.price @ holdings), lack is None)
