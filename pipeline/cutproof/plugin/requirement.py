@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -82,6 +82,9 @@ class Requirement:
     `level` gives what a network reaches, in terms of the parameter `at_least`. With it, `maximise` can raise the
     requirement, and an infeasible design says how near it can come. Clear `sees_weights` if IGP weights cannot affect a
     requirement that yields Shortfalls.
+
+    `regressions` is for a requirement that a design could meet by doing less, as a ceiling is met by carrying nothing.
+    Given today's network, a designed one and the parameters, it yields a Shortfall for what has become worse.
     """
 
     name: str
@@ -95,3 +98,15 @@ class Requirement:
     sees_weights: bool = True
     level: Callable[[Network, Any], float] | None = None
     replaceable: bool = False
+    regressions: Callable[[Network, Network, Any], Iterable[Shortfall]] | None = None
+
+    def against(self, today: Network) -> Requirement:
+        """Return the requirement for designs of this network, whose `violations` include its `regressions`."""
+        if not (regressions := self.regressions):
+            return self
+
+        def violations(designed: Network, parameters: Any) -> Iterator[Any]:
+            yield from regressions(today, designed, parameters)
+            yield from self.violations(designed, parameters)
+
+        return replace(self, violations=violations, regressions=None)

@@ -171,7 +171,7 @@ class _Runner:
         return DesignProblem(
             network,
             candidates,
-            step.requirements,
+            [(requirement.against(network), parameters) for requirement, parameters in step.requirements],
             step.max_degree,
             remaining,
             seed,

@@ -11,6 +11,7 @@ from cutproof import Network, Parameters, Percentile, Requirement, RoutingName, 
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
+from cutproof_plugins.designs.kept_traffic import newly_lost
 from cutproof_plugins.failures import FailureSet, failures_field, k_field
 from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
 from cutproof_plugins.routing.routers import offered_traffic, routers_of, routing_field
@@ -76,6 +77,16 @@ def _unroutable(matrix: OfferedTraffic, room: Floats, failures: FailureSet) -> I
             yield Shortfall(f"with {failures.text(failure)} down, any routing lacks {percent(short)}", short)
 
 
+def _traffic_is_kept(today: Network, designed: Network, ceiling: Ceiling) -> Iterator[Shortfall]:
+    return newly_lost(today, designed, ceiling.routing, ceiling.failures, ceiling.k)
+
+
 REQUIREMENT = Requirement(
-    "utilisation", utilisation, Ceiling, check=arrays.need_demands, by_cuts=False, replaceable=True
+    "utilisation",
+    utilisation,
+    Ceiling,
+    check=arrays.need_demands,
+    by_cuts=False,
+    regressions=_traffic_is_kept,
+    replaceable=True,
 )

@@ -76,7 +76,11 @@ class OfferedTraffic:
 
     def lost(self, down: Bools) -> float:
         """Return the volume that has no path."""
-        return float(self.traffic.volume[self._count(self._has_path(down)) == 0].sum())
+        return float(self.traffic.volume[self.has_no_path(down)].sum())
+
+    def has_no_path(self, down: Bools) -> Bools:
+        """Return whether each listed demand is lost."""
+        return np.asarray(self._count(self._has_path(down)) == 0)
 
     def _count(self, marked: Bools) -> Floats:
         """Return how many of each demand's entries are marked."""
