@@ -47,6 +47,11 @@ class Draft:
     def copy(self):
         return copy.deepcopy(self)
 
+    def name_spans_apart(self):
+        """For a test that tells failures apart by their bare ids, which a span may share with a node."""
+        for span in self.spans:
+            span["id"] = f"span {span['id']}"
+
     def section(self, folder):
         """The `network:` section of a scenario. The tables that it names are written to the folder."""
         section = {"nodes": self.nodes, "links": self.links, "both_directions": "keep"}
