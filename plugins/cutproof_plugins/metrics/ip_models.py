@@ -16,8 +16,9 @@ from cutproof_plugins.wording import MINUTES_PER_YEAR
 from cutproof_solvers.failures.bounds import LossBounds
 from cutproof_solvers.failures.states import StateTree
 from cutproof_solvers.failures.worst_case import after_failure
+from cutproof_solvers.graphs.blocks import further_losses
 from cutproof_solvers.graphs.graph import sets_of_rows
-from cutproof_solvers.graphs.traffic import Traffic, further_losses, listed_traffic, losses, product_traffic, separated
+from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, losses, product_traffic, separated
 from cutproof_solvers.reliability.solve import Effort, terminal_reliability
 from cutproof_solvers.routing.elements import Elements, States
 from cutproof_solvers.runtime.clock import Clock

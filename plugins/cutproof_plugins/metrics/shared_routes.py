@@ -8,7 +8,8 @@ from cutproof import Metric, MetricResult, Network, Parameters, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.failures.worst_case import after_failure
-from cutproof_solvers.graphs.traffic import further_losses, separated
+from cutproof_solvers.graphs.blocks import further_losses
+from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _SHOWN = 5

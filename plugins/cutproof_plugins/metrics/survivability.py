@@ -14,9 +14,10 @@ from cutproof_plugins.arrays import Kind
 from cutproof_plugins.failures import lost_with_exits, own_traffic
 from cutproof_plugins.wording import percent
 from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
+from cutproof_solvers.graphs.blocks import further_losses
 from cutproof_solvers.graphs.connectivity import in_separating_pairs
 from cutproof_solvers.graphs.graph import Graph
-from cutproof_solvers.graphs.traffic import Traffic, further_losses, separated
+from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.routing.commodities import demand_matrix
 from cutproof_solvers.routing.elements import mask
 from cutproof_solvers.runtime.clock import Clock

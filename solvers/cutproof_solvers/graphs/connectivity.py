@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutproof_solvers.graphs.blocks import search_forest
 from cutproof_solvers.graphs.flows import cuts_between, link_flow, node_flow
 from cutproof_solvers.graphs.graph import Graph
-from cutproof_solvers.graphs.traffic import search_forest
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import VIOLATED
 

@@ -1,8 +1,4 @@
-"""Demand between nodes, and how much of it a failure loses.
-
-One depth-first search gives the loss for every further single failure at once, from the tree of
-blocks and cut nodes (Hopcroft and Tarjan): O(links), plus the tree path of each listed demand.
-"""
+"""Demand between nodes, and how much of it a failure loses."""
 
 from __future__ import annotations
 
@@ -11,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, bucket, components
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 
 
 class Traffic(NamedTuple):
@@ -132,126 +128,3 @@ def losses(graph: Graph, traffic: Traffic, down: Bools) -> Floats:
     for i in range(len(down)):
         found[i] = separated(traffic, components(graph, down[i]))
     return found
-
-
-class Forest(NamedTuple):
-    """A depth-first forest. `low` is the earliest `rank` that a subtree reaches by another link."""
-
-    order: Ints
-    root: Ints
-    parent: Ints
-    via: Ints
-    rank: Ints
-    low: Ints
-
-
-@small_kernel(lambda graph, _: 2 * len(graph.arcs) + len(graph.start))
-def search_forest(graph: Graph, down: Bools) -> Forest:
-    """The depth-first forest of what is left without the items that are `down`."""
-    start, arcs, heads = graph
-    nodes, links = len(start) - 1, len(heads) // 2
-    work = np.full(7 * nodes, -1).reshape(7, nodes)
-    order, root, parent, via, rank, low, cursor = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
-    count = 0
-    for first in range(nodes):
-        v = first if rank[first] < 0 and not down[links + first] else -1
-        while v >= 0:
-            if rank[v] < 0:
-                order[count], root[v], rank[v], low[v], cursor[v] = v, first, count, count, start[v]
-                count += 1
-            if cursor[v] == start[v + 1]:
-                if parent[v] >= 0:
-                    low[parent[v]] = min(low[parent[v]], low[v])
-                v = parent[v]
-                continue
-            arc = arcs[cursor[v]]
-            cursor[v] += 1
-            w = heads[arc]
-            if arc >> 1 == via[v] or down[arc >> 1] or down[links + w]:
-                continue
-            if rank[w] < 0:
-                parent[w], via[w] = v, arc >> 1
-                v = w
-            else:
-                low[v] = min(low[v], rank[w])
-    return Forest(order[:count], root, parent, via, rank, low)
-
-
-@small_kernel(lambda graph, traffic, _: 4 * len(graph.arcs) + len(traffic.volume))
-def further_losses(graph: Graph, traffic: Traffic, down: Bools) -> tuple[float, Floats]:
-    """The demand that `down` loses, and for each item what its failure would add to that."""
-    forest = search_forest(graph, down)
-    order, root, parent, via, rank, low = forest
-    nodes, links = len(root), len(graph.heads) // 2
-    extra = np.zeros(links + nodes)
-    # Sums over each subtree, and over the child subtrees that only their parent holds on.
-    sums = np.zeros((5, nodes))
-    send, receive, loose_send, loose_receive, loose_inside = sums[0], sums[1], sums[2], sums[3], sums[4]
-    for v in order[::-1]:
-        send[v] += traffic.send[v]
-        receive[v] += traffic.receive[v]
-        up = parent[v]
-        if up >= 0:
-            send[up] += send[v]
-            receive[up] += receive[v]
-            if low[v] >= rank[up]:
-                loose_send[up] += send[v]
-                loose_receive[up] += receive[v]
-                loose_inside[up] += send[v] * receive[v]
-    for v in order:
-        all_send, all_receive = send[root[v]], receive[root[v]]
-        rest = (all_send - loose_send[v] - traffic.send[v]) * (all_receive - loose_receive[v] - traffic.receive[v])
-        extra[links + v] = all_send * all_receive - rest - loose_inside[v] - traffic.send[v] * traffic.receive[v]
-        if parent[v] >= 0 and low[v] > rank[parent[v]]:
-            extra[via[v]] = send[v] * (all_receive - receive[v]) + (all_send - send[v]) * receive[v]
-    if len(traffic.volume):
-        _add_listed(forest, traffic, extra)
-    return separated(traffic, root), extra
-
-
-@kernel
-def _add_listed(forest: Forest, traffic: Traffic, extra: Floats) -> None:
-    """Charge each demand to its path in the tree of nodes and blocks. Block `nodes + v` begins at v."""
-    order, root, parent, via, rank, low = forest
-    nodes = len(root)
-    above, depth, through = np.full(2 * nodes, 2 * nodes), np.zeros(2 * nodes, np.int64), np.zeros(2 * nodes + 1)
-    for v in order:
-        up = parent[v]
-        if up >= 0:
-            above[v] = nodes + v if low[v] >= rank[up] else above[up]
-            above[nodes + v], depth[nodes + v] = up, depth[up] + 1
-            depth[v] = depth[above[v]] + 1
-    _charge_paths(traffic, root, above, depth, through)
-    for v in order[::-1]:
-        extra[len(extra) - nodes + v] += through[v]
-        through[above[v]] += through[v]
-        if above[v] == nodes + v:
-            through[parent[v]] += through[nodes + v]
-            if low[v] > rank[parent[v]]:
-                extra[via[v]] += through[nodes + v]
-
-
-def _charge_paths_at_once(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
-    joined = (root[traffic.source] == root[traffic.target]) & (root[traffic.source] >= 0)
-    source, target = a, b = traffic.source[joined], traffic.target[joined]
-    while (apart := a != b).any():
-        deeper = depth[a] > depth[b]
-        a, b = np.where(deeper, above[a], a), np.where(apart & ~deeper, above[b], b)
-    amounts = np.outer(traffic.volume[joined], [1, 1, -1, -1])
-    np.add.at(through, np.column_stack([source, target, a, above[a]]).ravel(), amounts.ravel())
-
-
-@small_kernel(lambda traffic, *_: 100 + len(traffic.volume) / 5, _charge_paths_at_once)
-def _charge_paths(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
-    for i in range(len(traffic.volume)):
-        a, b, volume = traffic.source[i], traffic.target[i], traffic.volume[i]
-        if root[a] == root[b] and root[a] >= 0:
-            through[a] += volume
-            through[b] += volume
-            while a != b:
-                if depth[a] > depth[b]:
-                    a = above[a]
-                else:
-                    b = above[b]
-            through[a] -= volume
-            through[above[a]] -= volume

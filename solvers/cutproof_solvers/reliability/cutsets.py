@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from cutproof_solvers.graphs.blocks import further_losses
 from cutproof_solvers.graphs.graph import Graph, Sets, components, grown
-from cutproof_solvers.graphs.traffic import Traffic, further_losses, separated
+from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 _DEEPEST = 10

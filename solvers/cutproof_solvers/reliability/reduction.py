@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from cutproof_solvers.graphs.blocks import search_forest
 from cutproof_solvers.graphs.graph import make_graph
-from cutproof_solvers.graphs.traffic import search_forest
 from cutproof_solvers.reliability.chance import Chance, Tape
 
 Guards = frozenset[int]
