@@ -85,6 +85,7 @@ class MetricResult:
 
     `honours` names the features of a network that the result follows, or that have no bearing on it: `routing_rules`,
     `exits`, `lag_members`, `fibre` and `counters`. For any other that the network has, the core adds an assumption.
+    `no_transit` names that one of the routing rules alone.
     `failure_kinds` says, by table, which kind of element its rows name, under `failed` or else `id`.
     `units` says what the values and the columns are, by key, beyond what the Metric declares.
     """

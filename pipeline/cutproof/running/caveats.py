@@ -8,7 +8,10 @@ from cutproof.plugin.requirement import Requirement
 
 
 def caveats(network: Network, honoured: Collection[str]) -> list[str]:
-    return [text for feature, text in _features(network) if feature not in honoured]
+    ignored = [text for feature, text in _features(network) if feature not in honoured]
+    if rules := _ignored_rules(network, honoured):
+        return [f"Any physical path counts here, regardless of {listed(rules)}. Routing can do worse.", *ignored]
+    return ignored
 
 
 def blind_to_spans(network: Network, requirements: Sequence[Requirement]) -> list[str]:
@@ -16,10 +19,19 @@ def blind_to_spans(network: Network, requirements: Sequence[Requirement]) -> lis
     return ["These requirements count IP links, and no cuts of fibre. Add risk_group_survivability."] * bool(blind)
 
 
+def _ignored_rules(network: Network, honoured: Collection[str]) -> list[str]:
+    """`routing_rules` covers both the areas and `no_transit`, which a step can also honour alone."""
+    if "routing_rules" in honoured:
+        return []
+    rules = []
+    if network.areas:
+        rules.append("areas and levels")
+    if "no_transit" not in honoured and any(node.no_transit for node in network.nodes):
+        rules.append("no_transit")
+    return rules
+
+
 def _features(network: Network) -> Iterator[tuple[str, str]]:
-    rules = ["areas and levels"] * bool(network.areas) + ["no_transit"] * any(node.no_transit for node in network.nodes)
-    if rules:
-        yield "routing_rules", f"Any physical path counts here, regardless of {listed(rules)}. Routing can do worse."
     if network.exits:
         yield "exits", f"The traffic of {listed(network.exits)} is taken to be fixed, in equal parts, at the members."
     if any(link.lag_member_unavailability for link in network.links):
