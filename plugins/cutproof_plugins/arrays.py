@@ -6,7 +6,7 @@ After those come the members of bundles.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -18,6 +18,9 @@ from cutproof_solvers.runtime.kernel import COMPILER, Floats, Ints
 
 Kind = Literal["link", "node", "risk_group"]
 FailureKind = Literal["link", "node", "risk_group", "lag_member"]
+
+FIRST_MATRIX = "the first"
+"""What the first matrix goes by, where it has no name."""
 
 COMPILER.announce = lambda: progress("Compiling kernels. They are cached, so later runs start at once.", keep=True)
 
@@ -33,19 +36,25 @@ def traffic_of(network: Network, *, exits: bool = False) -> Traffic:
     network = network if exits else network.without_exits()
     if not network.demands:
         ends = np.array([*(not node.transit for node in network.nodes), *[False] * len(network.exits)], float)
-        return product_traffic(ends / 2, ends)
+        return product_traffic(ends / 2, ends)._replace(exits=exits_of(network))
     return listed_of(network, network.demands)
 
 
 def listed_of(network: Network, demands: Sequence[Demand]) -> Traffic:
     index = network.end_index
     sources, targets = [index[one.source] for one in demands], [index[one.target] for one in demands]
-    return listed_traffic(len(index), sources, targets, [one.volume for one in demands])
+    traffic = listed_traffic(len(index), sources, targets, [one.volume for one in demands])
+    return traffic._replace(exits=exits_of(network))
+
+
+def exits_of(network: Network) -> Sets:
+    """Return the member nodes of each exit."""
+    return make_sets([[network.node_index[name] for name in members] for members in network.exits.values()])
 
 
 def matrices_of(network: Network) -> list[tuple[str, tuple[Demand, ...]]]:
     """Every demand matrix, by name."""
-    return [(network.matrix_name or "the first", network.demands), *network.other_demands]
+    return [(network.matrix_name or FIRST_MATRIX, network.demands), *network.other_demands]
 
 
 def member_links(network: Network) -> Ints:
@@ -97,6 +106,14 @@ def element_of(network: Network, element: int) -> tuple[FailureKind, str]:
 
 def element_ids(network: Network, elements: Iterable[int]) -> list[str]:
     return [element_of(network, element)[1] for element in elements]
+
+
+def kind_column(network: Network) -> Callable[[Iterable[int]], dict[str, list[str]]]:
+    """Return what a table's row adds to the ids of a failure: their kinds, if any two elements share an id."""
+    ids = [element.id for some in (network.links, network.nodes, network.risk_groups) for element in some]
+    if len(set(ids)) == len(ids):
+        return lambda _: {}
+    return lambda failure: {"failed_kinds": [element_of(network, element)[0] for element in failure]}
 
 
 def failure_text(network: Network, elements: Iterable[int]) -> str:
@@ -238,5 +255,10 @@ def need_risk_groups(network: Network, _: object = None) -> None:
 
 def highest_first(values: Any) -> list[int]:
     """Positions. Values that differ by rounding alone keep their order, as single precision cannot tell them apart."""
-    heights = np.minimum(np.nan_to_num(values, nan=-1), 1e30).astype(np.float32)
-    return list(map(int, np.argsort(-heights, kind="stable")))
+    return list(map(int, np.argsort(-rounded(values), kind="stable")))
+
+
+def rounded(values: Any) -> Floats:
+    """Return the values with the digits of single precision, however large they are, and −1 for NaN."""
+    digits, exponent = np.frexp(np.nan_to_num(np.asarray(values, float), nan=-1, posinf=1e300))
+    return np.asarray(np.ldexp(digits.astype(np.float32).astype(float), exponent))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -47,7 +47,7 @@ class FailureStates:
 class StateMeasure:
     """A number for each of a batch of failure states. It must never rise when one more element fails.
 
-    `unit` says what the number is.
+    `unit` says what the number is, and `honours` is as in `MetricResult`.
     """
 
     name: str
@@ -58,6 +58,7 @@ class StateMeasure:
     assumptions: Callable[[Network, Any], Iterable[str]] | None = None
     unit: UnitKind | None = None
     replaceable: bool = False
+    honours: Collection[str] = ()
 
 
 class MeasureParameters(Parameters):

@@ -14,7 +14,7 @@ from typing import Any
 
 from cutproof import Chart, Design, Series
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.explanation import design_of
+from cutproof_plugins.designs.explanation import HONOURS, design_of
 from cutproof_plugins.designs.scales import Scale
 from cutproof_plugins.designs.translation import Posed
 from cutproof_plugins.wording import amount
@@ -133,7 +133,7 @@ def _nothing_affordable(base: Posed, first: Outcome, budget: float | None, clock
     least = (first.bound or 0.0) + base.fixed
     if not first.infeasible and budget is not None and least > budget:
         finding = f"The requirements alone cost at least {amount(least)}, which is over the budget."
-        return Design("infeasible", findings=[finding])
+        return Design("infeasible", findings=[finding], honours=HONOURS)
     nothing = replace(first, chosen=None, stopped=first.stopped or "the cheapest one found is over the budget")
     return design_of(base, Pool(base.instance), nothing, clock)
 

@@ -23,6 +23,8 @@ from cutproof_solvers.runtime.kernel import Ints
 SEARCH_SHARE = 0.97
 """The rest of the time goes to explaining the design, and to the core's recheck."""
 NOT_NEEDED = "not needed: the requirements hold without it"
+HONOURS = ("exits",)
+"""The features of a network that every built-in requirement follows."""
 _GRACE = 0.7
 _LONGEST_EXPLANATION = 20
 _MOST_LINKS_TO_MEASURE = 1_000_000
@@ -163,9 +165,10 @@ def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Desig
     bound = None if outcome.bound is None else outcome.bound + posed.fixed
     if outcome.infeasible:
         findings, levels = why_not(posed, outcome.blocked_by, afterwards)
-        return Design("infeasible", findings=findings, values={f"best_{name}": level for name, level in levels.items()})
+        values = {f"best_{name}": level for name, level in levels.items()}
+        return Design("infeasible", findings=findings, values=values, honours=HONOURS)
     if outcome.chosen is None:
-        return Design("unknown", lower_bound=bound, findings=[f"No design was found: {cause}."])
+        return Design("unknown", lower_bound=bound, findings=[f"No design was found: {cause}."], honours=HONOURS)
     asked = posed.instance.separators or posed.instance.goals
     why, causes = reasons(posed, pool, outcome.chosen, afterwards) if asked else ({}, {})
     return Design(
@@ -176,6 +179,7 @@ def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Desig
         causes=causes,
         findings=[f"It stopped early: {cause}."] if outcome.stopped and not outcome.optimal else [],
         assumptions=_goal_assumptions(posed, outcome.chosen),
+        honours=HONOURS,
     )
 
 

@@ -86,7 +86,7 @@ def fibre_paths(problem: DesignProblem, settings: Settings) -> Design:
         findings=[*design.findings, *stopped, *solver.notes],
         assumptions=ducts * bool(network.fibre and network.fibre.risk_groups),
         # Only the paths that lose least look at the traffic.
-        honours=("lag_members",) if "worst_lost" in design.values else ("lag_members", "exits", "counters"),
+        honours=("lag_members", "exits") if "worst_lost" in design.values else ("lag_members", "exits", "counters"),
         interrupted=clock.interrupted,
     )
 
@@ -110,7 +110,7 @@ def _with_paths(design: Design, network: Network, layers: Layers, paths: Sequenc
 
 
 def _infeasible(network: Network, layers: Layers, reason: str, solver: Solver, clock: Clock) -> Design:
-    traffic = arrays.traffic_of(network)
+    traffic = arrays.traffic_of(network, exits=True)
     anyway = separated(traffic, components(layers.ip, layers.ip.nothing_down()))
     losing = replace(layers, loss=lambda label: (separated(traffic, label) - anyway) / (traffic.total or 1))
     paths, proved = least_losing(losing, solver, clock)

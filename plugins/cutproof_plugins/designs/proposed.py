@@ -8,6 +8,7 @@ from pydantic import Field
 
 from cutproof import Changes, Design, DesignMethod, DesignProblem, Network, NodeId, Parameters
 from cutproof_plugins import arrays
+from cutproof_plugins.designs.explanation import HONOURS
 from cutproof_plugins.proposal import Name, Proposal, changes_of, links_named
 
 
@@ -35,7 +36,7 @@ def changes(problem: DesignProblem, settings: Settings) -> Design:
         for requirement, parameters in problem.requirements
         if (miss := next(iter(requirement.violations(network, parameters)), None))
     ]
-    return Design("infeasible" if misses else "feasible", required, changes=proposed, findings=misses)
+    return Design("infeasible" if misses else "feasible", required, changes=proposed, findings=misses, honours=HONOURS)
 
 
 def _check(network: Network, settings: Settings) -> None:

@@ -85,7 +85,7 @@ def _survivability(kind: Kind) -> Requirement:
     def violations(network: Network, target: Target) -> Iterator[Cut]:
         graph, traffic, elements = (
             arrays.graph_of(network),
-            arrays.traffic_of(network),
+            arrays.traffic_of(network, exits=True),
             arrays.element_items(network, kind),
         )
         allowed = (1 - target.at_least + LOSS_RECHECK) * traffic.total
@@ -99,13 +99,14 @@ def _survivability(kind: Kind) -> Requirement:
             )
 
     def level(network: Network, target: Target) -> float:
-        traffic, elements = arrays.traffic_of(network), arrays.element_items(network, kind)
+        traffic, elements = arrays.traffic_of(network, exits=True), arrays.element_items(network, kind)
         return 1 - worst_case(arrays.graph_of(network), traffic, elements, target.k, Clock()).loss / (
             traffic.total or 1
         )
 
     def separator(problem: DesignProblem, target: Target) -> Any:
-        return separators.Survivability(kind, target.k, target.at_least, arrays.traffic_of(problem.network))
+        traffic = arrays.traffic_of(problem.network, exits=True)
+        return separators.Survivability(kind, target.k, target.at_least, traffic)
 
     violations.__doc__ = f"A share of the demand that stays connected through any k {kind.replace('_', '-')} failures."
     check = arrays.need_risk_groups if kind == "risk_group" else None
@@ -149,7 +150,8 @@ def _regional_separator(problem: DesignProblem, target: Disasters) -> Any:
     drawn = {i: link.route for i, link in enumerate(problem.candidates.listed) if link.route}
     radius = target.radius / geography.unit_of(network)
     offered = geography.along_routes(network, offered, drawn)
-    return Regional(geography.segments_of(network), offered, radius, target.at_least, arrays.traffic_of(network))
+    traffic = arrays.traffic_of(network, exits=True)
+    return Regional(geography.segments_of(network), offered, radius, target.at_least, traffic)
 
 
 class Checks(Parameters):

@@ -4,6 +4,7 @@ from typing import Any
 
 from cutproof import InputError, Metric, MetricResult, Network, Parameters, listed
 from cutproof_plugins import arrays
+from cutproof_plugins.metrics.scope import counted_traffic, first_matrix_notes
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.failures.worst_case import after_failure
 from cutproof_solvers.graphs.blocks import further_losses
@@ -17,7 +18,11 @@ _SHOWN = 5
 def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
     """The links that ride each span, and the demand that its cut leaves with no path."""
     assert network.fibre
-    graph, traffic, elements = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network)
+    graph, traffic, elements = (
+        arrays.graph_of(network),
+        arrays.traffic_of(network, exits=True),
+        arrays.element_items(network),
+    )
     total, (anyway, alone) = traffic.total or 1.0, further_losses(graph, traffic, graph.nothing_down())
     by_one_link = float(alone[: graph.links].max(initial=0)) / total
     found: list[tuple[int, dict[str, Any]]] = []
@@ -36,7 +41,7 @@ def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
         )
         findings = [
             f"One cut of {arrays.failure_text(network, [element])} takes {count(len(top['links']), 'link')} and "
-            f"loses {percent(top['lost'])} of the demand, where no single link loses "
+            f"loses {percent(top['lost'])} of the demand{counted_traffic(network)}, where no single link loses "
             + (f"more than {percent(by_one_link)}." if by_one_link else "any.")
             + f" Also worse than any link: {listed(others, 3)}." * bool(others)
         ]
@@ -46,9 +51,10 @@ def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
         tables={"spans": [row for _, row in found]},
         findings=findings,
         highlights=[arrays.failure_view(network, f"A cut of {row['id']}", [at]) for at, row in hidden[:_SHOWN]],
+        assumptions=first_matrix_notes(network),
         title="Fibre cuts",
         failure_kinds={"spans": "risk_group"},
-        honours=("lag_members",),
+        honours=("lag_members", "exits"),
         concern=float(bool(hidden)),
     )
 

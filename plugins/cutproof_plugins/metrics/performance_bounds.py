@@ -181,6 +181,7 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         charts=[chart],
         highlights=views,
         title="On average",
+        honours=settings.state_measure.honours,
         units={key: Unit(unit, label) for key, label in _LABELS.items()} if unit else {},
     )
 

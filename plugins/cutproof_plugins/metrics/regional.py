@@ -12,6 +12,7 @@ from pydantic import Field
 
 from cutproof import Chart, Highlight, Metric, MetricResult, Network, Parameters, Series, listed
 from cutproof_plugins import arrays, geography
+from cutproof_plugins.metrics.scope import counted_traffic, first_matrix_notes, physical_paths_text
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.failures.regions import Disaster, DisasterSearch
 from cutproof_solvers.graphs.graph import components
@@ -31,7 +32,7 @@ class Settings(Disk):
 
 
 def search_of(network: Network, radius: float) -> DisasterSearch:
-    graph, traffic = arrays.graph_of(network), arrays.traffic_of(network)
+    graph, traffic = arrays.graph_of(network), arrays.traffic_of(network, exits=True)
     return DisasterSearch(graph, traffic, geography.segments_of(network), radius / geography.unit_of(network))
 
 
@@ -54,7 +55,10 @@ def regional_survivability(network: Network, settings: Settings) -> MetricResult
         values = {"survivability_lower": 1 - search.ceiling / total, "survivability_upper": 1 - anyway / total}
         finding = f"The search ran out of time. No disaster can lose more than {percent(search.ceiling / total)}."
         return MetricResult(
-            {"survivability": values["survivability_lower"]} | values, status="bounded", findings=[finding]
+            {"survivability": values["survivability_lower"]} | values,
+            status="bounded",
+            findings=[finding],
+            honours=("exits",),
         )
     rows = [_row(network, search, disaster) for disaster in found]
     worst, curve = rows[0], _curve(network, settings, rows[0]["lost"], clock)
@@ -68,11 +72,13 @@ def regional_survivability(network: Network, settings: Settings) -> MetricResult
         tables={"disasters": rows} | ({"radii": curve} if settings.radii else {}),
         findings=[_finding(network, settings.radius, found[0], worst)],
         assumptions=["A link with no drawn route runs straight between its ends."] * bool(straight)
-        + network.geometry.assumptions,
+        + network.geometry.assumptions
+        + first_matrix_notes(network),
         charts=[Chart("Loss against radius", [chart], x_label="radius", y_label="demand lost", y_unit="share")]
         * bool(settings.radii),
         highlights=[_view(network, settings.radius, number, disaster) for number, disaster in enumerate(found, 1)],
         title="Worst disaster",
+        honours=("exits",),
         concern=worst["lost"],
     )
 
@@ -101,7 +107,8 @@ def _finding(network: Network, radius: float, disaster: Disaster, row: dict[str,
     nodes = arrays.node_ids(network, disaster.items[disaster.items >= links] - links)
     struck = f"{listed(nodes, 4)}, and " * bool(nodes) + count(int(np.sum(disaster.items < links)), "link")
     apart = f", and cuts off {listed(row['cut_off'], 5)}" if row["cut_off"] else ""
-    loss = f"That loses {percent(row['lost'])} of the demand{apart}."
+    loss = f"That loses {percent(row['lost'])} of the demand{counted_traffic(network)}{apart}."
+    loss += physical_paths_text(network)
     return f"The worst is {disaster_text(network, radius, disaster)}. It takes down {struck}. {loss}"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cutproof import Highlight, InputError, Metric, MetricResult, Network, Share, listed, progress
+from cutproof import Demand, Highlight, InputError, Metric, MetricResult, Network, Share, listed, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.state_measures import Terminals
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
@@ -35,6 +35,22 @@ class Settings(Terminals):
 def reliability_of(network: Network, terminals: list[int], limits: Effort) -> Reliability:
     down = network.failure_data.unavailability
     return terminal_reliability(len(network.nodes), network.ends, arrays.group_items(network), down, terminals, limits)
+
+
+def _between(network: Network, source: str, target: str, limits: Effort) -> Reliability:
+    """Return the reliability between two ends. An exit is a further node, with a perfect link to each member."""
+    links, nodes = len(network.links), len(network.nodes)
+    exits = [end for end in (source, target) if end in network.exits]
+    if not exits:
+        return reliability_of(network, [network.node_index[source], network.node_index[target]], limits)
+    index = {**network.node_index, **{name: nodes + i for i, name in enumerate(exits)}}
+    to_members = [(index[name], index[member]) for name in exits for member in network.exits[name]]
+    places = [links] * len(to_members) + [links + nodes] * len(exits)
+    down = np.insert(network.failure_data.unavailability, places, 0.0)
+    groups = arrays.group_items(network)
+    groups = groups._replace(members=np.where(groups.members < links, groups.members, groups.members + len(to_members)))
+    ends = np.vstack([network.ends, to_members])
+    return terminal_reliability(len(index), ends, groups, down, [index[source], index[target]], limits)
 
 
 def _status(found: Reliability) -> Any:
@@ -119,12 +135,21 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         highlights=views,
         title="Availability",
         concern=found.down,
-        honours=("exits", "counters") if settings.sla is None else (),
+        honours=("exits", "counters") if settings.sla is None else ("exits",),
     )
 
 
+def _of_any_matrix(network: Network) -> list[Demand]:
+    """Return the first matrix, and then the demands between ends that only a later matrix has."""
+    demands = list(network.demands)
+    for _, matrix in network.other_demands:
+        known = {(demand.source, demand.target) for demand in demands}
+        demands += [demand for demand in matrix if (demand.source, demand.target) not in known]
+    return demands
+
+
 def _demands(network: Network, sla: float, limits: Effort) -> Iterator[dict[str, Any]]:
-    demands = [(d.source, d.target, d.volume) for d in network.without_exits().demands]
+    demands = [(demand.source, demand.target, demand.volume) for demand in _of_any_matrix(network)]
     demands = demands or [(a, b, 1.0) for a, b in combinations(network.node_index, 2)]
     solved: dict[frozenset[str], Reliability] = {}
     for i, (source, target, volume) in enumerate(demands):
@@ -133,7 +158,7 @@ def _demands(network: Network, sla: float, limits: Effort) -> Iterator[dict[str,
             own = replace(
                 limits, clock=limits.clock.share(min(_TURNS / (len(demands) - i), 1.0)), report=lambda _: None
             )
-            solved[pair] = reliability_of(network, [network.node_index[source], network.node_index[target]], own)
+            solved[pair] = _between(network, source, target, own)
         row = {"source": source, "target": target, "volume": volume}
         if (found := solved.get(pair)) is None:
             yield row | {"availability": None, "unavailability": None, "status": "not reached", "meets_sla": None}
@@ -150,7 +175,7 @@ def _demands(network: Network, sla: float, limits: Effort) -> Iterator[dict[str,
 
 def check(network: Network, settings: Settings) -> None:
     arrays.need_failure_data(network)
-    pairs = len(network.demands) or len(network.nodes) * (len(network.nodes) - 1) // 2
+    pairs = len(_of_any_matrix(network)) or len(network.nodes) * (len(network.nodes) - 1) // 2
     if settings.sla is not None and pairs > MAX_SLA_PAIRS:
         raise InputError(
             f"sla covers at most {MAX_SLA_PAIRS:,} demands, and there are {pairs:,}",

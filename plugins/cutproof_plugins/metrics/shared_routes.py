@@ -6,6 +6,7 @@ from typing import Any
 
 from cutproof import Metric, MetricResult, Network, Parameters, listed
 from cutproof_plugins import arrays
+from cutproof_plugins.metrics.scope import counted_traffic, first_matrix_notes
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.failures.worst_case import after_failure
 from cutproof_solvers.graphs.blocks import further_losses
@@ -17,7 +18,11 @@ _SHOWN = 5
 
 def shared_routes(network: Network, _: Parameters) -> MetricResult:
     """What one cut loses in each stretch that links share, beside the worst that any of them loses alone."""
-    graph, traffic, elements = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network)
+    graph, traffic, elements = (
+        arrays.graph_of(network),
+        arrays.traffic_of(network, exits=True),
+        arrays.element_items(network),
+    )
     total, (anyway, alone) = traffic.total or 1.0, further_losses(graph, traffic, graph.nothing_down())
     found: list[tuple[int, dict[str, Any]]] = []
     for element, group in zip(arrays.span_of(network, "risk_group"), network.risk_groups, strict=True):
@@ -37,8 +42,10 @@ def shared_routes(network: Network, _: Parameters) -> MetricResult:
         highlights=[
             arrays.failure_view(network, f"A cut in {row['id']}", [element]) for element, row in hidden[:_SHOWN]
         ],
+        assumptions=first_matrix_notes(network),
         title="Shared routes",
         failure_kinds={"risk_groups": "risk_group"},
+        honours=("exits",),
         concern=float(bool(hidden)),
     )
 
@@ -57,7 +64,7 @@ def _findings(network: Network, routes: int, hidden: list[dict[str, Any]]) -> li
     )
     return [
         f"{links} look diverse, but share {top['shared_length']:,.3g}{unit} {place}; "
-        f"one cut there loses {percent(top['lost'])} of the demand.",
+        f"one cut there loses {percent(top['lost'])} of the demand{counted_traffic(network)}.",
         f"Weak points like that hide in {len(hidden):,} of {count(routes, 'shared route')}.",
     ]
 

@@ -9,7 +9,9 @@ from pydantic import Field, model_validator
 
 from cutproof import FailureStates, Network, NodeId, Parameters, StateMeasure
 from cutproof_plugins import arrays
+from cutproof_plugins.metrics.scope import first_matrix_notes
 from cutproof_solvers.graphs.flows import flows_by_state, make_flow
+from cutproof_solvers.graphs.graph import Graph, make_graph
 from cutproof_solvers.graphs.traffic import Traffic, losses, product_traffic
 from cutproof_solvers.routing.commodities import commodities_of, demand_matrix
 from cutproof_solvers.routing.multiflow import Carrier
@@ -84,7 +86,7 @@ def max_flow(network: Network, ends: Ends, states: FailureStates) -> Floats:
 
 def carried_traffic(network: Network, _: Parameters, states: FailureStates) -> Floats:
     """The share of the demand whose two ends are connected. Capacity plays no part."""
-    traffic = arrays.traffic_of(network)
+    traffic = arrays.traffic_of(network, exits=True)
     return np.maximum(1 - _lost(network, traffic, states) / (traffic.total or 1.0), 0.0)
 
 
@@ -99,10 +101,40 @@ def connected(network: Network, settings: Connected, states: FailureStates) -> F
 
 def delivered_traffic(network: Network, _: Parameters, states: FailureStates) -> Floats:
     """The largest share of the demand that the surviving capacities can carry, on any paths."""
-    capacity = arrays.installed(network)[0]
-    demand = commodities_of(demand_matrix(arrays.traffic_of(network)), capacity)
-    carrier, clock = Carrier(arrays.graph_of(network), demand), Clock()
-    return np.array([carrier.share(demand.by_channel(capacity * ~down.repeat(2)), clock) for down in states.links_down])
+    traffic = arrays.traffic_of(network, exits=True)
+    graph, matrix = _with_gateways(arrays.graph_of(network), traffic)
+    members = np.tile(traffic.exits.members, 2)
+    # A gateway's link is one-way, and has room for all the traffic.
+    capacity = np.append(arrays.installed(network)[0], np.tile([traffic.total, 0.0], len(members)))
+    demand = commodities_of(matrix, capacity)
+    carrier, clock = Carrier(graph, demand), Clock()
+    links_down = np.hstack([states.links_down, states.nodes_down[:, members]])
+    return np.array([carrier.share(demand.by_channel(capacity * ~down.repeat(2)), clock) for down in links_down])
+
+
+def _with_gateways(graph: Graph, traffic: Traffic) -> tuple[Graph, Floats]:
+    """Return the graph and the demand matrix, with two further nodes for each exit.
+
+    The exit's traffic starts at the first, whose links lead to the members. It ends at the second, whose links come
+    from the members. So no path can pass through an exit.
+    """
+    exits = traffic.exits
+    origins = graph.nodes + exits.owners
+    inward = np.column_stack([origins, exits.members])
+    outward = np.column_stack([exits.members, origins + exits.size])
+    size = graph.nodes + 2 * exits.size
+    volumes = demand_matrix(traffic)
+    matrix = np.zeros((size, size))
+    matrix[: len(volumes), : graph.nodes] = volumes[:, : graph.nodes]
+    matrix[: len(volumes), len(volumes) :] = volumes[:, graph.nodes :]
+    return make_graph(size, np.vstack([graph.ends, inward, outward])), matrix
+
+
+def _delivery_assumptions(network: Network, _: Parameters) -> list[str]:
+    notes = ["Routing is ideal: traffic takes any path with room. service_availability follows the routers."]
+    if network.exits:
+        notes.append("An exit's traffic enters and leaves at any members with room.")
+    return [*notes, *arrays.installed(network)[1], *first_matrix_notes(network)]
 
 
 def _need_traffic(network: Network, _: Parameters) -> None:
@@ -117,18 +149,23 @@ MEASURES = [
         Ends,
         check=arrays.need_capacities,
         assumptions=lambda network, _: arrays.filled_capacities(network)[1],
+        honours=("exits",),
     ),
-    StateMeasure("carried_traffic", carried_traffic, unit="share"),
-    StateMeasure("connected", connected, Connected, unit="share"),
+    StateMeasure(
+        "carried_traffic",
+        carried_traffic,
+        unit="share",
+        assumptions=lambda network, _: first_matrix_notes(network),
+        honours=("exits",),
+    ),
+    StateMeasure("connected", connected, Connected, unit="share", honours=("exits",)),
     StateMeasure(
         "delivered_traffic",
         delivered_traffic,
         check=_need_traffic,
         unit="share",
-        assumptions=lambda network, _: [
-            "Routing is ideal: traffic takes any path with room. service_availability follows the routers.",
-            *arrays.installed(network)[1],
-        ],
+        assumptions=_delivery_assumptions,
+        honours=("exits",),
         replaceable=True,
     ),
 ]

@@ -4,6 +4,8 @@ Sets of k − 1 elements are enumerated, and one search of the graph prices ever
 Three things cut the enumeration. Nodes that k + 1 link-disjoint paths join are merged, as no k links
 part them. A link is tried only if it lies in a cut that the remaining failures can complete. And
 under any fixed routing a failure loses no more than its elements carry, which bounds each branch.
+All three hold with exits: the loss still depends on the pieces alone, and a demand is lost only
+if the paths to its nearest members are.
 """
 
 from __future__ import annotations
@@ -99,7 +101,8 @@ class _Search:
 
     def _rank_by_load(self, clock: Clock) -> None:
         graph, targets = self.graph, self.traffic.targets
-        igp = make_igp(graph, flat_rules(graph.nodes, np.ones(2 * graph.links)))
+        rules = flat_rules(graph.nodes, np.ones(2 * graph.links))
+        igp = make_igp(graph, rules._replace(exits=self.traffic.exits))
         load, through = np.zeros(2 * graph.links + 1), np.zeros(graph.nodes)
         step = max(_WORK_PER_CALL // (len(load) + len(through)), 1)
         for i in range(0, len(targets), step):

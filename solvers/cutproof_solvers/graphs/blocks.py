@@ -2,6 +2,9 @@
 
 One depth-first search gives the tree of blocks and cut nodes (Hopcroft and Tarjan). The cost is O(links), plus the
 tree path of each listed demand.
+
+An exit is searched as a further node, with a link to each member. No other demand may pass through that node, so the
+demands of each exit, and of each pair of exits, take a search of their own.
 """
 
 from __future__ import annotations
@@ -10,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph
+from cutproof_solvers.graphs.exits import with_exit_nodes
+from cutproof_solvers.graphs.graph import Graph, bucket
 from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
@@ -58,7 +62,7 @@ def search_forest(graph: Graph, down: Bools) -> Forest:
     return Forest(order[:count], root, parent, via, rank, low)
 
 
-@small_kernel(lambda graph, traffic, _: 4 * len(graph.arcs) + len(traffic.volume))
+@small_kernel(lambda graph, traffic, _: (4 * len(graph.arcs) + len(traffic.volume)) * len(traffic.exits.start))
 def further_losses(graph: Graph, traffic: Traffic, down: Bools) -> tuple[float, Floats]:
     """The demand that `down` loses, and for each item what its failure would add to that."""
     forest = search_forest(graph, down)
@@ -85,13 +89,63 @@ def further_losses(graph: Graph, traffic: Traffic, down: Bools) -> tuple[float, 
         extra[links + v] = all_send * all_receive - rest - loose_inside[v] - traffic.send[v] * traffic.receive[v]
         if parent[v] >= 0 and low[v] > rank[parent[v]]:
             extra[via[v]] = send[v] * (all_receive - receive[v]) + (all_send - send[v]) * receive[v]
-    if len(traffic.volume):
-        _add_listed(forest, traffic, extra)
+    if len(traffic.volume) and len(traffic.send) > nodes:
+        _add_with_exits(graph, traffic, down, extra)
+    elif len(traffic.volume):
+        _add_listed(forest, Demands(traffic.source, traffic.target, traffic.volume), extra)
     return separated(traffic, root), extra
 
 
+class Demands(NamedTuple):
+    source: Ints
+    target: Ints
+    volume: Floats
+
+
 @kernel
-def _add_listed(forest: Forest, traffic: Traffic, extra: Floats) -> None:
+def _by_exits(traffic: Traffic, nodes: int) -> tuple[Ints, Demands]:
+    """Sort the listed demands into groups that end at the same exits, and return where each group starts."""
+    choices = len(traffic.send) - nodes + 1
+    key = np.empty(len(traffic.volume), np.int64)
+    for i in range(len(key)):
+        # A node counts as 0, and the exits from 1.
+        source = max(traffic.source[i] - nodes + 1, 0)
+        target = max(traffic.target[i] - nodes + 1, 0)
+        key[i] = min(source, target) * choices + max(source, target)
+    start, order = bucket(key, choices * choices)
+    demands = Demands(np.empty_like(key), np.empty_like(key), np.empty(len(key)))
+    for at in range(len(order)):
+        demands.source[at] = traffic.source[order[at]]
+        demands.target[at] = traffic.target[order[at]]
+        demands.volume[at] = traffic.volume[order[at]]
+    return start, demands
+
+
+@kernel
+def _add_with_exits(graph: Graph, traffic: Traffic, down: Bools, extra: Floats) -> None:
+    """Charge each group of demands on the graph that has its own exits as nodes, with all other exits down."""
+    nodes, links = len(graph.start) - 1, len(graph.heads) // 2
+    wider = with_exit_nodes(graph, traffic.exits)
+    first_node = len(wider.heads) // 2
+    wider_down = np.zeros(first_node + len(traffic.send), np.bool_)
+    wider_extra = np.zeros(len(wider_down))
+    for item in range(links + nodes):
+        wider_down[item if item < links else item - links + first_node] = down[item]
+    start, (source, target, volume) = _by_exits(traffic, nodes)
+    for group in range(len(start) - 1):
+        first, stop = start[group], start[group + 1]
+        if first == stop:
+            continue
+        for end in range(nodes, len(traffic.send)):
+            wider_down[first_node + end] = end != source[first] and end != target[first]
+        demands = Demands(source[first:stop], target[first:stop], volume[first:stop])
+        _add_listed(search_forest(wider, wider_down), demands, wider_extra)
+    for item in range(links + nodes):
+        extra[item] += wider_extra[item if item < links else item - links + first_node]
+
+
+@kernel
+def _add_listed(forest: Forest, demands: Demands, extra: Floats) -> None:
     """Charge each demand to its path in the tree of nodes and blocks. Block `nodes + v` begins at v."""
     order, root, parent, via, rank, low = forest
     nodes = len(root)
@@ -102,7 +156,7 @@ def _add_listed(forest: Forest, traffic: Traffic, extra: Floats) -> None:
             above[v] = nodes + v if low[v] >= rank[up] else above[up]
             above[nodes + v], depth[nodes + v] = up, depth[up] + 1
             depth[v] = depth[above[v]] + 1
-    _charge_paths(traffic, root, above, depth, through)
+    _charge_paths(demands, root, above, depth, through)
     for v in order[::-1]:
         extra[len(extra) - nodes + v] += through[v]
         through[above[v]] += through[v]
@@ -112,20 +166,20 @@ def _add_listed(forest: Forest, traffic: Traffic, extra: Floats) -> None:
                 extra[via[v]] += through[nodes + v]
 
 
-def _charge_paths_at_once(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
-    joined = (root[traffic.source] == root[traffic.target]) & (root[traffic.source] >= 0)
-    source, target = a, b = traffic.source[joined], traffic.target[joined]
+def _charge_paths_at_once(demands: Demands, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
+    joined = (root[demands.source] == root[demands.target]) & (root[demands.source] >= 0)
+    source, target = a, b = demands.source[joined], demands.target[joined]
     while (apart := a != b).any():
         deeper = depth[a] > depth[b]
         a, b = np.where(deeper, above[a], a), np.where(apart & ~deeper, above[b], b)
-    amounts = np.outer(traffic.volume[joined], [1, 1, -1, -1])
+    amounts = np.outer(demands.volume[joined], [1, 1, -1, -1])
     np.add.at(through, np.column_stack([source, target, a, above[a]]).ravel(), amounts.ravel())
 
 
-@small_kernel(lambda traffic, *_: 100 + len(traffic.volume) / 5, _charge_paths_at_once)
-def _charge_paths(traffic: Traffic, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
-    for i in range(len(traffic.volume)):
-        a, b, volume = traffic.source[i], traffic.target[i], traffic.volume[i]
+@small_kernel(lambda demands, *_: 100 + len(demands.volume) / 5, _charge_paths_at_once)
+def _charge_paths(demands: Demands, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
+    for i in range(len(demands.volume)):
+        a, b, volume = demands.source[i], demands.target[i], demands.volume[i]
         if root[a] == root[b] and root[a] >= 0:
             through[a] += volume
             through[b] += volume

@@ -1,4 +1,4 @@
-"""Demand between nodes, and how much of it a failure loses."""
+"""Demand between nodes and exits, and how much of it a failure loses."""
 
 from __future__ import annotations
 
@@ -6,14 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.graphs.graph import Graph, bucket, components
+from cutproof_solvers.graphs.exits import all_joined, joined
+from cutproof_solvers.graphs.graph import Graph, Sets, bucket, components, make_sets
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
+
+NO_EXITS = make_sets([])
 
 
 class Traffic(NamedTuple):
     """`send[s] * receive[t]` from every s to every other t, plus listed demands, sorted by target.
 
     The product form keeps uniform demand linear in size. Demands to t are `start[t]:start[t + 1]`.
+    The last ends are the `exits`, each a set of member nodes. They have listed demands only.
     """
 
     send: Floats
@@ -22,6 +26,11 @@ class Traffic(NamedTuple):
     source: Ints
     target: Ints
     volume: Floats
+    exits: Sets = NO_EXITS
+
+    @property
+    def nodes(self) -> int:
+        return len(self.send) - self.exits.size
 
     @property
     def total(self) -> float:
@@ -37,7 +46,8 @@ class Traffic(NamedTuple):
     @property
     def uniform(self) -> bool:
         """Whether every pair of nodes has one unit."""
-        return not len(self.volume) and bool((self.send == 0.5).all() and (self.receive == 1).all())
+        send, receive = self.send[: self.nodes], self.receive[: self.nodes]
+        return not len(self.volume) and bool((send == 0.5).all() and (receive == 1).all())
 
     @property
     def targets(self) -> Ints:
@@ -52,15 +62,19 @@ class Traffic(NamedTuple):
             return self
         target, source = np.nonzero(np.outer(self.receive, self.send) * ~np.eye(len(self.send), dtype=np.bool_))
         product = source, target, self.send[source] * self.receive[target]
-        return listed_traffic(len(self.send), *map(np.append, product, (self.source, self.target, self.volume)))
+        every = listed_traffic(len(self.send), *map(np.append, product, (self.source, self.target, self.volume)))
+        return every._replace(exits=self.exits)
 
     def merged(self, label: Ints) -> Traffic:
-        """The traffic between groups of nodes."""
-        count = int(label.max()) + 1
-        apart = label[self.source] != label[self.target]
-        between = listed_traffic(count, label[self.source[apart]], label[self.target[apart]], self.volume[apart])
-        send, receive = (np.bincount(label, own).astype(float) for own in (self.send, self.receive))
-        return between._replace(send=send, receive=receive)
+        """The traffic between groups of nodes, and the exits, whose members are then groups too."""
+        groups = int(label.max()) + 1
+        end = np.append(label, groups + np.arange(self.exits.size))
+        source, target = end[self.source], end[self.target]
+        apart = source != target
+        between = listed_traffic(groups + self.exits.size, source[apart], target[apart], self.volume[apart])
+        send, receive = (np.bincount(end, own).astype(float) for own in (self.send, self.receive))
+        exits = make_sets([np.unique(label[self.exits.get(i)]) for i in range(self.exits.size)])
+        return between._replace(send=send, receive=receive, exits=exits)
 
 
 def listed_traffic(nodes: int, source: Any, target: Any, volume: Any) -> Traffic:
@@ -77,19 +91,27 @@ def product_traffic(send: Floats, receive: Floats) -> Traffic:
     return listed_traffic(len(send), [], [], [])._replace(send=send, receive=receive)
 
 
+def parted(traffic: Traffic, label: Ints) -> Bools:
+    """Return, for each listed demand, whether `separated` counts it."""
+    source, target = traffic.source, traffic.target
+    if len(traffic.send) > len(label):
+        return ~all_joined(traffic.exits, label, source, target)
+    apart: Bools = (label[source] != label[target]) | (label[source] < 0)
+    return apart
+
+
 def _separated_at_once(traffic: Traffic, label: Ints) -> float:
     """Running sums add in the loop's order, and so round as it does."""
-    send, receive, _, source, target, volume = traffic
+    send, receive = traffic.send[: len(label)], traffic.receive[: len(label)]
     inside = np.bincount(label + 1, receive)[label + 1]
     products = send * (receive.cumsum()[-1:] - np.where(label >= 0, inside, receive))
-    apart = (label[source] != label[target]) | (label[source] < 0)
-    return float(np.concatenate([[0], products, volume[apart]]).cumsum()[-1])
+    return float(np.concatenate([[0], products, traffic.volume[parted(traffic, label)]]).cumsum()[-1])
 
 
 @small_kernel(lambda traffic, label: 25 + (len(label) + len(traffic.volume)) / 50, _separated_at_once)
 def separated(traffic: Traffic, label: Ints) -> float:
-    """The demand whose ends have different labels, or the label −1."""
-    send, receive, _, source, target, volume = traffic
+    """The demand whose ends share no label but −1. An exit has the labels of all its members."""
+    send, receive, _, source, target, volume, exits = traffic
     inside, everywhere = np.zeros(len(label)), 0.0
     for v in range(len(label)):
         everywhere += receive[v]
@@ -99,7 +121,10 @@ def separated(traffic: Traffic, label: Ints) -> float:
     for v in range(len(label)):
         loss += send[v] * (everywhere - (inside[label[v]] if label[v] >= 0 else receive[v]))
     for i in range(len(volume)):
-        if label[source[i]] != label[target[i]] or label[source[i]] < 0:
+        if source[i] >= len(label) or target[i] >= len(label):
+            if not joined(exits, label, source[i], target[i]):
+                loss += volume[i]
+        elif label[source[i]] != label[target[i]] or label[source[i]] < 0:
             loss += volume[i]
     return loss
 
