@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import islice
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,17 +13,18 @@ from pydantic import Field
 from cutproof import Metric, MetricResult, Network, Parameters, listed, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import Kind
-from cutproof_plugins.failures import lost_with_exits, own_traffic
+from cutproof_plugins.metrics.losses import Loss, PhysicalLosses
+from cutproof_plugins.metrics.scope import counted_traffic, physical_paths_text
 from cutproof_plugins.wording import percent
-from cutproof_solvers.failures.worst_case import after_failure, failures_above, worst_case
+from cutproof_solvers.failures.own_traffic import own_traffic_with_each
+from cutproof_solvers.failures.worst_case import failures_above, worst_case
 from cutproof_solvers.graphs.blocks import further_losses
 from cutproof_solvers.graphs.connectivity import in_separating_pairs
 from cutproof_solvers.graphs.graph import Graph
-from cutproof_solvers.graphs.traffic import Traffic, separated
-from cutproof_solvers.routing.commodities import demand_matrix
-from cutproof_solvers.routing.elements import mask
+from cutproof_solvers.graphs.traffic import separated
+from cutproof_solvers.routing.elements import Failure, mask
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.tolerances import ROUNDING
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
 
 _SINGLE_FAILURES_LISTED = 20
 _MOST_NODES_IN_PAIRS = 120
@@ -37,106 +40,131 @@ class Failures(Parameters):
 
 
 def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricResult:
-    graph, traffic, elements = arrays.graph_of(network), arrays.traffic_of(network), arrays.element_items(network, kind)
-    total, first = traffic.total or 1.0, arrays.span_of(network, kind).start
-    worst = worst_case(graph, traffic, elements, settings.k, Clock(settings.time_limit), progress)
-    exact, own_of = worst.most <= worst.loss + ROUNDING * total, own_traffic(network, traffic)
+    losses, k = PhysicalLosses(network), settings.k
+    total, span = losses.traffic.total or 1.0, arrays.span_of(network, kind)
+    elements = arrays.element_items(network, kind)
+    found = worst_case(losses.graph, losses.traffic, elements, k, Clock(settings.time_limit), progress)
+    exact = found.most <= found.loss + ROUNDING * total
+    worst = tuple(span[i] for i in found.elements)
+    hardest = _hardest_on_others(losses, k) if kind == "node" and _can_try_all(losses.graph, k) else None
 
-    def effect(failed: list[int]) -> dict[str, Any]:
-        label = after_failure(graph, elements, failed)
-        lost, own = min(separated(traffic, label) / total, 1.0), own_of(first + i for i in failed) / total
-        others = lost - own if lost - own > ROUNDING else 0.0
-        row = {"failed": [arrays.element_of(network, first + i)[1] for i in failed], "lost": lost}
-        row |= {"lost_by_others": others, "own_share": own} if own else {}
-        return row | {"cut_off": arrays.node_ids(network, arrays.cut_off(graph, label))}
-
-    found = effect(worst.elements)
-    values = {
-        "survivability": 1 - found["lost"],
-        "worst_case": found["failed"],
-        "cut_off": found["cut_off"],
-        "k": settings.k,
-    }
+    row = _row(losses, worst)
+    values = {"survivability": 1 - row["lost"], "worst_case": row["failed"], "cut_off": row["cut_off"], "k": k}
     noun = kind.replace("_", " ")
-    failure = (
-        f"single {kind.replace('_', '-')} failure" if settings.k == 1 else f"failure of up to {settings.k} {noun}s"
-    )
-    gravest = _hardest_on_others(graph, traffic, settings.k) if kind == "node" and settings.k <= 2 else None
-    shown = effect(gravest := gravest or worst.elements)
-    if worst.elements:
-        culprits = arrays.failure_text(network, first + np.array(gravest))
-        finding = _loss_text(
-            shown,
-            f"{failure}{'' if exact else ' found'}",
-            culprits,
-            sure=kind == "node" and _searched(graph, settings.k),
-        )
-    else:
-        finding = f"No {failure} {'loses' if exact else 'was found that loses'} any demand"
-        finding += f" beyond the {percent(found['lost'])} that has no path anyway." if found["lost"] else "."
-    concern = shown.get("lost_by_others", shown["lost"])
-    if network.exits and network.demands and worst.elements:
-        remaining = lost_with_exits(network, after_failure(graph, elements, gravest))
-        finding += f" Once the traffic of {listed(network.exits)} moves to other members, {percent(remaining)} is lost."
-        concern = min(concern, remaining)
+    failure = f"single {kind.replace('_', '-')} failure" if k == 1 else f"failure of up to {k} {noun}s"
+    finding = _worst_text(losses, worst, failure, exact) + physical_paths_text(network)
+    if hardest is not None:
+        finding += _hardest_text(losses, hardest, worst, failure)
     if not exact:
-        values |= {
-            "survivability_lower": max(1 - worst.most / total, 0.0),
-            "survivability_upper": values["survivability"],
-        }
-        finding += f" The search ran out of time; none can lose more than {percent(min(worst.most / total, 1))}."
-    tables = {}
-    if settings.k == 1:
-        floor = separated(traffic, after_failure(graph, elements, [])) + ROUNDING * total
-        singles = islice(failures_above(graph, traffic, elements, 1, floor, Clock()), _SINGLE_FAILURES_LISTED)
-        rows = [effect(failed) for failed in singles]
-        rows += [shown] * (bool(gravest) and shown not in rows)
-        tables["worst_single_failures"] = sorted(rows, key=lambda row: -row.get("lost_by_others", row["lost"]))
-    views = [arrays.failure_view(network, f"Worst {failure}", first + np.array(gravest))] if worst.elements else []
+        values["survivability_lower"] = max(1 - found.most / total, 0.0)
+        values["survivability_upper"] = values["survivability"]
+        finding += f" The search ran out of time; none can lose more than {percent(min(found.most / total, 1))}."
+
+    views = [arrays.failure_view(network, f"Worst {failure}", worst)] if worst else []
+    if hardest and hardest != worst:
+        views.append(arrays.failure_view(network, "The failure that other sites lose most by", hardest))
     return MetricResult(
         values,
         status="exact" if exact else "bounded",
-        tables=tables,
+        tables={"worst_single_failures": _single_rows(losses, kind, worst, hardest)} if k == 1 else {},
         findings=[finding],
         highlights=views,
-        title=f"{_IN_WORDS.get(settings.k, settings.k)} {noun}{'s' * (settings.k != 1)} down",
+        title=f"{_IN_WORDS.get(k, k)} {noun if k == 1 else f'{noun}s'} down",
         failure_kinds={"worst_single_failures": kind},
-        honours=("lag_members",),
-        concern=concern / _RARER ** max(settings.k - 1, 0),
+        honours=("lag_members", "exits"),
+        concern=losses.loss(hardest or worst).by_others / _RARER ** max(k - 1, 0),
     )
 
 
-def _searched(graph: Graph, k: int) -> bool:
+def _row(losses: PhysicalLosses, failure: Failure) -> dict[str, Any]:
+    loss = losses.loss(failure)
+    row: dict[str, Any] = {"failed": arrays.element_ids(losses.network, failure), "lost": loss.lost}
+    if loss.own:
+        row |= {"lost_by_others": loss.by_others, "own_share": loss.own}
+    return row | {"cut_off": _cut_off(losses, failure)}
+
+
+def _cut_off(losses: PhysicalLosses, failure: Failure) -> list[str]:
+    return arrays.node_ids(losses.network, arrays.cut_off(losses.graph, losses.pieces(failure)))
+
+
+def _single_rows(losses: PhysicalLosses, kind: Kind, worst: Failure, hardest: Failure | None) -> list[dict[str, Any]]:
+    """Return the failures that lose most, from the worst down, and the one that is hardest on other sites."""
+    span, elements = arrays.span_of(losses.network, kind), arrays.element_items(losses.network, kind)
+    floor = separated(losses.traffic, losses.pieces(())) + ROUNDING * losses.traffic.total
+    ranked = failures_above(losses.graph, losses.traffic, elements, 1, floor, Clock())
+    singles = [(span[i],) for (i,) in islice(ranked, _SINGLE_FAILURES_LISTED)]
+    return [_row(losses, failure) for failure in dict.fromkeys([worst, *singles, hardest]) if failure]
+
+
+def _can_try_all(graph: Graph, k: int) -> bool:
     return k == 1 or (k == 2 and graph.nodes <= _MOST_NODES_IN_PAIRS)
 
 
-def _hardest_on_others(graph: Graph, traffic: Traffic, k: int) -> list[int]:
-    """The one or two nodes whose failure takes most from the other nodes, if any takes from them."""
-    nodes, anyway = graph.nodes, further_losses(graph, traffic, graph.nothing_down())[0]
-    own = traffic.by_node
-    between = demand_matrix(traffic) if k == 2 and _searched(graph, k) else np.empty((0, nodes))
-    most, found = anyway + ROUNDING * traffic.total, list[int]()
-    for before in ([], *([v] for v in (in_separating_pairs(graph) if len(between) else ()))):
-        lost, further = further_losses(graph, traffic, mask(graph, graph.links + np.array(before, np.int64)))
-        others = lost + further[graph.links :] - own - sum(own[v] - between[v] - between[:, v] for v in before)
-        others[before] = 0
-        if others.max(initial=0) > most:
-            most, found = others.max() + ROUNDING * traffic.total, [*before, int(others.argmax())]
-    return found
+def _hardest_on_others(losses: PhysicalLosses, k: int) -> Failure:
+    """Return the one or two nodes whose failure takes most from the other nodes, or none if no failure does."""
+    graph, traffic = losses.graph, losses.traffic
+    slack = ROUNDING * traffic.total
+    most = separated(traffic, losses.pieces(())) + slack
+    hardest: list[int] = []
+    firsts = [[node] for node in in_separating_pairs(graph)] if k == 2 else []
+    for first in ([], *firsts):
+        down = np.array(first, np.int64)
+        lost, further = further_losses(graph, traffic, mask(graph, graph.links + down))
+        by_others = lost + further[graph.links :] - own_traffic_with_each(traffic, down)
+        by_others[down] = 0
+        if by_others.max(initial=0) > most:
+            most = by_others.max() + slack
+            hardest = [*first, int(by_others.argmax())]
+    return tuple(sorted(graph.links + node for node in hardest))
 
 
-def _loss_text(effect: dict[str, Any], failure: str, culprits: str, *, sure: bool) -> str:
-    """With `sure`, no other failure takes more from the sites that stay up."""
-    apart = f", and cuts off {listed(effect['cut_off'], 5)}" if effect["cut_off"] else ""
-    if "own_share" not in effect:
-        return f"The worst {failure} is that of {culprits}. It loses {percent(effect['lost'])} of the demand{apart}."
-    own = percent(effect["own_share"])
-    if effect["lost_by_others"]:
-        others = f"It takes {percent(effect['lost_by_others'])} of the demand from other sites{apart}"
-        return f"The worst {failure} is that of {culprits}. {others}. The failed sites' own is another {own}."
-    if sure:
-        return f"No {failure} takes anything from other sites. The most of its own, {own}, goes with {culprits}."
-    return f"The worst {failure} is that of {culprits}. It loses only the failed sites' own {own} of the demand."
+def _worst_text(losses: PhysicalLosses, worst: Failure, failure: str, exact: bool) -> str:
+    loss, traffic = losses.loss(worst), counted_traffic(losses.network)
+    if not worst:
+        verb = "loses" if exact else "was found that loses"
+        anyway = f" beyond the {percent(loss.lost)} that has no path anyway" if loss.lost else ""
+        return f"No {failure} {verb} any demand{traffic}{anyway}."
+    subject = f"The worst {failure}" if exact else f"The worst {failure} found"
+    text = f"{subject} is that of {arrays.failure_text(losses.network, worst)}."
+    text += f" It loses {percent(loss.lost)} of the demand{traffic}"
+    text += _highest_text(losses, worst, attrgetter("lost"))
+    text += f"{_cut_off_text(losses, worst)}."
+    if loss.own and loss.by_others:
+        text += f" The failed sites' own is {percent(loss.own)}, and other sites lose {percent(loss.by_others)}."
+    elif loss.own:
+        text += " All of that is the failed sites' own."
+    return text
+
+
+def _hardest_text(losses: PhysicalLosses, hardest: Failure, worst: Failure, failure: str) -> str:
+    """Return the sentence on the failure that takes most from other sites, unless the worst one's has said it."""
+    traffic = counted_traffic(losses.network)
+    if not hardest:
+        # Where some demand has no path anyway, a failed site's own part of that can hide what others lose.
+        sure = worst and not losses.loss(()).lost
+        return f" No {failure} takes anything from other sites{traffic}." if sure else ""
+    share = losses.loss(hardest).by_others
+    if share <= losses.loss(worst).by_others + ROUNDING:
+        return ""
+    culprits = arrays.failure_text(losses.network, hardest)
+    highest = _highest_text(losses, hardest, attrgetter("by_others"))
+    effect = f"takes {percent(share)} of the demand from them{traffic}{highest}{_cut_off_text(losses, hardest)}"
+    return f" Other sites lose most by the failure of {culprits}. It {effect}."
+
+
+def _highest_text(losses: PhysicalLosses, failure: Failure, figure: Callable[[Loss], float]) -> str:
+    """Return the words for a figure's highest in any matrix or interval, which `link_load` gives, if that is higher."""
+    shares = [(figure(loss), when) for loss, when in losses.elsewhere(failure)]
+    share, when = max(shares, key=itemgetter(0), default=(0.0, ""))
+    if share <= figure(losses.loss(failure)) + NOTICEABLE:
+        return ""
+    return f" (at most {percent(share)}, {when})"
+
+
+def _cut_off_text(losses: PhysicalLosses, failure: Failure) -> str:
+    apart = _cut_off(losses, failure)
+    return f", and cuts off {listed(apart, 5)}" if apart else ""
 
 
 def link_survivability(network: Network, settings: Failures) -> MetricResult:

@@ -139,14 +139,15 @@ def test_losing_an_exit_sets_the_capacity():
     assert design(network, "capacity", modules="10:1", failures=["node"], routing="optimal")["cost"] == 9
 
 
-def test_survivability_fixes_an_exits_traffic_and_says_what_moving_it_saves():
+def test_survivability_lets_an_exits_traffic_move_to_other_members():
     network = links("FA AB BM BC") | {
         "exits": {"net": ["F", "M"]},
         "demands": [{"source": "A", "target": "net", "volume": 6}, {"source": "A", "target": "C", "volume": 2}],
     }
     found = metric(network, "link_survivability")
-    assert found["values"]["survivability"] == 3 / 8
-    assert found["findings"][0].endswith("Once the traffic of net moves to other members, 25% is lost.")
+    assert found["values"]["survivability"] == 3 / 4
+    assert "It loses 25% of the demand" in found["findings"][0]
+    assert found["assumptions"] == []
 
 
 def bundle(volume, **fields):
