@@ -1,7 +1,7 @@
 """The failures that a step tries."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain, combinations
 from typing import Any
@@ -12,9 +12,7 @@ from pydantic import Field
 from cutproof import InputError, Network
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
-from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.routing.elements import Bundles, Elements, Failure, States
-from cutproof_solvers.runtime.kernel import Ints
 
 ALL_KINDS: list[FailureKind] = ["link", "node", "risk_group"]
 
@@ -75,26 +73,3 @@ class FailureSet:
 def need_bundles(network: Network, kinds: Collection[FailureKind]) -> None:
     if "lag_member" in kinds and not any(link.lag_members for link in network.links):
         raise InputError("no link is a bundle, so no lag_member can fail", fix="Add a `lag_members` column.")
-
-
-def own_traffic(network: Network, traffic: Traffic) -> Callable[[Iterable[int]], float]:
-    """For any failure: the demand that starts or ends at a node that it takes down. No design can save that."""
-    items, links, by_node = arrays.element_items(network), len(network.links), traffic.by_node
-
-    def of(failure: Iterable[int]) -> float:
-        taken = (item for element in failure if element < items.size for item in items.get(element).tolist())
-        if len(down := [item - links for item in taken if item >= links]) <= 1:
-            return float(by_node[down].sum())
-        return separated(traffic, np.where(np.isin(np.arange(len(network.nodes)), down), -1, 0))
-
-    return of
-
-
-def lost_with_exits(network: Network, label: Ints) -> float:
-    """The share of the demand that has no path, where any member of an exit will do. `label` is each node's piece."""
-    pieces = {
-        end: {label[network.node_index[name]] for name in network.exits.get(end, (end,))} - {-1}
-        for end in network.end_index
-    }
-    lost = sum(one.volume for one in network.demands if pieces[one.source].isdisjoint(pieces[one.target]))
-    return lost / sum(one.volume for one in network.demands) if lost else 0.0

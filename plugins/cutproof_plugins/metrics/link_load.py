@@ -25,14 +25,16 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles, own_traffic
+from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles
 from cutproof_plugins.metrics.guarantees import Guaranteed
-from cutproof_plugins.metrics.load_survey import Survey
+from cutproof_plugins.metrics.load_survey import Survey, Surveys
+from cutproof_plugins.metrics.scope import with_fixed_exits_said
 from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
 from cutproof_plugins.wording import amount, fullness, percent, times
 from cutproof_solvers.counters.intervals import EstimatedRouter
 from cutproof_solvers.routing.balanced import BalancedSweep
+from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
@@ -60,21 +62,14 @@ def link_load(network: Network, settings: Settings) -> MetricResult:
     """
     failures = FailureSet(network, settings.failures, settings.k)
     if not is_counted(network, settings.routing):
-        return _surveyed(
-            network, settings, failures, routers_of(settings.routing, network), Clock(settings.time_limit or _SECONDS)
-        )
-    counted, clock = (
-        Counted.of(network, settings.routing, settings.percentile),
-        Clock(settings.time_limit or _SECONDS_WITH_COUNTERS),
-    )
-    guaranteed = Guaranteed(network, counted, [(), *failures], clock)
-    estimated = _surveyed(
-        network, settings, failures, [("", EstimatedRouter(counted.router, guaranteed.intervals))], Clock()
-    )
+        clock = Clock(settings.time_limit or _SECONDS)
+        return _surveyed(network, settings, failures, routers_of(settings.routing, network), clock)
+    counted = Counted.of(network, settings.routing, settings.percentile)
+    guaranteed = Guaranteed(network, counted, [(), *failures], Clock(settings.time_limit or _SECONDS_WITH_COUNTERS))
+    estimated = _surveyed(network, settings, failures, [("", EstimatedRouter(guaranteed.intervals))], Clock())
     guaranteed.close()
-    return _with_guarantee(
-        network, estimated, guaranteed, "After the worst failure" if len(failures) else "With no failure"
-    )
+    when = "After the worst failure" if len(failures) else "With no failure"
+    return _with_guarantee(network, estimated, guaranteed, when)
 
 
 def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guaranteed, when: str) -> MetricResult:
@@ -112,42 +107,45 @@ def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guara
 def _surveyed(
     network: Network, settings: Settings, failures: FailureSet, matrices: Sequence[tuple[str, Router]], clock: Clock
 ) -> MetricResult:
-    expected, surveys = len(failures), []
-    for i, (_, router) in enumerate(matrices):
-        share = clock.share(1 / (len(matrices) - i))
-        surveys.append(Survey(network, settings.routing, router, share).run(failures, expected))
-    rows = _link_rows(network, surveys)
-    busiest = max(surveys, key=lambda survey: (survey.peak(survey.fullest) or 0.0, survey.worst.max(initial=0)))
-    measure = "load" if busiest.peak(busiest.worst) is None else "utilisation"
+    surveys = Surveys(network, settings.routing, matrices, clock)
+    surveys.run(failures)
+    each, measure = surveys.each, "utilisation" if surveys.first.measured else "load"
+    rows = _link_rows(network, each)
     ranked = arrays.highest_first([row[f"worst_{measure}"] for row in rows])
-    values = _values(network, surveys) | ({"worst_failure": rows[ranked[0]]["worst_failure"]} if rows else {})
-    findings, views = _busiest_link(network, busiest, ranked[0]) if rows else ([], [])
-    findings += _headroom_and_loss(network, surveys, values)
-    tables = {"links": [rows[arc] for arc in ranked], "failures": _failure_rows(network, busiest)}
-    if len(surveys) > 1:
-        named = zip(matrices, surveys, strict=True)
-        tables["matrices"] = [{"matrix": name} | _values(network, [survey]) for (name, _), survey in named]
-        findings.append(
-            f"Of the {len(surveys)} demand matrices, {matrices[surveys.index(busiest)][0]} fills links most."
-        )
+    values = _values(network, each)
+    findings: list[str] = []
+    views: list[Highlight] = []
+    # The busiest link settles which matrix and which failure are the worst, in the sentences and the tables alike.
+    busiest, cause = surveys.first, tuple[int, ...]()
+    if rows:
+        arc = ranked[0]
+        busiest = max(each, key=lambda survey: survey.fullest[arc])
+        cause = busiest.sweep.causes[arc]
+        values["worst_failure"] = arrays.element_ids(network, cause)
+        findings, views = _busiest_link(network, busiest, arc)
+    findings += [*_headroom(values), *_losses(network, each)]
+    tables = {"links": [rows[arc] for arc in ranked], "failures": _failure_rows(network, surveys, cause)}
+    if len(each) > 1:
+        tables["matrices"] = [{"matrix": survey.name} | _values(network, [survey]) for survey in each]
+        findings.append(f"Of the {len(each)} demand matrices, {busiest.name} fills links most.")
     if isinstance(busiest.sweep, BalancedSweep):
         values["limited_by"] = arrays.link_ids(network, np.unique(busiest.sweep.limit[1] // 2))
         findings += _limit(network, busiest.sweep)
-    bounds = _bounds(surveys, values, expected)
-    if values["failures"] < expected:
-        done = f"{values['failures']:,} of {expected:,} failures"
+    bounds = _bounds(each, values, len(failures))
+    if surveys.done < len(failures):
+        done = f"{surveys.done:,} of {len(failures):,} failures"
         findings.append(f"The time limit allowed {done}, so the worst figures may be higher.")
     return MetricResult(
         values | bounds,
         status="bounded" if bounds else "exact",
         tables=tables,
-        findings=findings,
-        assumptions=busiest.assumptions,
+        findings=with_fixed_exits_said(findings, network, settings.routing),
+        assumptions=surveys.assumptions,
         charts=[_chart(tables["links"][:_CHARTED], measure)] if rows else [],
         highlights=views,
-        title="Link load" + f" under {settings.routing} routing" * (settings.routing != "igp"),
+        title="Link load" if settings.routing == "igp" else f"Link load under {settings.routing} routing",
         honours=[*routing_model(settings.routing).honours, "lag_members"],
-        loads=_for_the_map(network, settings.routing, surveys),
+        loads=_for_the_map(network, settings.routing, each),
         concern=1 - 1 / max(values["worst_utilisation"] or 0, 1),
     )
 
@@ -171,7 +169,9 @@ def _link_rows(network: Network, surveys: Sequence[Survey]) -> list[Row]:
     intact, worst = (np.max([getattr(survey, name) for survey in surveys], axis=0) for name in ("intact", "worst"))
     fullest = np.array([survey.fullest for survey in surveys])
     capacity, scale, rows = surveys[0].capacity, surveys[0].scale, []
+    kinds = arrays.kind_column(network)
     for arc, matrix in enumerate(fullest.argmax(axis=0).tolist()):
+        cause = surveys[matrix].sweep.causes[arc]
         link = network.links[arc // 2]
         source, target = (link.target, link.source) if arc % 2 else (link.source, link.target)
         rows.append(
@@ -184,24 +184,35 @@ def _link_rows(network: Network, surveys: Sequence[Survey]) -> list[Row]:
                 "utilisation": intact[arc] * scale[arc],
                 "worst_load": worst[arc],
                 "worst_utilisation": fullest[matrix, arc] * scale[arc],
-                "worst_failure": arrays.element_ids(network, surveys[matrix].sweep.causes[arc]),
+                "worst_failure": arrays.element_ids(network, cause),
+                **kinds(cause),
             }
         )
     return rows
 
 
-def _failure_rows(network: Network, survey: Survey) -> list[Row]:
-    measured = survey.peak(survey.worst) is not None
+def _failure_rows(network: Network, surveys: Surveys, worst: Failure) -> list[Row]:
+    kinds = arrays.kind_column(network)
     return [
-        {"failed": arrays.element_ids(network, failure), "utilisation": peak if measured else None, "lost": lost}
-        for peak, lost, failure in survey.notable
+        {
+            "failed": arrays.element_ids(network, case.failure),
+            "utilisation": case.utilisation if surveys.first.measured else None,
+            "lost": case.lost,
+            "lost_by_others": case.lost_by_others,
+            **kinds(case.failure),
+        }
+        for case in surveys.notable([worst, _losing(surveys.each).losing])
     ]
+
+
+def _losing(surveys: Sequence[Survey]) -> Survey:
+    return max(surveys, key=lambda survey: survey.most_lost)
 
 
 def _values(network: Network, surveys: Sequence[Survey]) -> dict[str, Any]:
     normal = surveys[0].peak(np.max([survey.intact for survey in surveys], axis=0))
     worst = surveys[0].peak(np.max([survey.fullest for survey in surveys], axis=0))
-    losing = max(surveys, key=lambda survey: survey.most_lost)
+    losing = _losing(surveys)
     return {
         "utilisation": normal,
         "worst_utilisation": worst,
@@ -247,22 +258,32 @@ def _busiest_link(network: Network, survey: Survey, arc: int) -> tuple[list[str]
     return [finding], [replace(view, links=[network.links[arc // 2].id])]
 
 
-def _headroom_and_loss(network: Network, surveys: Sequence[Survey], values: dict[str, Any]) -> list[str]:
-    findings, losing = [], max(surveys, key=lambda survey: survey.most_lost)
-    if values["growth_factor"] and values["worst_growth_factor"] > 1e-50:
-        findings.append(
-            f"The first link fills at {times(values['growth_factor'])} today's traffic with no failure, "
-            f"and at {times(values['worst_growth_factor'])} with the worst."
-        )
-    own_of = own_traffic(network, arrays.traffic_of(network) if network.exits else losing.router.traffic)
-    losses = [(case.lost - own_of(case.failure) / losing.total, case) for case in losing.notable if case.lost]
-    others, case = max(losses, key=lambda pair: round(pair[0], 9), default=(0.0, None))
-    if case and others > losing.lost + NOTICEABLE:
-        own = f", beside its own {percent(case.lost - others)}" * (case.lost > others)
-        findings.append(
-            f"The most traffic lost is {percent(others)}, with {arrays.failure_text(network, case.failure)} down{own}."
-        )
-    return findings
+def _headroom(values: dict[str, Any]) -> list[str]:
+    if not values["growth_factor"] or values["worst_growth_factor"] <= 1e-50:
+        return []
+    return [
+        f"The first link fills at {times(values['growth_factor'])} today's traffic with no failure, "
+        f"and at {times(values['worst_growth_factor'])} with the worst."
+    ]
+
+
+def _losses(network: Network, surveys: Sequence[Survey]) -> list[str]:
+    """Return the sentences on lost traffic. There are none where failed sites lose only their own, as they must."""
+    hardest = [survey.hardest for survey in surveys if survey.hardest]
+    if not hardest:
+        return []
+    loss, failure = max(hardest, key=lambda one: one[0].by_others)
+    if loss.by_others <= max(survey.lost for survey in surveys) + NOTICEABLE:
+        return []  # Another matrix loses more than that with nothing down.
+    losing = _losing(surveys)
+    down = arrays.failure_text(network, losing.losing)
+    most = f"The most traffic lost is {percent(losing.most_lost)}, with {down} down."
+    if failure == losing.losing and loss.by_others >= losing.most_lost - NOTICEABLE:
+        return [most]
+    others = f"Other sites lose most, {percent(loss.by_others)}, with {arrays.failure_text(network, failure)} down"
+    if loss.own:
+        others += f", beside the failed sites' own {percent(loss.own)}"
+    return [most, f"{others}."]
 
 
 def _limit(network: Network, sweep: BalancedSweep) -> list[str]:

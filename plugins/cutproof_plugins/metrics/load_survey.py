@@ -1,17 +1,20 @@
-"""Routes one demand matrix through a list of failures, and keeps what the reports of loads need."""
+"""Routes every demand matrix through a list of failures. `link_load` and `whatif` take all their figures from here."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from array import array
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cutproof import Network, progress, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.failures import elements_of
+from cutproof_plugins.metrics.losses import Loss, OwnTraffic
 from cutproof_plugins.routing.routers import routing_assumptions
-from cutproof_solvers.routing.elements import Failure
+from cutproof_solvers.counters.intervals import IntervalRouter
+from cutproof_solvers.routing.elements import Elements, Failure
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
@@ -25,34 +28,41 @@ NEXT_TO_NOTHING = 1e-100
 """Any load overloads a link of capacity 0, and a huge figure says so where JSON has no infinity."""
 
 
+class Failures(Protocol):
+    """Failures that can be gone through again, in the same order."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Failure]: ...
+
+
 class LoadCase(NamedTuple):
+    """Each figure is the highest in any matrix. `lost_by_others` leaves out the failed sites' own traffic."""
+
     utilisation: float
     lost: float
+    lost_by_others: float
     failure: Failure
 
 
 class Survey:
-    """Loads are by arc. `scale` turns them into utilisations, and is NaN for a link with no capacity."""
+    """One matrix. Loads are by arc. `scale` turns them into utilisations, and is NaN for a link with no capacity."""
 
-    def __init__(self, network: Network, routing: str, router: Router, clock: Clock) -> None:
-        self.router, self.sweep = router, router.sweep(elements_of(network), clock)
-        self.capacity, self.assumptions = arrays.capacities(network), routing_assumptions(routing, network)
+    def __init__(self, network: Network, routing: str, name: str, router: Router, clock: Clock) -> None:
+        self.name, self.router = name, router
+        self.sweep = router.sweep(_elements(network), clock)
+        self.capacity = arrays.capacities(network)
         if routing_model(routing).sees_capacity and not np.isnan(self.capacity).all():
             self.capacity = np.nan_to_num(self.capacity)
-        if unknown := int(np.isnan(self.capacity[::2]).sum()):
-            links = f"{unknown} of {len(network.links)} links"
-            self.assumptions.append(f"{links} have no capacity, so they get a load and no utilisation.")
-        if not network.demands:
-            self.assumptions.append("With no demands, each pair of nodes sends half a unit in each direction.")
         self.total, self.scale = router.traffic.total or 1.0, 1 / np.maximum(self.capacity, NEXT_TO_NOTHING)
-        self._measured = not np.isnan(self.scale).all()
+        self.measured = not np.isnan(self.scale).all()
         self.intact = self.cleaned(self.sweep.intact)
         self.lost = self.most_lost = self.share(self.sweep.intact[-1])
         self.losing: Failure = ()
-        self.most_lost_by: dict[int, float] = {}
-        """By the last element of a failure."""
-        self.done = 0
-        self._cases: list[LoadCase] = []
+        self.hardest: tuple[Loss, Failure] | None = None
+        """The failure that takes most from other sites, if any takes more than they lose with nothing down."""
+        self._own = OwnTraffic(network, router.traffic)
+        self._figures = array("d")
 
     def share(self, volume: float) -> float:
         """Of all the traffic, without the trace that subtraction can leave."""
@@ -72,29 +82,116 @@ class Survey:
         """Like `worst`, with each load over the share of its link's capacity that is left."""
         return self.cleaned(self.sweep.fullest)
 
-    def peak(self, load: Floats) -> float | None:
-        return float(np.nanmax(self.cleaned(load) * self.scale)) if self._measured else None
-
-    def run(self, failures: Iterable[Failure], expected: int) -> Survey:
-        self.done = 0
-        for failure, load, volume in self.sweep.run(failures):
-            self.done, lost = self.done + 1, self.share(volume)
-            if lost > self.most_lost + NOTICEABLE:
-                self.most_lost, self.losing = lost, failure
-            self.most_lost_by[failure[-1]] = max(self.most_lost_by.get(failure[-1], 0.0), lost)
-            self._cases.append(LoadCase(self.peak(load) or 0.0, lost, failure))
-            if len(self._cases) > 8 * _NOTABLE:
-                self._cases = self.notable
-            if self.done % 32 == 0:
-                progress(f"{self.done:,} of {expected:,} failures")
-        return self
+    @property
+    def figures(self) -> Floats:
+        """A row for each failure that was tried, with the three figures of a LoadCase."""
+        return np.array(self._figures).reshape(-1, 3)
 
     @property
-    def notable(self) -> list[LoadCase]:
-        """The failures that fill links most, and those that lose most."""
+    def done(self) -> int:
+        return len(self._figures) // 3
 
-        def fullest_first(case: LoadCase) -> tuple[float, float, Failure]:
-            return -case.utilisation, -case.lost, case.failure
+    def peak(self, load: Floats) -> float | None:
+        return float(np.nanmax(self.cleaned(load) * self.scale)) if self.measured else None
 
-        losing = sorted(self._cases, key=lambda case: fullest_first(case)[1:])
-        return sorted({*sorted(self._cases, key=fullest_first)[:_NOTABLE], *losing[:_NOTABLE]}, key=fullest_first)
+    def split(self, failure: Failure, lost: float) -> Loss:
+        """Return a routed failure's loss and its own part, in the interval in which other sites lose most."""
+        if not lost:
+            return Loss(0.0, 0.0)
+        if isinstance(self.router, IntervalRouter):
+            found = self.router.loss(self.sweep.elements.states([failure]).down.members)
+            return Loss(found.by_others + found.own, found.own)
+        return Loss(lost, self._own.share(failure))
+
+    def run(self, failures: Failures, clock: Clock) -> None:
+        self.sweep.clock = clock
+        most_by_others = self.lost
+        for failure, load, volume in self.sweep.run(failures):
+            lost = self.share(volume)
+            loss = self.split(failure, lost)
+            if lost > self.most_lost + NOTICEABLE:
+                self.most_lost, self.losing = lost, failure
+            if loss.by_others > most_by_others + NOTICEABLE:
+                most_by_others, self.hardest = loss.by_others, (loss, failure)
+            self._figures.extend((self.peak(load) or 0.0, lost, loss.by_others))
+            if self.done % 32 == 0:
+                progress(f"{self.done:,} of {len(failures):,} failures")
+
+
+def _elements(network: Network) -> Elements:
+    """Return all that can fail. A bundle with no capacity has none to lose, so a member's failure scales no load."""
+    elements = elements_of(network)
+    if elements.bundles is None:
+        return elements
+    unsized = np.isnan(arrays.capacities(network)).reshape(-1, 2).all(axis=1)
+    largest = np.where(unsized, 0.0, elements.bundles.largest)
+    return Elements(elements.items, elements.bundles._replace(largest=largest))
+
+
+class Surveys:
+    """A Survey for `each` matrix. They share the time evenly, and `first` has what is the same in all."""
+
+    def __init__(self, network: Network, routing: str, routers: Sequence[tuple[str, Router]], clock: Clock) -> None:
+        self._network, self._routing, self._clock = network, routing, clock
+        self.each = [
+            Survey(network, routing, name, router, clock.share(1 / (len(routers) - i)))
+            for i, (name, router) in enumerate(routers)
+        ]
+        self.first = self.each[0]
+        self._failures: Failures = ()
+
+    def run(self, failures: Failures) -> None:
+        self._failures = failures
+        for i, survey in enumerate(self.each):
+            survey.run(failures, self._clock.share(1 / (len(self.each) - i)))
+
+    @property
+    def done(self) -> int:
+        """How many failures there was time for in every matrix."""
+        return min(survey.done for survey in self.each)
+
+    @property
+    def assumptions(self) -> list[str]:
+        network = self._network
+        notes = routing_assumptions(self._routing, network)
+        if unknown := int(np.isnan(self.first.capacity[::2]).sum()):
+            links = f"{unknown} of {len(network.links)} links"
+            notes.append(f"{links} have no capacity, so they get a load and no utilisation.")
+        if not network.demands:
+            notes.append("With no demands, each pair of nodes sends half a unit in each direction.")
+        return notes
+
+    def _figures(self) -> Floats:
+        highest = np.zeros((max(survey.done for survey in self.each), 3))
+        for survey in self.each:
+            highest[: survey.done] = np.maximum(highest[: survey.done], survey.figures)
+        return highest
+
+    def cases(self) -> list[LoadCase]:
+        """Return every failure that was tried, in their order."""
+        rows = zip(self._figures().tolist(), self._failures, strict=False)
+        return [LoadCase(utilisation, lost, by_others, failure) for (utilisation, lost, by_others), failure in rows]
+
+    def notable(self, named: Sequence[Failure] = ()) -> list[LoadCase]:
+        """Return the failures that fill links most, those that lose most, and the `named` ones.
+
+        The fullest come first. Among equals, the first of the named ones leads, and then come those that lose most.
+        """
+        figures = self._figures()
+        utilisation, lost = arrays.rounded(figures[:, 0]), arrays.rounded(figures[:, 1])
+        kept = {
+            *np.lexsort((-lost, -utilisation))[:_NOTABLE].tolist(),
+            *np.argsort(-lost, kind="stable")[:_NOTABLE].tolist(),
+        }
+        found = [
+            (at, failure)
+            for at, failure in zip(range(len(figures)), self._failures, strict=False)
+            if at in kept or failure in named
+        ]
+
+        def rank(one: tuple[int, Failure]) -> tuple[float, bool, float, Failure]:
+            at, failure = one
+            return -utilisation[at], failure not in named[:1], -lost[at], failure
+
+        found.sort(key=rank)
+        return [LoadCase._make([*figures[at].tolist(), failure]) for at, failure in found]

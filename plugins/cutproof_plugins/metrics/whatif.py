@@ -10,88 +10,26 @@ from pydantic import Field
 
 from cutproof import Metric, MetricResult, Network, RoutingName, Unit, listed, routing_model
 from cutproof_plugins import arrays
+from cutproof_plugins.metrics.changed_state import MOST_ROWS, Moved, State
+from cutproof_plugins.metrics.exposure import newly_exposed
 from cutproof_plugins.metrics.guarantees import Guaranteed
-from cutproof_plugins.metrics.load_survey import Survey
+from cutproof_plugins.metrics.load_survey import LoadCase
+from cutproof_plugins.metrics.scope import counted_traffic, in_matrix, with_fixed_exits_said
 from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
 from cutproof_plugins.routing.counted import Counted, is_counted
-from cutproof_plugins.routing.routers import router_of, routing_field
+from cutproof_plugins.routing.routers import routing_field
 from cutproof_plugins.wording import amount, count, fullness, percent
-from cutproof_solvers.graphs.graph import components
-from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
-from cutproof_solvers.runtime.tolerances import NOTICEABLE
+from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 Row = dict[str, Any]
-_MOST_ROWS = 2000
-"""The tables keep the fullest links and the largest demands."""
 
 
 class Settings(Proposal):
     fail: list[Name] = Field([], description="Links, nodes or risk groups that are down: by id, or a link as A,B.")
     time_limit: float = Field(60, gt=0, description="Seconds, for trying the next failures.")
     routing: RoutingName = routing_field()
-
-
-class _State:
-    """A network with some elements down. Its links come first in the changed network too, so arcs compare."""
-
-    def __init__(self, network: Network, routing: str, failed: Failure, clock: Clock) -> None:
-        self.network, self.failed = network, failed
-        self.survey = Survey(network, routing, router_of(routing, network), clock)
-        sweep = self.survey.sweep
-        self.state, load = sweep.elements.states([failed]), sweep.load(failed)
-        self.load, self.lost = self.survey.cleaned(load), self.survey.share(load[-1])
-        filling = self.state.filling(self.load[None])[0]
-        self.utilisation: Floats = filling * self.survey.scale
-        self.peak, self.label = (
-            self.survey.peak(filling),
-            components(sweep.graph, sweep.elements.down(sweep.graph, failed)),
-        )
-
-    def try_next_failures(self) -> int:
-        """Returns how many there are. The survey then has those that there was time for."""
-        items, down = self.survey.sweep.elements.items, self.state.down.members
-        left = [
-            element for element in range(items.size) if not set(items.get(element).tolist()).issubset(down.tolist())
-        ]
-        self.survey.run(((*self.failed, element) for element in left), len(left))
-        return len(left)
-
-    def moves_from(self, before: _State) -> tuple[Row, list[Row]]:
-        """The values that count the demands that move, and the rows of the largest."""
-        delays = arrays.link_delays(before.network)[0], arrays.link_delays(self.network)[0]
-        left, total = self.state.left_in(0, len(self.network.links)), self.survey.total
-        number, volume, lost, rows = 0, 0.0, 0.0, np.empty((0, 5))
-        for found, dropped in self.survey.router.moves_from(
-            before.survey.router, self.state.down.members, left, delays
-        ):
-            number, volume, lost = number + len(found), volume + found[:, 2].sum(), lost + dropped
-            rows = np.concatenate([rows, found])
-            rows = rows if len(rows) < 4 * _MOST_ROWS else _largest(rows)
-        names = arrays.end_ids(self.network)
-        return {"newly_lost": lost / total, "moved_demands": number, "moved": volume / total}, [
-            {
-                "source": names[int(source)],
-                "target": names[int(target)],
-                "volume": size,
-                "delay_ms_before": old,
-                "delay_ms": new,
-            }
-            for source, target, size, old, new in _largest(rows).tolist()
-        ]
-
-    def figures(self) -> Row:
-        return {"lost": self.lost, "utilisation": self.peak, "overfull_links": len(self.overfull)}
-
-    @property
-    def overfull(self) -> list[int]:
-        links: list[int] = np.unique(np.flatnonzero(self.utilisation > 1 + NOTICEABLE) // 2).tolist()
-        return links
-
-
-def _largest(rows: Floats) -> Floats:
-    return rows[np.lexsort((np.nan_to_num(rows[:, 3] - rows[:, 4]), -rows[:, 2]))[:_MOST_ROWS]]
 
 
 def _changed(network: Network, settings: Settings) -> tuple[Network, tuple[int, ...]]:
@@ -108,60 +46,98 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
     """Before and after a change: the traffic lost, the fullest links, the demands that move, and the next failure."""
     clock = Clock(settings.time_limit)
     changed, failed = _changed(network, settings)
-    before, after = _State(network, settings.routing, (), clock), _State(changed, settings.routing, failed, clock)
-    moves, moved = after.moves_from(before)
-    expected = after.try_next_failures()
-    nexts = _next_rows(after)
-    values = after.figures() | {f"{key}_before": value for key, value in before.figures().items()}
-    values |= moves | {
-        "newly_exposed": [],
-        "next_lost": max((row["lost"] for row in nexts), default=after.lost),
-        "next_utilisation": None if after.peak is None else max([after.peak, *(row["utilisation"] for row in nexts)]),
+    before = State(network, settings.routing, (), clock)
+    after = State(changed, settings.routing, failed, clock)
+    moves = after.moves_from(before)
+    moved = max(moves, key=lambda one: (one.share, one.demands))
+    further = after.next_failures()
+    after.surveys.run(further)
+    nexts, notable = after.surveys.cases(), after.surveys.notable()
+    exposed = newly_exposed(before, after, nexts, clock)
+    nodes = arrays.span_of(changed, "node")
+    exposed_elements = [case.failure[-1] for case in exposed]
+
+    values = _figures(after) | {f"{key}_before": value for key, value in _figures(before).items()}
+    values |= {
+        "newly_lost": max(one.newly_lost for one in moves),
+        "moved_demands": moved.demands,
+        "moved": moved.share,
+        "newly_exposed": arrays.element_ids(changed, (one for one in exposed_elements if one not in nodes)),
+        "newly_exposed_nodes": arrays.element_ids(changed, (one for one in exposed_elements if one in nodes)),
+        "next_lost": max((case.lost for case in nexts), default=after.lost),
+        "next_utilisation": None if after.peak is None else max([after.peak, *(case.utilisation for case in nexts)]),
     }
-    findings = [_loss_text(before, after), _load_text(before, after), _move_text(values), *_next_texts(after)]
-    if exposed := _newly_exposed(before, after):
-        findings.insert(3, _exposed_text(after, exposed))
-        values["newly_exposed"] = arrays.link_ids(network, exposed)
-    if unfinished := after.survey.done < expected:
-        findings.append(f"The time limit allowed {after.survey.done:,} of the {expected:,} next failures.")
+    findings = [_loss_text(before, after), _load_text(before, after), _move_text(after, moved)]
+    findings += [*_exposed_texts(changed, exposed), *_next_loss_texts(after, nexts), *_next_load_texts(after, notable)]
+    if unfinished := after.surveys.done < len(further):
+        findings.append(f"The time limit allowed {after.surveys.done:,} of the {len(further):,} next failures.")
+    honours = [*routing_model(settings.routing).honours, "lag_members"]
+    assumptions = after.surveys.assumptions
     if is_counted(changed, settings.routing):
-        guaranteed = Guaranteed(changed, Counted.of(changed, settings.routing), [failed], Clock(settings.time_limit))
+        counted = Counted.of(changed, settings.routing)
+        guaranteed = Guaranteed(changed, counted, [failed], Clock(settings.time_limit))
         guaranteed.close(only_the_fullest=True)
         values["utilisation_lower"], values["utilisation_upper"] = guaranteed.values
         findings[1:1] = guaranteed.findings("Over all the intervals")
+        honours.append("counters")
+        assumptions += ["Loads and losses are the highest of any interval's estimate.", *counted.assumptions]
     view = arrays.failure_view(changed, "What is down, and the links that overfill", failed)
+    overfull = arrays.link_ids(network, (link for link in after.overfull if link < len(network.links)))
     return MetricResult(
         values,
         status="bounded" if unfinished or "utilisation_upper" in values else "exact",
-        tables={"fullest_links": _link_rows(before, after), "demands_that_move": moved, "next_failure": nexts},
-        findings=findings,
-        assumptions=after.survey.assumptions,
-        highlights=[
-            replace(view, links=arrays.link_ids(network, (i for i in after.overfull if i < len(network.links))))
-        ],
+        tables={
+            "fullest_links": _link_rows(before, after),
+            "demands_that_move": _moved_rows(changed, moved),
+            "next_failure": _next_rows(after, notable),
+        },
+        findings=with_fixed_exits_said(findings, network, settings.routing),
+        assumptions=assumptions,
+        highlights=[replace(view, links=overfull)],
         title="What if",
-        honours=[*routing_model(settings.routing).honours, "lag_members"],
+        honours=honours,
         concern=values["newly_lost"],
     )
 
 
-def _newly_exposed(before: _State, after: _State) -> list[int]:
-    """The links whose failure loses nothing today and would lose traffic after the change, the worst first."""
-    loss = after.survey.most_lost_by
-    risky = [link for link in range(len(before.network.links)) if loss.get(link, 0.0) > after.lost + NOTICEABLE]
-    before.survey.run(((link,) for link in risky), len(risky))
-    today = before.survey.most_lost_by
-    safe = [link for link in risky[: before.survey.done] if today.get(link, 0.0) <= before.lost + NOTICEABLE]
-    return sorted(safe, key=lambda link: -loss[link])
+def _figures(state: State) -> Row:
+    return {"lost": state.lost, "utilisation": state.peak, "overfull_links": len(state.overfull)}
 
 
-def _exposed_text(after: _State, exposed: list[int]) -> str:
-    loss = after.survey.most_lost_by
-    names = listed((after.network.links[link].label for link in exposed), 3)
-    return f"New single points of failure: {names}. The worst would lose {percent(loss[exposed[0]])} of the traffic."
+def _moved_rows(network: Network, moved: Moved) -> list[Row]:
+    names = arrays.end_ids(network)
+    return [
+        {
+            "source": names[int(source)],
+            "target": names[int(target)],
+            "volume": volume,
+            "delay_ms_before": delay_before,
+            "delay_ms": delay,
+        }
+        for source, target, volume, delay_before, delay in moved.rows.tolist()
+    ]
 
 
-def _link_rows(before: _State, after: _State) -> list[Row]:
+def _exposed_texts(network: Network, exposed: list[LoadCase]) -> list[str]:
+    nodes = arrays.span_of(network, "node")
+    at_nodes = [case.failure[-1] for case in exposed if case.failure[-1] in nodes]
+    others = [case for case in exposed if case.failure[-1] not in nodes]
+    texts = []
+    if others:
+        names = listed((_label(network, case.failure[-1]) for case in others), 3)
+        worst = percent(others[0].lost)
+        texts.append(f"New single points of failure: {names}. The worst would lose {worst} of the traffic.")
+    if at_nodes:
+        names = listed(arrays.element_ids(network, at_nodes), 3)
+        texts.append(f"Nodes whose failure would newly take traffic from other sites: {names}.")
+    return texts
+
+
+def _label(network: Network, element: int) -> str:
+    return network.links[element].label if element < len(network.links) else arrays.failure_text(network, [element])
+
+
+def _link_rows(before: State, after: State) -> list[Row]:
     def padded(values: Floats) -> Floats:
         return np.pad(values, (0, len(after.load) - len(values)), constant_values=np.nan)
 
@@ -170,76 +146,93 @@ def _link_rows(before: _State, after: _State) -> list[Row]:
         {"link": after.network.links[arc // 2].id, "direction": arrays.arc_text(after.network, arc)}
         | {"load_before": old_load[arc], "load": after.load[arc]}
         | {"utilisation_before": old[arc], "utilisation": after.utilisation[arc]}
-        for arc in np.lexsort((-after.load, -np.nan_to_num(after.utilisation)))[:_MOST_ROWS].tolist()
+        for arc in np.lexsort((-after.load, -np.nan_to_num(after.utilisation)))[:MOST_ROWS].tolist()
     ]
 
 
-def _next_rows(after: _State) -> list[Row]:
-    """Overloads and the loss of other nodes' traffic come first, as every node's failure loses its own."""
-    links = len(after.network.links)
-    cases = sorted(
-        after.survey.notable, key=lambda case: not (case.failure[-1] < links and case.lost > after.lost + NOTICEABLE)
-    )
+def _next_rows(after: State, notable: list[LoadCase]) -> list[Row]:
+    """Links that lose more traffic come first, and then the overloads, as every node's failure loses its own."""
+    network, kinds = after.network, arrays.kind_column(after.network)
+
+    def is_losing_link(case: LoadCase) -> bool:
+        return case.failure[-1] < len(network.links) and case.lost > after.lost + NOTICEABLE
+
     return [
         {
-            "next": arrays.failure_text(after.network, case.failure[-1:]),
-            "failed": arrays.element_ids(after.network, case.failure),
+            "next": arrays.failure_text(network, case.failure[-1:]),
+            "failed": arrays.element_ids(network, case.failure),
             "utilisation": None if after.peak is None else case.utilisation,
             "lost": case.lost,
+            **kinds(case.failure),
         }
-        for case in cases
+        for case in sorted(notable, key=lambda case: not is_losing_link(case))
     ]
 
 
-def _loss_text(before: _State, after: _State) -> str:
+def _loss_text(before: State, after: State) -> str:
     change = f"With {arrays.failure_text(after.network, after.failed)} down" if after.failed else "After the change"
     if after.lost <= NOTICEABLE:
         return f"{change}, no traffic is lost."
-    apart = listed(
-        arrays.node_ids(after.network, arrays.cut_off(after.survey.sweep.graph, after.label, before.label)), 5
-    )
-    by_rule = " Physical paths remain, but routing cannot use them." * (not after.label.any())
-    today = f", against {percent(before.lost)} today" * (before.lost > 0)
-    return (
-        f"{change}, {percent(after.lost)} of the traffic is lost{today}."
-        + f" Cut off: {apart}." * bool(apart)
-        + by_rule
-    )
+    text = f"{change}, {percent(after.lost)} of the traffic is lost"
+    if len(after.surveys.each) > 1:
+        text += " in the worst matrix"
+    elif is_counted(after.network, after.routing):
+        text += " in the worst interval"
+    text += f", against {percent(before.lost)} today." if before.lost else "."
+    if apart := arrays.node_ids(after.network, arrays.cut_off(after.graph, after.label, before.label)):
+        text += f" Cut off: {listed(apart, 5)}."
+    if not after.label.any():
+        text += " Physical paths remain, but routing cannot use them."
+    return text
 
 
-def _load_text(before: _State, after: _State) -> str:
+def _load_text(before: State, after: State) -> str:
     if not len(after.load):
         return "There are no links."
+    arc = arrays.highest_first(after.load if after.peak is None else after.utilisation)[0]
+    way = arrays.arc_text(after.network, arc)
+    matrix = in_matrix(after.matrix_with_most(arc)) if len(after.surveys.each) > 1 else ""
     if after.peak is None:
-        busiest = arrays.arc_text(after.network, arrays.highest_first(after.load)[0])
         load, today = amount(after.load.max()), amount(before.load.max(initial=0))
-        return f"The busiest link, {busiest}, carries {load}, against {today} today."
-    fullest = arrays.arc_text(after.network, arrays.highest_first(after.utilisation)[0])
+        return f"The busiest link, {way}, carries {load}{matrix}, against {today} today."
     today = f", against {percent(before.peak)} today" if before.peak is not None and before.peak < 1e50 else ""
-    over = f" Over capacity: {count(len(after.overfull), 'link')}." * bool(after.overfull)
-    return f"The fullest link, {fullest}, {fullness(after.peak)}{today}.{over}"
+    text = f"The fullest link, {way}, {fullness(after.peak)}{matrix}{today}."
+    if after.overfull:
+        text += f" Over capacity: {count(len(after.overfull), 'link')}."
+    return text
 
 
-def _move_text(values: Row) -> str:
-    if not values["moved_demands"]:
+def _move_text(after: State, moved: Moved) -> str:
+    if not moved.demands:
         return "No demand takes a new path."
-    return f"New paths carry {count(values['moved_demands'], 'demand')}, {percent(values['moved'])} of the traffic."
+    traffic = in_matrix(moved.matrix) if len(after.surveys.each) > 1 else counted_traffic(after.network)
+    return f"New paths carry {count(moved.demands, 'demand')}, {percent(moved.share)} of the traffic{traffic}."
 
 
-def _next_texts(after: _State) -> list[str]:
-    network, cases, texts = after.network, after.survey.notable, []
+def _next_loss_texts(after: State, nexts: list[LoadCase]) -> list[str]:
+    network, texts = after.network, []
+    more = "any more" if after.lost > NOTICEABLE else "any"
     for kind in ("link", "node", "risk_group"):
-        span, noun = arrays.span_of(network, kind), kind.replace("_", " ")
-        worst = max((after.survey.most_lost_by.get(element, 0.0), -element) for element in span) if span else None
-        if worst and worst[0] > after.lost + NOTICEABLE:
-            failure = arrays.failure_text(network, [-worst[1]])
-            texts.append(f"If {failure} fails next, {percent(worst[0])} of the traffic is lost.")
-        elif worst and kind != "node":
-            texts.append(f"No next {noun} failure loses any{' more' * (after.lost > NOTICEABLE)} traffic.")
-    if cases and after.peak is not None:
-        culprit = arrays.failure_text(network, cases[0].failure[-1:])
-        texts.append(f"If {culprit} fails next, the fullest link {fullness(cases[0].utilisation)}.")
+        span = arrays.span_of(network, kind)
+        worst = max((case for case in nexts if case.failure[-1] in span), key=lambda case: case.lost, default=None)
+        if worst and worst.lost > after.lost + NOTICEABLE:
+            failure = arrays.failure_text(network, worst.failure[-1:])
+            texts.append(f"If {failure} fails next, {percent(worst.lost)} of the traffic is lost.")
+        elif span and kind != "node":
+            text = f"No next {kind.replace('_', ' ')} failure loses {more} traffic"
+            several = len(after.surveys.each) > 1 or is_counted(network, after.routing)
+            # Another matrix may well lose more than it does now, and still less than the worst one does.
+            texts.append(f"{text} than that." if several and after.lost > NOTICEABLE else f"{text}.")
     return texts
+
+
+def _next_load_texts(after: State, notable: list[LoadCase]) -> list[str]:
+    if not notable or after.peak is None:
+        return []
+    if notable[0].utilisation < after.peak * (1 - PROVED):
+        return ["No next failure leaves any link as full as the fullest is now."]
+    culprit = arrays.failure_text(after.network, notable[0].failure[-1:])
+    return [f"If {culprit} fails next, the fullest link {fullness(notable[0].utilisation)}."]
 
 
 def _check(network: Network, settings: Settings) -> None:

@@ -1,15 +1,56 @@
 """Every pair's way in every failure state, and the loads of one estimate for each interval."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.elements import States
-from cutproof_solvers.routing.router import Routed, Router
+from cutproof_solvers.routing.router import Moves, Routed, Router
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
+
+
+class IntervalLoss(NamedTuple):
+    """Shares of an interval's traffic. `lost` is the highest in any interval.
+
+    `by_others` is the highest that sites which stay up lose, and `own` is the failed sites' in that same interval.
+    """
+
+    lost: float = 0.0
+    by_others: float = 0.0
+    own: float = 0.0
+
+
+class Estimates:
+    """One matrix for each interval. `columns` has the position in those of each demand that the router lists."""
+
+    def __init__(self, router: Router, columns: Ints, matrices: Floats) -> None:
+        from scipy.sparse import csr_array
+
+        self.router, self.matrices = router, matrices
+        positions = columns, np.arange(len(columns))
+        self.to_pairs: Any = csr_array((np.ones(len(columns)), positions), (matrices.shape[1], len(columns)))
+        self.by_pair = np.ascontiguousarray(matrices.T)
+        totals = matrices @ (self.to_pairs @ np.ones(len(columns)))
+        self._totals = np.where(totals > 0, totals, 1.0)
+
+    def shares(self, by_demand: Floats) -> Floats:
+        """Return each interval's share of its traffic, given each listed demand's share of its own."""
+        return np.asarray(self.matrices @ (self.to_pairs @ by_demand) / self._totals)
+
+    def loss(self, down: Ints, lost: Floats) -> IntervalLoss:
+        """Return the loss where these items are `down`, and each listed demand has this share `lost`."""
+        if not lost.any():
+            return IntervalLoss()
+        listed, nodes = self.router.listed, down - self.router.graph.links
+        is_own = np.isin(listed.source, nodes) | np.isin(listed.target, nodes)
+        own, by_others = self.shares(np.where(is_own, lost, 0.0)), self.shares(np.where(is_own, 0.0, lost))
+        hardest = by_others.argmax()
+        return IntervalLoss(float((own + by_others).max()), float(by_others[hardest]), float(own[hardest]))
 
 
 class Intervals:
@@ -34,12 +75,12 @@ class Intervals:
         from scipy.sparse import csr_array
 
         self.estimates, self.set_aside, self.states = estimates, set_aside, states
-        self.graph, arcs, pairs = router.graph, 2 * router.graph.links, estimates.shape[1]
-        spread = csr_array((np.ones(len(columns)), (columns, np.arange(len(columns)))), (pairs, len(columns)))
+        self.graph, arcs = router.graph, 2 * router.graph.links
+        self.traffic = Estimates(router, columns, estimates)
+        spread = self.traffic.to_pairs
         self._changes: list[Any] = []
-        self.lost: list[float] = []
-        """By state: the largest share of an interval's estimate that is not delivered."""
-        totals = np.maximum(estimates @ (spread @ np.ones(len(columns))), 1e-300)
+        self.losses: list[IntervalLoss] = []
+        """By state."""
         for state in range(states.down.size):
             if state and clock.expired:
                 break
@@ -52,8 +93,8 @@ class Intervals:
             change.data[np.abs(change.data) < ROUNDING] = 0
             change.eliminate_zeros()
             self._changes.append(change)
-            self.lost.append(float((estimates @ (spread @ lost) / totals).max()) if lost.any() else 0.0)
-        self.routed, self._by_pair = len(self._changes), np.ascontiguousarray(estimates.T)
+            self.losses.append(self.traffic.loss(states.down.get(state), lost))
+        self.routed, self._by_pair = len(self._changes), self.traffic.by_pair
         self.first_load: Floats = self.first @ self._by_pair
         """A row for each arc, and a column for each interval. So has `worst`, the highest over the states."""
         self.worst, self.cause = self.first_load.copy(), np.zeros((arcs, len(estimates)), np.int32)
@@ -62,12 +103,17 @@ class Intervals:
             self.cause[load > self.worst * (1 + NOTICEABLE)] = state
             np.maximum(self.worst, load, out=self.worst)
 
+    @property
+    def lost(self) -> list[float]:
+        """By state: the largest share of an interval's estimate that is not delivered."""
+        return [loss.lost for loss in self.losses]
+
     def load(self, state: int) -> Floats:
         return np.asarray(self.first_load + self._changes[state] @ self._by_pair)
 
     def counting(self, by_interval: Floats) -> Any:
         """The highest along the last axis, of those that are not set aside."""
-        return np.partition(by_interval, -1 - self.set_aside, axis=-1)[..., -1 - self.set_aside]
+        return _highest(by_interval, self.set_aside)
 
     def peak(self, arc: int) -> tuple[int, int]:
         """The state and the interval of an arc's highest estimate that counts."""
@@ -91,20 +137,63 @@ class Intervals:
         return states, csr_array(changes[states] + self.first[np.full(len(states), arc)])
 
 
-class EstimatedRouter(Router):
-    """The estimates as one Router, whose load on an arc is the highest over the intervals that count for it."""
+class IntervalRouter(Router):
+    """The estimates as one Router. In each state, an arc's load is its highest but for `set_aside` intervals.
 
-    def __init__(self, router: Router, intervals: Intervals) -> None:
-        self.graph, self.traffic, self._router, self._intervals = router.graph, router.traffic, router, intervals
-        states = intervals.states
-        self._known = {states.down.get(state).tobytes(): state for state in range(intervals.routed)}
-        self._counts = intervals.worst <= intervals.counting(intervals.worst)[:, None]
+    `traffic` is that of the busiest interval, and what is lost is the highest share of any interval, taken of that.
+    """
+
+    def __init__(self, estimates: Estimates, set_aside: int) -> None:
+        self._estimates, self._set_aside, self._router = estimates, set_aside, estimates.router
+        self.graph, self.traffic = self._router.graph, self._router.traffic
+        self._losses: dict[bytes, IntervalLoss] = {}
 
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
         return self._router.routed(down, left)
 
     def restricted(self, links: Ints) -> Router:
         return self._router.restricted(links)
+
+    def carrying(self, traffic: Traffic) -> Any:
+        """Return the plain router, since one matrix takes the place of all the intervals."""
+        return self._router.carrying(traffic)
+
+    @property
+    def highest_volumes(self) -> Floats:
+        """For each listed demand, its highest estimate in any interval."""
+        return np.asarray(self._estimates.to_pairs.T @ self._estimates.matrices.max(axis=0))
+
+    def loss(self, down: Ints) -> IntervalLoss:
+        """Return the loss in a state whose loads have been asked for."""
+        return self._losses[down.tobytes()]
+
+    def loads(self, states: States, clock: Clock) -> Floats:
+        rows = []
+        for state, (shares, lost, _) in enumerate(self._each(states, clock)):
+            down = states.down.get(state)
+            loss = self._losses[down.tobytes()] = self._estimates.loss(down, lost)
+            by_interval = (self._estimates.to_pairs @ shares).T @ self._estimates.by_pair
+            rows.append(np.append(_highest(by_interval, self._set_aside), loss.lost * self.traffic.total))
+        return np.array(rows)
+
+    def moves_from(self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats]) -> Iterator[Moves]:
+        """The demands that move are those of the busiest interval, and what is newly lost is any interval's most."""
+        plain = before._router if isinstance(before, IntervalRouter) else before
+        for moves in self._router.moves_from(plain, down, left, delays):
+            yield moves._replace(newly_lost=0.0)
+        newly_lost = np.maximum(self.routed(down, left).lost - plain.routed(down[:0]).lost, 0)
+        yield Moves(np.empty((0, 5)), float(self._estimates.shares(newly_lost).max()) * self.traffic.total)
+
+
+class EstimatedRouter(IntervalRouter):
+    """The same for the states of some Intervals. Each arc sets aside the same intervals in all of them."""
+
+    def __init__(self, intervals: Intervals) -> None:
+        super().__init__(intervals.traffic, intervals.set_aside)
+        self._intervals = intervals
+        self._known = {intervals.states.down.get(state).tobytes(): state for state in range(intervals.routed)}
+        self._losses = {down: intervals.losses[state] for down, state in self._known.items()}
+        self._counts = intervals.worst <= intervals.counting(intervals.worst)[:, None]
 
     def loads(self, states: States, clock: Clock) -> Floats:
         """Only for the states that the intervals were routed in."""
@@ -113,5 +202,10 @@ class EstimatedRouter(Router):
             if (state := self._known.get(states.down.get(i).tobytes())) is None:
                 raise OutOfTime
             highest = np.where(self._counts, self._intervals.load(state), 0).max(axis=1)
-            rows.append(np.append(highest, self._intervals.lost[state] * self.traffic.total))
+            rows.append(np.append(highest, self._intervals.losses[state].lost * self.traffic.total))
         return np.array(rows)
+
+
+def _highest(by_interval: Floats, set_aside: int) -> Any:
+    """Return the highest along the last axis, but for so many."""
+    return np.partition(by_interval, -1 - set_aside, axis=-1)[..., -1 - set_aside]

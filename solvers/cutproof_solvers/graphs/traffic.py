@@ -37,13 +37,6 @@ class Traffic(NamedTuple):
         return float((self.send * (self.receive.sum() - self.receive)).sum() + self.volume.sum())
 
     @property
-    def by_node(self) -> Floats:
-        """What starts or ends at each node."""
-        sent, received = self.send * (self.receive.sum() - self.receive), self.receive * (self.send.sum() - self.send)
-        listed = (np.bincount(ends, self.volume, len(self.send)) for ends in (self.source, self.target))
-        return np.asarray(sent + received + sum(listed))
-
-    @property
     def uniform(self) -> bool:
         """Whether every pair of nodes has one unit."""
         send, receive = self.send[: self.nodes], self.receive[: self.nodes]
