@@ -33,17 +33,26 @@ class Settings(Parameters):
 
 def black_holes(network: Network, settings: Settings) -> MetricResult:
     """Single failures after which routers drop traffic that has a physical path; the rule, and what would mend it."""
-    router, failures, clock = igp_router(network), FailureSet(network, settings.failures), Clock(settings.time_limit)
-    tried, total = [(), *failures.singles], router.traffic.total or 1.0
+    failures, clock = FailureSet(network, settings.failures), Clock(settings.time_limit)
+    first, tried, kinds = igp_router(network), [(), *failures.singles], arrays.kind_column(network)
+    routers = [first, *(first.carrying(arrays.listed_of(network, demands)) for _, demands in network.other_demands)]
+    holes: dict[Failure, tuple[float, IgpRouter]] = {}
+    done = len(tried)
+    for i, router in enumerate(routers):
+        excess = _excess(router, failures, clock.share(1 / (len(routers) - i)))
+        done = min(done, len(excess))
+        for failure, share in excess.items():
+            # A failure counts only if it adds to what the rules lose with nothing down.
+            anyway = excess[()] if failure else 0.0
+            if share > anyway + NOTICEABLE and (failure not in holes or share > holes[failure][0]):
+                holes[failure] = share, router
     found: list[tuple[Failure, dict[str, Any]]] = []
-    sweeps = [some.sweep(failures.elements, clock).run(tried) for some in (router, unruled(router))]
-    excess = [(lost - unavoidable, failure) for (failure, _, lost), (_, _, unavoidable) in zip(*sweeps, strict=False)]
-    anyway = excess[0][0] if excess else 0.0
-    for volume, failure in sorted(excess, key=lambda one: (bool(one[1]), -one[0])):
-        if volume > anyway * bool(failure) + NOTICEABLE * total:
-            row = {"failed": failures.ids(failure), "lost": volume / total}
-            down = failures.elements.states([failure]).down.members
-            found.append((failure, row | (_explained(network, router, down) if len(found) < _EXPLAINED else {})))
+    for failure in sorted(holes, key=lambda failure: (bool(failure), -holes[failure][0], failure)):
+        share, router = holes[failure]
+        row = {"failed": failures.ids(failure), "lost": share, **kinds(failure)}
+        if len(found) < _EXPLAINED:
+            row |= _explained(network, router, failures.elements.states([failure]).down.members)
+        found.append((failure, row))
     worst = max((row["lost"] for _, row in found), default=0.0)
     findings = [
         f"With {failures.text(failure)} down, {percent(row['lost'])} of the "
@@ -52,8 +61,8 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
         for failure, row in found[:1]
     ]
     findings += [f"{count(len(found), 'failure')} lose traffic in that way."] * (len(found) > 1)
-    finished = len(excess) == len(tried)
-    findings += [f"The time limit allowed {len(excess):,} of {len(tried):,} failures."] * (not finished)
+    finished = done == len(tried)
+    findings += [f"The time limit allowed {done:,} of {len(tried):,} failures."] * (not finished)
     return MetricResult(
         {"black_holes": len(found), "worst_lost": worst}
         | ({} if finished else {"black_holes_upper": len(tried), "worst_lost_upper": 1.0}),
@@ -70,6 +79,14 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
         concern=worst,
         honours=("routing_rules", "exits", "lag_members"),
     )
+
+
+def _excess(router: IgpRouter, failures: FailureSet, clock: Clock) -> dict[Failure, float]:
+    """Return the share of one matrix that has a path and is lost: intact, and in each failure that time allows."""
+    tried, total = [(), *failures.singles], router.traffic.total or 1.0
+    ruled, physical = (some.sweep(failures.elements, clock).run(tried) for some in (router, unruled(router)))
+    both = zip(ruled, physical, strict=False)
+    return {failure: (lost - unavoidable) / total for (failure, _, lost), (_, _, unavoidable) in both}
 
 
 def _lost(router: IgpRouter, down: Ints) -> float:

@@ -22,6 +22,7 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.ip_models import Conditions, Report, RoutedModel, TierModel
+from cutproof_plugins.metrics.scope import first_matrix_notes, with_fixed_exits_said
 from cutproof_plugins.routing.routers import routing_field
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
 from cutproof_solvers.runtime.clock import Clock
@@ -158,6 +159,9 @@ def ip_availability(network: Network, settings: Settings) -> MetricResult:
     assumptions = [*data.assumptions, *data.rate_assumptions, *model.assumptions]
     if "convergence_seconds" not in settings.model_fields_set:
         assumptions.append(f"Routing converges in {settings.convergence_seconds:g} s (convergence_seconds).")
+    if not settings.tiers:
+        assumptions += first_matrix_notes(network)
+        findings = with_fixed_exits_said(findings, network, settings.routing)
     exact = all(report.physical_upper <= report.physical for report in reports.values())
     status: Any = "estimated" if model.sampled else "exact" if exact else "bounded"
     return MetricResult(
@@ -168,7 +172,7 @@ def ip_availability(network: Network, settings: Settings) -> MetricResult:
         assumptions=assumptions,
         charts=charts,
         highlights=views,
-        honours=() if settings.tiers else routing_model(settings.routing).honours,
+        honours=("exits",) if settings.tiers else routing_model(settings.routing).honours,
     )
 
 

@@ -25,6 +25,7 @@ from cutproof import (
 from cutproof_plugins import arrays
 from cutproof_plugins.failures import elements_of
 from cutproof_plugins.metrics.protection_routes import small_cut
+from cutproof_plugins.metrics.scope import first_matrix_notes
 from cutproof_plugins.proposal import Name, elements_named, unknown_name
 from cutproof_plugins.routing.models import IGP
 from cutproof_plugins.routing.reasons import rule_between
@@ -74,6 +75,8 @@ def paths(network: Network, settings: Settings) -> MetricResult:
     values: dict[str, Any] = {"paths": taken.count, "weight": taken.longest(weight), "lost": lost}
     rule = rule_between(network, settings.source, settings.target, down, values["weight"], lost) if model is IGP else ""
     honours = [*model.honours, "lag_members", "counters"]
+    if model.sees_capacity:
+        assumptions += first_matrix_notes(network)
     if not shares:
         finding = f"No path joins {settings.source} and {settings.target}." if lost else "The traffic is there already."
         return MetricResult({"paths": 0, "disjoint": None}, findings=[rule or finding], title="Paths", honours=honours)

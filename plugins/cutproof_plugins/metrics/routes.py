@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from cutproof import Metric, MetricResult, Network, Parameters, RoutingName, pro
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field
-from cutproof_plugins.routing.routers import router_of, routing_assumptions, routing_field
+from cutproof_plugins.metrics.scope import with_fixed_exits_said
+from cutproof_plugins.routing.routers import routers_of, routing_assumptions, routing_field
 from cutproof_plugins.wording import count
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
@@ -29,15 +31,27 @@ class Settings(Parameters):
 def routes(network: Network, settings: Settings) -> MetricResult:
     """Each demand's delay on the slowest of its equal-cost paths: intact, and at its worst over single failures."""
     (delay, assumptions), failures = arrays.link_delays(network), FailureSet(network, settings.failures)
-    elements, router = [element for (element,) in failures.singles], router_of(settings.routing, network)
+    elements, clock = [element for (element,) in failures.singles], Clock(settings.time_limit)
+    routers = [router for _, router in routers_of(settings.routing, network)]
     tally, finished = _Tally(), True
-    for i, (columns, in_time) in enumerate(router.delays(delay, failures.states.down, Clock(settings.time_limit))):
-        progress(f"{i:,} of {len(network.nodes):,} targets")
-        tally.add(columns)
-        finished &= in_time
+    of_all_matrices = []
+    for at, router in enumerate(routers):
+        share = clock.share(1 / (len(routers) - at))
+        for i, (columns, in_time) in enumerate(router.delays(delay, failures.states.down, share)):
+            progress(f"{i:,} of {len(network.nodes):,} targets")
+            finished &= in_time
+            if at == 0:
+                tally.weigh(columns)
+            if len(routers) == 1:
+                tally.add(columns)
+            else:
+                of_all_matrices.append(columns)
+    if of_all_matrices:
+        tally.add(_highest_by_ends(np.concatenate(of_all_matrices, axis=1)))
     slowest = tally.slowest()
     names = arrays.end_ids(network)
-    rows = [_row(network, names, elements, column) for column in slowest.T.tolist()]
+    kinds = arrays.kind_column(network)
+    rows = [_row(network, names, elements, column, kinds) for column in slowest.T.tolist()]
     values: dict[str, Any] = tally.values() | {"worst_failure": rows[0]["worst_failure"] if rows else []}
     cause = [elements[int(slowest[5, 0])]] if values["worst_failure"] else []
     findings = _findings(network, rows, values, cause)
@@ -48,12 +62,24 @@ def routes(network: Network, settings: Settings) -> MetricResult:
         values,
         status="exact" if finished else "bounded",
         tables={"demands": rows},
-        findings=findings,
+        findings=with_fixed_exits_said(findings, network, settings.routing),
         assumptions=[*routing_assumptions(settings.routing, network), *assumptions],
         honours=[*routing_model(settings.routing).honours, "lag_members"],
         highlights=[arrays.failure_view(network, "The failure that delays most", cause)] if cause else [],
         title="Delay",
     )
+
+
+def _highest_by_ends(columns: Floats) -> Floats:
+    """Return one column for each source and target, with the highest figures that any matrix gives them."""
+    ends, pair = np.unique(columns[:2], axis=1, return_inverse=True)
+    highest = np.full((len(columns), ends.shape[1]), -np.inf)
+    np.maximum.at(highest.T, pair.ravel(), columns.T)
+    # The cause goes with the worst delay.
+    _, _, _, _, worst, cause, _ = columns
+    attains = worst == highest[4, pair.ravel()]
+    highest[5, pair.ravel()[attains]] = cause[attains]
+    return highest
 
 
 class _Tally:
@@ -64,13 +90,17 @@ class _Tally:
         self._size = self._unreachable = self._parted = 0
         self._volume = self._weighted = self._intact = 0.0
 
+    def weigh(self, columns: Floats) -> None:
+        """Count these demands toward the mean delay."""
+        _, _, volume, intact, *_ = columns[:, np.isfinite(columns[3])]
+        self._volume += volume.sum()
+        self._weighted += volume @ intact
+
     def add(self, columns: Floats) -> None:
         reachable = np.isfinite(columns[3])
         _, _, volume, intact, _, _, parted = columns = columns[:, reachable]
         self._unreachable += int((~reachable).sum())
         self._parted += int((parted > 0).sum())
-        self._volume += volume.sum()
-        self._weighted += volume @ intact
         self._intact = max(self._intact, intact.max(initial=0))
         self._kept.append(columns)
         self._size += len(volume)
@@ -91,15 +121,19 @@ class _Tally:
         }
 
 
-def _row(network: Network, names: list[str], elements: list[int], column: list[float]) -> dict[str, Any]:
+def _row(
+    network: Network, names: list[str], elements: list[int], column: list[float], kinds: Callable[[list[int]], Any]
+) -> dict[str, Any]:
     source, target, volume, intact, worst, cause, parted = column
+    failure = [elements[int(cause)]] if cause >= 0 else []
     return {
         "source": names[int(source)],
         "target": names[int(target)],
         "volume": volume,
         "delay_ms": intact,
         "worst_delay_ms": worst,
-        "worst_failure": arrays.element_ids(network, [elements[int(cause)]] if cause >= 0 else []),
+        "worst_failure": arrays.element_ids(network, failure),
+        **kinds(failure),
         "parted_by": int(parted),
     }
 
