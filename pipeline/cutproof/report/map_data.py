@@ -56,7 +56,9 @@ def map_data(result: Result) -> dict[str, Any] | None:
         "groups": list(map(_group, topology["risk_groups"])),
         "areas": topology.get("areas"),
         "exits": [[index[name] for name in members] for members in exits.values()],
-        "demands": [[ends[source], ends[target], volume] for source, target, volume in topology["demands"]],
+        "demands": _demands(topology["demands"], ends),
+        "otherDemands": [_demands(matrix, ends) for matrix in topology.get("other_demands", ())],
+        "trafficShown": topology.get("traffic_shown", ""),
         "designs": [_design(name, design, topology, index) for name, design in built.items()],
         "start": list(built).index(best) if (best := recommended(result)) else -1,
         "stored": _stored_loads(result["metrics"]),
@@ -71,6 +73,10 @@ def map_data(result: Result) -> dict[str, Any] | None:
         "noLoads": _why_no_routing(topology)
         or _NO_TRAFFIC * (not topology["demands"] and not _stored_loads(result["metrics"])),
     }
+
+
+def _demands(matrix: list[Any], ends: Mapping[str, int]) -> list[list[float]]:
+    return [[ends[source], ends[target], volume] for source, target, volume in matrix]
 
 
 def _fibre(topology: Record) -> tuple[list[Record], list[dict[str, Any]]]:
@@ -172,4 +178,5 @@ def failure_of(row: Record, step: Record, design: str | None, table: str = "") -
     if not (disk or isinstance(names, str | list)):
         return None
     failed = [] if disk else [visible(str(name)) for name in ([names] if isinstance(names, str) else names or ())]
-    return {"failed": failed, "kind": str(kind), "design": design and visible(design)} | _true(disk=disk)
+    shown = {"failed": failed, "kind": str(kind), "design": design and visible(design)}
+    return shown | _true(disk=disk, kinds=row.get("failed_kinds"))

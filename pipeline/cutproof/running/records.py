@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cutproof.model.changes import link_price, path_length
-from cutproof.model.elements import Link, stated
+from cutproof.model.elements import Demand, Link, stated
 from cutproof.model.network import Network
 from cutproof.plugin.design import Design
 from cutproof.plugin.metric import Units
@@ -21,6 +21,8 @@ _DRAWN_FIELDS = ("capacity", "reverse_capacity")
 _ROUTED_FIELDS = ("transit", "no_transit", "ospf_default_cost")
 _ROUTE_DETAIL = 20_000
 """A recorded route strays from the drawn one by at most this fraction of the map's width."""
+_MOST_OTHER_DEMANDS = 20_000
+"""About a megabyte of the result, and few enough for the page to route again at each click."""
 
 
 def topology(network: Network) -> dict[str, Any]:
@@ -43,9 +45,33 @@ def topology(network: Network) -> dict[str, Any]:
         "routable": network.weights.routable,
         "areas": network.areas and {key: getattr(network.areas, key) for key in ("protocol", "names", "types")},
         "exits": network.exits,
-        "demands": [(demand.source, demand.target, demand.volume) for demand in network.demands],
+        "demands": _demand_rows(network.demands),
+        **_other_traffic(network),
         "risk_groups": [stated(group) for group in network.risk_groups],
     } | ({"fibre": _fibre(network, network.fibre)} if network.fibre else {})
+
+
+def _demand_rows(demands: Sequence[Demand]) -> list[tuple[str, str, float]]:
+    return [(demand.source, demand.target, demand.volume) for demand in demands]
+
+
+def _other_traffic(network: Network) -> dict[str, Any]:
+    """Return the other matrices, or the other intervals' estimates, so that the map can give the highest figures.
+
+    Where they are too many for a page, `traffic_shown` names the one matrix that it has.
+    """
+    counters = network.counters
+    if counters and len(counters.times) > 1:
+        if counters.estimates.size > _MOST_OTHER_DEMANDS or counters.percentile < 100:
+            return {"traffic_shown": "the busiest interval"}
+        others = np.delete(counters.estimates, counters.busiest, axis=0) * counters.growth
+        matrices = [zip(counters.pairs, volumes, strict=True) for volumes in others.tolist()]
+        return {"other_demands": [[(*pair, volume) for pair, volume in matrix if volume] for matrix in matrices]}
+    if sum(len(demands) for _, demands in network.other_demands) > _MOST_OTHER_DEMANDS:
+        return {"traffic_shown": "the first matrix"}
+    if network.other_demands:
+        return {"other_demands": [_demand_rows(demands) for _, demands in network.other_demands]}
+    return {}
 
 
 def _fibre(network: Network, fibre: Network) -> dict[str, Any]:

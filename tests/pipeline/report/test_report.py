@@ -15,6 +15,7 @@ from playwright.sync_api import sync_playwright
 import cutproof
 import slow
 import slow_routing
+from laws.networks import mixed_network
 from support import ROOT, expected, links, random_network, source
 
 BROWSER = os.environ.get("CUTPROOF_BROWSER") or next(
@@ -253,6 +254,21 @@ def assert_routes_as_python_does(report, network, failures):
 def test_the_page_follows_areas_transit_bans_and_exits(report, seed):
     network = slow_routing.random_igp(random.Random(seed), nodes=(7, 10))
     assert_routes_as_python_does(report, network, [item.id for item in (*network.links[:5], *network.nodes[:3])])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_clicked_row_shows_the_figures_of_link_load_on_mixed_networks(report, seed, tmp_path):
+    network = mixed_network(seed).network(tmp_path)
+    page, result = report({"network": network, "metrics": ["link_load"]})
+    step = result["metrics"]["link_load"]
+    capacity = {(row["link"], row["source"]): row["capacity"] or 1e-100 for row in step["tables"]["links"]}
+    # The buttons of the table `failures` are the last ones, and are folded away.
+    buttons = page.locator("button[data-show]").all()[-len(step["tables"]["failures"]) :]
+    for row, button in zip(step["tables"]["failures"], buttons, strict=True):
+        button.dispatch_event("click")
+        used = [load / capacity[arc] for arc, load in shown_loads(page, network).items() if load > 1e-9]
+        fullest = max(used, default=0)
+        assert (losses(page)[0], fullest) == pytest.approx((row["lost"], row["utilisation"]), abs=1e-9)
 
 
 @pytest.mark.shared

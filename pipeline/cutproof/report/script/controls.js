@@ -61,12 +61,16 @@ function showNetwork(explorer, wanted) {
 
 /** A row of a table that names a failure. @param {Explorer} explorer @param {HTMLElement} button */
 function showRow(explorer, button) {
-  /** @type {{failed: string[], kind?: string, design: string | null, disk?: [number, number, number]}} */
+  /** @type {{failed: string[], kind?: string, kinds?: string[], design: string | null, disk?: [number, number, number]}} */
   const row = JSON.parse(button.dataset.show ?? "");
   showNetwork(explorer, row.design);
-  const isSpan = (/** @type {string} */ name) => data.spans.some(({ id }) => id === name) && (row.kind === "risk_group" || !failureNamed(explorer.variant, name, "link")?.links.has(name));
-  explorer.cut = new Set(row.failed.filter(isSpan));
-  const parts = row.failed.filter((name) => !isSpan(name)).flatMap((name) => failureNamed(explorer.variant, name, row.kind) ?? []);
+  const named = row.failed.map((name, i) => ({ name, kind: row.kinds?.[i] ?? row.kind }));
+  const isSpan = (/** @type {{name: string, kind?: string}} */ { name, kind }) => {
+    if (!data.spans.some(({ id }) => id === name)) return false;
+    return kind ? kind === "risk_group" : !failureNamed(explorer.variant, name, "link")?.links.has(name);
+  };
+  explorer.cut = new Set(named.filter(isSpan).map(({ name }) => name));
+  const parts = named.filter((one) => !isSpan(one)).flatMap(({ name, kind }) => failureNamed(explorer.variant, name, kind) ?? []);
   /** @type {Failure} */
   const failure = { links: new Set(parts.flatMap(({ links }) => [...links])), nodes: new Set(parts.flatMap(({ nodes }) => [...nodes])) };
   explorer.fail(failure, null, row.disk ? [row.disk] : []);

@@ -148,7 +148,8 @@ export class Explorer {
     const before = design ? new Router(this.today, this.down(this.today)).loss() : after;
     const failed = [...namesOf(failure.nodes), ...links.filter((link) => failure.links.has(link.id)).map(linkName)];
     const figures = document.createElement("b");
-    figures.textContent = `Demand lost: ${percent(before.lost)}${design ? ` today, ${percent(after.lost)} with ${design.name}` : ""}.`;
+    const traffic = data.trafficShown ? ` in ${data.trafficShown}` : "";
+    figures.textContent = `Demand lost${traffic}: ${percent(before.lost)}${design ? ` today, ${percent(after.lost)} with ${design.name}` : ""}.`;
     Object.assign(byId("loss").dataset, { before: before.lost, after: after.lost });
     byId("loss").replaceChildren(
       figures,

@@ -2,6 +2,7 @@
 
 /**
  * @typedef {[number, number]} Point
+ * @typedef {[number, number, number][]} Matrix
  * @typedef {{name: string, at: Point, position: Point | null, transit?: boolean, noTransit?: boolean, loopback?: number,
  *   defaultCost?: number}} Site
  * @typedef {{id: string, a: number, b: number, capacity?: [number | null, number | null], weight?: Point,
@@ -13,7 +14,7 @@
  * @typedef {{design: string | null, title: string, failed_links: string[], failed_nodes: string[], links: string[],
  *   nodes: string[], disks: [number, number, number][]}} View
  * @typedef {{kind: string, origin: Point, scale: Point, west: number, nodes: Site[], links: Link[], groups: Group[],
- *   demands: [number, number, number][], designs: Design[], views: View[], land: string, noRouting: string,
+ *   demands: Matrix, otherDemands: Matrix[], trafficShown: string, designs: Design[], views: View[], land: string, noRouting: string,
  *   stored: Stored[], start: number, areas: {protocol: string, names?: string[], types: string[]} | null, exits: number[][],
  *   noLoads: string, sites: Site[], spans: Link[]}} Data
  * @typedef {{design: Design | null, links: Link[], gone: Link[], goneNodes: Set<number>, groups: Group[],

@@ -2,8 +2,9 @@
 
 import { Forwarding } from "./forwarding.js";
 import { data, noFailure } from "./model.js";
-/** @import {Failure, Link, Variant} from "./model.js" */
+/** @import {Failure, Link, Matrix, Variant} from "./model.js" */
 
+const matrices = () => [data.demands, ...data.otherDemands];
 const hasRules = () => Boolean(data.areas || data.exits.length || data.nodes.some((node) => node.noTransit));
 
 /** Link i has the arcs 2i, from a to b, and 2i + 1. The ends of demands are the nodes, and then the exits. */
@@ -53,13 +54,23 @@ export class Router {
     return lost;
   }
 
-  /** Every demand's load by arc, and the share that is lost. With no demands, each pair sends half a unit each way. */
+  /** Each arc's highest load in any matrix, and the highest share that is lost. */
   route() {
+    const routed = matrices().map((matrix) => this.routeMatrix(matrix));
+    const load = routed.map((one) => one.load).reduce((most, other) => most.map((value, arc) => Math.max(value, other[arc])));
+    return { load, lost: Math.max(...routed.map((one) => one.lost)) };
+  }
+
+  /**
+   * One matrix's load by arc, and the share that is lost. With no demands, each pair sends half a unit each way.
+   * @param {Matrix} matrix
+   */
+  routeMatrix(matrix) {
     const load = new Float64Array(this.heads.length);
     const owed = (/** @type {number} */ end) => !this.variant.goneNodes.has(end);
     const sites = [...data.nodes.keys()].filter((v) => !data.nodes[v].transit && owed(v));
     let [lost, total] = [0, 0];
-    demandsByTarget().forEach((listed, target) => {
+    demandsByTarget(matrix).forEach((listed, target) => {
       /** @type {[number, number][]} */
       const uniform = data.demands.length || data.nodes[target]?.transit !== undefined || target >= data.nodes.length ? [] : sites.flatMap((v) => (v === target ? [] : [[v, 0.5]]));
       const sources = [...uniform, ...listed].filter(([source]) => owed(source) && owed(target));
@@ -94,13 +105,19 @@ export class Router {
     return { pieces, label };
   }
 
-  /** The share of the demand with no path, and the working nodes that are parted from most of their own piece. */
+  /** The highest share of any matrix with no path, and the working nodes that are parted from most of their own piece. */
   loss() {
     const { pieces, label } = this.pieces();
     const intact = new Router(this.variant, noFailure()).pieces().label;
     const seen = new Set();
     const apart = pieces.toSorted((a, b) => b.length - a.length).filter(([v]) => seen.size === seen.add(intact[v]).size);
     if (hasRules() && !data.noRouting) return { lost: this.route().lost, apart: apart.flat() };
+    const shares = matrices().map((matrix) => this.parted(matrix, pieces, label));
+    return { lost: Math.max(...shares), apart: apart.flat() };
+  }
+
+  /** The share of one matrix whose ends are in different pieces. @param {Matrix} matrix @param {number[][]} pieces @param {ArrayLike<number>} label */
+  parted(matrix, pieces, label) {
     const owed = (/** @type {number} */ v) => !this.variant.goneNodes.has(v);
     const pairs = (/** @type {number[]} */ nodes) => {
       const count = nodes.filter((v) => owed(v) && !data.nodes[v].transit).length;
@@ -108,21 +125,25 @@ export class Router {
     };
     let total = data.demands.length ? 0 : pairs([...data.nodes.keys()]);
     let lost = data.demands.length ? 0 : pieces.reduce((rest, piece) => rest - pairs(piece), total);
-    for (const [a, b, volume] of data.demands) {
+    for (const [a, b, volume] of matrix) {
       if (!owed(a) || !owed(b)) continue;
       total += volume;
       if (!this.members(a).some((v) => this.members(b).some((w) => label[v] === label[w]))) lost += volume;
     }
-    return { lost: total ? lost / total : 0, apart: apart.flat() };
+    return total ? lost / total : 0;
   }
 }
 
-/** @type {[number, number][][] | undefined} */
-let byTarget;
-function demandsByTarget() {
+/** @type {Map<Matrix, [number, number][][]>} */
+const sortedByTarget = new Map();
+
+/** @param {Matrix} matrix */
+function demandsByTarget(matrix) {
+  let byTarget = sortedByTarget.get(matrix);
   if (!byTarget) {
-    byTarget = [...data.nodes, ...data.exits].map(() => []);
-    for (const [source, target, volume] of data.demands) byTarget[target].push([source, volume]);
+    byTarget = [...data.nodes, ...data.exits].map(() => /** @type {[number, number][]} */ ([]));
+    for (const [source, target, volume] of matrix) byTarget[target].push([source, volume]);
+    sortedByTarget.set(matrix, byTarget);
   }
   return byTarget;
 }
