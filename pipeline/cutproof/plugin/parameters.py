@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -21,6 +21,7 @@ from pydantic_core import PydanticCustomError
 from cutproof.errors import InputError, quoted, suggestion, unknown
 from cutproof.model.elements import Module
 from cutproof.model.field_values import clean_id, parse_modules
+from cutproof.model.network import Network
 from cutproof.model.quantities import MEGABITS, SHARE, growth_factor, quantity
 
 
@@ -39,6 +40,14 @@ class Parameters(BaseModel):
             if isinstance(value, bool) and cls.model_fields[key].annotation in (int, float, int | None):
                 raise PydanticCustomError("key", "{cause}", {"cause": f"{key} must be a number", "key": key})
         return data
+
+    def cutproof_warnings(self, network: Network) -> Iterable[str]:
+        """Return a sentence for each parameter that cannot change the answer on this network.
+
+        The result lists them among its warnings, after the step's id. A parameter that is at its default gets none, as
+        a result's own scenario states every default. The prefix keeps the name apart from a plugin's fields.
+        """
+        return ()
 
 
 def _text(value: Any) -> Any:

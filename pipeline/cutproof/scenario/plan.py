@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.model.network import Network
 from cutproof.plugin.design import DesignMethod
 from cutproof.plugin.metric import Metric
+from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.registry import BUILT_IN, MissingPlugin, PluginFault, Registry
 from cutproof.plugin.requirement import Requirement
 from cutproof.reading.files import Files, ReadOptions
@@ -29,6 +30,7 @@ class MetricStep:
     metric: Metric
     parameters: Any
     settings: dict[str, Any]
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class DesignStep:
     candidates: CandidatePlan
     max_degree: NDArray[np.float64]
     time_limit: float
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,9 @@ class Plan:
         )
 
     def _doubts(self) -> Iterator[str]:
-        for step in (*self.metrics.values(), *self.designs.values()):
+        for name, step in (*self.metrics.items(), *self.designs.items()):
+            if not isinstance(step, RefusedStep):
+                yield from (f"{name}: {warning}" for warning in step.warnings)
             if isinstance(growth := step.settings.get("growth"), float) and growth < 1:
                 yield (
                     f"A growth of {growth:g} shrinks the traffic to {100 * growth:g}% of today's. "
@@ -181,6 +186,12 @@ class _Planner:
             with self.registry.blamed(extension):
                 extension.check(self.network, parameters)
 
+    def _warnings(self, extension: Metric | Requirement | DesignMethod, parameters: Parameters) -> list[str]:
+        if self.network is None:
+            return []
+        with self.registry.blamed(extension):
+            return list(parameters.cutproof_warnings(self.network))
+
     def _need_network(self, name: str) -> None:
         if self.network is not None and self.scenario.network is None:
             raise InputError(f"{name} needs a network", fix="Add `network: {file: ...}` to the scenario.")
@@ -191,7 +202,8 @@ class _Planner:
             self._need_network(metric.name)
         parameters = self._parameters(metric.parameters, split_step(StepHead, step)[1], path)
         self._check(metric, parameters)
-        return MetricStep(metric, parameters, {"use": step["use"], **_dump(parameters)})
+        resolved = {"use": step["use"], **_dump(parameters)}
+        return MetricStep(metric, parameters, resolved, self._warnings(metric, parameters))
 
     def design_settings(self, step: Mapping[str, Any], path: Path) -> tuple[DesignMethod, Any, list[Any]]:
         method: DesignMethod = self._find("design_methods", step["use"], (*path, "use"))
@@ -227,7 +239,12 @@ class _Planner:
         resolved = _dump(settings) | {
             "require": {name: _dump(values) for name, (_, values) in zip(settings.require, requirements, strict=True)}
         }
-        return DesignStep(method, settings, resolved, requirements, candidates, max_degree, settings.time_limit)
+        warnings = self._warnings(method, settings)
+        for requirement, parameters in requirements:
+            warnings += self._warnings(requirement, parameters)
+        return DesignStep(
+            method, settings, resolved, requirements, candidates, max_degree, settings.time_limit, warnings
+        )
 
     def checks(self) -> None:
         if not self.scenario.checks:
