@@ -41,11 +41,12 @@ def tomogravity(counters: Counters) -> Counters:
     if not len(doubtful := np.flatnonzero(~fitting.fits(matrices))):
         return replace(counters, estimates=matrices)
     progress("checking that the counters agree")
-    lower, upper = widened(fitting, doubtful)
-    if not (wider := (lower < counters.lower) | (upper > counters.upper)).any():
-        return replace(counters, estimates=matrices)
+    lower, upper, wider = widened(fitting, doubtful)
+    if not wider.any():
+        return replace(counters, estimates=matrices, lower=lower, upper=upper)
     again = wider.any(axis=1)
-    matrices[again] = estimated(np.where(lower < counters.lower, lower, np.where(wider, upper, counters.values))[again])
+    nearest = np.where(lower < counters.lower, lower, upper)
+    matrices[again] = estimated(np.where(wider, nearest, counters.values)[again])
     times = wider.sum(axis=0)
     names = listed(
         (f"{counters.meters[at].label} ({times[at]:,})" for at in np.argsort(-times, kind="stable") if times[at]), 6

@@ -1,13 +1,18 @@
 """Counters that no matrix fits, and the fewest of them to widen.
 
-    minimise    sum((below[m] + above[m]) / size[m])          over the meters that may be widened
+    minimise    sum(price[m] * (below[m] + above[m]))
     subject to  lower[m] <= seen[m] · x + below[m] - above[m] <= upper[m]
 
-Its solution widens few meters, and its duals mark the ones that contradict each other. One of those alone is tried
-first. Otherwise meters are taken out of the solution's set until none can be.
+Every meter always has its slack, and no price is negative, so every program has an optimum. The simplex method cannot
+be relied on to prove that one has none. To learn whether widening some meters is enough, their slack is free, and the
+others' must come to 0.
+
+With the price 1 / size[m] for all, the solution widens few meters, and its duals mark the ones that contradict each
+other. One of those alone is tried first. Otherwise meters are taken out of the solution's set until none can be.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,78 +20,117 @@ from cutproof_solvers.counters.fitting import UNBOUNDED, Fitting
 from cutproof_solvers.graphs.graph import singletons
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _SMALLEST_SIZE = 1e-3
-"""Of the largest counter. It stands in for a counter of 0."""
+"""A counter of 0 is priced as one of this share of the largest."""
 _NEEDED = 1e-7
 """A smaller slack, in the solver's unit, is its tolerance."""
 _MARGIN = 1e-6
 """A widened counter gets this share more than it needs, so that the later programs are feasible beyond doubt."""
 _MOST_SINGLES = 60
-"""Suspects to try alone, in one interval."""
+"""So many suspects are tried alone in one interval, at a program each."""
+_DETERRENT = 1e3
+"""A meter that must stay costs this many times the dearest one that may be widened, which keeps its slack at 0."""
+
+
+class Widened(NamedTuple):
+    """New bounds, by interval and meter. `noticeable` marks those that moved by more than the solver's tolerance."""
+
+    lower: Floats
+    upper: Floats
+    noticeable: Bools
+
+
+class _Fit(NamedTuple):
+    """A matrix, the meters that it misses, and by how much in all, relative to their sizes."""
+
+    matrix: Floats
+    missed: list[int]
+    excess: float
 
 
 class _Slack:
     def __init__(self, fitting: Fitting) -> None:
-        self._fitting, (self._meters, self._pairs) = fitting, fitting.seen.shape
-        self._program, rows = fitting.new_program(), np.tile(np.arange(self._meters), 2)
-        self._program.add_columns(
-            np.zeros(len(rows)), np.zeros(len(rows)), singletons(rows), np.repeat([1.0, -1.0], self._meters)
-        )
-        self._open: set[int] = set()
+        self._fitting = fitting
+        self._meters, self._pairs = fitting.seen.shape
+        self._program = fitting.new_program()
+        self._posed = -1
+        rows = np.tile(np.arange(self._meters), 2)
+        signs = np.repeat([1.0, -1.0], self._meters)
+        self._program.add_columns(np.zeros(len(rows)), np.full(len(rows), np.inf), singletons(rows), signs)
 
     def pose(self, interval: int) -> None:
-        fitting = self._fitting
-        size = np.maximum(fitting.lower[interval], _SMALLEST_SIZE * fitting.lower.max())
-        self._program.set_costs(np.append(np.zeros(self._pairs), np.tile(size.max() / size, 2)))
-        fitting.pose(self._program, interval)
+        self._interval = interval
+        lower = self._fitting.lower
+        size = np.maximum(lower[interval], _SMALLEST_SIZE * lower.max())
+        self._price = size.max() / size
 
-    def needed(self, meters: Iterable[int]) -> tuple[float, Floats] | None:
-        """If widening just these is enough: by how much in all, and each meter's slack below and above."""
-        wanted = set(meters)
-        for meter in wanted ^ self._open:
-            for column in (meter, self._meters + meter):
-                self._program.bound_column(self._pairs + column, 0, np.inf if meter in wanted else 0)
-        self._open = wanted
-        if not self._program.solve(Clock()):
+    def _solve(self, price: Floats) -> _Fit:
+        program = self._program
+        program.set_costs(np.concatenate([np.zeros(self._pairs), price, price]))
+        if self._interval != self._posed:
+            self._fitting.pose(program, self._interval)
+            self._posed = self._interval
+        if not program.solve(Clock()):
+            raise SolverFailed("HiGHS found no way to widen the counters")
+        matrix = np.clip(program.values[: self._pairs] * self._fitting.unit, 0, self._fitting.most)
+        slack = program.values[self._pairs :].reshape(2, -1).sum(axis=0)
+        return _Fit(matrix, np.flatnonzero(slack > _NEEDED).tolist(), float(slack @ self._price))
+
+    def _widening_only(self, meters: Collection[int]) -> _Fit | None:
+        """Return the least widening of just these meters, or None if that is not enough."""
+        free = np.zeros(self._meters, np.bool_)
+        free[list(meters)] = True
+        possible = self._solve(np.where(free, 0.0, 1.0))
+        if not free[possible.missed].all():
             return None
-        slack = self._program.values[self._pairs :].reshape(2, -1)
-        return self._program.objective, np.where(slack > _NEEDED, slack, 0.0) * self._fitting.unit
+        if not possible.missed:
+            return possible
+        least = self._solve(np.where(free, self._price / self._price[free].max(), _DETERRENT))
+        return least if free[least.missed].all() else possible
 
-    def fewest(self, usual: Sequence[int]) -> Floats:
-        """`usual` are the meters that the last such interval needed."""
-        if len(usual) == 1 and (found := self.needed(usual)):
-            return found[1]
-        best = self.needed(range(self._meters))
-        if best is None:
-            raise SolverFailed("HiGHS found no matrix where one fits")
-        widened, suspects = np.flatnonzero(best[1].any(axis=0)).tolist(), np.flatnonzero(self._program.duals).tolist()
-        if len(widened) < 2:
-            return best[1]
-        if singles := list(
-            filter(None, (self.needed([meter]) for meter in list(dict.fromkeys([*widened, *suspects]))[:_MOST_SINGLES]))
-        ):
-            return min(singles, key=lambda single: single[0])[1]
-        for meter in sorted(widened, key=lambda meter: best[1][:, meter].sum() if best else 0):
-            if fewer := self.needed(set(widened) - {meter}):
-                best, widened = fewer, [other for other in widened if other != meter]
-        return best[1]
+    def fewest(self, usual: Collection[int]) -> _Fit:
+        """Return a matrix that misses a minimal set of meters. `usual` are those that the last interval needed."""
+        if len(usual) == 1 and (found := self._widening_only(usual)):
+            return found
+        best = self._solve(self._price)
+        if len(best.missed) < 2:
+            return best
+        suspects = list(dict.fromkeys([*best.missed, *np.flatnonzero(self._program.duals).tolist()]))
+        singles = [found for meter in suspects[:_MOST_SINGLES] if (found := self._widening_only([meter]))]
+        if singles:
+            return min(singles, key=lambda single: single.excess)
+        distance = self._distance(best.matrix)
+        for meter in sorted(best.missed, key=lambda meter: distance[meter]):
+            if meter in best.missed:
+                best = self._widening_only(set(best.missed) - {meter}) or best
+        return best
+
+    def _distance(self, matrix: Floats) -> Floats:
+        """Return how far outside its bounds each meter is under this matrix."""
+        fitting = self._fitting
+        counted = fitting.seen @ matrix
+        return np.asarray(np.maximum(fitting.lower[self._interval] - counted, counted - fitting.upper[self._interval]))
 
 
-def widened(fitting: Fitting, doubtful: Ints) -> tuple[Floats, Floats]:
-    """New `lower` and `upper`, with which some matrix fits each of the `doubtful` intervals."""
-    lower, upper, slack = (
-        fitting.lower.copy(),
-        np.where(fitting.upper < UNBOUNDED, fitting.upper, np.inf),
-        _Slack(fitting),
-    )
+def widened(fitting: Fitting, doubtful: Ints) -> Widened:
+    """Return bounds with which some matrix fits each of the `doubtful` intervals.
+
+    They are drawn round that matrix itself, so that it fits whatever the solver's tolerance let pass.
+    """
+    lower = fitting.lower.copy()
+    upper = np.where(fitting.upper < UNBOUNDED, fitting.upper, np.inf)
+    noticeable = np.zeros(lower.shape, np.bool_)
+    slack = _Slack(fitting)
     usual: list[int] = []
     for interval in doubtful.tolist():
         slack.pose(interval)
-        if usual or not slack.needed(()):
-            below, above = slack.fewest(usual)
-            lower[interval] = np.maximum((lower[interval] - below) * (1 - _MARGIN * (below > 0)), 0)
-            upper[interval] = (upper[interval] + above) * (1 + _MARGIN * (above > 0))
-            usual = np.flatnonzero(below + above).tolist()
-    return lower, upper
+        fit = slack.fewest(usual)
+        noticeable[interval, fit.missed] = True
+        counted = fitting.seen @ fit.matrix
+        margin = np.where(noticeable[interval], _MARGIN * counted, 0.0)
+        lower[interval] = np.where(counted < lower[interval], counted - margin, lower[interval])
+        upper[interval] = np.where(counted > upper[interval], counted + margin, upper[interval])
+        usual = fit.missed
+    return Widened(lower, upper, noticeable)
