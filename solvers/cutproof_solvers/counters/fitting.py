@@ -74,8 +74,10 @@ class Fitting:
             self.pose(program, interval)
             self._interval = interval
         if not program.solve(clock):
-            raise SolverFailed("HiGHS found no matrix where one fits")
-        return np.maximum(program.values, 0) * self.unit, -program.duals
+            raise SolverFailed("no matrix fits the counters of an interval, and the estimator did not widen them")
+        # A missing counter says nothing, and rounding in its dual would be multiplied by UNBOUNDED.
+        duals = np.where(self.upper[interval] < UNBOUNDED, -program.duals, 0.0)
+        return np.maximum(program.values, 0) * self.unit, duals
 
     def bounds(self, share: Floats, duals: Floats) -> Floats:
         """For every interval, a bound on share · x. It holds for any duals, however inexact."""

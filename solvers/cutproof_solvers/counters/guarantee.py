@@ -39,6 +39,7 @@ _WORTH_MEASURING = 1e-3
 class Guarantee:
     """By arc: `upper` is proved, some fitting matrix reaches `reached`, and `causes` has the state in which it does.
 
+    Both are inf where the counters set no limit. They differ only where time ran out.
     `meter_of` is each arc's own meter, or −1.
     """
 
@@ -68,7 +69,7 @@ class Guarantee:
         estimate = self.intervals.counting(self.intervals.worst) * scale
         order = np.argsort(-estimate, kind="stable").tolist()
         for arc in order:
-            fullest = float((self.reached * scale).max())
+            fullest = float((np.where(scale > 0, self.reached, 0) * scale).max())
             self.refine(arc, fullest / scale[arc] if scale[arc] else np.inf, clock)
         for done, arc in enumerate(() if only_the_fullest else order):
             report(done)
@@ -81,6 +82,11 @@ class Guarantee:
         states, shares = intervals.shares(arc)
         bounds, reached = self._first_bounds(arc, states, shares), np.where(self._fits, intervals.worst[arc], 0.0)
         cause, solved = intervals.cause[arc].copy(), np.zeros(bounds.shape, np.bool_)
+        # A pair that no counter sees can be as large as it likes, so fitting matrices reach any load in that interval.
+        unbounded = bounds > UNBOUNDED * _CLOSED
+        endless = unbounded.any(axis=0)
+        reached[endless] = np.inf
+        cause[endless] = states[unbounded.argmax(axis=0)[endless]]
 
         def learn(row: int, interval: int, loads: Floats, duals: Floats) -> None:
             solved[row, interval] = True
@@ -94,7 +100,7 @@ class Guarantee:
             while True:
                 level = intervals.counting(reached)
                 # An interval that is known to be above the level is set aside, and needs no better bound.
-                open_bounds = np.where(solved | (reached > level) | (bounds > UNBOUNDED * _CLOSED), 0, bounds)
+                open_bounds = np.where(solved | (reached > level) | endless, 0, bounds)
                 row, interval = map(int, np.unravel_index(open_bounds.argmax(), bounds.shape))
                 if open_bounds[row, interval] <= max(level * (1 + _CLOSED), enough):
                     break
@@ -108,7 +114,7 @@ class Guarantee:
         self.over_time[arc] = np.where(highest > UNBOUNDED * _CLOSED, np.inf, highest)
         self.upper[arc], self.reached[arc] = intervals.counting(self.over_time[arc]), intervals.counting(reached)
         self.causes[arc] = cause[np.argsort(-reached, kind="stable")[intervals.set_aside]]
-        if contradicts(self.reached[arc], self.upper[arc] + _CLOSED * fitting.unit):
+        if self.upper[arc] < np.inf and contradicts(self.reached[arc], self.upper[arc] + _CLOSED * fitting.unit):
             raise SolverFailed(f"a matrix gives the load {self.reached[arc]:g}, above its bound {self.upper[arc]:g}")
 
     def _first_bounds(self, arc: int, states: Ints, shares: Any) -> Floats:
