@@ -19,6 +19,7 @@ from .model.elements import (
 from .model.fields import flattened as flattened
 from .model.network import Network as Network
 from .output.tables import csv_bytes as csv_bytes
+from .plugin.checked_routing import checked_route as checked_route
 from .plugin.design import (
     Candidates as Candidates,
     Design as Design,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,11 +17,11 @@ from cutproof.model.elements import Demand
 from cutproof.model.field_values import clean_id
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
-from cutproof.plugin.routing import FailureState, RoutingModel
 from cutproof.presentation.text import counted
 from cutproof.reading.rates import UNIT_FIX, keeps_rising, rates_of_totals, unit_in
 from cutproof.reading.series import CounterSeries, SeriesReader, way_of
 from cutproof.reading.times import in_seconds, time_text
+from cutproof.scenario.estimation import estimated, seen_by
 from cutproof.scenario.meters import MeterFinder
 from cutproof.scenario.model import CountersSection
 from cutproof.scenario.sources import Sources
@@ -95,13 +95,10 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
             registry.find("routing_models", section.routing),
             registry.find("estimators", section.estimator),
         )
-        seen = _seen(network, model, meters, pairs)
-        with registry.blamed(estimator):
-            counters = estimator.estimate(
-                Counters(meters, times, (low + high) / 2, lower, upper, pairs, seen, cap, section.percentile)
-            )
-        if not counters.estimates.any():
-            raise InputError("the counters are all 0")
+        seen = seen_by(network, model, meters, pairs)
+        counters = estimated(
+            estimator, Counters(meters, times, (low + high) / 2, lower, upper, pairs, seen, cap, section.percentile)
+        )
     demands = (
         Demand(*pair, volume) for pair, volume in zip(pairs, counters.estimates[counters.busiest].tolist(), strict=True)
     )
@@ -330,31 +327,3 @@ def _possible_meters(network: Network, sites: Sequence[str]) -> Iterator[Meter]:
     for link in network.links:
         yield from (Meter(link.source, link.target, (link.id,)), Meter(link.target, link.source, (link.id,)))
     yield from (meter for site in sites for meter in (Meter(site, None), Meter(None, site)))
-
-
-def _seen(network: Network, model: RoutingModel, meters: Sequence[Meter], pairs: Sequence[tuple[str, str]]) -> Any:
-    """Each meter's share of each pair's traffic, with nothing failed."""
-    from scipy.sparse import csr_array, lil_array
-
-    if model.sees_capacity:
-        raise InputError(
-            f"the routes of {model.name} depend on the traffic, so counters cannot be traced back through them"
-        )
-    if model.check:
-        model.check(network)
-    links, nodes = len(network.links), len(network.nodes)
-    intact = FailureState(np.zeros(links, np.bool_), np.zeros(nodes, np.bool_), np.ones(links))
-    routing = model.route(replace(network, demands=tuple(Demand(*pair) for pair in pairs), other_demands=()), intact)
-    sources, targets = np.array([[network.node_index[end] for end in pair] for pair in pairs]).T
-    on_arcs, of_pairs = lil_array((len(meters), 2 * links)), lil_array((len(meters), len(pairs)))
-    for at, (source, target, names) in enumerate(meters):
-        for link in (network.link_index[name] for name in names):
-            on_arcs[at, 2 * link + (network.links[link].source != source)] = 1
-        if not names:
-            starts, ends = (
-                end is None or own == network.node_index[end] for end, own in ((source, sources), (target, targets))
-            )
-            counted_here = np.flatnonzero(starts & ends)
-            # What routing drops enters the network, and never leaves it.
-            of_pairs[[at], counted_here] = 1 if source else 1 - np.asarray(routing.lost)[counted_here]
-    return csr_array(on_arcs @ csr_array(routing.shares).T + of_pairs)

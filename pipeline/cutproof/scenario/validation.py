@@ -75,6 +75,14 @@ def joined(first: type[Parameters], second: type[Parameters]) -> type[Parameters
     return create_model(first.__name__, __base__=(first, second))
 
 
+def _try_on(model: RoutingModel, network: Network) -> None:
+    """Let a routing model refuse the network. A plugin's `assumptions` are tried too, so that a fault names it."""
+    if model.check:
+        model.check(network)
+    if model.assumptions and not model.router:
+        list(model.assumptions(network))
+
+
 def validate_parameters(
     model: type[Parameters],
     data: Mapping[str, Any],
@@ -94,9 +102,9 @@ def validate_parameters(
     seeded = {"seed": seed, **data} if "seed" in model.model_fields else data
     parameters = validate(model, seeded, document, path, {"network": network, "metrics": metrics, "registry": registry})
     for chosen in (getattr(value, "extension", None) for _, value in parameters):
-        if isinstance(chosen, RoutingModel) and chosen.check and network is not None:
+        if isinstance(chosen, RoutingModel) and network is not None:
             with located(document.place(*path)), registry.blamed(chosen):
-                chosen.check(network)
+                _try_on(chosen, network)
     if measure:
         parameters._state_measure = measure  # type: ignore[attr-defined]
         if measure.check and network is not None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cutproof import Demand, FailureState, InputError, Network, Routing, RoutingModel, routing_model
+from cutproof import Demand, FailureState, Network, Routing, RoutingModel, checked_route, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.routing.rules import rules_of
 from cutproof_solvers.graphs.traffic import Traffic
@@ -122,24 +122,13 @@ class _PluginRouter(Router):
         return _PluginRouter(self._model, replace(self._network, demands=tuple(demands)))
 
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
-        from scipy.sparse import csr_array
-
-        graph, failed, blame = self.graph, mask(self.graph, down), f"the routing model {self._model.name}"
+        graph, failed = self.graph, mask(self.graph, down)
         links_down = arcs_down(graph, failed)[::2]
         state = FailureState(
             links_down, failed[graph.links :], np.where(links_down, 0.0, 1.0 if left is None else left)
         )
-        try:
-            found = self._model.route(self._network, state)
-            shares, lost = csr_array(found.shares, dtype=float), np.asarray(found.lost, float)
-        except Exception as error:
-            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            raise InputError(f"{blame} failed with {cause}") from error
-        if shares.shape != (len(self.traffic.volume), 2 * graph.links) or lost.shape != shares.shape[:1]:
-            raise InputError(f"{blame} must give a row for each demand, and two columns for each link")
-        shares.eliminate_zeros()
-        if not ((shares.data > 0) & np.isfinite(shares.data)).all() or links_down[shares.indices // 2].any():
-            raise InputError(f"{blame} gave a share that is negative, or on a link that is down")
+        found = checked_route(self._model, self._network, state)
+        lost = np.asarray(found.lost)
         if (delay := found.delay) is None:
-            return with_mean_delay(shares, lost)
-        return Routed(shares, lost, lambda delays: np.where(lost < 1, delay(delays), np.inf))
+            return with_mean_delay(found.shares, lost)
+        return Routed(found.shares, lost, lambda delays: np.asarray(delay(delays)))

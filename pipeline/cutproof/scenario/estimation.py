@@ -1,0 +1,73 @@
+"""What the counters see of each demand under a routing model, and an estimator's checked answer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cutproof.errors import InputError
+from cutproof.model.counters import Counters, Meter
+from cutproof.model.elements import Demand
+from cutproof.model.network import Network
+from cutproof.plugin.checked_routing import blaming, checked_route
+from cutproof.plugin.routing import FailureState, RoutingModel
+from cutproof.plugin.sources import Estimator
+
+
+def estimated(estimator: Estimator, counters: Counters) -> Counters:
+    """Return the counters with their estimates. A fault of the estimator gives an InputError that names it."""
+    culprit = f"the estimator {estimator.name}"
+    with blaming(culprit):
+        found = estimator.estimate(counters)
+    if not isinstance(found, Counters):
+        raise InputError(f"{culprit} returned a {type(found).__name__}, not a cutproof.Counters")
+    with blaming(culprit):
+        estimates = np.asarray(found.estimates, float)
+        lower = np.asarray(found.lower, float)
+        upper = np.asarray(found.upper, float)
+        notes = [found.notes] if isinstance(found.notes, str) else list(map(str, found.notes))
+        same_pairs = list(found.pairs) == list(counters.pairs)
+        by_meter = len(found.times), len(found.meters)
+        seen_shape = found.seen.shape
+    if not same_pairs or estimates.shape != (len(found.times), len(counters.pairs)):
+        raise InputError(f"{culprit} must give estimates with a row for each interval, and a column for each pair")
+    if not (np.isfinite(estimates) & (estimates >= 0)).all():
+        raise InputError(f"{culprit} gave an estimate that is negative, infinite or not a number")
+    if lower.shape != by_meter or upper.shape != by_meter or seen_shape != (len(found.meters), len(found.pairs)):
+        raise InputError(f"{culprit} must keep `lower`, `upper` and `seen` in step with the intervals and the meters")
+    if not (np.isfinite(lower) & (lower <= upper) & (upper >= 0)).all():
+        raise InputError(f"{culprit} gave a counter a `lower` and an `upper` that no traffic lies between")
+    if not estimates.any():
+        raise InputError(f"{culprit} found no traffic" if counters.lower.any() else "the counters are all 0")
+    return replace(found, estimates=estimates, lower=lower, upper=upper, notes=notes)
+
+
+def seen_by(network: Network, model: RoutingModel, meters: Sequence[Meter], pairs: Sequence[tuple[str, str]]) -> Any:
+    """Return each meter's share of each pair's traffic, with nothing failed."""
+    from scipy.sparse import csr_array, lil_array
+
+    if model.sees_capacity:
+        raise InputError(
+            f"the routes of {model.name} depend on the traffic, so counters cannot be traced back through them"
+        )
+    if model.check:
+        with blaming(f"the routing model {model.name}"):
+            model.check(network)
+    links, nodes = len(network.links), len(network.nodes)
+    intact = FailureState(np.zeros(links, np.bool_), np.zeros(nodes, np.bool_), np.ones(links))
+    every_pair = replace(network, demands=tuple(Demand(*pair) for pair in pairs), other_demands=())
+    routing = checked_route(model, every_pair, intact)
+    sources, targets = np.array([[network.node_index[end] for end in pair] for pair in pairs]).T
+    on_arcs, of_pairs = lil_array((len(meters), 2 * links)), lil_array((len(meters), len(pairs)))
+    for at, (source, target, names) in enumerate(meters):
+        for link in (network.link_index[name] for name in names):
+            on_arcs[at, 2 * link + (network.links[link].source != source)] = 1
+        if not names:
+            starts, ends = (
+                end is None or own == network.node_index[end] for end, own in ((source, sources), (target, targets))
+            )
+            counted_here = np.flatnonzero(starts & ends)
+            # What routing drops enters the network, and never leaves it.
+            of_pairs[[at], counted_here] = 1 if source else 1 - np.asarray(routing.lost)[counted_here]
+    return csr_array(on_arcs @ routing.shares.T + of_pairs)
