@@ -10,6 +10,8 @@ from cutproof.reading.sides import words_of
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _UNIT = re.compile(r"(?i)(?<![a-z])([kmgt]?)(bps|b/s|bits?|bytes?|octets?)(?![a-z])")
+_PREFIX_ALONE = re.compile(r"(?i)[(\[](?:in )?([kmgt])[)\]]")
+"""As in `volume (G)`, which means Gbit/s in any other table."""
 _PER_SECOND = re.compile(r"(?i)ps\b|/s|per.?sec|rate")
 _PER_INTERVAL = re.compile(r"(?i)delta|increase|interval")
 _RISING = 0.8
@@ -38,7 +40,8 @@ def unit_in(text: str) -> CounterUnit | None:
     """
     spaced = re.sub(r"(?i)(?=octets)|_", " ", text)
     if not (found := _UNIT.search(spaced) or _UNIT.search(" ".join(words_of(text)))):
-        return None
+        prefix = _PREFIX_ALONE.search(text)
+        return CounterUnit(_PREFIXES[prefix[1].lower()], "rate") if prefix else None
     in_bytes = found[2].lower().startswith(("byte", "octet")) or found[2] in ("Bps", "B/s")
     kind: Any = "amount" if _PER_INTERVAL.search(spaced) else "rate" if _PER_SECOND.search(spaced) else "total"
     return CounterUnit(_PREFIXES[found[1].lower()] * (8 if in_bytes else 1), kind)

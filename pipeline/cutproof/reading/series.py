@@ -41,7 +41,7 @@ _WAYS = {
     "in": {"in", "inbound", "rx", "ingress", "input", "receive", "received"},
     "out": {"out", "outbound", "tx", "egress", "output", "transmit", "sent"},
 }
-_VALUES = {"volume", "value", "traffic", "load", "rate", "bps", "mbps", "gbps", "kbps", "octets", "bytes"}
+_VALUES = {"volume", "value", "traffic", "load", "rate", "bps", "mbps", "gbps", "kbps", "tbps", "octets", "bytes"}
 _NOT_TRAFFIC = {
     "errors",
     "discards",
@@ -68,12 +68,15 @@ _ARROW = re.compile(r"(.*?) *(?:-*>|→) *(.*?)(?: *[(\[][^()\[\]]*[)\]])?")
 _LABEL = re.compile(r'(\w+)="([^"]*)"')
 _CHUNK = 100_000
 """Rows that are held as text at a time."""
+_CELL = np.dtype([("number", np.float64), ("has_unit", np.bool_)])
+"""A cell's number, and whether the cell names its own unit, in which case the number is in Mbit/s."""
 
 
 class CounterSeries(NamedTuple):
     """`labels` say what was counted, by role, and `measure` is the header that may give its direction and unit.
 
-    `times` are positions in the file's times.
+    `times` are positions in the file's times. The `values` that `has_unit` marks were written with a unit of their own,
+    and are in Mbit/s whatever the header or the settings say.
     """
 
     labels: Mapping[str, str]
@@ -81,6 +84,12 @@ class CounterSeries(NamedTuple):
     times: NDArray[np.int64]
     values: NDArray[np.float64]
     place: str
+    has_unit: NDArray[np.bool_] | bool = False
+
+    @property
+    def plain_values(self) -> NDArray[np.float64]:
+        """The values that name no unit, with NaN for the others."""
+        return np.where(self.has_unit, np.nan, self.values)
 
 
 def way_of(measure: str) -> str | None:
@@ -180,7 +189,8 @@ class SeriesReader:
             for at, column in zip(measures, values, strict=True):
                 measure = f"{labels.get('direction', '')} {header[at]}".strip()
                 if _is_traffic(measure):
-                    yield CounterSeries(labels, measure, when[own], column[own], sheet.at(int(places[own[0]])))
+                    place, cells = sheet.at(int(places[own[0]])), column[own]
+                    yield CounterSeries(labels, measure, when[own], cells["number"], place, cells["has_unit"])
 
     def _wide(
         self,
@@ -208,9 +218,8 @@ class SeriesReader:
         ]
         times, *values = map(np.concatenate, zip(*parts, strict=True)) if parts else _no_rows(file)
         for labels, column in zip(used.values(), values, strict=True):
-            yield CounterSeries(
-                labels, f"{labels['direction']} {about.get('verticallabel', '')}".strip(), times, column, sheet.at(line)
-            )
+            measure = f"{labels['direction']} {about.get('verticallabel', '')}".strip()
+            yield CounterSeries(labels, measure, times, column["number"], sheet.at(line), column["has_unit"])
 
     def _prometheus(self, file: InputFile) -> Iterator[CounterSeries]:
         """The answer to a range query or an instant one."""
@@ -270,19 +279,28 @@ def _labels_in(header: str, title: str) -> dict[str, str]:
     )
 
 
-def _numbers(file: InputFile, sheet: Sheet, cells: Sequence[Any], lines: Sequence[int]) -> NDArray[np.float64]:
-    """NaN for a gap, which RRDtool writes as U. A cell with a unit of its own is in Mbit/s."""
+def _numbers(file: InputFile, sheet: Sheet, cells: Sequence[Any], lines: Sequence[int]) -> NDArray[Any]:
+    """Return a `_CELL` for each cell. A gap, which RRDtool writes as U, is NaN."""
     # Beside semicolons, 1.234 may be over a thousand, so those numbers go the careful way.
     if sheet.delimiter != ";" and file.options.decimal != ",":
         with suppress(ValueError, TypeError):
-            plain = np.array([math.nan if cell == "" else float(cell) for cell in cells])
-            if not (np.isinf(plain) | (plain < 0)).any():
+            plain = np.zeros(len(cells), _CELL)
+            plain["number"] = [math.nan if cell == "" else float(cell) for cell in cells]
+            if not (np.isinf(plain["number"]) | (plain["number"] < 0)).any():
                 return plain
     texts = {cell for cell in cells if isinstance(cell, str)}
     mark, found = decimal_marks(file, sheet, {"": quantities.decimal_mark(texts)})[""], {}
     for cell, line in zip(cells, lines, strict=True):
         if cell not in found:
             with located(sheet.at(line)):
-                gap = cell == "U" or quantities.is_blank(cell)
-                found[cell] = math.nan if gap else float(field_values.number("demands", "volume", cell, mark))
-    return np.array([found[cell] for cell in cells])
+                found[cell] = _number(cell, mark)
+    return np.array([found[cell] for cell in cells], _CELL)
+
+
+def _number(cell: Any, mark: str | None) -> tuple[float, bool]:
+    if cell == "U" or quantities.is_blank(cell):
+        return math.nan, False
+    number = field_values.number("demands", "volume", cell, mark)
+    # A unit for plain numbers changes nothing in a cell that names its own.
+    has_unit = number > 0 and number == field_values.number("demands", "volume", cell, mark, unit="k")
+    return float(number), has_unit

@@ -67,9 +67,10 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
             fix="Take a shorter period.",
         )
         capacity = _capacities(network)
-        rates = _in_megabits(
-            readings, [section.unit] * measured + [None] * (len(readings) - measured), timeline, capacity, warn
-        )
+        _check_unit(readings[:measured], section.unit, capacity, warn)
+        rates = _in_megabits(readings[:measured], section.unit, timeline, warn)
+        _doubt_known(readings[measured:], rates)
+        rates += _in_megabits(readings[measured:], None, timeline, warn)
         meters = list(dict.fromkeys([*(reading.meter for reading in readings), *_possible_meters(network, sites)]))
         low, high = _tabulated(readings, rates, meters, timeline)
         if not (used := ~np.isnan(low[:, : len({reading.meter for reading in readings[:measured]})]).all(axis=1)).any():
@@ -149,8 +150,11 @@ def _known(section: CountersSection, sources: Sources, reader: SeriesReader, fin
     if isinstance(section.known, list):
         for row, place in sources.records("demands", section.known, (*_PATH, "known")):
             labels = {end: clean_id(row.get(end, "")) for end in ("source", "target")}
-            time, volume = reader.times[clean_id(row.get("time", ""))], float(row.get("volume", math.nan))
-            found.append(CounterSeries(labels, "volume", np.array([time]), np.array([volume]), place))
+            if row.get("volume") is None:
+                raise InputError("a known demand needs a volume", place)
+            time, volume = reader.times[clean_id(row.get("time", ""))], float(row["volume"])
+            # A scenario's own rows are in Mbit/s once they are read.
+            found.append(CounterSeries(labels, "volume", np.array([time]), np.array([volume]), place, has_unit=True))
     elif section.known is not None:
         found = reader.read(sources.open(section.known, (*_PATH, "known")))
     readings = []
@@ -216,20 +220,13 @@ def _capacities(network: Network) -> Callable[[Meter], float]:
 
 
 def _in_megabits(
-    readings: Sequence[_Reading],
-    settings: Sequence[str | None],
-    timeline: _Timeline,
-    capacity: Callable[[Meter], float],
-    warn: Callable[[str], None],
+    readings: Sequence[_Reading], setting: str | None, timeline: _Timeline, warn: Callable[[str], None]
 ) -> list[Floats]:
-    """`settings` has the unit that the user states for each reading, if any."""
-    if (stated := next(filter(None, settings), None)) and not unit_in(stated):
-        raise InputError(f"{quoted(stated)} is not a unit of counters", fix=UNIT_FIX)
-    units = [unit_in(setting or reading.series.measure) for reading, setting in zip(readings, settings, strict=True)]
-    _doubt_plain_numbers([reading for reading, unit in zip(readings, units, strict=True) if not unit], capacity, warn)
+    """`setting` is the unit that the user states, if any. A value that names its own unit keeps it."""
+    units = [unit_in(setting or series.measure) if _has_plain_values(series) else None for *_, series in readings]
     totals = [
         reading.series
-        for reading, unit, setting in zip(readings, units, settings, strict=True)
+        for reading, unit in zip(readings, units, strict=True)
         if unit and unit.kind == "total" and not setting
     ]
     if (
@@ -244,14 +241,16 @@ def _in_megabits(
         )
     rates, wraps, resets = [], 0, 0
     for (_, _, series), unit in zip(readings, units, strict=True):
-        values, seconds = series.values.copy(), timeline.seconds[series.times]
+        values, seconds = series.plain_values, timeline.seconds[series.times]
         if unit and unit.kind != "rate" and math.isnan(timeline.step):
             raise InputError("totals need two or more times that can be read, such as 2026-03-02T00:05", series.place)
         if unit and unit.kind == "total":
             order = np.argsort(seconds, kind="stable")
             values[order], wrapped, reset = rates_of_totals(seconds[order], values[order], timeline.step)
             wraps, resets = wraps + wrapped, resets + reset
-        rates.append(values * (unit.megabits if unit else 1) / (timeline.step if unit and unit.kind == "amount" else 1))
+        if unit:
+            values = values * unit.megabits / (timeline.step if unit.kind == "amount" else 1)
+        rates.append(np.where(series.has_unit, series.values, values))
     if wraps or resets:
         warn(
             f"The running totals have {counted(wraps, 'wrap')}, and "
@@ -262,14 +261,47 @@ def _in_megabits(
     return rates
 
 
+def _has_plain_values(series: CounterSeries) -> bool:
+    return not np.isnan(series.plain_values).all()
+
+
+def _check_unit(
+    readings: Sequence[_Reading], setting: str | None, capacity: Callable[[Meter], float], warn: Callable[[str], None]
+) -> None:
+    """Doubt the numbers that have no unit, and a `setting` that is idle or contradicts a header."""
+    plain = [reading for reading in readings if _has_plain_values(reading.series)]
+    if not setting:
+        _doubt_plain_numbers([reading for reading in plain if not unit_in(reading.series.measure)], capacity, warn)
+        return
+    if not (unit := unit_in(setting)):
+        raise InputError(f"{quoted(setting)} is not a unit of counters", fix=UNIT_FIX)
+    if not any(np.nansum(series.plain_values) for *_, series in plain):
+        warn("`unit` (--counter-unit) has no effect, as every counter states its own unit.")
+    for *_, series in plain:
+        stated = unit_in(series.measure)
+        if stated and stated.kind == "rate" and stated != unit:
+            warn(f"{series.place}: {quoted(series.measure)} is read in {setting}, as `unit` (--counter-unit) says.")
+            return
+
+
+def _doubt_known(known: Sequence[_Reading], counted: Sequence[Floats]) -> None:
+    """Known demands with no unit are in Mbit/s, as any demands are, unless they dwarf every counter."""
+    bare = [series for *_, series in known if _has_plain_values(series) and not unit_in(series.measure)]
+    highest = max(np.nanmax(rates, initial=0) for rates in counted)
+    too_high = [np.nanmedian(series.plain_values) > max(_FAR_ABOVE * highest, _TERABIT) for series in bare]
+    if too_high and np.mean(too_high) > 0.5:
+        fix = "Write a unit in the header, as in `volume (bit/s)`, or in each value, as in 10G."
+        raise InputError("the known demands state no unit, and are far too high for Mbit/s", bare[0].place, fix)
+
+
 def _doubt_plain_numbers(
     bare: Sequence[_Reading], capacity: Callable[[Meter], float], warn: Callable[[str], None]
 ) -> None:
     """Numbers with no unit are Mbit/s, unless they cannot well be."""
-    if not (bare := [reading for reading in bare if not np.isnan(reading.series.values).all()]):
+    if not bare:
         return
     first = bare[0].series
-    usual, room = np.array([[np.nanmedian(series.values), capacity(meter)] for meter, _, series in bare]).T
+    usual, room = np.array([[np.nanmedian(series.plain_values), capacity(meter)] for meter, _, series in bare]).T
     too_high = usual[room > 0] > _FAR_ABOVE * room[room > 0] if (room > 0).any() else usual > _TERABIT
     if too_high.mean() > 0.5:
         raise InputError("the counters state no unit, and are far too high for Mbit/s", first.place, UNIT_FIX)
