@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.model.elements import Link, Node, Point, RiskGroup
 from cutproof.model.failure_data import FailureData, Measured
+from cutproof.model.path_text import KINDS, path_names, path_text
 
 _DERIVED: dict[str, Any] = {"length": None, "delay": None, "route": ()}
 """The fields that a path gives to a link, and their value where they are not stated."""
@@ -92,25 +93,57 @@ class FibreMap:
                 raise InputError(cause, fix="Add the spans, or raise `snap` if drawn lines just miss each other.")
         return self._by_sites(sites[:: 1 if sites[0] == first else -1], first, last)
 
+    def text_for(self, spans: Sequence[str], link: Link, site_of: Mapping[str, str]) -> str:
+        """Return a `fibre_path` that means these spans. It says `spans:` only where it could be read in another way."""
+        first, last = (self._map.node_index[site_of[end]] for end in (link.source, link.target))
+        explicit = path_text(spans, "spans")
+        try:
+            meant = self._stated(explicit, first, last)
+        except InputError:
+            return path_text(spans)  # They are no path of spans, and may be sites.
+        with suppress(InputError):
+            if self._stated(path_text(spans), first, last) == meant:
+                return path_text(spans)
+        return explicit
+
     def _stated(self, text: str, first: int, last: int) -> Walk:
         """The names are all spans or all sites, listed from either end."""
-        names, found, errors = [name.strip() for name in text.split(";") if name.strip()], [], []
-        for index, follow in ((self._map.link_index, self._by_spans), (self._map.node_index, self._by_sites)):
-            if all(name in index for name in names):
+        kinds, names = self._kinds_and_names(text)
+        indexes = {"spans": self._map.link_index, "sites": self._map.node_index}
+        found, errors = [], []
+        for kind in kinds:
+            if all(name in indexes[kind] for name in names):
                 try:
-                    found.append(follow([index[name] for name in names], first, last))
+                    found.append(self._from_either_end(kind, [indexes[kind][name] for name in names], first, last))
                 except InputError as error:
                     errors.append(error)
-                    with suppress(InputError):
-                        found.append(follow([index[name] for name in reversed(names)], first, last))
         if len(set(found)) > 1:
-            raise InputError(f"the fibre_path {quoted(text)} fits as spans and as sites", fix="Rename the spans.")
+            fix = f"Say which is meant, as {quoted(f'spans:{text}')} or {quoted(f'sites:{text}')}."
+            raise InputError(f"the fibre_path {quoted(text)} fits as spans and as sites", fix=fix)
         if found:
             return found[0]
-        known = {**self._map.link_index, **self._map.node_index}
+        known = dict.fromkeys(name for kind in kinds for name in indexes[kind])
         for stray in (name for name in names if name not in known):
-            raise unknown("span or site", stray, known)
+            raise unknown(" or ".join(kind.removesuffix("s") for kind in kinds), stray, known)
         raise errors[0] if errors else InputError("the fibre_path mixes spans and sites", fix="List one kind.")
+
+    def _kinds_and_names(self, text: str) -> tuple[Sequence[str], list[str]]:
+        """Return what a path's names may be, and the names. An id that itself starts with `spans:` stays an id."""
+        names = path_names(text)
+        kind, colon, rest = text.partition(":")
+        kind = kind.strip().lower()
+        if not colon or kind not in KINDS or names[0] in self._map.link_index or names[0] in self._map.node_index:
+            return KINDS, names
+        return [kind], path_names(rest)
+
+    def _from_either_end(self, kind: str, positions: list[int], first: int, last: int) -> Walk:
+        follow = self._by_spans if kind == "spans" else self._by_sites
+        try:
+            return follow(positions, first, last)
+        except InputError:
+            with suppress(InputError):
+                return follow(positions[::-1], first, last)
+            raise
 
     def _by_spans(self, spans: list[int], first: int, last: int) -> Walk:
         sites = [first]

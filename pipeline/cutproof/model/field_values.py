@@ -14,6 +14,7 @@ from cutproof.errors import InputError, quoted
 from cutproof.model import quantities as q
 from cutproof.model.elements import Module
 from cutproof.model.fields import FIELDS, squeezed
+from cutproof.model.path_text import path_text
 from cutproof.model.routes import parse_route
 
 
@@ -176,7 +177,7 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "ospf_area": ospf_area,
     "ospf_area_type": _one_of("a type of OSPF area", _AREA_TYPES),
     "isis_level": _one_of("an IS-IS level", _LEVELS),
-    "fibre_path": lambda value: ";".join(map(clean_id, value)) if isinstance(value, list | tuple) else clean_id(value),
+    "fibre_path": lambda value: path_text(map(clean_id, value)) if isinstance(value, list | tuple) else clean_id(value),
     "fibre_site": clean_id,
     "lag_members": _members,
     "lag_minimum": _members,

@@ -22,6 +22,7 @@ from cutproof.model.counters import Counters
 from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, stated
 from cutproof.model.failure_data import FailureData, failure_data
 from cutproof.model.fibre import FibreMap
+from cutproof.model.field_values import clean_id
 from cutproof.model.fields import flattened
 from cutproof.model.geometry import Geometry
 from cutproof.model.routing_rules import check_rules, exits_of, split_among_members
@@ -249,18 +250,30 @@ class Network:
     ) -> Network:
         """A copy with values set, by id. A field may carry a unit; any other name becomes an attribute.
 
+        A `fibre_path` that is a list of span ids, as in `fibre_paths`, means those spans even if sites have such ids.
+
         >>> network = Network((Node("A"), Node("B")), (Link("L1", "A", "B"),))
         >>> (link,) = network.with_attributes(links={"L1": {"capacity": "10G", "owner": "us"}}).links
         >>> link.capacity, link.attributes
         (10000.0, {'owner': 'us'})
         """
+        settings = {name: self._with_path_as_text(name, values) for name, values in (links or {}).items()}
         return self.relaid(
             lambda bare: replace(
                 bare,
                 nodes=_changed("node", bare.nodes, self.node_index, nodes or {}),
-                links=_changed("link", bare.links, self.link_index, links or {}),
+                links=_changed("link", bare.links, self.link_index, settings),
             )
         )
+
+    def _with_path_as_text(self, link: str, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        spans = values.get("fibre_path")
+        if not (self.fibre and isinstance(spans, list | tuple) and spans and link in self.link_index):
+            return values
+        text = self.fibre._as_fibre.text_for(
+            list(map(clean_id, spans)), self.links[self.link_index[link]], self._site_of
+        )
+        return {**values, "fibre_path": text}
 
     def with_demands(self, demands: Iterable[Any] | PurePath | None = None, growth: float | str = 1) -> Network:
         """A copy with these demands in place of its own, and all of them multiplied by `growth`.

@@ -200,7 +200,10 @@ def _on_fibre(file: InputFile, root: Element, layer: Element, builder: NetworkBu
     _add_groups(file, root, below, span_ids, lambda group: link_ids.keys().isdisjoint(_members(group, "link")))
     builder.fibre = below.build()
     for key, link in zip(link_ids, links, strict=True):  # A route also lists resources, such as transponders.
-        link.values["fibre_path"] = [span_ids[hop] for hop in routes.get(key, ()) if hop in span_ids] or None
+        path = [span_ids[hop] for hop in routes.get(key, ()) if hop in span_ids]
+        if path and path[0] in builder.fibre.node_index:  # The span has a site's name.
+            path[0] = f"spans:{path[0]}"
+        link.values["fibre_path"] = path or None
     ends = {
         demand.attributes.get(f"{end}NodeId", "") for demand in layer.named("demand") for end in ("ingress", "egress")
     }
