@@ -120,10 +120,9 @@ def run(
     given = scenario.get("network") if isinstance(scenario, Mapping) else None
     if isinstance(given, Network) and given.counters and "sweep" in document.data:
         raise InputError("a study cannot carry a Network's counters", fix="Name their file under `network.demands`.")
-    if isinstance(given, Network) and (given.planned or given.counters) and "sweep" not in document.data:
-        # A `network:` section has no place for links that were left out as planned, or for counters.
-        return run_plan(make_plan(document, files, Registry(plugins), network=given), out)
-    return run_document(document, files, list(plugins), out=out, jobs=jobs, scheduler=scheduler)
+    # A `network:` section has no place for links that were left out as planned, or for counters.
+    whole = given if isinstance(given, Network) and (given.planned or given.counters) else None
+    return run_document(document, files, list(plugins), out=out, jobs=jobs, scheduler=scheduler, network=whole)
 
 
 def run_document(
@@ -134,14 +133,18 @@ def run_document(
     out: PathName | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    network: Network | None = None,
 ) -> Result:
+    """`network` stands in for the one that the document describes, where that is no study."""
     if validate_scenario(document).sweep is not None:
         from cutproof.study.driver import run_study
 
         return run_study(document, files, plugins, None if out is None else Path(out), jobs, scheduler)
-    if scheduler:
+    if scheduler is not None:
         raise InputError("a scheduler runs studies, and this scenario has no `sweep:`", document.name)
-    return run_plan(make_plan(document, files, Registry(plugins)), out)
+    if jobs is not None:
+        files.warnings.append("`jobs` (--jobs) has no effect, as the scenario has no `sweep:` of cases to share out.")
+    return run_plan(make_plan(document, files, Registry(plugins), network=network), out)
 
 
 def run_plan(plan: Plan, out: PathName | None) -> Result:

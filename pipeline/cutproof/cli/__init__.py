@@ -13,6 +13,7 @@ import typer
 
 from cutproof import __version__
 from cutproof.cli import computing, designing, files, reference, results
+from cutproof.cli.flags import Command
 
 app = typer.Typer(
     name="cutproof",
@@ -26,7 +27,7 @@ for _command in (
     *(files.check, files.init, files.convert, results.report, results.diff),
     *(reference.plugins, reference.schema, reference.examples),
 ):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def _version(wanted: bool) -> None:

@@ -1,13 +1,17 @@
 """The commands that measure: run, analyze, whatif and route."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from cutproof.cli import options as o
 from cutproof.cli.finishing import finish, run_typed
+from cutproof.cli.flags import Flags, repeated_flags
+
+if TYPE_CHECKING:
+    from cutproof.scenario.plan import Plan
 
 
 def run(
@@ -30,6 +34,7 @@ def run(
 
     with o.refusing():
         document, files = open_scenario(scenario)
+    files.warnings += repeated_flags(context)
     if out is None and isinstance(document.data, dict) and document.data.get("sweep") is not None:
         out = Path(f"{scenario.stem}.study")
     finish(
@@ -43,7 +48,9 @@ def run(
 def analyze(
     context: typer.Context,
     network: o.NetworkName,
-    k: o.K = 2,
+    k: Annotated[
+        int, Option("--k", "-k", min=1, max=200, help="How many elements fail at once, for the survivabilities.")
+    ] = 2,
     radius: Annotated[float | None, Option(metavar="KM", help="Also find the worst disaster of this radius.")] = None,
     routing: o.Routing = None,
     time_limit: o.TimeLimit = None,
@@ -53,8 +60,17 @@ def analyze(
     """Audit a network: its weak points, and its availability and load where it has the data."""
     from cutproof.scenario.starter import audit_metrics
 
-    disaster = [] if radius is None else [{"use": "cutproof:regional_survivability", "radius": radius}]
-    run_typed(context, lambda found: {"metrics": [*audit_metrics(found, k, time_limit, routing), *disaster]})
+    def steps(plan: "Plan") -> dict[str, Any]:
+        metrics = audit_metrics(plan.network, k, time_limit, routing)
+        if radius is not None:
+            metrics.append({"use": "cutproof:regional_survivability", **Flags(context).take("radius", "time_limit")})
+        if routing is not None and not any("routing" in metric for metric in metrics):
+            plan.files.warnings.append(
+                "--routing has no effect, as no load is worked out. That needs demands, capacities and weights above 0."
+            )
+        return {"metrics": metrics}
+
+    run_typed(context, steps)
 
 
 @o.reads_network
@@ -80,11 +96,7 @@ def whatif(
         changes = o.pairs(settings, "--set", "LINK.FIELD=VALUE", "L1.weight=50")
     rows = [{"link": name.rpartition(".")[0], name.rpartition(".")[2]: value} for name, value in changes]
     step: dict[str, Any] = {"use": "cutproof:whatif", "fail": fail or [], "add": add or [], "set": rows}
-    step |= {
-        key: value
-        for key, value in (("growth", growth), ("routing", routing), ("time_limit", time_limit))
-        if value is not None
-    }
+    step |= Flags(context).take("growth", "routing", "time_limit")
     checks = [{"metric": "whatif", "value": name, "at_most": 0} for name in ("newly_lost", "overfull_links")]
     run_typed(context, lambda _: {"metrics": [step], "checks": checks}, tables=True)
 
@@ -106,6 +118,6 @@ def route(
         "source": source,
         "target": target,
         "fail": fail or [],
-        "routing": routing or "igp",
+        **Flags(context).take("routing"),
     }
     run_typed(context, lambda _: {"metrics": [step]}, tables=True)

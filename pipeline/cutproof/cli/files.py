@@ -2,13 +2,25 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from cutproof.cli import options as o
 from cutproof.errors import InputError
+
+if TYPE_CHECKING:
+    from cutproof.scenario.plan import Plan
+
+_NEVER_COMPARED = "--shared-routes off has no effect, as this command compares routes only when it is asked to."
+
+
+def _plan(context: typer.Context) -> "Plan":
+    plan = o.network_plan(context)
+    if context.params["shared_routes"] == "off":
+        plan.files.warnings.append(_NEVER_COMPARED)
+    return plan
 
 
 @o.reads_network
@@ -25,7 +37,7 @@ def check(
 def _check_network(context: typer.Context, name: str) -> None:
     from cutproof.scenario.description import describe
 
-    plan = o.network_plan(context)
+    plan = _plan(context)
     lines = [*plan.files.explanations, *describe(plan.network), *(f"doubt: {note}" for note in plan.warnings)]
     o.tell(context, lines[0], [], lines[1:])
 
@@ -40,6 +52,8 @@ def _check_scenario(context: typer.Context, name: str) -> None:
     if len(o.network_section(context)) > 1:
         raise InputError("a scenario says itself how to read its files", name, "Put the options under `network:`.")
     (document, files), registry = open_scenario(name), Registry(context.params["plugins"] or ())
+    if context.params["shared_routes"] == "off":
+        o.warn(context, [_NEVER_COMPARED])
     if validate_scenario(document).sweep is not None:
         return o.tell(
             context, f"{name} is valid: a study of {Study(document, files, registry).size:,} cases.", registry.broken
@@ -72,7 +86,7 @@ def convert(
     from cutproof.output.networks import save_network
 
     with o.refusing():
-        plan = o.network_plan(context)
+        plan = _plan(context)
         losses = save_network(plan.network, target, to, plan.registry, plan.files.paths)
     o.tell(
         context,
@@ -104,7 +118,7 @@ def init(
     with o.refusing():
         if out.exists():
             raise InputError("this file exists, and is not overwritten", str(out), "Choose another name with --out.")
-        plan, section = o.network_plan(context), o.network_section(context)
+        plan, section = _plan(context), o.network_section(context)
         text = starter(
             plan.network,
             section
@@ -115,6 +129,7 @@ def init(
             },
         )
         if str(out) == "-":
+            o.warn(context, plan.warnings)
             return print(text, end="")
         write_files([(out, text.encode())])
     return o.tell(context, f"Wrote {out}. Run it with: cutproof run {out} --out results", plan.warnings)

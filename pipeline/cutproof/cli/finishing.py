@@ -11,8 +11,8 @@ import typer
 from cutproof.cli import options as o
 
 if TYPE_CHECKING:
-    from cutproof.model.network import Network
     from cutproof.running.result import Result
+    from cutproof.scenario.plan import Plan
 
 
 def finish(context: typer.Context, work: Callable[[], "Result"], out: Path | None, tables: bool = False) -> None:
@@ -40,8 +40,8 @@ def finish(context: typer.Context, work: Callable[[], "Result"], out: Path | Non
     raise typer.Exit(0 if result.ok and not unsaved else 1)
 
 
-def run_typed(context: typer.Context, steps: Callable[["Network"], dict[str, Any]], *, tables: bool = False) -> None:
-    """Run the scenario that `steps` writes for the command's network.
+def run_typed(context: typer.Context, steps: Callable[["Plan"], dict[str, Any]], *, tables: bool = False) -> None:
+    """Run the scenario that `steps` writes for a plan that has the command's network and plugins.
 
     Drawn routes give risk groups unless --shared-routes says otherwise. With `tables`, the metrics'
     tables are printed too.
@@ -56,14 +56,17 @@ def run_typed(context: typer.Context, steps: Callable[["Network"], dict[str, Any
 
         bare, section = o.network_plan(context), o.network_section(context)
         network, drawn = bare.network, bare.network.fibre or bare.network
-        if not context.params["shared_routes"] and any(link.route for link in drawn.links):
+        has_routes = any(link.route for link in drawn.links)
+        if context.params["shared_routes"] == "off" and not has_routes:
+            bare.files.warnings.append("--shared-routes off has no effect, as no route is drawn.")
+        if context.params["shared_routes"] is None and has_routes:
             section["shared_routes"] = SharedRoutes().model_dump()
             if any(group.shared_length for group in drawn.risk_groups):  # Someone has reviewed these.
                 rule = None if network.fibre else tuple(section["shared_routes"].values())
                 network = replace(network, shared_routes=rule)
             else:
                 network = with_routes_compared(network, **section["shared_routes"])
-        scenario = CommandLine({"network": section} | steps(network))
+        scenario = CommandLine({"network": section} | steps(replace(bare, network=network)))
         return run_plan(make_plan(scenario, bare.files, bare.registry, network=network), out)
 
     out = None if context.params["out"] is None else Path(context.params["out"])

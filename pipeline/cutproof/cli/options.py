@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from cutproof.cli.flags import Flags, repeated_flags
 from cutproof.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +27,6 @@ Out = Annotated[
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only errors, and the JSON if asked for.")]
 Plugins = Annotated[list[Path] | None, Option("--plugin", metavar="FILE", help="Load a plugin from a Python file.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="For each step.")]
-K = Annotated[int, Option("--k", "-k", min=1, max=200, help="How many elements fail at once.")]
 Routing = Annotated[str | None, Option(metavar="NAME", help="A routing model: igp, optimal or a plugin's.")]
 Fail = Annotated[list[str] | None, Option(metavar="ID|A,B", help="A link, node, risk group or span that is down.")]
 Growth = Annotated[str | None, Option(metavar="FACTOR", help="Multiply every demand, as by 1.3 or +30%.")]
@@ -40,7 +40,7 @@ def repeated(metavar: str, purpose: str, *flags: str) -> Any:
     return Annotated[list[str] | None, Option(*flags, metavar=metavar, help=purpose)]
 
 
-_READING = {
+READING = {
     "nodes": text("FILE", "A nodes table, whose columns are added to the network's nodes."),
     "links": text("FILE", "A links table, whose columns are added to the network's links."),
     "fibre": text("FILE", "The fibre map that the links ride, in any network format."),
@@ -85,17 +85,17 @@ def reads_network(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_options(**given: Any) -> None:
-        command(**{name: value for name, value in given.items() if name not in _READING})
+        command(**{name: value for name, value in given.items() if name not in READING})
 
     own = inspect.signature(command)
     shared = [
         inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=False if name in _SWITCHES else None, annotation=kind
         )
-        for name, kind in _READING.items()
+        for name, kind in READING.items()
     ]
     with_options.__signature__ = own.replace(parameters=[*own.parameters.values(), *shared])  # type: ignore[attr-defined]
-    with_options.__annotations__ = command.__annotations__ | _READING
+    with_options.__annotations__ = command.__annotations__ | READING
     return with_options
 
 
@@ -108,7 +108,7 @@ def pairs(texts: list[str] | None, flag: str, shape: str, example: str) -> list[
 
 def network_section(context: typer.Context) -> dict[str, Any]:
     """A scenario's `network:` section, from the reading options of the running command."""
-    given = context.params
+    given, flags = context.params, Flags(context)
     keys = (
         "nodes",
         "links",
@@ -123,14 +123,15 @@ def network_section(context: typer.Context) -> dict[str, Any]:
         "mirror_demands",
         "risk_groups",
     )
-    section = {key: given[key] for key in keys if given.get(key) not in (None, False)}
-    if len(rivals := [f"--{key}" for key in ("gravity", "demands", "counters") if given[key]]) > 1:
+    section = flags.take(*keys)
+    if len(rivals := [f"--{key}" for key in ("gravity", "demands", "counters") if key in flags]) > 1:
         raise InputError(f"{rivals[0]} and {rivals[1]} both give the demands", fix="Keep one.")
-    if given["gravity"]:
+    if "gravity" in flags:
         section["demands"] = {"gravity": given["gravity"]}
-    if settings := {key: given[flag] for flag, key in _COUNTER_FLAGS.items() if given[flag]}:
+    if settings := {key: given[flag] for flag, key in _COUNTER_FLAGS.items() if flag in flags}:
         if not given["counters"]:
-            raise InputError(f"the {next(iter(settings))} is a setting of counters", fix="Add --counters FILE.")
+            stray = next(flag for flag in _COUNTER_FLAGS if flag in flags)
+            raise InputError(f"{flags.spelling(stray)} is a setting of counters", fix="Add --counters FILE.")
         section["demands"] = settings | {"counters": list(given["counters"])}
     if given["whole_lines"]:
         section["split_lines"] = False
@@ -139,12 +140,13 @@ def network_section(context: typer.Context) -> dict[str, Any]:
     if given["shared_routes"] not in (None, "off"):
         within, _, length = given["shared_routes"].partition(",")
         section["shared_routes"] = {"within": within} | ({"for_at_least": length} if length else {})
-    if columns := pairs(given["columns"], "--column", "FIELD=HEADER", '"source=Site 1"'):
-        section["columns"] = dict(columns)
+    for field, header in pairs(given["columns"], "--column", "FIELD=HEADER", '"source=Site 1"'):
+        if section.setdefault("columns", {}).setdefault(field, header) != header:
+            raise InputError(f"--column gives the {field} two headers", fix="Keep one.")
     for column, value in pairs(given["where"], "--where", "COLUMN=VALUE", "provider=Acme"):
         section.setdefault("where", {}).setdefault(column, []).append(value)
     for name, members in pairs(given["exits"], "--exit", "NAME=A,B", "internet=FRA,AMS"):
-        section.setdefault("exits", {})[name] = [member.strip() for member in members.split(",")]
+        section.setdefault("exits", {}).setdefault(name, []).extend(member.strip() for member in members.split(","))
     return {"file": given["network"]} | section
 
 
@@ -156,7 +158,9 @@ def network_plan(context: typer.Context) -> Plan:
     from cutproof.scenario.plan import make_plan
 
     scenario = CommandLine({"network": network_section(context)})
-    return make_plan(scenario, Files(), Registry(context.params["plugins"] or ()))
+    plan = make_plan(scenario, Files(), Registry(context.params["plugins"] or ()))
+    plan.files.warnings += repeated_flags(context)
+    return plan
 
 
 def say(message: str) -> None:
@@ -165,12 +169,21 @@ def say(message: str) -> None:
     print(visible(message), file=sys.stderr)
 
 
+def warn(context: typer.Context, warnings: Sequence[str]) -> None:
+    if not _is_quiet(context):
+        for warning in warnings:
+            say(f"warning: {warning}")
+
+
+def _is_quiet(context: typer.Context) -> bool:
+    return bool(context.obj or context.params.get("quiet"))
+
+
 def tell(context: typer.Context, message: str, warnings: list[str], details: Sequence[str] = ()) -> None:
     from cutproof.presentation.text import visible
 
-    if not (context.obj or context.params.get("quiet")):
-        for warning in warnings:
-            say(f"warning: {warning}")
+    warn(context, warnings)
+    if not _is_quiet(context):
         print("\n".join(map(visible, [message, *details])))
 
 

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cutproof.cli import options as o
+from cutproof.cli.flags import repeated_flags
 from cutproof.errors import InputError, unknown
 
 
@@ -42,6 +43,8 @@ def schema(
     with o.refusing():
         if kind not in ("scenario", "result"):
             raise unknown("schema", kind, ("scenario", "result"))
+        if kind == "result" and plugins:
+            o.say("warning: --plugin has no effect, as a result's schema is the same with any plugins.")
         found = ResultModel.model_json_schema() if kind == "result" else scenario_schema(Registry(plugins or ()))
     print(json_module.dumps(found, indent=1))
 
@@ -68,7 +71,7 @@ def examples(
                 if path.is_file() and path.read_bytes() != content:
                     raise InputError("this file exists, and is not overwritten", str(path), "Choose another folder.")
             write_files(files)
-            o.tell(context, f"Wrote {len(files)} scenario{'s' * (len(files) > 1)} to {out}", [])
+            o.tell(context, f"Wrote {len(files)} scenario{'s' * (len(files) > 1)} to {out}", repeated_flags(context))
         elif name:
             print(known[name], end="")
         else:

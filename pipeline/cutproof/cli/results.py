@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from cutproof.cli import options as o
+from cutproof.cli.flags import repeated_flags
 
 
 def report(
@@ -28,7 +29,7 @@ def report(
         folder = out if out and out.is_dir() else result if result.is_dir() else result.parent
         target = out if out and not out.is_dir() else folder / "report.html"
         write_files([(target, page.encode())], [result / "result.json" if result.is_dir() else result])
-    o.tell(context, f"Wrote {target}", problems)
+    o.tell(context, f"Wrote {target}", [*repeated_flags(context), *problems])
 
 
 def diff(

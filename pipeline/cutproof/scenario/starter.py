@@ -49,11 +49,11 @@ def audit_metrics(
     bundled = {"failures": [*_FAILURE_KINDS, "lag_member"]} if any(link.lag_members for link in network.links) else {}
     if network.weights.routable and (network.areas or any(node.no_transit for node in network.nodes)):
         metrics.append({"use": "cutproof:black_holes", **limit})
-    routed = limit | ({"routing": routing} if routing else {})
+    routed = limit | ({} if routing is None else {"routing": routing})
     if _can_fill(network) and _can_fail(network):
         metrics.append({"use": "cutproof:service_availability", **_SERVICE_AT_A_GLANCE, **routed})
     if network.counters:  # The guarantee is what the user came for, so it gets link_load's own time.
-        loads = {key: value for key, value in routed.items() if key != "time_limit" or time_limit}
+        loads = {key: value for key, value in routed.items() if key != "time_limit" or time_limit is not None}
         return [{"use": "link_load", **loads, **bundled}, *metrics, {"use": "cutproof:traffic_estimate"}]
     return metrics + [{"use": "link_load", **routed, **bundled}] * _can_fill(network)
 
