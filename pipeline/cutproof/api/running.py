@@ -44,7 +44,8 @@ def read_network(path: PathName, *, plugins: Iterable[object] = (), **options: A
     document = Document({"network": plain(options) | {"file": os.fspath(path)}}, "read_network")
     section = validate(NetworkSection, document.data["network"], document, ())
     network = build_network(section, Sources(CommandLine(document.data), files, section.read_options()), registry, 0)
-    return replace(network, warnings=(*files.warnings, *network.warnings)) if files.warnings else network
+    notes = (*files.warnings, *files.account.warnings())
+    return replace(network, warnings=(*notes, *network.warnings)) if notes else network
 
 
 def with_scenario_demands(network: Network, demands: Any) -> Network:
@@ -54,7 +55,7 @@ def with_scenario_demands(network: Network, demands: Any) -> Network:
     found = with_section_demands(
         network, section, Sources(CommandLine(document.data), files, section.read_options()), Registry()
     )
-    return replace(found, warnings=(*found.warnings, *files.warnings))
+    return replace(found, warnings=(*found.warnings, *files.warnings, *files.account.warnings()))
 
 
 def write_network(
@@ -139,6 +140,8 @@ def run_document(
     if validate_scenario(document).sweep is not None:
         from cutproof.study.driver import run_study
 
+        if scheduler and jobs is not None:
+            files.warnings.append("`jobs` (--jobs) has no effect, as the scheduler's workers run the cases.")
         return run_study(document, files, plugins, None if out is None else Path(out), jobs, scheduler)
     if scheduler is not None:
         raise InputError("a scheduler runs studies, and this scenario has no `sweep:`", document.name)

@@ -51,6 +51,8 @@ class Assembly:
         self.both_directions = both_directions
         self._where = where or {}
         self._renamed = {squeezed(header): field for field, header in (columns or {}).items()}
+        self.renamed_any = False
+        """Whether `columns` has given some attribute to a field."""
         self._nodes: dict[str, tuple[str, Parsed, str]] = {}
         self._links: list[_Row] = []
         self._demands: list[Record] = []
@@ -75,6 +77,7 @@ class Assembly:
         if self._renamed:
             named = {key: self._renamed.get(squeezed(str(key))) for key in attributes}
             moved = {name: attributes[key] for key, name in named.items() if name in fields.FIELDS[kind]}
+            self.renamed_any |= bool(moved)
             attributes = {key: attributes[key] for key, name in named.items() if name not in moved} | moved
         with located(place):
             return element_values.parse(kind, attributes)

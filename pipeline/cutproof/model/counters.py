@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 from cutproof.errors import listed
 
+_ROUNDING = 1e-9
+"""This keeps 0.1 % of 1,000 intervals from coming to just under one."""
+
 
 class Meter(NamedTuple):
     """What one counter counts. With `links`, the traffic on those from `source` to `target`.
@@ -52,6 +55,10 @@ class Counters:
     estimates: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
     growth: float = 1.0
     notes: Sequence[str] = ()
+
+    def set_aside(self, percentile: float | None = None) -> int:
+        """How many of each link direction's worst intervals do not count, at this percentile or the counters' own."""
+        return int(len(self.times) * (100 - (percentile or self.percentile)) / 100 + _ROUNDING)
 
     @cached_property
     def busiest(self) -> int:

@@ -7,35 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePath
-from typing import Any, Literal
-
-from pydantic import BaseModel, ConfigDict, Field
 
 from cutproof.errors import InputError, quoted, suggestion
 from cutproof.limits import LIMITS, enforce
 from cutproof.reading.decoding import decode
+from cutproof.reading.options import OptionsAccount, ReadOptions
 from cutproof.reading.sheets import Sheet, text_sheets
 from cutproof.reading.workbooks import OLE, ZIP, archive, workbook
-
-
-class ReadOptions(BaseModel):
-    """What settles a file that can be read in more than one way."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    format: str | None = Field(None, description="A format's name; by default found from the file.")
-    encoding: str | None = Field(None, description="A text encoding, such as cp1250.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark in tables.")
-    sheet: str | None = Field(None, description="The workbook sheet that holds a table.")
-    columns: dict[str, str] = Field({}, description="The header that holds each field: {source: Site 1}.")
-    both_directions: Literal["auto", "merge", "keep"] = Field(
-        "auto", description="Whether A→B and B→A are one link. auto: only if every link is listed so."
-    )
-    snap: float = Field(50, ge=0, le=100_000, description="Metres within which a drawn line's end joins a site.")
-    split_lines: bool = Field(True, description="Split a drawn line where it passes a site or another line ends on it.")
-    where: dict[str, Any] = Field(
-        {}, description="Only the links with these values: {provider: [A, B]}. By default, those in service."
-    )
 
 
 @dataclass
@@ -48,6 +26,7 @@ class Files:
     paths: set[Path] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
     explanations: list[str] = field(default_factory=list)
+    account: OptionsAccount = field(default_factory=OptionsAccount)
 
     def path(self, name: str) -> Path:
         return self.folder / (Path(name).expanduser() if name.startswith("~/") else name)
@@ -103,6 +82,7 @@ class InputFile:
     @cached_property
     def text(self) -> str:
         """The content, decoded, with `\\n` line endings."""
+        self.honour("encoding")
         return decode(self.data, self.options.encoding, self.name, self.warn)
 
     @property
@@ -132,6 +112,10 @@ class InputFile:
 
     def warn(self, message: str) -> None:
         self._files.warnings.append(message)
+
+    def honour(self, *options: str) -> None:
+        """Say that these of the `options` are looked at. One that is set and never looked at gets a warning."""
+        self._files.account.use(self.options, *options)
 
     def explain(self, message: str) -> None:
         """Say how something was read, for `cutproof check`. A doubt goes to `warn`."""

@@ -37,6 +37,7 @@ def is_total(cells: Sequence[Any]) -> bool:
 
 def decimal_marks(file: InputFile, sheet: Sheet, proved: Mapping[Any, set[str]]) -> dict[Any, str | None]:
     """Each column's decimal mark: as set, as its own values prove, or as the other columns' do."""
+    file.honour("decimal")
     overall = set().union(*proved.values())
     # Semicolons are the sign of a locale in which 1.234 is over a thousand.
     unproved = next(iter(overall)) if len(overall) == 1 else "?" if overall or sheet.delimiter == ";" else None
@@ -289,6 +290,8 @@ class TableReader:
     def _report(self) -> None:
         file, place, cells = self.file, self.sheet.place, self.header.cells
         for name, wanted in file.options.columns.items():
+            if name in FIELDS[self.kind]:
+                file.honour("columns")
             if name in FIELDS[self.kind] and name != "id" and name not in self.columns:
                 file.warn(f"{place}: there is no column {quoted(wanted)} to take the {name} from.")
         if unused := [quoted(cell) for cell in self._unused() if not is_status(cell)]:

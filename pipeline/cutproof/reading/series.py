@@ -281,6 +281,7 @@ def _labels_in(header: str, title: str) -> dict[str, str]:
 
 def _numbers(file: InputFile, sheet: Sheet, cells: Sequence[Any], lines: Sequence[int]) -> NDArray[Any]:
     """Return a `_CELL` for each cell. A gap, which RRDtool writes as U, is NaN."""
+    file.honour("decimal")
     # Beside semicolons, 1.234 may be over a thousand, so those numbers go the careful way.
     if sheet.delimiter != ";" and file.options.decimal != ",":
         with suppress(ValueError, TypeError):

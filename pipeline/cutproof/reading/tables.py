@@ -90,6 +90,7 @@ def _has_coordinates(file: InputFile, sheets: list[Sheet]) -> bool:
 def _pick(file: InputFile, kind: str) -> list[Sheet]:
     sheets = file.sheets
     if (wanted := file.options.sheet) is not None:
+        file.honour("sheet")
         if named := [sheet for sheet in sheets if squeezed(sheet.name) == squeezed(wanted)]:
             return named
         raise unknown("sheet", wanted, [sheet.name for sheet in sheets], file.name)

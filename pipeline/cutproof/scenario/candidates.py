@@ -20,7 +20,7 @@ from cutproof.model.network import Network
 from cutproof.plugin.design import Candidates
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.scenario.document import Path
-from cutproof.scenario.model import DesignHead, GeneratedCandidates, Pair
+from cutproof.scenario.model import DesignHead, GeneratedCandidates, Pair, TableFile
 from cutproof.scenario.sources import Sources
 
 
@@ -125,6 +125,8 @@ def _from_table(head: DesignHead, network: Network, sources: Sources, path: Path
     inline = isinstance(head.candidates, list)
     directions = "keep" if inline else getattr(head.candidates, "both_directions", "auto")
     builder = NetworkBuilder(directions, where={"status": "any"} | getattr(head.candidates, "where", {}))
+    if isinstance(head.candidates, TableFile):
+        sources.files.account.use(head.candidates, "both_directions", "where")
     for node in network.nodes:
         builder.add_node(node.id, {key: getattr(node, key) for key in ("lon", "lat", "x", "y")}, "")
     builder.add_records("links", records)

@@ -100,6 +100,9 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
         counters = estimated(
             estimator, Counters(meters, times, (low + high) / 2, lower, upper, pairs, seen, cap, section.percentile)
         )
+    if section.percentile < 100 and not counters.set_aside():
+        intervals = counted(len(times), "interval")
+        warn(f"`percentile` (--percentile) sets nothing aside, as the counters have only {intervals}.")
     demands = (
         Demand(*pair, volume) for pair, volume in zip(pairs, counters.estimates[counters.busiest].tolist(), strict=True)
     )
@@ -139,6 +142,8 @@ def _readings(
             found[0].place if found else "",
             fix,
         )
+    if edge_ports and not any("device" in series.labels for series in found):
+        warn("`edge_ports` has no effect, as the counters name no interfaces.")
     if strays:
         warn(f"These interfaces are on no link, and are left out: {listed(dict.fromkeys(strays))}. {fix}")
     return readings

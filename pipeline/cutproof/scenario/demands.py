@@ -46,6 +46,10 @@ def with_section_demands(network: Network, section: NetworkSection, sources: Sou
         network = _one(network, given, _PATH, sources, registry)
     if not section.mirror_demands:
         return network
+    if not network.demands:
+        sources.files.warnings.append(
+            "`mirror_demands` (--mirror-demands) has no effect, as uniform demand flows both ways already."
+        )
     others = tuple((name, _mirrored(matrix)) for name, matrix in network.other_demands)
     return replace(network, demands=_mirrored(network.demands), other_demands=others)
 

@@ -14,7 +14,8 @@ from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.plugin.sources import Format
 from cutproof.reading.builder import NetworkBuilder
-from cutproof.reading.files import Files, InputFile, ReadOptions
+from cutproof.reading.files import Files, InputFile
+from cutproof.reading.options import ReadOptions
 from cutproof.reading.tables import read_table
 from cutproof.scenario.side_tables import with_nodes_table
 
@@ -43,6 +44,7 @@ def load_network(
     else:
         file = files.open(name, options)
         chosen = registry.find("formats", options.format) if options.format else _detect(file, registry)
+        file.honour("format")
     file.explain(f"{name} is read as {chosen.name}")
     builder = NetworkBuilder(options.both_directions, where=options.where, columns=options.columns)
     with located(name), registry.blamed(chosen), _without_collection():
@@ -55,7 +57,19 @@ def load_network(
         if not network.nodes:
             why = " ".join(network.warnings)
             raise InputError(f"no nodes or links were found, reading it as {chosen.name}", fix=why)
+    _account_for(file, builder, foreign=chosen in registry.foreign_formats())
     return with_nodes_table(network, sites) if sites else network
+
+
+def _account_for(file: InputFile, builder: NetworkBuilder, *, foreign: bool) -> None:
+    """Note the options that the builder applied. Another plugin's format may have looked at any."""
+    file.honour("where")
+    if builder.both_directions == file.options.both_directions:
+        file.honour("both_directions")
+    if builder.renamed_any:
+        file.honour("columns")
+    if foreign:
+        file.honour(*ReadOptions.model_fields)
 
 
 def _detect(file: InputFile, registry: Registry) -> Format:

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema,
 from cutproof.model.fields import FIELDS
 from cutproof.plugin.parameters import NodeId, Parameters, Percentile, Share, Text
 from cutproof.plugin.threshold import Threshold
-from cutproof.reading.files import ReadOptions
+from cutproof.reading.options import ReadOptions
 
 SCENARIO_VERSION = 1
 

@@ -18,6 +18,7 @@ from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.reading.files import companion_name
+from cutproof.reading.options import ReadOptions
 from cutproof.reading.tables import link_columns
 from cutproof.scenario.demands import scale_doubts, with_section_demands
 from cutproof.scenario.document import Document
@@ -28,9 +29,11 @@ from cutproof.scenario.sources import Sources
 from cutproof.scenario.validation import validate, validate_parameters
 
 _BOTH_LAYERS = ("snap", "split_lines", "cuts_per_km_year", "repair_hours")
+_TRAFFIC_KEYS = ("demands", "exits")
 
 
 def build_network(section: NetworkSection, sources: Sources, registry: Registry, seed: int) -> Network:
+    sources.files.account.state(section)
     network = _topology(section, sources, registry, seed)
     if section.exits:
         network = _with_exits(network, section.exits, sources.document)
@@ -63,6 +66,9 @@ def _with_fibre(network: Network, section: NetworkSection, sources: Sources, reg
         given = given.model_copy(update=shared)
         inner = Sources(document.within("network", "fibre"), sources.files, given.read_options())
         fibre = build_network(given, inner, registry, seed)
+        for key in _TRAFFIC_KEYS:
+            if getattr(given, key):
+                sources.files.warnings.append(f"`{key}` of the fibre map has no effect, as only routers have traffic.")
     if not fibre:
         note = "Links state a fibre_path, but there is no fibre map, so it is not used. Give `fibre` or --fibre."
         stated = any(link.fibre_path for link in network.links)
@@ -71,6 +77,7 @@ def _with_fibre(network: Network, section: NetworkSection, sources: Sources, reg
     if not fibre.failure_data.known and (defaults := sources.defaults("risk_groups", section.defaults.risk_group)):
         figures = {key: value for key, value in defaults.items() if key in FAILURE_FIELDS}
         fibre = replace(fibre, links=tuple(with_defaults(span, figures) for span in fibre.links))
+    sources.files.account.use(section, "snap")
     with located(document.place("network", "fibre")):
         return on_fibre(network, fibre, section.snap / 1000)
 
@@ -136,6 +143,14 @@ def generator_of(step: Mapping[str, Any], document: Document, registry: Registry
     return generator, validate_parameters(generator.parameters, rest, document, path, None, registry, seed)
 
 
+def _with_sheet(links: Any, sheet: str | None) -> Any:
+    """The section's `sheet` is the one that holds the links, unless their table names its own."""
+    if sheet is None or links is None or isinstance(links, list):
+        return links
+    table = TableFile(file=links) if isinstance(links, str) else links
+    return table if table.sheet else table.model_copy(update={"sheet": sheet})
+
+
 def _topology(section: NetworkSection, sources: Sources, registry: Registry, seed: int) -> Network:
     document = sources.document
     if section.file is not None:
@@ -153,7 +168,10 @@ def _topology(section: NetworkSection, sources: Sources, registry: Registry, see
     directions = "keep" if directions == "auto" and isinstance(section.links, list) else directions
     where = section.where | (section.links.where if isinstance(section.links, TableFile) else {})
     builder = NetworkBuilder(directions, where=where)
-    for kind, table in (("nodes", section.nodes), ("links", section.links)):
+    for options in (section, section.links):
+        if isinstance(options, ReadOptions):
+            sources.files.account.use(options, "both_directions", "where")
+    for kind, table in (("nodes", section.nodes), ("links", _with_sheet(section.links, section.sheet))):
         if table is not None:
             builder.add_records(kind, sources.records(kind, table, ("network", kind)))
             if not isinstance(table, list):

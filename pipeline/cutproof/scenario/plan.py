@@ -16,7 +16,8 @@ from cutproof.plugin.metric import Metric
 from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.registry import BUILT_IN, MissingPlugin, PluginFault, Registry
 from cutproof.plugin.requirement import Requirement
-from cutproof.reading.files import Files, ReadOptions
+from cutproof.reading.files import Files
+from cutproof.reading.options import ReadOptions
 from cutproof.scenario.candidates import CandidatePlan, plan_candidates
 from cutproof.scenario.document import Document, Path, plain
 from cutproof.scenario.model import DesignHead, Scenario, StepHead
@@ -71,6 +72,7 @@ class Plan:
                     *self.registry.broken,
                     *self.registry.notes,
                     *self.files.warnings,
+                    *self.files.account.warnings(),
                     *self.network.warnings,
                     *self._doubts(),
                 ]

@@ -11,7 +11,8 @@ from cutproof.limits import LIMITS
 from cutproof.model import element_values, field_values, fields
 from cutproof.model.attachments import Record
 from cutproof.model.selection import is_status
-from cutproof.reading.files import Files, InputFile, ReadOptions
+from cutproof.reading.files import Files, InputFile
+from cutproof.reading.options import ReadOptions
 from cutproof.reading.tables import read_table
 from cutproof.scenario.document import Document, Path
 from cutproof.scenario.model import NOT_DEFAULTS, TableFile
@@ -28,6 +29,7 @@ class Sources:
     def open(self, table: str | TableFile, path: Path, limit: int = LIMITS.file_bytes) -> InputFile:
         options = self.options.model_copy(update={"sheet": None})
         if isinstance(table, TableFile):
+            self.files.account.state(table, table.file)
             options = options.model_copy(update=table.model_dump(exclude={"file"}, exclude_unset=True))
         with located(self.document.place(*path)):
             return self.files.open(table if isinstance(table, str) else table.file, options, limit)

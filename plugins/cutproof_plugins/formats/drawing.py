@@ -202,6 +202,8 @@ class Drawing:
                 raise InputError(
                     "a link needs `source` and `target` properties, or a line of two positions", line.place
                 )
+        if loose:
+            self.file.honour("snap", "split_lines")
         stated = {id(line) for line in self.lines if line.ends}
         # The two ends of a short line must stay apart.
         spans = (metres(line.tips[0], line.tips[-1]) for line in loose)
