@@ -86,7 +86,8 @@ def _run(
     study = Study(document, files, registry)
     folder, store = OutputFolder(out, files.paths), _Store(out)
     reused = sum(map(store.has, study))
-    result = blank_result(study.scenario.name or "Study", registry, seed=study.scenario.seed, warnings=registry.broken)
+    warnings = [*registry.broken, *files.warnings]
+    result = blank_result(study.scenario.name or "Study", registry, seed=study.scenario.seed, warnings=warnings)
     result |= {"scenario": plain(document.data), "inputs": dict(files.hashes)}
     waiting = (case for case in study if not store.has(case))
     finished = (
@@ -113,6 +114,7 @@ def _run(
 
     status.progress("tabulating")
     result["study"], columns = _summarise(study, records(), reused, _ROWS_IN_RESULT if keep else None)
+    result["warnings"] = list(dict.fromkeys([*warnings, *_warnings_of_all(records())]))
     if keep:
         lines = (
             f"{',' if i else '['}\n{json.dumps({key: row.get(key) for key in columns})}".encode()
@@ -124,6 +126,17 @@ def _run(
         ]
         folder.save(result, registry, (), tables)
     return result
+
+
+def _warnings_of_all(records: Iterator[tuple[Case, Record]]) -> list[str]:
+    """Return the warnings that every case gave, such as that of a parameter with no effect."""
+    by_case = (record["result"]["warnings"] for _, record in records if "result" in record)
+    shared = next(by_case, [])
+    for warnings in by_case:
+        if not shared:
+            break
+        shared = [warning for warning in shared if warning in warnings]
+    return list(shared)
 
 
 def _summarise(

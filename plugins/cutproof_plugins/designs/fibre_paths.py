@@ -23,6 +23,7 @@ from cutproof import (
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.methods import need_solver
 from cutproof_plugins.metrics.fibre_cuts import need_fibre
+from cutproof_plugins.unused import idle_candidates
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.fibre.layers import Layers, Path
 from cutproof_solvers.fibre.search import Laid, PathSearch, least_losing
@@ -44,6 +45,9 @@ class Settings(Parameters):
     max_changes: int | None = Field(None, ge=0, description="The most links that leave today's path.")
     max_length: float | None = Field(None, gt=0, description="The longest path, in km: the optical reach.")
     solver: str | None = Field(None, description="cbc, highs, or any that PuLP knows.")
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        return idle_candidates(self)
 
 
 def _limit(value: float | None) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from pydantic import Field
@@ -10,6 +11,7 @@ from cutproof import Changes, Design, DesignMethod, DesignProblem, Network, Node
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.explanation import HONOURS
 from cutproof_plugins.proposal import Name, Proposal, changes_of, links_named
+from cutproof_plugins.unused import idle_candidates
 
 
 class Removal(Parameters):
@@ -19,6 +21,9 @@ class Removal(Parameters):
 
 class Settings(Proposal):
     remove: Removal = Field(Removal(), description="What to take out.")
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        return idle_candidates(self)
 
 
 def _changes(network: Network, settings: Settings) -> Changes:

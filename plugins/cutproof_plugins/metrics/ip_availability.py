@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from cutproof_plugins import arrays
 from cutproof_plugins.metrics.ip_models import Conditions, Report, RoutedModel, TierModel
 from cutproof_plugins.metrics.scope import first_matrix_notes, with_fixed_exits_said
 from cutproof_plugins.routing.routers import routing_field
+from cutproof_plugins.unused import without_effect
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
 from cutproof_solvers.runtime.clock import Clock
 
@@ -75,6 +77,10 @@ class Settings(Parameters):
         if len({"base", *(variant.name for variant in self.variants)}) <= len(self.variants):
             raise ValueError("each variant needs a name of its own, other than `base`")
         return self
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        if self.tiers:
+            yield from without_effect(self, "routing", "tolerance", "max_states", because="`tiers` gives the paths")
 
 
 def _conditions(network: Network, settings: Settings, variant: Variant) -> Conditions:

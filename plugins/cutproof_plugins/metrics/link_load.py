@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,8 +29,9 @@ from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, nee
 from cutproof_plugins.metrics.guarantees import Guaranteed
 from cutproof_plugins.metrics.load_survey import Survey, Surveys
 from cutproof_plugins.metrics.scope import with_fixed_exits_said
-from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
+from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
+from cutproof_plugins.unused import without_effect
 from cutproof_plugins.wording import amount, fullness, percent, times
 from cutproof_solvers.counters.intervals import EstimatedRouter
 from cutproof_solvers.routing.balanced import BalancedSweep
@@ -54,6 +55,13 @@ class Settings(Parameters):
     )
     percentile: Percentile | None = percentile_field()
     routing: RoutingName = routing_field()
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        yield from idle_percentile(network, self.routing, self.percentile)
+        if not self.failures and self.k > 1:
+            yield from without_effect(self, "k", because="`failures` is empty")
+        if self.failures and not self.k:
+            yield from without_effect(self, "failures", because="`k` is 0")
 
 
 def link_load(network: Network, settings: Settings) -> MetricResult:

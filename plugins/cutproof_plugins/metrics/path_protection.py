@@ -24,6 +24,7 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.protection_routes import Disjoint, find_routes
+from cutproof_plugins.unused import without_effect
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.failures import protection
 from cutproof_solvers.failures.protection import exactly
@@ -99,6 +100,12 @@ class Settings(Parameters):
             if wrong:
                 raise ValueError(message)
         return self
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        if self.source is None:
+            yield from without_effect(self, "disjoint", "time_limit", because="there are no ends to route between")
+        if self.paths is not None:
+            yield from without_effect(self, "max_paths", because="`paths` is given")
 
 
 def _each(value: Any, paths: int) -> list[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,7 +21,6 @@ from cutproof_solvers.routing.elements import States
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
-from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 
 def tomogravity(counters: Counters) -> Counters:
@@ -71,6 +71,19 @@ def percentile_field() -> Any:
     return Field(None, description="With counters, 95 sets aside each link direction's worst 5% of intervals.")
 
 
+def idle_percentile(network: Network, routing: str, percentile: float | None) -> Iterator[str]:
+    """Yield a warning if a step's `percentile`, or the counters' own, cannot set any interval aside."""
+    counters = network.counters
+    if counters is None:
+        if percentile is not None:
+            yield "`percentile` has no effect, as the demands do not come from counters."
+    elif not is_counted(network, routing):
+        if percentile is not None or counters.percentile < 100:
+            yield f"`percentile` has no effect, as {routing} routing takes the busiest interval's estimate alone."
+    elif percentile is not None and percentile < 100 and not counters.set_aside(percentile):
+        yield f"`percentile` sets nothing aside, as the counters have only {count(len(counters.times), 'interval')}."
+
+
 @dataclass(frozen=True)
 class Counted:
     """`router` lists the pairs that the network still has, which are the `columns` of the counters' matrices."""
@@ -93,8 +106,7 @@ class Counted:
         meter_of = np.array(
             [meters.get((end, link.id), -1) for link in network.links for end in (link.source, link.target)], np.int64
         )
-        set_aside = int(len(counters.times) * (100 - (percentile or counters.percentile)) / 100 + NOTICEABLE)
-        return Counted(counters, router_of(routing, network), columns, meter_of, set_aside)
+        return Counted(counters, router_of(routing, network), columns, meter_of, counters.set_aside(percentile))
 
     def restricted(self, links: Ints) -> Counted:
         return replace(self, router=self.router.restricted(links), meter_of=self.meter_of.reshape(-1, 2)[links].ravel())
