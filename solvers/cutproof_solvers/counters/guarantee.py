@@ -24,7 +24,7 @@ from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.routing.elements import mask
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
-from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
+from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 _CLOSED = 1e-6
 """A bound within this share of a load that is reached is the greatest load."""
@@ -55,7 +55,8 @@ class Guarantee:
 
     @property
     def closed(self) -> bool:
-        return bool((self.upper <= self.reached * (1 + 2 * _CLOSED) + ROUNDING * self.fitting.unit).all())
+        """Whether every bound is reached, as nearly as the solver's tolerance lets it be."""
+        return bool((self.upper <= self.reached * (1 + 2 * _CLOSED) + _CLOSED * self.fitting.unit).all())
 
     def close(
         self,
