@@ -27,7 +27,7 @@ def resolve(kind: str, name: object, ids: Mapping[str, str]) -> str:
 
 def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[str]) -> dict[str, Any]:
     """A Network's `demands`, `other_demands` and `matrix_name`. `ids` gives the node that each name stands for."""
-    demands, times, loops, place = [], [], 0, ""
+    demands, times, matrices, loops, place = [], [], [], 0, ""
     for record, place in records:
         with located(place):
             values = element_values.parse("demands", record)
@@ -38,6 +38,7 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
                 loops += 1
             else:
                 demands.append(_demand(source, target, values))
+                matrices.append(field_values.clean_id(values.get("demand_matrix", "")))
                 times.append(
                     (field_values.clean_id(values.get("date", "")), field_values.clean_id(values.get("time", "")))
                 )
@@ -46,7 +47,8 @@ def demands_from(records: Iterable[Record], ids: Mapping[str, str], notes: list[
         raise InputError("the demands add up to 0", place, "Give volumes, or set `demands: uniform`.")
     if loops:
         notes.append(f"Dropped {loops} demands from a node to itself.")
-    (name, first), *others = _by_time(demands, times, notes).items()
+    found = _by_name(demands, matrices, times) if any(matrices) else _by_time(demands, times, notes)
+    (name, first), *others = found.items()
     return {"demands": first, "other_demands": tuple(others), "matrix_name": name}
 
 
@@ -54,6 +56,14 @@ def _demand(source: str, target: str, values: Mapping[str, Any]) -> Demand:
     more = {key: values[key] for key in ("priority", "availability_target", "attributes") if key in values}
     name = field_values.clean_id(values.get("id", "")) or None
     return Demand(source, target, values.get("volume", 1.0), id=name, **more)
+
+
+def _by_name(demands: list[Demand], names: list[str], times: list[tuple[str, str]]) -> dict[str, tuple[Demand, ...]]:
+    """A matrix for each `demand_matrix`, and for each time within it, in the order of the rows."""
+    matrices: dict[str, list[Demand]] = {}
+    for demand, name, when in zip(demands, names, times, strict=True):
+        matrices.setdefault(" ".join(filter(None, [name or "no name", *when])), []).append(demand)
+    return {name: tuple(matrix) for name, matrix in matrices.items()}
 
 
 def _by_time(demands: list[Demand], times: list[tuple[str, str]], notes: list[str]) -> dict[str, tuple[Demand, ...]]:

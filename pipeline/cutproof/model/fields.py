@@ -107,6 +107,7 @@ FIELDS: dict[str, dict[str, Field]] = {
         "id": Field(None, later="demandid"),
         "priority": Field(None, q.PLAIN, -math.inf),
         "availability_target": Field(None, q.SHARE, high=1),
+        "demand_matrix": Field(None),
         "attributes": Field(None),
         "time": Field(None, later="timestamp datetime hour interval period timeslot busyhour"),
         "date": Field(None, later="day week month"),

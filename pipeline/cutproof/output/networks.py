@@ -19,7 +19,7 @@ def network_files(
     network: Network, path: Path, chosen: Format, registry: Registry, lost: Callable[[str], None]
 ) -> list[tuple[Path, bytes]]:
     assert chosen.write is not None
-    if network.other_demands:
+    if network.other_demands and not chosen.holds_matrices:
         lost(f"{path.name} holds only the first demand matrix.")
     if network.counters:
         lost("A written network holds the estimate for the busiest interval, and not the counters.")

@@ -22,7 +22,8 @@ class Format:
     returns the content by part: "" is the file itself, and "nodes" makes `net.nodes.csv` beside it.
     With `fetch`, the format is a source of networks named `NAME:KEY`. `read_demands` reads a separate
     demand file, or returns None if the file is not of this format. `read_areas` does so for a layer of hazards: it
-    gives each polygon's properties, with its outline as WKT under `area`, and its place.
+    gives each polygon's properties, with its outline as WKT under `area`, and its place. With `holds_matrices`, `write` keeps
+    the network's `other_demands` too; otherwise the user is told that they are left out.
     """
 
     name: str
@@ -35,6 +36,7 @@ class Format:
     read_demands: Callable[[InputFile, Network], Iterable[Demand] | None] | None = None
     read_areas: Callable[[InputFile], Iterable[tuple[dict[str, Any], str]] | None] | None = None
     replaceable: bool = False
+    holds_matrices: bool = False
 
 
 @dataclass(frozen=True)

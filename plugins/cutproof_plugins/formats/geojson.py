@@ -154,5 +154,6 @@ FORMAT = Format(
     extensions=(".geojson",),
     recognises=lambda file: _is_object(file) and '"FeatureCollection"' in file.text,
     write=write,
+    holds_matrices=True,
     read_areas=read_areas,
 )

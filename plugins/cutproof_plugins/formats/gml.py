@@ -119,4 +119,11 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
     return {"": "\n".join([*lines, "]\n"]).encode()}
 
 
-FORMAT = Format("gml", read, extensions=(".gml",), recognises=starts_like(r"^[ \t]*graph\s{0,99}\["), write=write)
+FORMAT = Format(
+    "gml",
+    read,
+    extensions=(".gml",),
+    recognises=starts_like(r"^[ \t]*graph\s{0,99}\["),
+    write=write,
+    holds_matrices=True,
+)

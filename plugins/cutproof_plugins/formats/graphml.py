@@ -91,4 +91,6 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
     return {"": xml_bytes(root, lost)}
 
 
-FORMAT = Format("graphml", read, extensions=(".graphml",), recognises=starts_like(r"<graphml\b"), write=write)
+FORMAT = Format(
+    "graphml", read, extensions=(".graphml",), recognises=starts_like(r"<graphml\b"), write=write, holds_matrices=True
+)

@@ -157,6 +157,15 @@ def _is_kmz(file: InputFile) -> bool:
 
 
 KML = Format(
-    "kml", read, extensions=(".kml",), recognises=_is_kml, write=write, read_areas=read_areas, replaceable=True
+    "kml",
+    read,
+    extensions=(".kml",),
+    recognises=_is_kml,
+    write=write,
+    holds_matrices=True,
+    read_areas=read_areas,
+    replaceable=True,
 )
-KMZ = Format("kmz", read_kmz, extensions=(".kmz",), recognises=_is_kmz, write=write_kmz, replaceable=True)
+KMZ = Format(
+    "kmz", read_kmz, extensions=(".kmz",), recognises=_is_kmz, write=write_kmz, holds_matrices=True, replaceable=True
+)

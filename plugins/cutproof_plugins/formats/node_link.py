@@ -77,4 +77,5 @@ FORMAT = Format(
     extensions=(".json",),
     recognises=lambda file: _is_object(file) and '"FeatureCollection"' not in file.text,
     write=write,
+    holds_matrices=True,
 )

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, csv_bytes, flattened, stated
-from cutproof_plugins.formats.common import Lost, starts_like
+from cutproof_plugins.formats.common import Lost, demand_rows, starts_like
 
 _HEADERS = {
     "nodes": ["id"],
@@ -26,7 +26,8 @@ class _AllDigits(float):
 
 
 def _tables(network: Network) -> dict[str, list[dict[str, Any]]]:
-    tables = {kind: [flattened(item) for item in getattr(network, kind)] for kind in ("nodes", "links", "demands")}
+    tables = {kind: [flattened(item) for item in getattr(network, kind)] for kind in ("nodes", "links")}
+    tables["demands"] = demand_rows(network)
     tables["risk_groups"] = []
     for group in network.risk_groups:
         own = {key: value for key, value in stated(group).items() if key not in ("links", "nodes")}
@@ -94,7 +95,7 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
 # A line that opens with a bracket belongs to damaged JSON or XML, whose own reader has the better message.
 _LINE = r"(?![ \t]*[{<]).*"
 _has_header = starts_like(rf"(?i)\A({_LINE}\n){{0,20}}{_LINE}\b(source|from|src|a.?end|latitude|lat)\b.{{0,40}}[,;\t]")
-CSV = Format("csv", read_csv, extensions=(".csv", ".tsv"), recognises=_has_header, write=write_csv)
+CSV = Format("csv", read_csv, extensions=(".csv", ".tsv"), recognises=_has_header, write=write_csv, holds_matrices=True)
 _has_bracket = starts_like(r"(?m)^[ \t]*(\{|<[?!a-z])")
 TEXT = Format(
     "text_table",
@@ -109,4 +110,5 @@ XLSX = Format(
     extensions=(".xlsx", ".xlsm", ".xls", ".ods"),
     recognises=lambda file: file.is_workbook,
     write=write_xlsx,
+    holds_matrices=True,
 )
