@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cutproof.errors import listed
 
 _ROUNDING = 1e-9
-"""This keeps 0.1 % of 1,000 intervals from coming to just under one."""
+"""Figures that are equal on paper can differ by this share, as when 0.1 % of 1,000 comes to just under one."""
 
 
 class Meter(NamedTuple):
@@ -62,5 +62,6 @@ class Counters:
 
     @cached_property
     def busiest(self) -> int:
-        """The interval with the most traffic."""
-        return int(self.estimates.sum(axis=1).argmax())
+        """The interval with the most traffic. Of those that differ by rounding alone, it is the first."""
+        totals = self.estimates.sum(axis=1)
+        return int((totals >= totals.max() * (1 - _ROUNDING)).argmax())

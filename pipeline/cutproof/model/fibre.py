@@ -50,21 +50,27 @@ class FibreMap:
         self._trees: dict[int, NDArray[np.int32]] = {}
         known = fibre.lengths[~np.isnan(fibre.lengths)]
         self._weights = np.nan_to_num(fibre.lengths, nan=float(np.median(known)) if len(known) else 1.0)
-        longest_first = np.argsort(self._weights, kind="stable")[::-1].tolist()
+        # Ties between spans, and between paths, go by the ids, so that the order of the rows decides nothing.
+        spans = range(len(fibre.links))
+        longest_first = sorted(spans, key=lambda span: (self._weights[span], fibre.links[span].id), reverse=True)
+        self._by_id = sorted(range(len(fibre.nodes)), key=lambda site: fibre.nodes[site].id)
+        self._rank = np.argsort(self._by_id).astype(np.int32)
         self._shortest_span = {frozenset(self._ends[span]): span for span in longest_first}
 
     @cached_property
     def _graph(self) -> Any:
+        """The shortest span between each two sites, which go by their `_rank`."""
         from scipy.sparse import csr_array
 
         spans = list(self._shortest_span.values())
-        return csr_array((self._weights[spans], tuple(self._map.ends[spans].T)), (len(self._map.nodes),) * 2)
+        ends = np.sort(self._rank[self._map.ends[spans]], axis=1)
+        return csr_array((self._weights[spans], tuple(ends.T)), (len(self._map.nodes),) * 2)
 
     def distances(self, sites: Sequence[str]) -> NDArray[np.float64]:
         """The shortest fibre between each two of these sites, or inf."""
         from scipy.sparse.csgraph import dijkstra
 
-        positions = [self._map.node_index[site] for site in sites]
+        positions = self._rank[[self._map.node_index[site] for site in sites]]
         return np.asarray(dijkstra(self._graph, directed=False, indices=positions)[:, positions])
 
     def walk(self, link: Link, site_of: Mapping[str, str]) -> Walk:
@@ -83,14 +89,16 @@ class FibreMap:
         from scipy.sparse.csgraph import dijkstra
 
         # Ties fall the same way, whichever end is the source.
-        root, sites = min(first, last), [max(first, last)]
+        root, far = sorted(self._rank[[first, last]].tolist())
         if root not in self._trees:
             self._trees[root] = dijkstra(self._graph, directed=False, indices=root, return_predecessors=True)[1]
-        while sites[-1] != root:
-            sites.append(int(self._trees[root][sites[-1]]))
-            if sites[-1] < 0:
+        ranks = [far]
+        while ranks[-1] != root:
+            ranks.append(int(self._trees[root][ranks[-1]]))
+            if ranks[-1] < 0:
                 cause = f"no fibre joins the sites {self._name(first)} and {self._name(last)}"
                 raise InputError(cause, fix="Add the spans, or raise `snap` if drawn lines just miss each other.")
+        sites = [self._by_id[rank] for rank in ranks]
         return self._by_sites(sites[:: 1 if sites[0] == first else -1], first, last)
 
     def text_for(self, spans: Sequence[str], link: Link, site_of: Mapping[str, str]) -> str:
