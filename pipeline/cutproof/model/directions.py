@@ -54,6 +54,16 @@ def turned(link: Link) -> Link:
     return replace(link, source=link.target, target=link.source, route=link.route[::-1], **swapped)
 
 
+def with_one_turned(links: Sequence[Link]) -> tuple[Link, ...]:
+    """Return the same links, with one of them written from its other end."""
+    at = next((i for i, link in enumerate(links) if link.lag_member_capacity is None or link.reverse_capacity != 0), 0)
+    link = turned(links[at])
+    if link.lag_member_capacity and link.capacity and link.reverse_capacity:
+        # The largest member's size is that from source to target, and it has the same share of both directions.
+        link = replace(link, lag_member_capacity=link.lag_member_capacity * link.capacity / link.reverse_capacity)
+    return (*links[:at], link, *links[at + 1 :])
+
+
 def settle_directions(links: list[Link], rule: str, notes: list[str]) -> list[Link]:
     """The links as `both_directions` wants them. Under `auto`, any doubt goes into `notes`."""
     if rule == "keep":

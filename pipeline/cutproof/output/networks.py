@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cutproof.errors import InputError, listed
-from cutproof.model.directions import listed_both_ways, turned
+from cutproof.model.directions import listed_both_ways, with_one_turned
 from cutproof.model.network import Network
 from cutproof.output.atomic import write_files
 from cutproof.plugin.registry import Registry
@@ -23,9 +23,12 @@ def network_files(
         lost(f"{path.name} holds only the first demand matrix.")
     if network.counters:
         lost("A written network holds the estimate for the busiest interval, and not the counters.")
+    for name in ("cuts_per_km_year", "repair_hours"):
+        if (value := getattr(network, name)) != getattr(Network, name):
+            lost(f"A written network does not hold `{name}: {value:g}`. Set it again in the scenario that reads it.")
     if listed_both_ways(network.links):
         # As they stand, these parallel links would read back as the two directions of single ones.
-        network = replace(network, links=(turned(network.links[0]), *network.links[1:]))
+        network = replace(network, links=with_one_turned(network.links))
     with registry.blamed(chosen):
         parts = chosen.write(network, lambda what: lost(f"{path.name} cannot hold {what}."))
     files = [(path.with_name(companion_name(path.name, part)) if part else path, parts[part]) for part in parts]
