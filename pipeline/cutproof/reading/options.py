@@ -35,7 +35,7 @@ _IDLE_BECAUSE = {
     "sheet": "no table is picked from a workbook",
     "columns": "no column or attribute is read under that name",
     "both_directions": "nothing that is read leaves the links' directions open",
-    "snap": "no drawn line has ends to join, and there is no fibre map",
+    "snap": "no drawn line has ends to join, and no router has to find its site on a fibre map",
     "split_lines": "no drawn lines are read",
     "where": "it picks among a network's links or the candidates, and none are read here",
 }
