@@ -227,13 +227,19 @@ def test_each_flag_of_a_command_is_honoured_refused_or_warned_of(seed, outcome):
 
 RING = "id,source,target,capacity,length\nL1,A,B,10,5\nL2,B,C,10,5\nL3,C,D,10,5\nL4,D,A,10,5\n"
 TRAFFIC = "source,target,volume\nA,B,8\n"
+HEURISTIC = "--method cost --edge-connectivity 2 --fixed-cost 1 --cost-per-km 0"
+
+
+def write_ring():
+    write("ring.csv", RING)
+    write("map.csv", RING.replace("L", "S"))
+    write("traffic.csv", TRAFFIC)
 
 
 def design(flags):
     """The outcome of a design command on a ring with one demand."""
-    network, demands = write("ring.csv", RING), write("traffic.csv", TRAFFIC)
-    write("map.csv", RING.replace("L", "S"))
-    return cli("design", network, "--demands", demands, "--json", *flags.split())
+    write_ring()
+    return cli("design", "ring.csv", "--demands", "traffic.csv", "--json", *flags.split())
 
 
 def steps_of(flags):
@@ -247,7 +253,7 @@ def steps_of(flags):
     [
         ("--method capacity --module 10:1 --solver nonsense", "the solver 'nonsense' is not available"),
         ("--method cutproof:ilp --edge-connectivity 2 --solver nonsense", "the solver 'nonsense' is not available"),
-        ("--module 10:1 --k 3", "k"),
+        ("--module 10:1 --k 3", "k should be less than or equal to 2"),
         ("--method ilp --edge-connectivity 2 --growth 2", "ilp cannot take --growth"),
         ("--fibre map.csv --fibre-paths --budget 0", "fibre_paths cannot take --budget"),
         ("--fibre map.csv --fibre-paths --removable all", "fibre_paths cannot take --removable"),
@@ -265,8 +271,8 @@ def test_a_flag_that_asks_for_what_a_step_cannot_do_is_refused(flags, words):
     ("flags", "idle"),
     [
         ("--module 10:1", "--export lp --out out"),
-        ("--method igp_weights", "--solver nonsense"),
-        ("--method cost --edge-connectivity 2 --fixed-cost 1 --cost-per-km 0", "--k 2"),
+        (HEURISTIC, "--solver nonsense"),
+        (HEURISTIC, "--k 2"),
         ("--fibre map.csv --fibre-paths", "--seed 0"),
         ("--module 10:1", "--sheet Links"),
         ("--module 10:1", "--snap 5"),
@@ -294,7 +300,7 @@ def test_beside_a_survivability_k_is_that_one_s_and_the_command_says_so():
 
 
 def test_a_plan_survives_the_cuts_of_a_fibre_map_that_was_written_with_its_network():
-    steps_of("--module 10:1")
+    write_ring()
     assert cli("convert", "ring.csv", "laid.csv", "--fibre", "map.csv", "--demands", "traffic.csv").exit_code == 0
     scenario = json.loads(cli("design", "laid.csv", "--module", "10:1", "--json").stdout)["scenario"]
     assert scenario["designs"][0]["failures"] == scenario["metrics"][0]["failures"] == ["link", "risk_group"]
@@ -305,7 +311,7 @@ def test_a_capacity_plan_that_is_named_gets_candidates_for_its_requirement():
     write("sites.csv", "id,x,y\nA,0,0\nB,3,0\nC,3,4\n")
     inputs = ["line.csv", "--nodes", "sites.csv", "--demands", write("traffic.csv", TRAFFIC)]
     done = cli("design", *inputs, "--method", "capacity", "--edge-connectivity", 2, "--json")
-    assert len(json.loads(done.stdout)["designs"]["capacity"]["added"]) == 1
+    assert json.loads(done.stdout)["scenario"]["designs"][0]["candidates"] == "all"
 
 
 @pytest.mark.parametrize("command", ["analyze", "design --method cost --regional-survivability 0"])

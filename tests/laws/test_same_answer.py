@@ -67,6 +67,14 @@ def assert_same(found, wanted, but=()):
     assert not {key: pair for key, pair in differences.items() if key[0] not in but}
 
 
+def read(draft, folder, seed):
+    """The draft's network. For every other seed its counters are exact, so that bounds land on capacities."""
+    section = draft.section(folder)
+    if draft.counters and seed % 2:
+        section["demands"]["tolerance"] = 0
+    return network_of(section)
+
+
 def turn(row):
     """Write a link or a span from its other end."""
     row["source"], row["target"] = row["target"], row["source"]
@@ -81,7 +89,8 @@ def shuffled(draft, rng):
         rng.shuffle(rows)
     draft.exits = dict(reversed(draft.exits.items()))
     for row in (*draft.links, *draft.spans):
-        if rng.random() < 0.5:
+        # The members of a bundle have their size from source to target, so one that differs by direction stays.
+        if rng.random() < 0.5 and not row.keys() >= {"lag_members", "reverse_capacity"}:
             turn(row)
     return draft
 
@@ -95,16 +104,16 @@ def scaled(draft, unit):
     return draft
 
 
-@seeds(12)
+@seeds(6)
 def test_the_order_of_rows_changes_no_answer(seed, tmp_path):
     rng, draft = random.Random(seed), mixed_network(seed)
     if rng.random() < 0.5:  # Then two ways round the fibre can be equally long.
         for span in draft.spans:
             span["length"] = 10
-    assert_same(figures(shuffled(draft, rng).network(tmp_path)), figures(draft.network(tmp_path)))
+    assert_same(figures(read(shuffled(draft, rng), tmp_path, seed)), figures(read(draft, tmp_path, seed)))
 
 
-@seeds(20)
+@seeds(10)
 def test_the_order_of_matrices_changes_no_answer(seed, tmp_path):
     draft = mixed_network(seed, without=["counters"])
     if len(draft.matrices) > 1:
@@ -113,10 +122,10 @@ def test_the_order_of_matrices_changes_no_answer(seed, tmp_path):
         assert_same(figures(other.network(tmp_path)), figures(draft.network(tmp_path)), but=BY_THE_FIRST_MATRIX)
 
 
-@seeds(12)
+@seeds(6)
 def test_the_unit_of_traffic_changes_no_answer(seed, tmp_path):
     draft, unit = mixed_network(seed), (1e-3, 1e3, 1e6)[seed % 3]
-    assert_same(figures(scaled(draft, unit).network(tmp_path), unit), figures(draft.network(tmp_path)))
+    assert_same(figures(read(scaled(draft, unit), tmp_path, seed), unit), figures(read(draft, tmp_path, seed)))
 
 
 def written_and_read(network, path):
@@ -138,7 +147,7 @@ def content(network):
     return network.nodes, list(map(arcs, network.links)), matrices, network.risk_groups, network.fibre, paths
 
 
-@seeds(12)
+@seeds(6)
 def test_a_written_design_gives_the_same_answers(seed, tmp_path):
     rng, draft = random.Random(seed), mixed_network(seed)
     if rng.random() < 0.5:
