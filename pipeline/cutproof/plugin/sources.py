@@ -22,8 +22,8 @@ class Format:
     returns the content by part: "" is the file itself, and "nodes" makes `net.nodes.csv` beside it.
     With `fetch`, the format is a source of networks named `NAME:KEY`. `read_demands` reads a separate
     demand file, or returns None if the file is not of this format. `read_areas` does so for a layer of hazards: it
-    gives each polygon's properties, with its outline as WKT under `area`, and its place. With `holds_matrices`, `write` keeps
-    the network's `other_demands` too; otherwise the user is told that they are left out.
+    gives each polygon's properties, with its outline as WKT under `area`, and its place. With `holds_matrices`,
+    `write` keeps the network's `other_demands` too; otherwise the user is told that they are left out.
     """
 
     name: str

@@ -131,12 +131,12 @@ def _run(
 def _warnings_of_all(records: Iterator[tuple[Case, Record]]) -> list[str]:
     """Return the warnings that every case gave, such as that of a parameter with no effect."""
     by_case = (record["result"]["warnings"] for _, record in records if "result" in record)
-    shared = next(by_case, [])
+    shared: list[str] = next(by_case, [])
     for warnings in by_case:
         if not shared:
             break
         shared = [warning for warning in shared if warning in warnings]
-    return list(shared)
+    return shared
 
 
 def _summarise(
