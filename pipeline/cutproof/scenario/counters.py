@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof.errors import InputError, listed, located, quoted
+from cutproof.errors import InputError, listed, located
 from cutproof.limits import LIMITS, enforce
 from cutproof.model import field_values
 from cutproof.model.counters import Counters, Meter
@@ -18,35 +17,16 @@ from cutproof.model.field_values import clean_id
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.text import counted
-from cutproof.reading.rates import UNIT_FIX, keeps_rising, rates_of_totals, unit_in
 from cutproof.reading.series import CounterSeries, SeriesReader, way_of
-from cutproof.reading.times import in_seconds, time_text
+from cutproof.scenario.counter_units import Reading, check_unit, doubt_known, in_megabits
 from cutproof.scenario.estimation import estimated, seen_by
 from cutproof.scenario.meters import MeterFinder
 from cutproof.scenario.model import CountersSection
 from cutproof.scenario.sources import Sources
+from cutproof.scenario.timeline import Timeline
 
 _PATH = ("network", "demands")
-_FAR_ABOVE = 10
-"""Times a link's capacity. Usual values above that are in another unit than Mbit/s."""
-_TERABIT = 1e6
-"""With no capacities, usual values above this are."""
-_EVIDENT_TOTAL = 12
-"""So many rises in a row, in every series, are no accident."""
-_SAMPLED = 20
-"""Times from either end of a file, where a stray row mostly is. Each may take a try of every format."""
-_SKEW = 1.5
-"""With this many times as many times as one series has, the devices were polled at different moments."""
-
 Floats = NDArray[np.float64]
-
-
-class _Reading(NamedTuple):
-    """The readings of one meter by several `witnesses` must agree. Those by one witness add up."""
-
-    meter: Meter
-    witness: str
-    series: CounterSeries
 
 
 def with_counters(network: Network, section: CountersSection, sources: Sources, registry: Registry) -> Network:
@@ -59,7 +39,7 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
     measured = len(readings)
     readings += _known(section, sources, reader, finder)
     with located(files[0].name):
-        timeline = _Timeline(list(reader.times), [reading.series for reading in readings[:measured]])
+        timeline = Timeline(list(reader.times), [reading.series for reading in readings[:measured]])
         enforce(
             len(timeline.names) * len(sites) ** 2,
             LIMITS.counter_cells,
@@ -67,10 +47,10 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
             fix="Take a shorter period.",
         )
         capacity = _capacities(network)
-        _check_unit(readings[:measured], section.unit, capacity, warn)
-        rates = _in_megabits(readings[:measured], section.unit, timeline, warn)
-        _doubt_known(readings[measured:], rates)
-        rates += _in_megabits(readings[measured:], None, timeline, warn)
+        check_unit(readings[:measured], section.unit, capacity, warn)
+        rates = in_megabits(readings[:measured], section.unit, timeline, warn)
+        doubt_known(readings[measured:], rates)
+        rates += in_megabits(readings[measured:], None, timeline, warn)
         meters = list(dict.fromkeys([*(reading.meter for reading in readings), *_possible_meters(network, sites)]))
         low, high = _tabulated(readings, rates, meters, timeline)
         if not (used := ~np.isnan(low[:, : len({reading.meter for reading in readings[:measured]})]).all(axis=1)).any():
@@ -114,13 +94,13 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
 
 def _readings(
     found: Sequence[CounterSeries], finder: MeterFinder, edge_ports: bool, warn: Callable[[str], None]
-) -> list[_Reading]:
+) -> list[Reading]:
     readings, strays = [], []
     for series in found:
         labels = series.labels
         with located(series.place):
             if "device" not in labels and labels.keys() >= {"source", "target"}:
-                readings.append(_Reading(finder.of_pair(labels), series.place, series))
+                readings.append(Reading(finder.of_pair(labels), series.place, series))
                 continue
             if "device" not in labels or not (way := way_of(series.measure)):
                 raise InputError(
@@ -130,7 +110,7 @@ def _readings(
                 finder.of_edge(labels, way == "in") if edge_ports else None
             )
         if meter:
-            readings.append(_Reading(meter, way, series))
+            readings.append(Reading(meter, way, series))
         else:
             strays.append(f"{labels['device']} {labels.get('interface') or labels.get('address')}")
     fix = (
@@ -149,7 +129,7 @@ def _readings(
     return readings
 
 
-def _known(section: CountersSection, sources: Sources, reader: SeriesReader, finder: MeterFinder) -> list[_Reading]:
+def _known(section: CountersSection, sources: Sources, reader: SeriesReader, finder: MeterFinder) -> list[Reading]:
     """The demands that were measured, as counters of one pair each."""
     found: list[CounterSeries] = []
     if isinstance(section.known, list):
@@ -167,47 +147,8 @@ def _known(section: CountersSection, sources: Sources, reader: SeriesReader, fin
         with located(series.place):
             if not series.labels.keys() >= {"source", "target"}:
                 raise InputError("a known demand needs a source and a target")
-            readings.append(_Reading(finder.of_pair(series.labels, demand=True), series.place, series))
+            readings.append(Reading(finder.of_pair(series.labels, demand=True), series.place, series))
     return readings
-
-
-class _Timeline:
-    """The intervals' `names`. For each spelling of a time, its `seconds` (NaN for a mere name) and its `interval`.
-
-    That is −1 for no time at all, beside others.
-    """
-
-    def __init__(self, texts: list[str], measured: Sequence[CounterSeries]) -> None:
-        timed = np.array([bool(text) for text in texts]) if any(texts) else np.ones(1, np.bool_)
-        self.seconds, self.interval, self.step = np.full(len(texts), np.nan), np.full(len(texts), -1), math.nan
-        if not (found := in_seconds(list(compress(texts, timed)))):
-            odd = [text for text in texts[-_SAMPLED:] + texts[:_SAMPLED] if text and not in_seconds([text])]
-            if odd and any(text and in_seconds([text]) for text in texts[:_SAMPLED]):
-                raise InputError(
-                    f"{quoted(odd[0])} is not a time, as the others are", fix="Correct or delete its rows."
-                )
-            self.names, self.interval[timed] = (
-                [text or "the interval" for text in compress(texts, timed)],
-                np.arange(timed.sum()),
-            )
-            return
-        self.seconds[timed] = moments = np.array(found)
-        own = [np.unique(self.seconds[series.times]) for series in measured]
-        if len(steps := np.concatenate([np.diff(times) for times in own])):
-            self.step = float(np.median(steps))
-        if len(np.unique(moments)) > _SKEW * max(map(len, own)):
-            moments = self._on_the_grid(moments)
-        starts, self.interval[timed] = np.unique(moments, return_inverse=True)
-        self.names = list(map(time_text, starts.tolist()))
-
-    def _on_the_grid(self, moments: Floats) -> Floats:
-        """The polls of one round share an interval. Rounds start where the polls leave their longest pause."""
-        if math.isnan(self.step):
-            return np.full(len(moments), moments.min())
-        step = max(round(self.step / 10) * 10, 1) if self.step > 20 else self.step
-        phases = np.unique((moments - moments.min()) % step)
-        start = moments.min() + phases[(np.diff(phases, append=phases[0] + step).argmax() + 1) % len(phases)]
-        return np.array(start + (moments - start) // step * step, float)
 
 
 def _capacities(network: Network) -> Callable[[Meter], float]:
@@ -224,100 +165,8 @@ def _capacities(network: Network) -> Callable[[Meter], float]:
     return capacity
 
 
-def _in_megabits(
-    readings: Sequence[_Reading], setting: str | None, timeline: _Timeline, warn: Callable[[str], None]
-) -> list[Floats]:
-    """`setting` is the unit that the user states, if any. A value that names its own unit keeps it."""
-    units = [unit_in(setting or series.measure) if _has_plain_values(series) else None for *_, series in readings]
-    totals = [
-        reading.series
-        for reading, unit in zip(readings, units, strict=True)
-        if unit and unit.kind == "total" and not setting
-    ]
-    if (
-        totals
-        and np.mean([keeps_rising(series.values[np.argsort(timeline.seconds[series.times])]) for series in totals])
-        < 0.5
-    ):
-        raise InputError(
-            f"{quoted(totals[0].measure)} does not rise as a running total does, and states no rate",
-            totals[0].place,
-            UNIT_FIX,
-        )
-    rates, wraps, resets = [], 0, 0
-    for (_, _, series), unit in zip(readings, units, strict=True):
-        values, seconds = series.plain_values, timeline.seconds[series.times]
-        if unit and unit.kind != "rate" and math.isnan(timeline.step):
-            raise InputError("totals need two or more times that can be read, such as 2026-03-02T00:05", series.place)
-        if unit and unit.kind == "total":
-            order = np.argsort(seconds, kind="stable")
-            values[order], wrapped, reset = rates_of_totals(seconds[order], values[order], timeline.step)
-            wraps, resets = wraps + wrapped, resets + reset
-        if unit:
-            values = values * unit.megabits / (timeline.step if unit.kind == "amount" else 1)
-        rates.append(np.where(series.has_unit, series.values, values))
-    if wraps or resets:
-        warn(
-            f"The running totals have {counted(wraps, 'wrap')}, and "
-            f"{counted(resets, 'reset')} whose intervals are left out."
-            + " A 32-bit counter that wraps twice between polls reads too low."
-            * bool(wraps)
-        )
-    return rates
-
-
-def _has_plain_values(series: CounterSeries) -> bool:
-    return not np.isnan(series.plain_values).all()
-
-
-def _check_unit(
-    readings: Sequence[_Reading], setting: str | None, capacity: Callable[[Meter], float], warn: Callable[[str], None]
-) -> None:
-    """Doubt the numbers that have no unit, and a `setting` that is idle or contradicts a header."""
-    plain = [reading for reading in readings if _has_plain_values(reading.series)]
-    if not setting:
-        _doubt_plain_numbers([reading for reading in plain if not unit_in(reading.series.measure)], capacity, warn)
-        return
-    if not (unit := unit_in(setting)):
-        raise InputError(f"{quoted(setting)} is not a unit of counters", fix=UNIT_FIX)
-    if not any(np.nansum(series.plain_values) for *_, series in plain):
-        warn("`unit` (--counter-unit) has no effect, as every counter states its own unit.")
-    for *_, series in plain:
-        stated = unit_in(series.measure)
-        if stated and stated.kind == "rate" and stated != unit:
-            warn(f"{series.place}: {quoted(series.measure)} is read in {setting}, as `unit` (--counter-unit) says.")
-            return
-
-
-def _doubt_known(known: Sequence[_Reading], counted: Sequence[Floats]) -> None:
-    """Known demands with no unit are in Mbit/s, as any demands are, unless they dwarf every counter."""
-    bare = [series for *_, series in known if _has_plain_values(series) and not unit_in(series.measure)]
-    highest = max(np.nanmax(rates, initial=0) for rates in counted)
-    too_high = [np.nanmedian(series.plain_values) > max(_FAR_ABOVE * highest, _TERABIT) for series in bare]
-    if too_high and np.mean(too_high) > 0.5:
-        fix = "Write a unit in the header, as in `volume (bit/s)`, or in each value, as in 10G."
-        raise InputError("the known demands state no unit, and are far too high for Mbit/s", bare[0].place, fix)
-
-
-def _doubt_plain_numbers(
-    bare: Sequence[_Reading], capacity: Callable[[Meter], float], warn: Callable[[str], None]
-) -> None:
-    """Numbers with no unit are Mbit/s, unless they cannot well be."""
-    if not bare:
-        return
-    first = bare[0].series
-    usual, room = np.array([[np.nanmedian(series.plain_values), capacity(meter)] for meter, _, series in bare]).T
-    too_high = usual[room > 0] > _FAR_ABOVE * room[room > 0] if (room > 0).any() else usual > _TERABIT
-    if too_high.mean() > 0.5:
-        raise InputError("the counters state no unit, and are far too high for Mbit/s", first.place, UNIT_FIX)
-    if way_of(first.measure):
-        if all(keeps_rising(series.values, _EVIDENT_TOTAL) and np.ptp(series.values) != 0 for *_, series in bare):
-            raise InputError("the counters state no unit, and rise as running totals do", first.place, UNIT_FIX)
-        warn(f"{first.place}: the counters state no unit, and are read as Mbit/s. {UNIT_FIX}")
-
-
 def _tabulated(
-    readings: Sequence[_Reading], rates: Sequence[Floats], meters: Sequence[Meter], timeline: _Timeline
+    readings: Sequence[Reading], rates: Sequence[Floats], meters: Sequence[Meter], timeline: Timeline
 ) -> tuple[Floats, Floats]:
     """The lowest and the highest reading of each meter in each interval, or NaN."""
     intervals, column = len(timeline.names), {meter: at for at, meter in enumerate(meters)}
