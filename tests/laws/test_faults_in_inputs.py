@@ -222,9 +222,10 @@ def test_known_demands_in_plain_numbers_are_doubted_beside_the_counters(folder):
 
 
 def square_on_fibre(span_ids, **first_link):
-    """Four routers in a ring, over a ring of spans whose ids are given."""
+    """Four routers in a ring, over a ring of spans whose ids are given. With the diagonals, any site is on a way."""
     ends = ["12", "23", "34", "41"]
     spans = [{"id": name, "source": a, "target": b, "length": 7} for name, (a, b) in zip(span_ids, ends, strict=True)]
+    spans += [{"id": f"diagonal {a}", "source": a, "target": b, "length": 90} for a, b in ("13", "24")]
     section = links(" ".join(ends)) | {"fibre": {"links": spans}}
     section["links"][0] |= first_link
     return section
