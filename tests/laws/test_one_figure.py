@@ -20,11 +20,6 @@ def near(value):
     return pytest.approx(value, rel=1e-6, abs=1e-8)
 
 
-def network_for(seed, routing, folder):
-    without = ("exits", "no_transit") if routing == "optimal" else ()
-    return mixed_network(seed, without=without).network(folder)
-
-
 def run(network, **steps):
     result = cutproof.run({"network": network, "metrics": [{"id": name, **step} for name, step in steps.items()]})
     assert [step["error"] for step in result["metrics"].values()] == [None] * len(steps)
@@ -65,7 +60,7 @@ def says(text, share):
 @ROUTINGS
 @seeds(4)
 def test_a_what_if_gives_the_row_of_link_load(seed, routing, tmp_path):
-    network = network_for(seed, routing, tmp_path)
+    network = mixed_network(seed).network(tmp_path)
     for kind in failure_kinds(network):
         for name, row in rows_by_id(network, kind, routing).items():
             step = whatif(network, kind, name, routing)
@@ -76,7 +71,7 @@ def test_a_what_if_gives_the_row_of_link_load(seed, routing, tmp_path):
 @ROUTINGS
 @seeds(8)
 def test_the_next_failure_after_no_change_is_the_worst_of_link_load(seed, routing, tmp_path):
-    network = network_for(seed, routing, tmp_path)
+    network = mixed_network(seed).network(tmp_path)
     load, tried = (measure(network, use, routing=routing)["values"] for use in ("link_load", "whatif"))
     assert (tried["lost"], tried["utilisation"]) == near((load["lost"], load["utilisation"]))
     assert (tried["next_lost"], tried["next_utilisation"]) == near((load["worst_lost"], load["worst_utilisation"]))
@@ -96,7 +91,7 @@ def test_each_figure_is_the_highest_of_the_matrices_taken_one_at_a_time(seed, tm
 @ROUTINGS
 @seeds(8)
 def test_worst_means_the_same_in_the_values_sentences_and_tables_of_link_load(seed, routing, tmp_path):
-    network = network_for(seed, routing, tmp_path)
+    network = mixed_network(seed).network(tmp_path)
     step = measure(network, "link_load", routing=routing, failures=failure_kinds(network), k=1 + seed % 2)
     values, failures, fullest = step["values"], step["tables"]["failures"], step["tables"]["links"][0]
     assert (fullest["worst_utilisation"], fullest["worst_failure"]) == (
@@ -126,7 +121,7 @@ def test_worst_means_the_same_in_the_values_sentences_and_tables_of_link_load(se
 @ROUTINGS
 @seeds(8)
 def test_survivability_gives_the_figure_of_link_load_or_says_why_not(seed, routing, tmp_path):
-    network = network_for(seed, routing, tmp_path)
+    network = mixed_network(seed).network(tmp_path)
     first = replace(network, other_demands=(), counters=None)
     ruled = bool(network.areas) or any(node.no_transit for node in network.nodes)
     several = len(each_matrix(network)) > 1
@@ -205,7 +200,7 @@ def failed_elements(network, row):
 @ROUTINGS
 @seeds(8)
 def test_the_map_gets_the_loads_the_failures_and_the_traffic_of_the_tables(seed, routing, tmp_path):
-    network = network_for(seed, routing, tmp_path)
+    network = mixed_network(seed).network(tmp_path)
     result = run(network, it={"use": "link_load", "routing": routing, "failures": failure_kinds(network)})
     step, data = result["metrics"]["it"], map_data(result)
     (stored,) = data["stored"]
