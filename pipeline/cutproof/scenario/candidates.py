@@ -23,6 +23,9 @@ from cutproof.scenario.document import Path
 from cutproof.scenario.model import DesignHead, GeneratedCandidates, Pair, TableFile
 from cutproof.scenario.sources import Sources
 
+_ROUNDING = 1e-9
+"""A distance comes from coordinates, so one that is just `max_length` may pass it by this share."""
+
 
 @dataclass(frozen=True)
 class CandidatePlan:
@@ -100,11 +103,12 @@ def _generate(
     # A link that must be built is a candidate even where the rule would not generate it.
     ends = [np.array(required, np.int32).reshape(-1, 2)]
     spans, total = [lengths(*ends[0].T)], 0
+    longest = np.inf if rule.max_length is None else rule.max_length * (1 + _ROUNDING)
     for a in range(count - 1):
         others = np.arange(a + 1, count, dtype=np.int32)
         span = lengths(a, others)
         room = np.maximum(rule.max_parallel - np.bincount(used[a], minlength=count)[a + 1 :], 0)
-        room[np.isinf(span) | (span > (np.inf if rule.max_length is None else rule.max_length))] = 0
+        room[np.isinf(span) | (span > longest)] = 0
         others = others.repeat(room)
         ends.append(np.column_stack([np.full_like(others, a), others]))
         spans.append(span.repeat(room))

@@ -22,7 +22,7 @@ from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import CutRow, Pool
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.tolerances import PROVED
+from cutproof_solvers.runtime.tolerances import PROVED, ROUNDING
 
 Solve = Callable[[Pool, Clock, float], Outcome]
 """A method, given the pool, its time and the cost above which designs are of no interest."""
@@ -78,7 +78,7 @@ class Climb:
             pool.add(row)
         outcome = self.solve(pool, self.clock.share(_LATER_SHARE if self.first else _FIRST_SHARE), self.budget)
         self.first = self.first or outcome
-        if outcome.chosen is not None and outcome.cost <= self.budget * (1 + 1e-12):
+        if outcome.chosen is not None and outcome.cost <= self.budget:
             level = self.scale.level(Trial(pool.instance, outcome.chosen, Clock(self.clock.left + _GRACE_SECONDS)))
             # A point that a later one matches in cost is not on the frontier.
             self.points = [point for point in self.points if point.outcome.cost < outcome.cost * (1 - PROVED)]
@@ -109,10 +109,12 @@ class Climb:
 def within_budget(
     base: Posed, scale: Scale, budget: float | None, frontier: bool, solve: Solve, clock: Clock
 ) -> Design:
-    climb = Climb(scale, math.inf if budget is None else budget - base.fixed, solve, clock)
+    # Prices that add up to the budget are affordable, though 0.1 + 0.2 is more than 0.3 in floats.
+    affordable = math.inf if budget is None else budget * (1 + ROUNDING)
+    climb = Climb(scale, affordable - base.fixed, solve, clock)
     climb.run(frontier)
     if not climb.points:
-        return _nothing_affordable(base, climb.first or Outcome(stopped=OutOfTime.reason), budget, clock)
+        return _nothing_affordable(base, climb.first or Outcome(stopped=OutOfTime.reason), affordable, clock)
     best = climb.points[-1]
     design, figures = design_of(best.posed, best.pool, best.outcome, clock), scale.figures(best.level)
     raised, limit = next(iter(figures)), best.level if climb.proved else climb.ceiling
@@ -129,9 +131,9 @@ def within_budget(
     )
 
 
-def _nothing_affordable(base: Posed, first: Outcome, budget: float | None, clock: Clock) -> Design:
+def _nothing_affordable(base: Posed, first: Outcome, budget: float, clock: Clock) -> Design:
     least = (first.bound or 0.0) + base.fixed
-    if not first.infeasible and budget is not None and least > budget:
+    if not first.infeasible and least > budget:
         finding = f"The requirements alone cost at least {amount(least)}, which is over the budget."
         return Design("infeasible", findings=[finding], honours=HONOURS)
     nothing = replace(first, chosen=None, stopped=first.stopped or "the cheapest one found is over the budget")
