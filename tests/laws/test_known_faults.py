@@ -29,7 +29,7 @@ def test_a_target_that_the_only_link_just_reaches_can_be_bought():
 
 
 def test_a_target_that_the_first_link_just_reaches_needs_no_second():
-    working = link("PQ", capacity=40, availability=0.99999)
+    working = link("PQ", capacity=40, availability=0.99999, weight=1)
     spare = link("QP", capacity=0, availability=1, weight=5)
     network = {"links": [working, spare]} | demand("P", "Q", 40)
     assert proved_cost(network, modules="40:7", availability="99.999%") == 0

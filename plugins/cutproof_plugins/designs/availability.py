@@ -14,6 +14,7 @@ from cutproof import Design, DesignProblem, Network, Parameters, Requirement, Sh
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.reliability import reliability_of
 from cutproof_plugins.metrics.state_measures import Connected
+from cutproof_plugins.targets import SEARCH_LEEWAY, allowance_for
 from cutproof_plugins.wording import downtime, percent
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.separators.outages import MEMORY, Availability, Outages, implied_paths, unreliability
@@ -33,8 +34,8 @@ class ReliabilityTarget(Connected):
 
     @property
     def most(self) -> float:
-        """The unreliability allowed. The last term forgives the rounding of a number so near to 1."""
-        return (1 - self.at_least) * (1 + 1e-12) + 1.2e-16 * (self.at_least < 1)
+        """The unreliability that a search may leave."""
+        return float(allowance_for(self.at_least, SEARCH_LEEWAY))
 
 
 class Targets(Parameters):
@@ -68,7 +69,7 @@ def reliability(network: Network, settings: Targets) -> Iterator[Shortfall]:
     for target in settings.targets:
         terminals = target.positions(network)
         found = reliability_of(network, terminals, Effort(Clock(_RECHECK_SECONDS), MEMORY, threshold=target.most))
-        if found.upper > target.most * (1 + 1e-9):
+        if found.upper > allowance_for(target.at_least):
             reached, wanted = percent(1 - found.upper), percent(target.at_least)
             text = f"{who(network, terminals)} are connected {reached} of the time, not {wanted}"
             yield Shortfall(text, math.log(found.upper / max(target.most, 1e-300)))

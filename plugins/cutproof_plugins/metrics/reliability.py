@@ -13,6 +13,7 @@ from pydantic import Field
 from cutproof import Demand, Highlight, InputError, Metric, MetricResult, Network, Share, listed, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.metrics.state_measures import Terminals
+from cutproof_plugins.targets import allowance_for
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
 from cutproof_solvers.reliability.solve import Effort, Reliability, terminal_reliability
 from cutproof_solvers.runtime.clock import Clock
@@ -163,7 +164,7 @@ def _demands(network: Network, sla: float, limits: Effort) -> Iterator[dict[str,
         if (found := solved.get(pair)) is None:
             yield row | {"availability": None, "unavailability": None, "status": "not reached", "meets_sla": None}
             continue
-        allowed = (1 - sla) * (1 + 1e-9)
+        allowed = float(allowance_for(sla))
         meets = True if found.upper <= allowed else False if found.lower > allowed else None
         yield row | {
             "availability": found.up,

@@ -12,7 +12,8 @@ from pydantic import Field
 from cutproof import Chart, Metric, MetricResult, Network, Series, Share, Unit, listed, progress, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.routing.routers import routing_assumptions
-from cutproof_plugins.routing.service import ServiceLevel, allowance_for, demands_of, need_service_data, served_of
+from cutproof_plugins.routing.service import ServiceLevel, demands_of, need_service_data, served_of
+from cutproof_plugins.targets import allowance_for
 from cutproof_plugins.wording import MINUTES_PER_YEAR, count, downtime, percent
 from cutproof_solvers.failures.service import CAUSES, Downtime, Sample, sampled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime

@@ -11,10 +11,11 @@ from cutproof import Demand, InputError, Network, Parameters, RoutingName, Share
 from cutproof_plugins import arrays
 from cutproof_plugins.failures import elements_of
 from cutproof_plugins.routing.routers import as_routed, in_router_order, routers_of, routing_field
+from cutproof_plugins.targets import allowance_for
 from cutproof_solvers.failures.service import Served
 from cutproof_solvers.routing.router import Service
 from cutproof_solvers.runtime.kernel import Floats
-from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, NEAR_ONE, NOTICEABLE, ROUNDING
+from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
 
 _MOST_DEMANDS = 1_000_000
 """Each gets a row."""
@@ -34,15 +35,6 @@ def demands_of(network: Network, routing: str) -> list[tuple[str, Demand]]:
         for name, demands in arrays.matrices_of(network)
         for demand in in_router_order(replace(network, demands=demands))
     ]
-
-
-def allowance_for(targets: Floats, leeway: float = 1.0) -> Floats:
-    """Return the unavailability that each of these targets allows, with so much of the usual leeway for rounding.
-
-    A target that is met exactly is then met. One of 100 % allows nothing.
-    """
-    allowed = 1 - targets
-    return np.where(allowed > 0, allowed + leeway * (NOTICEABLE * allowed + NEAR_ONE), 0.0)
 
 
 def allowances(network: Network, routing: str, target: float, leeway: float = 1.0) -> Floats:

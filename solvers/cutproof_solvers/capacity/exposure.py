@@ -23,6 +23,8 @@ from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _UNVISITED = 1e-3
 """Of the smallest allowance. The plan's and the bound's allowances then differ by that much."""
+_TIE_STATES = 20_000
+"""Where a plan may meet its target exactly, at least so many states are visited. That settles a small network."""
 _MOST_STATES = 400_000
 """The recheck has to visit them again."""
 _MOST_CASES = 5_000_000
@@ -64,8 +66,17 @@ class Exposure:
         total = max(router.traffic.total for router in self._served.routers)
         return self._served.with_room((self._installed + bought) * (1 + ROUNDING) + ROUNDING * total / 2)
 
-    def survey(self, clock: Clock) -> Exposure:
-        """A state that is likelier than a demand's allowance must serve it, so those come first and raise `least`."""
+    @property
+    def could_settle_ties(self) -> bool:
+        """Whether a survey for ties would visit more states than this one has."""
+        return self.unvisited > 0 and self.states < _TIE_STATES
+
+    def survey(self, clock: Clock, *, for_ties: bool = False) -> Exposure:
+        """Visit the likeliest states, until the rest are small beside the allowances.
+
+        A state that is likelier than a demand's allowance must serve it, so those come first and raise `least`.
+        A plan that uses up an allowance leaves no room for any unvisited state, so a survey `for_ties` goes further.
+        """
         served = self._above_least()
         for visit in served.visits(served.new_tree(), _MOST_STATES, clock):
             self._raise_least(visit)
@@ -77,7 +88,8 @@ class Exposure:
                 self._add(visit)
                 room = np.abs(self.allowance - self.hopeless)
                 scale = room.max(initial=0, where=self.hopeless > self.allowance) or room.min()
-                if self.unvisited <= _UNVISITED * scale or len(self._cases[0][0]) > _MOST_CASES:
+                is_enough = self.unvisited <= _UNVISITED * scale and not (for_ties and self.could_settle_ties)
+                if is_enough or len(self._cases[0][0]) > _MOST_CASES:
                     break
         self._merge()
         key, self.chance = self._cases[0]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.served import ServiceTarget, demand_text, until_decided
 from cutproof_plugins.routing.service import allowances, room_of, served_of
+from cutproof_plugins.targets import SEARCH_LEEWAY
 from cutproof_plugins.wording import percent
 from cutproof_solvers.capacity.covering import Covering
 from cutproof_solvers.capacity.criteria import Cause, Lack
@@ -23,15 +25,16 @@ from cutproof_solvers.failures.service import Downtime, Served, Visit
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.routing.elements import Failure
-from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.tolerances import PROVED
 
 _SURVEY_SHARE = 0.3
 """The recheck takes about as long again, and the covering program needs the rest."""
 _COVERING_SHARE = 0.8
 """Of what the survey leaves. The rest goes to the recheck."""
-_SEARCH_LEEWAY = 0.5
-"""The share of the recheck's leeway for rounding that a search takes, so that the recheck passes what it finds."""
+_ANY_DOWNTIME = 1.5
+"""An allowance above 1, which rounding cannot use up."""
 
 
 class ServiceCriterion:
@@ -40,7 +43,7 @@ class ServiceCriterion:
     def __init__(self, offer: Offer, target: ServiceTarget) -> None:
         self._offer = offer
         self._target = target
-        self._allowance = allowances(offer.network, target.routing, target.at_least, _SEARCH_LEEWAY)
+        self._allowance = allowances(offer.network, target.routing, target.at_least, SEARCH_LEEWAY)
         self._failing_bundles = [
             position
             for position, link in enumerate(offer.network.links)
@@ -92,41 +95,40 @@ class ServiceCriterion:
             start = CapacityPlan(nothing, [State(0, INTACT)] * len(nothing), 0.0)
             if floor and (start := floor(planning, chosen, clock)).counts is None:
                 return start
-            return self._above(
-                start, planning, self._offer.problem.build(self._offer.candidates(chosen)), solver, clock
-            )
+            network = self._offer.problem.build(self._offer.candidates(chosen))
+            return self._above(start, planning, network, solver, clock)
 
         return size
 
     def _above(
         self, floor: CapacityPlan, planning: Planning, network: Network, solver: Solver, clock: Clock
     ) -> CapacityPlan:
-        assert floor.counts is not None
         grown = network.with_demands(growth=planning.growth / self._target.max_utilisation)
         served = served_of(grown, self._target)
         is_member = np.arange(len(served.unavailability)) >= served.elements.items.size
         served = replace(served, unavailability=np.where(is_member, 0.0, served.unavailability))
         # While no bundle is down, a demand that is unserved with all the members is unserved with fewer.
         allowance = self._allowance / max(_no_bundle_down(network), 1e-300)
-        exposure = Exposure(served, planning.catalogues, planning.installed, floor.counts, np.minimum(allowance, 1.5))
-        exposure.survey(clock.share(_SURVEY_SHARE))
-        if refusal := self._out_of_reach(network, served, exposure):
-            self.refusal = refusal
-            return CapacityPlan(bound=math.inf)
-        covered = Covering(exposure, solver).solve(clock.share(_COVERING_SHARE))
-        # Where the floor itself is not proved, neither is anything that is built on it.
-        bound = covered.bound + exposure.least_cost if floor.bound >= floor.cost else floor.bound
-        if covered.has is None:
-            return CapacityPlan(bound=bound, stopped="too many failure states are left unvisited")
-        counts = list(exposure.least)
-        failures = dict(exposure.least_for)
-        for level in sorted(np.flatnonzero(covered.has).tolist(), key=exposure.cost.__getitem__):
-            link = exposure.link[level]
-            counts[link] = exposure.counts[level]
-            failures[link] = exposure.failure[level]
-        named = {**floor.named, **{link: _cause(network, failure) for link, failure in failures.items()}}
-        cost = planning.cost_of(counts)
-        return replace(floor, counts=counts, cost=cost, bound=bound, stopped=covered.stopped, named=named)
+        allowance = np.minimum(allowance, _ANY_DOWNTIME)
+
+        def covering(*, for_ties: bool) -> tuple[Exposure, CapacityPlan]:
+            assert floor.counts is not None
+            exposure = Exposure(served, planning.catalogues, planning.installed, floor.counts, allowance)
+            exposure.survey(clock.share(_SURVEY_SHARE), for_ties=for_ties)
+            if refusal := self._out_of_reach(network, served, exposure):
+                self.refusal = refusal
+                return exposure, CapacityPlan(bound=math.inf)
+            return exposure, _covered(exposure, floor, planning, network, solver, clock)
+
+        exposure, plan = covering(for_ties=False)
+        is_proved = plan.bound >= plan.cost * (1 - PROVED)
+        if is_proved or clock.expired or not exposure.could_settle_ties:
+            return plan
+        with suppress(OutOfTime):
+            _, closer = covering(for_ties=True)
+            if closer.cost <= plan.cost:
+                return replace(closer, bound=max(closer.bound, plan.bound))
+        return plan
 
     def _out_of_reach(self, network: Network, served: Served, exposure: Exposure) -> str:
         """Return why no capacity can meet the target, or nothing if some may."""
@@ -150,6 +152,26 @@ class ServiceCriterion:
         if (others := int((excess > 0).sum()) - 1) > 1:
             text += f" {others:,} more demands are out of reach too."
         return text
+
+
+def _covered(
+    exposure: Exposure, floor: CapacityPlan, planning: Planning, network: Network, solver: Solver, clock: Clock
+) -> CapacityPlan:
+    """Return the cheapest plan above the floor that keeps every demand within its allowance."""
+    covered = Covering(exposure, solver).solve(clock.share(_COVERING_SHARE))
+    # Where the floor itself is not proved, neither is anything that is built on it.
+    bound = covered.bound + exposure.least_cost if floor.bound >= floor.cost else floor.bound
+    if covered.has is None:
+        return CapacityPlan(bound=bound, stopped="too many failure states are left unvisited")
+    counts = list(exposure.least)
+    failures = dict(exposure.least_for)
+    for level in sorted(np.flatnonzero(covered.has).tolist(), key=exposure.cost.__getitem__):
+        link = exposure.link[level]
+        counts[link] = exposure.counts[level]
+        failures[link] = exposure.failure[level]
+    named = {**floor.named, **{link: _cause(network, failure) for link, failure in failures.items()}}
+    cost = planning.cost_of(counts)
+    return replace(floor, counts=counts, cost=cost, bound=bound, stopped=covered.stopped, named=named)
 
 
 def _cause(network: Network, failure: Failure) -> Cause:
