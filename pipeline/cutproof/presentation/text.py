@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from cutproof.presentation.units import Stored, worded
@@ -46,7 +47,7 @@ def shown(value: Any, unit: Stored | None = None) -> str:
 
 
 def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(key for row in rows for key in row))
+    return list(dict.fromkeys(chain.from_iterable(rows)))
 
 
 def numeric_columns(cells: Sequence[Sequence[tuple[str, Any]]]) -> list[bool]:

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from cutproof.model.network import Network
 
 RESULT_VERSION = 1
+_on_one_line = json.JSONEncoder(allow_nan=False).encode
 
 
 class Result(dict[str, Any]):
@@ -71,11 +72,29 @@ class Result(dict[str, Any]):
                 yield design_name, name, step
 
     def to_json(self) -> str:
-        return json.dumps(self, indent=1, allow_nan=False) + "\n"
+        return _laid_out(self, "\n") + "\n"
+
+
+def _laid_out(value: Any, line_start: str) -> str:
+    """Return JSON with a line for each key, and one for each row of a table.
+
+    With its own `indent`, the json module falls back on Python, which takes five times as long.
+    """
+    inner = line_start + " "
+    if isinstance(value, dict) and value:
+        lines = [f"{_on_one_line(str(key))}: {_laid_out(item, inner)}" for key, item in value.items()]
+        return "{" + inner + f",{inner}".join(lines) + line_start + "}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | str):
+        return "[" + inner + f",{inner}".join(map(_on_one_line, value)) + line_start + "]"
+    return _on_one_line(value)
 
 
 def strict(value: Any) -> Any:
     """A plugin's data in JSON's types. NaN and infinity become null."""
+    if type(value) is dict:
+        return _strict_row(value)
+    if type(value) is list:
+        return [strict(item) for item in value]
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if value is None or isinstance(value, bool):
@@ -87,12 +106,23 @@ def strict(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):
-        return {strict(str(key)): strict(item) for key, item in value.items()}
+        return _strict_row(dict(value))
     if isinstance(value, list | tuple | range | set | frozenset):
         return [strict(item) for item in (sorted(value) if isinstance(value, set | frozenset) else value)]
     if dataclasses.is_dataclass(value):
         return {field.name: strict(getattr(value, field.name)) for field in dataclasses.fields(value)}
     raise TypeError(f"a result cannot hold a {type(value).__name__}")
+
+
+def _strict_row(row: dict[Any, Any]) -> dict[str, Any]:
+    """A table can have millions of cells, so those that need no change are told apart without a call."""
+    found = {}
+    for key, cell in row.items():
+        kind = type(cell)
+        is_plain = (kind is float and math.isfinite(cell)) or cell is None or (kind is str and cell.isascii())
+        name = key if type(key) is str and key.isascii() else strict(str(key))
+        found[name] = cell if is_plain else strict(cell)
+    return found
 
 
 def first_complaint(error: ValidationError) -> str:

@@ -85,13 +85,14 @@ class _Runner:
             self.after_step(self.result)
 
     def attempt(self, model: Any, step: Any, work: Callable[[Any, Any], dict[str, Any]], subject: Any) -> Any:
+        """Return a step's part of the result. `work` gives it in JSON's types, and `model` checks its shape."""
         started = time.perf_counter()
         try:
             if isinstance(step, RefusedStep):
                 raise InputError(step.error)
             if self.result["interrupted"]:
                 raise InputError("Not run, as the run was interrupted")
-            outcome = model.model_validate(strict(work(step, subject)))
+            outcome = model.model_validate(work(step, subject))
         except BaseException as error:
             self.result["interrupted"] |= _interruption(error)
             outcome = model(status="failed", error=self._explain(error, step))
@@ -121,10 +122,9 @@ class _Runner:
         if not isinstance(outcome, MetricResult):
             raise TypeError(f"it returned a {type(outcome).__name__}, not a cutproof.MetricResult")
         found: dict[str, Any] = strict(outcome)
-        found["assumptions"] += caveats(network, found.pop("honours"))
-        found["units"] = unit_records(
-            found, {**step.metric.units, **outcome.units}, network, self.plan.scenario.cost_unit or ""
-        )
+        found["assumptions"] += strict(caveats(network, found.pop("honours")))
+        units = {**step.metric.units, **outcome.units}
+        found["units"] = strict(unit_records(found, units, network, self.plan.scenario.cost_unit or ""))
         return found | {"headline": step.metric.headline_of(found["values"])}
 
     def design(self, step: DesignStep, name: str) -> dict[str, Any]:
@@ -148,7 +148,8 @@ class _Runner:
         found["baseline"] = step.method.baseline
         claimed = design.status in ("optimal", "feasible")
         if not (claimed or (design.status == "infeasible" and design.changes)):
-            return found | {"error": " ".join(design.findings) if design.status == "failed" else None}
+            found["error"] = " ".join(design.findings) if design.status == "failed" else None
+            return dict(strict(found))
         outcome = applied(problem, design)
         if claimed:
             status.progress("rechecking the design")
@@ -159,7 +160,8 @@ class _Runner:
         if note := self._lengths_as_money(step, design, outcome):
             found["assumptions"].append(note)
             self.result["warnings"] = list(dict.fromkeys([*self.result["warnings"], note]))
-        DesignModel.model_validate(strict(found))
+        found = strict(found)
+        DesignModel.model_validate(found)
         self.result.networks[name] = outcome.network
         return found
 
