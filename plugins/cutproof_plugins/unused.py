@@ -1,6 +1,6 @@
 """The warnings for parameters that cannot change a step's answer, for `Parameters.cutproof_warnings`."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from cutproof import Parameters
 
@@ -11,6 +11,14 @@ def without_effect(settings: Parameters, *names: str, because: str) -> Iterator[
     for name in names:
         if name in fields and getattr(settings, name) != fields[name].default:
             yield f"`{name}` has no effect, as {because}."
+
+
+def idle_failures(settings: Parameters, kinds: Collection[str], k: int) -> Iterator[str]:
+    """Yield the warnings of a step whose `failures` and `k` leave nothing to fail."""
+    if not kinds and k > 1:
+        yield from without_effect(settings, "k", because="`failures` is empty")
+    if kinds and not k:
+        yield from without_effect(settings, "failures", because="`k` is 0")
 
 
 def idle_candidates(settings: Parameters) -> Iterator[str]:

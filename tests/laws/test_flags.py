@@ -337,6 +337,7 @@ PAIR = links("AB BA", capacity=10, availability=0.99) | {"demands": [{"source": 
 ON_FIBRE = PAIR | {"fibre": links("AB AB", length=5)}
 SPREAD = {"use": "path_protection", "paths": 2, "reserved_bandwidth": 1, "path_bandwidth": 1}
 TIERS = {"use": "ip_availability", "source": "A", "target": "B", "tiers": [{"users": 1, "links": ["L1"]}]}
+PLAN = {"use": "capacity", "modules": "10:1"}
 COUNTED = PAIR | {"demands": {"counters": "counted.csv"}}
 
 
@@ -352,6 +353,13 @@ COUNTED = PAIR | {"demands": {"counters": "counted.csv"}}
         (PAIR, "metrics", SPREAD | {"path_failure_probability": 0.1}, {"disjoint": "node"}),
         (PAIR, "metrics", SPREAD | {"path_failure_probability": 0.1}, {"max_paths": 3}),
         (PAIR, "designs", {"use": "changes"}, {"candidates": [{"source": "A", "target": "B", "cost": 1}]}),
+        (PAIR, "designs", PLAN, {"percentile": 95}),
+        (PAIR, "designs", PLAN, {"trust_estimate": True}),
+        (COUNTED, "designs", PLAN | {"routing": "optimal"}, {"trust_estimate": True}),
+        (PAIR, "designs", PLAN | {"failures": []}, {"k": 2}),
+        (PAIR, "designs", PLAN | {"years": 1}, {"discount_rate": 0.1}),
+        (PAIR, "designs", {"use": "igp_weights"}, {"k": 2}),
+        (PAIR, "designs", {"use": "igp_weights"}, {"candidates": [{"source": "A", "target": "B", "cost": 1}]}),
         (ON_FIBRE, "designs", {"use": "fibre_paths"}, {"max_degree": 0}),
     ],
 )

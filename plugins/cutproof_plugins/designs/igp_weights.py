@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -14,9 +14,10 @@ from cutproof import Changes, Design, DesignMethod, DesignProblem, InputError, N
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs import utilisation
-from cutproof_plugins.failures import FailureSet, failures_field, k_field
+from cutproof_plugins.failures import FailureSet, failures_field, k_field, need_bundles
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.routing.routers import carries_as_optimal, routing_assumptions
+from cutproof_plugins.unused import idle_candidates, idle_failures
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.trust import contradicts
@@ -42,6 +43,10 @@ class Settings(Parameters):
     max_changes: int | None = Field(None, ge=0, description="The most weights to change. Each direction counts.")
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
     k: int = k_field()
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        yield from idle_failures(self, self.failures, self.k)
+        yield from idle_candidates(self)
 
 
 def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
@@ -179,6 +184,7 @@ def _rows(network: Network, weights: Floats) -> list[dict[str, Any]]:
 def _check_network(network: Network, settings: Settings) -> None:
     arrays.need_demands(network)
     arrays.need_weights(network)
+    need_bundles(network, settings.failures)
     if not any(link.capacity for link in network.links):
         raise InputError("no link has a capacity", fix="Add a capacity column, or `defaults: {link: {capacity: 100}}`.")
     weights = network.weights.pairs

@@ -13,8 +13,9 @@ from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
 from cutproof_plugins.designs.kept_traffic import newly_lost
 from cutproof_plugins.failures import FailureSet, failures_field, k_field
-from cutproof_plugins.routing.counted import Counted, is_counted, percentile_field
+from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import offered_traffic, routers_of, routing_field
+from cutproof_plugins.unused import idle_failures, without_effect
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.routing.multiflow import Fitter
@@ -32,6 +33,14 @@ class Ceiling(Parameters):
     percentile: Percentile | None = percentile_field()
     trust_estimate: bool = Field(False, description="With counters, carry the estimates and not the guarantee.")
     k: int = k_field()
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        yield from idle_percentile(network, self.routing, self.percentile)
+        yield from idle_failures(self, self.failures, self.k)
+        if network.counters is None:
+            yield from without_effect(self, "trust_estimate", because="the demands do not come from counters")
+        elif not is_counted(network, self.routing):
+            yield from without_effect(self, "trust_estimate", because=f"{self.routing} routing has no guarantee")
 
 
 def utilisation(network: Network, ceiling: Ceiling) -> Iterator[Shortfall]:

@@ -31,7 +31,7 @@ from cutproof_plugins.metrics.load_survey import Survey, Surveys
 from cutproof_plugins.metrics.scope import with_fixed_exits_said
 from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
-from cutproof_plugins.unused import without_effect
+from cutproof_plugins.unused import idle_failures
 from cutproof_plugins.wording import amount, fullness, percent, times
 from cutproof_solvers.counters.intervals import EstimatedRouter
 from cutproof_solvers.routing.balanced import BalancedSweep
@@ -58,10 +58,7 @@ class Settings(Parameters):
 
     def cutproof_warnings(self, network: Network) -> Iterator[str]:
         yield from idle_percentile(network, self.routing, self.percentile)
-        if not self.failures and self.k > 1:
-            yield from without_effect(self, "k", because="`failures` is empty")
-        if self.failures and not self.k:
-            yield from without_effect(self, "failures", because="`k` is 0")
+        yield from idle_failures(self, self.failures, self.k)
 
 
 def link_load(network: Network, settings: Settings) -> MetricResult:

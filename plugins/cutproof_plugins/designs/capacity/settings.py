@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
@@ -14,6 +14,7 @@ from cutproof_plugins.designs.served import ServiceTarget
 from cutproof_plugins.designs.utilisation import Ceiling
 from cutproof_plugins.failures import need_bundles
 from cutproof_plugins.routing.service import ServiceLevel, need_service_data
+from cutproof_plugins.unused import without_effect
 
 Money = Annotated[float, Field(ge=0)]
 
@@ -50,6 +51,11 @@ class Settings(Ceiling):
         if self.max_delay_ms and not self.counts_service:
             raise ValueError("`max_delay_ms` needs `availability`")
         return self
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        yield from super().cutproof_warnings(network)
+        if self.years == 1:
+            yield from without_effect(self, "discount_rate", because="the plan has only one year")
 
     @property
     def counts_service(self) -> bool:
