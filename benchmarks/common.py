@@ -62,8 +62,8 @@ def designed(network, use="ilp", **settings):
     return dict(cutproof.run({"network": network, "designs": [{"use": use, **settings}]})["designs"][use])
 
 
-def gabriel(count):
-    """A Gabriel graph of random points with 50 ducts: as sparse and as planar as a backbone."""
+def gabriel(count, ducts=50):
+    """A Gabriel graph of random points with some ducts: as sparse and as planar as a backbone."""
     from scipy.spatial import Delaunay, KDTree
 
     rng = np.random.default_rng(0)
@@ -73,8 +73,8 @@ def gabriel(count):
     pairs = pairs[KDTree(points).query(points[pairs].mean(axis=1))[0] > radius * (1 - 1e-9)]
     nodes = [Node(str(i), x=x, y=y) for i, (x, y) in enumerate(points.tolist())]
     links = [Link(f"L{i}", str(a), str(b), 100.0, unavailability=1e-4) for i, (a, b) in enumerate(pairs.tolist())]
-    ducts = [RiskGroup(f"duct{i}", (f"L{i * 9}", f"L{i * 9 + 1}")) for i in range(50)]
-    return Network(tuple(nodes), tuple(links), (), tuple(ducts))
+    groups = [RiskGroup(f"duct{i}", (f"L{i * 9}", f"L{i * 9 + 1}")) for i in range(ducts)]
+    return Network(tuple(nodes), tuple(links), (), tuple(groups))
 
 
 def timed(work, seconds=1.0):

@@ -49,7 +49,7 @@ def _command(*words):
     return time.perf_counter() - started
 
 
-def _counters_of(network, path):
+def counters_of(network, path):
     """One interval of a network's own matrix."""
     rows = [
         (one["source"], one["target"], one["link"], one["load"])
@@ -138,7 +138,7 @@ def counters():
         )
         stem = "repetita/rf1755_real_hard"
         network = cutproof.read_network(source(f"{stem}.graph"), demands=source(f"{stem}.0000.demands"))
-        _counters_of(network, path)
+        counters_of(network, path)
         figures, memory = isolated(
             _guarantee, {"file": source(f"{stem}.graph"), "demands": {"counters": str(path), "tolerance": 0.01}}
         )

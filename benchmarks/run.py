@@ -19,6 +19,7 @@ import page
 import peers
 import studies
 import targets
+import time_limits
 import waiting
 from common import Absent
 
@@ -26,6 +27,8 @@ SECTIONS = {
     "commands": waiting.commands,
     "cold_reliability": waiting.cold_reliability,
     "reading": waiting.reading,
+    "time_limits": time_limits.overruns,
+    "interrupts": time_limits.interrupts,
     "capacity": capacity.reference_rows,
     "capacity_sndlib": capacity.all_of_sndlib,
     "capacity_intact": capacity.without_failures,

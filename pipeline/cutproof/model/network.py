@@ -307,7 +307,7 @@ class Network:
             raise InputError("growth needs demands, and the network has none", fix="Give `demands`.")
 
         def grown(matrix: tuple[Demand, ...]) -> tuple[Demand, ...]:
-            return tuple(replace(demand, volume=demand.volume * growth) for demand in matrix)
+            return tuple(demand.scaled(growth) for demand in matrix)
 
         counters = self.counters and replace(self.counters, growth=self.counters.growth * growth)
         return replace(

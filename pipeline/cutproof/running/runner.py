@@ -160,7 +160,7 @@ class _Runner:
         if note := self._lengths_as_money(step, design, outcome):
             found["assumptions"].append(note)
             self.result["warnings"] = list(dict.fromkeys([*self.result["warnings"], note]))
-        found = strict(found)
+        found = dict(strict(found))
         DesignModel.model_validate(found)
         self.result.networks[name] = outcome.network
         return found

@@ -25,14 +25,14 @@ from cutproof_solvers.routing.balanced import BalancedRouter
 from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.routing.weight_search import HEAVIEST
 from cutproof_solvers.routing.weights import WeightSearch
-from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 _BOUND_SHARE = 0.25
 """The bound only tells how good the weights are, so finding them gets most of the time."""
 _SEARCH_SHARE = 0.9
-"""The rest is for taking back needless changes, and for the recheck."""
+"""The rest is for taking back needless changes."""
 _TIDY_SHARE = 0.6
 _NEXT_TO_NOTHING = 1e-12
 """Of the smallest capacity. It stands in for none, so that the search can tell less traffic there from more."""
@@ -60,22 +60,27 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     capacity = np.nan_to_num(arrays.capacities(network), nan=np.inf)
     scale = 1 / np.where(capacity > 0, capacity, _NEXT_TO_NOTHING * capacity[capacity > 0].min())
     with clock.stopped_by_interrupt():
-        search = WeightSearch(
-            routers, scale, today.pairs.ravel(), today.shift.ravel(), failures.elements, list(failures), problem.seed
-        )
+        weight, shift = today.pairs.ravel(), today.shift.ravel()
+        try:
+            search = WeightSearch(routers, scale, weight, shift, failures.elements, list(failures), problem.seed, clock)
+        except OutOfTime:
+            finding = "The search stopped before today's weights were tried in every failure. Raise `time_limit`."
+            return Design("unknown", findings=[finding], interrupted=clock.interrupted)
+        # The recheck tries every failure once more, which takes as long as that did.
+        searching = Clock(max(clock.left - clock.elapsed, 0.0), clock)
         before, rounded = search.peak, int((search.original != today.pairs.ravel()).sum())
         bounded = carries_as_optimal("igp", network) or _loses_only_what_it_must(
-            routers, failures, clock.share(_BOUND_SHARE)
+            routers, failures, searching.share(_BOUND_SHARE)
         )
-        lower = _bound(routers, capacity, failures, clock.share(_BOUND_SHARE)) if bounded else 0.0
+        lower = _bound(routers, capacity, failures, searching.share(_BOUND_SHARE)) if bounded else 0.0
         limit = None if settings.max_changes is None else settings.max_changes - rounded
         search.run(
             limit,
             lower,
-            clock.share(_SEARCH_SHARE),
+            searching.share(_SEARCH_SHARE),
             lambda peak: progress(f"best {percent(peak)}, bound {percent(lower)}"),
         )
-        search.undo_needless(clock.share(_TIDY_SHARE))
+        search.undo_needless(searching.share(_TIDY_SHARE))
     if lower == math.inf:
         finding = "No weights can help: some traffic has no way but over a link direction that has no capacity."
         return Design("infeasible", findings=[finding], interrupted=clock.interrupted)

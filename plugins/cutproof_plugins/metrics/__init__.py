@@ -24,6 +24,7 @@ from cutproof_plugins.metrics import (
     traffic_estimate,
     whatif,
 )
+from cutproof_plugins.metrics.too_short import saying_if_out_of_time
 
 
 @hookimpl
@@ -41,7 +42,10 @@ def cutproof_metrics() -> list[Metric]:
         service_availability,
     )
     metrics = [connectivity.METRIC, *survivability.METRICS, *(module.METRIC for module in (*others, *planning))]
-    return [replace(metric, units={**GLOSSARY, **metric.units}) for metric in metrics]
+    return [
+        replace(metric, compute=saying_if_out_of_time(metric.compute), units={**GLOSSARY, **metric.units})
+        for metric in metrics
+    ]
 
 
 @hookimpl

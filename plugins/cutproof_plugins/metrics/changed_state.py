@@ -77,17 +77,17 @@ class State:
         further = (element for element in range(items.size) if not down.issuperset(items.get(element).tolist()))
         return [(*self.failed, element) for element in further]
 
-    def moves_from(self, before: State) -> list[Moved]:
-        """Return what moves in each matrix."""
+    def moves_from(self, before: State, clock: Clock) -> list[Moved]:
+        """Return what moves in each matrix. Raises OutOfTime."""
         delays = arrays.link_delays(before.network)[0], arrays.link_delays(self.network)[0]
         pairs = zip(before.surveys.each, self.surveys.each, strict=True)
-        return [self._moved(old, new, delays) for old, new in pairs]
+        return [self._moved(old, new, delays, clock) for old, new in pairs]
 
-    def _moved(self, old: Survey, new: Survey, delays: tuple[Floats, Floats]) -> Moved:
+    def _moved(self, old: Survey, new: Survey, delays: tuple[Floats, Floats], clock: Clock) -> Moved:
         left = self._state.left_in(0, len(self.network.links))
         number, volume, lost = 0, 0.0, 0.0
         rows = np.empty((0, 5))
-        for moves in new.router.moves_from(old.router, self.down, left, delays):
+        for moves in new.router.moves_from(old.router, self.down, left, delays, clock):
             number += len(moves.rows)
             volume += moves.rows[:, 2].sum()
             lost += moves.newly_lost

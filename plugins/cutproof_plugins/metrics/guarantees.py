@@ -52,6 +52,7 @@ class Guaranteed:
                 only_the_fullest=only_the_fullest,
                 report=lambda done: progress(f"the guarantee of {done:,} of {len(self._scale):,} link directions"),
             )
+        self._afterwards = self._clock.overtime()
 
     @cached_property
     def utilisation_upper(self) -> Floats:
@@ -63,7 +64,7 @@ class Guaranteed:
         """The least and the most that the fullest link can truly be."""
         if not self._measured:
             return None, None
-        return self.filling.least(self._scale, Clock(self._clock.left + 1)), float(self.utilisation_upper.max())
+        return self.filling.least(self._scale, self._afterwards), float(self.utilisation_upper.max())
 
     def findings(self, when: str) -> list[str]:
         """The estimate beside the guarantee, and how to bring them nearer."""
@@ -79,7 +80,7 @@ class Guaranteed:
         link = "fullest link" if self._measured else "busiest link"
         findings = [f"{when}, the {link} reaches about {worded(estimate)}, and {limit}." + reached * (most < math.inf)]
         groups = list(self.counted.pairs_by_source.values())
-        if found := self.filling.best_measurement(arc, groups, Clock(self._clock.left + 1)):
+        if found := self.filling.best_measurement(arc, groups, self._afterwards):
             effect = f", to about {worded(found[1] * self._scale[arc])} in that state" * (found[1] < math.inf)
             findings.append(f"Measuring {self.counted.measurement_text(found[0])} would narrow that most{effect}.")
         return findings

@@ -140,10 +140,11 @@ class Surveys:
         self.first = self.each[0]
         self._failures: Failures = ()
 
-    def run(self, failures: Failures) -> None:
+    def run(self, failures: Failures, share_of_time: float = 1.0) -> None:
         self._failures = failures
+        clock = self._clock.share(share_of_time)
         for i, survey in enumerate(self.each):
-            survey.run(failures, self._clock.share(1 / (len(self.each) - i)))
+            survey.run(failures, clock.share(1 / (len(self.each) - i)))
 
     @property
     def done(self) -> int:

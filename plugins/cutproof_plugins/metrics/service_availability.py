@@ -15,12 +15,14 @@ from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.routing.service import ServiceLevel, demands_of, need_service_data, served_of
 from cutproof_plugins.targets import allowance_for
 from cutproof_plugins.wording import MINUTES_PER_YEAR, count, downtime, percent
-from cutproof_solvers.failures.service import CAUSES, Downtime, Sample, sampled
+from cutproof_solvers.failures.service import CAUSES, Downtime, Sample, Served, sampled
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 
 _VISITING_SHARE = 0.7
 """The rest is for the sample."""
+_SECONDS_PER_ROW = 2e-5
+"""About what it takes afterwards to put one demand into the result."""
 _FEW_SAMPLES, _MANY_SAMPLES = 64, 20_000
 """Where the bounds are close the sample only places the value between them. Many give its last part to about 1 %."""
 _NEGLIGIBLE = 1e-13
@@ -48,16 +50,20 @@ class Settings(ServiceLevel):
 def service_availability(network: Network, settings: Settings) -> MetricResult:
     """How long each demand has no path, is congested or is too slow, with bounds."""
     clock, served = Clock(settings.time_limit), served_of(network, settings)
+    rerouting = _rerouting(network, served, settings, clock)
+    searching = Clock(max(clock.left - _SECONDS_PER_ROW * len(served.volume), 0.0), clock)
     tally, close = Downtime(served), False
     with suppress(OutOfTime):
-        for visit in served.visits(served.new_tree(), settings.max_states, clock.share(_VISITING_SHARE)):
+        for visit in served.visits(served.new_tree(), settings.max_states, searching.share(_VISITING_SHARE)):
             tally.add(visit)
             progress(f"{tally.states:,} states, with {tally.unvisited:.2g} of the time left")
             if close := tally.unvisited <= max(settings.tolerance * float(tally.share @ tally.lower), _NEGLIGIBLE):
                 break
+    if not tally.states:
+        raise OutOfTime
     size = _FEW_SAMPLES if close else min(_MANY_SAMPLES, max(settings.max_states, _FEW_SAMPLES))
-    sample = sampled(served, tally.states, size, settings.seed, clock) if tally.unvisited else None
-    found = _Figures(network, settings, tally, sample)
+    sample = sampled(served, tally.states, size, settings.seed, searching) if tally.unvisited else None
+    found = _Figures(network, settings, tally, sample, rerouting)
     rows, values = found.demand_rows(), found.values()
     values["missed_targets"] = sum(row["meets_target"] is False for row in rows)
     if sample and not close:
@@ -79,25 +85,28 @@ def service_availability(network: Network, settings: Settings) -> MetricResult:
     )
 
 
+def _rerouting(network: Network, served: Served, settings: Settings, clock: Clock) -> Floats:
+    """Return each demand's share of time lost to convergence, which each failure on its paths costs it."""
+    share = settings.convergence_seconds / (60 * MINUTES_PER_YEAR)
+    if not share:
+        return np.zeros(len(served.volume))
+    rates = network.failure_data.failures_per_year
+    return np.concatenate([router.touching(served.elements.items, clock) @ rates * share for router in served.routers])
+
+
 class _Figures:
     """By demand: the `lower` and `upper` bounds of the unavailability, its `estimate`, and that by cause."""
 
-    def __init__(self, network: Network, settings: Settings, tally: Downtime, sample: Sample | None) -> None:
+    def __init__(
+        self, network: Network, settings: Settings, tally: Downtime, sample: Sample | None, rerouting: Floats
+    ) -> None:
         self._network, self._settings, self._tally = network, settings, tally
         by_cause = tally.by_cause + (tally.unvisited * sample.by_cause if sample else 0)
         self.parts = dict(zip(CAUSES, by_cause, strict=True))
         self.parts["no_path"] = self.parts["no_path"] + self.parts["own_site"]
-        self.parts["rerouting"] = rerouting = self._rerouting()
+        self.parts["rerouting"] = rerouting
         self.lower, self.estimate = (np.minimum(some.sum(axis=0) + rerouting, 1) for some in (tally.by_cause, by_cause))
         self.upper = np.minimum(self.lower + tally.unvisited, 1)
-
-    def _rerouting(self) -> Floats:
-        """Each failure on a demand's paths costs it the time to converge."""
-        served, share = self._tally.served, self._settings.convergence_seconds / (60 * MINUTES_PER_YEAR)
-        if not share:
-            return np.zeros(len(served.volume))
-        rates = self._network.failure_data.failures_per_year
-        return np.concatenate([router.touching(served.elements.items) @ rates * share for router in served.routers])
 
     def values(self) -> dict[str, Any]:
         share, values = self._tally.share, {}

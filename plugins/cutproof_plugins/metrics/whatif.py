@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -19,16 +20,18 @@ from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
 from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import routing_field
 from cutproof_plugins.wording import amount, count, fullness, percent
-from cutproof_solvers.runtime.clock import Clock
+from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 Row = dict[str, Any]
+_NEXT_FAILURES_SHARE = 0.8
+"""Of the time left. The rest is for trying them on today's network, and for the counters' guarantee."""
 
 
 class Settings(Proposal):
     fail: list[Name] = Field([], description="Links, nodes or risk groups that are down: by id, or a link as A,B.")
-    time_limit: float = Field(60, gt=0, description="Seconds, for trying the next failures.")
+    time_limit: float = Field(60, gt=0, description="Seconds. Most of them go to trying the next failures.")
     routing: RoutingName = routing_field()
 
 
@@ -48,10 +51,13 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
     changed, failed = _changed(network, settings)
     before = State(network, settings.routing, (), clock)
     after = State(changed, settings.routing, failed, clock)
-    moves = after.moves_from(before)
-    moved = max(moves, key=lambda one: (one.share, one.demands))
+    may_be_unbalanced = clock.expired and routing_model(settings.routing).ideal
+    moves: list[Moved] = []
+    with suppress(OutOfTime):
+        moves = after.moves_from(before, clock.overtime())
+    moved = max(moves, key=lambda one: (one.share, one.demands), default=None)
     further = after.next_failures()
-    after.surveys.run(further)
+    after.surveys.run(further, _NEXT_FAILURES_SHARE)
     nexts, notable = after.surveys.cases(), after.surveys.notable()
     exposed = newly_exposed(before, after, nexts, clock)
     nodes = arrays.span_of(changed, "node")
@@ -59,23 +65,29 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
 
     values = _figures(after) | {f"{key}_before": value for key, value in _figures(before).items()}
     values |= {
-        "newly_lost": max(one.newly_lost for one in moves),
-        "moved_demands": moved.demands,
-        "moved": moved.share,
+        "newly_lost": max((one.newly_lost for one in moves), default=None),
+        "moved_demands": moved.demands if moved else None,
+        "moved": moved.share if moved else None,
         "newly_exposed": arrays.element_ids(changed, (one for one in exposed_elements if one not in nodes)),
         "newly_exposed_nodes": arrays.element_ids(changed, (one for one in exposed_elements if one in nodes)),
         "next_lost": max((case.lost for case in nexts), default=after.lost),
         "next_utilisation": None if after.peak is None else max([after.peak, *(case.utilisation for case in nexts)]),
     }
     findings = [_loss_text(before, after), _load_text(before, after), _move_text(after, moved)]
-    findings += [*_exposed_texts(changed, exposed), *_next_loss_texts(after, nexts), *_next_load_texts(after, notable)]
-    if unfinished := after.surveys.done < len(further):
-        findings.append(f"The time limit allowed {after.surveys.done:,} of the {len(further):,} next failures.")
+    if may_be_unbalanced:
+        findings[1] = f"The time limit ended the search for the best routing, so loads may be lower. {findings[1]}"
+    findings += _exposed_texts(changed, exposed)
+    unfinished = after.surveys.done < len(further)
+    if unfinished:
+        tried = f"{after.surveys.done:,} of the {len(further):,} next failures"
+        findings.append(f"The time limit allowed {tried}, and what follows is of those alone.")
+    if nexts or not unfinished:
+        findings += [*_next_loss_texts(after, nexts), *_next_load_texts(after, notable)]
     honours = [*routing_model(settings.routing).honours, "lag_members"]
     assumptions = after.surveys.assumptions
     if is_counted(changed, settings.routing):
         counted = Counted.of(changed, settings.routing)
-        guaranteed = Guaranteed(changed, counted, [failed], Clock(settings.time_limit))
+        guaranteed = Guaranteed(changed, counted, [failed], clock.overtime())
         guaranteed.close(only_the_fullest=True)
         values["utilisation_lower"], values["utilisation_upper"] = guaranteed.values
         findings[1:1] = guaranteed.findings("Over all the intervals")
@@ -85,10 +97,10 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
     overfull = arrays.link_ids(network, (link for link in after.overfull if link < len(network.links)))
     return MetricResult(
         values,
-        status="bounded" if unfinished or "utilisation_upper" in values else "exact",
+        status="bounded" if unfinished or may_be_unbalanced or not moved or "utilisation_upper" in values else "exact",
         tables={
             "fullest_links": _link_rows(before, after),
-            "demands_that_move": _moved_rows(changed, moved),
+            "demands_that_move": _moved_rows(changed, moved) if moved else [],
             "next_failure": _next_rows(after, notable),
         },
         findings=with_fixed_exits_said(findings, network, settings.routing),
@@ -96,7 +108,7 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
         highlights=[replace(view, links=overfull)],
         title="What if",
         honours=honours,
-        concern=values["newly_lost"],
+        concern=values["newly_lost"] if moved else max(after.lost - before.lost, 0.0),
     )
 
 
@@ -202,7 +214,9 @@ def _load_text(before: State, after: State) -> str:
     return text
 
 
-def _move_text(after: State, moved: Moved) -> str:
+def _move_text(after: State, moved: Moved | None) -> str:
+    if moved is None:
+        return "The time limit was too short to find the demands that take a new path."
     if not moved.demands:
         return "No demand takes a new path."
     traffic = in_matrix(moved.matrix) if len(after.surveys.each) > 1 else counted_traffic(after.network)

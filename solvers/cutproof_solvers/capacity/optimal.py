@@ -101,7 +101,7 @@ class OptimalPlanner:
     def _adopt_routings(self, bought: Floats | None = None) -> None:
         """Every state's last routing is a true one, so capacity for all of them is a plan. They fit `bought`."""
         states = self.planning.states
-        loads = self.separation.loads(states)
+        loads = self.separation.loads(states, self.clock.overtime())
         load = loads.max(axis=0)
         sizes = self.planning.sized_for(
             load if bought is None else np.minimum(load, self.planning.installed + bought.repeat(2))

@@ -193,9 +193,14 @@ class Separation:
             self.states = list(dict.fromkeys([*short, *self.states[after:], *self.states]))
         return short
 
-    def loads(self, states: Iterable[State]) -> Floats:
-        """A row for each state: its last routing's load on each arc."""
-        return np.array([self.router(state).load[self._demands[state.matrix].channel] for state in states])
+    def loads(self, states: Iterable[State], clock: Clock) -> Floats:
+        """Return a row for each state: its last routing's load on each arc. A state with none yet is routed."""
+        rows = []
+        for state in states:
+            if state not in self._routers:
+                clock.check()
+            rows.append(self.router(state).load[self._demands[state.matrix].channel])
+        return np.array(rows)
 
 
 def _in_whole_numbers(price: Floats) -> Floats:

@@ -176,10 +176,12 @@ class IntervalRouter(Router):
             rows.append(np.append(_highest(by_interval, self._set_aside), loss.lost * self.traffic.total))
         return np.array(rows)
 
-    def moves_from(self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats]) -> Iterator[Moves]:
+    def moves_from(
+        self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats], clock: Clock
+    ) -> Iterator[Moves]:
         """The demands that move are those of the busiest interval, and what is newly lost is any interval's most."""
         plain = before._router if isinstance(before, IntervalRouter) else before
-        for moves in self._router.moves_from(plain, down, left, delays):
+        for moves in self._router.moves_from(plain, down, left, delays, clock):
             yield moves._replace(newly_lost=0.0)
         newly_lost = np.maximum(self.routed(down, left).lost - plain.routed(down[:0]).lost, 0)
         yield Moves(np.empty((0, 5)), float(self._estimates.shares(newly_lost).max()) * self.traffic.total)

@@ -77,14 +77,19 @@ class Served:
         return Visit(failures, states, probability, Troubles.joined(parts), unvisited)
 
     def visits(self, tree: StateTree, most: int, clock: Clock) -> Iterator[Visit]:
-        """The likeliest state is visited whatever the time. After that it raises OutOfTime."""
+        """Raises OutOfTime. The likeliest state gets overtime."""
 
         def batches() -> Iterator[tuple[Sets, Floats, float, Clock]]:
             while not tree.exhausted and tree.count < most:
                 size = min(max(tree.count // 2, _FIRST_BATCH), self.batch, most - tree.count) if tree.count else 1
                 batch = tree.advance(size)
                 failures = sets_of_rows(tree.down(batch.first, tree.count))
-                yield failures, batch.probability, float(batch.unvisited[-1]), clock if batch.first else Clock()
+                yield (
+                    failures,
+                    batch.probability,
+                    float(batch.unvisited[-1]),
+                    clock if batch.first else clock.overtime(),
+                )
 
         spread: Any = threaded if all(router.threadsafe for router in self.routers) else map
         yield from spread(lambda batch: self.visit(*batch), batches())

@@ -19,6 +19,12 @@ _OPTIONS = {
     "small_matrix_value": 1e-12,
 }
 """Presolve would lose the basis, and the tolerances must be below those that answers are checked to."""
+_LARGE = 5000
+"""Rows. With fewer, a solve is over within a second."""
+_ITERATIONS_AT_A_TIME = 1000
+"""For a large program, as Python sees Ctrl-C only between two runs of HiGHS. Unlike seconds, it repeats exactly."""
+_ANY_ITERATIONS = 2**31 - 1
+"""HiGHS's own default."""
 _DUAL, _PRIMAL = 1, 4
 """HiGHS's numbers for its simplex methods. New rows leave the basis dual feasible, and new columns primal feasible."""
 
@@ -80,16 +86,25 @@ class WarmProgram:
     def reduced_costs(self) -> Floats:
         return np.array(self._solution.col_dual)
 
+    def _run(self, clock: Clock) -> Any:
+        """Run the simplex method to its end or to that of the clock, and return HiGHS's status."""
+        highs = self._highs
+        iterations = _ITERATIONS_AT_A_TIME if highs.getNumRow() > _LARGE else _ANY_ITERATIONS
+        highs.setOptionValue("simplex_iteration_limit", iterations)
+        while True:
+            clock.check()
+            highs.setOptionValue("time_limit", highs.getRunTime() + clock.left)  # Its clock runs on between solves.
+            highs.run()
+            if (status := highs.getModelStatus()) != self._statuses.kIterationLimit:
+                return status
+
     def solve(self, clock: Clock, cutoff: float = np.inf) -> bool:
         """False if there is no solution, or if it has found on the way that all cost more than `cutoff`."""
         highs, statuses = self._highs, self._statuses
         highs.setOptionValue("objective_bound", cutoff)
         for method in (self._method, _DUAL):
-            clock.check()
             highs.setOptionValue("simplex_strategy", method)
-            highs.setOptionValue("time_limit", highs.getRunTime() + clock.left)  # Its clock runs on between solves.
-            highs.run()
-            if (status := highs.getModelStatus()) == statuses.kOptimal:
+            if (status := self._run(clock)) == statuses.kOptimal:
                 self._solution = solution = highs.getSolution()
                 self.values, self.duals = np.array(solution.col_value), np.array(solution.row_dual)
                 self.objective = float(highs.getObjectiveValue())

@@ -62,8 +62,12 @@ class BalancedRouter(Router):
         return least_charge(self.graph, np.where(working, 0.0, np.inf), demand, np.inf) < np.inf
 
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
+        return self.routed_in_time(down, left, Clock())
+
+    def routed_in_time(self, down: Ints, left: Floats | None, clock: Clock) -> Routed:
         from scipy.sparse import csr_array, diags_array
 
+        clock.check()
         offered = self.offered
         volume = self.listed.volume
         failed = mask(self.graph, down)
@@ -80,7 +84,7 @@ class BalancedRouter(Router):
             return self.shortest_paths.routed(down)
         capacity = self.capacity if left is None else self.capacity * left.repeat(2)
         balancer = Balancer(self.graph, demand, failed, capacity)
-        balancer.balance(Clock())
+        balancer.balance(clock)
         by_demand = csr_array((entering, (offered.demand, np.arange(len(entering)))), (len(volume), len(entering)))
         shares = by_demand @ balancer.shares()
         if not volume.all():

@@ -149,11 +149,15 @@ class IgpRouter(Router):
             parts.append((state, demand, arc, load))
         return Troubles.joined(parts)
 
-    def moves_from(self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats]) -> Iterator[Moves]:
+    def moves_from(
+        self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats], clock: Clock
+    ) -> Iterator[Moves]:
         assert isinstance(before, IgpRouter)
         old = Version(before.igp, delays[0], down[:0], new_tree(before.igp))
         new = Version(self.igp, delays[1], down, new_tree(self.igp))
-        return (Moves(*moved_toward(old, new, self.traffic, target)) for target in self.traffic.targets.tolist())
+        for target in self.traffic.targets.tolist():
+            clock.check()
+            yield Moves(*moved_toward(old, new, self.traffic, target))
 
 
 def _families(down: Sets) -> list[tuple[Ints, Ints]]:

@@ -93,6 +93,11 @@ class Router(ABC):
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
         """For the demands of `listed`, with these items down and each link's share of its capacity `left`."""
 
+    def routed_in_time(self, down: Ints, left: Floats | None, clock: Clock) -> Routed:
+        """Return `routed`, or raise OutOfTime. A model that can take long over one state looks at the clock in it."""
+        clock.check()
+        return self.routed(down, left)
+
     @abstractmethod
     def restricted(self, links: Ints) -> Router:
         """On the network with only these links."""
@@ -119,8 +124,7 @@ class Router(ABC):
 
     def _each(self, states: States, clock: Clock) -> Iterator[Routed]:
         for i in range(states.down.size):
-            clock.check()
-            yield self.routed(states.down.get(i), states.left_in(i, self.graph.links))
+            yield self.routed_in_time(states.down.get(i), states.left_in(i, self.graph.links), clock)
 
     def delays(self, delay: Floats, failures: Sets, clock: Clock) -> Iterator[tuple[Floats, bool]]:
         """Blocks with a column for each demand: source, target, volume and the fields of Delays.
@@ -128,7 +132,7 @@ class Router(ABC):
         With each comes whether there was time for all the failures.
         """
         demands, links, in_time = self.listed, self.graph.links, False
-        intact = self.routed(failures.members[:0]).delay(delay)
+        intact = self.routed_in_time(failures.members[:0], None, clock.overtime()).delay(delay)
         worst, cause, parted = intact.copy(), np.full(len(intact), -1), np.zeros(len(intact))
         with suppress(OutOfTime):
             for i, routed in enumerate(self._each(States(failures), clock)):
@@ -143,9 +147,9 @@ class Router(ABC):
 
     def exposure(self, elements: Sets, clock: Clock) -> tuple[Floats, bool]:
         """For each element, the traffic that has it on a path; and whether time allowed only a sample."""
-        return self.listed.volume @ self.touching(elements), False
+        return self.listed.volume @ self.touching(elements, clock), False
 
-    def touching(self, elements: Sets) -> Any:
+    def touching(self, elements: Sets, clock: Clock) -> Any:
         """A sparse array with a row for each listed demand, which is true for the elements on its paths."""
         from scipy.sparse import csr_array
 
@@ -155,7 +159,7 @@ class Router(ABC):
         holders = csr_array(
             (np.ones(len(elements.members)), (elements.members, elements.owners)), (items.shape[1], elements.size)
         )
-        return self.routed(arcs[:0]).shares @ items @ holders > 0
+        return self.routed_in_time(arcs[:0], None, clock.overtime()).shares @ items @ holders > 0
 
     def troubles(self, states: States, service: Service, clock: Clock) -> Troubles:
         parts = []
@@ -174,9 +178,13 @@ class Router(ABC):
                 parts.append((np.full(len(demands), state), demands, np.full(len(demands), cause), 0.0 * demands))
         return Troubles.joined(parts)
 
-    def moves_from(self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats]) -> Iterator[Moves]:
+    def moves_from(
+        self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats], clock: Clock
+    ) -> Iterator[Moves]:
         """Against an intact network with the same demands, whose links come first in this one."""
-        old, new, demands = before.routed(down[:0]), self.routed(down, left), self.listed
+        old = before.routed_in_time(down[:0], None, clock)
+        new = self.routed_in_time(down, left, clock)
+        demands = self.listed
         used_before = old.shares > 0
         used_before.resize(new.shares.shape)
         moved = ((used_before != (new.shares > 0)).sum(axis=1) > 0) & (new.lost < 1)

@@ -41,9 +41,10 @@ class WeightSearch:
         elements: Elements,
         failures: Sequence[Failure],
         seed: int,
+        clock: Clock,
     ) -> None:
         """There is a router for each matrix. `scale` is 1 / capacity by arc. An arc of weight 0 leaves a LAN, and
-        stays.
+        stays. Raises OutOfTime if today's weights cannot be tried in every state.
         """
         self.routers, self.scale, self.elements, self.failures = routers, scale, elements, failures
         self._free: Bools = weight > 0
@@ -52,7 +53,7 @@ class WeightSearch:
         self._offered = [demand_matrix(router.traffic).T.copy() for router in routers]
         self._states: list[tuple[int, Failure]] = []
         self._random = np.array([seed], np.int64)
-        self.peak = self.measure(self.best, Clock())
+        self.peak = self.measure(self.best, clock.overtime())
 
     def _with(self, router: IgpRouter, weight: Floats) -> IgpRouter:
         """A link in both levels of IS-IS keeps its level-1 weight."""

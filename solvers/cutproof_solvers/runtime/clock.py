@@ -10,6 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from cutproof_solvers.runtime.kernel import COMPILER
+from cutproof_solvers.runtime.threads import is_abandoned
+
+_OVERTIME = 0.6
+"""Seconds. A step may pass its time limit by one, and needs the rest of that to word its answer."""
 
 
 def _now() -> float:
@@ -34,7 +38,7 @@ class Clock:
 
     @property
     def left(self) -> float:
-        own = 0.0 if self.interrupted else max(self._seconds - self.elapsed, 0.0)
+        own = 0.0 if self.interrupted or is_abandoned() else max(self._seconds - self.elapsed, 0.0)
         return min(own, self._within.left) if self._within else own
 
     @property
@@ -48,6 +52,10 @@ class Clock:
     def share(self, fraction: float) -> Clock:
         """A clock for part of the time that is left."""
         return Clock(self.left * fraction, self)
+
+    def overtime(self) -> Clock:
+        """Return a clock for work without which there is no answer. It runs out a little after the whole step's."""
+        return self._within.overtime() if self._within else _Overtime(self)
 
     @contextmanager
     def stopped_by_interrupt(self) -> Iterator[None]:
@@ -69,3 +77,15 @@ class Clock:
         finally:
             for number in raising:
                 signal.signal(number, signal.default_int_handler)
+
+
+class _Overtime(Clock):
+    def __init__(self, step: Clock) -> None:
+        super().__init__(step.left + _OVERTIME)
+        self._step = step
+
+    @property
+    def left(self) -> float:
+        if self._step.interrupted:
+            self._seconds = min(self._seconds, self.elapsed + _OVERTIME)
+        return super().left

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
@@ -10,6 +11,19 @@ from typing import Any, TypeVar
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
+
+
+class _Worker(threading.local):
+    abandoned: threading.Event | None = None
+    """In a thread of `threaded`: set once nobody waits for the answers."""
+
+
+_WORKER = _Worker()
+
+
+def is_abandoned() -> bool:
+    """Return whether this thread works on a task whose answer is no longer wanted. Its clocks have then run out."""
+    return _WORKER.abandoned is not None and _WORKER.abandoned.is_set()
 
 
 def thread_count() -> int:
@@ -27,7 +41,9 @@ def threaded(work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[
         return
     from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(threads) as pool:
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_WORKER, "abandoned", abandoned))
+    try:
         running: deque[Any] = deque()
         for task in chain(second, pending):
             running.append(pool.submit(work, task))
@@ -35,3 +51,6 @@ def threaded(work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

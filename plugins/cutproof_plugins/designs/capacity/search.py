@@ -43,6 +43,8 @@ _LAST_PERIOD_SHARE = 0.5
 """Where more is to follow, for the last period alone. It gives the first plan, and most of the bound."""
 _EARLIER_PERIODS_SHARE = 0.5
 """Of the rest, for each earlier period alone. Postponing purchases needs the remainder."""
+_LEAST_SHARE_BESIDE_RECHECK = 0.2
+"""Of the time left, for the search over the periods, however long their recheck will take."""
 _MOST_CANDIDATES = {0: 3000, 1: 3000, 2: 200}
 """By the number of elements that fail at once. The search lists every failure of the network with all of them in it."""
 
@@ -93,6 +95,7 @@ class Planner:
         self._least_link_cost = first.bound or 0.0
         self.offer = Offer(self._problem, options, settings.modules)
         self._links_required = LinksRequired(self.offer, self.pool, on_links)
+        self._recheck_seconds: float | None = None
         self._ceilings: dict[tuple[str, bool], CeilingProblem] = {}
 
     def _cheapest_links(self, clock: Clock) -> Outcome:
@@ -162,7 +165,7 @@ class Planner:
         stopped = last.plan.stopped
         if not is_one_search and last.plan.bound < math.inf:
             try:
-                stopped = self._finish(search, goal, horizon, last, clock)
+                stopped = self._finish(search, goal, horizon, last, self._before_recheck(goal, horizon, last, clock))
             except (OutOfTime, SolverFailed) as error:
                 stopped = error.reason
         stopped = explanation.cause_of(stopped, self._step_clock)
@@ -171,6 +174,19 @@ class Planner:
             raise NoDesign(no_schedule(search, horizon, bound, stopped))
         causes = self._causes(goal, last.plan) | search.causes
         return Found(goal, horizon, search.best, search.cost + self.posed.fixed, bound, causes, stopped)
+
+    def _before_recheck(self, goal: Goal, horizon: Horizon, last: _Alone, clock: Clock) -> Clock:
+        """Return a clock that leaves the core the time to recheck every period, which it finds by rechecking one."""
+        if horizon.periods == 1 or not last.starts or self._step_clock.expired:
+            return clock
+        if self._recheck_seconds is None:
+            stopwatch = Clock()
+            network = self.offer.network_with(self.offer.holdings_of(last.starts[0]), float(horizon.growth[-1]))
+            for requirement, parameters in (*self._problem.requirements, *goal.rechecks):
+                next(iter(requirement.violations(network, parameters)), None)
+            self._recheck_seconds = stopwatch.elapsed
+        spare = self._step_clock.left - horizon.periods * self._recheck_seconds
+        return Clock(max(spare, _LEAST_SHARE_BESIDE_RECHECK * clock.left), clock)
 
     def _alone(self, goal: Goal, growth: float, clock: Clock) -> _Alone:
         """Return the quick search's plan for one multiple of the traffic, as if there were no other period."""
