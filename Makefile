@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
+SEEDS ?= 2000
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint outlines benchmark
+.PHONY: install demo test laws lint outlines benchmark
 
 install: $(VENV)/installed
 demo: install
@@ -10,6 +11,9 @@ demo: install
 
 test: $(VENV)/test-installed
 	$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
+
+laws: $(VENV)/test-installed
+	LAW_SEEDS=$(SEEDS) $(BIN)/pytest -q -n auto --dist worksteal tests/laws $(ARGS)
 
 lint: $(VENV)/lint-installed node_modules
 	$(BIN)/ruff check

@@ -107,7 +107,9 @@ def test_a_metric_ends_in_time_with_bounds_that_hold(seed, tmp_path, fake):
         if whole["status"] != "exact":
             continue
         for name, value in whole["values"].items():
-            if isinstance(value, float) and hurried["status"] == "exact":
+            if not isinstance(value, float):
+                continue
+            if hurried["status"] == "exact":
                 assert hurried["values"][name] == pytest.approx(value), (step, name)
             if (upper := hurried["values"].get(f"{name}_upper")) is not None:
                 assert value <= upper * (1 + 1e-6) + 1e-12, (step, name)
