@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -62,6 +62,19 @@ def with_removable(problem: DesignProblem, removable: Removable, solve: Callable
     )
 
 
+@dataclass(frozen=True)
+class _ProblemWithLeases(DesignProblem):
+    """The first candidates are today's links with the ids `leased`."""
+
+    leased: frozenset[str] = frozenset()
+
+    def build(self, chosen: Iterable[int], further: Changes | None = None) -> Network:
+        """Return the network in which a link that is kept is no new one, as those decide no router's area."""
+        network = super().build(chosen, further)
+        links = tuple(replace(link, added=False) if link.id in self.leased else link for link in network.links)
+        return replace(network, links=links)
+
+
 def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignProblem:
     network, offer, count = problem.network, problem.candidates, len(prices)
     place = {position: i for i, position in enumerate(prices)}
@@ -84,4 +97,7 @@ def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignPr
         (*(links[i] for i in prices), *offer.listed),
     )
     defaults = problem.link_defaults if usual is None else {"weight": usual, **problem.link_defaults}
-    return replace(problem, network=bare, candidates=candidates, link_defaults=defaults)
+    posed = vars(replace(problem, network=bare, candidates=candidates, link_defaults=defaults))
+    return _ProblemWithLeases(
+        **posed, leased=frozenset(network.links[i].id for i in prices if not network.links[i].added)
+    )
