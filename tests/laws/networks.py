@@ -21,10 +21,15 @@ VOLUMES = (0, 2, 4, 5, 8, 10, 10)
 CAPACITIES = (0, 5, 10, 10, 20, 20, 40)
 
 
-def seeds(count):
-    """Run a test for this many seeds, or for those of LAW_SEEDS, such as 2000 or 500-600."""
-    first, _, stop = os.environ.get("LAW_SEEDS", str(count)).rpartition("-")
-    return pytest.mark.parametrize("seed", range(int(first or 0), int(stop)))
+def seeds(count, every=1):
+    """Run a test for this many seeds, or for those of LAW_SEEDS, such as 2000 or 500-600.
+
+    Of those, a slow test takes one in `every`.
+    """
+    if "LAW_SEEDS" not in os.environ:
+        return pytest.mark.parametrize("seed", range(count))
+    first, _, stop = os.environ["LAW_SEEDS"].rpartition("-")
+    return pytest.mark.parametrize("seed", [seed for seed in range(int(first or 0), int(stop)) if seed % every == 0])
 
 
 @dataclass

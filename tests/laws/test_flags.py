@@ -52,12 +52,12 @@ VALUES = {
     **dict.fromkeys(["--json", "--quiet", "--mirror-demands", "--whole-lines"]),
     **dict.fromkeys(["--trust-estimate", "--fibre-paths", "--frontier"]),
     **dict.fromkeys(["--edge-connectivity", "--node-connectivity", "--k", "--years", "--channels", "--jobs"], "3"),
-    **dict.fromkeys(["--max-changes", "--max-degree", "--fixed-cost", "--cost-per-km", "--max-length"], "0"),
+    **dict.fromkeys(["--max-changes", "--max-degree", "--cost-per-km", "--max-length"], "0"),
     **dict.fromkeys(["--budget", "--budget-per-year", "--snap", "--tolerance", "--discount-rate"], "0"),
     **dict.fromkeys(["--link-survivability", "--node-survivability", "--risk-group-survivability"], "0.25"),
     **dict.fromkeys(["--availability", "--service-availability", "--regional-survivability"], "0.95"),
     **dict.fromkeys(["--growth", "--growth-per-year", "--radius", "--max-delay-ms", "--time-limit"], "1.5"),
-    **dict.fromkeys(["--seed", "--gravity", "--max-demand"], "7"),
+    **dict.fromkeys(["--fixed-cost", "--seed", "--gravity", "--max-demand"], "7"),
     **dict.fromkeys(["--demands", "--known-demands"], "demands.csv"),
     **dict.fromkeys(["--fail", "--removable"], "L1"),
     "--k": "4",
@@ -201,7 +201,7 @@ def check_each_flag(outcome, start, flags):
 READING = set(flags_of("check"))
 
 
-@seeds(len(GOALS))
+@seeds(len(GOALS), every=7)
 def test_each_flag_of_a_design_is_honoured_refused_or_warned_of(seed, outcome):
     rng, goal = random.Random(seed), GOALS[seed % len(GOALS)].split()
     write_inputs(seed, "json")
@@ -211,7 +211,7 @@ def test_each_flag_of_a_design_is_honoured_refused_or_warned_of(seed, outcome):
     check_each_flag(outcome, ["design", "net.json", *goal, *words_of(others)], sorted(set(own) - set(others)))
 
 
-@seeds(len(COMMANDS))
+@seeds(len(COMMANDS), every=7)
 def test_each_flag_of_a_command_is_honoured_refused_or_warned_of(seed, outcome):
     rng, command = random.Random(seed), sorted(COMMANDS)[seed % len(COMMANDS)]
     extension = rng.choice(["csv", "json", "xlsx", "geojson"])
@@ -222,6 +222,8 @@ def test_each_flag_of_a_command_is_honoured_refused_or_warned_of(seed, outcome):
     flags = [flag for flag in flags_of(command) if flag not in mixed and flag not in start]
     if command == "design":
         flags = [flag for flag in flags if flag in READING]
+    if extension == "xlsx" and "--decimal" in flags:
+        flags.remove("--decimal")  # It is for numbers that a sheet has as text, and this one has none.
     check_each_flag(outcome, [*start, *words_of(mixed)], flags)
 
 

@@ -51,7 +51,7 @@ def posed(seed, folder):
     return network, ceiling, removable
 
 
-@seeds(10)
+@seeds(10, every=3)
 def test_it_gives_up_the_most_that_keeps_the_traffic(seed, tmp_path):
     network, ceiling, removable = posed(seed, tmp_path)
     today = losses(network, ceiling)

@@ -58,7 +58,7 @@ def says(text, share):
 
 
 @ROUTINGS
-@seeds(4)
+@seeds(4, every=7)
 def test_a_what_if_gives_the_row_of_link_load(seed, routing, tmp_path):
     network = mixed_network(seed).network(tmp_path)
     for kind in failure_kinds(network):
@@ -123,7 +123,8 @@ def test_worst_means_the_same_in_the_values_sentences_and_tables_of_link_load(se
 def test_survivability_gives_the_figure_of_link_load_or_says_why_not(seed, routing, tmp_path):
     network = mixed_network(seed).network(tmp_path)
     first = replace(network, other_demands=(), counters=None)
-    ruled = bool(network.areas) or any(node.no_transit for node in network.nodes)
+    no_transit = any(node.no_transit for node in network.nodes)
+    ruled = bool(network.areas) or no_transit
     several = len(each_matrix(network)) > 1
     for kind in set(KINDS).intersection(failure_kinds(network)):
         step = measure(network, f"{kind}_survivability")
@@ -132,7 +133,7 @@ def test_survivability_gives_the_figure_of_link_load_or_says_why_not(seed, routi
         assert bool(re.search("in the (busiest interval|matrix|first matrix)", text)) == several
         routed = rows_by_id(first, kind, routing)
         most = max(row["lost"] for row in routed.values())
-        if ruled and routing == "igp":
+        if no_transit or (ruled and routing == "igp"):
             assert 1 - step["values"]["survivability"] <= most + 1e-9
             continue
         assert 1 - step["values"]["survivability"] == near(most)

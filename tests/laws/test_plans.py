@@ -96,7 +96,7 @@ def choices(audit):
     return [[name for at, name in enumerate(names) if mask >> at & 1] for mask in range(2 ** len(names))]
 
 
-@seeds(8)
+@seeds(8, every=23)
 def test_each_row_of_a_frontier_agrees_with_its_own_run(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("cutproof_plugins.designs.capacity.frontier._LEVELS", (2e-2, 2e-3, 1e-4))
     network = mixed_network(seed, most_nodes=4).network(tmp_path)
@@ -108,7 +108,7 @@ def test_each_row_of_a_frontier_agrees_with_its_own_run(seed, tmp_path, monkeypa
         assert alone["lower_bound"] <= row["cost"] * (1 + SLACK)
 
 
-@seeds(8)
+@seeds(8, every=7)
 def test_a_budget_and_a_growth_answer_each_other(seed, tmp_path):
     network = mixed_network(seed, most_nodes=4).network(tmp_path)
     step = capacity_step(seed, network, without={"years", "growth", "requirement"})

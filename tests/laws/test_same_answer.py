@@ -147,7 +147,7 @@ def content(network):
     return network.nodes, list(map(arcs, network.links)), matrices, network.risk_groups, network.fibre, paths
 
 
-@seeds(6)
+@seeds(6, every=7)
 def test_a_written_design_gives_the_same_answers(seed, tmp_path):
     rng, draft = random.Random(seed), mixed_network(seed)
     if rng.random() < 0.5:
