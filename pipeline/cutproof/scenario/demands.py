@@ -14,7 +14,7 @@ from cutproof.model.elements import Demand
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.units import worded
-from cutproof.scenario.counters import with_counters
+from cutproof.scenario.counters.loading import with_counters
 from cutproof.scenario.document import Path
 from cutproof.scenario.loading import load_demands, with_demands
 from cutproof.scenario.model import CountersSection, Gravity, Matrices, NetworkSection

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, quoted
-from cutproof.reading.series import CounterSeries
-from cutproof.reading.times import in_seconds, time_text
+from cutproof.reading.counters.tables import CounterSeries
+from cutproof.reading.counters.times import in_seconds, time_text
 
 _SAMPLED = 20
 """Times from either end of a file, where a stray row mostly is. Each may take a try of every format."""

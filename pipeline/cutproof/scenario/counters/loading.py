@@ -17,13 +17,13 @@ from cutproof.model.field_values import clean_id
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.text import counted
-from cutproof.reading.series import CounterSeries, SeriesReader, way_of
-from cutproof.scenario.counter_units import Reading, check_unit, doubt_known, in_megabits
-from cutproof.scenario.estimation import estimated, seen_by
-from cutproof.scenario.meters import MeterFinder
+from cutproof.reading.counters.tables import CounterSeries, SeriesReader, way_of
+from cutproof.scenario.counters.estimation import estimated, seen_by
+from cutproof.scenario.counters.meters import MeterFinder
+from cutproof.scenario.counters.readings import Reading, check_unit, doubt_known, in_megabits
+from cutproof.scenario.counters.timeline import Timeline
 from cutproof.scenario.model import CountersSection
 from cutproof.scenario.sources import Sources
-from cutproof.scenario.timeline import Timeline
 
 _PATH = ("network", "demands")
 Floats = NDArray[np.float64]

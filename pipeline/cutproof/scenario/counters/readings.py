@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from cutproof.errors import InputError, quoted
 from cutproof.model.counters import Meter
 from cutproof.presentation.text import counted
-from cutproof.reading.rates import UNIT_FIX, keeps_rising, rates_of_totals, unit_in
-from cutproof.reading.series import CounterSeries, way_of
-from cutproof.scenario.timeline import Timeline
+from cutproof.reading.counters.tables import CounterSeries, way_of
+from cutproof.reading.counters.units import UNIT_FIX, keeps_rising, rates_of_totals, unit_in
+from cutproof.scenario.counters.timeline import Timeline
 
 _FAR_ABOVE = 10
 """Times a link's capacity. Usual values above that are in another unit than Mbit/s."""

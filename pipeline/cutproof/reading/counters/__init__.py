@@ -1,0 +1,1 @@
+"""What files of counters say: their series, and the words, units and times in those."""

@@ -1,0 +1,1 @@
+"""From the series of counters to what they say of a network's traffic."""
