@@ -107,7 +107,7 @@ def test_a_metric_ends_in_time_with_bounds_that_hold(seed, tmp_path, fake):
         if whole["status"] != "exact":
             continue
         for name, value in whole["values"].items():
-            if not isinstance(value, float):
+            if not isinstance(value, float) or name == "coverage":  # That is the effort, and no answer.
                 continue
             if hurried["status"] == "exact":
                 assert hurried["values"][name] == pytest.approx(value), (step, name)

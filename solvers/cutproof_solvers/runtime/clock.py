@@ -31,6 +31,7 @@ class Clock:
     def __init__(self, seconds: float = math.inf, within: Clock | None = None) -> None:
         self._start, self._seconds, self._within = _now(), seconds, within
         self.interrupted = False
+        self._overtime: Clock | None = None
 
     @property
     def elapsed(self) -> float:
@@ -54,8 +55,14 @@ class Clock:
         return Clock(self.left * fraction, self)
 
     def overtime(self) -> Clock:
-        """Return a clock for work without which there is no answer. It runs out a little after the whole step's."""
-        return self._within.overtime() if self._within else _Overtime(self)
+        """Return a clock for work without which there is no answer. A step has one, however often it asks.
+
+        It runs out a little after the step's own clock, or after it is first asked for, if that is later.
+        """
+        if self._within:
+            return self._within.overtime()
+        self._overtime = self._overtime or _Overtime(self)
+        return self._overtime
 
     @contextmanager
     def stopped_by_interrupt(self) -> Iterator[None]:
@@ -83,6 +90,7 @@ class _Overtime(Clock):
     def __init__(self, step: Clock) -> None:
         super().__init__(step.left + _OVERTIME)
         self._step = step
+        self._overtime = self
 
     @property
     def left(self) -> float:

@@ -40,8 +40,8 @@ def capacity(problem: DesignProblem, settings: Settings) -> Design:
 
 def _design(planner: Planner, settings: Settings, clock: Clock) -> Design:
     def described(found: Found) -> Design:
-        spare = 0.0 if clock.interrupted else (1 - _PLANNING_SHARE) * planner.offer.problem.time_limit
-        return Report(planner, found, settings, Clock(clock.left + spare + _REPORT_GRACE)).design()
+        left = 0.0 if clock.interrupted else planner.offer.problem.time_limit - clock.elapsed
+        return Report(planner, found, settings, Clock(max(left + _REPORT_GRACE, 0.0))).design()
 
     own = clock.share(_BESIDE_A_FRONTIER) if settings.frontier else clock
     if settings.budget is None:
