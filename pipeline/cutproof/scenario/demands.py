@@ -77,9 +77,9 @@ def _several(
         f"The other measures weigh by the first, {quoted(matrices[0][0])}."
     )
     warnings = (*network.warnings, *[note] * (len(matrices) > 1))
-    return replace(
-        network, demands=matrices[0][1], other_demands=tuple(matrices[1:]), matrix_name="", warnings=warnings
-    )
+    (name, first), *others = matrices
+    name = name if others else ""
+    return replace(network, demands=first, other_demands=tuple(others), matrix_name=name, warnings=warnings)
 
 
 def _mirrored(demands: tuple[Demand, ...]) -> tuple[Demand, ...]:
