@@ -152,11 +152,13 @@ def _settings(network: Network, rows: Sequence[Mapping[str, Any]]) -> dict[str, 
             raise InputError("a setting needs a link and a value", fix="Write {link: L1, weight: 50}, or L1.weight=50.")
         for position in links_named(network, name):
             before = network.links[position]
-            after = network.with_attributes(links={before.id: values}).links[position]
-            if stray := [key for key in after.attributes if key not in before.attributes]:
-                raise unknown_name(
-                    "field of a link", stray[0], ["weight", "capacity", "length", "delay", "cost", "availability"]
-                )
+            for key, value in values.items():
+                after = network.with_attributes(links={before.id: {key: value}}).links[position]
+                # A field such as ospf_area is kept among the attributes too.
+                is_new = not after.attributes.keys() <= before.attributes.keys()
+                if is_new and replace(after, attributes=before.attributes) == before:
+                    usual = ["weight", "capacity", "length", "delay", "cost", "availability"]
+                    raise unknown_name("field of a link", key, usual)
             found.setdefault(before.id, {}).update(values)
     return found
 
