@@ -71,3 +71,12 @@ def test_a_proposal_that_drops_traffic_misses_its_ceiling(seed, tmp_path):
     network, ceiling, removable = posed(seed, tmp_path)
     found = cutproof.design(network, "changes", remove={"links": removable[:1]}, require={"utilisation": ceiling})
     assert (found.status == "feasible") == is_allowed(network, removable[:1], ceiling, losses(network, ceiling))
+
+
+def test_todays_network_is_found_among_offers_that_all_do_harm():
+    ring = [{"id": f"L{at}", "source": f"n{at}", "target": f"n{(at + 1) % 12}", "cost": 9} for at in range(12)]
+    offers = [{"source": f"n{at}", "target": f"n{at + 2}", "cost": 1, "capacity": 0} for at in range(10)]
+    demands = [{"source": "n0", "target": f"n{at}", "volume": 1} for at in range(1, 12)]
+    network = {"links": ring, "defaults": {"link": {"capacity": 11}}, "demands": demands}
+    found = design(network, "add_drop", removable="all", candidates=offers, require={"utilisation": {}}, effort=0.01)
+    assert (found["cost"], found["removed"]) == (108, [])

@@ -64,8 +64,9 @@ def with_removable(problem: DesignProblem, removable: Removable, solve: Callable
 
 @dataclass(frozen=True)
 class _ProblemWithLeases(DesignProblem):
-    """The first candidates are today's links with the ids `leased`."""
+    """The first candidates are today's links, so many `leases`. Those with the ids `leased` were not new then."""
 
+    leases: int = 0
     leased: frozenset[str] = frozenset()
 
     def build(self, chosen: Iterable[int], further: Changes | None = None) -> Network:
@@ -73,6 +74,11 @@ class _ProblemWithLeases(DesignProblem):
         network = super().build(chosen, further)
         links = tuple(replace(link, added=False) if link.id in self.leased else link for link in network.links)
         return replace(network, links=links)
+
+
+def todays_candidates(problem: DesignProblem) -> range:
+    """Return the positions of the candidates that stand for links of today's network."""
+    return range(problem.leases if isinstance(problem, _ProblemWithLeases) else 0)
 
 
 def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignProblem:
@@ -99,5 +105,5 @@ def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignPr
     defaults = problem.link_defaults if usual is None else {"weight": usual, **problem.link_defaults}
     posed = vars(replace(problem, network=bare, candidates=candidates, link_defaults=defaults))
     return _ProblemWithLeases(
-        **posed, leased=frozenset(network.links[i].id for i in prices if not network.links[i].added)
+        **posed, leases=count, leased=frozenset(network.links[i].id for i in prices if not network.links[i].added)
     )

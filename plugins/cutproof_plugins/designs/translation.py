@@ -14,6 +14,7 @@ import numpy as np
 import cutproof
 from cutproof import Design, DesignProblem, InputError, Network, Requirement, Shortfall, listed
 from cutproof_plugins import arrays
+from cutproof_plugins.designs.leases import todays_candidates
 from cutproof_plugins.designs.trenches import shares_routes, with_fixed_groups
 from cutproof_plugins.wording import percent
 from cutproof_solvers.design.problem.instance import FAILED, Cut, Group, Instance, Trial, partition_cut
@@ -126,7 +127,9 @@ def _instance(problem: DesignProblem) -> Instance:
     cost[required] = np.inf
     if (room < 1).any():
         cost[(room[ends] < 1).any(axis=1)] = np.inf
-    return Instance(count, existing, ends, cost, np.maximum(room, 0), [], _groups(problem))
+    return Instance(
+        count, existing, ends, cost, np.maximum(room, 0), [], _groups(problem), today=todays_candidates(problem)
+    )
 
 
 def _groups(problem: DesignProblem) -> list[Group]:

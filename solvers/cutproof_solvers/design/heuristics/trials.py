@@ -67,6 +67,10 @@ class TrialSearch:
 
     def run(self, effort: float) -> None:
         """Its effort is counted in trials, not seconds, so that a seed fixes its answer."""
+        if len(today := np.intersect1d(self.instance.today, self.instance.usable).astype(np.int64)) and not self.miss(
+            today
+        ):
+            self._drop(today)
         self._cuts.run(min(effort, 0.1))
         if self._cuts.best is not None and not self.repair(self._cuts.best):
             self._from_many(self._cuts.best)

@@ -105,6 +105,8 @@ class Instance:
     separators: Sequence[Separator]
     groups: Sequence[Group] = field(default=())
     goals: Sequence[Goal] = field(default=())
+    today: Sequence[int] = ()
+    """The candidates that the network has now, and may give up. They are often a design."""
 
     @cached_property
     def usable(self) -> Ints:
