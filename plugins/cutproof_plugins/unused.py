@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from cutproof import Parameters
+from cutproof import Network, Parameters
 
 
 def without_effect(settings: Parameters, *names: str, because: str) -> Iterator[str]:
@@ -13,8 +13,11 @@ def without_effect(settings: Parameters, *names: str, because: str) -> Iterator[
             yield f"`{name}` has no effect, as {because}."
 
 
-def idle_failures(settings: Parameters, kinds: Collection[str], k: int) -> Iterator[str]:
+def idle_failures(settings: Parameters, network: Network, kinds: Collection[str], k: int) -> Iterator[str]:
     """Yield the warnings of a step whose `failures` and `k` leave nothing to fail."""
+    is_default = kinds == type(settings).model_fields["failures"].default
+    if "risk_group" in kinds and not (network.risk_groups or network.fibre or is_default):
+        yield "`failures` names risk_group, and the network has no risk groups and no fibre map."
     if not kinds and k > 1:
         yield from without_effect(settings, "k", because="`failures` is empty")
     if kinds and not k:

@@ -360,6 +360,8 @@ COUNTED = PAIR | {"demands": {"counters": "counted.csv"}}
         (COUNTED, "designs", PLAN | {"routing": "optimal"}, {"trust_estimate": True}),
         (PAIR, "designs", PLAN | {"failures": []}, {"k": 2}),
         (PAIR, "designs", PLAN | {"years": 1}, {"discount_rate": 0.1}),
+        (PAIR, "designs", PLAN, {"failures": ["risk_group"]}),
+        (PAIR, "designs", PLAN, {"max_degree": 2}),
         (PAIR, "designs", {"use": "igp_weights"}, {"k": 2}),
         (PAIR, "designs", {"use": "igp_weights"}, {"candidates": [{"source": "A", "target": "B", "cost": 1}]}),
         (ON_FIBRE, "designs", {"use": "fibre_paths"}, {"max_degree": 0}),

@@ -45,7 +45,7 @@ class Settings(Parameters):
     k: int = k_field()
 
     def cutproof_warnings(self, network: Network) -> Iterator[str]:
-        yield from idle_failures(self, self.failures, self.k)
+        yield from idle_failures(self, network, self.failures, self.k)
         yield from idle_candidates(self)
 
 

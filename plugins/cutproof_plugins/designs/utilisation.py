@@ -36,7 +36,7 @@ class Ceiling(Parameters):
 
     def cutproof_warnings(self, network: Network) -> Iterator[str]:
         yield from idle_percentile(network, self.routing, self.percentile)
-        yield from idle_failures(self, self.failures, self.k)
+        yield from idle_failures(self, network, self.failures, self.k)
         if network.counters is None:
             yield from without_effect(self, "trust_estimate", because="the demands do not come from counters")
         elif not is_counted(network, self.routing):

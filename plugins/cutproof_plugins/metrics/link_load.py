@@ -58,7 +58,7 @@ class Settings(Parameters):
 
     def cutproof_warnings(self, network: Network) -> Iterator[str]:
         yield from idle_percentile(network, self.routing, self.percentile)
-        yield from idle_failures(self, self.failures, self.k)
+        yield from idle_failures(self, network, self.failures, self.k)
 
 
 def link_load(network: Network, settings: Settings) -> MetricResult:

@@ -147,9 +147,9 @@ class FixedRouteCeiling:
             planning = built or self._with_outages(outages).building(chosen)
             routed = _Routed(planning, loads_by_loss(planning, clock))
             if len(self._routed) == _REMEMBERED:
-                del self._routed[
-                    list(self._routed)[1]
-                ]  # The first is mostly today's network, which the report asks for.
+                # The first is mostly today's network, which the report asks for.
+                second_oldest = list(self._routed)[1]
+                del self._routed[second_oldest]
             self._routed[key] = routed
         return self._routed[key]
 

@@ -46,7 +46,7 @@ _PROGRESS = 0.9
 _TURN_SHARE = 0.3
 """Of the time left, for one integer program. Its solution usually shows that rows are missing."""
 
-TOO_MANY = "there are too many ways to meet all the requirements together to rule out every cheaper one"
+TOO_MANY = "there are too many other plans to rule them all out"
 """A reason for stopping."""
 
 

@@ -32,11 +32,15 @@ class _Point(NamedTuple):
 def with_frontier(design: Design, planner: Planner, settings: Settings, clock: Clock) -> Design:
     """Return the design with the cost of each usual level, beside that of the plan for single link failures."""
     single = _single_failure_plan(planner, settings, clock.share(1 / len(_LEVELS)))
-    rows = _rows(planner, settings, clock)
+    rows, ending = _rows(planner, settings, clock)
     nines = [-math.log10(1 - row["availability"]) for row in rows]
     lines = [Series("the cheapest plan", nines, [row["cost"] for row in rows])]
     values = dict(design.values)
     findings = list(design.findings)
+    if settings.budget is not None:
+        findings.append(f"The frontier is for {settings.growth:.4g} times today's traffic too.")
+    if ending:
+        findings.append(ending)
     if single:
         cost, down = single
         values |= {"single_failure_cost": cost, "single_failure_availability": 1 - down}
@@ -52,19 +56,24 @@ def with_frontier(design: Design, planner: Planner, settings: Settings, clock: C
     return replace(design, values=values, tables=tables, charts=[chart, *design.charts], findings=findings)
 
 
-def _rows(planner: Planner, settings: Settings, clock: Clock) -> list[dict[str, Any]]:
-    """Return a row for each level, up to the first that has no plan."""
+def _rows(planner: Planner, settings: Settings, clock: Clock) -> tuple[list[dict[str, Any]], str]:
+    """Return a row for each level up to the first that has no plan, and why that one has none."""
     # Without an availability, `failures` is the plan that the rows are compared with. Beside one, it holds in them.
     failures = [] if settings.availability is None else settings.failures
-    rows = []
-    with suppress(NoDesign, OutOfTime):
-        for done, down in enumerate(_LEVELS):
+    rows: list[dict[str, Any]] = []
+    for done, down in enumerate(_LEVELS):
+        ending = f"The frontier ends before {percent(1 - down)}."
+        progress(f"the frontier at {percent(1 - down)}")
+        asked = settings.model_copy(update={"availability": 1 - down, "failures": failures})
+        try:
             clock.check()
-            progress(f"the frontier at {percent(1 - down)}")
-            asked = settings.model_copy(update={"availability": 1 - down, "failures": failures})
             found = planner.plan(asked, clock.share(1 / min(len(_LEVELS) - done, _LEVELS_IN_REACH)))
-            rows.append({"availability": 1 - down, "cost": found.cost, "lower_bound": min(found.bound, found.cost)})
-    return rows
+        except NoDesign as refusal:
+            return rows, " ".join([ending, *refusal.design.findings[:1]])
+        except OutOfTime:
+            return rows, f"{ending} The time limit was reached."
+        rows.append({"availability": 1 - down, "cost": found.cost, "lower_bound": min(found.bound, found.cost)})
+    return rows, ""
 
 
 def _single_failure_plan(planner: Planner, settings: Settings, clock: Clock) -> _Point | None:

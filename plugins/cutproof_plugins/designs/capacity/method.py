@@ -9,7 +9,7 @@ from cutproof import Design, DesignMethod, DesignProblem
 from cutproof_plugins.designs.capacity.frontier import with_frontier
 from cutproof_plugins.designs.capacity.growth import GrowthSearch
 from cutproof_plugins.designs.capacity.refusals import NoDesign
-from cutproof_plugins.designs.capacity.report import Report
+from cutproof_plugins.designs.capacity.report import Report, honoured
 from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings, check_network
 from cutproof_plugins.designs.methods import need_solver
@@ -32,9 +32,9 @@ def capacity(problem: DesignProblem, settings: Settings) -> Design:
         try:
             design = _design(Planner(pose(problem), settings, solver, clock), settings, clock)
         except Impossible as error:
-            design = Design("infeasible", findings=[str(error)])
+            design = Design("infeasible", findings=[str(error)], honours=honoured(problem, settings))
         except NoDesign as ending:
-            design = ending.design
+            design = replace(ending.design, honours=honoured(problem, settings))
     return replace(design, interrupted=clock.interrupted, findings=[*design.findings, *solver.notes])
 
 

@@ -72,7 +72,7 @@ class Offer:
         ids = self.link_ids(self.prices.chosen(schedule[-1]))
         changes = Changes(growth=growth[-1], earlier_growth=growth[:-1], discount_rate=discount_rate)
         upgrades = []
-        add_years = {}
+        add_years = {link.id: 1 for link in self.problem.changes(self.problem.candidates.required).add}
         for year, bought in enumerate(np.diff(schedule, axis=0, prepend=0), 1):
             upgrades += self.upgrades(bought, ids, year)
             for option in self.prices.chosen(bought).tolist():

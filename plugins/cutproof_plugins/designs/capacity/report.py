@@ -7,13 +7,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from cutproof import Chart, Design, Series
+from cutproof import Chart, Design, DesignProblem, Series, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.designs import explanation
 from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.capacity.today import Today
 from cutproof_plugins.designs.counted_traffic import CountedTraffic
+from cutproof_plugins.routing.counted import is_counted
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
@@ -73,7 +74,7 @@ class Report:
             charts=self._charts,
             findings=self._findings,
             assumptions=self._assumptions(),
-            honours=self._honours(),
+            honours=honoured(self._offer.problem, settings),
         )
 
     def _add_target(self) -> None:
@@ -138,7 +139,7 @@ class Report:
         settings = self._settings
         if settings.keeps_ceiling and not settings.years and (rule := today.usual_rule(self._growth)):
             self._values |= {"rule_cost": rule.cost, "rule_meets_ceiling": rule.meets_ceiling}
-            self._findings.append(rule.text(self._found.cost - self._planner.posed.fixed))
+            self._findings.append(rule.text(self._found.cost, self._planner.posed.fixed))
         if rows := today.headroom(settings.growth_per_year):
             self._tables["headroom"] = rows
             self._findings.append(today.first_to_fill(rows[0]))
@@ -192,16 +193,19 @@ class Report:
             notes.append("The plan need not survive a cut of fibre. For that, add risk_group to `failures`.")
         return notes
 
-    def _honours(self) -> list[str]:
-        honoured = ["lag_members"]
-        if self._offer.problem.requirements:
-            # A requirement may count physical paths, whatever the routing model does.
-            honoured += [feature for feature in self._ceiling.model.honours if feature == "exits"]
-        else:
-            honoured += self._ceiling.model.honours
-        if self._counted and self._settings.availability is None:
-            honoured.append("counters")
-        return honoured
+
+def honoured(problem: DesignProblem, settings: Settings) -> list[str]:
+    """Return the features of the network that a step follows, whether or not it finds a plan."""
+    features = ["lag_members"]
+    of_the_model = routing_model(settings.routing).honours
+    if problem.requirements:
+        # A requirement may count physical paths, whatever the routing model does.
+        features += [feature for feature in of_the_model if feature == "exits"]
+    else:
+        features += of_the_model
+    if is_counted(problem.network, settings.routing) and settings.availability is None:
+        features.append("counters")
+    return features
 
 
 def _most_without_path(planning: Planning, clock: Clock) -> tuple[float, State]:

@@ -54,6 +54,8 @@ class Settings(Ceiling):
 
     def cutproof_warnings(self, network: Network) -> Iterator[str]:
         yield from super().cutproof_warnings(network)
+        if not (getattr(self, "candidates", None) or getattr(self, "must_build", None)):
+            yield from without_effect(self, "max_degree", "must_not_build", because="there are no `candidates`")
         if self.years == 1:
             yield from without_effect(self, "discount_rate", because="the plan has only one year")
 
@@ -95,4 +97,7 @@ def check_network(network: Network, settings: Settings) -> None:
     if not on_offer:
         fix = "Give `modules: [{capacity: 100G, cost: 10}]` or --module 100G:10, or a `modules` column for the links."
         raise InputError("there are no modules to buy", fix=fix)
-    modules_by_link(network, settings.modules)
+    offered = modules_by_link(network, settings.modules)
+    has_free = [any(not (module.cost or module.cost_per_km) for module in some) for some in offered]
+    if settings.budget is not None and has_free and all(has_free):
+        raise InputError("every link has a module that is free, so a `budget` buys any growth", fix="Give each a cost.")

@@ -25,13 +25,16 @@ class UsualRule(NamedTuple):
     cost: float
     meets_ceiling: bool
 
-    def text(self, plan_cost: float) -> str:
+    def text(self, plan_cost: float, built_anyway: float) -> str:
+        """`built_anyway` is the price of the links that must be built, under the rule too."""
         text = f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, "
         text += f"costs {amount(self.cost)}" if self.cost else "spends nothing"
+        if built_anyway:
+            text += f" beside the {amount(built_anyway)} for the links that must be built"
         if not self.meets_ceiling:
             text += ", and still leaves a link over the ceiling"
-        if self.cost > plan_cost:
-            text += f", so this plan saves {amount(self.cost - plan_cost)}"
+        if (saving := self.cost + built_anyway - plan_cost) > 0:
+            text += f", so this plan saves {amount(saving)}"
         return f"{text}."
 
 
