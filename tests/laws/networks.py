@@ -223,12 +223,12 @@ FEATURES = {
 """In the order in which they are added, each with its chance. Counters come last, as they route all the rest."""
 
 
-def mixed_network(seed, most_nodes=5, without=()):
+def mixed_network(seed, most_nodes=5, without=(), always=()):
     """A Draft with a random choice of the features. Its `features` names those that it has."""
     rng = random.Random(f"network {seed}")
     draft = plain(rng, most_nodes)
     for name, (add, chance) in FEATURES.items():
-        if rng.random() < chance and name not in without:
+        if (rng.random() < chance or name in always) and name not in without:
             before = draft.copy()
             add(rng, draft)
             if draft != before:

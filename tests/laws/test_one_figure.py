@@ -214,3 +214,18 @@ def test_the_map_gets_the_loads_the_failures_and_the_traffic_of_the_tables(seed,
     assert len({repr(failure) for failure in shown}) == len(shown)
     totals = [sum(volume for *_, volume in matrix) for matrix in (data["demands"], *data["otherDemands"])]
     assert sorted(totals) == near(sorted(sum(one.volume for one in alone.demands) for alone in each_matrix(network)))
+
+
+@seeds(6)
+def test_new_weights_give_the_figures_of_link_load_in_every_interval(seed, tmp_path):
+    network = mixed_network(seed, without={"exits"}, always={"matrices", "counters"}).network(tmp_path)
+    if not all(link.capacity and link.reverse_capacity != 0 for link in network.links):
+        network = network.with_attributes(
+            links={link.id: {"capacity": 9, "reverse_capacity": 7} for link in network.links}
+        )
+    found = cutproof.design(network, "igp_weights", failures=["link"], time_limit=2)
+    for key, weighted in (("utilisation_before", network), ("utilisation", found.network)):
+        assert found.values[key] == near(
+            measure(weighted, "link_load", failures=["link"])["values"]["worst_utilisation"]
+        )
+    assert found.values["utilisation"] <= found.values["utilisation_before"]

@@ -4,17 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from cutproof import Changes, Design, DesignMethod, DesignProblem, InputError, Network, Parameters, progress
+from cutproof import (
+    Changes,
+    Counters,
+    Demand,
+    Design,
+    DesignMethod,
+    DesignProblem,
+    InputError,
+    Network,
+    Parameters,
+    progress,
+)
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs import utilisation
 from cutproof_plugins.failures import FailureSet, failures_field, k_field, need_bundles
+from cutproof_plugins.routing.counted import Counted
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.routing.routers import carries_as_optimal, routing_assumptions
 from cutproof_plugins.unused import idle_candidates, idle_failures
@@ -24,7 +37,7 @@ from cutproof_solvers.lp.trust import contradicts
 from cutproof_solvers.routing.balanced import BalancedRouter
 from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.routing.weight_search import HEAVIEST
-from cutproof_solvers.routing.weights import WeightSearch
+from cutproof_solvers.routing.weights import WeightSearch, whole_weights
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
@@ -34,6 +47,8 @@ _BOUND_SHARE = 0.25
 _SEARCH_SHARE = 0.9
 """The rest is for taking back needless changes."""
 _TIDY_SHARE = 0.6
+_ROUND_SHARE = 0.4
+"""Of the time left, for one set of the counters' intervals. A few rounds mostly find all that matter."""
 _NEXT_TO_NOTHING = 1e-12
 """Of the smallest capacity. It stands in for none, so that the search can tell less traffic there from more."""
 
@@ -49,55 +64,121 @@ class Settings(Parameters):
         yield from idle_candidates(self)
 
 
+class _Found(NamedTuple):
+    """Weights by arc, and the fullest link's utilisation with them and `before`. No routing gets below `lower`."""
+
+    weights: Floats
+    peak: float
+    before: float
+    lower: float | None
+
+
+class _Searcher:
+    def __init__(self, problem: DesignProblem, network: Network, settings: Settings) -> None:
+        self._seed = problem.seed
+        self._network = network
+        self._most_changes = settings.max_changes
+        self._failures = FailureSet(network, settings.failures, settings.k)
+        self._router = igp_router(network)
+        self.capacity = np.nan_to_num(arrays.capacities(network), nan=np.inf)
+        smallest = self.capacity[self.capacity > 0].min()
+        self._scale = 1 / np.where(self.capacity > 0, self.capacity, _NEXT_TO_NOTHING * smallest)
+
+    def for_matrices(self, matrices: Sequence[Sequence[Demand]], clock: Clock) -> _Found:
+        """Raises OutOfTime if today's weights cannot be tried in every state."""
+        network, failures, today = self._network, self._failures, self._network.weights
+        routers = [self._router.carrying(arrays.listed_of(network, demands)) for demands in matrices]
+        weight, shift = today.pairs.ravel(), today.shift.ravel()
+        search = WeightSearch(routers, self._scale, weight, shift, failures.elements, list(failures), self._seed, clock)
+        # The recheck tries every failure once more, which takes as long as that did.
+        clock = Clock(max(clock.left - clock.elapsed, 0.0), clock)
+        before = search.peak
+        is_bounded = carries_as_optimal("igp", network) or _loses_only_what_it_must(
+            routers, failures, clock.share(_BOUND_SHARE)
+        )
+        lower = _bound(routers, self.capacity, failures, clock.share(_BOUND_SHARE)) if is_bounded else 0.0
+        rounded = int((search.original != weight).sum())
+        search.run(
+            None if self._most_changes is None else self._most_changes - rounded,
+            lower,
+            clock.share(_SEARCH_SHARE),
+            lambda peak: progress(f"best {percent(peak)}, bound {percent(lower)}"),
+        )
+        search.undo_needless(clock.share(_TIDY_SHARE))
+        return _Found(search.best, search.peak, before, lower if is_bounded else None)
+
+    def for_counters(self, counters: Counters, clock: Clock) -> _Found:
+        """Search on a few intervals' estimates, and add the worst of all under the weights found, until it is there."""
+        today = whole_weights(self._network.weights.pairs.ravel())
+        before, worst = self._over_all_intervals(today, clock.overtime())
+        best = _Found(today, before, before, None)
+        intervals = [worst]
+        with suppress(OutOfTime):
+            while True:
+                volumes = (counters.estimates[intervals] * counters.growth).tolist()
+                matrices = [
+                    [Demand(*pair, one) for pair, one in zip(counters.pairs, row, strict=True)] for row in volumes
+                ]
+                found = self.for_matrices(matrices, clock.share(_ROUND_SHARE))
+                # Where intervals may be set aside, no bound rests on any one of them.
+                best = best._replace(lower=None if counters.set_aside() else found.lower)
+                peak, worst = self._over_all_intervals(found.weights, clock)
+                if peak < best.peak:
+                    best = best._replace(weights=found.weights, peak=peak)
+                if worst in intervals or clock.expired:
+                    break
+                intervals.append(worst)
+        return best
+
+    def _over_all_intervals(self, weights: Floats, clock: Clock) -> tuple[float, int]:
+        """Return the fullest link's utilisation by the estimates, and the interval that gives it."""
+        counted = Counted.of(_changes_to(self._network, weights).apply(self._network)[0], "igp")
+        states = self._failures.elements.states([(), *self._failures])
+        intervals = counted.intervals(states, clock, filling=True)
+        if intervals.routed < states.down.size:
+            raise OutOfTime
+        utilisations = intervals.counting(intervals.worst) * self._scale
+        return float(utilisations.max()), intervals.peak(int(utilisations.argmax()))[1]
+
+
 def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     """The IGP weights that keep the fullest link emptiest, with the bound that optimal routing gives."""
     network, clock = problem.build(problem.candidates.required), Clock(problem.time_limit)
     if misses := _misses(problem, network, by_weights=False):
         return Design("infeasible", findings=[f"No weights can help: {miss}" for miss in misses])
-    failures, today = FailureSet(network, settings.failures, settings.k), network.weights
-    first = igp_router(network)
-    routers = [first.carrying(arrays.listed_of(network, demands)) for _, demands in arrays.matrices_of(network)]
-    capacity = np.nan_to_num(arrays.capacities(network), nan=np.inf)
-    scale = 1 / np.where(capacity > 0, capacity, _NEXT_TO_NOTHING * capacity[capacity > 0].min())
+    searcher = _Searcher(problem, network, settings)
     with clock.stopped_by_interrupt():
-        weight, shift = today.pairs.ravel(), today.shift.ravel()
         try:
-            search = WeightSearch(routers, scale, weight, shift, failures.elements, list(failures), problem.seed, clock)
+            if network.counters:
+                search = searcher.for_counters(network.counters, clock)
+            else:
+                search = searcher.for_matrices([demands for _, demands in arrays.matrices_of(network)], clock)
         except OutOfTime:
             finding = "The search stopped before today's weights were tried in every failure. Raise `time_limit`."
             return Design("unknown", findings=[finding], interrupted=clock.interrupted)
-        # The recheck tries every failure once more, which takes as long as that did.
-        searching = Clock(max(clock.left - clock.elapsed, 0.0), clock)
-        before, rounded = search.peak, int((search.original != today.pairs.ravel()).sum())
-        bounded = carries_as_optimal("igp", network) or _loses_only_what_it_must(
-            routers, failures, searching.share(_BOUND_SHARE)
-        )
-        lower = _bound(routers, capacity, failures, searching.share(_BOUND_SHARE)) if bounded else 0.0
-        limit = None if settings.max_changes is None else settings.max_changes - rounded
-        search.run(
-            limit,
-            lower,
-            searching.share(_SEARCH_SHARE),
-            lambda peak: progress(f"best {percent(peak)}, bound {percent(lower)}"),
-        )
-        search.undo_needless(searching.share(_TIDY_SHARE))
+    capacity, lower = searcher.capacity, search.lower or 0.0
     if lower == math.inf:
         finding = "No weights can help: some traffic has no way but over a link direction that has no capacity."
         return Design("infeasible", findings=[finding], interrupted=clock.interrupted)
     if contradicts(lower, search.peak):
         raise SolverFailed(f"the bound {lower:g} is above the utilisation {search.peak:g} that was reached")
     lower, met = min(lower, search.peak), search.peak <= lower * (1 + PROVED)
-    rows, changed = _rows(network, search.best), int((search.best != today.pairs.ravel()).sum())
-    proof = "No routing does better." if met else f"No routing gets below {percent(lower)}." * bounded
+    rows, changed = _rows(network, search.weights), int((search.weights != network.weights.pairs.ravel()).sum())
+    proof = ""
+    if met:
+        proof = "No routing does better."
+    elif search.lower is not None:
+        proof = f"No routing gets below {percent(lower)}."
+    scope = ", by the estimates of all the intervals and with no guarantee" if network.counters else ""
     gain = (
-        f"Changing {count(changed, 'weight')} takes the fullest link from {percent(before)} to"
+        f"Changing {count(changed, 'weight')} takes the fullest link from {percent(search.before)} to"
         if changed
         else "No better weights were found; the fullest link stays at"
     )
     reached = utilisation.Ceiling.model_construct(
         max_utilisation=search.peak * (1 + 1e-9), routing="igp", failures=settings.failures, k=settings.k
     )
-    changes = Changes(set_links={row["link"]: _new_weights(network, row) for row in rows if row["changed"]})
+    changes = _changes_to(network, search.weights)
     if misses := _misses(problem, changes.apply(network)[0], by_weights=True):
         return Design("unknown", findings=[f"The best weights that were found do not do: {miss}" for miss in misses])
     return Design(
@@ -105,18 +186,18 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
         problem.candidates.required,
         lower_bound=0.0 if met else None,
         changes=changes,
-        honours=("routing_rules", "exits", "lag_members"),
+        honours=("routing_rules", "exits", "lag_members", "counters"),
         also_meets=[(utilisation.REQUIREMENT, reached)]
         if np.isfinite(capacity).all() and capacity.all() and not network.counters
         else [],
         values={
             "utilisation": search.peak,
             "utilisation_lower": lower,
-            "utilisation_before": before,
+            "utilisation_before": search.before,
             "changes": changed,
         },
         tables={"weights": sorted(rows, key=lambda row: not row["changed"])},
-        findings=[f"{gain} {percent(search.peak)}. {proof}".rstrip()],
+        findings=[f"{gain} {percent(search.peak)}{scope}. {proof}".rstrip()],
         assumptions=[
             *routing_assumptions("igp", network),
             *["A link with no stated capacity never fills."] * bool(np.isinf(capacity).any()),
@@ -159,6 +240,11 @@ def _misses(problem: DesignProblem, network: Network, *, by_weights: bool) -> li
         if (requirement.sees_weights and not requirement.by_cuts) == by_weights
         for miss in islice(requirement.violations(network, parameters), 1)
     ]
+
+
+def _changes_to(network: Network, weights: Floats) -> Changes:
+    changed = (row for row in _rows(network, weights) if row["changed"])
+    return Changes(set_links={row["link"]: _new_weights(network, row) for row in changed})
 
 
 def _new_weights(network: Network, row: dict[str, Any]) -> dict[str, Any]:

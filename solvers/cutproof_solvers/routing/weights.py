@@ -29,6 +29,11 @@ _ROOMY = 20
 """Weights that may all change are scaled so that the lightest is at least this, which leaves room to lower them."""
 
 
+def whole_weights(weight: Floats) -> Floats:
+    """Return the nearest weights that a router takes. One of 0 leaves a LAN, and stays."""
+    return np.where(weight > 0, np.clip(np.rint(weight), 1, HEAVIEST), 0.0)
+
+
 class WeightSearch:
     """`best` always has whole weights, within the limit on changes, and `peak` is its utilisation over all states."""
 
@@ -49,7 +54,7 @@ class WeightSearch:
         self.routers, self.scale, self.elements, self.failures = routers, scale, elements, failures
         self._free: Bools = weight > 0
         self._shift = np.sign(shift) / 2
-        self.best = self.original = np.clip(np.rint(weight), 1, HEAVIEST) * self._free
+        self.best = self.original = whole_weights(weight)
         self._offered = [demand_matrix(router.traffic).T.copy() for router in routers]
         self._states: list[tuple[int, Failure]] = []
         self._random = np.array([seed], np.int64)
