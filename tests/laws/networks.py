@@ -21,10 +21,10 @@ VOLUMES = (0, 2, 4, 5, 8, 10, 10)
 CAPACITIES = (0, 5, 10, 10, 20, 20, 40)
 
 
-def seeds(count, every=1):
+def seeds(count, every=7):
     """Run a test for this many seeds, or for those of LAW_SEEDS, such as 2000 or 500-600.
 
-    Of those, a slow test takes one in `every`.
+    Of those it takes one in `every`, so that a long run has time for each law's main test on all of them.
     """
     if "LAW_SEEDS" not in os.environ:
         return pytest.mark.parametrize("seed", range(count))

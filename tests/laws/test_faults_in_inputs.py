@@ -41,7 +41,7 @@ def noisy_counters(seed, folder):
     return {"links": rows, "demands": demands}
 
 
-@seeds(3, every=23)
+@seeds(3, every=47)
 def test_noisy_counters_are_widened_and_every_step_can_use_them(seed, tmp_path):
     network = network_of(noisy_counters(seed, tmp_path))
     assert any("were widened" in warning for warning in network.warnings)
@@ -61,7 +61,7 @@ def test_one_wrong_counter_is_the_one_that_is_widened(tmp_path):
     assert lowest["B", "C"] == pytest.approx(10, rel=1e-5)
 
 
-@seeds(12, every=7)
+@seeds(12)
 def test_an_interval_with_no_counter_is_the_first_to_be_set_aside(seed, tmp_path):
     rng = random.Random(seed)
     volumes = rng.sample(range(10, 200, 10), 10)

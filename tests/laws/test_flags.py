@@ -201,7 +201,7 @@ def check_each_flag(outcome, start, flags):
 READING = set(flags_of("check"))
 
 
-@seeds(len(GOALS), every=7)
+@seeds(len(GOALS), every=17)
 def test_each_flag_of_a_design_is_honoured_refused_or_warned_of(seed, outcome):
     rng, goal = random.Random(seed), GOALS[seed % len(GOALS)].split()
     write_inputs(seed, "json")
@@ -211,7 +211,7 @@ def test_each_flag_of_a_design_is_honoured_refused_or_warned_of(seed, outcome):
     check_each_flag(outcome, ["design", "net.json", *goal, *words_of(others)], sorted(set(own) - set(others)))
 
 
-@seeds(len(COMMANDS), every=7)
+@seeds(len(COMMANDS), every=17)
 def test_each_flag_of_a_command_is_honoured_refused_or_warned_of(seed, outcome):
     rng, command = random.Random(seed), sorted(COMMANDS)[seed % len(COMMANDS)]
     extension = rng.choice(["csv", "json", "xlsx", "geojson"])

@@ -51,7 +51,7 @@ def posed(seed, folder):
     return network, ceiling, removable
 
 
-@seeds(10, every=3)
+@seeds(10)
 def test_it_gives_up_the_most_that_keeps_the_traffic(seed, tmp_path):
     network, ceiling, removable = posed(seed, tmp_path)
     today = losses(network, ceiling)
@@ -66,7 +66,7 @@ def test_it_gives_up_the_most_that_keeps_the_traffic(seed, tmp_path):
             assert (found["status"], found["cost"]) == (("optimal", cheapest) if allowed else ("infeasible", None))
 
 
-@seeds(10)
+@seeds(10, every=1)
 def test_a_proposal_that_drops_traffic_misses_its_ceiling(seed, tmp_path):
     network, ceiling, removable = posed(seed, tmp_path)
     found = cutproof.design(network, "changes", remove={"links": removable[:1]}, require={"utilisation": ceiling})

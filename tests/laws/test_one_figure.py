@@ -58,7 +58,7 @@ def says(text, share):
 
 
 @ROUTINGS
-@seeds(4, every=7)
+@seeds(4)
 def test_a_what_if_gives_the_row_of_link_load(seed, routing, tmp_path):
     network = mixed_network(seed).network(tmp_path)
     for kind in failure_kinds(network):
@@ -69,7 +69,7 @@ def test_a_what_if_gives_the_row_of_link_load(seed, routing, tmp_path):
 
 
 @ROUTINGS
-@seeds(8)
+@seeds(8, every=1)
 def test_the_next_failure_after_no_change_is_the_worst_of_link_load(seed, routing, tmp_path):
     network = mixed_network(seed).network(tmp_path)
     load, tried = (measure(network, use, routing=routing)["values"] for use in ("link_load", "whatif"))
@@ -119,7 +119,7 @@ def test_worst_means_the_same_in_the_values_sentences_and_tables_of_link_load(se
 
 
 @ROUTINGS
-@seeds(8)
+@seeds(8, every=1)
 def test_survivability_gives_the_figure_of_link_load_or_says_why_not(seed, routing, tmp_path):
     network = mixed_network(seed).network(tmp_path)
     first = replace(network, other_demands=(), counters=None)

@@ -35,7 +35,7 @@ def carries_the_same(network, **settings):
     )
 
 
-@seeds(25)
+@seeds(25, every=1)
 def test_it_loses_no_more_and_is_no_fuller(seed, tmp_path):
     draft = mixed_network(seed, without={"counters"})
     draft.name_spans_apart()

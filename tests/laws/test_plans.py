@@ -24,7 +24,7 @@ def is_plan(result):
     return result["status"] in ("optimal", "feasible")
 
 
-@seeds(25)
+@seeds(25, every=1)
 def test_a_plan_passes_its_audit_in_every_year(seed, tmp_path):
     audit, result = planned(seed, tmp_path)
     assert is_plan(result) or result["status"] in ("infeasible", "unknown")
@@ -46,7 +46,7 @@ def test_the_network_that_a_plan_writes_passes_too(seed, tmp_path):
     assert passes(cutproof.read_network(tmp_path / "planned.json"), step)
 
 
-@seeds(25)
+@seeds(25, every=1)
 def test_nothing_is_bought_before_it_is_needed(seed, tmp_path):
     audit, result = planned(seed, tmp_path, always={"years"})
     owned = [(), *(audit.holdings(result, year) for year in audit.years)] if is_plan(result) else [()]
@@ -59,7 +59,7 @@ def test_nothing_is_bought_before_it_is_needed(seed, tmp_path):
             assert not (could_pay and audit.enough(later, year)), f"{link} could wait for year {year + 2}"
 
 
-@seeds(25)
+@seeds(25, every=1)
 def test_no_cheaper_plan_passes_the_audit_than_the_bound_allows(seed, tmp_path):
     audit, result = planned(seed, tmp_path)
     bound = math.inf if result["status"] == "infeasible" else result["lower_bound"]
@@ -96,7 +96,7 @@ def choices(audit):
     return [[name for at, name in enumerate(names) if mask >> at & 1] for mask in range(2 ** len(names))]
 
 
-@seeds(8, every=23)
+@seeds(8, every=47)
 def test_each_row_of_a_frontier_agrees_with_its_own_run(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("cutproof_plugins.designs.capacity.frontier._LEVELS", (2e-2, 2e-3, 1e-4))
     network = mixed_network(seed, most_nodes=4).network(tmp_path)
@@ -108,7 +108,7 @@ def test_each_row_of_a_frontier_agrees_with_its_own_run(seed, tmp_path, monkeypa
         assert alone["lower_bound"] <= row["cost"] * (1 + SLACK)
 
 
-@seeds(8, every=7)
+@seeds(8)
 def test_a_budget_and_a_growth_answer_each_other(seed, tmp_path):
     network = mixed_network(seed, most_nodes=4).network(tmp_path)
     step = capacity_step(seed, network, without={"years", "growth", "requirement"})

@@ -104,7 +104,7 @@ def scaled(draft, unit):
     return draft
 
 
-@seeds(6)
+@seeds(6, every=1)
 def test_the_order_of_rows_changes_no_answer(seed, tmp_path):
     rng, draft = random.Random(seed), mixed_network(seed)
     if rng.random() < 0.5:  # Then two ways round the fibre can be equally long.
@@ -147,7 +147,7 @@ def content(network):
     return network.nodes, list(map(arcs, network.links)), matrices, network.risk_groups, network.fibre, paths
 
 
-@seeds(6, every=7)
+@seeds(6)
 def test_a_written_design_gives_the_same_answers(seed, tmp_path):
     rng, draft = random.Random(seed), mixed_network(seed)
     if rng.random() < 0.5:

@@ -39,7 +39,7 @@ def roomy_network(seed, folder, **options):
     return draft.network(folder)
 
 
-@seeds(12)
+@seeds(12, every=1)
 def test_a_load_at_the_ceiling_needs_no_capacity(seed, tmp_path):
     rng = random.Random(seed)
     network = roomy_network(seed, tmp_path)
@@ -88,7 +88,7 @@ def test_a_check_on_the_figure_itself_is_met(seed, tmp_path):
     assert [check for check in cutproof.run(scenario | {"checks": checks})["checks"] if not check["met"]] == []
 
 
-@seeds(8, every=7)
+@seeds(8)
 def test_a_plan_fits_the_budgets_that_it_spends(seed, tmp_path):
     network = mixed_network(seed, most_nodes=4).network(tmp_path)
     step = capacity_step(seed, network, without={"requirement"}, always={"years"})

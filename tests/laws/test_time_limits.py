@@ -95,7 +95,7 @@ def timed_designs(seed, network):
     ]
 
 
-@seeds(10, every=7)
+@seeds(10)
 def test_a_metric_ends_in_time_with_bounds_that_hold(seed, tmp_path, fake):
     rng, network = random.Random(seed), mixed_network(seed).network(tmp_path)
     for step in timed_metrics(rng, network):
@@ -117,7 +117,7 @@ def test_a_metric_ends_in_time_with_bounds_that_hold(seed, tmp_path, fake):
                 assert value >= lower * (1 - 1e-6) - 1e-12, (step, name)
 
 
-@seeds(16, every=7)
+@seeds(16)
 def test_a_design_ends_in_time_and_claims_no_more_than_it_has_proved(seed, tmp_path, fake):
     rng, network = random.Random(seed), mixed_network(seed).network(tmp_path)
     for step in timed_designs(seed, network):
@@ -134,7 +134,7 @@ def test_a_design_ends_in_time_and_claims_no_more_than_it_has_proved(seed, tmp_p
             assert (whole["lower_bound"] or 0) <= hurried["cost"] * (1 + 1e-6)
 
 
-@seeds(12)
+@seeds(12, every=1)
 def test_ctrl_c_stops_a_design(seed, tmp_path, fake):
     rng, network = random.Random(seed), mixed_network(seed).network(tmp_path)
     for step in timed_designs(seed, network):
