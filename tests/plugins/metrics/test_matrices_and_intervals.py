@@ -141,7 +141,7 @@ def test_black_holes_and_delays_cover_the_second_matrix(folder):
 @pytest.mark.parametrize("use", ["ip_availability", "performance_bounds", "shared_routes"])
 def test_a_step_that_takes_the_first_matrix_says_so(folder, use):
     network = links("AB BC", availability=0.999) | matrices(folder, day={"AB": 1}, night={"AC": 3})
-    assert "Only the traffic in the first matrix counts here." in " ".join(metric(network, use)["assumptions"])
+    assert "Only the traffic in the matrix day counts here." in " ".join(metric(network, use)["assumptions"])
 
 
 class FixedExits:
