@@ -54,7 +54,12 @@ from .plugin.requirement import (
     Trial as Trial,
 )
 from .plugin.routing import FailureState as FailureState, Routing as Routing, RoutingModel as RoutingModel
-from .plugin.sources import Estimator as Estimator, Format as Format, Generator as Generator
+from .plugin.sources import (
+    CounterLayout as CounterLayout,
+    Estimator as Estimator,
+    Format as Format,
+    Generator as Generator,
+)
 from .plugin.state_measure import (
     FailureStates as FailureStates,
     MeasureParameters as MeasureParameters,
@@ -63,6 +68,7 @@ from .plugin.state_measure import (
 from .plugin.threshold import Threshold as Threshold
 from .presentation.units import Unit as Unit
 from .reading.builder import NetworkBuilder as NetworkBuilder
+from .reading.counters.series import CounterSeries as CounterSeries
 from .reading.files import InputFile as InputFile
 from .running.result import Result as Result
 from .running.views import DesignResult as DesignResult, Measurement as Measurement, Table as Table

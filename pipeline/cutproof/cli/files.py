@@ -69,7 +69,10 @@ def _check_scenario(context: typer.Context, name: str) -> None:
         "designs": plan.designs,
     }
     return o.tell(
-        context, f"{name} is valid: {', '.join(f'{len(counts[key])} {key}' for key in counts)}.", plan.warnings
+        context,
+        f"{name} is valid: {', '.join(f'{len(counts[key])} {key}' for key in counts)}.",
+        plan.warnings,
+        plan.files.explanations,
     )
 
 

@@ -49,6 +49,12 @@ READING = {
     "gravity": text("TOTAL", "Demands by the nodes' users, with this total, such as 2T."),
     "counters": repeated("FILE", "Link counters, in place of demands."),
     "counter_unit": text("UNIT", "Where they state none: bit/s, Mbit/s, octets/s, or octets for running totals."),
+    "counter_direction": text("in|out", "Of the counters that name none."),
+    "counter_labels": repeated(
+        "ROLE=LABEL", "The label that has the device, interface or direction.", "--counter-label"
+    ),
+    "time_zone": text("ZONE", "Of the counters' times that name none, such as Europe/Lisbon."),
+    "dates": text("day_first|month_first", "How to read a counter's date such as 03/02/2026."),
     "tolerance": text("SHARE", "How far a counter may be off. By default 2%."),
     "percentile": text("N", "With 95, each link direction's worst 5% of intervals are set aside."),
     "known_demands": text("FILE", "Demands that were measured, to narrow what the counters allow."),
@@ -72,6 +78,10 @@ READING = {
 _COUNTER_FLAGS = {
     "counters": "counters",
     "counter_unit": "unit",
+    "counter_direction": "direction",
+    "counter_labels": "labels",
+    "time_zone": "time_zone",
+    "dates": "dates",
     "tolerance": "tolerance",
     "percentile": "percentile",
     "known_demands": "known",
@@ -132,6 +142,8 @@ def network_section(context: typer.Context) -> dict[str, Any]:
         if not given["counters"]:
             stray = next(flag for flag in _COUNTER_FLAGS if flag in flags)
             raise InputError(f"{flags.spelling(stray)} is a setting of counters", fix="Add --counters FILE.")
+        if "labels" in settings:
+            settings["labels"] = dict(pairs(settings["labels"], "--counter-label", "ROLE=LABEL", "interface=ifAlias"))
         section["demands"] = settings | {"counters": list(given["counters"])}
     if given["whole_lines"]:
         section["split_lines"] = False

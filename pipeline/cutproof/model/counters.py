@@ -1,7 +1,7 @@
 """Link counters over time, and what they say of the traffic matrices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -34,6 +34,18 @@ class Meter(NamedTuple):
         return f"all that enters at {self.source}" if self.source else f"all that leaves at {self.target}"
 
 
+class Outage(NamedTuple):
+    """The `intervals` in which some `links` were down, and so the traffic took other routes.
+
+    A counter that then saw other demands has a second meter for those intervals. `meters` has the position of that one,
+    by the position of the usual one.
+    """
+
+    links: tuple[str, ...]
+    intervals: NDArray[np.int64]
+    meters: Mapping[int, int]
+
+
 @dataclass(frozen=True, eq=False)
 class Counters:
     """`values`, `lower` and `upper` have a row for each of the `times` and a column for each of the `meters`.
@@ -41,6 +53,7 @@ class Counters:
     A missing value is NaN, between 0 and inf. `seen` is a sparse array of each meter's share of each of the `pairs`, on
     the network that was measured. A matrix x fits an interval if lower ≤ seen @ x ≤ upper and 0 ≤ x ≤ `max_demand`.
     `estimates` has one for each interval. `growth` multiplies every matrix. `notes` are warnings.
+    `remarks` are what a step that gives a guarantee says of how the counters were taken.
     """
 
     meters: Sequence[Meter]
@@ -55,6 +68,16 @@ class Counters:
     estimates: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
     growth: float = 1.0
     notes: Sequence[str] = ()
+    outages: Sequence[Outage] = ()
+    remarks: Sequence[str] = ()
+
+    def meters_in_force(self, interval: int) -> NDArray[np.bool_]:
+        """Return, for each meter, whether it is of the network as it was in this interval."""
+        in_force = np.ones(len(self.meters), np.bool_)
+        for outage in self.outages:
+            replaced = outage.meters.keys() if interval in outage.intervals else outage.meters.values()
+            in_force[list(replaced)] = False
+        return in_force
 
     def set_aside(self, percentile: float | None = None) -> int:
         """How many of each link direction's worst intervals do not count, at this percentile or the counters' own."""

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from cutproof.plugin.metric import Metric
     from cutproof.plugin.requirement import Requirement
     from cutproof.plugin.routing import RoutingModel
-    from cutproof.plugin.sources import Estimator, Format, Generator
+    from cutproof.plugin.sources import CounterLayout, Estimator, Format, Generator
     from cutproof.plugin.state_measure import StateMeasure
 
 hookspec = pluggy.HookspecMarker("cutproof")
@@ -66,6 +66,12 @@ def cutproof_formats() -> Iterable[Format]:
 @hookspec
 def cutproof_generators() -> Iterable[Generator]:
     """Synthetic networks, for `use:` under `network.generate`."""
+    raise NotImplementedError
+
+
+@hookspec
+def cutproof_counter_layouts() -> Iterable[CounterLayout]:
+    """Forms of monitoring systems' exports, for `counters:` under `network.demands`."""
     raise NotImplementedError
 
 

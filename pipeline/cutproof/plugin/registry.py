@@ -23,11 +23,13 @@ from cutproof.plugin.metric import Metric
 from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.requirement import Requirement
 from cutproof.plugin.routing import RoutingModel
-from cutproof.plugin.sources import Estimator, Format, Generator
+from cutproof.plugin.sources import CounterLayout, Estimator, Format, Generator
 from cutproof.plugin.state_measure import StateMeasure
 from cutproof.reading.files import read_bytes
 
-Extension = Metric | StateMeasure | RoutingModel | Requirement | DesignMethod | Format | Generator | Estimator
+Extension = (
+    Metric | StateMeasure | RoutingModel | Requirement | DesignMethod | Format | Generator | CounterLayout | Estimator
+)
 
 KINDS: dict[str, tuple[type[Extension], str]] = {
     "metrics": (Metric, "compute"),
@@ -37,6 +39,7 @@ KINDS: dict[str, tuple[type[Extension], str]] = {
     "requirements": (Requirement, "violations"),
     "formats": (Format, "read"),
     "generators": (Generator, "generate"),
+    "counter_layouts": (CounterLayout, "read"),
     "estimators": (Estimator, "estimate"),
 }
 """Each kind's class, and the name of its main function."""
@@ -84,6 +87,7 @@ class Registry:
         self.requirements: dict[str, Requirement] = {}
         self.formats: dict[str, Format] = {}
         self.generators: dict[str, Generator] = {}
+        self.counter_layouts: dict[str, CounterLayout] = {}
         self.estimators: dict[str, Estimator] = {}
         self.versions: dict[str, str] = {}
         self.broken: list[str] = []

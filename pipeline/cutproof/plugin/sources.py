@@ -1,4 +1,4 @@
-"""Where networks come from: file formats, generators, and estimators of their traffic."""
+"""Where networks come from: file formats and generators, and the layouts and estimators of their counters."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from cutproof.model.elements import Demand
 from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters
 from cutproof.reading.builder import NetworkBuilder
+from cutproof.reading.counters.series import CounterSeries
 from cutproof.reading.files import InputFile
 
 
@@ -46,6 +47,21 @@ class Generator:
     name: str
     generate: Callable[[Any], Network]
     parameters: type[Parameters] = Parameters
+    _: KW_ONLY
+    replaceable: bool = False
+
+
+@dataclass(frozen=True)
+class CounterLayout:
+    """A form in which some system exports counters. `read` turns a file that it `recognises` into series.
+
+    It passes on the file's own names, labels, times and units, and interprets none of them. The core decides what each
+    series measures, and works out the rates. A file that no layout recognises is read as a table.
+    """
+
+    name: str
+    read: Callable[[InputFile], Iterable[CounterSeries]]
+    recognises: Callable[[InputFile], bool]
     _: KW_ONLY
     replaceable: bool = False
 

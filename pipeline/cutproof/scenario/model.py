@@ -91,12 +91,45 @@ class Matrices(Parameters):
     matrices: dict[Text, _table("demands")] = Field(min_length=1, description="By name, such as the busy hours.")  # type: ignore[valid-type]
 
 
-class CountersSection(Parameters):
-    counters: str | TableFile | list[str] = Field(description="A table or export of counters, or several.")
-    tolerance: Share = Field(0.02, lt=1, description="How far a counter may be off.")
+class CounterLabels(Parameters):
+    device: str | None = Field(None, description="The label or column that names the router.")
+    interface: str | None = Field(None, description="The one that names the port, as the links table does.")
+    direction: str | None = Field(None, description="The one that says in or out.")
+
+
+class CounterSettings(Parameters):
+    """What holds where the files of counters do not say, or where they are misunderstood."""
+
     unit: str | None = Field(
         None, description="Where the file states none: bit/s, Mbit/s, octets/s, octets or octets/interval."
     )
+    direction: Literal["in", "out"] | None = Field(None, description="Of the ports' series that name none.")
+    labels: CounterLabels = CounterLabels()
+    time_zone: str | None = Field(None, description="Of the times that name none, such as Europe/Lisbon.")
+    dates: Literal["day_first", "month_first"] | None = Field(None, description="How to read 03/02/2026.")
+
+
+class CounterFile(TableFile, CounterSettings):
+    unit: str | None = Field(None, description="The unit of this file's numbers, whatever its headers say.")
+    device: Text | None = Field(None, description="The router, if the file is of one and does not name it.")
+    interface: Text | None = Field(None, description="The port, likewise.")
+
+
+_CounterFile = Annotated[
+    Annotated[str, Tag("(name)")] | Annotated[CounterFile, Tag("(file)")],
+    _one_of("should be a file name, or {file: ...}"),
+]
+_CounterFiles = Annotated[
+    Annotated[str, Tag("(name)")]
+    | Annotated[CounterFile, Tag("(file)")]
+    | Annotated[list[_CounterFile], Field(min_length=1), Tag("(list)")],
+    _one_of("should be a file name, {file: ...} or a list"),
+]
+
+
+class CountersSection(CounterSettings):
+    counters: _CounterFiles = Field(description="A table or export of counters, or several.")
+    tolerance: Share = Field(0.02, lt=1, description="How far a counter may be off.")
     edge_ports: bool = Field(
         False, description="Whether the interfaces on no link are all that enters and leaves at their device."
     )

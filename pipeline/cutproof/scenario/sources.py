@@ -30,7 +30,9 @@ class Sources:
         options = self.options.model_copy(update={"sheet": None})
         if isinstance(table, TableFile):
             self.files.account.state(table, table.file)
-            options = options.model_copy(update=table.model_dump(exclude={"file"}, exclude_unset=True))
+            options = options.model_copy(
+                update=table.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
+            )
         with located(self.document.place(*path)):
             return self.files.open(table if isinstance(table, str) else table.file, options, limit)
 

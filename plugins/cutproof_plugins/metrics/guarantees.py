@@ -80,7 +80,9 @@ class Guaranteed:
         link = "fullest link" if self._measured else "busiest link"
         findings = [f"{when}, the {link} reaches about {worded(estimate)}, and {limit}." + reached * (most < math.inf)]
         groups = list(self.counted.pairs_by_source.values())
-        if found := self.filling.best_measurement(arc, groups, self._afterwards):
+        counters = self.counted.counters
+        findings += counters.remarks
+        if found := self.filling.best_measurement(arc, groups, counters.meters_in_force, self._afterwards):
             effect = f", to about {worded(found[1] * self._scale[arc])} in that state" * (found[1] < math.inf)
             findings.append(f"Measuring {self.counted.measurement_text(found[0])} would narrow that most{effect}.")
         return findings

@@ -29,7 +29,7 @@ def traffic_estimate(network: Network, settings: Settings) -> MetricResult:
         counters.times[counters.busiest],
         float(counters.estimates[counters.busiest].sum() * counters.growth),
     )
-    read = int((~np.isnan(counters.values)).any(axis=0).sum())
+    read = len({counters.meters[at] for at in np.flatnonzero((~np.isnan(counters.values)).any(axis=0)).tolist()})
     finding = (
         f"{count(read, 'counter')} over {count(len(counters.times), 'interval')} stand "
         f"in for {count(len(counters.pairs), 'demand')}. "
@@ -40,7 +40,7 @@ def traffic_estimate(network: Network, settings: Settings) -> MetricResult:
         values,
         status="estimated",
         tables={"demands": rows},
-        findings=[finding],
+        findings=[finding, *counters.remarks],
         title="Traffic",
         honours=("routing_rules", "lag_members", "counters"),
     )

@@ -30,14 +30,19 @@ def tomogravity(counters: Counters) -> Counters:
     totals = {meter[:2]: at for at, meter in enumerate(counters.meters) if not meter.links}
     entering, leaving = [totals[name, None] for name in ends], [totals[None, name] for name in ends]
 
-    def estimated(values: Floats) -> Floats:
-        prior = gravity(values[:, entering], values[:, leaving], source, target)
-        return estimates(counters.seen, values, prior, counters.max_demand)
+    state = np.zeros(len(counters.times), np.int64)
+    for number, outage in enumerate(counters.outages, 1):
+        state[outage.intervals] = number
 
-    matrices, fitting = (
-        estimated(counters.values),
-        Fitting(counters.seen, counters.lower, counters.upper, counters.max_demand),
-    )
+    def estimated(values: Floats, states: Ints) -> Floats:
+        """Each state has its own meters, so the intervals of one are a smaller problem than those of all."""
+        found = gravity(values[:, entering], values[:, leaving], source, target)
+        for own in (states == number for number in np.unique(states)):
+            found[own] = estimates(counters.seen, values[own], found[own], counters.max_demand)
+        return found
+
+    matrices = estimated(counters.values, state)
+    fitting = Fitting(counters.seen, counters.lower, counters.upper, counters.max_demand)
     if not len(doubtful := np.flatnonzero(~fitting.fits(matrices))):
         return replace(counters, estimates=matrices)
     progress("checking that the counters agree")
@@ -46,7 +51,7 @@ def tomogravity(counters: Counters) -> Counters:
         return replace(counters, estimates=matrices, lower=lower, upper=upper)
     again = wider.any(axis=1)
     nearest = np.where(lower < counters.lower, lower, upper)
-    matrices[again] = estimated(np.where(wider, nearest, counters.values)[again])
+    matrices[again] = estimated(np.where(wider, nearest, counters.values)[again], state[again])
     times = wider.sum(axis=0)
     names = listed(
         (f"{counters.meters[at].label} ({times[at]:,})" for at in np.argsort(-times, kind="stable") if times[at]), 6

@@ -23,7 +23,7 @@ from cutproof_solvers.lp.trust import contradicts
 from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.routing.elements import mask
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 _CLOSED = 1e-6
@@ -151,11 +151,13 @@ class Guarantee:
                     found = max(found, float(intervals.counting(least) * scale[arc]))
         return found
 
-    def best_measurement(self, arc: int, groups: Sequence[Ints], clock: Clock) -> tuple[int, float] | None:
+    def best_measurement(
+        self, arc: int, groups: Sequence[Ints], in_force: Callable[[int], Bools], clock: Clock
+    ) -> tuple[int, float] | None:
         """The missing measurement that would lower an arc's bound most, if it came out as estimated, and the new load.
 
         It is a meter, or after those one of the `groups` of pairs, each of which is then known. The load is that of the
-        arc's worst state and interval.
+        arc's worst state and interval. `in_force` tells which meters could have been read in an interval.
         """
         from scipy.sparse import eye_array, vstack
 
@@ -163,7 +165,8 @@ class Guarantee:
         interval = int(np.argsort(-self.over_time[arc], kind="stable")[self.intervals.set_aside])
         share, estimate = self._share_at_peak(arc, state), self.intervals.estimates[interval]
         lower, upper, single = fitting.lower[interval], fitting.upper[interval], eye_array(len(share), format="csr")
-        options = {meter: fitting.seen[[meter]] for meter in np.flatnonzero(upper >= UNBOUNDED).tolist()}
+        missing = np.flatnonzero((upper >= UNBOUNDED) & in_force(interval))
+        options = {meter: fitting.seen[[meter]] for meter in missing.tolist()}
         options |= {len(upper) + i: single[pairs] for i, pairs in enumerate(groups)}
         if (free := share * (fitting.ceilings[:, interval] >= UNBOUNDED)).any():
             return max(options, key=lambda option: ((options[option] > 0) @ free).sum()), math.inf

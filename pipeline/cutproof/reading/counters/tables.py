@@ -1,307 +1,299 @@
-"""What monitoring systems export, as series: long and wide tables, Cacti's graphs and Prometheus's answers."""
+"""Tables of counters. Some columns are labels, and each other one has a series for every set of labels.
 
-import json
-import math
+So a wide table, with a column for each counter, is one with no labels.
+"""
+
+from __future__ import annotations
+
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from itertools import count, islice
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, count, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cutproof.errors import InputError, listed, located, quoted
+from cutproof.errors import InputError, listed, quoted
 from cutproof.limits import LIMITS
-from cutproof.model import field_values, quantities
 from cutproof.model.field_values import clean_id
 from cutproof.model.fields import squeezed
+from cutproof.reading.counters.cells import Cells, cells_of
+from cutproof.reading.counters.legends import legend_in, port_in_title
+from cutproof.reading.counters.series import CounterSeries, Floats, Ints
+from cutproof.reading.counters.units import unit_in
+from cutproof.reading.counters.words import LABELS, names_a_measure, quantity_of, role_of
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS
-from cutproof.reading.records import body, decimal_marks
+from cutproof.reading.records import body
 from cutproof.reading.sheets import Row, Sheet
-from cutproof.reading.sides import words_of
 from cutproof.reading.tables import widest_sheet
 
-_ROLES = {
-    "time": "time timestamp datetime polltime ts epoch interval period hour",
-    "date": "date day",
-    "source": "source from src",
-    "target": "target to dst destination",
-    "link": "link linkid circuit circuitid",
-    "device": "device hostname host router node sysname instance agenthost devicename",
-    "interface": "interface ifname port ifdescr intf interfacename portname",
-    "address": "address ip ipaddress ipv4address",
-    "direction": "direction metric name counter",
-}
-"""The names of the columns or labels that say what a value is, best first."""
-_ROLE_OF = {word: (role, rank) for role, words in _ROLES.items() for rank, word in enumerate(words.split())}
-_WAYS = {
-    "in": {"in", "inbound", "rx", "ingress", "input", "receive", "received"},
-    "out": {"out", "outbound", "tx", "egress", "output", "transmit", "sent"},
-}
-_VALUES = {"volume", "value", "traffic", "load", "rate", "bps", "mbps", "gbps", "kbps", "tbps", "octets", "bytes"}
-_NOT_TRAFFIC = {
-    "errors",
-    "discards",
-    "drops",
-    "pkts",
-    "packets",
-    "ucast",
-    "prev",
-    "percentile",
-    "th",
-    "max",
-    "peak",
-    "utilisation",
-    "utilization",
-    "perc",
-}
 _SUMMARIES = {
     spelling(word) + mark
     for word in ("total", "totals", "grand total", "sum", "average", "mean", "maximum", "minimum")
     for spelling in (str.lower, str.upper, str.title, str.capitalize)
     for mark in ("", ":")
 }
-_ARROW = re.compile(r"(.*?) *(?:-*>|→) *(.*?)(?: *[(\[][^()\[\]]*[)\]])?")
-_LABEL = re.compile(r'(\w+)="([^"]*)"')
-_CHUNK = 100_000
+_ANNOTATIONS = {"#group", "#datatype", "#default"}
+"""InfluxDB 2 puts these rows above each header."""
+_CHUNK = 20_000
 """Rows that are held as text at a time."""
-_CELL = np.dtype([("number", np.float64), ("has_unit", np.bool_)])
-"""A cell's number, and whether the cell names its own unit, in which case the number is in Mbit/s."""
+_MOST_LABEL_VALUES = 5000
+"""In one chunk. A column of text with more is a remark on each row, and labels no series."""
+_NUMBER_OR_TIME = re.compile(r"[\d\s.,:/+TZeE-]*")
+_HEADER_FIX = (
+    "Give time, source, target and volume; or time, device, interface, in and out; or a column for each counter."
+)
 
 
-class CounterSeries(NamedTuple):
-    """`labels` say what was counted, by role, and `measure` is the header that may give its direction and unit.
+@dataclass(frozen=True, eq=False)
+class _Unreadable(CounterSeries):
+    """A series with a cell that is no number. That is an error only if the series is needed."""
 
-    `times` are positions in the file's times. The `values` that `has_unit` marks were written with a unit of their own,
-    and are in Mbit/s whatever the header or the settings say.
-    """
+    fault: InputError | None = None
 
-    labels: Mapping[str, str]
-    measure: str
-    times: NDArray[np.int64]
-    values: NDArray[np.float64]
-    place: str
-    has_unit: NDArray[np.bool_] | bool = False
-
-    @property
-    def plain_values(self) -> NDArray[np.float64]:
-        """The values that name no unit, with NaN for the others."""
-        return np.where(self.has_unit, np.nan, self.values)
+    def numbers(self) -> Floats:
+        assert self.fault
+        raise self.fault
 
 
-def way_of(measure: str) -> str | None:
-    """`in` or `out`, if a header says so."""
-    words = set(
-        words_of(re.sub(r"(?i)hc|(?<=in)(?=octets)|(?<=out)(?=octets)| in (?=\w*(bps|bit|byte|octet))", " ", measure))
-    )
-    return next((way for way, known in _WAYS.items() if words & known), None)
+class _Columns(NamedTuple):
+    """Positions in the header. `others` name something that is not needed, such as errors."""
+
+    times: list[int]
+    labels: list[int]
+    measures: list[int]
+    others: list[int]
+    unit: int | None
 
 
-def _roles(names: Sequence[str]) -> dict[str, int]:
-    found = sorted((_ROLE_OF[squeezed(name)], at) for at, name in enumerate(names) if squeezed(name) in _ROLE_OF)
-    return {role: at for (role, _), at in reversed(found)}
+def table_series(file: InputFile, labels: Collection[str] = ()) -> list[CounterSeries]:
+    """Return the series of a text table, or of every sheet of a workbook. The columns `labels` are sure to be such."""
+    every_sheet = file.is_workbook and not file.options.sheet
+    found: list[CounterSeries] = []
+    without = []
+    has_header = False
+    for sheet in file.sheets if every_sheet else [widest_sheet(file, LIMITS.counter_cells)]:
+        tables = list(_Table.all_of(file, sheet, {squeezed(name) for name in labels}))
+        has_header |= bool(tables)
+        found += chain.from_iterable(tables)
+        if not tables:
+            without.append(quoted(sheet.name))
+    if not has_header:
+        raise InputError("no header of counters was found", file.name, _HEADER_FIX)
+    if not found:
+        raise InputError("the table has no counters", file.name)
+    if without:
+        file.warn(f"{file.name}: these sheets have no header of counters, and are left out: {listed(without)}.")
+    return found
 
 
-def _is_traffic(header: str) -> bool:
-    words = set(words_of(header))
-    return words.isdisjoint(_NOT_TRAFFIC) and bool(way_of(header) or words & _VALUES)
-
-
-class SeriesReader:
-    """`times` numbers every time that the files name, as they spell it."""
-
-    def __init__(self) -> None:
-        self.times: dict[str, int] = defaultdict(count().__next__)
-
-    def read(self, file: InputFile) -> list[CounterSeries]:
-        if not file.is_workbook and file.text[:200].lstrip().startswith("{"):
-            return list(self._prometheus(file))
-        sheet = widest_sheet(file, LIMITS.counter_cells)
-        rows = _without_summaries(file, sheet)
-        about: dict[str, str] = {}
-        for line, cells in islice(rows, SEARCH_ROWS):
-            header = [clean_id(cell) for cell in cells]
-            roles = _roles(header)
-            if "device" in roles or roles.keys() >= {"source", "target"}:
-                return list(self._long(file, sheet, header, roles, rows, line))
-            if roles.keys() & {"time", "date"} and len(header) > 1:
-                return list(self._wide(file, sheet, header, roles, rows, about, line))
-            about[squeezed(header[0])] = header[1] if len(header) > 1 else ""
-        fix = (
-            "Give time, source, target and volume; or time, device, interface, "
-            "in and out; or a column for each counter."
-        )
-        raise InputError("no header of counters was found", file.name, fix)
-
-    def _columns(
-        self, sheet: Sheet, header: list[str], rows: Iterator[Row]
-    ) -> Iterator[tuple[Sequence[int], list[Sequence[Any]]]]:
-        """The lines and the columns of so many rows at a time."""
-        while chunk := list(islice(rows, _CHUNK)):
-            if any(len(cells) != len(header) or cells[0] == header[0] for _, cells in chunk):
-                chunk = body(sheet, header, chunk)
-            if chunk:
-                lines, cells = zip(*chunk, strict=True)
-                yield lines, list(zip(*cells, strict=True))
-
-    def _when(self, roles: Mapping[str, int], columns: list[Sequence[Any]]) -> NDArray[np.int64]:
-        parts = [columns[roles[role]] for role in ("date", "time") if role in roles] or [[""] * len(columns[0])]
-        texts = map(str, parts[0]) if len(parts) == 1 else (f"{day} {clock}" for day, clock in zip(*parts, strict=True))
-        return np.fromiter(map(self.times.__getitem__, texts), np.int64)
-
-    def _long(
-        self, file: InputFile, sheet: Sheet, header: list[str], roles: dict[str, int], rows: Iterator[Row], line: int
-    ) -> Iterator[CounterSeries]:
-        keys = {role: at for role, at in roles.items() if role not in ("time", "date")}
-        measures = [at for at, name in enumerate(header) if at not in roles.values() and _is_traffic(name)]
-        if rates := [
-            at for at in measures if "rate" in words_of(header[at])
-        ]:  # LibreNMS has totals and changes beside them.
-            measures = rates
-        if not measures or len({way_of(header[at]) for at in measures}) < len(measures):
-            found = listed(quoted(header[at]) for at in measures) or "none"
-            raise InputError(
-                f"it is unclear which column holds the traffic; found {found}",
-                sheet.at(line),
-                "Keep `volume`, or `in` and `out`.",
-            )
-        known: dict[tuple[Any, ...], int] = defaultdict(count().__next__)
-        parts: list[list[Any]] = []
-        for lines, columns in self._columns(sheet, header, rows):
-            which = np.fromiter(
-                map(known.__getitem__, zip(*(columns[at] for at in keys.values()), strict=True)), np.int64
-            )
-            parts.append(
-                [
-                    which,
-                    np.array(lines),
-                    self._when(roles, columns),
-                    *(_numbers(file, sheet, columns[at], lines) for at in measures),
-                ]
-            )
-        which, places, when, *values = map(np.concatenate, zip(*parts, strict=True)) if parts else _no_rows(file)
-        order = np.argsort(which, kind="stable")
-        for key, own in zip(known, np.split(order, np.flatnonzero(np.diff(which[order])) + 1), strict=True):
-            labels = {role: clean_id(sheet.text(cell)) for role, cell in zip(keys, key, strict=True)}
-            for at, column in zip(measures, values, strict=True):
-                measure = f"{labels.get('direction', '')} {header[at]}".strip()
-                if _is_traffic(measure):
-                    place, cells = sheet.at(int(places[own[0]])), column[own]
-                    yield CounterSeries(labels, measure, when[own], cells["number"], place, cells["has_unit"])
-
-    def _wide(
-        self,
-        file: InputFile,
-        sheet: Sheet,
-        header: list[str],
-        roles: dict[str, int],
-        rows: Iterator[Row],
-        about: dict[str, str],
-        line: int,
-    ) -> Iterator[CounterSeries]:
-        """Cacti names the interface in the graph's title, and the unit in its vertical label."""
-        when = {role: at for role, at in roles.items() if role in ("time", "date")}
-        meant = {
-            at: _labels_in(name, about.get("title", ""))
-            for at, name in enumerate(header)
-            if at not in when.values() and name
-        }
-        if odd := [quoted(header[at]) for at, labels in meant.items() if not labels]:
-            file.warn(f"{sheet.at(line)}: left out, as they name no link direction or interface: {listed(odd)}.")
-        used = {at: labels for at, labels in meant.items() if labels}
-        parts = [
-            [self._when(when, columns), *(_numbers(file, sheet, columns[at], lines) for at in used)]
-            for lines, columns in self._columns(sheet, header, rows)
-        ]
-        times, *values = map(np.concatenate, zip(*parts, strict=True)) if parts else _no_rows(file)
-        for labels, column in zip(used.values(), values, strict=True):
-            measure = f"{labels['direction']} {about.get('verticallabel', '')}".strip()
-            yield CounterSeries(labels, measure, times, column["number"], sheet.at(line), column["has_unit"])
-
-    def _prometheus(self, file: InputFile) -> Iterator[CounterSeries]:
-        """The answer to a range query or an instant one."""
-        try:
-            for i, found in enumerate(json.loads(file.text)["data"]["result"]):
-                points = found.get("values") or [found["value"]]
-                labels = _by_role({key: str(value) for key, value in found["metric"].items()})
-                times = np.array([self.times[str(time)] for time, _ in points])
-                values = np.array([float(value) for _, value in points])
-                if _NOT_TRAFFIC.isdisjoint(words_of(measure := labels.get("direction", ""))):
-                    yield CounterSeries(
-                        labels,
-                        measure,
-                        times,
-                        np.where(np.isinf(values) | (values < 0), np.nan, values),
-                        f"{file.name}, result[{i}]",
-                    )
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            raise InputError(
-                "this is not the answer to a Prometheus query", file.name, "It should have data.result, with values."
-            ) from None
-
-
-def _without_summaries(file: InputFile, sheet: Sheet) -> Iterator[Row]:
+def _filled_rows(file: InputFile, sheet: Sheet) -> Iterator[Row]:
     """A row of totals would pass for one more interval, and the busiest."""
     for line, cells in sheet.rows():
         if cells and cells[0] in _SUMMARIES:
             file.warn(f"{sheet.at(line)}: the row {quoted(cells[0])} is a summary, and is left out.")
-        elif any(cell != "" for cell in cells):
+        elif cells.count("") < len(cells):
             yield line, cells
 
 
-def _no_rows(file: InputFile) -> NoReturn:
-    raise InputError("the table has no counters", file.name)
+class _Table:
+    """One header and its rows. `about` has the pairs of cells above it, where Cacti names the port and the unit."""
+
+    def __init__(self, file: InputFile, sheet: Sheet, header: Row, about: dict[str, str], labels: set[str]) -> None:
+        self._file = file
+        self._sheet = sheet
+        self._line = header[0]
+        self._header = [clean_id(cell) for cell in header[1]]
+        self._about = about
+        self._stated_labels = labels
+        self._units = [""] * len(self._header)
+        self.next_header: list[Row] = []
+
+    @staticmethod
+    def all_of(file: InputFile, sheet: Sheet, labels: set[str]) -> Iterator[list[CounterSeries]]:
+        """Yield the series of each table of a sheet."""
+        rows = _filled_rows(file, sheet)
+        ahead: list[Row] = []
+        while True:
+            about: dict[str, str] = {}
+            for line, cells in islice(chain(ahead, rows), SEARCH_ROWS):
+                texts = [clean_id(cell) for cell in cells]
+                if [text for text in texts if text] == ["error", "reference"]:
+                    cause = next((cell for cell in next(rows, (0, []))[1] if cell), "")
+                    raise InputError(f"InfluxDB reports an error: {quoted(cause)}", sheet.at(line), "Query it again.")
+                if _is_header(texts, labels):
+                    break
+                about[squeezed(texts[0])] = texts[1] if len(texts) > 1 else ""
+            else:
+                return
+            table = _Table(file, sheet, (line, cells), about, labels)
+            yield table.series(rows)
+            ahead = table.next_header
+
+    def _own(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Yield the rows up to the next table. InfluxDB starts one wherever the tags change."""
+        start = self._header[:2]
+        for row in rows:
+            cells = row[1]
+            if cells[0] in _ANNOTATIONS or (cells[:2] == start and cells != self._header):
+                self.next_header = [row]
+                return
+            yield row
+
+    def _chunks(self, rows: Iterator[Row]) -> Iterator[tuple[Sequence[int], list[Sequence[Any]]]]:
+        """Yield the lines and the columns of so many rows at a time."""
+        header = self._header
+        while chunk := list(islice(rows, _CHUNK)):
+            if any(len(cells) != len(header) or cells == header for _, cells in chunk):
+                chunk = body(self._sheet, header, chunk)
+            if chunk:
+                lines, cells = zip(*chunk, strict=True)
+                yield lines, list(zip(*cells, strict=True))
+
+    def _under_units(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Return the rows without a first one that holds the columns' units."""
+        first = list(islice(rows, 1))
+        texts = [clean_id(cell) for _, cells in first for cell in cells]
+        is_unit = [bool(unit_in(text).megabits) for text in texts]
+        if not any(is_unit) or any(character.isdigit() for character in "".join(texts)):
+            return chain(first, rows)
+        for at, text in enumerate(texts[: len(self._units)]):
+            self._units[at] = text if is_unit[at] else ""
+        return rows
+
+    def _roles(self, columns: list[Sequence[Any]]) -> _Columns:
+        roles = ["label" if squeezed(name) in self._stated_labels else role_of(name) for name in self._header]
+        times = [at for role in ("date", "time") for at in _best(self._header, roles, role)]
+        if len(times) == 2 and ":" in str(columns[times[0]][0]).replace("00:00:00", ""):
+            del times[1]  # The date has its own clock.
+        unit = next(iter(_best(self._header, roles, "unit")), None)
+        labels = [at for at, role in enumerate(roles) if role and role not in ("date", "time", "unit")]
+        rest = [at for at, role in enumerate(roles) if not role and self._header[at]]
+        if not labels and not any(self._header[at] == "tags" for at in rest):
+            return _Columns(times, [], rest, [], unit)
+        measures: list[int] = []
+        others: list[int] = []
+        for at in rest:
+            name = self._header[at]
+            if _is_label(columns[at]) and not names_a_measure(name):
+                labels.append(at)
+            elif names_a_measure(name) or legend_in(name, True, False).labels:
+                is_needed = quantity_of(legend_in(name, True, False).measure) != "other"
+                (measures if is_needed else others).append(at)
+            elif self._units[at]:
+                measures.append(at)
+        return _Columns(times, labels, measures, others, unit)
+
+    def series(self, rows: Iterator[Row]) -> list[CounterSeries]:
+        chunks = self._chunks(self._under_units(self._own(rows)))
+        if not (first := next(chunks, None)):
+            return []
+        roles = self._roles(first[1])
+        if not roles.measures:
+            fix = "Call it `volume`, or `in` and `out`."
+            raise InputError("it is unclear which column holds the traffic", self._sheet.at(self._line), fix)
+        keys = _Numbered()
+        times = _Numbered()
+        units = _Numbered()
+        lines: list[Ints] = []
+        cells: list[list[Cells]] = [[] for _ in roles.measures]
+        for own_lines, columns in chain([first], chunks):
+            blanks = [""] * len(own_lines)
+            lines.append(np.array(own_lines))
+            keys.add(zip(blanks, *(columns[at] for at in roles.labels), strict=True))
+            times.add(_time_cells([columns[at] for at in roles.times] or [blanks]))
+            units.add(blanks if roles.unit is None else columns[roles.unit])
+            for parts, at in zip(cells, roles.measures, strict=True):
+                parts.append(cells_of(self._file, self._sheet, columns[at], own_lines))
+        found = self._split(roles, keys, times.values(), units.values(), np.concatenate(lines), cells)
+        place = self._sheet.at(self._line)
+        return [*found, *(CounterSeries(self._header[at], [], [], place=place) for at in roles.others)]
+
+    def _split(
+        self,
+        roles: _Columns,
+        keys: _Numbered,
+        times: NDArray[Any],
+        units: NDArray[Any],
+        lines: Ints,
+        parts: list[list[Cells]],
+    ) -> Iterator[CounterSeries]:
+        """Yield a series for each set of labels and each column of measures."""
+        columns = [Cells.joined(some) for some in parts]
+        for (_, *key), own in keys.groups():
+            labels = self._labels(roles.labels, key)
+            place = self._sheet.at(int(lines[own[0]]) if roles.labels else self._line)
+            own_times = times[own]
+            for at, (numbers, notes) in zip(roles.measures, columns, strict=True):
+                name = self._header[at]
+                unit: Any = self._units[at] or self._about.get("verticallabel", "")
+                if roles.unit is not None:
+                    unit = np.where(units[own] != "", units[own], unit)
+                if notes is not None:
+                    if fault := next((note for note in notes[own] if isinstance(note, InputError)), None):
+                        yield _Unreadable(name, own_times, numbers[own], fault, labels=labels, place=place)
+                        continue
+                    unit = np.where(notes[own] != "", notes[own], unit)
+                yield CounterSeries(name, own_times, numbers[own], labels=labels, unit=unit, place=place)
+
+    def _labels(self, positions: list[int], cells: list[Any]) -> dict[str, str]:
+        labels = port_in_title(self._about.get("title", ""))
+        if labels:
+            labels["title"] = self._about["title"]
+        for at, cell in zip(positions, cells, strict=True):
+            text = clean_id(self._sheet.text(cell))
+            if self._header[at] == "tags":  # InfluxDB 1 has those of a GROUP BY in one cell.
+                pairs = (tag.partition("=") for tag in re.split(r"(?<!\\),", text))
+                labels |= {name: value.replace("\\", "") for name, _, value in pairs}
+            else:
+                labels[self._header[at]] = text
+        return labels
 
 
-def _by_role(labels: Mapping[str, str]) -> dict[str, str]:
-    values = list(labels.values())
-    return {role: values[at] for role, at in _roles(list(labels)).items()}
+class _Numbered:
+    """A long column with few different cells, each of which is kept once."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[Any, int] = defaultdict(count().__next__)
+        self._rows: list[Ints] = []
+
+    def add(self, cells: Any) -> None:
+        self._rows.append(np.fromiter(map(self._numbers.__getitem__, cells), np.int64))
+
+    def values(self) -> NDArray[Any]:
+        return np.array(list(self._numbers), object)[np.concatenate(self._rows)]
+
+    def groups(self) -> Iterator[tuple[Any, Ints]]:
+        """Yield each different cell with its rows."""
+        numbers = np.concatenate(self._rows)
+        order = np.argsort(numbers, kind="stable")
+        return zip(self._numbers, np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1), strict=True)
 
 
-def _labels_in(header: str, title: str) -> dict[str, str]:
-    """From `A>B`, `A>`, `>B`, `name{instance="A",ifName="ge1"}`, `A:ge1 in`, or Cacti's `Inbound`."""
-    if found := _LABEL.findall(header):
-        return {"direction": header.partition("{")[0]} | _by_role(dict(found))
-    if arrow := _ARROW.fullmatch(header):
-        return {"source": arrow[1], "target": arrow[2], "direction": "volume" + header[arrow.end(2) :]}
-    if not (way_of(header) and _is_traffic(header)):
-        return {}
-    if " - " in title:
-        return {"device": title.partition(" - ")[0], "interface": title.rpartition(" - ")[2], "direction": header}
-    words = re.split(r"\s*[:|]\s*(?!\d)|\s+-\s+|\s+", header, maxsplit=2)
-    return (
-        dict(zip(("device", "interface", "direction"), words, strict=True))
-        if len(words) == 3 and way_of(words[2])
-        else {}
-    )
+def _is_header(names: list[str], stated_labels: set[str]) -> bool:
+    roles = {role_of(name) for name in names}
+    if len([name for name in names if name]) < 2 or names[0] in _ANNOTATIONS:
+        return False
+    has_label = bool(stated_labels.intersection(map(squeezed, names)))
+    return has_label or bool(roles & {"device", "time", "date"}) or roles >= {"source", "target"}
 
 
-def _numbers(file: InputFile, sheet: Sheet, cells: Sequence[Any], lines: Sequence[int]) -> NDArray[Any]:
-    """Return a `_CELL` for each cell. A gap, which RRDtool writes as U, is NaN."""
-    file.honour("decimal")
-    # Beside semicolons, 1.234 may be over a thousand, so those numbers go the careful way.
-    if sheet.delimiter != ";" and file.options.decimal != ",":
-        with suppress(ValueError, TypeError):
-            plain = np.zeros(len(cells), _CELL)
-            plain["number"] = [math.nan if cell == "" else float(cell) for cell in cells]
-            if not (np.isinf(plain["number"]) | (plain["number"] < 0)).any():
-                return plain
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    mark, found = decimal_marks(file, sheet, {"": quantities.decimal_mark(texts)})[""], {}
-    for cell, line in zip(cells, lines, strict=True):
-        if cell not in found:
-            with located(sheet.at(line)):
-                found[cell] = _number(cell, mark)
-    return np.array([found[cell] for cell in cells], _CELL)
+def _best(header: list[str], roles: Sequence[str | None], role: str) -> list[int]:
+    """Return the position of the column that best fits a role, if there is one."""
+    having = [at for at, own in enumerate(roles) if own == role]
+    return sorted(having, key=lambda at: LABELS[role].index(squeezed(header[at])))[:1]
 
 
-def _number(cell: Any, mark: str | None) -> tuple[float, bool]:
-    if cell == "U" or quantities.is_blank(cell):
-        return math.nan, False
-    number = field_values.number("demands", "volume", cell, mark)
-    # A unit for plain numbers changes nothing in a cell that names its own.
-    has_unit = number > 0 and number == field_values.number("demands", "volume", cell, mark, unit="k")
-    return float(number), has_unit
+def _is_label(column: Sequence[Any]) -> bool:
+    distinct = set(column)
+    has_text = any(isinstance(cell, str) and not _NUMBER_OR_TIME.fullmatch(cell) for cell in distinct)
+    return has_text and len(distinct) <= _MOST_LABEL_VALUES
+
+
+def _time_cells(columns: list[Sequence[Any]]) -> Sequence[Any]:
+    if len(columns) == 1:
+        return columns[0]
+    return [f"{str(day).removesuffix(' 00:00:00')} {clock}" for day, clock in zip(*columns, strict=True)]

@@ -1,67 +1,78 @@
-"""From a series in any unit, as a rate or as a running total, to Mbit/s."""
+"""The units of counters: what one holds, and whether it is a rate, a running total or an amount in an interval."""
+
+from __future__ import annotations
 
 import re
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from cutproof.reading.sides import words_of
-
-_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
-_UNIT = re.compile(r"(?i)(?<![a-z])([kmgt]?)(bps|b/s|bits?|bytes?|octets?)(?![a-z])")
-_PREFIX_ALONE = re.compile(r"(?i)[(\[](?:in )?([kmgt])[)\]]")
-"""As in `volume (G)`, which means Gbit/s in any other table."""
-_PER_SECOND = re.compile(r"(?i)ps\b|/s|per.?sec|rate")
-_PER_INTERVAL = re.compile(r"(?i)delta|increase|interval")
-_RISING = 0.8
-"""A running total rises in at least this share of its steps, whatever wraps and resets."""
-_GAP = 1.5
-"""Times the usual step. A total's rise over a longer one is no single interval's."""
-_PLAUSIBLE = 2
-"""Times the highest rate that is certain. A total that falls has wrapped if the rate is then no higher, and else was
-reset.
-"""
+Kind = Literal["rate", "total", "amount"]
 UNIT_FIX = "Set `unit` or --counter-unit: bit/s, Mbit/s, octets/s, octets for running totals, or octets/interval."
+
+_POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4, "kilo": 1, "mega": 2, "giga": 3, "tera": 4}
+_PREFIX = r"(?P<prefix>kilo|mega|giga|tera|[kmgt]?)(?P<binary>(?<=[kmgt])i)?"
+_QUANTITY = re.compile(
+    rf"(?i)(?<![a-z]){_PREFIX}(?P<base>bits?|bytes?|octets?|b(?=ps|\s?/\s?s)|(?<=[kmgti])b)(?:ps)?(?![a-z])"
+)
+_PREFIX_ALONE = re.compile(r"(?i)^([kmgt])$|[(\[](?:in )?([kmgt])[)\]]")
+"""As in `10G` or `volume (G)`, which mean Gbit/s in any other table."""
+_PER_SECOND = re.compile(r"(?i)(?:b|bit|byte)s?ps\b|/\s?s(?:ec(?:ond)?)?\b|per.?sec|\bi?rate|\bderiv|\bsec\b")
+_PER_PERIOD = re.compile(r"(?i)(?:/|\bper )\s?(\d*)\s?(m|min|minute|h|hr|hour|d|day)s?\b")
+_PERIODS = {"m": 60, "h": 3600, "d": 86_400}
+_PER_INTERVAL = re.compile(r"(?i)delta|increase|interval|difference")
+_WORD_START = re.compile(r"_|(?<=[a-z]{2})(?=[A-Z])|(?i:(?<=[a-z])(?=octets))")
 
 
 class CounterUnit(NamedTuple):
-    """`megabits` is what one of it holds."""
+    """What a text says of a unit. `megabits` is what one of it holds. Either part is None where it says nothing."""
 
-    megabits: float
-    kind: Literal["rate", "total", "amount"]
+    megabits: float | None = None
+    kind: Kind | None = None
+
+    def otherwise(self, other: CounterUnit) -> CounterUnit:
+        """Return the unit, with what it leaves open taken from another."""
+        return CounterUnit(self.megabits or other.megabits, self.kind or other.kind)
 
 
-def unit_in(text: str) -> CounterUnit | None:
-    """The unit that a header or a setting names.
+def unit_in(text: str) -> CounterUnit:
+    """Return what a name, a header or a setting says of the unit.
 
-    >>> unit_in("ifHCInOctets"), unit_in("ifOutOctets_rate").kind, unit_in("in (Gbps)").megabits, unit_in("in")
-    (CounterUnit(megabits=8e-06, kind='total'), 'rate', 1000.0, None)
+    >>> unit_in("ifHCInOctets"), unit_in("ifOutOctets_rate").kind, unit_in("in (Gbps)")
+    (CounterUnit(megabits=8e-06, kind=None), 'rate', CounterUnit(megabits=1000.0, kind='rate'))
+    >>> unit_in("MB/s").megabits, unit_in("KiB/s").megabits, unit_in("bytes per minute").kind
+    (8.0, 0.008192, 'rate')
     """
-    spaced = re.sub(r"(?i)(?=octets)|_", " ", text)
-    if not (found := _UNIT.search(spaced) or _UNIT.search(" ".join(words_of(text)))):
-        prefix = _PREFIX_ALONE.search(text)
-        return CounterUnit(_PREFIXES[prefix[1].lower()], "rate") if prefix else None
-    in_bytes = found[2].lower().startswith(("byte", "octet")) or found[2] in ("Bps", "B/s")
-    kind: Any = "amount" if _PER_INTERVAL.search(spaced) else "rate" if _PER_SECOND.search(spaced) else "total"
-    return CounterUnit(_PREFIXES[found[1].lower()] * (8 if in_bytes else 1), kind)
+    spaced = _WORD_START.sub(" ", text[:300])
+    kind: Kind | None = None
+    if _PER_SECOND.search(spaced):
+        kind = "rate"
+    elif _PER_INTERVAL.search(spaced):
+        kind = "amount"
+    # In `ifHCInOctets (bit/s)`, the name is the counter's and the last unit is that of the numbers.
+    if not (found := list(_QUANTITY.finditer(spaced))):
+        if prefix := _PREFIX_ALONE.search(text):
+            return CounterUnit(1000.0 ** (_POWERS[(prefix[1] or prefix[2]).lower()] - 2), "rate")
+        return CounterUnit(None, kind)
+    last = found[-1]
+    base = last["base"]
+    # In capitals throughout, as in MBPS, the B says nothing.
+    in_bytes = base.lower().startswith(("byte", "octet")) or (base == "B" and not last[0].endswith("PS"))
+    bits = (1024.0 if last["binary"] else 1000.0) ** _POWERS[last["prefix"].lower()] * (8 if in_bytes else 1)
+    if period := _PER_PERIOD.match(spaced[last.end() :].lstrip()):
+        return CounterUnit(bits / 1e6 / (int(period[1] or 1) * _PERIODS[period[2][0].lower()]), "rate")
+    return CounterUnit(bits / 1e6, kind)
 
 
-def keeps_rising(values: NDArray[np.float64], steps: int = 1) -> bool:
-    """Whether they look like a running total, over at least so many steps."""
-    rises = np.diff(values[~np.isnan(values)])
-    return len(rises) >= steps and bool((rises >= 0).mean() >= _RISING)
+_GRAFANA_RATE = re.compile(r"[MGT]?[bB]/s")
+_FRACTIONS = {"m": 1e-3, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
 
 
-def rates_of_totals(
-    seconds: NDArray[np.float64], totals: NDArray[np.float64], step: float
-) -> tuple[NDArray[np.float64], int, int]:
-    """The rise a second up to each time, or NaN; and how many wraps and resets there were. The times are in order."""
-    rise, elapsed = np.diff(totals), np.diff(seconds)
-    width = 2.0**32 if np.nanmax(totals, initial=0) < 2**32 else 2.0**64
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rates, fell = np.where(rise < 0, rise + width, rise) / elapsed, rise < 0
-    rates[(elapsed > _GAP * step) | (elapsed == 0)] = np.nan
-    reset = fell & ~(rates <= _PLAUSIBLE * np.nanmax(rates[~fell], initial=0))
-    rates[reset] = np.nan
-    return np.append(np.nan, rates), int((fell & ~reset).sum()), int(reset.sum())
+def fraction_of_a_bit(text: str, others: set[str]) -> CounterUnit | None:
+    """Return the unit of a cell such as `853 mb/s`, if the file's `others` show that its m means milli.
+
+    People write mb/s for Mbit/s. Grafana writes Mb/s for that, and uses SI's prefixes below 1 too.
+    """
+    if text[:1] not in _FRACTIONS or text[1:] not in ("b/s", "B/s"):
+        return None
+    if text[0] == "m" and not any(map(_GRAFANA_RATE.fullmatch, others)):
+        return None
+    return CounterUnit(_FRACTIONS[text[0]] * (8e-6 if text[1] == "B" else 1e-6), "rate")

@@ -1,6 +1,6 @@
 """What the counters see of each demand under a routing model, and an estimator's checked answer."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from cutproof.model.counters import Counters, Meter
 from cutproof.model.elements import Demand
 from cutproof.model.network import Network
 from cutproof.plugin.checked_routing import blaming, checked_route
-from cutproof.plugin.routing import FailureState, RoutingModel
+from cutproof.plugin.routing import FailureState, Routing, RoutingModel
 from cutproof.plugin.sources import Estimator
 
 
@@ -43,9 +43,11 @@ def estimated(estimator: Estimator, counters: Counters) -> Counters:
     return replace(found, estimates=estimates, lower=lower, upper=upper, notes=notes)
 
 
-def seen_by(network: Network, model: RoutingModel, meters: Sequence[Meter], pairs: Sequence[tuple[str, str]]) -> Any:
-    """Return each meter's share of each pair's traffic, with nothing failed."""
-    from scipy.sparse import csr_array, lil_array
+def seen_by(
+    network: Network, model: RoutingModel, meters: Sequence[Meter], pairs: Sequence[tuple[str, str]]
+) -> Callable[[tuple[str, ...]], Any]:
+    """Return the function that gives each meter's share of each pair's traffic, with the links of some ids down."""
+    from scipy.sparse import csr_array, diags_array, lil_array
 
     if model.sees_capacity:
         raise InputError(
@@ -54,12 +56,17 @@ def seen_by(network: Network, model: RoutingModel, meters: Sequence[Meter], pair
     if model.check:
         with blaming(f"the routing model {model.name}"):
             model.check(network)
-    links, nodes = len(network.links), len(network.nodes)
-    intact = FailureState(np.zeros(links, np.bool_), np.zeros(nodes, np.bool_), np.ones(links))
     every_pair = replace(network, demands=tuple(Demand(*pair) for pair in pairs), other_demands=())
-    routing = checked_route(model, every_pair, intact)
+
+    def routed(down: tuple[str, ...]) -> Routing:
+        is_down = np.array([link.id in down for link in network.links], np.bool_)
+        state = FailureState(is_down, np.zeros(len(network.nodes), np.bool_), np.where(is_down, 0.0, 1.0))
+        return checked_route(model, every_pair, state)
+
+    intact = routed(())
     sources, targets = np.array([[network.node_index[end] for end in pair] for pair in pairs]).T
-    on_arcs, of_pairs = lil_array((len(meters), 2 * links)), lil_array((len(meters), len(pairs)))
+    on_arcs = lil_array((len(meters), 2 * len(network.links)))
+    of_pairs = lil_array((len(meters), len(pairs)))
     for at, (source, target, names) in enumerate(meters):
         for link in (network.link_index[name] for name in names):
             on_arcs[at, 2 * link + (network.links[link].source != source)] = 1
@@ -69,5 +76,15 @@ def seen_by(network: Network, model: RoutingModel, meters: Sequence[Meter], pair
             )
             counted_here = np.flatnonzero(starts & ends)
             # What routing drops enters the network, and never leaves it.
-            of_pairs[[at], counted_here] = 1 if source else 1 - np.asarray(routing.lost)[counted_here]
-    return csr_array(on_arcs @ routing.shares.T + of_pairs)
+            of_pairs[[at], counted_here] = 1 if source else 1 - np.asarray(intact.lost)[counted_here]
+
+    def seen_without(down: tuple[str, ...]) -> Any:
+        shares = csr_array(intact.shares)
+        if down:
+            # A pair that is cut off keeps its usual way, on which the link's 0 says that it sent nothing.
+            routing = routed(down)
+            is_cut_off = np.asarray(routing.lost) > np.asarray(intact.lost)
+            shares = diags_array(is_cut_off * 1.0) @ shares + diags_array(~is_cut_off * 1.0) @ csr_array(routing.shares)
+        return csr_array(on_arcs @ shares.T + of_pairs)
+
+    return seen_without

@@ -1,124 +1,288 @@
-"""The counters' readings in Mbit/s, and the doubts about their units."""
+"""Each series as polls in a known unit. Those that go on from each other are one, and others are second readings."""
 
-import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, quoted
 from cutproof.model.counters import Meter
-from cutproof.presentation.text import counted
-from cutproof.reading.counters.tables import CounterSeries, way_of
-from cutproof.reading.counters.units import UNIT_FIX, keeps_rising, rates_of_totals, unit_in
-from cutproof.scenario.counters.timeline import Timeline
+from cutproof.reading.counters.series import Floats
+from cutproof.reading.counters.units import UNIT_FIX, CounterUnit, Kind, fraction_of_a_bit, unit_in
+from cutproof.scenario.counters.account import Account, Reason
+from cutproof.scenario.counters.clocks import DATES_FIX, Clocks
+from cutproof.scenario.counters.files import SeriesFile
+from cutproof.scenario.counters.identity import Identity
+from cutproof.scenario.counters.ports import Subject
+from cutproof.scenario.counters.totals import WRAP_32, keeps_rising, may_be_a_total
 
 _FAR_ABOVE = 10
 """Times a link's capacity. Usual values above that are in another unit than Mbit/s."""
 _TERABIT = 1e6
 """With no capacities, usual values above this are."""
 _EVIDENT_TOTAL = 12
-"""So many rises in a row, in every series, are no accident."""
+"""So many rises in a row are no accident."""
+_FEW_NEGATIVE = 0.2
+"""Of a series. A derivative is negative where its counter was reset, and a mirrored graph all the time."""
+_COUNTER_32 = re.compile(r"(?i)if(in|out)octets")
+_COUNTER_64 = re.compile(r"(?i)ifhc|bytes_total|64")
+_IN_OCTETS = re.compile(r"(?i:octet|byte)|(?<![a-z]{2})B\b")
+_KINDS_BY_MERIT: tuple[Kind, ...] = ("rate", "amount", "total")
+"""Where a system gives several, its own rate knows most about its polls."""
 
-Floats = NDArray[np.float64]
-
-
-class Reading(NamedTuple):
-    """The readings of one meter by several `witnesses` must agree. Those by one witness add up."""
-
-    meter: Meter
-    witness: str
-    series: CounterSeries
-
-
-def in_megabits(
-    readings: Sequence[Reading], setting: str | None, timeline: Timeline, warn: Callable[[str], None]
-) -> list[Floats]:
-    """`setting` is the unit that the user states, if any. A value that names its own unit keeps it."""
-    units = [unit_in(setting or series.measure) if _has_plain_values(series) else None for *_, series in readings]
-    totals = [
-        reading.series
-        for reading, unit in zip(readings, units, strict=True)
-        if unit and unit.kind == "total" and not setting
-    ]
-    if (
-        totals
-        and np.mean([keeps_rising(series.values[np.argsort(timeline.seconds[series.times])]) for series in totals])
-        < 0.5
-    ):
-        raise InputError(
-            f"{quoted(totals[0].measure)} does not rise as a running total does, and states no rate",
-            totals[0].place,
-            UNIT_FIX,
-        )
-    rates, wraps, resets = [], 0, 0
-    for (_, _, series), unit in zip(readings, units, strict=True):
-        values, seconds = series.plain_values, timeline.seconds[series.times]
-        if unit and unit.kind != "rate" and math.isnan(timeline.step):
-            raise InputError("totals need two or more times that can be read, such as 2026-03-02T00:05", series.place)
-        if unit and unit.kind == "total":
-            order = np.argsort(seconds, kind="stable")
-            values[order], wrapped, reset = rates_of_totals(seconds[order], values[order], timeline.step)
-            wraps, resets = wraps + wrapped, resets + reset
-        if unit:
-            values = values * unit.megabits / (timeline.step if unit.kind == "amount" else 1)
-        rates.append(np.where(series.has_unit, series.values, values))
-    if wraps or resets:
-        warn(
-            f"The running totals have {counted(wraps, 'wrap')}, and "
-            f"{counted(resets, 'reset')} whose intervals are left out."
-            + " A 32-bit counter that wraps twice between polls reads too low."
-            * bool(wraps)
-        )
-    return rates
+Capacities = Callable[[Meter], float]
 
 
-def _has_plain_values(series: CounterSeries) -> bool:
-    return not np.isnan(series.plain_values).all()
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Polls in order of time, with no gaps among the `values`. One of those holds so many `megabits`.
+
+    `bits` is the width of the counter behind them, if its name tells. The unit `is_guessed` if nothing states it.
+    """
+
+    subject: Subject
+    sources: tuple[Identity, ...]
+    seconds: Floats
+    values: Floats
+    megabits: float
+    kind: Kind
+    bits: int | None = None
+    is_guessed: bool = False
+
+    @property
+    def identity(self) -> Identity:
+        return self.sources[0]
+
+    @property
+    def label(self) -> str:
+        return self.identity.label
 
 
-def check_unit(
-    readings: Sequence[Reading], setting: str | None, capacity: Callable[[Meter], float], warn: Callable[[str], None]
-) -> None:
-    """Doubt the numbers that have no unit, and a `setting` that is idle or contradicts a header."""
-    plain = [reading for reading in readings if _has_plain_values(reading.series)]
-    if not setting:
-        _doubt_plain_numbers([reading for reading in plain if not unit_in(reading.series.measure)], capacity, warn)
-        return
-    if not (unit := unit_in(setting)):
-        raise InputError(f"{quoted(setting)} is not a unit of counters", fix=UNIT_FIX)
-    if not any(np.nansum(series.plain_values) for *_, series in plain):
-        warn("`unit` (--counter-unit) has no effect, as every counter states its own unit.")
-    for *_, series in plain:
-        stated = unit_in(series.measure)
-        if stated and stated.kind == "rate" and stated != unit:
-            warn(f"{series.place}: {quoted(series.measure)} is read in {setting}, as `unit` (--counter-unit) says.")
+def readings_of(
+    subjects: Mapping[Identity, Subject], clocks: Clocks, capacity: Capacities, account: Account
+) -> list[Reading]:
+    by_file: dict[SeriesFile, list[Identity]] = defaultdict(list)
+    for identity in subjects:
+        by_file[identity.file].append(identity)
+    found: list[Reading] = []
+    uses_the_default = False
+    for file, some in by_file.items():
+        units = _Units(file, capacity, account)
+        own = [one for identity in some for one in units.readings(identity, subjects[identity], clocks)]
+        _refuse_parallel_rows(own)
+        own = _best(own, account)
+        _doubt_guesses([one for one in own if one.is_guessed], capacity, account)
+        _refuse_false_totals([one for one in own if one.kind != "rate"], clocks)
+        uses_the_default |= units.uses_the_default
+        found += own
+    if not uses_the_default and any(file.default_unit.megabits for file in by_file):
+        account.warn("`unit` (--counter-unit) has no effect, as every counter states its own unit.")
+    return _joined(found)
+
+
+class _Units:
+    """It decides the unit of each series of one file."""
+
+    def __init__(self, file: SeriesFile, capacity: Capacities, account: Account) -> None:
+        self._file = file
+        self._capacity = capacity
+        self._account = account
+        self._of_cells = {text for one in file.series if not isinstance(one.unit, str) for text in set(one.unit)}
+        self.uses_the_default = False
+
+    def readings(self, identity: Identity, subject: Subject, clocks: Clocks) -> Iterator[Reading]:
+        """Yield the series in its unit. Where it has a time twice, the later rows are a further reading."""
+        values = self._not_negative(identity)
+        seconds = clocks.seconds(identity.series)
+        polled = np.flatnonzero(~np.isnan(values))
+        if not len(polled):
+            self._account.leave_out([identity], Reason("it has no values"))
             return
+        polled = polled[np.argsort(seconds[polled], kind="stable")]
+        reading = Reading(subject, (identity,), seconds[polled], values[polled], 1.0, "rate")
+        reading = replace(reading, bits=_bits(identity.measure, reading.values))
+        if isinstance(stated := identity.series.unit, str):
+            reading = self._in_unit(reading, self._file.own_unit.otherwise(unit_in(stated)))
+        else:
+            reading = self._in_units(reading, np.asarray(stated, object)[polled])
+        when = np.nan_to_num(reading.seconds)
+        turn = np.arange(len(when)) - np.searchsorted(when, when)
+        for number in range(turn.max() + 1):
+            yield replace(reading, seconds=reading.seconds[turn == number], values=reading.values[turn == number])
+
+    def _not_negative(self, identity: Identity) -> Floats:
+        values = identity.series.numbers()
+        if identity.query and identity.query.factor < 0:
+            values = -values
+        if (negative := values < 0).any():
+            if negative.sum() > _FEW_NEGATIVE * np.count_nonzero(np.nan_to_num(values)):
+                fix = "If the graph is mirrored, export it without its factor of -1."
+                raise InputError(
+                    f"{identity.label} has negative values, and traffic is never below 0", identity.place, fix
+                )
+            self._account.doubt("A few negative values are left out of {}.", identity.label)
+        return np.where(negative, np.nan, values)
+
+    def _in_units(self, reading: Reading, texts: NDArray[Any]) -> Reading:
+        """Return a reading whose values each name their unit."""
+        parts = []
+        megabits = np.zeros(len(texts))
+        # A 0 needs no unit.
+        for text in dict.fromkeys(texts[reading.values > 0].tolist() or texts[:1].tolist()):
+            own = texts == text
+            unit = fraction_of_a_bit(text, self._of_cells) or (unit_in(text) if text else self._file.own_unit)
+            parts.append(self._in_unit(replace(reading, values=reading.values[own]), unit))
+            megabits[own] = parts[-1].megabits
+        if len({part.kind for part in parts}) > 1:
+            raise InputError(f"{reading.label} has both rates and totals", reading.identity.place, "Give one unit.")
+        first = parts[0]
+        is_guessed = all(part.is_guessed for part in parts)
+        return replace(first, values=reading.values * (megabits / first.megabits), is_guessed=is_guessed)
+
+    def _in_unit(self, reading: Reading, stated: CounterUnit) -> Reading:
+        """Return the reading in the unit that is stated for its numbers, or else in that which its name implies."""
+        named = unit_in(reading.identity.measure)
+        if query := reading.identity.query:
+            named = CounterUnit(named.megabits and named.megabits / abs(query.factor), query.kind or named.kind)
+        unit = stated.otherwise(named)
+        default = self._file.default_unit
+        if default.megabits and not unit.megabits:
+            unit = unit.otherwise(default)
+            self.uses_the_default = True
+        elif default.megabits and not unit.kind and not self._cannot_be_in(default, reading):
+            unit = default  # A graph of rates is often called by its counter's name.
+            self.uses_the_default = True
+        if not unit.megabits:
+            return replace(reading, is_guessed=True, kind="rate")
+        if query and query.seconds and unit.kind == "amount":
+            return replace(reading, megabits=unit.megabits / query.seconds, kind="rate")
+        # Octets are mostly counted up, and bits are mostly a rate whose "per second" goes without saying.
+        in_bits = not _IN_OCTETS.search(f"{reading.identity.measure} {_unit_text(reading.identity)}")
+        is_rate = in_bits and not _is_evidently_a_total(reading.values)
+        return replace(reading, megabits=unit.megabits, kind=unit.kind or ("rate" if is_rate else "total"))
+
+    def _cannot_be_in(self, unit: CounterUnit, reading: Reading) -> bool:
+        """Return whether a series rises as a running total does, and is too large for a rate in this unit."""
+        fits = np.median(reading.values) * (unit.megabits or 1) <= self._capacity(reading.subject.meter)
+        return unit.kind == "rate" and keeps_rising(reading.values, 2) and bool(np.ptp(reading.values)) and not fits
 
 
-def doubt_known(known: Sequence[Reading], counted: Sequence[Floats]) -> None:
-    """Known demands with no unit are in Mbit/s, as any demands are, unless they dwarf every counter."""
-    bare = [series for *_, series in known if _has_plain_values(series) and not unit_in(series.measure)]
-    highest = max(np.nanmax(rates, initial=0) for rates in counted)
-    too_high = [np.nanmedian(series.plain_values) > max(_FAR_ABOVE * highest, _TERABIT) for series in bare]
-    if too_high and np.mean(too_high) > 0.5:
-        fix = "Write a unit in the header, as in `volume (bit/s)`, or in each value, as in 10G."
-        raise InputError("the known demands state no unit, and are far too high for Mbit/s", bare[0].place, fix)
+def _unit_text(identity: Identity) -> str:
+    unit = identity.series.unit
+    return unit if isinstance(unit, str) else " ".join(set(unit))
 
 
-def _doubt_plain_numbers(
-    bare: Sequence[Reading], capacity: Callable[[Meter], float], warn: Callable[[str], None]
-) -> None:
+def _is_evidently_a_total(values: Floats) -> bool:
+    return keeps_rising(values, _EVIDENT_TOTAL) and bool((np.diff(values) > 0).mean() > 0.5)
+
+
+def _bits(measure: str, values: Floats) -> int | None:
+    if _COUNTER_64.search(measure) or values.max() >= WRAP_32:
+        return 64
+    return 32 if _COUNTER_32.search(measure) else None
+
+
+def _refuse_parallel_rows(readings: Sequence[Reading]) -> None:
+    """Two rows for one time would be two readings of all the links between their ends, where one of each is meant."""
+    seen: dict[tuple[Meter, str], set[float]] = defaultdict(set)
+    for reading in readings:
+        meter = reading.subject.meter
+        if len(meter.links) > 1:
+            times = set(np.nan_to_num(reading.seconds).tolist())
+            if times & seen[meter, reading.identity.measure]:
+                cause = f"{meter.source}→{meter.target} has several rows for one time"
+                raise InputError(cause, reading.identity.place, "Add a `link` column for parallel links.")
+            seen[meter, reading.identity.measure] |= times
+
+
+def _best(readings: Sequence[Reading], account: Account) -> list[Reading]:
+    """Return the readings without those that a better one of the same port and times makes needless."""
+
+    def rank(reading: Reading) -> tuple[bool, int]:
+        return reading.bits == 32 and reading.kind == "total", _KINDS_BY_MERIT.index(reading.kind)
+
+    by_subject: dict[Subject, list[Reading]] = defaultdict(list)
+    for reading in readings:
+        by_subject[reading.subject].append(reading)
+    kept = []
+    for reading in readings:
+        better = (other for other in by_subject[reading.subject] if rank(other) < rank(reading))
+        # A rate has no value for a total's first poll.
+        needed = reading.seconds[1:] if reading.kind == "total" and len(reading.seconds) > 1 else reading.seconds
+        if other := next((other for other in better if np.isin(needed, other.seconds).all()), None):
+            account.leave_out(reading.sources, Reason(f"{other.identity.measure} counts the same, and better"))
+        else:
+            kept.append(reading)
+    return kept
+
+
+def _doubt_guesses(guessed: Sequence[Reading], capacity: Capacities, account: Account) -> None:
     """Numbers with no unit are Mbit/s, unless they cannot well be."""
-    if not bare:
+    if not guessed:
         return
-    first = bare[0].series
-    usual, room = np.array([[np.nanmedian(series.plain_values), capacity(meter)] for meter, _, series in bare]).T
+    first = guessed[0].identity
+    usual, room = np.array([[np.median(one.values), capacity(one.subject.meter)] for one in guessed]).T
     too_high = usual[room > 0] > _FAR_ABOVE * room[room > 0] if (room > 0).any() else usual > _TERABIT
     if too_high.mean() > 0.5:
         raise InputError("the counters state no unit, and are far too high for Mbit/s", first.place, UNIT_FIX)
-    if way_of(first.measure):
-        if all(keeps_rising(series.values, _EVIDENT_TOTAL) and np.ptp(series.values) != 0 for *_, series in bare):
+    if not first.ends:
+        if all(_is_evidently_a_total(one.values) for one in guessed):
             raise InputError("the counters state no unit, and rise as running totals do", first.place, UNIT_FIX)
-        warn(f"{first.place}: the counters state no unit, and are read as Mbit/s. {UNIT_FIX}")
+        account.warn(f"{first.place}: the counters state no unit, and are read as Mbit/s. {UNIT_FIX}")
+
+
+def _refuse_false_totals(readings: Sequence[Reading], clocks: Clocks) -> None:
+    """Raise InputError for totals and amounts whose seconds are not known, and for totals that do not rise."""
+    if not readings:
+        return
+    first = readings[0].identity
+    if clocks.names or np.isnan(readings[0].seconds).all():
+        raise InputError("totals need two or more times that can be read, such as 2026-03-02T00:05", first.place)
+    if first.file in clocks.doubtful:
+        raise InputError(
+            "the dates could have the day or the month first, and the rates depend on it", first.place, DATES_FIX
+        )
+    is_stated = "total" in (first.file.own_unit.kind, first.file.default_unit.kind)
+    totals = [one for one in readings if one.kind == "total" and len(one.values) > 1]
+    if totals and not is_stated and np.mean([may_be_a_total(one.values) for one in totals]) < 0.5:
+        first = totals[0].identity
+        cause = f"{quoted(first.measure)} does not rise as a running total does, and states no rate"
+        raise InputError(cause, first.place, UNIT_FIX)
+
+
+def _joined(readings: Sequence[Reading]) -> list[Reading]:
+    """Return the readings with those joined that are of one port, and nowhere differ at one time.
+
+    So a series goes on under an edited description or in the next file, and a copy of it counts once.
+    """
+    alike: dict[tuple[Any, ...], list[Reading]] = defaultdict(list)
+    for reading in sorted(readings, key=lambda one: (one.identity.collector, np.nan_to_num(one.seconds[0]))):
+        earlier = alike[reading.subject, reading.kind, reading.megabits, reading.bits == 32]
+        at = next((at for at, other in enumerate(earlier) if _goes_on(other, reading)), None)
+        if at is None:
+            earlier.append(reading)
+            continue
+        other = earlier[at]
+        seconds, first = np.unique(np.append(other.seconds, reading.seconds), return_index=True)
+        values = np.append(other.values, reading.values)[first]
+        sources = tuple(dict.fromkeys((*other.sources, *reading.sources)))
+        earlier[at] = replace(other, sources=sources, seconds=seconds, values=values, bits=other.bits or reading.bits)
+    order = {reading.identity: at for at, reading in enumerate(readings)}
+    return sorted((one for some in alike.values() for one in some), key=lambda one: order[one.identity])
+
+
+def _goes_on(first: Reading, second: Reading) -> bool:
+    if np.isnan(first.seconds).any() or np.isnan(second.seconds).any():
+        return False
+    _, here, there = np.intersect1d(first.seconds, second.seconds, assume_unique=True, return_indices=True)
+    if len(here):
+        return np.array_equal(first.values[here], second.values[there])
+    # Two pollers that take turns each have their own delay, which would show in the differences of their totals.
+    places = np.searchsorted(first.seconds, second.seconds)
+    return bool(places[0] == places[-1])

@@ -109,6 +109,7 @@ class Report:
             self._findings.append("It trusts the estimate, so other traffic that fits the counters may overfill it.")
         else:
             self._findings.append("It carries every matrix that fits the counters.")
+        self._findings[-1] = " ".join([self._findings[-1], *self._counted.counted.counters.remarks])
         if self._settings.years:
             return
         cost = self._values["cost_by_estimate"] = self._cost_by_estimate()

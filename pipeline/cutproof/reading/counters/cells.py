@@ -1,0 +1,74 @@
+"""A table's column of counters, as numbers."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutproof.errors import InputError, quoted
+from cutproof.model import quantities
+from cutproof.reading.counters.series import Floats, in_place_of_a_number
+from cutproof.reading.counters.units import fraction_of_a_bit, unit_in
+from cutproof.reading.files import InputFile
+from cutproof.reading.records import decimal_marks
+from cutproof.reading.sheets import Sheet
+
+_WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\W\d]\D{0,20})")
+
+
+class Cells(NamedTuple):
+    """A gap is NaN. `notes` has each cell's own unit, or the InputError for one that is no number, or is None if no
+    cell has either.
+    """
+
+    numbers: Floats
+    notes: NDArray[Any] | None = None
+
+    @staticmethod
+    def joined(parts: Sequence[Cells]) -> Cells:
+        numbers = np.concatenate([part.numbers for part in parts])
+        if all(part.notes is None for part in parts):
+            return Cells(numbers)
+        notes = [np.full(len(part.numbers), "", object) if part.notes is None else part.notes for part in parts]
+        return Cells(numbers, np.concatenate(notes))
+
+
+def cells_of(file: InputFile, sheet: Sheet, column: Sequence[Any], lines: Sequence[int]) -> Cells:
+    file.honour("decimal")
+    # Beside semicolons, 1.234 may be over a thousand, so those numbers go the careful way.
+    if sheet.delimiter != ";" and file.options.decimal != ",":
+        with suppress(ValueError, TypeError):
+            return Cells(np.array([math.nan if cell == "" else float(cell) for cell in column]))
+    texts = {_split(cell)[0] for cell in set(column) if isinstance(cell, str)}
+    mark = decimal_marks(file, sheet, {"": quantities.decimal_mark(texts)})[""]
+    read: dict[Any, tuple[float, Any]] = {}
+    for cell, line in zip(column, lines, strict=True):
+        if cell not in read:
+            try:
+                read[cell] = _number(cell, mark)
+            except InputError as error:
+                error.place = sheet.at(line)
+                read[cell] = math.nan, error
+    numbers, notes = zip(*map(read.__getitem__, column), strict=True)
+    return Cells(np.array(numbers), np.array(notes, object) if any(notes) else None)
+
+
+def _split(text: str) -> tuple[str, str]:
+    found = _WITH_UNIT.fullmatch(text[:100])
+    return (found[1], found[2].strip()) if found else (text, "")
+
+
+def _number(cell: Any, mark: str | None) -> tuple[float, str]:
+    """Return a cell's number, and the unit that it names."""
+    if (special := in_place_of_a_number(cell)) is not None:
+        return special, ""
+    digits, unit = _split(cell) if isinstance(cell, str) else (cell, "")
+    if unit and not unit_in(unit).megabits and not fraction_of_a_bit(unit, set()):
+        raise InputError(f"{quoted(cell)} has the unknown unit {quoted(unit)}", fix="Use such as Mb/s, MB/s or G.")
+    return float(quantities.quantity(digits, quantities.PLAIN, mark=mark)), unit

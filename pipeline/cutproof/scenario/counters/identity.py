@@ -1,0 +1,178 @@
+"""What a series measures: its device, port and direction, or its two ends, and whether it is traffic at all."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from cutproof.errors import unknown
+from cutproof.model.field_values import clean_id
+from cutproof.model.fields import squeezed
+from cutproof.reading.counters.legends import legend_in
+from cutproof.reading.counters.queries import Query
+from cutproof.reading.counters.series import CounterSeries
+from cutproof.reading.counters.words import (
+    LABELS,
+    Quantity,
+    Way,
+    may_be_a_preposition,
+    names_a_measure,
+    quantity_of,
+    role_of,
+    way_of,
+)
+from cutproof.scenario.counters.files import SeriesFile
+
+_COLLECTORS = ("job", "replica", "prometheus", "prometheusreplica", "cluster")
+"""The labels that tell apart two pollers of one port."""
+_OF_NO_PORT = {*_COLLECTORS, "measurement", "result", "site", "pop", "city", "location", "region", "role", "comment"}
+"""A series with any other unknown label may be that of one port among many."""
+_OF_ONE_PORT = re.compile(r"(?i)^if|interface|node_network")
+"""A metric of ports. Summed over a router, it counts the links too."""
+
+Labels = dict[str, str]
+NodeFinder = Callable[[str], str | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """`node` is the id of the `device`, if the network has it. `ports` are the names that the series gives its port.
+
+    A series with `ends` has a source, a target and a link, any of which may be blank. `unknown` are the labels that
+    could name a port in some other way. `collector` tells apart those who poll it.
+    """
+
+    series: CounterSeries
+    file: SeriesFile
+    measure: str
+    query: Query | None
+    quantity: Quantity
+    way: Way | None
+    ends: tuple[str, str, str] | None = None
+    device: str = ""
+    node: str = ""
+    ports: tuple[str, ...] = ()
+    index: str = ""
+    address: str = ""
+    unknown: tuple[str, ...] = ()
+    collector: tuple[str, ...] = ()
+    states_its_way: bool = False
+    is_resampled: bool = False
+    is_from_a_title: bool = False
+
+    @property
+    def place(self) -> str:
+        return self.series.place or self.file.name
+
+    @property
+    def port_name(self) -> str:
+        return next(iter(self.ports), "") or self.address or (self.index and f"ifIndex {self.index}")
+
+    @property
+    def names_all_ports(self) -> bool:
+        """Whether nothing about it hints that it is of some one port."""
+        return not (self.port_name or self.unknown or _OF_ONE_PORT.search(self.measure))
+
+    @property
+    def label(self) -> str:
+        where = "{}>{} {}".format(*self.ends) if self.ends else f"{self.device} {self.port_name}"
+        measure = self.series.name if self.quantity == "other" and not self.measure.strip("other") else self.measure
+        return " ".join(f"{where} {measure}".split()) or "a series"
+
+
+def identities(file: SeriesFile, find: NodeFinder) -> list[Identity]:
+    found = [_identity(series, file, find) for series in file.series]
+    for role, name in file.stated.labels:
+        if name and not any(squeezed(name) in _described(series, file)[0] for series in file.series):
+            known = dict.fromkeys(label for series in file.series for label in series.labels)
+            raise unknown(f"label for the {role}", name, known, file.name)
+    has_outbound = any(one.way == "out" and one.quantity == "traffic" for one in found)
+    return [replace(one, way=_way(one, has_outbound), states_its_way=bool(one.way or one.ends)) for one in found]
+
+
+def _way(identity: Identity, has_outbound: bool) -> Way | None:
+    """Alone, `traffic in Mbps` names no direction, and nor does the `in` of a row from a source to a target."""
+    if identity.ends:
+        return identity.way if has_outbound else None
+    is_doubtful = may_be_a_preposition(identity.measure) and not identity.measure.casefold().startswith("in ")
+    if identity.way and (has_outbound or not is_doubtful):
+        return identity.way
+    return identity.file.stated.direction
+
+
+def _described(series: CounterSeries, file: SeriesFile) -> tuple[Labels, list[str], Query | None]:
+    """Return a series' labels with those that its names hold, the words for what it measures, and any query."""
+    stated = file.stated
+    labels = {squeezed(str(name)): clean_id(value) for name, value in series.labels.items() if value is not None}
+    reserved = {squeezed(name) for _, name in stated.labels if name}
+    texts = [
+        labels.pop(name) for name in LABELS["metric"] if name in labels.keys() - reserved and _is_metric(name, labels)
+    ]
+    measures = []
+    query = None
+    for text in [*texts, series.name]:
+        roles = {role_of(name) for name in labels}
+        has_port = bool(stated.interface or roles & {"interface", "index"} or roles >= {"source", "target"})
+        legend = legend_in(text, bool(stated.device) or "device" in roles, has_port)
+        labels = {squeezed(name): value for name, value in legend.labels.items()} | labels
+        measures.append(legend.measure)
+        query = query or legend.query
+    return labels, measures, query
+
+
+def _is_metric(name: str, labels: Labels) -> bool:
+    """Some exporters have the port under `name`, where Zabbix has the item."""
+    return name != "name" or (names_a_measure(labels[name]) and not re.fullmatch(r"\S*\d", labels[name]))
+
+
+def _identity(series: CounterSeries, file: SeriesFile, find: NodeFinder) -> Identity:
+    labels, measures, query = _described(series, file)
+    measure = " ".join(filter(None, dict.fromkeys(measures)))
+    stated = file.stated
+
+    def having(role: str) -> list[str]:
+        """Return the values of the labels with this role, best first. A label that is stated is the only one."""
+        name = dict(stated.labels).get(role)
+        return [labels[name] for name in ([squeezed(name)] if name else LABELS[role]) if labels.get(name)]
+
+    quantity = quantity_of(measure)
+    # As a set of states, ifOperStatus is one series for each, of which the one for `up` says all.
+    if quantity == "status" and labels.get("ifoperstatus", "up") != "up":
+        quantity = "other"
+    way = next(filter(None, map(way_of, [*having("direction"), *measures])), None)
+    is_resampled = series.is_resampled or "{" in series.name
+    found = Identity(series, file, measure, query, quantity, way, is_resampled=is_resampled)
+
+    ports = [stated.interface] if stated.interface else having("interface")
+    source, target, link = (next(iter(having(role)), "") for role in ("source", "target", "link"))
+    has_ends = {role_of(name) for name in labels} >= {"source", "target"} and not ports
+    if has_ends and (not having("device") or (find(source) and find(target))):
+        return replace(found, ends=(source, target, link))
+
+    devices = having("device") if stated.labels.device else list(_devices(labels))
+    device = stated.device or next(filter(find, devices), next(iter(devices), ""))
+    if not ports and not stated.labels.interface:
+        # node_exporter has the port under `device`, and junos_exporter under `name`.
+        others = (labels.get(name, device) for name in ("device", "name"))
+        ports = [text for text in others if text and text != device and not find(text)]
+    return replace(
+        found,
+        device=device,
+        node=find(device) or "",
+        ports=tuple(ports),
+        index=next(iter(having("index")), ""),
+        address=next(iter(having("address")), ""),
+        unknown=tuple(name for name in labels if labels[name] and not role_of(name) and name not in _OF_NO_PORT),
+        collector=tuple(labels.get(name, "") for name in _COLLECTORS),
+        is_from_a_title="title" in labels,
+    )
+
+
+def _devices(labels: Labels) -> Iterator[str]:
+    """Yield the labels that may name the router, best first. Telegraf's `host` is the collector if it names another."""
+    polled = [labels[name] for name in ("agenthost", "source") if labels.get(name)]
+    yield from polled
+    for name in ("hostname", "sysname", "devicename", "router", "node", "target", "instance", "device", "host"):
+        if labels.get(name) and not (polled and name == "host"):
+            yield labels[name]

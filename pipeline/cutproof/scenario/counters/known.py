@@ -1,0 +1,86 @@
+"""The demands that were measured, as by NetFlow. Each is a counter of one pair."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cutproof.errors import InputError, located
+from cutproof.model.field_values import clean_id
+from cutproof.plugin.registry import Registry
+from cutproof.reading.counters.series import CounterSeries
+from cutproof.scenario.counters.account import Account
+from cutproof.scenario.counters.clocks import Clocks
+from cutproof.scenario.counters.files import PATH, SeriesFile, series_of
+from cutproof.scenario.counters.identity import identities
+from cutproof.scenario.counters.ports import PortFinder, Subject
+from cutproof.scenario.counters.rates import PortFacts, rates_of
+from cutproof.scenario.counters.readings import readings_of
+from cutproof.scenario.counters.timeline import Timeline
+from cutproof.scenario.counters.witnesses import Witness
+from cutproof.scenario.model import CounterFile, CountersSection
+from cutproof.scenario.sources import Sources
+
+_FAR_ABOVE = 10
+"""Times the highest counter. Known demands with no unit that are above that, and above a terabit, are not in Mbit/s."""
+_TERABIT = 1e6
+
+
+def known_file(section: CountersSection, sources: Sources, registry: Registry) -> list[SeriesFile]:
+    """Return the file of known demands, if there is one."""
+    path = (*PATH, "known")
+    if section.known is None:
+        return []
+    if isinstance(section.known, list):
+        name = sources.document.place(*path)
+        series = [_of_row(row, place) for row, place in sources.records("demands", section.known, path)]
+    else:
+        file = sources.open(section.known, path)
+        name, series = file.name, series_of(file, registry, None, [])
+    return [SeriesFile(name, series, CounterFile(file=name, time_zone=section.time_zone, dates=section.dates))]
+
+
+def _of_row(row: object, place: str) -> CounterSeries:
+    assert isinstance(row, dict)
+    if row.get("volume") is None:
+        raise InputError("a known demand needs a volume", place)
+    labels = {end: clean_id(row.get(end, "")) for end in ("source", "target")}
+    # A scenario's own rows are in Mbit/s once they are read.
+    return CounterSeries("volume", [row.get("time")], [float(row["volume"])], labels=labels, unit="Mbit/s", place=place)
+
+
+def known_witnesses(
+    file: SeriesFile,
+    finder: PortFinder,
+    clocks: Clocks,
+    timeline: Timeline,
+    counted: Sequence[Witness],
+    account: Account,
+) -> list[Witness]:
+    subjects = {}
+    for identity in identities(file, finder.find):
+        with located(identity.place):
+            if identity.quantity != "traffic":
+                continue
+            if not identity.ends:
+                raise InputError("a known demand needs a source and a target")
+            subjects[identity] = Subject(finder.of_ends(identity, is_demand=True))
+    highest = max(_FAR_ABOVE * max(np.nanmax(one.high, initial=0) for one in counted), _TERABIT)
+    readings = readings_of(subjects, clocks, lambda _: np.inf, account)
+    too_high = [np.median(one.values) > highest for one in readings if one.is_guessed]
+    if too_high and np.mean(too_high) > 0.5:
+        fix = "Write a unit in the header, as in `volume (bit/s)`, or in each value, as in 10G."
+        raise InputError(
+            "the known demands state no unit, and are far too high for Mbit/s", readings[0].identity.place, fix
+        )
+    found = []
+    for rates in rates_of(readings, PortFacts([], {}, clocks), lambda _: np.nan, account):
+        reading = rates.reading
+        # A known demand with no time holds in every interval that has no value of its own.
+        is_timeless = np.isnan(rates.end)
+        values = np.full(len(timeline.names), rates.megabits[is_timeless].max() if is_timeless.any() else np.nan)
+        at = timeline.positions(rates.end[~is_timeless])
+        values[at[at >= 0]] = rates.megabits[~is_timeless][at >= 0]
+        found.append(Witness(reading.subject.meter, reading.label, values, values, (reading,)))
+    return found

@@ -1,0 +1,209 @@
+"""Intervals in which a link was down, so that the counters are of another network than the intact one.
+
+A link that reads 0 is down or idle. Its ports' status says which, if it is there. Otherwise the state wins that the
+other counters fit, by the least misfit of any matrix x ≥ 0:
+
+    minimise    sum(below[m] + above[m])
+    subject to  lower[m] <= seen[m] · x + below[m] - above[m] <= upper[m]
+
+With few counters every state fits. Then the state wins that better predicts them from the nearest usual interval: in an
+outage the link's traffic takes a detour, and on an idle link it has stopped.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from cutproof.errors import listed
+from cutproof.model.counters import Counters, Outage
+from cutproof.presentation.text import counted
+from cutproof.reading.counters.series import Bools, Floats
+
+Links = tuple[str, ...]
+_FITS = 1e-4
+"""Of all that the counters read. A misfit that is no larger is rounding."""
+_SAMPLES = 3
+"""The intervals of one run of zeros that are fitted."""
+_MOST_SINGLES = 8
+"""Of several links that read 0 at once, so many are tried alone."""
+_ESTIMATE_STEPS = 200
+"""Of the multiplicative updates. The estimate only has to tell two predictions apart."""
+
+
+def with_outages(counters: Counters, seen_without: Callable[[Links], Any], status: dict[str, Floats]) -> Counters:
+    """Return the counters, with the intervals of each outage seen through the routes of that state.
+
+    `status` is, by link and interval, 1 where the link is said to be down, 0 where it is said to be up, or NaN.
+    """
+    judge = _Judge(counters, cache(seen_without), status)
+    intervals: dict[Links, list[int]] = defaultdict(list)
+    for state, run in judge.runs():
+        intervals[state] += run
+    if not intervals:
+        return counters
+    remarks = [_remark(counters, links, own) for links, own in intervals.items()]
+    kept = np.ones(len(counters.times), np.bool_)
+    if mixed := judge.transitions({at for own in intervals.values() for at in own}):
+        kept[mixed] = False
+        names = listed((counters.times[at] for at in mixed), 4)
+        remarks.append(f"A link went down or came up within {names}, whose counters fit no one state and are left out.")
+    for links, own in intervals.items():
+        counters = _with_outage(counters, links, np.array(own), judge.seen_without(links))
+    position = kept.cumsum() - 1
+    return replace(
+        counters,
+        times=[time for time, is_kept in zip(counters.times, kept, strict=True) if is_kept],
+        values=counters.values[kept],
+        lower=counters.lower[kept],
+        upper=counters.upper[kept],
+        outages=[outage._replace(intervals=position[outage.intervals]) for outage in counters.outages],
+        remarks=[*counters.remarks, *remarks],
+    )
+
+
+def _remark(counters: Counters, links: Links, intervals: list[int]) -> str:
+    spells = []
+    for _, pairs in groupby(enumerate(intervals), key=lambda pair: pair[1] - pair[0]):
+        first, *rest = (counters.times[at] for _, at in pairs)
+        spells.append(f"from {first} to {rest[-1]}" if rest else f"at {first}")
+    meters = [next(meter for meter in counters.meters if meter.links == (name,)) for name in links]
+    names = listed(name if "--" in name else f"{name} ({a}–{b})" for name, (a, b, _) in zip(links, meters, strict=True))
+    subject = f"Link {names} was" if len(links) == 1 else f"The links {names} were"
+    return (
+        f"{subject} down {listed(spells, 4)}, so {counted(len(intervals), 'interval')} of counters are fitted to that."
+    )
+
+
+def _with_outage(counters: Counters, links: Links, intervals: Any, seen: Any) -> Counters:
+    """Return the counters with a second meter for each that sees other demands in the outage."""
+    from scipy.sparse import vstack
+
+    usual = seen.shape[0]
+    changed = np.flatnonzero(abs(seen - counters.seen[:usual]).sum(axis=1) > 0)
+    arrays = {}
+    for name, missing in (("values", np.nan), ("lower", 0.0), ("upper", np.inf)):
+        old = getattr(counters, name).copy()
+        new = np.full((len(old), len(changed)), missing)
+        new[intervals] = old[np.ix_(intervals, changed)]
+        old[np.ix_(intervals, changed)] = missing
+        arrays[name] = np.hstack([old, new])
+    twins = {meter: at for at, meter in enumerate(changed.tolist(), len(counters.meters))}
+    return replace(
+        counters,
+        meters=[*counters.meters, *(counters.meters[at] for at in twins)],
+        seen=vstack([counters.seen, seen[changed]], format="csr"),
+        outages=[*counters.outages, Outage(links, intervals, twins)],
+        **arrays,  # type: ignore[arg-type]
+    )
+
+
+class _Judge:
+    def __init__(self, counters: Counters, seen_without: Callable[[Links], Any], status: dict[str, Floats]) -> None:
+        self._counters = counters
+        self.seen_without = seen_without
+        self._status = status
+        columns: dict[str, list[int]] = defaultdict(list)
+        for at, meter in enumerate(counters.meters):
+            for name in meter.links:
+                columns[name].append(at)
+        self._columns = columns
+        self._names = list(columns)
+        is_zero = np.array([self._reads_zero(name) for name in columns]).reshape(len(columns), len(counters.times))
+        said = np.array([status.get(name, np.full(len(counters.times), np.nan)) for name in columns]).reshape(
+            is_zero.shape
+        )
+        has_traffic = np.array([(counters.values[:, own] > 0).any(axis=1) for own in columns.values()]).reshape(
+            is_zero.shape
+        )
+        self._is_down = (said == 1) & ~has_traffic
+        self._is_changing = ((said == 1) & has_traffic).any(axis=0)
+        # A link that no route takes is idle, and where everything reads 0 the poller was.
+        is_routed = np.array([counters.seen[own].nnz > 0 for own in columns.values()], np.bool_)
+        self._is_open = is_zero & np.isnan(said) & is_routed[:, None] & (counters.values > 0).any(axis=1)
+
+    def _reads_zero(self, link: str) -> Bools:
+        values = self._counters.values[:, self._columns[link]]
+        return np.asarray((values == 0).any(axis=1) & ~(values > 0).any(axis=1))
+
+    def _named(self, marked: Bools) -> Links:
+        return tuple(self._names[at] for at in np.flatnonzero(marked).tolist())
+
+    def runs(self) -> Iterator[tuple[Links, list[int]]]:
+        """Yield the links that were down in each run of intervals that has the same ones at 0."""
+        odd = np.flatnonzero((self._is_down | self._is_open).any(axis=0)).tolist()
+
+        def signature(pair: tuple[int, int]) -> tuple[int, Links, Links]:
+            return pair[1] - pair[0], self._named(self._is_down[:, pair[1]]), self._named(self._is_open[:, pair[1]])
+
+        for (_, down, zero), pairs in groupby(enumerate(odd), key=signature):
+            run = [at for _, at in pairs]
+            if state := self._likeliest(down, zero, run):
+                yield state, run
+
+    def _likeliest(self, down: Links, zero: Links, run: list[int]) -> Links:
+        singles = [(name,) for name in zero[:_MOST_SINGLES]]
+        states = list(dict.fromkeys(tuple(sorted({*down, *more})) for more in [(), *singles, zero]))
+        # An outage that only cuts traffic off looks just as an idle link does.
+        states = states[:1] + [
+            state for state in states[1:] if (self.seen_without(state) != self.seen_without(down)).nnz
+        ]
+        if len(states) == 1:
+            return states[0]
+        samples = sorted({run[len(run) * (2 * part + 1) // (2 * _SAMPLES)] for part in range(_SAMPLES)})
+        misfits = [np.mean([self.misfit(state, at) for at in samples]) for state in states]
+        states = [state for state, misfit in zip(states, misfits, strict=True) if misfit <= 2 * min(misfits) + _FITS]
+        usual = np.flatnonzero(~(self._is_down | self._is_open)[[self._names.index(name) for name in zero]].any(axis=0))
+        if len(states) == 1 or not len(usual):
+            return states[0]
+        # The very next interval may be partly in the outage.
+        distance = np.minimum(np.abs(usual - run[0]), np.abs(usual - run[-1]))
+        matrix = self._estimate(int(usual[np.abs(distance - 2).argmin()]))
+        return min(states, key=lambda state: self._surprise(state, zero, matrix, samples))
+
+    def misfit(self, state: Links, interval: int) -> float:
+        from scipy.optimize import linprog
+        from scipy.sparse import eye_array, hstack, vstack
+
+        counters = self._counters
+        read = np.flatnonzero(~np.isnan(counters.values[interval]))
+        scale = counters.values[interval, read].sum() or 1.0
+        seen, slack = self.seen_without(state)[read], -eye_array(len(read))
+        rows = vstack([hstack([seen, slack]), hstack([-seen, slack])])
+        limits = np.append(counters.upper[interval, read], -counters.lower[interval, read]) / scale
+        cost = np.append(np.zeros(seen.shape[1]), np.ones(len(read)))
+        return float(linprog(cost, rows, limits).fun)
+
+    def _estimate(self, interval: int) -> Floats:
+        """Return a matrix that about meets an interval's counters, by Richardson and Lucy's updates."""
+        values = self._counters.values[interval]
+        read = np.flatnonzero(~np.isnan(values))
+        seen = self._counters.seen[read]
+        weight = seen.sum(axis=0)
+        matrix = (weight > 0).astype(float)
+        for _ in range(_ESTIMATE_STEPS):
+            matrix *= (values[read] / np.maximum(seen @ matrix, 1e-300)) @ seen / np.maximum(weight, 1e-300)
+        return np.asarray(matrix)
+
+    def _surprise(self, state: Links, zero: Links, matrix: Floats, intervals: list[int]) -> float:
+        """Return how far the counters are from this matrix in this state, less its traffic over idle links."""
+        seen = self.seen_without(state)
+        silent = [at for name in zero for at in self._columns[name]]
+        predicted = seen @ np.where(seen[silent].sum(axis=0) > 0, 0.0, matrix)
+        return float(np.nansum(np.abs(self._counters.values[intervals] - predicted)))
+
+    def transitions(self, in_outages: set[int]) -> list[int]:
+        """Return the intervals beside an outage that the intact network does not fit."""
+        beside = {at + side for at in in_outages for side in (-1, 1)} | set(np.flatnonzero(self._is_changing).tolist())
+        beside = {at for at in beside - in_outages if 0 <= at < len(self._counters.times)}
+        usual = [at for at in range(len(self._counters.times)) if at not in beside and at not in in_outages]
+        if not usual:
+            return []
+        noise = max(self.misfit((), usual[len(usual) * part // _SAMPLES]) for part in range(_SAMPLES))
+        return [at for at in sorted(beside) if self.misfit((), at) > 2 * noise + _FITS]

@@ -1,0 +1,248 @@
+"""Which link direction or node a series of counters belongs to."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from cutproof.errors import InputError, listed, located, quoted, unknown
+from cutproof.model.counters import Meter
+from cutproof.model.field_values import clean_id
+from cutproof.model.network import Network
+from cutproof.reading import sides
+from cutproof.scenario.counters.account import Account, Reason
+from cutproof.scenario.counters.identity import Identity
+from cutproof.scenario.counters.port_names import is_bundle, is_internal, parent_of, port_key
+from cutproof.scenario.side_tables import addresses_in, arcs_by_address, node_finder
+
+_PORT_WORDS = {"port", "interface", "intf", "if", "ifname"}
+_INDEX_WORDS = {"index", "ifindex"}
+_ON_NO_LINK = Reason(
+    "they are on no link",
+    "Give the links table port columns, such as port_a and port_b. If they face customers, set `edge_ports: true`.",
+)
+_NO_DIRECTION = Reason("they name no direction", "Give them a label `direction`, or set `direction` to in or out.")
+_NO_DEVICE = Reason("they name no device", "Name its label under `labels: {device: ...}`, or set the file's `device`.")
+_NO_NODE = Reason(
+    "their device is no node", "Give the nodes table a `hostname` column, or set `labels: {device: ...}`."
+)
+_NO_PORT = Reason(
+    "they name no interface",
+    "Name its label under `labels: {interface: ...}`. For an ifIndex, give the links ifindex_a and ifindex_b.",
+)
+_NOT_TRAFFIC = Reason("it counts no bits or octets of traffic")
+_UNKNOWN_COLUMN = Reason("they name no link direction or interface", "Call each such as A>B, or A:ge1 in.")
+
+
+class Port(NamedTuple):
+    """An interface. On a link, `end` has the link's position and whether this is its target."""
+
+    node: str
+    key: str
+    end: tuple[int, bool] | None = None
+
+
+class Subject(NamedTuple):
+    """What a series counts: a meter, or with a `port`, that port's part of one."""
+
+    meter: Meter
+    port: Port | None = None
+
+
+class PortFinder:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._find = node_finder(network)
+        self._addresses = arcs_by_address(network)
+        self._between: dict[frozenset[str], list[str]] = defaultdict(list)
+        self._ends: dict[tuple[str, str], tuple[int, bool]] = {}
+        self.listed: dict[tuple[int, bool], list[str]] = defaultdict(list)
+        """The keys of the ports that the links table names at each end of a link."""
+        for position, link in enumerate(network.links):
+            self._between[frozenset((link.source, link.target))].append(link.id)
+            names = list(link.attributes)
+            for stem, first, second in sides.sided_pairs(names):
+                if (_PORT_WORDS | _INDEX_WORDS).isdisjoint(stem):
+                    continue
+                for at, node in ((first, link.source), (second, link.target)):
+                    ports = filter(None, map(str.strip, clean_id(link.attributes[names[at]]).split(";")))
+                    self._add(node, (position, at == second), list(ports), is_index=bool(_INDEX_WORDS & set(stem)))
+
+    def _add(self, node: str, end: tuple[int, bool], ports: list[str], *, is_index: bool) -> None:
+        for port in ports:
+            key = _index_key(port) if is_index else port_key(port)
+            self._ends[node, key] = end
+            self.listed[end].append(key)
+
+    def find(self, name: str) -> str | None:
+        # Prometheus names an instance with its TCP port.
+        return self._find(name) or self._find(re.sub(r":\d+$", "", name))
+
+    def _node(self, name: str) -> str:
+        if found := self.find(name):
+            return found
+        raise unknown("node", name, self._network.node_index)
+
+    def of_ends(self, identity: Identity, *, is_demand: bool = False) -> Meter:
+        """With no `link`, all the links between the two nodes count together."""
+        assert identity.ends
+        *ends, name = identity.ends
+        source, target = (self._node(end) if end else None for end in ends)
+        if not (source or target):
+            raise InputError("a counter names neither a source nor a target")
+        if is_demand or not (source and target):
+            return Meter(source, target)
+        if not (links := self._between.get(frozenset((source, target)))):
+            fix = "A demand that was measured goes under `known`."
+            raise InputError(f"no link joins {source} and {target}", fix=fix)
+        if name:
+            index = self._network.link_index
+            named = self._network.links[index[name]].id if name in index else name
+            if named not in links:
+                raise unknown(f"link between {source} and {target}", name, links)
+            links = [named]
+        # Beside its outbound traffic, a link's inbound traffic is as its source sees it.
+        return Meter(target, source, tuple(links)) if identity.way == "in" else Meter(source, target, tuple(links))
+
+    def by_name(self, identity: Identity) -> Port:
+        keys = [*map(port_key, identity.ports), *([_index_key(identity.index)] if identity.index else [])]
+        for key in keys:
+            if end := self._ends.get((identity.node, key)):
+                return Port(identity.node, key, end)
+        return Port(identity.node, next(iter(keys), identity.address))
+
+    def on_link(self, node: str, key: str) -> Port | None:
+        end = self._ends.get((node, key))
+        return end and Port(node, key, end)
+
+    def by_address(self, identity: Identity) -> Port | None:
+        """An end for which the links table has a port's name is matched by that alone, if the series has one too."""
+        for address in addresses_in(dict(enumerate([*identity.ports, identity.address]))):  # type: ignore[arg-type]
+            end = self._addresses.get(address)
+            if end and not (self.listed.get(end) and identity.ports and address == identity.address):
+                link = self._network.links[end[0]]
+                return Port(link.target if end[1] else link.source, address, end)
+        return None
+
+    def meter_of(self, port: Port, *, is_inbound: bool) -> Meter:
+        if port.end is None:
+            return Meter(port.node, None) if is_inbound else Meter(None, port.node)
+        link = self._network.links[port.end[0]]
+        is_forward = port.end[1] == is_inbound
+        return (
+            Meter(link.source, link.target, (link.id,)) if is_forward else Meter(link.target, link.source, (link.id,))
+        )
+
+
+def _index_key(index: str) -> str:
+    return f"ifindex {index}"
+
+
+class Assignment:
+    """`subjects` has each series of traffic that counts. `ports` has the port of every series that names one."""
+
+    def __init__(self, found: Sequence[Identity], finder: PortFinder, edge_ports: bool, account: Account) -> None:
+        self._finder = finder
+        self._edge_ports = edge_ports
+        self._account = account
+        self.ports = {one: finder.by_name(one) for one in found if one.port_name and one.quantity != "other"}
+        self._polled = {port[:2] for one, port in self.ports.items() if one.quantity == "traffic"}
+        self._match_the_rest()
+        self._carrying_links = {(port.node, parent_of(port.key)) for port in self.ports.values() if port.end}
+        self.subjects: dict[Identity, Subject] = {}
+        for one in found:
+            with located(one.place):
+                outcome = self._subject(one)
+            if isinstance(outcome, Reason):
+                account.leave_out([one], outcome)
+            elif outcome:
+                self.subjects[one] = outcome
+        if edge_ports and not self.ports:
+            account.warn("`edge_ports` has no effect, as the counters name no interfaces.")
+
+    def _match_the_rest(self) -> None:
+        """Find the links of the ports whose names the links table does not have."""
+        sharing: dict[str, set[str]] = defaultdict(set)
+        for one, port in self.ports.items():
+            sharing[one.address].add(port.key)
+        for one, port in self.ports.items():
+            if port.end:
+                continue
+            # An address that several ports have is the device's own.
+            by_address = self._finder.by_address(one) if not one.address or len(sharing[one.address]) == 1 else None
+            self.ports[one] = by_address or self._standing_in(one, port) or port
+
+    def _standing_in(self, identity: Identity, port: Port) -> Port | None:
+        """Return the link's port that this one is under another name, if that has no series of its own."""
+        if port.key.endswith(".0"):  # Junos has all of a routed port's traffic on its unit 0.
+            key = port.key.removesuffix(".0")
+        elif identity.is_from_a_title and re.search(r"\d/\d+$", port.key):
+            key = port.key.rpartition("/")[0]
+        else:
+            return None
+        if (port.node, key) in self._polled or not (found := self._finder.on_link(port.node, key)):
+            return None
+        if identity.is_from_a_title:
+            sentence = (
+                "The last number in these graphs' titles is taken for Cacti's ifIndex, and no part of the port: {}."
+            )
+            self._account.doubt(sentence, f"{identity.device} {identity.port_name}")
+        return found
+
+    def _subject(self, one: Identity) -> Subject | Reason | None:
+        """Return what a series counts, or why it is left out, or None for one that only tells of a port's state."""
+        if one.quantity == "other":
+            is_column = not (one.device or one.ends or one.series.labels)
+            return _UNKNOWN_COLUMN if is_column and len(one.series.times) else _NOT_TRAFFIC
+        if one.quantity != "traffic":
+            return None
+        if one.ends:
+            return Subject(self._finder.of_ends(one))
+        port = self.ports.get(one)
+        if not (port and port.end) and (reason := self._against_the_edge(one, port)):
+            return reason
+        if not one.way:
+            return _NO_DIRECTION
+        return Subject(self._finder.meter_of(port or Port(one.node, ""), is_inbound=one.way == "in"), port)
+
+    def _against_the_edge(self, one: Identity, port: Port | None) -> Reason | None:
+        """Return why a series that is on no link is no part of what enters or leaves at its node either."""
+        if not one.node:
+            return _NO_NODE if one.device else _NO_DEVICE
+        if port is None:
+            if one.names_all_ports:
+                return None
+            labels = f", only {listed(map(quoted, one.unknown))}" if one.unknown else ""
+            return _NO_PORT._replace(text=_NO_PORT.text + labels)
+        if not one.ports and not (one.address or self._has_indexes(one.node)):
+            return _NO_PORT._replace(text=f"{_NO_PORT.text}, only an ifIndex")
+        parent = parent_of(port.key)
+        if parent and ((port.node, parent) in self._polled and (port.node, parent) not in self._carrying_links):
+            return Reason("it is a sub-interface of a port that is counted whole")
+        if parent and self._finder.on_link(port.node, parent):
+            return Reason("they are sub-interfaces of a link's port", "Export the port itself.")
+        if port[:2] in self._carrying_links:
+            return Reason("its sub-interfaces are counted, as one of them is a link")
+        if is_internal(port.key):
+            return Reason("no traffic enters by a loopback or a null interface")
+        return None if self._edge_ports else _ON_NO_LINK
+
+    def _has_indexes(self, node: str) -> bool:
+        return any(port.end and port.node == node and port.key.startswith("ifindex") for port in self.ports.values())
+
+
+def layer_of(key: str) -> str:
+    """Return the layer of a link's port. The ports of one layer add up, and each layer carries the whole link."""
+    if key.startswith("ifindex"):
+        return "index"
+    return "bundle" if is_bundle(key) else "sub-interface" if parent_of(key) else "port"
+
+
+def ports_of_layer(finder: PortFinder, port: Port) -> Iterator[str]:
+    """Yield the keys of the ports whose sum, with this one, is all that their end of a link counts."""
+    assert port.end
+    if port.key not in finder.listed[port.end]:
+        return iter([port.key])
+    return (key for key in finder.listed[port.end] if layer_of(key) == layer_of(port.key))

@@ -1,0 +1,211 @@
+"""From readings of any kind to rates in Mbit/s, each over a known span of time."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cutproof.presentation.text import counted
+from cutproof.reading.counters.series import UP, Bools, Floats
+from cutproof.reading.counters.words import Quantity
+from cutproof.scenario.counters.account import Account
+from cutproof.scenario.counters.clocks import Clocks
+from cutproof.scenario.counters.identity import Identity
+from cutproof.scenario.counters.ports import Port
+from cutproof.scenario.counters.readings import Capacities, Reading
+from cutproof.scenario.counters.scrapes import scraped_seconds
+from cutproof.scenario.counters.totals import WRAP_32, rises_of, strays
+
+SAME_STEP = 1.5
+"""Steps within this factor of each other are the same one, polled early or late."""
+_MOST_BRIDGED = 3.5
+"""Times the usual step. A mean over a longer gap would hide too much of a peak."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """Each of the `megabits` a second is the mean over the `seconds` up to its `end`. Those are NaN if not known.
+
+    `step` is the usual time between two polls, and NaN if there is only one.
+    """
+
+    reading: Reading
+    end: Floats
+    seconds: Floats
+    megabits: Floats
+    step: float
+
+    def only(self, kept: Bools) -> Rates:
+        return replace(self, end=self.end[kept], seconds=self.seconds[kept], megabits=self.megabits[kept])
+
+
+def step_of(moments: Floats) -> float:
+    """Return the usual time from one poll to the next, however many were missed."""
+    if not len(steps := np.diff(moments)) or np.isnan(steps).any():
+        return math.nan
+    return float(np.median(steps[steps <= SAME_STEP * np.quantile(steps, 0.25, method="lower")]))
+
+
+class PortFacts:
+    """What the series that are no traffic say of the ports: their states, their poll periods and their restarts."""
+
+    def __init__(self, found: Sequence[Identity], ports: Mapping[Identity, Port], clocks: Clocks) -> None:
+        self._polls: dict[tuple[Quantity, Any], list[tuple[Floats, Floats]]] = defaultdict(list)
+        for one in found:
+            if one.quantity not in ("traffic", "other"):
+                owner = one.node if one.quantity == "uptime" else ports.get(one) or one.ends
+                self._polls[one.quantity, owner].append((clocks.seconds(one.series), one.series.numbers()))
+
+    def _of(self, quantity: Quantity, owner: Any) -> tuple[Floats, Floats]:
+        parts = self._polls.get((quantity, owner), [(np.empty(0), np.empty(0))])
+        seconds, values = map(np.concatenate, zip(*parts, strict=True))
+        known = ~np.isnan(values)
+        seconds, first = np.unique(seconds[known], return_index=True)
+        return seconds, values[known][first]
+
+    def states(self) -> Iterator[tuple[Port, Floats, Bools]]:
+        """Yield each port that has a status, with the times of its polls and whether it was then down."""
+        for quantity, owner in self._polls:
+            if quantity == "status" and isinstance(owner, Port):
+                seconds, values = self._of(quantity, owner)
+                yield owner, seconds, values != UP
+
+    def restarts(self, reading: Reading) -> Floats:
+        """Return the times of the polls since whose forerunner the counter has begun anew (RFC 2863, 3.1.5)."""
+        marked, marks = self._of("discontinuity", reading.subject.port or reading.identity.ends)
+        timed, uptimes = self._of("uptime", reading.identity.node)
+        return np.union1d(marked[1:][np.diff(marks) != 0], timed[1:][np.diff(uptimes) < 0])
+
+    def periods(self, reading: Reading) -> Floats:
+        """Return the seconds that the poller says each value covers, or NaN."""
+        seconds, values = self._of("period", reading.subject.port or reading.identity.ends)
+        stated = dict(zip(seconds[values > 0].tolist(), values[values > 0].tolist(), strict=True))
+        if not stated:
+            return np.full(len(reading.seconds), np.nan)
+        return np.array([stated.get(moment, np.nan) for moment in reading.seconds.tolist()])
+
+
+def rates_of(readings: Sequence[Reading], facts: PortFacts, capacity: Capacities, account: Account) -> list[Rates]:
+    found: dict[Reading, Rates] = {}
+    scraped_together: dict[tuple[Any, ...], list[Reading]] = defaultdict(list)
+    for reading in readings:
+        if reading.kind == "total":
+            identity = reading.identity
+            scraped_together[identity.node or identity.ends, identity.collector, reading.seconds.tobytes()].append(
+                reading
+            )
+        else:
+            found[reading] = _of_values(reading, facts)
+    totals = _Totals(facts, capacity, account)
+    for together in scraped_together.values():
+        found |= {rates.reading: rates for rates in totals.rates(together)}
+    totals.close()
+    return [_without_gaps(found[reading], facts, account) for reading in readings]
+
+
+def _of_values(reading: Reading, facts: PortFacts) -> Rates:
+    """Return the rates of a reading that has a rate, or an amount, for each interval."""
+    periods = facts.periods(reading)
+    step = step_of(reading.seconds)
+    if reading.kind == "rate":
+        return Rates(reading, reading.seconds, periods, reading.values * reading.megabits, step)
+    elapsed = np.diff(reading.seconds, prepend=reading.seconds[0] - step)
+    # After a gap, an amount may be of one step or of the whole gap. It is taken for whichever is nearer the usual rate.
+    is_whole = (elapsed < SAME_STEP * step) | (reading.values > np.median(reading.values) * np.sqrt(elapsed / step))
+    seconds = np.where(np.isnan(periods), np.where(is_whole, elapsed, step), periods)
+    return Rates(reading, reading.seconds, seconds, reading.values * reading.megabits / seconds, step)
+
+
+class _Totals:
+    def __init__(self, facts: PortFacts, capacity: Capacities, account: Account) -> None:
+        self._facts = facts
+        self._capacity = capacity
+        self._account = account
+        self._wraps = 0
+        self._resets = 0
+
+    def rates(self, together: list[Reading]) -> Iterator[Rates]:
+        """Yield the rates of some totals that one device gave at the same times."""
+        moments = together[0].seconds
+        rose = {reading: np.diff(reading.values) > 0 for reading in together}
+        # A counter's wrap or stray value is as much a sign of a scrape as its rise.
+        rises = np.array(
+            [np.where(rose[one] | (np.diff(one.values) == 0), np.diff(one.values), np.nan) for one in together]
+        )
+        is_resampled = together[0].identity.is_resampled
+        scraped = scraped_seconds(rises, np.diff(moments), is_resampled=is_resampled)
+        if scraped is not None:
+            sentence = "The times of these devices' counters are not those of their polls, which were worked out: {}."
+            self._account.doubt(
+                f"{sentence} A query's step is best a multiple of the scrape interval.", _owner(together[0])
+            )
+        by_port: dict[Port | None, list[Reading]] = defaultdict(list)
+        for reading in together:
+            by_port[reading.subject.port].append(reading)
+        for reading in together:
+            others = [rose[other] for other in by_port[reading.subject.port] if other is not reading]
+            others_rose = np.any([np.zeros(len(moments) - 1, np.bool_), *others], axis=0) & bool(reading.subject.port)
+            yield self._rates(reading, scraped, others_rose)
+
+    def _rates(self, reading: Reading, scraped: Floats | None, others_rose: Bools) -> Rates:
+        clock = reading.seconds if scraped is None else np.append(0, scraped.cumsum())
+        polls = np.flatnonzero(np.diff(clock, prepend=-np.inf) > 0)
+        is_narrow = reading.bits != 64 and reading.values.max() < WRAP_32
+        stray = strays(reading.values[polls], wraps=is_narrow and reading.values.max() > WRAP_32 / 2)
+        if stray.any():
+            self._account.doubt(
+                "Stray values, such as a 0 from a poll with no answer, are left out of {}.", reading.label
+            )
+        polls = polls[~stray]
+        capacity = self._capacity(reading.subject.meter)
+        found = rises_of(
+            reading.values[polls], clock[polls], reading.bits, capacity / reading.megabits, others_rose[polls[1:] - 1]
+        )
+        self._wraps += int(found.wrapped.sum())
+        self._resets += int(np.isnan(found.rise).sum())
+        seconds = np.diff(clock[polls])
+        step = step_of(reading.seconds)
+        if scraped is not None:
+            step = max(step, float(np.median(scraped[scraped > 0])) if not scraped.all() else 0.0)
+        one_wrap = WRAP_32 * reading.megabits / step
+        if is_narrow and (reading.bits == 32 or found.wrapped.any()) and not capacity <= one_wrap:
+            self._account.doubt(
+                f"These 32-bit counters can wrap unseen between polls, and then read too low, from {one_wrap:,.0f} "
+                "Mbit/s up: {}. Export ifHCInOctets and ifHCOutOctets.",
+                reading.label,
+            )
+        return Rates(reading, reading.seconds[polls[1:]], seconds, found.rise * reading.megabits / seconds, step)
+
+    def close(self) -> None:
+        if self._wraps or self._resets:
+            self._account.warn(
+                f"The running totals have {counted(self._wraps, 'wrap')}, and "
+                f"{counted(self._resets, 'reset')} whose intervals are left out."
+            )
+
+
+def _owner(reading: Reading) -> str:
+    return reading.identity.device or reading.label
+
+
+def _without_gaps(rates: Rates, facts: PortFacts, account: Account) -> Rates:
+    """Return the rates without those across a restart or a long gap."""
+    reading = rates.reading
+    is_kept = ~np.isnan(rates.megabits)
+    if len(restarts := facts.restarts(reading)) and reading.kind != "rate":
+        start = rates.end - rates.seconds
+        is_across = np.searchsorted(restarts, rates.end, "right") > np.searchsorted(restarts, start, "right")
+        is_kept &= ~is_across
+        if is_across.any():
+            account.doubt("The rise across a discontinuity or a restart is left out of {}.", reading.label)
+    is_kept &= ~(rates.seconds > _MOST_BRIDGED * rates.step)
+    if (rates.seconds[is_kept] > 1.2 * SAME_STEP * rates.step).any():
+        account.doubt(
+            "Where a poll was missed, the mean over the gap stands for each of its intervals, in {}.", reading.label
+        )
+    return rates.only(is_kept)

@@ -1,0 +1,86 @@
+"""The rises of a running total from poll to poll: through stray values, wraps and resets."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cutproof.reading.counters.series import Bools, Floats
+
+WRAP_32, WRAP_64 = 2.0**32, 2.0**64
+_RISING = 0.8
+"""A running total rises in at least this share of its steps, unless it often wraps."""
+_PLAUSIBLE = 2
+"""Times the highest rate that is certain. A total that falls has wrapped if the rate is then no higher."""
+_LEAP = 50
+"""Times the highest other rise. A rise from a first poll of 0 that is larger comes from a stray 0."""
+
+
+class Rises(NamedTuple):
+    """By step from one poll to the next. Where the total was reset, the `rise` is NaN."""
+
+    rise: Floats
+    wrapped: Bools
+
+
+def keeps_rising(values: Floats, steps: int = 1) -> bool:
+    """Return whether the values look like a running total, over at least so many steps."""
+    rises = np.diff(values)
+    return len(rises) >= steps and bool((rises >= 0).mean() >= _RISING)
+
+
+def may_be_a_total(values: Floats) -> bool:
+    """Return whether the values rise, but for stray ones, one reset, or the wraps of a busy 32-bit counter."""
+    values = values[~strays(values, wraps=False)]
+    falls = np.flatnonzero(np.diff(values) < 0)
+    is_reset_once = len(falls) == 1 and len(values) > 2 and values[falls[0] + 1] < values[falls[0]] / 2
+    fills_32_bits = WRAP_32 / 2 < values.max() < WRAP_32 and np.ptp(values) > WRAP_32 / 4
+    return len(values) < 2 or keeps_rising(values) or bool(is_reset_once or fills_32_bits)
+
+
+def strays(values: Floats, *, wraps: bool) -> Bools:
+    """Return which polls leave the line of the total, where the next ones are back on it.
+
+    A counter that often `wraps` has no such line, and only a 0 shows that the poller got no answer.
+
+    >>> strays(np.array([5.0, 6, 0, 0, 9, 99, 11, 12, 1, 2]), wraps=False).nonzero()[0].tolist()
+    [2, 3, 5]
+    """
+    stray = np.zeros(len(values), np.bool_)
+    if not len(answered := np.flatnonzero(values)):
+        return stray
+    rises = np.diff(values[answered])
+    if answered[0] and values[answered[0]] > _LEAP * max(rises.max(initial=0), 0) > 0:
+        stray[: answered[0]] = True
+    for before, after in zip(answered[:-1][np.diff(answered) > 1], answered[1:][np.diff(answered) > 1], strict=True):
+        stray[before + 1 : after] = wraps or values[after] >= values[before]
+    stray[answered[-1] + 1 :] = True
+    if wraps:
+        return stray
+    kept = np.flatnonzero(~stray)
+    line = values[kept]
+    for high in np.flatnonzero(np.diff(line) < 0).tolist():
+        if high + 2 < len(line) and line[high + 2] >= line[high]:
+            stray[kept[high + 1]] = True
+        elif high > 0 and line[high + 1] >= line[high - 1] > 0:
+            stray[kept[high]] = True
+    return stray
+
+
+def rises_of(values: Floats, seconds: Floats, bits: int | None, most_per_second: float, others_rose: Bools) -> Rises:
+    """Return each step's rise. A fall is a wrap where that gives a likely rate, and otherwise a reset.
+
+    `most_per_second` is what the link can carry, or NaN. A reset clears all of a port's counters, so a fall is a wrap
+    too where the `others_rose`.
+    """
+    rise = np.diff(values)
+    fell = rise < 0
+    is_wide = bits == 64 or values.max() >= WRAP_32
+    rise[fell] += WRAP_64 if is_wide else WRAP_32
+    rate = rise / np.diff(seconds)
+    # Where a counter wraps at most polls, the steps in which it does not are the quiet ones.
+    usual = 0.0 if is_wide or fell.sum() < 2 else float(np.median(rate))
+    is_likely = rate <= _PLAUSIBLE * max(rate[~fell].max(initial=0), usual)
+    wrapped = fell & (is_likely | (others_rose & (not is_wide))) & ~(rate > _PLAUSIBLE * most_per_second)
+    return Rises(np.where(fell & ~wrapped, np.nan, rise), wrapped)
