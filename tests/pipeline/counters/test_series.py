@@ -1,0 +1,270 @@
+"""What a series is taken to measure, and what is said of those that are left out."""
+
+import json
+
+import numpy as np
+import pytest
+
+import cutproof
+from cutproof import CounterLayout, CounterSeries, InputError
+from exports import prometheus_answer
+from support import cli, write
+
+PAIR = "id,source,target,capacity,port_a,port_b\nL1,A,B,10G,{},ge1\n"
+START = 1_773_966_600
+PORTS = "time,device,interface,in Mbps,out Mbps\n"
+
+
+def read(text, port="ge1", links=PAIR, plugins=(), **settings):
+    demands = {"counters": str(write("counters.txt", text))} | settings
+    return cutproof.read_network(write("links.csv", links.format(port)), demands=demands, plugins=plugins)
+
+
+def counted(network, source="A", target="B"):
+    counters = network.counters
+    return counters.values[:, [meter[:2] for meter in counters.meters].index((source, target))].tolist()
+
+
+def said(network):
+    return " ".join(network.warnings)
+
+
+def ports(**outbound):
+    """One poll of A's ports. Each takes in half of what it sends."""
+    return PORTS + "".join(f"{START},A,{name.replace('_', '.')},{rate / 2},{rate}\n" for name, rate in outbound.items())
+
+
+def answer(labels, values, step=300):
+    return prometheus_answer([(labels, {START + step * at: value for at, value in enumerate(values)})])
+
+
+@pytest.mark.parametrize(
+    ("port", "rates", "on_the_link", "at_the_edge"),
+    [
+        ("ge1", {"ge1": 70, "ge1_0": 70, "ge5": 9, "ge5_0": 4, "ge5_7": 5, "lo0": 3}, 70, 9),
+        ("ge1", {"ge1_0": 70, "ge5_1": 4, "ge5_2": 5}, 70, 9),
+        ("ge1.100", {"ge1": 79, "ge1_100": 70, "ge1_200": 9}, 70, 9),
+        ("ge1;ge2", {"ge1": 30, "ge2": 40, "ge5": 9}, 70, 9),
+        ("ae0;ge1;ge2", {"ae0": 70, "ge1": 30, "ge2": 40, "ge5": 9}, 70, 9),
+        ("ae0", {"ae0": 70, "ge1": 30, "ge2": 40, "ge5": 9}, 70, 9),
+        ("ge1", {"ge1": 70, "Po2": 9, "ge5": 4, "ge6": 5, "ge7": 100}, 70, 109),
+        ("ens1", {"ens1": 70, "eno1": 9}, 70, 9),
+    ],
+)
+def test_the_layers_of_a_port_count_once(folder, port, rates, on_the_link, at_the_edge):
+    network = read(ports(**rates), port, edge_ports=True)
+    assert (counted(network), counted(network, None, "A")) == ([on_the_link], [at_the_edge])
+
+
+def test_a_bundle_with_a_member_missing_is_not_read_too_low(folder):
+    with pytest.raises(InputError, match="their link has gigabitethernet2 too"):
+        read(ports(ge1=30), "ge1;ge2")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"time,device,slot,in Mbps,out Mbps\n{START},A,one,1,2",
+        f"time,device,ifIndex,in Mbps,out Mbps\n{START},A,3,1,2",
+        answer({"__name__": "ifHCOutOctets", "instance": "A"}, [0, 3e8]),
+        answer({"__name__": "sent_bytes", "instance": "A", "nic": "ge1"}, [0, 3e8]),
+    ],
+)
+def test_a_port_with_no_known_label_is_no_nodes_total(folder, text):
+    with pytest.raises(InputError, match="name no interface"):
+        read(text, edge_ports=True)
+
+
+def test_a_device_alone_is_its_total(folder):
+    assert counted(read(f"time,device,in Mbps,out Mbps\n{START},A,1,2"), "A", None) == [1]
+
+
+def test_an_ifindex_finds_the_link_that_states_it(folder):
+    links = "source,target,ifindex_a,ifindex_b\nA,B,3,{}"
+    assert counted(read(f"time,device,ifIndex,out Mbps\n{START},A,3,2", "8", links)) == [2]
+
+
+def test_a_scenario_states_what_a_query_has_lost(folder):
+    text = answer({"box": "A", "nic": "ge1"}, [8e6, 16e6])
+    labels = {"device": "box", "interface": "nic"}
+    with pytest.raises(InputError, match="name no direction"):
+        read(text, labels=labels, unit="bit/s")
+    with pytest.raises(InputError, match="unknown label for the device 'bx'. Did you mean 'box'"):
+        read(text, labels={"device": "bx"})
+    assert counted(read(text, labels=labels, unit="bit/s", direction="out")) == [8, 16]
+
+
+def test_a_files_own_unit_overrules_its_header_and_the_sections_does_not(folder):
+    assert counted(read(ports(ge1=8), unit="kbit/s")) == [8]
+    assert counted(read("", counters=[{"file": str(write("a.csv", ports(ge1=8))), "unit": "kbit/s"}])) == [0.008]
+
+
+def test_rrdtool_fetch_takes_its_port_from_the_scenario(folder):
+    write(
+        "port.txt",
+        f"     INOCTETS   OUTOCTETS  INERRORS\n\n{START}: 1,0e+06 2,0e+06 0\n{START + 300}: -nan -nan -nan\n",
+    )
+    assert counted(read("", counters={"file": "port.txt", "device": "A", "interface": "ge1"})) == [16]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "rate"),
+    [
+        ("A>B (MiB/s)", "1", 8.388608),
+        ("A>B (kilobytes per second)", "1000", 8),
+        ("A>B (GB/h)", "3.6", 8),
+        ("A>B (bps)", "1.5 Gib/s", 1610.612736),
+        ("A>B", "2G", 2000),
+        ("A>B", "500 mb/s", 500),
+        ("A:ge1 OUT MBPS", "8", 8),
+        ("Outbound in Gbit/s: A - ge1", "8", 8000),
+        ('8 * irate(ifHCOutOctets{instance="A",ifName="ge1"}[1m]) / 1024 ^ 2', "1", 1.048576),
+        ('-8 * rate(ifHCOutOctets{instance="A",ifName="ge1"}[$__rate_interval])', "-8e6", 8),
+        ('increase(ifHCOutOctets{instance="A",ifName="ge1"}[1m30s]) / 90', "1e6", 8),
+        ("interface.derivative out octets {agent_host: A, ifName: ge1}", "1e6", 8),
+        ("A: Interface ge1(): Bits sent", "8e6", 8),
+    ],
+)
+def test_a_name_gives_the_unit(folder, header, cell, rate):
+    header = header.replace('"', '""')
+    assert counted(read(f'time,"{header}"\n{START},{cell}')) == pytest.approx([rate])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "A ge1 out errors",
+        "A ge1 out (%)",
+        "A ge1 ifHCOutMulticastOctets",
+        "A ge1 out 95th percentile bps",
+        'rate(ifHCOutOctets{instance="A",ifName="ge1"}[5m]) / ifHighSpeed',
+        'rate(ifHCOutOctets{instance="A",ifName="ge1"}[5m]) + rate(ifHCInOctets[5m])',
+        'sum(rate(ifHCOutOctets{instance="A",ifName=~"ge.*"}[5m]))',
+    ],
+)
+def test_what_is_not_one_ports_traffic_is_left_out(folder, name):
+    name = name.replace('"', '""')
+    network = read(f'time,A>B,"{name}"\n{START},8,99')
+    assert np.nansum(network.counters.values) == 8
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('{"status":"error","errorType":"bad_data","error":"parse error"}', "parse error"),
+        ('{"status":"success","data":{"resultType":"matrix","result":[]}}', "has no counters"),
+        ('{"results":[{"statement_id":0,"error":"database not found"}]}', "database not found"),
+        ("#datatype,string,string\n,error,reference\n,out of memory,897", "out of memory"),
+        ('{"jsonrpc":"2.0","error":{"code":-32602,"message":"Invalid params.","data":"Not authorized."}}', "Not auth"),
+        ('{"jsonrpc":"2.0","result":[{"itemid":"7","clock":"1773966600","value":"1"}]}', "what item 7 is"),
+        ('{"status":"error","message":"Unauthenticated."}', "Unauthenticated"),
+        ('{"results":{"A":{"error":"timeout"}}}', "timeout"),
+        ('{"status":"success","data":{"resultType":"matrix","result":[{"metric"', "cut short"),
+    ],
+)
+def test_an_answer_that_reports_an_error_is_no_data(folder, text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+OUTBOUND = {"__name__": "ifHCOutOctets", "instance": "A", "ifName": "ge1"}
+
+
+@pytest.mark.parametrize(
+    ("step", "scrape"), [(1, 4), (15, 60), (10, 15), (20, 30), (45, 30), (20, 15), (60, 25), (60, 15)]
+)
+def test_a_query_may_have_any_step_beside_the_scrapes(folder, step, scrape):
+    totals = [10**13 + 125_000_000 * ((step * at + 3) // scrape * scrape) for at in range(60)]
+    assert counted(read(answer(OUTBOUND, totals, step))) == pytest.approx(
+        [1000] * len(counted(read(answer(OUTBOUND, totals, step)))), rel=0.01
+    )
+
+
+def test_a_missed_scrape_is_no_burst(folder):
+    totals = [10**13 + 75_000_000 * (at - 1 if at == 5 else at) for at in range(12)]
+    assert counted(read(answer(OUTBOUND, totals, 60))) == pytest.approx([10] * 11)
+
+
+def test_traffic_that_varies_is_not_taken_for_an_uneven_step(folder):
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        rates = rng.uniform(100, 900, 12)
+        totals = np.append(0, rates * 60 * 125_000).cumsum() + 1e13
+        assert counted(read(answer(OUTBOUND, totals.tolist(), 60))) == pytest.approx(rates.tolist())
+
+
+def test_a_restart_that_the_uptime_shows_is_no_traffic(folder):
+    rows = [(0, 10**9, 9000), (300, 10**9 + 3e8, 39000), (600, 9e9, 100), (900, 9e9 + 3e8, 30100)]
+    text = "time,device,interface,ifHCOutOctets,sysUpTime\n" + "".join(
+        f"{START + t},A,ge1,{v:.0f},{up}\n" for t, v, up in rows
+    )
+    assert counted(read(text)) == pytest.approx([8, 8])
+
+
+def test_dates_that_could_be_months_need_their_order(folder):
+    text = "date,device,interface,ifHCOutOctets\n01/03/2026,A,ge1,0\n01/04/2026,A,ge1,2678400000000"
+    with pytest.raises(InputError, match="day or the month first"):
+        read(text)
+    assert [counted(read(text, dates=order))[0] for order in ("day_first", "month_first")] == pytest.approx([8, 248])
+
+
+def test_every_sheet_of_a_workbook_is_read(folder):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook("week.xlsx") as book:
+        book.add_worksheet("Notes").write(0, 0, "From the NOC")
+        for day, rate in (("Monday", 4), ("Tuesday", 9)):
+            sheet = book.add_worksheet(day)
+            sheet.write_row(0, 0, ["time", "A>B"])
+            sheet.write_row(1, 0, [f"2026-03-0{rate} 12:00", rate])
+    network = read("", counters="week.xlsx")
+    assert counted(network) == [4, 9]
+    assert "left out: 'Notes'" in said(network)
+
+
+@pytest.mark.parametrize(
+    ("at_b", "cause"),
+    [((640, 320), "8 times: bits read as octets"), ((40, 80), "in and out are swapped"), ((23, 17), "another link's")],
+)
+def test_two_ends_that_disagree_get_a_cause(folder, at_b, cause):
+    assert cause in said(read(ports(ge1=80) + f"{START},B,ge1,{at_b[0]},{at_b[1]}"))
+
+
+def test_a_rate_above_the_capacity_gets_a_cause(folder):
+    assert "perhaps 8 times: bits read as octets" in said(read(ports(ge1=48_000)))
+
+
+def test_a_router_that_makes_traffic_is_named_with_the_counter_at_fault(folder):
+    text = "source,target,volume\nA,B,{}\nB,A,30\nA,,50\n,A,30\nB,,30\n,B,50"
+    assert "balance" not in said(read(text.format(50)))
+    assert "A makes about 350 Mbit/s (A→B on L1 may be too high, 8 times: bits" in said(read(text.format(400)))
+
+
+def test_check_lists_what_was_understood(folder):
+    write("links.csv", PAIR.format("ge1"))
+    write(
+        "c.csv",
+        f"time,device,interface,ifHCOutOctets,ifOutErrors\n{START},A,ge1,0,1\n{START + 300},A,ge1,3e8,1\n{START},A,ge7,5,1",
+    )
+    write("s.yaml", "network: {links: links.csv, demands: {counters: c.csv}}\nmetrics: [link_load]")
+    for words in (["s.yaml"], ["links.csv", "--counters", "c.csv"]):
+        lines = cli("check", *words).stdout
+        assert (
+            "A ge1 ifHCOutOctets (c.csv:2): A→B on L1; a running total of octets; 1 of 1 interval; peak 8 Mbit/s"
+            in lines
+        )
+        assert "left out: A ge7 ifHCOutOctets (c.csv:4): they are on no link" in lines
+        assert "left out: ifOutErrors (c.csv:1): it counts no bits or octets" in lines
+
+
+def test_a_plugin_adds_a_layout(folder):
+    def read_ours(file):
+        for device, rates in json.loads(file.text)["ours"].items():
+            yield CounterSeries("tx", [START, START + 60], rates, labels={"router": device, "port": "ge1"}, unit="kb/s")
+
+    layout = CounterLayout("ours", read_ours, lambda file: b'"ours"' in file.data)
+    assert counted(read('{"ours": {"A": [8000, "9000"]}}', plugins=[layout])) == [8, 9]
+    with pytest.raises(InputError, match="does not have one value for each time"):
+        read('{"ours": {"A": [1]}}', plugins=[layout])
+    with pytest.raises(InputError, match="ours from the plugin ours raised AttributeError"):
+        read('{"ours": 1}', plugins=[layout])
