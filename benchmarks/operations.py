@@ -125,17 +125,7 @@ def counters():
             case["seconds"],
         )
     with tempfile.TemporaryDirectory() as folder:
-        header, *lines = Path(source("abilene/counters-week.csv")).read_text().splitlines()
-        later = (
-            f"{datetime.fromisoformat(line[:16]) + timedelta(weeks=week):%Y-%m-%dT%H:%M}{line[16:]}"
-            for week in range(10)
-            for line in lines
-        )
-        (path := Path(folder, "long.csv")).write_text("\n".join([header, *later]))
-        print(
-            "\nTen such weeks take "
-            f"{_command('analyze', source('abilene/abilene.csv'), '--counters', path, '--tolerance', '1%'):.1f} s."
-        )
+        path = Path(folder, "counters.csv")
         stem = "repetita/rf1755_real_hard"
         network = cutproof.read_network(source(f"{stem}.graph"), demands=source(f"{stem}.0000.demands"))
         counters_of(network, path)
@@ -149,6 +139,32 @@ def counters():
             *figures,
             memory,
         )
+
+
+def _audit(counters):
+    """Seconds to read the counters, and then for the guarantee."""
+    started = time.perf_counter()
+    network = cutproof.read_network(source("abilene/abilene.csv"), demands={"counters": counters, "tolerance": 0.01})
+    return time.perf_counter() - started, _guarantee(network)[2]
+
+
+def weeks():
+    """Abilene's week, and that week ten times over. Each figure is of a new process."""
+    header, *lines = Path(source("abilene/counters-week.csv")).read_text().splitlines()
+    table("weeks", "reading and estimating, s", "the guarantee, s", "MB", "the whole `analyze`, s")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "counters.csv")
+        for count in (1, 10):
+            later = (
+                f"{datetime.fromisoformat(line[:16]) + timedelta(weeks=week):%Y-%m-%dT%H:%M}{line[16:]}"
+                for week in range(count)
+                for line in lines
+            )
+            path.write_text("\n".join([header, *later]))
+            words = "analyze", source("abilene/abilene.csv"), "--counters", path, "--tolerance", "1%"
+            whole = min(_command(*words) for _ in range(2))
+            seconds, memory = isolated(_audit, str(path))
+            row(count, *seconds, memory, whole)
 
 
 def _plain_cut_model(network, channels):

@@ -55,6 +55,7 @@ SECTIONS = {
     "world_load": measures.world_load,
     "areas": operations.areas,
     "counters": operations.counters,
+    "weeks": operations.weeks,
     "fibre": operations.fibre,
     "service": operations.service,
     "scaling": measures.scaling,
