@@ -7,6 +7,7 @@ import csv
 import io
 import json
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -25,7 +26,7 @@ class Polled(NamedTuple):
     @property
     def rates(self):
         times = list(self.totals)
-        return {now: 8 * (self.totals[now] - self.totals[last]) / (now - last) for last, now in zip(times, times[1:])}  # noqa: B905, RUF007
+        return {now: 8 * (self.totals[now] - self.totals[last]) / (now - last) for last, now in pairwise(times)}
 
     @property
     def metric(self):
@@ -117,7 +118,7 @@ def prometheus_edited(polls, _):
 def prometheus_fine(polls, _):
     return prometheus_answer(
         (snmp_labels(one), {time + later: total for time, total in one.totals.items() for later in range(0, 60, 15)})
-        if min(b - a for a, b in zip(one.totals, list(one.totals)[1:], strict=False)) == 60
+        if min(b - a for a, b in pairwise(one.totals)) == 60
         else (snmp_labels(one), one.totals)
         for one in polls
     )
@@ -200,11 +201,12 @@ def influx_json(polls, _):
 
 
 def line_protocol(polls, _):
-    return "".join(
-        f"net,host={a.device},interface={a.port} bytes_recv={a.totals[t]}i,bytes_sent={b.totals[t]}i,err_in=3i {t}000000000\n"
-        for a, b in by_port(polls)
-        for t in a.totals
-    )
+    lines = []
+    for inward, outward in by_port(polls):
+        for time in inward.totals:
+            fields = f"bytes_recv={inward.totals[time]}i,bytes_sent={outward.totals[time]}i,err_in=3i"
+            lines.append(f"net,host={inward.device},interface={inward.port} {fields} {time}000000000")
+    return "\n".join(lines)
 
 
 def zabbix_item(one):
@@ -232,7 +234,7 @@ def zabbix_api(polls, _):
 def librenms_ports(polls):
     """For each poll, the rows of the ports table."""
     times = list(polls[0].totals)
-    for last, now in zip(times, times[1:], strict=False):  # noqa: RUF007
+    for last, now in pairwise(times):
         yield [
             {"hostname": pair[0].device, "ifName": pair[0].port, "poll_time": now, "poll_period": now - last}
             | {f"if{WAYS[one.way]}Octets_delta": one.totals[now] - one.totals[last] for one in pair}

@@ -89,7 +89,7 @@ def test_a_scenario_states_what_a_query_has_lost(folder):
     labels = {"device": "box", "interface": "nic"}
     with pytest.raises(InputError, match="name no direction"):
         read(text, labels=labels, unit="bit/s")
-    with pytest.raises(InputError, match="unknown label for the device 'bx'. Did you mean 'box'"):
+    with pytest.raises(InputError, match=r"unknown label for the device 'bx'\. Did you mean 'box'"):
         read(text, labels={"device": "bx"})
     assert counted(read(text, labels=labels, unit="bit/s", direction="out")) == [8, 16]
 
@@ -244,7 +244,8 @@ def test_check_lists_what_was_understood(folder):
     write("links.csv", PAIR.format("ge1"))
     write(
         "c.csv",
-        f"time,device,interface,ifHCOutOctets,ifOutErrors\n{START},A,ge1,0,1\n{START + 300},A,ge1,3e8,1\n{START},A,ge7,5,1",
+        "time,device,interface,ifHCOutOctets,ifOutErrors\n"
+        f"{START},A,ge1,0,1\n{START + 300},A,ge1,3e8,1\n{START},A,ge7,5,1",
     )
     write("s.yaml", "network: {links: links.csv, demands: {counters: c.csv}}\nmetrics: [link_load]")
     for words in (["s.yaml"], ["links.csv", "--counters", "c.csv"]):
