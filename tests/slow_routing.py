@@ -4,6 +4,7 @@ product.
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 
 import slow
 from cutproof import Demand, Link, Network, Node
@@ -12,7 +13,7 @@ INF = math.inf
 
 
 def random_igp(rng, nodes=(3, 8)):
-    """A small network with areas or levels or neither, transit bans, and perhaps an exit."""
+    """A small network with areas or levels or neither, transit bans, and perhaps LANs and an exit."""
     names = [f"n{i}" for i in range(rng.randint(*nodes))]
     protocol, stubs = (
         rng.choice(["ospf", "isis", "ospf", None]),
@@ -46,14 +47,20 @@ def random_igp(rng, nodes=(3, 8)):
     demands = [
         Demand(a, b, rng.randint(1, 9)) for a, b in (rng.sample(ends, 2) for _ in range(3 * len(names))) if a != b
     ]
-    return Network(tuple(sites), tuple(map(link, range(rng.randint(len(names), 2 * len(names))))), tuple(demands))
+    links = list(map(link, range(rng.randint(len(names), 2 * len(names)))))
+    for lan in ["lan0", "lan1"][: rng.choice([0, 0, 1, 2])]:
+        sites.append(Node(lan, transit=True))
+        like = replace(rng.choice(links), target=lan, reverse_weight=0, level1_weight=None)
+        for name in rng.sample(names, min(len(names), rng.randint(3, 4))):
+            links.append(replace(like, id=f"{name}-{lan}", source=name, weight=rng.randint(1, 2)))
+    return Network(tuple(sites), tuple(links), tuple(demands))
 
 
 def arcs_by_area(network, links):
     """Each area's arcs, as (link, tail, head, weight). The backbone is "0"."""
     found = defaultdict(list)
     for link in links:
-        weights = link.weight, link.reverse_weight or link.weight
+        weights = link.weight, link.weight if link.reverse_weight is None else link.reverse_weight
         for level in (link.isis_level or "2").split("-"):
             own = (
                 (link.level1_weight,) * 2
@@ -63,6 +70,10 @@ def arcs_by_area(network, links):
             area = link.ospf_area or {"2": "0", "1": "1"}[level]
             found[area] += [(link.id, link.source, link.target, own[0]), (link.id, link.target, link.source, own[1])]
     return found
+
+
+def lans(network):
+    return {link.target for link in network.links if link.reverse_weight == 0}
 
 
 def forwarding(network, failed, targets):
@@ -75,7 +86,7 @@ def forwarding(network, failed, targets):
     areas = {v: {area for area, some in configured.items() if any(arc[1] == v for arc in some)} for v in graph}
     types = {link.ospf_area: link.ospf_area_type for link in network.links} | ({"1": "totally_stubby"} if isis else {})
     relays = {v for v in graph if v in targets or not network.nodes[network.node_index[v]].no_transit}
-    borders = [v for v in graph if "0" in areas[v] and len(areas[v]) > 1]
+    borders = [v for v in graph if "0" in areas[v] and len(areas[v]) > 1 and v not in lans(network)]
     attached = {arc[1] for arc in arcs["0"]}
 
     def routes(area, advertised):
@@ -129,11 +140,20 @@ def journeys(network, failed, demand):
     sources, targets = (network.exits.get(end, [end]) for end in (demand.source, demand.target))
     table = forwarding(network, failed, targets)
 
+    def next_hops(v):
+        """Each next router, with the arcs that lead to it. A LAN is never one."""
+        for link, neighbour in table.get(v, ()):
+            if neighbour in lans(network):
+                yield from ((router, [(link, v), (out, neighbour)]) for out, router in table[neighbour])
+            else:
+                yield neighbour, [(link, v)]
+
     def onward(v, share, way):
         if v in targets and v in table:
             yield share, way
-        for link, neighbour in table.get(v, ()):
-            yield from onward(neighbour, share / len(table[v]), [*way, (link, v)])
+        hops = list(next_hops(v))
+        for router, arcs in hops:
+            yield from onward(router, share / len(hops), [*way, *arcs])
 
     entries = [v for v in sources if v in table]
     return [found for v in entries for found in onward(v, 1 / len(entries), [])]

@@ -19,6 +19,7 @@ class Weights(NamedTuple):
     A link that states none takes `usual`: the median of the links that were there before any design, or else 1.
     A LAN's way out has the weight 0, and routing needs more. `pairs + shift` moves a little of the way in to the way
     out, which changes the length of no path between routers. `level1` is like `pairs`, for IS-IS's level 1.
+    `pseudonodes` marks the nodes that are such LANs. Any other transit node chooses its own next hops.
     """
 
     pairs: NDArray[np.float64]
@@ -26,6 +27,7 @@ class Weights(NamedTuple):
     shift: NDArray[np.float64]
     assumptions: tuple[str, ...]
     level1: NDArray[np.float64]
+    pseudonodes: NDArray[np.bool_]
 
     @property
     def routable(self) -> bool:
@@ -46,7 +48,7 @@ def weights(links: Sequence[Link], nodes: Sequence[Node], ends: NDArray[np.int32
     lift = np.zeros(len(nodes))
     lift[ends[leaves_lan]] = min(some[some > 0].min(initial=1) for some in (pairs, level1)) / 2
     notes = _notes(links, np.flatnonzero(missing.any(axis=1)), usual if stated else None)
-    return Weights(pairs, usual, lift[ends] - lift[ends[:, ::-1]], notes, level1)
+    return Weights(pairs, usual, lift[ends] - lift[ends[:, ::-1]], notes, level1, lift > 0)
 
 
 def _notes(links: Sequence[Link], bare: NDArray[np.intp], middle: float | None) -> tuple[str, ...]:

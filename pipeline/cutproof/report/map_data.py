@@ -39,7 +39,7 @@ def map_data(result: Result) -> dict[str, Any] | None:
         "land": land_path(layout) if layout.kind == "geographic" else "",
         "nodes": [
             {"name": visible(node["id"]), "at": at, "position": node["position"]}
-            | _true(transit=node.get("transit"), noTransit=node.get("no_transit"))
+            | _true(transit=node.get("transit"), noTransit=node.get("no_transit"), pseudonode=node.get("pseudonode"))
             | {
                 key: node[name]
                 for key, name in (("loopback", "loopback"), ("defaultCost", "ospf_default_cost"))

@@ -38,6 +38,7 @@ def topology(network: Network) -> dict[str, Any]:
                 for name in _ROUTED_FIELDS
                 if (value := getattr(node, name)) is not None and value is not False
             }
+            | ({"pseudonode": True} if network.weights.pseudonodes[i] else {})
             | ({"loopback": network.areas.loopbacks[i]} if network.areas else {})
             for i, (node, at) in enumerate(zip(network.nodes, geometry.positions, strict=True))
         ],

@@ -14,6 +14,7 @@ def rules_of(network: Network) -> Rules:
     rules = flat_rules(len(nodes), (weights.pairs + weights.shift).ravel())._replace(
         relays=np.array([not node.no_transit for node in nodes], np.bool_),
         lan=np.array([node.transit for node in nodes], np.bool_),
+        pseudonode=weights.pseudonodes,
         exits=make_sets([[index[name] for name in members] for members in network.exits.values()]),
     )
     if not (areas := network.areas):

@@ -23,6 +23,7 @@ class Rules(NamedTuple):
     By router: the area of its `loopback` (−1 for all of its areas), whether it `relays` others' traffic, whether it is
     a `lan`, and the `default_cost` that it advertises. By area: whether its border routers advertise `summaries`, and a
     `default` route. With `default_needs_backbone`, only those with a backbone neighbour do the latter.
+    A `pseudonode` is a LAN that the routers see through: their next hops are the routers beyond it.
     """
 
     weight: Floats
@@ -37,6 +38,7 @@ class Rules(NamedTuple):
     default: Bools
     default_needs_backbone: bool
     exits: Sets
+    pseudonode: Bools
 
     def restricted(self, links: Ints) -> Rules:
         """With only these links."""
@@ -63,7 +65,7 @@ def flat_rules(nodes: int, weight: Floats) -> Rules:
     """Plain shortest paths. `weight` is by arc."""
     area, everyone, nowhere = np.zeros(len(weight) // 2, np.int64), np.ones(nodes, np.bool_), np.zeros(1, np.bool_)
     by_router = np.zeros(nodes, np.int64), everyone, ~everyone, np.zeros(nodes)
-    return Rules(weight, area, weight, area - 1, *by_router, nowhere, nowhere, False, make_sets([]))
+    return Rules(weight, area, weight, area - 1, *by_router, nowhere, nowhere, False, make_sets([]), ~everyone)
 
 
 class Igp(NamedTuple):

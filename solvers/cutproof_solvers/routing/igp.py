@@ -172,6 +172,20 @@ def _choose_routes(igp: Igp, tree: Tree, count: int, down: Ints) -> None:
 
 
 @in_place
+def _hops_across(igp: Igp, tree: Tree, lan: int) -> int:
+    """Count the routers on a LAN that lead on. Each is a next hop of those that send across it (RFC 2328, 16.1.1)."""
+    start, arcs, heads = igp.ports
+    distance = tree.search.distance
+    own = tree.label[lan]
+    hops = 0
+    for i in range(start[igp.ports_of.start[lan]], start[igp.ports_of.start[lan + 1]]):
+        arc = arcs[i]
+        if distance[heads[arc ^ 1]] <= own * TIE and leads_on(own, tree.weight[arc], distance[heads[arc]]):
+            hops += 1
+    return max(hops, 1)
+
+
+@in_place
 def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
     """Set `delivered` and `split` at these routers. Each sends equal parts to its next hops, and what they drop is
     lost.
@@ -184,6 +198,7 @@ def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
         tree.delivered,
         tree.split,
     )
+    pseudonode = igp.rules.pseudonode
     for v in routers:
         ways, arriving, first, stop = 0, 0.0, start[first_port[v]], start[first_port[v + 1]]
         for i in range(first, stop):
@@ -191,8 +206,11 @@ def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
         for i in range(first, stop):
             arc = arcs[i]
             if distance[heads[arc ^ 1]] <= label[v] * TIE and leads_on(label[v], weight[arc], distance[heads[arc]]):
-                split[carrier[arc]] = delivered[router[heads[arc]]]
-                ways, arriving = ways + 1, arriving + split[carrier[arc]]
+                neighbour = router[heads[arc]]
+                hops = _hops_across(igp, tree, neighbour) if pseudonode[neighbour] else 1
+                split[carrier[arc]] = hops * delivered[neighbour]
+                ways += hops
+                arriving += split[carrier[arc]]
         delivered[v] = arriving / ways if ways else 1.0 * (label[v] == 0)
         if arriving != 0 and arriving != 1:
             for i in range(igp.graph.start[v], igp.graph.start[v + 1]):

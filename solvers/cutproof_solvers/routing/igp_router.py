@@ -65,7 +65,9 @@ class IgpRouter(Router):
     def is_flat(self) -> bool:
         """Whether traffic takes plain shortest paths between nodes."""
         rules = self.rules
-        return len(np.unique(self.igp.area)) <= 1 and bool(rules.relays.all()) and not rules.exits.size
+        if rules.exits.size or rules.pseudonode.any():
+            return False
+        return len(np.unique(self.igp.area)) <= 1 and bool(rules.relays.all())
 
     def without(self, links: Ints) -> IgpRouter:
         """On a flat network, it routes as if these links were absent. That is much quicker to make than

@@ -123,7 +123,24 @@ def fail(igp: Igp, work: Rerouter, target: int, items: Ints) -> int:
         work.is_changed[:] = False
         grow(igp, target, items, tree)
         return AFRESH
+    count = _add_senders_to_lans(igp, work, count)
     choose_hops(igp, tree, work.changed[:count])
+    return count
+
+
+@in_place
+def _add_senders_to_lans(igp: Igp, work: Rerouter, count: int) -> int:
+    """List as changed the routers that send across a changed LAN, whose next hops are theirs. Return the new count."""
+    start, arcs, heads = igp.graph
+    for v in work.changed[:count]:
+        if not igp.rules.pseudonode[v]:
+            continue
+        for i in range(start[v], start[v + 1]):
+            sender = heads[arcs[i]]
+            if work.intact.split[arcs[i] ^ 1] > 0 and not work.is_changed[sender]:
+                work.changed[count] = sender
+                work.is_changed[sender] = True
+                count += 1
     return count
 
 

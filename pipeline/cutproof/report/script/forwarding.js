@@ -84,6 +84,13 @@ export class Forwarding {
     }
   }
 
+  /** A hop onto a LAN stands once for each router there that leads on, as those are the next hops. @param {Hop} hop */
+  nextHops(hop) {
+    const lan = hop.to.router;
+    const beyond = data.nodes[lan].pseudonode && this.label[lan] < Infinity ? this.hops[lan] : [];
+    return beyond.length ? beyond.map(() => hop) : [hop];
+  }
+
   /** The routers that have a route to any of the members, nearest first. It fills in `hops` and `delivered`. @param {number[]} members */
   toward(members) {
     const { label, delivered, stage } = this;
@@ -106,7 +113,8 @@ export class Forwarding {
     for (const v of order) {
       const own = (label[v] = this.nearest(v));
       const leaving = this.portsOf[v].flatMap((port) => (port.distance <= own * TIE ? port.leaving : []));
-      const hops = (this.hops[v] = leaving.filter(({ to, weight }) => to.distance < own && to.distance + weight <= own * TIE && accepts(to.router)));
+      const leading = leaving.filter(({ to, weight }) => to.distance < own && to.distance + weight <= own * TIE && accepts(to.router));
+      const hops = (this.hops[v] = leading.flatMap((hop) => this.nextHops(hop)));
       delivered[v] = hops.length ? hops.reduce((sum, { to }) => sum + delivered[to.router], 0) / hops.length : Number(!own);
     }
     return [...order];

@@ -4,7 +4,7 @@
  * @typedef {[number, number]} Point
  * @typedef {[number, number, number][]} Matrix
  * @typedef {{name: string, at: Point, position: Point | null, transit?: boolean, noTransit?: boolean, loopback?: number,
- *   defaultCost?: number}} Site
+ *   defaultCost?: number, pseudonode?: boolean}} Site
  * @typedef {{id: string, a: number, b: number, capacity?: [number | null, number | null], weight?: Point,
  *   route?: Point[], mark?: string, areas?: number[], level1?: Point}} Link
  * @typedef {{routing: string, intact: Record<string, Point>, worst: Record<string, Point> | null}} Stored
