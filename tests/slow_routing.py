@@ -43,6 +43,7 @@ def random_igp(rng, nodes=(3, 8)):
     sites = [
         Node(name, no_transit=rng.randrange(8) == 7, exit_for="net" if name in members else None) for name in names
     ]
+    sites = [replace(site, **rules_in_single_areas(rng, protocol)) for site in sites]
     ends = names + ["net"] * 2 * bool(members)
     demands = [
         Demand(a, b, rng.randint(1, 9)) for a, b in (rng.sample(ends, 2) for _ in range(3 * len(names))) if a != b
@@ -54,6 +55,15 @@ def random_igp(rng, nodes=(3, 8)):
         for name in rng.sample(names, min(len(names), rng.randint(3, 4))):
             links.append(replace(like, id=f"{name}-{lan}", source=name, weight=rng.randint(1, 2)))
     return Network(tuple(sites), tuple(links), tuple(demands))
+
+
+def rules_in_single_areas(rng, protocol):
+    """Fields of a router, most of which are left unstated."""
+    options = {
+        "isis": {"no_transit_level": ["1", "2"], "isis_attached": ["always", "never"]},
+        "ospf": {"ospf_area_defaults": ["1=4; 2=none", "1=none", "2=3"], "ospf_no_summary": ["0", "1", "1; 2"]},
+    }
+    return {name: rng.choice(values) for name, values in options.get(protocol, {}).items() if rng.randrange(4) == 3}
 
 
 def arcs_by_area(network, links):
@@ -85,13 +95,25 @@ def forwarding(network, failed, targets):
     arcs = arcs_by_area(network, [link for *_, link in graph.edges(data="link")])
     areas = {v: {area for area, some in configured.items() if any(arc[1] == v for arc in some)} for v in graph}
     types = {link.ospf_area: link.ospf_area_type for link in network.links} | ({"1": "totally_stubby"} if isis else {})
-    relays = {v for v in graph if v in targets or not network.nodes[network.node_index[v]].no_transit}
-    borders = [v for v in graph if "0" in areas[v] and len(areas[v]) > 1 and v not in lans(network)]
+    nodes = {node.id: node for node in network.nodes}
+    always = {v for v in graph if nodes[v].isis_attached == "always"}
+    borders = [v for v in graph if ("0" in areas[v] or v in always) and areas[v] - {"0"} and v not in lans(network)]
     attached = {arc[1] for arc in arcs["0"]}
+
+    def relays_in(area):
+        level = "2" if area == "0" else "1"
+        return {v for v in graph if v in targets or not (nodes[v].no_transit or nodes[v].no_transit_level == level)}
+
+    def default_cost(v, area):
+        if isis:
+            return 1 if v in always or (v in attached and nodes[v].isis_attached != "never") else INF
+        stated = dict(item.split("=") for item in (nodes[v].ospf_area_defaults or "").split("; ") if item)
+        return float(stated.get(area, "1").replace("none", "inf"))
 
     def routes(area, advertised):
         """Bellman and Ford: each router's least cost to an advertiser plus its offer, with the next hops."""
         cost = defaultdict(lambda: INF, advertised)
+        relays = relays_in(area)
         for _ in graph:
             for _, a, b, weight in arcs[area]:
                 cost[a] = min(cost[a], cost[b] + weight if b in relays else INF)
@@ -115,10 +137,10 @@ def forwarding(network, failed, targets):
                 table[v] = least, [hop for cost, hops in own if cost == least for hop in hops]
 
     def offer(area, cost):
-        return {v: cost(v) for v in borders if area in areas[v] and v in relays and cost(v) < INF}
+        return {v: cost(v, area) for v in relays_in(area) & {*borders} if area in areas[v] and cost(v, area) < INF}
 
-    def own_cost(v):
-        return table.get(v, (INF,))[0]
+    def own_cost(v, area):
+        return INF if area in (nodes[v].ospf_no_summary or "").split("; ") else table.get(v, (INF,))[0]
 
     others = [area for area in configured if area != "0"]
     homes = {area: {v: 0 for v in table if area in areas[v] and (isis or area == min(areas[v]))} for area in configured}
@@ -128,9 +150,7 @@ def forwarding(network, failed, targets):
         {area: offer(area, own_cost) for area in others if types.get(area) != "totally_stubby"},
         lambda v: v not in attached,
     )
-    defaults = {
-        area: offer(area, lambda v: 1 if v in attached or not isis else INF) for area in others if types.get(area)
-    }
+    defaults = {area: offer(area, default_cost) for area in others if types.get(area)}
     install(defaults, lambda v: v not in attached and not any(v in some for some in defaults.values()))
     return {v: hops for v, (_, hops) in table.items()}
 

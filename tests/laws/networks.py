@@ -141,6 +141,22 @@ def add_areas(rng, draft):
             link["ospf_area_type"] = kind
 
 
+def add_levels(rng, draft):
+    if "areas" in draft.features:
+        return  # A network has one protocol.
+    for link in draft.links:
+        link["isis_level"] = rng.choice(["1", "2", "2", "1-2"])
+
+
+def add_rules_in_single_areas(rng, draft):
+    """Overload and attached bits, or what border routers advertise."""
+    if draft.features.isdisjoint({"areas", "levels"}):
+        return
+    protocol = "ospf" if "areas" in draft.features else "isis"
+    for node in draft.nodes:
+        node.update(slow_routing.rules_in_single_areas(rng, protocol))
+
+
 def add_failing_nodes(rng, draft):
     rng.choice(draft.nodes)["unavailability"] = 1e-4
 
@@ -218,6 +234,8 @@ FEATURES = {
     "matrices": (add_matrices, 0.4),
     "exits": (add_exits, 0.45),
     "service_classes": (add_service_classes, 0.15),
+    "levels": (add_levels, 0.15),
+    "rules_in_single_areas": (add_rules_in_single_areas, 0.7),
     "counters": (add_counters, 0.25),
 }
 """In the order in which they are added, each with its chance. Counters come last, as they route all the rest."""

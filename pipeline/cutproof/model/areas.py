@@ -1,17 +1,23 @@
 """The OSPF area or IS-IS levels of every link and loopback, with what is not stated filled in."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from cutproof.errors import listed
 from cutproof.model.elements import Link, Node
+from cutproof.model.field_values import area_defaults, id_list
 
 
 class Areas(NamedTuple):
     """Areas are numbered from 0, the backbone, and `names` has what users call them. IS-IS's backbone is level 2.
 
     `links` has each link's areas. `loopbacks` has each node's area, or −1 for all that it is in. `types` is by area.
+
+    The rest is what single routers do in single areas, each as a node's position and an area. In those that are
+    `overloaded` it carries no transit, and into those with `no_summary` it advertises none. `default_costs` has inf
+    where it advertises no default route. The nodes that are `always_attached` need no neighbour in level 2 for one.
     """
 
     protocol: Literal["ospf", "isis"]
@@ -19,6 +25,10 @@ class Areas(NamedTuple):
     links: Sequence[tuple[int, ...]]
     loopbacks: Sequence[int]
     types: Sequence[str]
+    overloaded: Sequence[tuple[int, int]] = ()
+    no_summary: Sequence[tuple[int, int]] = ()
+    default_costs: Sequence[tuple[int, int, float]] = ()
+    always_attached: Sequence[int] = ()
 
 
 def areas(nodes: Sequence[Node], links: Sequence[Link]) -> Areas | None:
@@ -26,7 +36,8 @@ def areas(nodes: Sequence[Node], links: Sequence[Link]) -> Areas | None:
 
     A new one joins the backbone if both of its ends are in it, and otherwise an area that they share, if there is one.
     """
-    isis = any(link.isis_level for link in links)
+    bans_a_level = any(node.no_transit_level for node in nodes)
+    isis = bans_a_level or any(link.isis_level for link in links)
     if not isis and not any(link.ospf_area for link in links):
         return None
     stated = [(link.isis_level or link.ospf_area or "") for link in links]
@@ -38,7 +49,7 @@ def areas(nodes: Sequence[Node], links: Sequence[Link]) -> Areas | None:
         for name in (text or backbone).split("-")
     }
     used |= {node.ospf_area for node in nodes if node.ospf_area and not isis}
-    if len(used) < 2:
+    if len(used) < 2 and not bans_a_level:
         return None
     names = [backbone, *sorted(used - {backbone}, key=int)]
     number = {name: i for i, name in enumerate(names)}
@@ -53,10 +64,36 @@ def areas(nodes: Sequence[Node], links: Sequence[Link]) -> Areas | None:
     if isis:
         # A route in level 1 wins even where the router is in both. An exit's members must all compete in level 2.
         homes = [1 if node.exit_for else max(at[node.id], default=-1) for node in nodes]
-        return Areas("isis", names, by_link, homes, ["normal", "totally_stubby"])
+        return _with_isis_bits(Areas("isis", ["2", "1"], by_link, homes, ["normal", "totally_stubby"]), nodes)
     loopbacks = [number[node.ospf_area] if node.ospf_area else min(at[node.id], default=-1) for node in nodes]
     types = {link.ospf_area: link.ospf_area_type for link in links if link.ospf_area_type and link.ospf_area != "0"}
-    return Areas("ospf", names, by_link, loopbacks, [types.get(name, "normal") for name in names])
+    found = Areas("ospf", names, by_link, loopbacks, [types.get(name, "normal") for name in names])
+    return _with_ospf_offers(found, nodes)
+
+
+def _with_isis_bits(found: Areas, nodes: Sequence[Node]) -> Areas:
+    """Return the levels with each router's overload and attached bits."""
+    level_1 = found.names.index("1")
+    banned = [(v, node.no_transit_level) for v, node in enumerate(nodes) if node.no_transit_level]
+    return found._replace(
+        overloaded=[(v, found.names.index(level)) for v, level in banned],
+        default_costs=[(v, level_1, math.inf) for v, node in enumerate(nodes) if node.isis_attached == "never"],
+        always_attached=[v for v, node in enumerate(nodes) if node.isis_attached == "always"],
+    )
+
+
+def _with_ospf_offers(found: Areas, nodes: Sequence[Node]) -> Areas:
+    """Return the areas with what each border router advertises into them. An area with no link is passed over."""
+    number = {name: i for i, name in enumerate(found.names)}
+    no_summary = []
+    default_costs = []
+    for v, node in enumerate(nodes):
+        if node.ospf_no_summary:
+            no_summary += [(v, number[area]) for area in id_list(node.ospf_no_summary, {}) if area in number]
+        if node.ospf_area_defaults:
+            costs = area_defaults(node.ospf_area_defaults)
+            default_costs += [(v, number[area], cost) for area, cost in costs.items() if area in number]
+    return found._replace(no_summary=no_summary, default_costs=default_costs)
 
 
 def stranded(found: Areas, links: Sequence[Link]) -> list[str]:

@@ -51,6 +51,10 @@ class Node:
     carries nothing for others. `ospf_area` holds its loopback, and `ospf_default_cost` is what it advertises for the
     default route into a stub area. `exit_for` names the exits that it is a member of, separated by `;`.
     `fibre_site` is where it stands on the fibre map.
+
+    The last fields hold for some of its areas alone. It carries no transit in the IS-IS level `no_transit_level`, and
+    sets the attached bit `always` or `never` as `isis_attached` says. `ospf_area_defaults` has the cost of its default
+    route by area, as in `1=50; 2=none`. It advertises no summaries into the areas `ospf_no_summary`, as in `1; 2`.
     """
 
     id: str
@@ -69,6 +73,10 @@ class Node:
     ospf_default_cost: float | None = None
     exit_for: str | None = None
     fibre_site: str | None = None
+    no_transit_level: str | None = None
+    isis_attached: str | None = None
+    ospf_area_defaults: str | None = None
+    ospf_no_summary: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

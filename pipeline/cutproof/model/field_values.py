@@ -146,6 +146,26 @@ def ospf_area(value: Any) -> str:
     return str(sum(int(part) << 8 * i for i, part in enumerate(reversed(text.split(".")))))
 
 
+def area_defaults(value: Any) -> dict[str, float]:
+    """Return the cost of a router's default route by area, with inf where it advertises none.
+
+    >>> area_defaults("0.0.0.1=50; 2=none")
+    {'1': 50.0, '2': inf}
+    """
+    costs = {}
+    for item in id_list(value, {}):
+        area, _, cost = (part.strip() for part in item.partition("="))
+        if not re.fullmatch(r"(?i)none|\d{1,9}(\.\d{1,9})?", cost):
+            raise InputError(f"{quoted(item)} is not an area with a cost", fix="Write such as `1=50; 2=none`.")
+        costs[ospf_area(area)] = math.inf if cost.lower() == "none" else float(cost)
+    return costs
+
+
+def _area_defaults_text(value: Any) -> str:
+    costs = area_defaults(value)
+    return "; ".join(f"{area}=none" if cost == math.inf else f"{area}={cost:.15g}" for area, cost in costs.items())
+
+
 def _one_of(what: str, spellings: Mapping[str, str]) -> Callable[[Any], str]:
     """A reader for a field with few values. `spellings` has each value's other names, squeezed."""
     known = {word: name for name, words in spellings.items() for word in (squeezed(name), *words.split())}
@@ -176,7 +196,11 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "exit_for": lambda value: "; ".join(id_list(value, {})),
     "ospf_area": ospf_area,
     "ospf_area_type": _one_of("a type of OSPF area", _AREA_TYPES),
+    "ospf_area_defaults": _area_defaults_text,
+    "ospf_no_summary": lambda value: "; ".join(map(ospf_area, id_list(value, {}))),
     "isis_level": _one_of("an IS-IS level", _LEVELS),
+    "no_transit_level": _one_of("one IS-IS level", {level: _LEVELS[level] for level in "12"}),
+    "isis_attached": _one_of("a setting of the attached bit", {"always": "", "never": ""}),
     "fibre_path": lambda value: path_text(map(clean_id, value)) if isinstance(value, list | tuple) else clean_id(value),
     "fibre_site": clean_id,
     "lag_members": _members,

@@ -23,6 +23,9 @@ def check_rules(nodes: Sequence[Node], links: Sequence[Link]) -> None:
             raise InputError(cause, fix="It could never be up. Lower the one, or raise the other.")
     if any(link.isis_level for link in links) and any(link.ospf_area for link in links):
         raise InputError("some links have an OSPF area and some an IS-IS level", fix="Keep one protocol's column.")
+    if any(link.ospf_area for link in links) and (banned := [node.id for node in nodes if node.no_transit_level]):
+        cause = f"{quoted(banned[0])} has a no_transit_level, which is for IS-IS, and the links have OSPF areas"
+        raise InputError(cause, fix="Use no_transit.")
     if (exits := exits_of(nodes)) and (twice := [node.id for node in nodes if node.id in exits]):
         raise InputError(f"{quoted(twice[0])} names both a node and an exit", fix="Rename the exit.")
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cutproof.model.areas import Areas
 from cutproof.model.changes import link_price, path_length
 from cutproof.model.elements import Demand, Link, stated
 from cutproof.model.network import Network
@@ -44,12 +45,24 @@ def topology(network: Network) -> dict[str, Any]:
         ],
         "links": _drawn_links(network, network.links),
         "routable": network.weights.routable,
-        "areas": network.areas and {key: getattr(network.areas, key) for key in ("protocol", "names", "types")},
+        "areas": network.areas and _areas(network.areas),
         "exits": network.exits,
         "demands": _demand_rows(network.demands),
         **_other_traffic(network),
         "risk_groups": [stated(group) for group in network.risk_groups],
     } | ({"fibre": _fibre(network, network.fibre)} if network.fibre else {})
+
+
+def _areas(areas: Areas) -> dict[str, Any]:
+    """Return the areas, with those rules of single routers that there are. A default route that is none has no cost."""
+    by_router = {
+        "overloaded": areas.overloaded,
+        "no_summary": areas.no_summary,
+        "default_costs": [(v, area, cost if cost < np.inf else None) for v, area, cost in areas.default_costs],
+        "always_attached": areas.always_attached,
+    }
+    stated_rules = {name: rows for name, rows in by_router.items() if rows}
+    return {"protocol": areas.protocol, "names": areas.names, "types": areas.types} | stated_rules
 
 
 def _demand_rows(demands: Sequence[Demand]) -> list[tuple[str, str, float]]:

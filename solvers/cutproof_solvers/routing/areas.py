@@ -17,6 +17,27 @@ BACKBONE = 0
 """The area that joins the others."""
 
 
+class PortRules(NamedTuple):
+    """What single routers do in single areas. Each table has a row for each such port: its router and its area.
+
+    A router passes on nothing that enters by an `overloaded` port, and advertises no summaries at one with
+    `no_summary`. At the ports with their `own_default`, that route has the `default_cost`, or inf for none. The
+    routers that are `always_attached` advertise a default route with no neighbour in the backbone too.
+    """
+
+    overloaded: Ints
+    no_summary: Ints
+    own_default: Ints
+    default_cost: Floats
+    always_attached: Ints
+
+
+def no_port_rules() -> PortRules:
+    """Return the rules by which every router does as its areas do."""
+    no_ports = np.zeros((0, 2), np.int64)
+    return PortRules(no_ports, no_ports, no_ports, np.zeros(0), np.zeros(0, np.int64))
+
+
 class Rules(NamedTuple):
     """A link is in the `area` and, where that is not −1, in a `second_area`, with `second_weight` there.
 
@@ -39,6 +60,7 @@ class Rules(NamedTuple):
     default_needs_backbone: bool
     exits: Sets
     pseudonode: Bools
+    by_port: PortRules
 
     def restricted(self, links: Ints) -> Rules:
         """With only these links."""
@@ -48,7 +70,9 @@ class Rules(NamedTuple):
 
     def flattened(self) -> Rules:
         """With every link in the backbone."""
-        return self._replace(area=0 * self.area, second_area=0 * self.area - 1, loopback=0 * self.loopback)
+        area = np.full_like(self.area, BACKBONE)
+        loopback = np.full_like(self.loopback, BACKBONE)
+        return self._replace(area=area, second_area=np.full_like(area, -1), loopback=loopback, by_port=no_port_rules())
 
     def by_weight_alone(self, weight: Floats) -> Rules:
         """Return rules with these weights by arc, the same exits and relays, and no areas or LANs."""
@@ -63,9 +87,53 @@ def members_of_ends(nodes: int, rules: Rules) -> Sets:
 
 def flat_rules(nodes: int, weight: Floats) -> Rules:
     """Plain shortest paths. `weight` is by arc."""
-    area, everyone, nowhere = np.zeros(len(weight) // 2, np.int64), np.ones(nodes, np.bool_), np.zeros(1, np.bool_)
-    by_router = np.zeros(nodes, np.int64), everyone, ~everyone, np.zeros(nodes)
-    return Rules(weight, area, weight, area - 1, *by_router, nowhere, nowhere, False, make_sets([]), ~everyone)
+    links = len(weight) // 2
+    return Rules(
+        weight=weight,
+        area=np.full(links, BACKBONE, np.int64),
+        second_weight=weight,
+        second_area=np.full(links, -1, np.int64),
+        loopback=np.full(nodes, BACKBONE, np.int64),
+        relays=np.ones(nodes, np.bool_),
+        lan=np.zeros(nodes, np.bool_),
+        default_cost=np.zeros(nodes),
+        summaries=np.zeros(1, np.bool_),
+        default=np.zeros(1, np.bool_),
+        default_needs_backbone=False,
+        exits=make_sets([]),
+        pseudonode=np.zeros(nodes, np.bool_),
+        by_port=no_port_rules(),
+    )
+
+
+class Conduct(NamedTuple):
+    """By port: whether its router `relays` what enters there, whether it advertises `summaries` there, the cost of
+    its `default` route there or inf, and whether that route `needs_backbone`, which is a neighbour in it.
+    """
+
+    relays: Bools
+    summaries: Bools
+    default: Floats
+    needs_backbone: Bools
+
+
+def _conduct(rules: Rules, keys: Ints) -> Conduct:
+    """Return what is done at the ports with these sorted keys, each a router times the number of areas plus an area."""
+    areas = len(rules.summaries)
+    router, area = np.divmod(keys, areas)
+    own = rules.by_port
+
+    def keys_of(ports: Ints) -> Ints:
+        return ports[:, 0] * areas + ports[:, 1]
+
+    relays = rules.relays[router] & ~np.isin(keys, keys_of(own.overloaded))
+    summaries = (rules.summaries[area] | (area == BACKBONE)) & ~np.isin(keys, keys_of(own.no_summary))
+    cost = rules.default_cost[router]
+    stated = keys_of(own.own_default)
+    exists = np.isin(stated, keys)
+    cost[np.searchsorted(keys, stated[exists])] = own.default_cost[exists]
+    needs_backbone = ~np.isin(router, own.always_attached) & rules.default_needs_backbone
+    return Conduct(relays, summaries, np.where(rules.default[area], cost, np.inf), needs_backbone)
 
 
 class Igp(NamedTuple):
@@ -89,6 +157,7 @@ class Igp(NamedTuple):
     borders: Ints
     stage: float
     rules: Rules
+    conduct: Conduct
 
 
 def make_igp(graph: Graph, rules: Rules) -> Igp:
@@ -98,7 +167,10 @@ def make_igp(graph: Graph, rules: Rules) -> Igp:
     ends = graph.ends[links] * areas + np.append(rules.area, rules.second_area[twice])[:, None]
     unplaced = np.flatnonzero((rules.loopback >= 0) | (np.diff(graph.start) == 0))
     keys = np.union1d(ends.ravel(), unplaced * areas + np.maximum(rules.loopback[unplaced], 0))
+    # A router that is always attached is a border router, even with no link in the backbone.
+    keys = np.union1d(keys, rules.by_port.always_attached * areas + BACKBONE)
     router, area = np.divmod(keys, areas)
+    conduct = _conduct(rules, keys)
     ports = make_graph(len(keys), np.searchsorted(keys, ends))
     carrier = np.column_stack([2 * links, 2 * links + 1]).ravel()
     weight = np.append(rules.weight, rules.second_weight[carrier[2 * graph.links :]])
@@ -106,7 +178,7 @@ def make_igp(graph: Graph, rules: Rules) -> Igp:
     items = np.concatenate([carrier // 2, graph.links + router[ports.heads], graph.links + router[ports.ends.ravel()]])
     start, order = bucket(items, graph.links + nodes)
     in_backbone = np.isin(np.arange(nodes), router[area == BACKBONE])
-    longest = np.sort(weight)[::-1][: 3 * nodes].sum() + rules.default_cost.max(initial=0)
+    longest = np.sort(weight)[::-1][: 3 * nodes].sum() + conduct.default[conduct.default < np.inf].max(initial=0)
     return Igp(
         graph,
         ports,
@@ -121,4 +193,5 @@ def make_igp(graph: Graph, rules: Rules) -> Igp:
         np.flatnonzero(in_backbone & (np.diff(ports_of.start) > 1) & ~rules.lan),
         float(2 ** np.ceil(np.log2(3 * longest + 1))),
         rules,
+        conduct,
     )

@@ -97,7 +97,7 @@ def _bar(igp: Igp, members: Ints, down: Ints, weight: Floats) -> None:
     """Bar what is down, and the way into routers that carry nothing for others."""
     start, arcs = igp.arcs_of
     for arc in range(len(weight)):
-        weight[arc] = igp.weight[arc] if igp.rules.relays[igp.router[igp.ports.heads[arc]]] else np.inf
+        weight[arc] = igp.weight[arc] if igp.conduct.relays[igp.ports.heads[arc]] else np.inf
     for v in members:
         for port in range(igp.ports_of.start[v], igp.ports_of.start[v + 1]):
             for i in range(igp.ports.start[port], igp.ports.start[port + 1]):
@@ -131,20 +131,17 @@ def _least(values: Floats, first: int, stop: int) -> float:
 @in_place
 def _advertise(igp: Igp, tree: Tree, stage: int, down: Ints) -> None:
     """Anchor the ports that are not yet reached at what their border routers advertise in this stage."""
-    distance, rules = tree.search.distance, igp.rules
+    distance, conduct = tree.search.distance, igp.conduct
     for v in igp.borders:
         first, stop = igp.ports_of.start[v], igp.ports_of.start[v + 1]
         own = _least(distance, first, stop)
-        if not (rules.relays[v] or own == 0):
-            continue
         for port in range(first, stop):
-            area = igp.area[port]
-            if distance[port] < np.inf:
+            if distance[port] < np.inf or not (conduct.relays[port] or own == 0):
                 continue
             if stage == 3:
-                if rules.default[area] and (not rules.default_needs_backbone or is_attached(igp, v, down)):
-                    tree.anchor[port] = 3 * igp.stage + rules.default_cost[v]
-            elif own < np.inf and (area == BACKBONE if stage == 1 else rules.summaries[area]):
+                if conduct.default[port] < np.inf and (not conduct.needs_backbone[port] or is_attached(igp, v, down)):
+                    tree.anchor[port] = 3 * igp.stage + conduct.default[port]
+            elif own < np.inf and conduct.summaries[port] and (igp.area[port] == BACKBONE) == (stage == 1):
                 tree.anchor[port] = stage * igp.stage + own % igp.stage
 
 

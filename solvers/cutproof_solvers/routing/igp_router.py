@@ -67,7 +67,7 @@ class IgpRouter(Router):
         rules = self.rules
         if rules.exits.size or rules.pseudonode.any():
             return False
-        return len(np.unique(self.igp.area)) <= 1 and bool(rules.relays.all())
+        return len(np.unique(self.igp.area)) <= 1 and bool(self.igp.conduct.relays.all())
 
     def without(self, links: Ints) -> IgpRouter:
         """On a flat network, it routes as if these links were absent. That is much quicker to make than

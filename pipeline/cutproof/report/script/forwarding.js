@@ -3,7 +3,8 @@
 import { Heap } from "./heap.js";
 import { data } from "./model.js";
 /** @import {Link} from "./model.js" */
-/** @typedef {{router: number, area: number, leaving: Hop[], entering: Hop[], distance: number}} Port */
+/** @typedef {{router: number, area: number, leaving: Hop[], entering: Hop[], distance: number, overloaded?: boolean,
+ *   noSummary?: boolean, defaultCost?: number, alwaysAttached?: boolean}} Port */
 /** @typedef {{arc: number, weight: number, from: Port, to: Port}} Hop */
 
 const TIE = 1 + 1e-12;
@@ -30,6 +31,8 @@ export class Forwarding {
       total += defaultCost;
       if (loopback >= 0 || !this.portsOf[v].length) this.port(v, Math.max(loopback, 0));
     });
+    this.markPorts();
+    for (const [, , cost] of data.areas?.default_costs ?? []) total += cost ?? 0;
     this.stage = 2 ** Math.ceil(Math.log2(3 * total + 1));
     this.borders = [...data.nodes.keys()].filter((v) => this.portsOf[v].length > 1 && this.portsOf[v].some(({ area }) => !area) && !data.nodes[v].transit);
     this.index = new Map(this.ports.map((port, i) => [port, i]));
@@ -45,6 +48,24 @@ export class Forwarding {
     let port = this.portsOf[router].find((own) => own.area === area);
     if (!port) [this.ports, this.portsOf[router]].forEach((ports) => ports.push((port ??= { router, area, leaving: [], entering: [], distance: 0 })));
     return /** @type {Port} */ (port);
+  }
+
+  /** Note at the ports what single routers do in single areas. */
+  markPorts() {
+    /** @param {number} v @param {number} area @param {Partial<Port>} rule */
+    const mark = (v, area, rule) => Object.assign(this.portsOf[v].find((port) => port.area === area) ?? {}, rule);
+    for (const v of data.areas?.always_attached ?? []) {
+      this.port(v, 0); // It is a border router, even with no link in level 2.
+      mark(v, 1, { alwaysAttached: true });
+    }
+    for (const [v, area] of data.areas?.overloaded ?? []) mark(v, area, { overloaded: true });
+    for (const [v, area] of data.areas?.no_summary ?? []) mark(v, area, { noSummary: true });
+    for (const [v, area, cost] of data.areas?.default_costs ?? []) mark(v, area, { defaultCost: cost ?? Infinity });
+  }
+
+  /** Whether a router passes on what enters by this port. @param {Port} port */
+  relays(port) {
+    return !port.overloaded && !data.nodes[port.router].noTransit;
   }
 
   /** @param {number} v */
@@ -63,15 +84,16 @@ export class Forwarding {
       const own = this.nearest(v);
       return this.portsOf[v].flatMap((port) => {
         const type = data.areas?.types[port.area];
-        const summarised = own < Infinity && (stage === 1 ? !port.area : port.area && type !== "totally_stubby");
-        const defaulted = type !== "normal" && (data.areas?.protocol === "ospf" || this.isAttached(v));
-        if (port.distance < Infinity || (data.nodes[v].noTransit && own) || !(stage < 3 ? summarised : defaulted)) return [];
-        return [{ port, distance: stage * this.stage + (stage < 3 ? own % this.stage : (data.nodes[v].defaultCost ?? 1)) }];
+        const summarised = own < Infinity && !port.noSummary && (stage === 1 ? !port.area : port.area && type !== "totally_stubby");
+        const cost = port.defaultCost ?? data.nodes[v].defaultCost ?? 1;
+        const defaulted = type !== "normal" && cost < Infinity && (data.areas?.protocol === "ospf" || port.alwaysAttached || this.isAttached(v));
+        if (port.distance < Infinity || (!this.relays(port) && own) || !(stage < 3 ? summarised : defaulted)) return [];
+        return [{ port, distance: stage * this.stage + (stage < 3 ? own % this.stage : cost) }];
       });
     });
   }
 
-  /** @param {{port: Port, distance: number}[]} anchors @param {(v: number) => boolean} accepts @param {Set<number>} order */
+  /** @param {{port: Port, distance: number}[]} anchors @param {(port: Port) => boolean} accepts @param {Set<number>} order */
   settle(anchors, accepts, order) {
     const { heap } = this;
     const reach = (/** @type {Port} */ port, /** @type {number} */ distance) => distance < port.distance && heap.push((port.distance = distance), this.index.get(port) ?? 0);
@@ -80,7 +102,7 @@ export class Forwarding {
       const [reached, port] = [heap.keys[0], this.ports[heap.pop()]];
       if (reached > port.distance) continue;
       order.add(port.router);
-      if (accepts(port.router)) for (const { from, weight } of port.entering) reach(from, reached + weight);
+      if (accepts(port)) for (const { from, weight } of port.entering) reach(from, reached + weight);
     }
   }
 
@@ -94,7 +116,7 @@ export class Forwarding {
   /** The routers that have a route to any of the members, nearest first. It fills in `hops` and `delivered`. @param {number[]} members */
   toward(members) {
     const { label, delivered, stage } = this;
-    const accepts = (/** @type {number} */ v) => !data.nodes[v].noTransit || members.includes(v);
+    const accepts = (/** @type {Port} */ port) => this.relays(port) || members.includes(port.router);
     const homes = members.flatMap((v) => this.portsOf[v].filter(({ area }) => [-1, area].includes(data.nodes[v].loopback ?? -1)));
     /** @type {Set<number>} */
     const order = new Set();
@@ -113,7 +135,7 @@ export class Forwarding {
     for (const v of order) {
       const own = (label[v] = this.nearest(v));
       const leaving = this.portsOf[v].flatMap((port) => (port.distance <= own * TIE ? port.leaving : []));
-      const leading = leaving.filter(({ to, weight }) => to.distance < own && to.distance + weight <= own * TIE && accepts(to.router));
+      const leading = leaving.filter(({ to, weight }) => to.distance < own && to.distance + weight <= own * TIE && accepts(to));
       const hops = (this.hops[v] = leading.flatMap((hop) => this.nextHops(hop)));
       delivered[v] = hops.length ? hops.reduce((sum, { to }) => sum + delivered[to.router], 0) / hops.length : Number(!own);
     }

@@ -7,6 +7,8 @@
  *   defaultCost?: number, pseudonode?: boolean}} Site
  * @typedef {{id: string, a: number, b: number, capacity?: [number | null, number | null], weight?: Point,
  *   route?: Point[], mark?: string, areas?: number[], level1?: Point}} Link
+ * @typedef {{protocol: string, names?: string[], types: string[], overloaded?: Point[], no_summary?: Point[],
+ *   default_costs?: [number, number, number | null][], always_attached?: number[]}} Areas
  * @typedef {{routing: string, intact: Record<string, Point>, worst: Record<string, Point> | null}} Stored
  * @typedef {{id: string, links: string[], nodes: string[]}} Group
  * @typedef {{name: string, links: Link[], removed: string[], removedNodes: string[], groups: Group[], growth: number,
@@ -15,7 +17,7 @@
  *   nodes: string[], disks: [number, number, number][]}} View
  * @typedef {{kind: string, origin: Point, scale: Point, west: number, nodes: Site[], links: Link[], groups: Group[],
  *   demands: Matrix, otherDemands: Matrix[], trafficShown: string, designs: Design[], views: View[], land: string, noRouting: string,
- *   stored: Stored[], start: number, areas: {protocol: string, names?: string[], types: string[]} | null, exits: number[][],
+ *   stored: Stored[], start: number, areas: Areas | null, exits: number[][],
  *   noLoads: string, sites: Site[], spans: Link[]}} Data
  * @typedef {{design: Design | null, links: Link[], gone: Link[], goneNodes: Set<number>, groups: Group[],
  *   growth: number, stored: Stored[], worst: Record<string, Point> | null}} Variant
