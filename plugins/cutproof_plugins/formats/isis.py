@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import Any
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
-from cutproof_plugins.formats.arcs import Arc
+from cutproof_plugins.formats.arcs import Arc, both_ways, paired
 from cutproof_plugins.formats.isis_log import SYSTEM_ID, Log, Lsp, read_log
 from cutproof_plugins.formats.link_state import add_database, address_number, shows
 
@@ -128,9 +128,55 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     for lsp in (lsp for lsp in lsps if lsp.node == "00"):
         values, _ = routers.setdefault(names[lsp.name], ({}, lsp.place))
         values |= {"router_id": lsp.router_id} if lsp.router_id else {}
-        values |= {"no_transit": True} if lsp.overloaded and lsp.fragment == "00" else {}
     places = {node(lsp.name, lsp.node, lsp.level): lsp.place for lsp in lsps if lsp.node != "00"}
-    add_database(file, builder, routers, places, [arc for found in heard.values() for arc in _merged(found)])
+    arcs = [arc for found in heard.values() for arc in _merged(found)]
+    for name, rules in _rules_by_bits(file, lsps, names, arcs).items():
+        routers[name][0].update(rules)
+    add_database(file, builder, routers, places, arcs)
+
+
+def _rules_by_bits(
+    file: InputFile, lsps: list[Lsp], names: dict[str, str], arcs: list[Arc]
+) -> dict[str, dict[str, Any]]:
+    """Return the fields that follow from each router's overload and attached bits, which count in fragment 0 alone."""
+    levels_of: dict[str, set[str]] = defaultdict(set)
+    for ahead, back in paired(arcs)[0]:
+        for end in (ahead.source, ahead.target):
+            levels_of[end].update(both_ways(ahead, back)["isis_level"].split("-"))
+    has_level_2 = any("2" in levels for levels in levels_of.values())
+    overloaded: dict[str, set[str]] = defaultdict(set)
+    rules: dict[str, dict[str, Any]] = defaultdict(dict)
+    for lsp in (lsp for lsp in lsps if (lsp.node, lsp.fragment) == ("00", "00")):
+        name = names[lsp.name]
+        if lsp.overloaded:
+            overloaded[name].add(lsp.level)
+        if lsp.level == "1" and "1" in levels_of[name] and has_level_2:
+            # Routers set the bit while they have a neighbour in level 2, so only a departure from that is a rule.
+            usual = "2" in levels_of[name]
+            if lsp.attached not in (None, usual):
+                rules[name]["isis_attached"] = "always" if lsp.attached else "never"
+    for name, levels in overloaded.items():
+        if levels >= levels_of[name]:
+            rules[name]["no_transit"] = True
+        elif in_use := levels & levels_of[name]:
+            rules[name]["no_transit_level"] = in_use.pop()
+    _warn_of_attached_bits(file, rules, levels_of)
+    return rules
+
+
+def _warn_of_attached_bits(file: InputFile, rules: dict[str, dict[str, Any]], levels_of: dict[str, set[str]]) -> None:
+    always = [name for name, own in rules.items() if own.get("isis_attached") == "always"]
+    never = [name for name, own in rules.items() if own.get("isis_attached") == "never"]
+    if always:
+        file.warn(
+            f"{file.name}: these set the attached bit and have no neighbour in level 2, so they draw traffic and drop "
+            f"it: {listed(always)}. Is a part of the level-2 database missing?"
+        )
+    if never and {"1"} in levels_of.values():
+        file.warn(
+            f"{file.name}: these are in both levels and do not set the attached bit, so level 1 has no default route "
+            f"to them: {listed(never)}. Routes that they leak from level 2 are not modelled."
+        )
 
 
 def _merged(found: list[tuple[tuple[str, int], Arc]]) -> list[Arc]:

@@ -47,6 +47,9 @@ _NOKIA_NEIGHBOUR = re.compile(rf"N(?:eighbo|b)r +: {_FAR}")
 _NOKIA_METRIC = re.compile(rf"Default Metric *: (?:\([IE]\) )?{_METRIC}")
 _NOKIA_COUNTS = re.compile(rf"Sequence +: {_SEQUENCE}.*Lifetime +: (?P<life>\d+)")
 _FLAGS = re.compile(r"(?:Checksum: .*)?Attributes: (.*)")
+_OVERLOADED = re.compile(r"Overload|\bOV\b")
+_ATTACHED = re.compile(r"Attached|DefaultAtt|\bATT\b")
+"""The attached bit as Junos, Arista and Nokia name it."""
 _HOSTNAME = re.compile(r"(?:(?:IS-)?Hostname *:|HOST NAME) *(\S+)")
 _OWN_SYSTEM = re.compile(rf"SYS ID +: ({SYSTEM_ID.pattern})")
 _AREA = re.compile(rf"(?i)Area addr(?:ess)?(?:\(es\))? *:? +(?:\(\d+\) )?({_HEX}{{2}}[.0-9a-f]*)")
@@ -75,7 +78,10 @@ class Neighbour(NamedTuple):
 
 @dataclass
 class Lsp:
-    """`node` is 00 for a router, and else the number of a LAN that it speaks for. `section` counts the databases."""
+    """`node` is 00 for a router, and else the number of a LAN that it speaks for. `section` counts the databases.
+
+    `attached` is None where the log does not show that bit.
+    """
 
     level: str = "2"
     section: int = 0
@@ -86,10 +92,16 @@ class Lsp:
     sequence: int = 0
     purged: bool = False
     overloaded: bool = False
+    attached: bool | None = None
     hostname: str = ""
     router_id: str = ""
     areas: list[str] = field(default_factory=list)
     neighbours: list[Neighbour] = field(default_factory=list)
+
+    def take_flags(self, words: str) -> None:
+        """Set the bits that a vendor gives by name."""
+        self.overloaded |= bool(_OVERLOADED.search(words))
+        self.attached = self.attached or bool(_ATTACHED.search(words))
 
 
 def _first_match(patterns: list[re.Pattern[str]], line: str) -> re.Match[str] | None:
@@ -121,7 +133,8 @@ class Log:
     def fullness(self) -> tuple[int, ...]:
         """How much was understood, to compare two readings of one log."""
         metrics = [far.metric for lsp in self.lsps for far in lsp.neighbours]
-        return len(self.lsps), len(metrics), sum(metrics), sum(lsp.overloaded for lsp in self.lsps)
+        bits = sum(lsp.overloaded + bool(lsp.attached) for lsp in self.lsps)
+        return len(self.lsps), len(metrics), sum(metrics), bits
 
     def _take(self, line: str, place: str) -> None:
         lsp = self._lsp
@@ -149,7 +162,7 @@ class Log:
         elif found := _ROUTER_ID.match(line):
             lsp.router_id = found[1]
         elif found := _FLAGS.match(line):
-            lsp.overloaded |= bool(re.search(r"Overload|\bOV\b", found[1]))
+            lsp.take_flags(found[1])
         elif found := _NAME_ROW.match(line):
             self.hostnames[found[1]] = found[2]
         else:
@@ -167,8 +180,13 @@ class Log:
             place,
             int(text["sequence"], 16) if "sequence" in text else int(text.get("count", 0)),
             purged=life.startswith("(") or re.split(r"[/(]", life)[0] == "0",
-            overloaded=text.get("bits", "").endswith("1") or "Overload" in text.get("words", ""),
         )
+        if bits := text.get("bits"):
+            attached, _, overloaded = bits.split("/")
+            self._lsp.attached = attached != "0"
+            self._lsp.overloaded = overloaded != "0"
+        elif words := text.get("words"):
+            self._lsp.take_flags(words)
         self.lsps.append(self._lsp)
         self._list, self._after_neighbour = "", False
 
