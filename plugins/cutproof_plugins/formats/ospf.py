@@ -1,131 +1,27 @@
-"""OSPFv2 databases (RFC 2328), as Cisco IOS, FRR and Junos print their router and network LSAs."""
+"""OSPFv2 databases (RFC 2328): from the LSAs in a log to routers and links."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
 from cutproof_plugins.formats.common import left_out
-from cutproof_plugins.formats.link_state import add_database, address_number, shows, terminal_lines
+from cutproof_plugins.formats.link_state import add_database, address_number, shows
+from cutproof_plugins.formats.ospf_log import MAX_AGE, Lsa, newest_lsas
 
-_MAX_AGE = 3600
-_AREA = re.compile(r"(?:Link States \(|OSPF (?:link state )?database, )[Aa]rea ([\d.]+)( \[(?:Stub|NSSA))?")
-_SUMMARY_METRIC = re.compile(r"(?:TOS|MTID): *0\s+Metric: *(\d{1,9})|Topology default .*Metric: *(\d{1,9})")
 _HOST_MASK = "255.255.255.255"
-_JUNOS_LSA = re.compile(r"([A-Za-z]+) +\*? ?([\d.]+) +([\d.]+) +0x([0-9a-f]{1,8}) +(\d{1,9})(?: +0x([0-9a-f]{1,2})\b)?")
-_JUNOS_LINK = re.compile(r"id ([\d.]+), data ([\d.]+), [Tt]ype (\w+)")
-_METRIC = re.compile(r"(?:TOS +0 +[Mm]etrics?|Default metric|MTID 0 Metrics?):? +(\d{1,9})")
-_COUNT = re.compile(r"(?:Number of [Ll]inks:|link count) +(\d{1,9})")
-_ATTACHED = re.compile(r"[Aa]ttached [Rr]outer:? +(\S+)")
-_LINK_KINDS = {"stub": "stub", "transit": "lan", "virtual": "virtual", "point": "router", "another": "router"}
 _COMMANDS = "`show ip ospf database router` and `network`, or on Junos `show ospf database extensive`"
-
-
-@dataclass
-class _Entry:
-    kind: str
-    place: str
-    neighbour: str = ""
-    address: str = ""
-    metric: int | None = None
-
-
-@dataclass
-class _Lsa:
-    area: str
-    place: str
-    age: int
-    kind: str = ""
-    id: str = ""
-    router: str = ""
-    sequence: int = 0
-    promised: int = 0
-    entries: list[_Entry] = field(default_factory=list)
-    attached: list[str] = field(default_factory=list)
-    in_stub: bool = False
-    metric: int | None = None
-
-
-def _signed(sequence: str) -> int:
-    return (int(sequence, 16) + 2**31) % 2**32 - 2**31 if re.fullmatch(r"(0x)?[0-9a-fA-F]{1,8}", sequence) else 0
-
-
-def _entry(description: str, place: str) -> _Entry:
-    return _Entry(next((kind for word, kind in _LINK_KINDS.items() if word in description.lower()), "other"), place)
-
-
-def _advertisements(file: InputFile) -> Iterator[_Lsa]:
-    area, stub, lsa = "0", False, _Lsa("", "", 0)
-    for place, line in terminal_lines(file):
-        if found := _AREA.search(line):
-            area, stub = str(address_number(found[1])), bool(found[2])
-        elif line.startswith("LS age:"):
-            yield lsa
-            age = re.search(r"\d{1,9}", line)
-            lsa = _Lsa(area, place, _MAX_AGE if "MAXAGE" in line.upper() else int(age[0]) if age else 0, in_stub=stub)
-        elif found := _JUNOS_LSA.match(line):
-            yield lsa
-            lsa = _Lsa(area, place, int(found[5]), found[1].lower(), found[2], found[3], _signed(found[4]))
-            # The E bit of the options is clear in a stub area.
-            lsa.in_stub = bool(found[6]) and not int(found[6], 16) & 2
-        else:
-            _take(lsa, line, place)
-    yield lsa
-
-
-def _take(lsa: _Lsa, line: str, place: str) -> None:
-    key, _, value = (part.strip() for part in line.partition(":"))
-    first = value.partition(" ")[0]
-    if key == "LS Type":
-        lsa.kind = re.split(r"[ -]", value.lower())[0]
-    elif key == "Link State ID":
-        lsa.id = first
-    elif key == "Advertising Router":
-        lsa.router = first
-    elif key == "LS Seq Number":
-        lsa.sequence = _signed(first)
-    elif key == "Options" and (found := re.match(r"0x([0-9a-fA-F]{1,2})\b", value)):
-        lsa.in_stub |= not int(found[1], 16) & 2
-    elif found := _SUMMARY_METRIC.match(line):
-        lsa.metric = int(found[1] or found[2])
-    elif key == "Link connected to":
-        lsa.entries.append(_entry(value, place))
-    elif key.startswith("(Link ID)") and lsa.entries:
-        lsa.entries[-1].neighbour = first
-    elif key.startswith("(Link Data)") and lsa.entries:
-        lsa.entries[-1].address = first
-    elif found := _JUNOS_LINK.match(line):
-        lsa.entries.append(entry := _entry(found[3], place))
-        entry.neighbour, entry.address = found[1], found[2]
-    elif (found := _METRIC.search(line)) and lsa.entries and lsa.entries[-1].metric is None:
-        lsa.entries[-1].metric = int(found[1])
-    elif found := _COUNT.search(line):
-        lsa.promised = int(found[1])
-    elif found := _ATTACHED.match(line):
-        lsa.attached.append(found[1])
-
-
-def _newest(file: InputFile) -> list[_Lsa]:
-    """A log may hold an LSA several times. Of two with one sequence number, one that is being flushed is newer."""
-
-    def recency(lsa: _Lsa) -> tuple[int, bool, int]:
-        return lsa.sequence, lsa.age >= _MAX_AGE, len(lsa.entries) + len(lsa.attached)
-
-    copies = sorted((lsa for lsa in _advertisements(file) if lsa.id), key=recency)
-    newest = {(lsa.area, lsa.kind, lsa.id, lsa.router): lsa for lsa in copies}
-    return sorted(newest.values(), key=lambda lsa: int(lsa.place.rpartition(":")[2]))
 
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """An OSPFv2 database pasted from Cisco IOS or NX-OS, FRR or Junos. Routers go by their ids."""
-    newest = _newest(file)
-    lsas = [lsa for lsa in newest if lsa.age < _MAX_AGE]
-    flushed = {(lsa.area, lsa.id) for lsa in newest if lsa.kind == "network" and lsa.age >= _MAX_AGE}
+    newest = newest_lsas(file)
+    lsas = [lsa for lsa in newest if lsa.age < MAX_AGE]
+    flushed = {(lsa.area, lsa.id) for lsa in newest if lsa.kind == "network" and lsa.age >= MAX_AGE}
     routers = [lsa for lsa in lsas if lsa.kind == "router"]
     if not any(lsa.entries for lsa in routers):
         raise InputError("there is no router LSA with its links", file.name, f"Paste the output of {_COMMANDS}.")
@@ -162,7 +58,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     _warn(file, lsas, routers, bool(lans) and not networks)
 
 
-def _area_types(file: InputFile, lsas: list[_Lsa]) -> dict[str, str]:
+def _area_types(file: InputFile, lsas: list[Lsa]) -> dict[str, str]:
     """The stub areas. One is totally stubby if the log has its summaries, and the default route is the only one."""
     summaries = defaultdict(set)
     for lsa in (lsa for lsa in lsas if lsa.kind == "summary"):
@@ -177,7 +73,7 @@ def _area_types(file: InputFile, lsas: list[_Lsa]) -> dict[str, str]:
     return {area: "totally_stubby" if summaries.get(area) == {"0.0.0.0"} else "stub" for area in stubs}
 
 
-def _routers(lsas: list[_Lsa], stubs: Mapping[str, str]) -> dict[str, tuple[dict[str, Any], str]]:
+def _routers(lsas: list[Lsa], stubs: Mapping[str, str]) -> dict[str, tuple[dict[str, Any], str]]:
     """Each router's values and place. Its loopback is the host route to its id, or else any host route."""
     own = defaultdict(list)
     for lsa in (lsa for lsa in lsas if lsa.kind == "router"):
@@ -201,7 +97,7 @@ def _routers(lsas: list[_Lsa], stubs: Mapping[str, str]) -> dict[str, tuple[dict
     return routers
 
 
-def _warn(file: InputFile, lsas: list[_Lsa], routers: list[_Lsa], lans_unconfirmed: bool) -> None:
+def _warn(file: InputFile, lsas: list[Lsa], routers: list[Lsa], lans_unconfirmed: bool) -> None:
     if short := [
         f"{lsa.id} ({len(lsa.entries)} of {lsa.promised})" for lsa in routers if len(lsa.entries) < lsa.promised
     ]:

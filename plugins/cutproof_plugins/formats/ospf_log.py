@@ -1,0 +1,115 @@
+"""The LSAs in a log of an OSPFv2 database, as Cisco IOS and NX-OS, FRR and Junos print them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from cutproof import InputFile
+from cutproof_plugins.formats.link_state import address_number, terminal_lines
+
+MAX_AGE = 3600
+_AREA = re.compile(r"(?:Link States \(|OSPF (?:link state )?database, )[Aa]rea ([\d.]+)( \[(?:Stub|NSSA))?")
+_SUMMARY_METRIC = re.compile(r"(?:TOS|MTID): *0\s+Metric: *(\d{1,9})|Topology default .*Metric: *(\d{1,9})")
+_JUNOS_LSA = re.compile(r"([A-Za-z]+) +\*? ?([\d.]+) +([\d.]+) +0x([0-9a-f]{1,8}) +(\d{1,9})(?: +0x([0-9a-f]{1,2})\b)?")
+_JUNOS_LINK = re.compile(r"id ([\d.]+), data ([\d.]+), [Tt]ype (\w+)")
+_METRIC = re.compile(r"(?:TOS +0 +[Mm]etrics?|Default metric|MTID 0 Metrics?):? +(\d{1,9})")
+_COUNT = re.compile(r"(?:Number of [Ll]inks:|link count) +(\d{1,9})")
+_ATTACHED = re.compile(r"[Aa]ttached [Rr]outer:? +(\S+)")
+_LINK_KINDS = {"stub": "stub", "transit": "lan", "virtual": "virtual", "point": "router", "another": "router"}
+
+
+@dataclass
+class Entry:
+    kind: str
+    place: str
+    neighbour: str = ""
+    address: str = ""
+    metric: int | None = None
+
+
+@dataclass
+class Lsa:
+    area: str
+    place: str
+    age: int
+    kind: str = ""
+    id: str = ""
+    router: str = ""
+    sequence: int = 0
+    promised: int = 0
+    entries: list[Entry] = field(default_factory=list)
+    attached: list[str] = field(default_factory=list)
+    in_stub: bool = False
+    metric: int | None = None
+
+
+def _signed(sequence: str) -> int:
+    return (int(sequence, 16) + 2**31) % 2**32 - 2**31 if re.fullmatch(r"(0x)?[0-9a-fA-F]{1,8}", sequence) else 0
+
+
+def _entry(description: str, place: str) -> Entry:
+    return Entry(next((kind for word, kind in _LINK_KINDS.items() if word in description.lower()), "other"), place)
+
+
+def _advertisements(file: InputFile) -> Iterator[Lsa]:
+    area, stub, lsa = "0", False, Lsa("", "", 0)
+    for place, line in terminal_lines(file):
+        if found := _AREA.search(line):
+            area, stub = str(address_number(found[1])), bool(found[2])
+        elif line.startswith("LS age:"):
+            yield lsa
+            age = re.search(r"\d{1,9}", line)
+            lsa = Lsa(area, place, MAX_AGE if "MAXAGE" in line.upper() else int(age[0]) if age else 0, in_stub=stub)
+        elif found := _JUNOS_LSA.match(line):
+            yield lsa
+            lsa = Lsa(area, place, int(found[5]), found[1].lower(), found[2], found[3], _signed(found[4]))
+            # The E bit of the options is clear in a stub area.
+            lsa.in_stub = bool(found[6]) and not int(found[6], 16) & 2
+        else:
+            _take(lsa, line, place)
+    yield lsa
+
+
+def _take(lsa: Lsa, line: str, place: str) -> None:
+    key, _, value = (part.strip() for part in line.partition(":"))
+    first = value.partition(" ")[0]
+    if key == "LS Type":
+        lsa.kind = re.split(r"[ -]", value.lower())[0]
+    elif key == "Link State ID":
+        lsa.id = first
+    elif key == "Advertising Router":
+        lsa.router = first
+    elif key == "LS Seq Number":
+        lsa.sequence = _signed(first)
+    elif key == "Options" and (found := re.match(r"0x([0-9a-fA-F]{1,2})\b", value)):
+        lsa.in_stub |= not int(found[1], 16) & 2
+    elif found := _SUMMARY_METRIC.match(line):
+        lsa.metric = int(found[1] or found[2])
+    elif key == "Link connected to":
+        lsa.entries.append(_entry(value, place))
+    elif key.startswith("(Link ID)") and lsa.entries:
+        lsa.entries[-1].neighbour = first
+    elif key.startswith("(Link Data)") and lsa.entries:
+        lsa.entries[-1].address = first
+    elif found := _JUNOS_LINK.match(line):
+        lsa.entries.append(entry := _entry(found[3], place))
+        entry.neighbour, entry.address = found[1], found[2]
+    elif (found := _METRIC.search(line)) and lsa.entries and lsa.entries[-1].metric is None:
+        lsa.entries[-1].metric = int(found[1])
+    elif found := _COUNT.search(line):
+        lsa.promised = int(found[1])
+    elif found := _ATTACHED.match(line):
+        lsa.attached.append(found[1])
+
+
+def newest_lsas(file: InputFile) -> list[Lsa]:
+    """A log may hold an LSA several times. Of two with one sequence number, one that is being flushed is newer."""
+
+    def recency(lsa: Lsa) -> tuple[int, bool, int]:
+        return lsa.sequence, lsa.age >= MAX_AGE, len(lsa.entries) + len(lsa.attached)
+
+    copies = sorted((lsa for lsa in _advertisements(file) if lsa.id), key=recency)
+    newest = {(lsa.area, lsa.kind, lsa.id, lsa.router): lsa for lsa in copies}
+    return sorted(newest.values(), key=lambda lsa: int(lsa.place.rpartition(":")[2]))
