@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
@@ -12,8 +11,11 @@ from cutproof_plugins.formats.arcs import Arc
 from cutproof_plugins.formats.common import left_out
 from cutproof_plugins.formats.link_state import add_database, address_number, shows
 from cutproof_plugins.formats.ospf_log import MAX_AGE, Lsa, newest_lsas
+from cutproof_plugins.formats.ospf_summaries import Summaries
 
 _HOST_MASK = "255.255.255.255"
+_NETWORKS_SHOWN = re.compile(r"(?<!Summary )Net(?:work)? Link States|ospf.{0,40} database network")
+"""The heading or the command that shows that a log would have the network LSAs, if there were any."""
 _COMMANDS = "`show ip ospf database router` and `network`, or on Junos `show ospf database extensive`"
 
 
@@ -21,13 +23,15 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     """An OSPFv2 database pasted from Cisco IOS or NX-OS, FRR or Junos. Routers go by their ids."""
     newest = newest_lsas(file)
     lsas = [lsa for lsa in newest if lsa.age < MAX_AGE]
-    flushed = {(lsa.area, lsa.id) for lsa in newest if lsa.kind == "network" and lsa.age >= MAX_AGE}
+    networks_pasted = any(lsa.kind == "network" for lsa in newest) or bool(_NETWORKS_SHOWN.search(file.text))
     routers = [lsa for lsa in lsas if lsa.kind == "router"]
     if not any(lsa.entries for lsa in routers):
         raise InputError("there is no router LSA with its links", file.name, f"Paste the output of {_COMMANDS}.")
     networks = {(lsa.area, lsa.id): lsa for lsa in lsas if lsa.kind == "network"}
     ids = {lsa.router: lsa.id for lsa in routers}  # They differ where the router looks names up.
-    kinds = _area_types(file, lsas)
+    summaries = Summaries(newest)
+    summaries.warn(file)
+    unannounced = []
     arcs, lans, areas_of = [], dict[str, str](), defaultdict(set)
     for lsa in routers:
         for entry in (entry for entry in lsa.entries if entry.kind == "lan"):
@@ -44,43 +48,29 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
             values: dict[str, Any] = {
                 "weight": entry.metric,
                 "ospf_area": lsa.area,
-                "ospf_area_type": kinds.get(lsa.area),
+                "ospf_area_type": summaries.area_types.get(lsa.area),
             }
             values["source_address"] = None if entry.address.startswith("0.") else entry.address
             arcs.append(Arc(lsa.id, far, values, entry.place, lsa.area, address_number(entry.address)))
             if entry.kind == "lan":
                 lans.setdefault(far, entry.place)
                 network = networks.get((lsa.area, entry.neighbour))
-                unknown = network is None and (lsa.area, entry.neighbour) not in flushed
-                if unknown or (network and lsa.id in (ids.get(name, name) for name in network.attached)):
+                if networks_pasted and network is None:
+                    unannounced.append(far)
+                elif not networks_pasted or (network and lsa.id in (ids.get(name, name) for name in network.attached)):
                     arcs.append(arcs[-1]._replace(source=far, target=lsa.id, values={"weight": 0}))
-    add_database(file, builder, _routers(lsas, kinds), lans, arcs)
-    _warn(file, lsas, routers, bool(lans) and not networks)
+    add_database(file, builder, _routers(lsas, summaries), lans, arcs)
+    if unannounced:
+        # RFC 2328, 16.1 (2b): the routers pass over a vertex that has no LSA.
+        file.warn(f"{file.name}: with no network LSA, these carry nothing: {listed(dict.fromkeys(unannounced))}.")
+    _warn(file, lsas, routers, bool(lans) and not networks_pasted)
 
 
-def _area_types(file: InputFile, lsas: list[Lsa]) -> dict[str, str]:
-    """The stub areas. One is totally stubby if the log has its summaries, and the default route is the only one."""
-    summaries = defaultdict(set)
-    for lsa in (lsa for lsa in lsas if lsa.kind == "summary"):
-        summaries[lsa.area].add(lsa.id)
-    stubs = {lsa.area for lsa in lsas if lsa.in_stub and lsa.kind == "router" and lsa.area != "0"}
-    stubs |= {area for area, ids in summaries.items() if "0.0.0.0" in ids and area != "0"}
-    if doubtful := sorted(stubs - summaries.keys()):
-        file.warn(
-            f"{file.name}: the stub areas {listed(doubtful)} are taken to get summaries. "
-            "If they are totally stubby, paste `show ip ospf database summary` too."
-        )
-    return {area: "totally_stubby" if summaries.get(area) == {"0.0.0.0"} else "stub" for area in stubs}
-
-
-def _routers(lsas: list[Lsa], stubs: Mapping[str, str]) -> dict[str, tuple[dict[str, Any], str]]:
+def _routers(lsas: list[Lsa], summaries: Summaries) -> dict[str, tuple[dict[str, Any], str]]:
     """Each router's values and place. Its loopback is the host route to its id, or else any host route."""
     own = defaultdict(list)
     for lsa in (lsa for lsa in lsas if lsa.kind == "router"):
         own[lsa.id].append(lsa)
-    costs = {
-        lsa.router: lsa.metric for lsa in lsas if (lsa.kind, lsa.id) == ("summary", "0.0.0.0") and lsa.area in stubs
-    }
     routers = {}
     for name, some in own.items():
         hosts = [
@@ -89,10 +79,7 @@ def _routers(lsas: list[Lsa], stubs: Mapping[str, str]) -> dict[str, tuple[dict[
             for entry in lsa.entries
             if entry.kind == "stub" and entry.address == _HOST_MASK
         ]
-        values = {
-            "ospf_area": min(hosts)[1] if hosts and len(some) > 1 else None,
-            "ospf_default_cost": costs.get(some[0].router),
-        }
+        values = {"ospf_area": min(hosts)[1] if hosts and len(some) > 1 else None} | summaries.fields(name)
         routers[name] = values | {"hostname": some[0].router if some[0].router != name else None}, some[-1].place
     return routers
 

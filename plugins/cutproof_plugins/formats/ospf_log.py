@@ -11,7 +11,7 @@ from cutproof_plugins.formats.link_state import address_number, terminal_lines
 
 MAX_AGE = 3600
 _AREA = re.compile(r"(?:Link States \(|OSPF (?:link state )?database, )[Aa]rea ([\d.]+)( \[(?:Stub|NSSA))?")
-_SUMMARY_METRIC = re.compile(r"(?:TOS|MTID): *0\s+Metric: *(\d{1,9})|Topology default .*Metric: *(\d{1,9})")
+_SUMMARY_METRIC = re.compile(r"(?:(?:TOS|MTID): *0\s+Metric:|Topology default .*Metric:|TOS 0x0, metric) *(\d{1,9})")
 _JUNOS_LSA = re.compile(r"([A-Za-z]+) +\*? ?([\d.]+) +([\d.]+) +0x([0-9a-f]{1,8}) +(\d{1,9})(?: +0x([0-9a-f]{1,2})\b)?")
 _JUNOS_LINK = re.compile(r"id ([\d.]+), data ([\d.]+), [Tt]ype (\w+)")
 _METRIC = re.compile(r"(?:TOS +0 +[Mm]etrics?|Default metric|MTID 0 Metrics?):? +(\d{1,9})")
@@ -72,13 +72,22 @@ def _advertisements(file: InputFile) -> Iterator[Lsa]:
     yield lsa
 
 
+def _kind(description: str) -> str:
+    """Return an LSA's type in a word. NX-OS calls a summary `Network Summary`, and one of a router is no route."""
+    if "asbr" in description or "boundary" in description:
+        return "asbr"
+    return "summary" if "summary" in description else re.split(r"[ -]", description)[0]
+
+
 def _take(lsa: Lsa, line: str, place: str) -> None:
     key, _, value = (part.strip() for part in line.partition(":"))
     first = value.partition(" ")[0]
     if key == "LS Type":
-        lsa.kind = re.split(r"[ -]", value.lower())[0]
+        lsa.kind = _kind(value.lower())
     elif key == "Link State ID":
         lsa.id = first
+        if "AS Boundary" in value:  # FRR gives both kinds of summary one name.
+            lsa.kind = "asbr"
     elif key == "Advertising Router":
         lsa.router = first
     elif key == "LS Seq Number":
@@ -86,7 +95,7 @@ def _take(lsa: Lsa, line: str, place: str) -> None:
     elif key == "Options" and (found := re.match(r"0x([0-9a-fA-F]{1,2})\b", value)):
         lsa.in_stub |= not int(found[1], 16) & 2
     elif found := _SUMMARY_METRIC.match(line):
-        lsa.metric = int(found[1] or found[2])
+        lsa.metric = int(found[1])
     elif key == "Link connected to":
         lsa.entries.append(_entry(value, place))
     elif key.startswith("(Link ID)") and lsa.entries:
@@ -108,7 +117,7 @@ def newest_lsas(file: InputFile) -> list[Lsa]:
     """A log may hold an LSA several times. Of two with one sequence number, one that is being flushed is newer."""
 
     def recency(lsa: Lsa) -> tuple[int, bool, int]:
-        return lsa.sequence, lsa.age >= MAX_AGE, len(lsa.entries) + len(lsa.attached)
+        return lsa.sequence, lsa.age >= MAX_AGE, len(lsa.entries) + len(lsa.attached) + (lsa.metric is not None)
 
     copies = sorted((lsa for lsa in _advertisements(file) if lsa.id), key=recency)
     newest = {(lsa.area, lsa.kind, lsa.id, lsa.router): lsa for lsa in copies}
