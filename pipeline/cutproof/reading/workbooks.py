@@ -13,8 +13,8 @@ from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS, enforce
-from cutproof.reading.formulas import Errors, column_number, xlsx_errors
 from cutproof.reading.sheets import Row, Sheet
+from cutproof.reading.xlsx_cells import Errors, column_number, xlsx_errors
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _CELL = re.compile(rb"""\b(?:r=|ref=["'][A-Z]+\d+:)["']?([A-Za-z]{1,9})(\d{1,12})["']""")
