@@ -16,6 +16,7 @@ from cutproof.model.elements import Module
 from cutproof.model.fields import FIELDS, squeezed
 from cutproof.model.path_text import path_text
 from cutproof.model.routes import parse_route
+from cutproof.model.shown import Shown
 
 
 def clean_id(value: object) -> str:
@@ -111,7 +112,12 @@ def scalars(values: Mapping[Any, Any]) -> dict[str, Any]:
     def fits(value: Any) -> bool:
         return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
-    return {clean_id(key): clean_id(v) if isinstance(v, str) else v for key, v in values.items() if fits(v)}
+    def plain(value: Any) -> Any:
+        if isinstance(value, Shown):
+            return float(value)
+        return clean_id(value) if isinstance(value, str) else value
+
+    return {clean_id(key): plain(value) for key, value in values.items() if fits(value)}
 
 
 def _attributes(value: Any) -> dict[str, Any]:

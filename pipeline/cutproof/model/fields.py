@@ -161,7 +161,7 @@ def recognise(kind: str, header: str) -> tuple[str, str, int] | None:
             return name, "" if units is q.DEGREES and units[unit.lower()] == "1" else unit, rank
         if name and found[2] is not None:
             # An unknown unit is passed on, to be refused, where it could change the value.
-            return name, unit if units in (q.KILOMETRES, q.MEGABITS, q.HOURS, q.MILLISECONDS) else "", rank
+            return name, unit if units in q.SIZED else "", rank
     name, rank = _NAMES[kind].get(squeezed(header), ("", 0))
     unit = "kbps" if squeezed(header) == "commitrate" else ""  # NetBox exports it so, with no unit in the header.
     return (name, unit, rank) if name else None

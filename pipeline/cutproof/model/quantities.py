@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
 from cutproof.errors import InputError, listed, quoted
+from cutproof.model.shown import Shown
 
 Units = Mapping[str, str]
 HOURS_PER_YEAR = 8760.0
@@ -19,7 +20,8 @@ def _scaled(*rows: tuple[str, str]) -> Units:
 
 
 def _rates(prefix: str) -> str:
-    return " ".join(prefix + end for end in ("", "b", "bps", "b/s", "bit", "bit/s", "bits/s", "be", "e", "ige", "ig"))
+    ends = ("", "b", "bps", "b/s", "bit", "bit/s", "bits/s", "be", "e", "ige", "ig", "bits", "b/sec", "bit/sec")
+    return " ".join(prefix + end for end in ends)
 
 
 PLAIN: Units = {}
@@ -41,6 +43,13 @@ HOURS = _scaled(
     ("8760", "y yr year years"),
 )
 MILLISECONDS = _scaled(("1000", "s sec"), ("1", "ms msec"), ("0.001", "us µs μs usec"))
+SIZED = (KILOMETRES, MEGABITS, HOURS, MILLISECONDS)
+"""The kinds of quantity whose value an unknown unit could change, so that it cannot be passed over."""
+_ABBREVIATIONS = {-3: ("k",), -6: ("m", "mn", "mio"), -9: ("g", "b", "bn"), -12: ("t",)}
+"""What a number format writes for the digits that it cuts off, by the power of ten."""
+UNCALCULATED = "#UNCALCULATED"
+"""The text that stands for a formula with no result."""
+_CELL_ERROR = re.compile(r"#(?:(?:REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|ERROR)!|NAME\?)")
 _LINE_RATES = {
     "e1": "2.048", "e3": "34.368", "e4": "139.264", "t1": "1.544", "ds1": "1.544", "t3": "44.736", "ds3": "44.736",
     "otu1": "2488.32", "otu2": "9995.277", "otu2e": "10356.013", "otu3": "40150.519", "otu4": "104355.975",
@@ -68,6 +77,15 @@ _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "#n/a", "null", "none", "na
 
 def is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and value.strip().lower() in _BLANKS)
+
+
+def refuse_cell_error(value: object) -> None:
+    """Refuse what a spreadsheet has in place of a formula's result."""
+    if value == UNCALCULATED:
+        fix = "Open the workbook in a spreadsheet, recalculate all of it, and save it."
+        raise InputError("is a formula that was never calculated", fix=fix)
+    if isinstance(value, str) and _CELL_ERROR.fullmatch(value):
+        raise InputError(f"{quoted(value)} is a cell in error", fix="Mend its formula.")
 
 
 def _split(text: str) -> re.Match[str] | None:
@@ -108,7 +126,10 @@ def quantity(value: object, units: Units, *, mark: str | None = None, unit: str 
         value = str(value)[:8] if seconds is None else f"{seconds} s"
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "__float__")):
         raise InputError(f"{quoted(value)} is not a number")
-    if not isinstance(value, str):
+    if isinstance(value, Shown):
+        number, unit = _as_shown(value, units, unit)
+        value = value.wording
+    elif not isinstance(value, str):
         number = Decimal(value) if isinstance(value, int) else Decimal(repr(float(value)))
     elif mark in (None, ".") and _PLAIN.fullmatch(value):
         number = Decimal(value)
@@ -124,6 +145,25 @@ def quantity(value: object, units: Units, *, mark: str | None = None, unit: str 
         fix = f"Units here: {listed(units, 12)}." if units else "Give a plain number."
         raise InputError(f"{quoted(value)} has the unknown unit {quoted(unit)}", fix=fix)
     return number * Decimal(units[unit.lower()])
+
+
+def _as_shown(cell: Shown, units: Units, header_unit: str) -> tuple[Decimal, str]:
+    """Return the number that a workbook's cell means, and its unit. The cell's own wins over the header's."""
+    stored = Decimal(repr(cell))
+    word = cell.unit.lower()
+    if word in _ABBREVIATIONS.get(cell.power, ()):
+        if header_unit or units is not MEGABITS:
+            return stored, header_unit
+        if word == "k":
+            cause = f"{quoted(cell.wording)} could be kbit/s or thousands of Mbit/s"
+            raise InputError(cause, fix="Name the unit in the header or in the number format.")
+    if not word:
+        return (cell.figure if header_unit else stored), header_unit
+    if units is DEGREES and stored < 0:
+        return stored, ""  # The format writes the sign as a hemisphere.
+    if word in units or units in SIZED or word == "%":
+        return cell.figure, cell.unit
+    return stored, header_unit
 
 
 def _special(text: str, units: Units, mark: str | None, unit: str) -> Decimal | None:
@@ -159,6 +199,7 @@ def _parse(text: str, mark: str | None, unit: str) -> tuple[Decimal, str]:
     found = _split(text)
     marks = _marks(found[3]) if found and any(map(str.isdigit, found[3])) else []
     if not found or not marks:
+        refuse_cell_error(text)
         raise InputError(f"{quoted(text)} is not a number")
     sign, currency, digits, exponent, named = found.groups(default="")
     if mark in (".", ","):

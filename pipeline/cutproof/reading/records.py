@@ -17,6 +17,7 @@ from cutproof.model.elements import Attributes
 from cutproof.model.field_values import clean_id
 from cutproof.model.fields import FIELDS, LATER, squeezed
 from cutproof.model.selection import is_status
+from cutproof.model.shown import Shown
 from cutproof.presentation.text import counted
 from cutproof.reading import sides
 from cutproof.reading.blocks import most_rows
@@ -28,6 +29,8 @@ _TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|
 _PLAIN_COLUMN = re.compile(r"(?:\d{1,15}(?:\.\d{1,15})?\n)*", re.ASCII)
 _DATES = (datetime.date, datetime.time, datetime.timedelta)
 _BASE_UNITS = {"capacity": "Mbit/s", "volume": "Mbit/s", "length": "km", "delay": "ms"}
+_NEAR_ONE = ("availability", "availability_target")
+"""Shares that are never as low as a half, so that a fraction cannot be taken for a percentage."""
 _PAIRED = {"lon", "lat", "x", "y", "module_capacity", "module_cost"}
 
 
@@ -63,6 +66,15 @@ def body(sheet: Sheet, header: list[Any], rows: list[Row]) -> list[Row]:
             row = line, cells[:width] + [""] * (width - len(cells))
         kept.append(row)
     return kept
+
+
+def _with_its_format(cell: Any) -> Any:
+    """Return a key that tells 8 Gbps from 8 Mbps, which are one number."""
+    return (cell, cell.unit, cell.power) if isinstance(cell, Shown) else cell
+
+
+def _is_bare_figure(cell: Any) -> bool:
+    return is_figure(cell) and not (isinstance(cell, Shown) and cell.unit)
 
 
 class TableReader:
@@ -167,17 +179,18 @@ class TableReader:
 
     def _each(self, cells: Sequence[Any], name: str, convert: Callable[[Any], Any]) -> list[Any]:
         """Most columns repeat a few values, so each is converted once."""
-        converted = dict.fromkeys(cells)
-        for cell in converted:
+        keys = cells if self.sheet.delimiter else list(map(_with_its_format, cells))
+        converted = dict(zip(keys, cells, strict=True))
+        for key, cell in converted.items():
             try:
                 if isinstance(cell, _DATES) and not self._takes_time(name, cell):
                     fix = "The spreadsheet changed it. Format the column as text and type it again."
                     raise InputError(f"the {name} is a date or time, {cell}", fix=fix)
-                converted[cell] = convert(cell)
+                converted[key] = convert(cell)
             except InputError as error:
-                error.place = self.sheet.at(self.lines[cells.index(cell)])
+                error.place = self.sheet.at(self.lines[keys.index(key)])
                 raise
-        return list(map(converted.__getitem__, cells))
+        return list(map(converted.__getitem__, keys))
 
     def _takes_time(self, name: str, cell: Any) -> bool:
         known = FIELDS[self.kind].get(name)
@@ -189,8 +202,16 @@ class TableReader:
         if FIELDS[self.kind][name].units is not None:
             return self._numbers(name, column)
         whole = "\n".join(cells) + "\n" if self.sheet.delimiter else "'"
-        clean = whole.isascii() and "'" not in whole and ".0\n" not in whole
-        texts = list(cells) if clean else self._each(cells, name, lambda cell: clean_id(self.sheet.text(cell)))
+        clean = whole.isascii() and "'" not in whole and "#" not in whole and ".0\n" not in whole
+
+        def text_of(cell: Any) -> str:
+            try:
+                quantities.refuse_cell_error(cell)
+            except InputError as error:
+                raise InputError(f"{name} {error.cause}", fix=error.fix) from None
+            return clean_id(self.sheet.text(cell))
+
+        texts = list(cells) if clean else self._each(cells, name, text_of)
         if name not in field_values.READERS:
             return texts
         return self._each(texts, name, lambda text: field_values.value_of(self.kind, name, text) if text else None)
@@ -200,20 +221,21 @@ class TableReader:
         mark = self.marks.get(name) if name in self.marks else self._own_mark(column.at)
         if units := self._unit_column(name, column):
             cells = [
-                f"{cell} {own}" if own and is_figure(cell) else cell for cell, own in zip(cells, units, strict=True)
+                f"{cell} {own}" if own and _is_bare_figure(cell) else cell
+                for cell, own in zip(cells, units, strict=True)
             ]
         bare = self.sheet.delimiter and not unit and mark in (None, ".") and known.high == float("inf")
         if bare and name not in fields.FAILURE_FIELDS and _PLAIN_COLUMN.fullmatch("\n".join(cells) + "\n"):
             return list(map(float, cells))
-        if name == "availability" and not unit and self._percentages(cells, mark):
+        if name in _NEAR_ONE and not unit and self._percentages(cells, mark):
             self.columns[name], unit = column._replace(unit="%"), "%"
 
         def number(cell: Any) -> Decimal | float | None:
             if quantities.is_blank(cell):
                 return None
-            # A workbook stores a cell shown as 99.9% as 0.999, whatever its header says.
-            shown_as_percent = unit == "%" and name == "availability" and not isinstance(cell, str) and cell <= 1
-            found = field_values.number(self.kind, name, cell, mark, "" if shown_as_percent else unit)
+            # A cell that has lost its percent format still holds 0.999, whatever its header says.
+            is_fraction = unit == "%" and name in _NEAR_ONE and not isinstance(cell, str) and cell <= 1
+            found = field_values.number(self.kind, name, cell, mark, "" if is_fraction else unit)
             return found if name in fields.FAILURE_FIELDS else float(found)
 
         numbers = self._each(cells, name, number)
@@ -229,7 +251,7 @@ class TableReader:
     def _percentages(self, cells: Sequence[Any], mark: str | None) -> bool:
         """No link is up less than half of the time, so figures from 50 to 100 are percentages."""
         try:
-            figures = [quantities.quantity(cell, {}, mark=mark) for cell in set(cells) if is_figure(cell)]
+            figures = [quantities.quantity(cell, {}, mark=mark) for cell in set(filter(_is_bare_figure, cells))]
         except InputError:
             return False
         return bool(figures) and all(50 <= figure <= 100 for figure in figures)
@@ -274,7 +296,7 @@ class TableReader:
 
         def value(cell: Any) -> Any:
             if isinstance(cell, float):
-                return int(cell) if cell.is_integer() else cell
+                return int(cell) if cell.is_integer() else float(cell)
             return cell if isinstance(cell, int) else clean_id(self.sheet.text(cell))
 
         names = [clean_id(self.sheet.text(name)) for name in self._unused()]

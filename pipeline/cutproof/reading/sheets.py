@@ -29,7 +29,8 @@ _LONGEST_CELL = 10_000_000
 class Sheet:
     """`rows()` yields each row's line number and cells, and there are at most `height`.
 
-    A workbook's sheet has no `delimiter`. `unquoted` is the text, where each of its lines is sure to be one row.
+    A workbook's sheet has no `delimiter`, and may be `hidden`. `unquoted` is the text, where each of its lines is sure
+    to be one row.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Sheet:
     delimiter: str = ""
     height: int = 0
     unquoted: str = ""
+    hidden: bool = False
 
     def run_below(self, line: int, most: int) -> int:
         """How many rows follow that line before a blank one. It may stop counting at `most`."""

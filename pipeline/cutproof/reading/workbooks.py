@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import io
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS, enforce
+from cutproof.reading.number_formats import formatted
+from cutproof.reading.ods_cells import survey_ods
 from cutproof.reading.sheets import Row, Sheet
-from cutproof.reading.xlsx_cells import Errors, column_number, xlsx_errors
+from cutproof.reading.survey import STRAY, Range, Survey
+from cutproof.reading.xls_cells import survey_xls
+from cutproof.reading.xlsx_cells import check_size, survey_xlsx
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
-_CELL = re.compile(rb"""\b(?:r=|ref=["'][A-Z]+\d+:)["']?([A-Za-z]{1,9})(\d{1,12})["']""")
-_ODS_TAG = re.compile(rb"<(?:\w+:)?(table|table-row|table-cell|covered-table-cell|s)(?=[\s/>])([^<>]*)>")
-_ODS_REPEAT = re.compile(rb"""(?:repeated|:c)\s*=\s*["']\+?(\d{1,20})""")
-_ODS_SPAN = re.compile(rb"""number-(rows|columns)-spanned\s*=\s*["']\+?(\d{1,20})""")
-_Range = tuple[tuple[int, int], tuple[int, int]]
-_STRAY = "Delete the stray cells far below or to the right of the table."
 
 
 @contextmanager
@@ -48,120 +45,78 @@ def archive(name: str, data: bytes, what: str = "archive") -> Iterator[zipfile.Z
 
 
 def workbook(name: str, data: bytes) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook
+    """Return every sheet, hidden ones too.
+
+    A number that its format gives a unit or a scale is `Shown`. A cell in error, or never calculated, is a text such
+    as `#REF!`, which is refused wherever a value is wanted.
+    """
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     refusing = partial(_refusing, name, "workbook", "Save it again as xlsx, without a password.")
 
     @cache
-    def grid(title: str) -> list[list[Any]]:
+    def grid(index: int, title: str) -> list[list[Any]]:
         with refusing():
             sheet = book.get_sheet_by_name(title)
-            enforce((sheet.total_height + 1) * (sheet.total_width + 1), LIMITS.table_cells, "cells", name, _STRAY)
+            enforce((sheet.total_height + 1) * (sheet.total_width + 1), LIMITS.table_cells, "cells", name, STRAY)
             cells, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
-        cells = _with_errors(cells, errors.get(book.sheet_names.index(title), {}), name)
-        merged = merged or ods_merged.get(book.sheet_names.index(title), [])
+            survey = survey_of(index, title)
+        cells = _as_shown(cells, survey, name)
+        merged = merged or survey.merged
         covered = sum(min(bottom, len(cells)) - top for (top, _), (bottom, _) in merged)
         enforce(covered, LIMITS.table_cells, "merged cells", name)
         return _unmerged([[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in cells], merged)
 
-    def rows(title: str) -> Iterator[Row]:
-        return enumerate(grid(title), 1)
+    def rows(index: int, title: str) -> Iterator[Row]:
+        return enumerate(grid(index, title), 1)
 
-    ods_merged: dict[int, list[_Range]] = {}
-    errors: dict[int, Errors] = {}
-    if data.startswith(ZIP):
-        with archive(name, data, "workbook") as opened:
-            if "xl/workbook.xml" in opened.namelist():
-                _check_xlsx(name, opened)
-                with refusing():
-                    errors = dict(enumerate(xlsx_errors(opened)))
-            elif "content.xml" in opened.namelist():
-                surveys = _survey_ods(name, opened.read("content.xml"))
-                ods_merged = {i: merged for i, (merged, _) in enumerate(surveys)}
-                errors = {i: found for i, (_, found) in enumerate(surveys)}
-            else:
-                raise zipfile.BadZipFile("it is some other kind of archive")
     with refusing():
+        survey_of = _surveyor(name, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    return [Sheet(title, f"{name}, sheet {title}", partial(rows, title)) for title in book.sheet_names]
+    sheets = []
+    for index, about in enumerate(book.sheets_metadata):
+        hidden = about.visible != SheetVisibleEnum.Visible
+        sheets.append(Sheet(about.name, f"{name}, sheet {about.name}", partial(rows, index, about.name), hidden=hidden))
+    return sheets
 
 
-def _with_errors(grid: list[list[Any]], errors: Errors, name: str) -> list[list[Any]]:
-    """The reader gives a blank for a formula's error. As text, it is refused wherever a number is wanted."""
-    if not errors:
+def _surveyor(name: str, data: bytes) -> Callable[[int, str], Survey]:
+    """Check a workbook's size, and return what surveys a sheet, given its position and its name."""
+    if not data.startswith(ZIP):
+        by_name = cache(partial(survey_xls, data))
+        return lambda _, title: by_name().get(title, Survey())
+    with archive(name, data, "workbook") as opened:
+        parts = opened.namelist()
+        if "xl/workbook.xml" in parts:
+            check_size(name, opened)
+            return lambda index, _: survey_xlsx(zipfile.ZipFile(io.BytesIO(data)), index)
+        if "content.xml" not in parts:
+            raise zipfile.BadZipFile("it is some other kind of archive")
+        styles = opened.read("styles.xml") if "styles.xml" in parts else b""
+        surveys = survey_ods(name, opened.read("content.xml"), styles)
+        return lambda index, _: surveys[index]
+
+
+def _as_shown(grid: list[list[Any]], survey: Survey, name: str) -> list[list[Any]]:
+    """Return the cells as the spreadsheet shows them. The reader gives bare numbers, and a blank for an error."""
+    for (row, column), code in survey.formats.items():
+        if row < len(grid) and column < len(grid[row]) and type(grid[row][column]) in (int, float):
+            grid[row][column] = formatted(grid[row][column], code)
+    if not (replaced := {**survey.shown, **survey.errors}):
         return grid
-    height = max(len(grid), 1 + max(row for row, _ in errors))
-    width = max([*map(len, grid), 1 + max(column for _, column in errors)])
-    enforce(height * width, LIMITS.table_cells, "cells", name, _STRAY)
+    height = max(len(grid), 1 + max(row for row, _ in replaced))
+    width = max([*map(len, grid), 1 + max(column for _, column in replaced)])
+    enforce(height * width, LIMITS.table_cells, "cells", name, STRAY)
     grid = [row + [""] * (width - len(row)) for row in [*grid, *[[]] * (height - len(grid))]]
-    for (row, column), text in errors.items():
-        grid[row][column] = text
+    for (row, column), cell in replaced.items():
+        grid[row][column] = cell
     return grid
 
 
-def _unmerged(grid: list[list[Any]], merged: list[_Range]) -> list[list[Any]]:
+def _unmerged(grid: list[list[Any]], merged: list[Range]) -> list[list[Any]]:
     """A cell that is merged down a column stands in each of its rows."""
     for (top, left), (bottom, right) in merged:
         if left == right and top < len(grid) and left < len(grid[top]):
             for row in grid[top + 1 : bottom + 1]:
                 row[left] = grid[top][left]
     return grid
-
-
-def _check_xlsx(name: str, opened: zipfile.ZipFile) -> None:
-    """Refuse a workbook before the reader lays out a grid up to one far-away cell."""
-    for entry in opened.infolist():
-        height, width, tail = 0, 0, b""
-        with opened.open(entry) as stream:
-            while chunk := stream.read(1 << 20):
-                _refuse_entities(name, chunk := tail + chunk)
-                found = _CELL.findall(chunk) if "worksheets/" in entry.filename else []
-                height = max([height, *(int(row) for _, row in found)])
-                width = max([width, *map(column_number, {column for column, _ in found})])
-                tail = chunk[-64:]
-        enforce(height * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
-
-
-def _survey_ods(name: str, content: bytes) -> list[tuple[list[_Range], Errors]]:
-    """What the reader does not give of each sheet: the cells that are merged down a column, and those in error.
-
-    It also checks the size, as one element can repeat a row, a cell or a space any number of times.
-    """
-    _refuse_entities(name, content)
-    sheets: list[tuple[list[_Range], Errors]] = []
-    merged: list[_Range] = []
-    errors: Errors = {}
-    rows = columns = width = spaces = 0
-    for tag, attributes in (found.groups() for found in _ODS_TAG.finditer(content)):
-        times = int(found[1]) if (found := _ODS_REPEAT.search(attributes)) else 1
-        if tag == b"table":
-            rows = width = 0
-            merged, errors = [], {}
-            sheets.append((merged, errors))
-        elif tag == b"table-row":
-            rows, columns = rows + times, 0
-        elif tag == b"s":
-            enforce(spaces := spaces + times, LIMITS.table_cells, "spaces", name)
-        else:
-            columns += times
-            if b"value" in attributes or not attributes.endswith(b"/"):
-                width = max(width, columns)
-                enforce(rows * width, LIMITS.table_cells, "cells in a sheet", name, _STRAY)
-                merged += _merged_down(attributes, rows - 1, range(columns - times, columns))
-                if b'value-type="error"' in attributes and rows:
-                    errors |= {(rows - 1, column): "#ERROR!" for column in range(columns - times, columns)}
-    return sheets
-
-
-def _merged_down(attributes: bytes, row: int, columns: range) -> list[_Range]:
-    """The ranges of an ods cell that spans several rows of one column, and is repeated over these `columns`."""
-    spans = {axis: int(count) for axis, count in _ODS_SPAN.findall(attributes)}
-    height, width = spans.get(b"rows", 1), spans.get(b"columns", 1)
-    if row < 0 or height <= 1 or width != 1:
-        return []
-    return [((row, column), (row + height - 1, column)) for column in columns]
-
-
-def _refuse_entities(name: str, xml: bytes) -> None:
-    if b"<!ENTITY" in xml:
-        raise InputError("the workbook declares XML entities, which are refused", name)
