@@ -24,6 +24,7 @@ from cutproof.reading.blocks import most_rows
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, is_figure, required
 from cutproof.reading.sheets import Row, Sheet
+from cutproof.reading.unit_rows import with_units
 
 _TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|合計|합계)\b.{0,30}")
 _PLAIN_COLUMN = re.compile(r"(?:\d{1,15}(?:\.\d{1,15})?\n)*", re.ASCII)
@@ -85,7 +86,7 @@ class TableReader:
             raise header.complaint
         self.file, self.header, self.sheet, self.kind = file, header, header.sheet, kind
         self.columns = dict(header.columns)
-        rows = self._without_totals(body(self.sheet, header.cells, rows))
+        rows = self._without_totals(self._without_units(body(self.sheet, header.cells, rows)))
         enforce(len(rows), most_rows(kind), kind, self.sheet.place)
         self.lines = [line for line, _ in rows]
         self.cells: list[Sequence[Any]] = list(zip(*(cells for _, cells in rows), strict=True)) or [()] * len(
@@ -101,6 +102,18 @@ class TableReader:
 
     def _texts(self, at: int) -> set[str]:
         return {cell for cell in set(self.cells[at]) if isinstance(cell, str)}
+
+    def _without_units(self, rows: list[Row]) -> list[Row]:
+        """Return the rows but for a first one of units, which go to the columns."""
+        if not rows:
+            return rows
+        line, cells = rows[0]
+        with located(self.sheet.at(line)):
+            columns = with_units(self.kind, self.header.cells, self.columns, cells)
+        if columns is None:
+            return rows
+        self.columns = columns
+        return rows[1:]
 
     def _without_totals(self, rows: list[Row]) -> list[Row]:
         def lacks_an_end(cells: list[Any]) -> bool:
@@ -220,10 +233,8 @@ class TableReader:
         cells, unit, known = self.cells[column.at], column.unit, FIELDS[self.kind][name]
         mark = self.marks.get(name) if name in self.marks else self._own_mark(column.at)
         if units := self._unit_column(name, column):
-            cells = [
-                f"{cell} {own}" if own and _is_bare_figure(cell) else cell
-                for cell, own in zip(cells, units, strict=True)
-            ]
+            beside = zip(cells, units, strict=True)
+            cells = [f"{cell} {own}" if own and _is_bare_figure(cell) else cell for cell, own in beside]
         bare = self.sheet.delimiter and not unit and mark in (None, ".") and known.high == float("inf")
         if bare and name not in fields.FAILURE_FIELDS and _PLAIN_COLUMN.fullmatch("\n".join(cells) + "\n"):
             return list(map(float, cells))

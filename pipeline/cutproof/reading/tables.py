@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 from typing import NoReturn
 
-from cutproof.errors import InputError, listed, quoted, unknown
+from cutproof.errors import InputError, listed, located, quoted, unknown
 from cutproof.limits import LIMITS
 from cutproof.model.attachments import Record
 from cutproof.model.field_values import clean_id
@@ -19,6 +19,7 @@ from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, as_header, find_header, first_rows, required
 from cutproof.reading.records import TableReader, body
 from cutproof.reading.sheets import Sheet, text_sheets
+from cutproof.reading.unit_rows import header_with_units
 
 NETWORK_KINDS = ("nodes", "links", "demands", "risk_groups")
 Found = tuple[str, Iterable[Record]]
@@ -39,11 +40,18 @@ def link_columns(file: InputFile) -> Iterator[Record]:
         yield from read_table(file, "links")
         return
     sheet = widest_sheet(file)
-    (_, header), *rows = [row for row in sheet.rows() if sum(cell != "" for cell in row[1]) > 1] or _refuse(
-        [sheet], "links"
-    )
-    for line, cells in body(sheet, header, rows):
-        yield dict(zip(map(str, header), cells, strict=True)), sheet.at(line)
+    filled = [row for row in sheet.rows() if any(cell != "" for cell in row[1])]
+    full = [row for row in filled if sum(cell != "" for cell in row[1]) > 1] or _refuse([sheet], "links")
+    (header_line, header), *rows = full
+    names = list(map(str, header))
+    rows = body(sheet, header, rows)
+    for line, cells in body(sheet, header, [row for row in filled if row[0] > header_line][:1]):
+        with located(sheet.at(line)):
+            if renamed := header_with_units("links", names, cells):
+                names = renamed
+                rows = [row for row in rows if row[0] != line]
+    for line, cells in rows:
+        yield dict(zip(names, cells, strict=True)), sheet.at(line)
 
 
 def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells) -> Sheet:
