@@ -126,6 +126,12 @@ def _opening(
     return None
 
 
+def kind_shown(header: Header, kind: str, mapped: Mapping[str, str]) -> str | None:
+    """Return the kind of table that a header shows, which was found as one of `kind` and may fit another better."""
+    block = _opening(header.sheet, [(header.line, header.cells)], None, header, kind, mapped)
+    return block.kind if block else None
+
+
 def _kind_by_header(headers: Mapping[str, Header]) -> str | None:
     if links := headers.get("links"):
         demands = headers.get("demands", links)

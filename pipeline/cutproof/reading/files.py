@@ -95,6 +95,11 @@ class InputFile:
         """A workbook's sheets. Each has a `name`, `rows()` that yields line numbers and cells, and `at(line)`."""
         return workbook(self.name, self.data) if self.is_workbook else text_sheets(self.name, self.text)
 
+    @property
+    def visible_sheets(self) -> list[Sheet]:
+        """The sheets that are not `hidden`, or all of them where none is visible."""
+        return [sheet for sheet in self.sheets if not sheet.hidden] or self.sheets
+
     def member(self, suffix: str) -> InputFile | None:
         """The first file in a zip archive whose name ends so, if there is one."""
         if not self.data.startswith(ZIP):

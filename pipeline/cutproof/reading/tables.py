@@ -14,7 +14,7 @@ from cutproof.model.field_values import clean_id
 from cutproof.model.fields import FIELDS, squeezed
 from cutproof.presentation.text import counted
 from cutproof.reading import matrices
-from cutproof.reading.blocks import Block, as_kind, kind_named, split
+from cutproof.reading.blocks import Block, as_kind, kind_named, kind_shown, split
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, as_header, find_header, first_rows, required
 from cutproof.reading.records import TableReader, body
@@ -36,7 +36,7 @@ def read_table(file: InputFile, kind: str, nodes: Collection[str] = ()) -> Itera
 
 def link_columns(file: InputFile) -> Iterator[Record]:
     """The rows of a table about links, which need not name their ends."""
-    if _header(file, file.sheets, "links"):
+    if _header(file, file.visible_sheets, "links"):
         yield from read_table(file, "links")
         return
     sheet = widest_sheet(file)
@@ -58,7 +58,7 @@ def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells) -> Sheet
     """A workbook's sheet, or of the ways to split a text file, the one that gives its first rows most cells."""
     if file.is_workbook and file.options.sheet:
         return _pick(file, "")[0]
-    sheets = file.sheets if file.is_workbook else text_sheets(file.name, file.text, most_cells)
+    sheets = file.visible_sheets if file.is_workbook else text_sheets(file.name, file.text, most_cells)
     return max(
         sheets,
         key=lambda sheet: (sheet.delimiter != " ") * max((len(cells) for _, cells in first_rows(sheet)), default=0),
@@ -95,6 +95,32 @@ def _has_coordinates(file: InputFile, sheets: list[Sheet]) -> bool:
     return bool(header and ("lon" in header.columns or "x" in header.columns))
 
 
+def _holds(file: InputFile, sheet: Sheet, kind: str) -> bool:
+    """Return whether a sheet's name, or else its header, shows a table of this kind."""
+    if named := kind_named(sheet.name) or kind_named(sheet.name, loosely=True):
+        return named == kind
+    rows = first_rows(sheet)
+    if kind == "nodes":
+        return _has_coordinates(file, [sheet]) and not _header(file, [sheet], "links")
+    if kind == "links" and matrices.find_matrix(sheet, rows, None):
+        return True
+    header = find_header(sheet, rows, kind, file.options.columns)
+    return header is not None and kind_shown(header, kind, file.options.columns) == kind
+
+
+def _eligible(file: InputFile, kind: str) -> list[Sheet]:
+    """Return the sheets in which to look for a table. Hidden ones count only if no visible one holds such a table."""
+    visible = file.visible_sheets
+    if len(visible) == len(file.sheets) or any(_holds(file, sheet, kind) for sheet in visible):
+        return visible
+    return [sheet for sheet in file.sheets if sheet in visible or _holds(file, sheet, kind)]
+
+
+def _note_if_hidden(file: InputFile, sheet: Sheet, kind: str) -> None:
+    if sheet.hidden:
+        file.warn(f"{file.name}: the {kind} are read from the hidden sheet {quoted(sheet.name)}.")
+
+
 def _pick(file: InputFile, kind: str) -> list[Sheet]:
     sheets = file.sheets
     if (wanted := file.options.sheet) is not None:
@@ -102,6 +128,7 @@ def _pick(file: InputFile, kind: str) -> list[Sheet]:
         if named := [sheet for sheet in sheets if squeezed(sheet.name) == squeezed(wanted)]:
             return named
         raise unknown("sheet", wanted, [sheet.name for sheet in sheets], file.name)
+    sheets = _eligible(file, kind)
     named = [sheet for sheet in sheets if kind_named(sheet.name) == kind]
     headers = [found for s in sheets if not named and not kind_named(s.name) and (found := _header(file, [s], kind))]
     fitting = named or [h.sheet for h in headers if not h.guessed] or [h.sheet for h in headers] or sheets
@@ -110,6 +137,7 @@ def _pick(file: InputFile, kind: str) -> list[Sheet]:
     if len(fitting) != 1:
         cause = f"it is unclear which sheet holds the {kind}: {listed(repr(sheet.name) for sheet in fitting)}"
         raise InputError(cause, file.name, f"Name the sheet {kind!r}, or pick it with `sheet:`.")
+    _note_if_hidden(file, fitting[0], kind)
     return fitting
 
 
@@ -120,30 +148,37 @@ def _workbook_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
         wanted = [kind, *(other for other in NETWORK_KINDS if other not in chosen)]
         yield from _tables(file, [sheet], kind, wanted, nodes)
         if kind == "links" and "nodes" not in chosen:
-            for other in (sheet for sheet in file.sheets if kind_named(sheet.name, loosely=True) == "nodes"):
+            for other in (s for s in _eligible(file, "nodes") if kind_named(s.name, loosely=True) == "nodes"):
                 if listing := _nodes_by_their_names(file, other, nodes()):
+                    _note_if_hidden(file, other, "nodes")
                     used.append(other)
                     yield "nodes", listing
                     break
-    if unused := [quoted(s.name) for s in file.sheets if s not in used and kind_named(s.name) != "candidates"]:
-        file.warn(f"{file.name}: ignored the sheet{'s' * (len(unused) > 1)} {listed(unused)}.")
+    unused = [sheet for sheet in file.sheets if sheet not in used and kind_named(sheet.name) != "candidates"]
+    if names := [f"{quoted(sheet.name)} (hidden)" if sheet.hidden else quoted(sheet.name) for sheet in unused]:
+        file.warn(f"{file.name}: ignored the {'sheets' if len(names) > 1 else 'sheet'} {listed(names)}.")
 
 
 def _network_sheets(file: InputFile) -> dict[str, Sheet]:
     """The sheets that make up a network, told by name or else by header."""
     chosen: dict[str, Sheet] = {}
-    others = [sheet for sheet in file.sheets if kind_named(sheet.name) is None]
     for kind in NETWORK_KINDS:
-        fitting = [sheet for sheet in file.sheets if kind_named(sheet.name) == kind and sheet not in chosen.values()]
+        sheets = [sheet for sheet in _eligible(file, kind) if sheet not in chosen.values()]
+        others = [sheet for sheet in sheets if kind_named(sheet.name) is None]
+        fitting = [sheet for sheet in sheets if kind_named(sheet.name) == kind]
         if kind == "links" and (file.options.sheet or not chosen or fitting or _header(file, others, kind)):
-            fitting = _pick(file, kind)
-        elif kind == "nodes" and not fitting:
+            chosen[kind] = _pick(file, kind)[0]
+            continue
+        if kind == "nodes" and not fitting:
             fitting = [s for s in others if _has_coordinates(file, [s]) and not _header(file, [s], "links")]
+        elif not fitting and any(kind_named(sheet.name) == kind for sheet in file.sheets if sheet.hidden):
+            fitting = [sheet for sheet in others if _holds(file, sheet, kind)]  # It has taken a hidden one's place.
         if len(fitting) > 1:
             names = listed(repr(sheet.name) for sheet in fitting)
             raise InputError(f"the sheets {names} all look like {kind}", file.name, f"Name only one {kind!r}.")
         if fitting:
             chosen[kind] = fitting[0]
+            _note_if_hidden(file, fitting[0], kind)
     return chosen
 
 
