@@ -5,6 +5,7 @@ from cutproof_plugins.formats import (
     containerlab,
     dot,
     edge_list,
+    frr_ted,
     geojson,
     gml,
     gnpy,
@@ -30,7 +31,7 @@ from cutproof_plugins.formats import (
 def cutproof_formats() -> list[Format]:
     archives = [kml.KMZ, gnpy.WORKBOOK, ofds.WORKBOOK, tables.XLSX]
     xml = [sndlib.XML, graphml.FORMAT, kml.KML, net2plan.FORMAT]
-    json = [ofds.FORMAT, gnpy.JSON, netjson.FORMAT, ietf.FORMAT, geojson.FORMAT, node_link.FORMAT]
+    json = [ofds.FORMAT, gnpy.JSON, netjson.FORMAT, ietf.FORMAT, frr_ted.FORMAT, geojson.FORMAT, node_link.FORMAT]
     text = [sndlib.NATIVE, gml.FORMAT, repetita.FORMAT, tsplib.FORMAT, pyntm.FORMAT, dot.FORMAT, containerlab.FORMAT]
     loose = [ospf.FORMAT, isis.FORMAT, tables.CSV, edge_list.FORMAT, tables.TEXT]
     return [*archives, *xml, *json, *text, *loose, topohub_source.FORMAT]
