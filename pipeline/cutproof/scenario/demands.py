@@ -44,6 +44,9 @@ def with_section_demands(network: Network, section: NetworkSection, sources: Sou
         network = _several(network, [(str(name), name, (*_PATH, i)) for i, name in enumerate(given)], sources, registry)
     elif given is not None:
         network = _one(network, given, _PATH, sources, registry)
+        if not network.demands and given != "uniform" and not isinstance(given, list):
+            name = given if isinstance(given, str) else given.file
+            raise InputError("the file has no demands", name, "Add some, or set `demands: uniform`.")
     if not section.mirror_demands:
         return network
     if not network.demands:
@@ -65,13 +68,22 @@ def _one(network: Network, table: Any, path: Path, sources: Sources, registry: R
 def _several(
     network: Network, tables: Sequence[tuple[str, Any, Path]], sources: Sources, registry: Registry
 ) -> Network:
+    """Return the network with these matrices. An empty one is a gap in the measurements, and is left out."""
     matrices = []
+    gaps = []
     for name, table, path in tables:
+        if table == "uniform":
+            raise InputError("uniform demand cannot be one of several matrices", sources.document.place(*path))
         network = _one(network, table, path, sources, registry)
         if not network.demands:
-            raise InputError("this matrix has no demands", sources.document.place(*path))
+            gaps.append(name)
+            continue
         own = [(network.matrix_name, network.demands), *network.other_demands]
         matrices += [(f"{name} {time}" if len(own) > 1 else name, demands) for time, demands in own]
+    if not matrices:
+        raise InputError("no matrix has any demands", sources.document.place(*_PATH))
+    if gaps:
+        sources.files.warnings.append(f"Left out, as they have no demands: the matrices {listed(gaps)}.")
     note = (
         f"link_load and capacity plans carry all {len(matrices)} matrices. "
         f"The other measures weigh by the first, {quoted(matrices[0][0])}."

@@ -117,12 +117,9 @@ def load_areas(file: InputFile, registry: Registry) -> list[Record]:
 
 
 def load_demands(network: Network, file: InputFile, registry: Registry) -> Network:
-    """The network with the demands of a table, or of a format that has demand files of its own."""
+    """The network with the demands of a table, or of a format that has demand files of its own. There may be none."""
     for entry in registry.formats.values():
         with located(file.name), registry.blamed(entry):
             if entry.read_demands and (demands := entry.read_demands(file, network)) is not None:
                 return replace(network, demands=tuple(demands), other_demands=())
-    network = with_demands(network, read_table(file, "demands", network.end_index))
-    if not network.demands:
-        raise InputError("the table has no demands", file.name, "Add some, or set `demands: uniform`.")
-    return network
+    return with_demands(network, read_table(file, "demands", network.end_index))

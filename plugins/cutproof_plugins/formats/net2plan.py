@@ -147,9 +147,7 @@ def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None
     for key, name in own.items():
         builder.add_node(key, {}, file.name, name)
     _add_demands(file, root, builder)
-    if not (demands := builder.build().demands):
-        raise InputError("the file has no demands", file.name)
-    return demands
+    return builder.build().demands
 
 
 def _add_nodes(

@@ -131,9 +131,7 @@ def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None
         _add_xml_demands(file, parse_xml(file), builder)
     else:
         _add_native_demands(file, _sections(file), builder)
-    if not (demands := builder.build().demands):
-        raise InputError("the file has no demands", file.name)
-    return demands
+    return builder.build().demands
 
 
 NATIVE = Format("sndlib", read_native, recognises=_is_native, read_demands=read_demands)
