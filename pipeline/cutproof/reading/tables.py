@@ -135,6 +135,8 @@ def _pick(file: InputFile, kind: str) -> list[Sheet]:
     if len(fitting) != 1:
         fitting = [sheet for sheet in fitting if kind_named(sheet.name, loosely=True) == kind] or fitting
     if len(fitting) != 1:
+        fitting = [sheet for sheet in fitting if _holds(file, sheet, kind)] or fitting
+    if len(fitting) != 1:
         cause = f"it is unclear which sheet holds the {kind}: {listed(repr(sheet.name) for sheet in fitting)}"
         raise InputError(cause, file.name, f"Name the sheet {kind!r}, or pick it with `sheet:`.")
     _note_if_hidden(file, fitting[0], kind)

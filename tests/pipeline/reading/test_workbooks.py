@@ -1,0 +1,260 @@
+"""A cell means what the spreadsheet shows, in each format of workbook."""
+
+import datetime
+import io
+import zipfile
+from typing import NamedTuple
+from xml.sax.saxutils import escape
+
+import openpyxl
+import pytest
+import xlsxwriter
+import xlwt
+
+from cutproof import Demand, InputError, read_network
+from support import network_of, write
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+class Formatted(NamedTuple):
+    """A number with its Excel format, and the text that an OpenDocument file stores beside it."""
+
+    number: float
+    code: str
+    text: str
+
+
+class Formula(NamedTuple):
+    """One that was never calculated."""
+
+    text: str
+
+
+def xlsx(sheets, hidden):
+    book = xlsxwriter.Workbook(buffer := io.BytesIO())
+    for name, rows in sheets.items():
+        sheet = book.add_worksheet(name)
+        sheet.hide() if name in hidden else sheet.activate()
+        for row, column, cell in cells_of(rows):
+            if isinstance(cell, Formatted):
+                sheet.write(row, column, cell.number, book.add_format({"num_format": cell.code}))
+            elif isinstance(cell, Formula):
+                sheet.write_formula(row, column, cell.text)
+            elif cell == "#REF!":
+                sheet.write_formula(row, column, "1/0", None, cell)
+            else:
+                sheet.write(row, column, cell)
+    book.close()
+    return buffer.getvalue()
+
+
+def xls(sheets, hidden):
+    book = xlwt.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.add_sheet(name)
+        sheet.visibility = int(name in hidden)
+        for row, column, cell in cells_of(rows):
+            if isinstance(cell, Formatted):
+                sheet.write(row, column, cell.number, xlwt.easyxf(num_format_str=cell.code))
+            elif isinstance(cell, Formula):
+                sheet.write(row, column, xlwt.Formula(cell.text))
+            elif cell == "#REF!":
+                sheet.row(row).set_cell_error(column, cell)
+            else:
+                sheet.write(row, column, cell)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def cells_of(rows):
+    return [(row, column, cell) for row, cells in enumerate(rows) for column, cell in enumerate(cells)]
+
+
+def ods_cell(cell):
+    if isinstance(cell, Formula):
+        return f'<table:table-cell table:formula="of:={cell.text}"/>'
+    text = cell.text if isinstance(cell, Formatted) else str(cell)
+    attributes = 'office:value-type="string"'
+    if cell == "#REF!":
+        attributes += ' office:string-value="" calcext:value-type="error"'
+    elif isinstance(cell, Formatted) and ":" in text:
+        attributes = f'office:value-type="time" office:time-value="PT{round(cell.number * 24):02}H00M00S"'
+    elif isinstance(cell, Formatted):
+        attributes = (
+            f'office:value-type="{"percentage" if "0%" in cell.code else "float"}" office:value="{cell.number}"'
+        )
+    elif not isinstance(cell, str):
+        attributes = f'office:value-type="float" office:value="{cell}"'
+    return f"<table:table-cell {attributes}><text:p>{escape(text)}</text:p></table:table-cell>"
+
+
+def ods(sheets, hidden):
+    styles = '<style:style style:name="hidden" style:family="table"><style:table-properties table:display="false"/>'
+    styles += "</style:style>"
+    if any(",," in cell.code for rows in sheets.values() for *_, cell in cells_of(rows) if isinstance(cell, Formatted)):
+        styles += '<number:number-style><number:number number:display-factor="1000000000"/></number:number-style>'
+    tables = ""
+    for name, rows in sheets.items():
+        tables += f'<table:table table:name="{name}" table:style-name="{"hidden" if name in hidden else "plain"}">'
+        tables += "".join(f"<table:table-row>{''.join(map(ods_cell, row))}</table:table-row>" for row in rows)
+        tables += "</table:table>"
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml",
+            f"<office:document-content><office:automatic-styles>{styles}</office:automatic-styles><office:body>"
+            f"<office:spreadsheet>{tables}</office:spreadsheet></office:body></office:document-content>",
+        )
+    return buffer.getvalue()
+
+
+@pytest.fixture(params=[xlsx, xls, ods])
+def book(request):
+    """Write a workbook from the rows of each sheet, and return its name."""
+    return lambda hidden=(), **sheets: str(write(f"net.{request.param.__name__}", request.param(sheets, hidden)))
+
+
+def one_link(**cells):
+    return [["source", "target", *cells], ["A", "B", *cells.values()]]
+
+
+def gigabits(number):
+    return Formatted(number, '0" Gbps"', f"{number} Gbps")
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "field", "value"),
+    [
+        ("capacity", gigabits(8), "capacity", 8000),
+        ("capacity (Mbps)", gigabits(8), "capacity", 8000),
+        ("capacity", Formatted(25e8, '0.0,,," Gbit/s"', "2,5 Gbit/s"), "capacity", 2500),
+        ("capacity", Formatted(4e10, "0,,,\\G", "40G"), "capacity", 40_000),
+        ("capacity", Formatted(40, '[>=1000]0," Gbps";0" kbps"', "40 kbps"), "capacity", 0.04),
+        ("capacity", Formatted(1500, "#,##0_);[Red](#,##0)", "1,500"), "capacity", 1500),
+        ("length", Formatted(800.4, '0" m"', "800 m"), "length", 0.8004),
+        ("delay", Formatted(250, '0 "us"', "250 us"), "delay", 0.25),
+        ("cost", Formatted(1200, '#,##0 "kr"', "1 200 kr"), "cost", 1200),
+        ("cost", Formatted(3e9, '0,,,"bn"', "3bn"), "cost", 3e9),
+        ("unavailability (%)", Formatted(0.002, "0.00%", "0.20%"), "unavailability", 0.002),
+        ("unavailability (%)", 0.2, "unavailability", 0.002),
+        ("unavailability", Formatted(0.2, '0.0"%"', "0.2%"), "unavailability", 0.002),
+        ("availability (%)", Formatted(0.998, "0.00%", "99.80%"), "unavailability", 0.002),
+    ],
+)
+def test_a_number_has_the_unit_that_its_cell_shows(book, header, cell, field, value):
+    (link,) = read_network(book(links=one_link(**{header: cell}))).links
+    assert getattr(link, field) == pytest.approx(value)
+
+
+def test_one_number_in_two_formats_is_two_values(book):
+    rows = [*one_link(capacity=gigabits(8)), ["B", "C", 8], ["C", "D", Formatted(8, '0" kbps"', "8 kbps")]]
+    assert [link.capacity for link in read_network(book(links=rows)).links] == [8000, 8, 0.008]
+
+
+def test_every_table_follows_its_formats(book):
+    percent = Formatted(0.999, "0.00%", "99.90%")
+    network = read_network(
+        book(
+            links=one_link(id="L1"),
+            nodes=[["id", "lon", "lat"], ["A", Formatted(3, '0"°W"', "3°W"), 50], ["B", 2, 50]],
+            demands=one_link(volume=gigabits(2), **{"availability_target (%)": percent}),
+            risk_groups=[["id", "links", "mtbf", "mttr"], ["duct", "L1", 964, Formatted(1.5, "[h]:mm", "36:00")]],
+        )
+    )
+    assert network.nodes[0].lon == -3
+    assert network.demands == (Demand("A", "B", 2000, availability_target=0.999),)
+    assert network.risk_groups[0].unavailability == pytest.approx(0.036)
+    matrix = [["", "A", "B"], ["A", "", gigabits(3)], ["B", 5, ""]]
+    assert {demand.volume for demand in read_network(book(links=one_link(), demands=matrix)).demands} == {3000, 5}
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"capacity": "#REF!"}, "row 2: capacity '#REF!' is a cell in error"),
+        ({"id": "#REF!"}, "row 2: id '#REF!' is a cell in error"),
+        ({"capacity": Formula("2*5")}, "row 2: capacity is a formula that was never calculated"),
+        ({"srlg": Formula("2*5")}, "row 2: risk_groups is a formula that was never calculated"),
+        ({"capacity": Formatted(8, '0" MB/s"', "8 MB/s")}, "'8 MB/s' has the unknown unit"),
+        ({"capacity": Formatted(0.5, "0%", "50%")}, "'50 %' has the unknown unit"),
+    ],
+)
+def test_a_cell_with_no_sure_value_is_refused(book, cells, message):
+    with pytest.raises(InputError, match=message):
+        read_network(book(links=one_link(**cells)))
+
+
+def test_a_formula_that_gave_0_is_0():
+    def resaved(workbook):
+        original = zipfile.ZipFile(io.BytesIO(workbook))
+        with zipfile.ZipFile("net.xlsx", "w") as copy:
+            for name in original.namelist():
+                copy.writestr(name, original.read(name).replace(b' fullCalcOnLoad="1"', b""))
+        return "net.xlsx"
+
+    assert read_network(resaved(xlsx({"links": one_link(cost=Formula("2-2"))}, ()))).links[0].cost == 0
+
+
+def test_a_visible_sheet_wins_over_a_hidden_one(book):
+    sheets = {
+        "Core": one_link(capacity=40),
+        "links": one_link(capacity=10),
+        "demands": one_link(volume=1),
+        "Busy hour": one_link(volume=4),
+    }
+    network = read_network(name := book(hidden=["links", "demands"], **sheets))
+    assert (network.links[0].capacity, network.demands[0].volume) == (40, 4)
+    assert "ignored the sheets 'links' (hidden) and 'demands' (hidden)" in " ".join(network.warnings)
+    assert network_of({"links": [{"source": "A", "target": "B"}], "demands": name}).demands[0].volume == 4
+    assert network_of({"links": {"file": name, "sheet": "links"}}).links[0].capacity == 10
+
+
+def test_a_hidden_sheet_with_no_rival_is_read_with_a_warning(book):
+    network = read_network(book(hidden=["demands"], links=one_link(capacity=9), demands=one_link(volume=3)))
+    assert network.demands[0].volume == 3
+    assert "the demands are read from the hidden sheet 'demands'" in " ".join(network.warnings)
+
+
+@pytest.mark.parametrize("ends", [",", "-,-", "site,site", "[name],[name]"])
+def test_a_row_of_units_under_the_header(ends):
+    header = "source,target,capacity,length,cost,availability\n"
+    (link,) = read_network(write("net.csv", f"{header}{ends},(Gbit/s),[mi],per month,%\nA,B,10,100,7,99.5\n")).links
+    assert (link.capacity, link.length, link.cost, link.unavailability) == (10_000, 160.9344, 7, 0.005)
+
+
+def test_a_row_of_units_in_every_table(book):
+    name = book(
+        links=[["from", "to", "delay"], ["", "", "us"], ["A", "B", 500]],
+        nodes=[["site", "lon", "lat", "mtbf", "mttr"], ["", "deg", "deg", "days", "min"], ["A", 1, 2, 1, 360], ["B"]],
+        demands=[["from", "to", "traffic"], ["", "", "Gbps"], ["A", "B", 2]],
+    )
+    write("spans.csv", "from,to,length\n,,m\nA,B,1500\n")
+    write("more.csv", "id,speed\n,Gbps\nA--B,40\n")
+    network = network_of({"file": name, "links": "more.csv", "fibre": {"links": "spans.csv"}})
+    assert (network.links[0].delay, network.links[0].capacity, network.demands[0].volume) == (0.5, 40_000, 2000)
+    assert (network.nodes[0].unavailability, network.fibre.links[0].length) == (0.2, 1.5)
+
+
+def test_a_row_of_units_under_headers_that_are_merged_into_it():
+    sheet = (workbook := openpyxl.Workbook()).active
+    for row in [["source", "target", "mtbf", "mttr"], [None, None, "days"], ["A", "B", 4, datetime.timedelta(1)]]:
+        sheet.append(row)
+    for column in "ABD":
+        sheet.merge_cells(f"{column}1:{column}2")
+    workbook.save("net.xlsx")
+    assert read_network("net.xlsx").links[0].unavailability == 0.2
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("length\n,,furlongs", "net.csv:2: the length has the unknown unit 'furlongs'"),
+        ("length (km)\n,,mi", "net.csv:2: the length is in 'km' by its header, and in 'mi' by this row"),
+        ("length\nC,D,km", "net.csv:2: length 'km' is not a number"),
+    ],
+)
+def test_a_doubtful_row_of_units_is_refused(rows, message):
+    with pytest.raises(InputError, match=message):
+        read_network(write("net.csv", f"source,target,{rows}\nA,B,5\n"))
