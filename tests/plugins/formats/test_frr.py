@@ -1,154 +1,20 @@
-"""Against real routers: FRR runs in network namespaces, and our next hops must be those of its own routes."""
+"""Against real routers: our next hops, from FRR's database, must be those of its own routes."""
 
-import json
-import os
-import shutil
-import subprocess
-import tempfile
-from contextlib import ExitStack
-from pathlib import Path
+from collections import Counter
 
 import pytest
 
-from cutproof import measure, read_network
-from support import wait_until, write
+from cutproof import InputError, measure, read_network
+from frr_lab import Plan, running
+from support import wait_until
 
-DAEMONS = Path("/usr/lib/frr")
-ROUTERS = range(1, 6)
 SEGMENTS = [{1: 10, 2: 10}, {1: 10, 2: 10}, {2: 5, 3: 30}, {1: 15, 4: 7}, {3: 10, 4: 10, 5: 20}, {2: 15, 5: 3}]
 """Each router's metric on it: two parallel links, unequal directions, and a LAN."""
-pytestmark = pytest.mark.usefixtures("folder")
-
-
-def run(*command):
-    return subprocess.run([str(part) for part in command], check=True, capture_output=True, text=True).stdout
-
-
 AREAS = [0, 0, 1, 1, 1, 1]
 """For the lab with areas, by segment. Routers 1 and 2 are its borders, and have their loopbacks in the backbone."""
-
-
-def configuration(protocol, router, areas):
-    lines = [f"hostname r{router}"]
-    metrics = {f"s{i}": (segment[router], len(segment)) for i, segment in enumerate(SEGMENTS) if router in segment}
-    if protocol == "ospf":
-        lines += [
-            "router ospf",
-            f" ospf router-id 10.0.0.{router}",
-            (
-                f" network 10.0.0.{router}/32 area "
-                f"{min(area for area, on in zip(areas, SEGMENTS, strict=True) if router in on)}"
-            ),
-            *(f" network 10.1.{i}.0/24 area {area}" for i, area in enumerate(areas)),
-            " timers throttle spf 0 50 200",
-        ]
-        lines += [" timers throttle lsa all 0", " timers lsa min-arrival 0"]
-        settings, plain = (
-            ["ip ospf cost {}", "ip ospf hello-interval 1", "ip ospf dead-interval 4"],
-            "ip ospf network point-to-point",
-        )
-    else:
-        lines += [
-            "router isis core",
-            f" net 49.0001.0000.0000.000{router}.00",
-            " is-type level-2-only",
-            " lsp-gen-interval 1",
-        ]
-        lines += ["interface lo", " ip router isis core", " isis passive"]
-        settings = [
-            "ip router isis core",
-            "isis metric {}",
-            "isis hello-interval 1",
-            "isis hello-multiplier 5",
-            "isis csnp-interval 1",
-        ]
-        plain = "isis network point-to-point"
-    for name, (cost, size) in metrics.items():
-        lines += [f"interface {name}", *(f" {line.format(cost)}" for line in [*settings, *[plain] * (size == 2)])]
-    return "\n".join(lines) + "\n"
-
-
-class Lab:
-    """Each namespace lives as long as a process of the test's own, and reaches nothing but the others."""
-
-    def __init__(self, protocol, areas, stack):
-        self.protocol, self.areas, self.stack = protocol, areas, stack
-        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        self.folder.chmod(0o755)
-        self.spaces = {name: self.start("unshare", "--net", "sleep", 600).pid for name in ("wires", *ROUTERS)}
-        own = os.readlink("/proc/self/ns/net")  # noqa: PTH115
-        wait_until(lambda: all(os.readlink(f"/proc/{pid}/ns/net") != own for pid in self.spaces.values()))  # noqa: PTH115
-
-    def start(self, *command):
-        process = subprocess.Popen(
-            [str(part) for part in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        self.stack.callback(lambda: (process.terminate(), process.wait()))
-        return process
-
-    def inside(self, space):
-        return "nsenter", f"--net=/proc/{self.spaces[space]}/ns/net"
-
-    def ip(self, space, text):
-        run(*self.inside(space), "ip", *text.split())
-
-    def wire(self):
-        for i, segment in enumerate(SEGMENTS):
-            self.ip("wires", f"link add b{i} up type bridge")
-            for router in segment:
-                self.ip(
-                    "wires",
-                    f"link add w{i}{router} up master b{i} type veth peer name s{i} netns {self.spaces[router]}",
-                )
-                self.ip(router, f"address add 10.1.{i}.{router}/24 dev s{i}")
-                self.ip(router, f"link set s{i} up")
-
-    def boot(self, router):
-        self.ip(router, f"address add 10.0.0.{router}/32 dev lo")
-        self.ip(router, "link set lo up")
-        (home := self.folder / str(router)).mkdir()
-        shutil.chown(home, "frr", "frr")
-        write(home / "zebra.conf", "")
-        write(home / f"{self.protocol}d.conf", configuration(self.protocol, router, self.areas))
-        for daemon in ("zebra", f"{self.protocol}d"):
-            files = (
-                "-f",
-                home / f"{daemon}.conf",
-                "-i",
-                home / f"{daemon}.pid",
-                "-z",
-                home / "zserv",
-                "--vty_socket",
-                home,
-            )
-            self.start(*self.inside(router), DAEMONS / daemon, *files, "-P", 0)
-            wait_until((home / f"{daemon}.vty").exists, 20)
-
-    def show(self, router, command):
-        return run("vtysh", "--vty_socket", self.folder / str(router), "-c", command)
-
-    def dump(self):
-        commands = (
-            ["isis database detail"]
-            if self.protocol == "isis"
-            else ["ip ospf database router", "ip ospf database network"]
-        )
-        return write(
-            "dump.txt", "".join(f"r1# show {command}\n{self.show(1, f'show {command}')}" for command in commands)
-        )
-
-    def name(self, router):
-        return f"r{router}" if self.protocol == "isis" else f"10.0.0.{router}"
-
-    def next_hops(self):
-        """The neighbour behind each of FRR's next hops, by router and target."""
-        found = {}
-        for router in ROUTERS:
-            routes = json.loads(self.show(router, f"show ip route {self.protocol} json") or "{}")
-            for target in set(ROUTERS) - {router}:
-                hops = [hop["ip"] for route in routes.get(f"10.0.0.{target}/32", ()) for hop in route["nexthops"]]
-                found[self.name(router), self.name(target)] = sorted(self.name(address[-1]) for address in hops)
-        return found
+DIAMOND = [{1: 10, 2: 10}, {1: 20, 3: 20}, {2: 10, 4: 10}, {3: 10, 4: 10}]
+"""The shorter way from 1 to 4 is by 2, and the longer by 3."""
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 def our_next_hops(network, pairs):
@@ -163,22 +29,12 @@ def our_next_hops(network, pairs):
 
 
 @pytest.mark.parametrize(
-    ("protocol", "areas"), [("ospf", [0] * 6), ("isis", None), ("ospf", AREAS)], ids=["ospf", "isis", "areas"]
+    ("protocol", "areas"), [("ospf", []), ("isis", []), ("ospf", AREAS)], ids=["ospf", "isis", "areas"]
 )
 def test_our_next_hops_are_those_of_the_routers(protocol, areas):
-    if not (DAEMONS / "zebra").exists() or not all(map(shutil.which, ("ip", "unshare", "nsenter"))):
-        pytest.skip("FRR or iproute2 is not installed")
-    if subprocess.run(
-        ["unshare", "--net", "ip", "link", "add", "b0", "type", "bridge"], capture_output=True
-    ).returncode:
-        pytest.skip("network namespaces with bridges cannot be made here")
-    with ExitStack() as stack:
-        lab = Lab(protocol, areas, stack)
-        lab.wire()
-        for router in ROUTERS:
-            lab.boot(router)
+    with running(Plan(protocol, SEGMENTS, areas)) as lab:
         pairs = list(wait_until(lambda: all((hops := lab.next_hops()).values()) and hops))
-        network = wait_until(lambda: len((read := read_network(lab.dump())).links) == 8 and read)
+        network = wait_until(lambda: len((read := read_network(lab.dump(1, 2))).links) == 8 and read)
         assert (len(network.nodes), sum(node.transit for node in network.nodes)) == (6, 1)
         intact = our_next_hops(network, pairs)
         wait_until(lambda: lab.next_hops() == intact, 60)
@@ -191,3 +47,124 @@ def test_our_next_hops_are_those_of_the_routers(protocol, areas):
         for router in (2, 5):
             lab.ip(router, "link set s5 down")
         wait_until(lambda: lab.next_hops() == predicted, 60)
+
+
+def our_shares(network, source, target):
+    lans = {node.id for node in network.nodes if node.transit}
+    found = Counter()
+    for row in measure(network, "paths", source=source, target=target).tables.get("paths", ()):
+        found[tuple(stop for stop in row["path"].split(" → ") if stop not in lans)] += row["share"]
+    return dict(found)
+
+
+def settled(lab, paths, links, shown_by=(1,)):
+    """Wait until FRR's routes, and ours from its database, take these paths in equal parts. Return the network."""
+    wanted = pytest.approx({tuple(map(lab.name, path)): 1 / len(paths) for path in paths})
+    source, *_, target = paths[0]
+
+    def agreeing_network():
+        if lab.shares(source, target) != wanted:
+            return None
+        try:
+            network = read_network(lab.dump(*shown_by))
+        except InputError:
+            return None
+        whole = len(network.links) == links
+        return whole and our_shares(network, lab.name(source), lab.name(target)) == wanted and network
+
+    return wait_until(agreeing_network, 90)
+
+
+def node(network, name):
+    return network.nodes[network.node_index[name]]
+
+
+@pytest.mark.parametrize("protocol", ["ospf", "isis"])
+def test_the_next_hops_across_a_lan_are_its_routers(protocol):
+    """RFC 2328, 16.1.1."""
+    segments = [{1: 10, 2: 10}, {1: 10, 3: 10, 4: 10}, {2: 10, 5: 10}, {3: 10, 5: 10}, {4: 10, 5: 10}]
+    with running(Plan(protocol, segments)) as lab:
+        settled(lab, [(1, 2, 5), (1, 3, 5), (1, 4, 5)], links=7)
+
+
+def test_a_lan_whose_network_lsa_is_gone_carries_nothing():
+    """RFC 2328, 16.1 (2b). The designated router flushes it, and the others name the LAN until they miss that one."""
+    segments = [{1: 10, 2: 10, 4: 10}, {1: 10, 3: 10}, {2: 10, 3: 10}]
+    more = {router: ["interface s0", " ip ospf priority 0"] for router in (1, 2)}
+    with running(Plan("ospf", segments, more=more)) as lab:
+        settled(lab, [(1, 2)], links=5)
+        for router in segments[0]:
+            lab.configure(router, "interface s0", "ip ospf dead-interval 300")
+        settled(lab, [(1, 2)], links=5)
+        lab.configure(4, "no router ospf")
+        network = settled(lab, [(1, 3, 2)], links=2)
+        assert "with no network LSA, these carry nothing: LAN 10.1.0.4" in " ".join(network.warnings)
+
+
+def test_level_1_leaves_by_the_routers_that_set_the_attached_bit():
+    """ISO 10589, 7.2.9."""
+    with running(Plan("isis", DIAMOND, ["1", "1", "2", "2"], {2: [" no attached-bit send"]})) as lab:
+        network = settled(lab, [(1, 3, 4)], links=4, shown_by=[3])
+        assert [node(network, name).isis_attached for name in ("r2", "r3")] == ["never", None]
+
+
+def test_overload_in_level_1_leaves_level_2_alone():
+    """FRR sets the bit for a whole instance, so router 2 runs one for each level."""
+    segments = [*DIAMOND, {2: 10, 5: 10}, {2: 10, 6: 10}]
+    more = [" set-overload-bit", " is-type level-1"]
+    more += ["router isis upper", " net 49.0001.0000.0000.0002.00", " is-type level-2-only", " lsp-gen-interval 1"]
+    for name in ("s4", "s5"):
+        more += [f"interface {name}", " no ip router isis core", " ip router isis upper"]
+        more += [" isis network point-to-point", " isis hello-interval 1"]
+    with running(Plan("isis", segments, ["1", "1", "1", "1", "2", "2"], {2: more})) as lab:
+        settled(lab, [(1, 3, 4)], links=6, shown_by=[2])
+        network = settled(lab, [(5, 2, 6)], links=6, shown_by=[2])
+        assert node(network, "r2").no_transit_level == "1"
+
+
+def test_a_default_route_has_a_cost_for_each_area():
+    """RFC 2328, 12.4.3.1."""
+    more = {
+        1: [" area 1 stub"],
+        2: [" area 1 stub no-summary", " area 1 default-cost 50", " area 2 stub no-summary"],
+        3: [" area 1 stub no-summary"],
+        5: [" area 2 stub"],
+    }
+    with running(Plan("ospf", [*DIAMOND, {2: 10, 5: 10}], [1, 1, 0, 0, 2], more)) as lab:
+        network = settled(lab, [(1, 3, 4)], links=5, shown_by=[2])
+        assert node(network, "10.0.0.2").ospf_area_defaults == "1=50; 2=1"
+
+
+def test_a_border_router_with_no_default_route_draws_no_traffic():
+    """RFC 2328, 16.2. FRR always sends one into a stub area, so this one has the metric that means unreachable."""
+    more = {1: [" area 1 stub"], 3: [" area 1 stub no-summary"]}
+    more[2] = [" area 1 stub no-summary", f" area 1 default-cost {2**24 - 1}"]
+    with running(Plan("ospf", DIAMOND, [1, 1, 0, 0], more)) as lab:
+        network = settled(lab, [(1, 3, 4)], links=4, shown_by=[3])
+        assert node(network, "10.0.0.2").ospf_area_defaults == "1=none"
+        assert not our_shares(network.without(links="10.0.0.1--10.0.0.3"), "10.0.0.1", "10.0.0.4")
+        lab.ip(1, "link set s1 down")
+        wait_until(lambda: "10.1.1.0/24" not in lab.show(1, "show ip ospf route"), 20)
+        assert "0.0.0.0/0" not in lab.show(1, "show ip ospf route")
+
+
+def test_a_summary_wins_over_a_nearer_default_route():
+    more = {1: [" area 1 stub"], 2: [" area 1 stub no-summary"], 3: [" area 1 stub"]}
+    with running(Plan("ospf", DIAMOND, [1, 1, 0, 0], more)) as lab:
+        network = settled(lab, [(1, 3, 4)], links=4, shown_by=[3])
+        assert node(network, "10.0.0.2").ospf_no_summary == "1"
+
+
+def test_the_traffic_engineering_database_has_each_directions_metric_and_bandwidth():
+    def links():
+        text = lab.show(1, "show ip ospf mpls-te database json")
+        found = read_network(write("ted.json", text)).links if '"edges"' in text else ()
+        return [(link.weight, link.reverse_weight, link.capacity, link.reverse_capacity) for link in found]
+
+    more = {
+        router: [" capability opaque", " mpls-te on", f" mpls-te router-address 10.0.0.{router}"] for router in (1, 2)
+    }
+    with running(Plan("ospf", [{1: 10, 2: 20}], more=more)) as lab:
+        for router, bytes_a_second in ((1, 1.25e9), (2, 5e9)):
+            lab.configure(router, "interface s0", "link-params", "enable", f"max-bw {bytes_a_second}")
+        wait_until(lambda: links() == [(10, 20, 10_000, 40_000)], 60)
