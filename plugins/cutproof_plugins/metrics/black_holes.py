@@ -10,7 +10,7 @@ from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field
 from cutproof_plugins.routing.models import igp_router
-from cutproof_plugins.routing.reasons import protocol_of, shortest_way, unruled
+from cutproof_plugins.routing.reasons import own_rules, protocol_of, shortest_way, unruled
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.graphs.graph import components, make_sets
@@ -117,6 +117,9 @@ def _explained(network: Network, router: IgpRouter, down: Ints) -> dict[str, str
             "rule": f"{names} carries no transit traffic",
             "mend": f"let {names} carry transit, or add a link around it",
         }
+    for own in own_rules(network, router):
+        if _lost(own.lifted, down) < lost - NOTICEABLE * router.traffic.total:
+            return {"rule": own.rule, "mend": own.mend}
     isis, outside = protocol_of(network) == "isis", way[rules.area[way // 2] != BACKBONE] // 2
     area, second = rules.area.copy(), rules.second_area.copy()
     area[outside], second[outside] = BACKBONE, rules.area[outside]

@@ -1,11 +1,15 @@
 """Which rule of the IGP keeps traffic off the shortest physical path."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from cutproof import Network, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.wording import amount, percent
+from cutproof_solvers.routing.areas import PortRules
 from cutproof_solvers.routing.igp_router import IgpRouter
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
@@ -36,6 +40,59 @@ def unruled(router: IgpRouter) -> IgpRouter:
     return router.under(router.rules.flattened()._replace(relays=np.ones(router.graph.nodes, np.bool_)))
 
 
+class OwnRule(NamedTuple):
+    """What one router does in one area, in words. `lifted` is the routing in which it does as the others do."""
+
+    rule: str
+    mend: str
+    lifted: IgpRouter
+
+
+def own_rules(network: Network, router: IgpRouter) -> Iterator[OwnRule]:
+    """Yield each rule of a single router that can keep traffic from a path."""
+    if not (areas := network.areas):
+        return
+    own = router.rules.by_port
+    word = "level" if areas.protocol == "isis" else "area"
+
+    def under(by_port: PortRules) -> IgpRouter:
+        return router.under(router.rules._replace(by_port=by_port))
+
+    def named(port: Ints) -> tuple[str, str]:
+        return network.nodes[port[0]].id, f"{word} {areas.names[port[1]]}"
+
+    for i, (name, area) in enumerate(map(named, own.overloaded)):
+        lifted = under(own._replace(overloaded=np.delete(own.overloaded, i, axis=0)))
+        yield OwnRule(f"{name} carries no transit traffic in {area}", f"clear its overload bit in {area}", lifted)
+    for i, (name, area) in enumerate(map(named, own.no_summary)):
+        lifted = under(own._replace(no_summary=np.delete(own.no_summary, i, axis=0)))
+        yield OwnRule(f"{name} advertises no summaries into {area}", f"let {name} advertise them", lifted)
+    for i, (name, area) in enumerate(map(named, own.own_default)):
+        if own.default_cost[i] < np.inf:
+            continue
+        others = np.arange(len(own.default_cost)) != i
+        lifted = under(own._replace(own_default=own.own_default[others], default_cost=own.default_cost[others]))
+        if areas.protocol == "isis":
+            yield OwnRule(f"{name} does not set the attached bit", f"let {name} set it", lifted)
+        else:
+            yield OwnRule(f"{name} advertises no default route into {area}", f"let {name} advertise one", lifted)
+    for i, v in enumerate(own.always_attached):
+        name = network.nodes[v].id
+        lifted = under(own._replace(always_attached=np.delete(own.always_attached, i)))
+        yield OwnRule(f"{name} sets the attached bit with no way to level 2", f"let {name} clear it", lifted)
+
+
+def _own_rule_between(network: Network, router: IgpRouter, source: int, target: int, down: Ints) -> str:
+    """Return any rule of a single router without which more traffic would arrive, or by a shorter path."""
+
+    def outcome(some: IgpRouter) -> tuple[float, float]:
+        arcs = shortest_way(some, source, target, down)[1]
+        return some.tree(target, down).delivered[source], -some.rules.weight[arcs].sum()
+
+    today = outcome(router)
+    return next((own.rule for own in own_rules(network, router) if outcome(own.lifted) > today), "")
+
+
 def shortest_way(router: IgpRouter, source: int, target: int, down: Ints) -> tuple[float, list[int]]:
     """The weight and the arcs of one path that this router takes between two ends, or inf and none."""
     graph, tree, arcs = router.graph, router.tree(target, down), []
@@ -61,7 +118,7 @@ def rule_between(network: Network, source: str, target: str, down: Ints, weight:
             if network.nodes[network.node_index[name]].no_transit
         ]
         rule = f"{listed(banned)} carries no transit traffic"
-    else:
+    elif not (rule := _own_rule_between(network, router, *ends, down)):
         label = router.tree(ends[1], down).label[ends[0]]
         rule = _BY_STAGE[protocol_of(network)][int(label // router.igp.stage) if label < np.inf else 1]
     if lost:

@@ -119,6 +119,39 @@ def test_route_says_which_rule_chose_a_longer_path():
     assert "B carries no transit" in metric(banned, "paths", source="A", target="C")["findings"][1]
 
 
+def lan_network(way_out):
+    """From A to T by B, or by C or D across the transit node X."""
+    rows = [{"source": a, "target": b, "weight": 2} for a, b in ("AB", "BT", "CT", "DT")]
+    rows += [{"source": name, "target": "X", "weight": 2 - way_out, "reverse_weight": way_out} for name in "ACD"]
+    nodes = [{"id": name, "transit": name == "X"} for name in "ABCDTX"]
+    return {"nodes": nodes, "links": rows, "demands": [{"source": "A", "target": "T", "volume": 6}]}
+
+
+def test_a_lan_is_seen_through_and_another_transit_node_is_a_hop():
+    def by_b(network):
+        return at(metric(network, "link_load", failures=[])["tables"]["links"], "load")["A--B", "A"]
+
+    assert [by_b(lan_network(way_out=0)), by_b(lan_network(way_out=1))] == pytest.approx([2, 3])
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "fields", "rule"),
+    [
+        ("isis_level", "11", {"no_transit_level": "L1"}, "B carries no transit traffic in level 1"),
+        ("isis_level", "12", {"isis_attached": "never"}, "B does not set the attached bit"),
+        ("ospf_area", "10", {"ospf_no_summary": "0.0.0.1"}, "B advertises no summaries into area 1"),
+    ],
+)
+def test_the_rule_of_a_single_router_is_named(column, values, fields, rule):
+    network = {
+        "nodes": [{"id": "A"}, {"id": "B"} | fields, {"id": "C"}],
+        "links": [{"source": a, "target": b, column: value} for a, b, value in zip("AB", "BC", values, strict=True)],
+        "demands": [{"source": "A", "target": "C", "volume": 1}],
+    }
+    assert rule in " ".join(metric(network, "paths", source="A", target="C")["findings"])
+    assert rule in " ".join(metric(network, "black_holes")["findings"])
+
+
 def test_ip_availability_counts_what_routing_loses():
     def downtime(network):
         return metric(network | {"defaults": {"link": {"availability": 0.999}}}, "ip_availability", tolerance=0)[
@@ -187,17 +220,22 @@ def test_weights_are_tuned_under_the_rules(rng):
 
 
 @pytest.mark.parametrize("extension", ["csv", "json", "graphml", "gml", "xlsx"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(8))
 def test_a_written_network_routes_the_same(extension, seed, folder):
     network = slow_routing.random_igp(random.Random(seed))
     cutproof.write_network(network, f"net.{extension}")
     before, after = (metric(one, "link_load")["values"] for one in (network, f"net.{extension}"))
     assert after == before
+    assert cutproof.read_network(f"net.{extension}").nodes == network.nodes
 
 
 def test_faulty_rules_are_named():
     assert "In area 2, X and Y have no way to the backbone" in network_of(areas("AB0 BX1 XY2")).warnings[0]
     with pytest.raises(InputError, match=r"exit net.*'Q'"):
         network_of(links("AB") | {"exits": {"net": ["A", "Q"]}})
+    with pytest.raises(InputError, match="'1:5' is not an area with a cost"):
+        network_of(areas("AB0", nodes=[{"id": "A", "ospf_area_defaults": "1:5"}, {"id": "B"}]))
+    with pytest.raises(InputError, match="no_transit_level, which is for IS-IS"):
+        network_of(areas("AB0", nodes=[{"id": "A", "no_transit_level": 1}, {"id": "B"}]))
     with pytest.raises(InputError, match="lag_minimum 5"):
         network_of(bundle(1, lag_minimum=5))
