@@ -6,7 +6,8 @@ import datetime
 import html
 import math
 import re
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Mapping
 
 from cutproof.limits import LIMITS, enforce
 from cutproof.model.quantities import UNCALCULATED
@@ -18,6 +19,7 @@ _TAG = re.compile(rb"<(?:\w+:)?(table|table-row|table-cell|covered-table-cell|s)
 _REPEAT = re.compile(rb"""(?:repeated|:c)\s*=\s*["']\+?(\d{1,20})""")
 _SPAN = re.compile(rb"""number-(rows|columns)-spanned\s*=\s*["']\+?(\d{1,20})""")
 _STORED = re.compile(rb"""[\s:]value=["'](-?[\d.]{1,40}(?:[eE][+-]?\d{1,3})?)["']""")
+_NUMBER_STYLE = re.compile(rb"<(?:\w+:)?number-style\b[^<>]*>")
 _FACTOR = re.compile(rb"""display-factor=["']1(0{1,15})["']""")
 _CELL_END = re.compile(rb"</(?:\w+:)?(?:covered-)?table-cell>")
 _PARAGRAPH = re.compile(rb"<(?:\w+:)?p(?=[\s/>])")
@@ -27,7 +29,7 @@ _DURATION = re.compile(
     rb"""time-value=["']P(?:(\d{1,6})D)?T?(?:(\d{1,9})H)?(?:(\d{1,9})M)?(?:(\d{1,9}(?:\.\d{1,12})?)S)?["']"""
 )
 _LONGEST_CELL = 20_000
-"""Bytes of a number's text and its comment."""
+"""Bytes of a number's text and its comment, or of a number style."""
 
 
 def survey_ods(name: str, content: bytes, styles: bytes) -> list[Survey]:
@@ -36,7 +38,7 @@ def survey_ods(name: str, content: bytes, styles: bytes) -> list[Survey]:
     It also checks the size, as one element can repeat a row, a cell or a space any number of times.
     """
     refuse_entities(name, content)
-    powers = {-len(zeros) for xml in (content, styles) for zeros in _FACTOR.findall(xml)}
+    powers = _powers_by_unit(content + styles)
     surveys: list[Survey] = []
     survey = Survey()
     rows, columns = range(0), range(0)
@@ -70,13 +72,25 @@ def survey_ods(name: str, content: bytes, styles: bytes) -> list[Survey]:
     return surveys
 
 
+def _powers_by_unit(xml: bytes) -> dict[str, set[int]]:
+    """Return the powers of ten by which the number styles with each unit scale a number."""
+    powers: dict[str, set[int]] = defaultdict(set)
+    for start in _NUMBER_STYLE.finditer(xml):
+        style = xml[start.end() : start.end() + _LONGEST_CELL].partition(b"number-style>")[0] + b">"
+        factor = _FACTOR.search(style)
+        powers[unit_in(_plain(style))].add(-len(factor[1]) if factor else 0)
+    return dict(powers)
+
+
+def _plain(xml: bytes) -> str:
+    return html.unescape(re.sub(r"<[^<>]*>", "", xml.decode(errors="replace"))).strip()
+
+
 def _text_at(content: bytes, start: int) -> str | None:
     """Return what the cell whose content starts here shows, or None if it has no paragraph."""
     end = _CELL_END.search(content, start, start + _LONGEST_CELL)
     inner = _COMMENT_END.split(content[start : end.start() if end else start + _LONGEST_CELL])[-1]
-    if not _PARAGRAPH.search(inner):
-        return None
-    return html.unescape(re.sub(r"<[^<>]*>", "", inner.decode(errors="replace"))).strip()
+    return _plain(inner) if _PARAGRAPH.search(inner) else None
 
 
 def _stored(attributes: bytes) -> float:
@@ -91,10 +105,10 @@ def _error(attributes: bytes, text: str | None) -> str:
     return UNCALCULATED if b"formula=" in attributes and not has_result else ""
 
 
-def _shown(attributes: bytes, text: str, powers: Collection[int]) -> float | str | None:
-    """Return a number with the unit that its text has, or None for a plain one. `powers` are the workbook's scales.
+def _shown(attributes: bytes, text: str, powers: Mapping[str, set[int]]) -> float | str | None:
+    """Return a number with the unit that its text has, or None for a plain one.
 
-    Where the text fits several scales it stands for the number, and is then read like any typed text.
+    Where the text fits several of its unit's `powers`, it stands for the number, and is read like any typed text.
     """
     if b'"percentage"' in attributes:
         return Shown.of(_stored(attributes), "%", 2)
@@ -102,7 +116,10 @@ def _shown(attributes: bytes, text: str, powers: Collection[int]) -> float | str
         return None
     unit = unit_in(display[1] + display[3]).strip(".,")
     stored = _stored(attributes)
-    fitting = [power for power in (0, *powers) if _rounds_to(abs(stored) * 10**power, display[2])] if powers else []
+    fitting = list(powers.get(unit, ()))
+    if any(fitting):
+        fitting = [power for power in {0, *fitting} if _rounds_to(abs(stored) * 10**power, display[2])]
+        fitting = [power for power in fitting if power in powers[unit]] or fitting
     if len(fitting) > 1 and stored:
         return text if unit else None
     power = fitting[0] if fitting else 0

@@ -92,8 +92,9 @@ def ods_cell(cell):
 def ods(sheets, hidden):
     styles = '<style:style style:name="hidden" style:family="table"><style:table-properties table:display="false"/>'
     styles += "</style:style>"
-    if any(",," in cell.code for rows in sheets.values() for *_, cell in cells_of(rows) if isinstance(cell, Formatted)):
-        styles += '<number:number-style><number:number number:display-factor="1000000000"/></number:number-style>'
+    for unit in ("Gbit/s", "G", "bn"):
+        styles += '<number:number-style><number:number number:display-factor="1000000000"/>'
+        styles += f"<number:text> {unit}</number:text></number:number-style>"
     tables = ""
     for name, rows in sheets.items():
         tables += f'<table:table table:name="{name}" table:style-name="{"hidden" if name in hidden else "plain"}">'

@@ -6,7 +6,7 @@ import pytest
 
 from cutproof import InputError, measure, read_network
 from frr_lab import Plan, running
-from support import wait_until
+from support import wait_until, write
 
 SEGMENTS = [{1: 10, 2: 10}, {1: 10, 2: 10}, {2: 5, 3: 30}, {1: 15, 4: 7}, {3: 10, 4: 10, 5: 20}, {2: 15, 5: 3}]
 """Each router's metric on it: two parallel links, unequal directions, and a LAN."""
