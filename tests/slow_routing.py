@@ -83,7 +83,8 @@ def arcs_by_area(network, links):
 
 
 def lans(network):
-    return {link.target for link in network.links if link.reverse_weight == 0}
+    left_for_free = {link.target for link in network.links if link.reverse_weight == 0}
+    return left_for_free | {link.source for link in network.links if link.weight == 0}
 
 
 def forwarding(network, failed, targets):

@@ -47,7 +47,8 @@ class Draft:
 
     @property
     def names(self):
-        return [node["id"] for node in self.nodes]
+        """The routers, which a LAN is not."""
+        return [node["id"] for node in self.nodes if not node.get("transit")]
 
     def copy(self):
         return copy.deepcopy(self)
@@ -157,6 +158,15 @@ def add_rules_in_single_areas(rng, draft):
         node.update(slow_routing.rules_in_single_areas(rng, protocol))
 
 
+def add_lan(rng, draft):
+    """Three routers on one segment, whose links are like another in all but their weights."""
+    like = {key: value for key, value in rng.choice(draft.links).items() if not key.startswith(("reverse_", "lag_"))}
+    for name in rng.sample(draft.names, 3):
+        ends = {"id": f"{name}-lan", "source": name, "target": "lan"}
+        draft.links.append(like | ends | {"weight": rng.choice([1, 1, 2]), "reverse_weight": 0})
+    draft.nodes.append({"id": "lan", "transit": True})
+
+
 def add_failing_nodes(rng, draft):
     rng.choice(draft.nodes)["unavailability"] = 1e-4
 
@@ -236,6 +246,7 @@ FEATURES = {
     "service_classes": (add_service_classes, 0.15),
     "levels": (add_levels, 0.15),
     "rules_in_single_areas": (add_rules_in_single_areas, 0.7),
+    "lan": (add_lan, 0.15),
     "counters": (add_counters, 0.25),
 }
 """In the order in which they are added, each with its chance. Counters come last, as they route all the rest."""
