@@ -158,7 +158,7 @@ def test_a_summary_wins_over_a_nearer_default_route():
 def test_the_traffic_engineering_database_has_each_directions_metric_and_bandwidth():
     def links():
         text = lab.show(1, "show ip ospf mpls-te database json")
-        found = read_network(write("ted.json", text)).links if '"edges"' in text else ()
+        found = read_network(write("ted.json", text)).links if '"edge-id"' in text else ()
         return [(link.weight, link.reverse_weight, link.capacity, link.reverse_capacity) for link in found]
 
     more = {
