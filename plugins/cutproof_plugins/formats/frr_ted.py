@@ -17,12 +17,14 @@ from cutproof_plugins.formats.link_state import add_database, address_number
 
 _DIGITS = 7
 """Routers advertise bandwidth as a 32-bit float, whose further digits are noise."""
+_LARGEST = 1e38
+"""About the most that such a float holds."""
 
 
 def _number(values: dict[str, Any], key: str, place: str) -> float | None:
     value = values.get(key)
-    if value is not None and type(value) not in (int, float):
-        raise InputError(f"{key} should be a number", place)
+    if value is not None and not (type(value) in (int, float) and 0 <= value < _LARGEST):
+        raise InputError(f"{key} should be a number from 0 to {_LARGEST:g}", place)
     return value
 
 
