@@ -12,6 +12,7 @@ from cutproof.model.fields import FIELDS, LATER, recognise, squeezed
 from cutproof.reading.headers import Column, required
 
 _BRACKETED = re.compile(r"[(\[]\s*(.*?)\s*[)\]]")
+_NO_UNIT = ("", "-", "–", "[-]", "(-)")
 _LABELS = ("", "unit", "units", "text", "string", "name", "id", "code", "site", "node", "router", "city", "pop")
 """What such a row has in the columns of names, squeezed."""
 
@@ -33,9 +34,13 @@ def with_units(
     """
     words = {name: _word(cells[column.at], header[column.at]) for name, column in columns.items()}
     stated = {name: word for name, word in words.items() if word and FIELDS[kind][name].units is not None}
-    if not stated or any(re.search(r"\d", word) for word in stated.values()):
-        return None
     keys = [name for name in required(kind) if name in columns]
+    if not stated:
+        # Its units, if it has any, are those of columns that are not read.
+        names_nothing = bool(keys) and all(cells[column.at] in _NO_UNIT for column in columns.values())
+        return dict(columns) if names_nothing and not re.search(r"\d", str(cells)) else None
+    if any(re.search(r"\d", word) for word in stated.values()):
+        return None
     if not all(squeezed(words[name]) in _LABELS or _BRACKETED.fullmatch(str(cells[columns[name].at])) for name in keys):
         return None
     is_nameless = bool(keys) and not any(words[name] for name in keys)

@@ -225,6 +225,11 @@ def test_a_row_of_units_under_the_header(ends):
     assert (link.capacity, link.length, link.cost, link.unavailability) == (10_000, 160.9344, 7, 0.005)
 
 
+def test_a_row_of_units_that_has_none_for_the_fields():
+    (link,) = read_network(write("net.csv", "source,target,weight,loss\n,,-,dB\nA,B,3,12\n")).links
+    assert (link.source, link.weight) == ("A", 3)
+
+
 def test_a_row_of_units_in_every_table(book):
     name = book(
         links=[["from", "to", "delay"], ["", "", "us"], ["A", "B", 500]],
