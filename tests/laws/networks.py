@@ -164,10 +164,7 @@ def add_lan(rng, draft):
     for name in rng.sample(draft.names, 3):
         ends = {"id": f"{name}-lan", "source": name, "target": "lan"}
         draft.links.append(like | ends | {"weight": rng.choice([1, 1, 2]), "reverse_weight": 0})
-    lan = {"id": "lan", "transit": True}
-    if draft.spans:
-        lan["fibre_site"] = rng.choice(draft.names)  # Otherwise it stands with the router of its first link.
-    draft.nodes.append(lan)
+    draft.nodes.append({"id": "lan", "transit": True})
 
 
 def add_failing_nodes(rng, draft):

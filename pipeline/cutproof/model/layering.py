@@ -19,10 +19,10 @@ def on_fibre(network: Network, fibre: Network, snap_km: float = 0.0) -> Network:
     """A router that names no site stands at the nearest one, if that is within `snap_km`."""
     fibre = replace(fibre.fibre or fibre, demands=(), other_demands=())
     sites = {node.id: _site(node, fibre, snap_km) for node in network.nodes if not node.transit or node.fibre_site}
-    for link in network.links:  # A LAN is where its routers are.
-        for lan, router in ((link.source, link.target), (link.target, link.source)):
-            if router in sites:
-                sites.setdefault(lan, sites[router])
+    # A LAN is where the first of its routers is, by id, so that the order of the links decides nothing.
+    ends = [pair for link in network.links for pair in ((link.source, link.target), (link.target, link.source))]
+    for router, lan in sorted(pair for pair in ends if pair[0] in sites):
+        sites.setdefault(lan, sites[router])
     nodes = [_standing_at(node, fibre, sites.get(node.id) or _site(node, fibre, snap_km)) for node in network.nodes]
     if len({node.lon is None for node in (*nodes, *fibre.nodes) if node.lon is not None or node.x is not None}) > 1:
         raise InputError("one layer has longitudes and latitudes, and the other x and y", fix="Use one kind for both.")
