@@ -208,6 +208,22 @@ def test_dates_that_could_be_months_need_their_order(folder):
     assert [counted(read(text, dates=order))[0] for order in ("day_first", "month_first")] == pytest.approx([8, 248])
 
 
+def test_a_cell_means_what_the_workbook_shows(folder):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook("week.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["time", "2026-03-02 12:00", "2026-03-02 12:05", "2026-03-02 12:10"])
+        sheet.write(0, 1, "A>B")
+        for row, (number, shown) in enumerate([(2, '0 "Gbps"'), (2, '0 "MB/s"'), (3e6, '0.0,, "Mbps"')], 1):
+            sheet.write(row, 1, number, book.add_format({"num_format": shown}))
+        old = book.add_worksheet("last year")
+        old.write_row(0, 0, ["time", "A>B"])
+        old.write_row(1, 0, ["2025-03-02 12:00", 1])
+        old.hide()
+    assert counted(read("", counters="week.xlsx")) == [2000, 16, 3]
+
+
 def test_every_sheet_of_a_workbook_is_read(folder):
     import xlsxwriter
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, quoted
 from cutproof.model import quantities
+from cutproof.model.shown import Shown
 from cutproof.reading.counters.series import Floats, in_place_of_a_number
 from cutproof.reading.counters.units import fraction_of_a_bit, unit_in
 from cutproof.reading.files import InputFile
@@ -42,20 +43,24 @@ class Cells(NamedTuple):
 def cells_of(file: InputFile, sheet: Sheet, column: Sequence[Any], lines: Sequence[int]) -> Cells:
     file.honour("decimal")
     # Beside semicolons, 1.234 may be over a thousand, so those numbers go the careful way.
-    if sheet.delimiter != ";" and file.options.decimal != ",":
+    has_formats = not sheet.delimiter and any(isinstance(cell, Shown) for cell in column)
+    if sheet.delimiter != ";" and file.options.decimal != "," and not has_formats:
         with suppress(ValueError, TypeError):
             return Cells(np.array([math.nan if cell == "" else float(cell) for cell in column]))
     texts = {_split(cell)[0] for cell in set(column) if isinstance(cell, str)}
     mark = decimal_marks(file, sheet, {"": quantities.decimal_mark(texts)})[""]
     read: dict[Any, tuple[float, Any]] = {}
+    found = []
     for cell, line in zip(column, lines, strict=True):
-        if cell not in read:
+        # A number with a format equals the bare one.
+        if cell not in read or has_formats:
             try:
                 read[cell] = _number(cell, mark)
             except InputError as error:
                 error.place = sheet.at(line)
                 read[cell] = math.nan, error
-    numbers, notes = zip(*map(read.__getitem__, column), strict=True)
+        found.append(read[cell])
+    numbers, notes = zip(*found, strict=True)
     return Cells(np.array(numbers), np.array(notes, object) if any(notes) else None)
 
 
@@ -68,7 +73,10 @@ def _number(cell: Any, mark: str | None) -> tuple[float, str]:
     """Return a cell's number, and the unit that it names."""
     if (special := in_place_of_a_number(cell)) is not None:
         return special, ""
+    quantities.refuse_cell_error(cell)
     digits, unit = _split(cell) if isinstance(cell, str) else (cell, "")
+    if isinstance(cell, Shown) and cell.unit:
+        digits, unit = float(cell.figure), cell.unit
     if unit and not unit_in(unit).megabits and not fraction_of_a_bit(unit, set()):
         raise InputError(f"{quoted(cell)} has the unknown unit {quoted(unit)}", fix="Use such as Mb/s, MB/s or G.")
     return float(quantities.quantity(digits, quantities.PLAIN, mark=mark)), unit

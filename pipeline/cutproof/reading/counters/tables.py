@@ -75,7 +75,7 @@ def table_series(file: InputFile, labels: Collection[str] = ()) -> list[CounterS
     found: list[CounterSeries] = []
     without = []
     has_header = False
-    for sheet in file.sheets if every_sheet else [widest_sheet(file, LIMITS.counter_cells)]:
+    for sheet in file.visible_sheets if every_sheet else [widest_sheet(file, LIMITS.counter_cells)]:
         tables = list(_Table.all_of(file, sheet, {squeezed(name) for name in labels}))
         has_header |= bool(tables)
         found += chain.from_iterable(tables)
@@ -85,6 +85,8 @@ def table_series(file: InputFile, labels: Collection[str] = ()) -> list[CounterS
         raise InputError("no header of counters was found", file.name, _HEADER_FIX)
     if not found:
         raise InputError("the table has no counters", file.name)
+    if every_sheet and (hidden := [quoted(one.name) for one in file.sheets if one not in file.visible_sheets]):
+        file.warn(f"{file.name}: these sheets are hidden, and are left out: {listed(hidden)}.")
     if without:
         file.warn(f"{file.name}: these sheets have no header of counters, and are left out: {listed(without)}.")
     return found
