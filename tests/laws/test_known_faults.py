@@ -48,6 +48,12 @@ def test_a_bundle_is_sized_in_the_direction_of_its_traffic(ahead, back, volume, 
     assert proved_cost(network, modules="2:3", failures=["lag_member"]) == cost
 
 
+@pytest.mark.parametrize("routing", ["igp", "optimal"])
+def test_a_bundle_of_one_that_grows_can_lose_two_members(routing):
+    network = links("PQ", capacity=10, lag_members=1) | demand("P", "Q", 20)
+    assert proved_cost(network, modules="10:1", failures=["lag_member"], k=2, routing=routing) == 3
+
+
 def test_a_frontier_may_build_a_candidate():
     network = links("PQ PQ", capacity=0, availability=0.995) | demand("P", "Q", 30)
     wide = link("PQ", cost=17, capacity=50, weight=0.5, availability=0.9999999)

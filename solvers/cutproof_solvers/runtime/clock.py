@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from cutproof_solvers.runtime.kernel import COMPILER
 from cutproof_solvers.runtime.threads import is_abandoned
 
-_OVERTIME = 0.6
+_OVERTIME = 0.5
 """Seconds. A step may pass its time limit by one, and needs the rest of that to word its answer."""
 
 

@@ -82,7 +82,9 @@ class CeilingProblem:
         items = failures.elements.items
         link_of = arrays.member_links(self.network).tolist()
         found = []
-        for failure in failures:
+        # A bundle of one has no two members to lose today, but will have once a module is bought.
+        lone = [(element, element) for element, link in enumerate(link_of, items.size) if link_of.count(link) == 1]
+        for failure in [*failures, *(lone if self.ceiling.k > 1 else ())]:
             if members := Counter(link_of[element - items.size] for element in failure if element >= items.size):
                 down = items.pick(element for element in failure if element < items.size).members
                 found.append(MemberFailure(failure, down, members))
