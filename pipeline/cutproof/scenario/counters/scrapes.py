@@ -11,26 +11,33 @@ All the counters of a device are scraped together, so they are judged together.
 
 from __future__ import annotations
 
-from fractions import Fraction
+import math
 
 import numpy as np
 
-from cutproof.reading.counters.series import Floats
+from cutproof.reading.counters.series import Bools, Floats
 
-_USUAL_SCRAPES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 25, 30, 40, 45, 60, 90, 120, 180, 300)
-"""Seconds."""
+_USUAL_SCRAPES = (60, 30, 15, 10, 5, 20, 120, 300, 45, 90, 180, 1, 2)
+"""Seconds, the likeliest first."""
+_SCRAPES = tuple(dict.fromkeys([*_USUAL_SCRAPES, *range(3, 121)]))
+_USUAL_POLLS = (10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600)
+"""Seconds. A table with another step, and no jitter, comes from a query."""
 _LONGEST_SCRAPE = 900
 _REGULAR = 0.75
 """The share of the waits between scrapes that must be of the usual length."""
-_MOST_PER_STEP = 6
-"""With more scrapes in a step, one more or less is lost among the changes of the traffic."""
-_LONGEST_PATTERN = 6
-"""Steps. A longer pattern would be found in any traffic."""
-_SMOOTHER = 0.5
-"""A pattern is believed if it takes away this share of the changes from step to step."""
+_MOST_PER_STEP = 15
+"""With more scrapes in a step, one more or less hardly changes the rate."""
+_WINDOW = 200
+"""The steps in which a pattern is sought. They show every phase of a scrape of two minutes."""
+_OUTLIER = 0.8
+"""In the logarithm of a rate. A larger change, as at a restart, counts as this one."""
+_SMOOTHER = 0.8
+"""A pattern is believed if it leaves no more than this share of the changes from step to step."""
 _BY_CHANCE = 1e-7
 """Over few steps it must leave less: about so little that random traffic does as well with this chance."""
 _LEAST_STEPS = 4
+_STEADY = 1.25
+"""A poller's own repeated total is stale only if the rate over the wait is within this factor of those beside it."""
 _STALE_SECONDS = 300
 """For so long, Prometheus repeats the last value of a target that does not answer."""
 
@@ -40,20 +47,22 @@ def scraped_seconds(rises: Floats, elapsed: Floats, *, is_resampled: bool) -> Fl
 
     `rises` has a row for each counter of one device, and NaN for a reset.
     """
-    if len(elapsed) < _LEAST_STEPS or not np.nan_to_num(rises).any():
+    if len(elapsed) < _LEAST_STEPS - 1 or not np.nan_to_num(rises).any():
         return None
     step = float(np.median(elapsed))
     moved = (rises != 0).any(axis=0)
     if (found := _between_repeats(moved, elapsed, step, is_resampled=is_resampled)) is not None:
         return found
-    if not is_resampled:
-        return None
-    if not moved.all():
-        return _around_missed_scrapes(np.nansum(rises, axis=0), elapsed, step)
-    return _by_pattern(rises, step) if np.allclose(elapsed, step) else None
+    seconds = elapsed
+    is_exact = np.allclose(elapsed / step, np.round(elapsed / step), rtol=0, atol=1e-6)
+    if is_exact and (is_resampled or round(step) not in _USUAL_POLLS):
+        seconds = _by_pattern(rises, elapsed, step)
+    rise = np.where(np.isnan(rises).any(axis=0), np.inf, np.nansum(rises, axis=0))
+    seconds = _around_missed_scrapes(rise, seconds, step, is_resampled=is_resampled)
+    return None if np.array_equal(seconds, elapsed) else seconds
 
 
-def _between_repeats(moved: Floats, elapsed: Floats, step: float, *, is_resampled: bool) -> Floats | None:
+def _between_repeats(moved: Bools, elapsed: Floats, step: float, *, is_resampled: bool) -> Floats | None:
     """Return the seconds, if the totals stand still for the same time again and again."""
     changes = np.flatnonzero(moved)
     waits = np.diff(elapsed.cumsum()[changes])
@@ -66,7 +75,7 @@ def _between_repeats(moved: Floats, elapsed: Floats, step: float, *, is_resample
         return None
     if shortest < 1.5 * step and not (is_resampled and (usual > 1.5 * step).sum() > 1):
         return None  # A single repeat is a missed scrape, or an idle moment.
-    nearest = min(_USUAL_SCRAPES, key=lambda usual: abs(usual - scrape))
+    nearest = min(_SCRAPES, key=lambda usual: abs(usual - scrape))
     # The first and the last change are each known to a step.
     scrape = nearest if abs(nearest - scrape) * len(usual) < step else scrape
     seconds = np.zeros(len(moved))
@@ -74,39 +83,58 @@ def _between_repeats(moved: Floats, elapsed: Floats, step: float, *, is_resample
     return seconds
 
 
-def _around_missed_scrapes(rise: Floats, elapsed: Floats, step: float) -> Floats | None:
-    """Return the seconds, if the totals stand still for a short while, and then catch up or end."""
+def _around_missed_scrapes(rise: Floats, elapsed: Floats, step: float, *, is_resampled: bool) -> Floats:
+    """Return the seconds, where the totals may stand still for a short while, and then catch up or end.
+
+    `rise` is that of all the counters together, and inf where one fell.
+    """
     seconds = elapsed.copy()
     changes = np.flatnonzero(rise)
-    level = float(np.median(rise[changes] / elapsed[changes]))
-    for before, after in zip([-1, *changes[:-1].tolist()], changes.tolist(), strict=True):
-        waited = elapsed[before + 1 : after + 1].sum()
-        # As a rate over the whole wait, the rise is nearer to the usual one than as a rate over its own step.
-        catches_up = rise[after] / np.sqrt(waited * elapsed[after]) > level
-        if after - before > 1 and waited <= _STALE_SECONDS + step and catches_up:
-            seconds[before + 1 : after] = 0
-            seconds[after] = waited
-    if elapsed[changes[-1] + 1 :].sum() <= _STALE_SECONDS:
+    rates = rise[changes] / elapsed[changes]
+    for at in np.flatnonzero(np.diff(changes, prepend=-1) > 1).tolist():
+        first, last = changes[at - 1] + 1 if at else 0, changes[at]
+        waited = elapsed[first : last + 1].sum()
+        beside = [rates[other] for other in (at - 1, at + 1) if 0 <= other < len(rates) and rates[other] < math.inf]
+        if not beside or waited > _STALE_SECONDS + step or rates[at] == math.inf:
+            continue
+        ratio = rise[last] / waited / np.mean(beside)
+        # For a query, it is enough that the rate over the wait is nearer to the usual one than that over the last step.
+        least = math.sqrt(elapsed[last] / waited) if is_resampled else 1 / _STEADY
+        if ratio > least and (is_resampled or ratio < _STEADY):
+            seconds[first:last] = 0
+            seconds[last] = waited
+    if is_resampled and elapsed[changes[-1] + 1 :].sum() <= _STALE_SECONDS:
         seconds[changes[-1] + 1 :] = 0
-    return None if np.array_equal(seconds, elapsed) else seconds
+    return seconds
 
 
-def _by_pattern(rises: Floats, step: float) -> Floats | None:
-    """Return the seconds, if a step that holds now more scrapes and now fewer explains how the rises change."""
-    busy = rises[(rises > 0).all(axis=1)]
-    if not len(busy):
-        return None
-    changes = np.diff(np.log(busy), axis=1)
-    least = min(_SMOOTHER, _BY_CHANCE ** (1 / changes.shape[1])) * np.abs(changes).sum()
-    best = None
-    for scrape in _USUAL_SCRAPES:
-        per_step = Fraction(round(step), scrape)
-        if not (1 < per_step < _MOST_PER_STEP and 1 < per_step.denominator <= _LONGEST_PATTERN):
+def _by_pattern(rises: Floats, elapsed: Floats, step: float) -> Floats:
+    """Return the seconds under the scrapes that best explain how the rises change, or `elapsed` if none do."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        changes = np.diff(np.log(rises), axis=1)
+    is_known = np.isfinite(changes)
+    steps = np.flatnonzero(is_known.any(axis=0))[:_WINDOW]
+    if len(steps) < _LEAST_STEPS:
+        return elapsed
+    # The median over a device's counters keeps what they have in common.
+    change = np.nanmedian(np.where(is_known, changes, np.nan)[:, steps], axis=0)
+    times = np.round(np.append(0, elapsed.cumsum()))
+
+    def unexplained(seconds: Floats) -> Floats:
+        """The last axes of `seconds` are a step with the one after it, and the steps."""
+        expected = np.log(seconds[..., 1, :] / seconds[..., 0, :])
+        return np.asarray(np.minimum(np.abs(change - expected), _OUTLIER).sum(axis=-1))
+
+    around = times[np.add.outer(np.arange(3), steps)]
+    least = min(_SMOOTHER, _BY_CHANCE ** (1 / len(steps))) * float(unexplained(np.diff(around, axis=0)))
+    best = elapsed
+    for scrape in _SCRAPES:
+        if not 1 < step / scrape < _MOST_PER_STEP or round(step) % scrape == 0:
             continue
-        if rises.shape[1] < 2 * per_step.denominator:
-            continue
-        for phase in range(per_step.denominator):
-            scrapes = np.diff((np.arange(rises.shape[1] + 1) * per_step.numerator + phase) // per_step.denominator)
-            if (left := np.abs(changes - np.diff(np.log(scrapes))).sum()) < least:
-                least, best = left, scrapes * float(scrape)
+        phases = np.arange(0, scrape, math.gcd(round(step), scrape))
+        left = unexplained(np.diff((around + phases[:, None, None]) // scrape, axis=1))
+        # A likelier scrape that does as well stays.
+        if left.min() < least * (1 - 1e-6):
+            least = float(left.min())
+            best = np.diff((times + phases[left.argmin()]) // scrape) * scrape
     return best
