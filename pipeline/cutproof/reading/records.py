@@ -24,6 +24,7 @@ from cutproof.reading.blocks import most_rows
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, is_figure, required
 from cutproof.reading.sheets import Row, Sheet
+from cutproof.reading.sides import PORT_WORDS, sided_pairs
 from cutproof.reading.unit_rows import with_units
 
 _TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|合計|합계)\b.{0,30}")
@@ -327,7 +328,8 @@ class TableReader:
                 file.honour("columns")
             if name in FIELDS[self.kind] and name != "id" and name not in self.columns:
                 file.warn(f"{place}: there is no column {quoted(wanted)} to take the {name} from.")
-        if unused := [quoted(cell) for cell in self._unused() if not is_status(cell)]:
+        ports = {at for stem, *sides in sided_pairs(list(map(str, cells))) if PORT_WORDS & set(stem) for at in sides}
+        if unused := [quoted(cell) for cell, at in self._unused().items() if not is_status(cell) and at not in ports]:
             fate = ", which stay as attributes" if "attributes" in FIELDS[self.kind] else ""
             file.warn(f"{place}: the measures ignore the column{'s' * (len(unused) > 1)} {listed(unused, 30)}{fate}.")
             if self.kind == "demands" and "volume" not in self.columns:

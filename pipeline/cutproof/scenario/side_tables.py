@@ -15,7 +15,7 @@ from cutproof.model.field_values import clean_id
 from cutproof.model.fields import squeezed
 from cutproof.model.network import Changed, Network
 
-_OTHER_NAMES = ("hostname", "routerid", "name", "label", "loopback")
+_OTHER_NAMES = ("hostname", "routerid", "name", "label", "loopback", "deviceid")
 """Attributes that can name a node, squeezed."""
 _ADDRESS = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3})(?:/\d{1,2})?")
 _KEYS = ("id", "source", "target", "risk_groups", "ends_at")

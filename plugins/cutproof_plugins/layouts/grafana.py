@@ -27,8 +27,14 @@ def read_frames(file: InputFile) -> Iterator[CounterSeries]:
     """The DataFrame JSON of a Grafana panel's inspector, and the answer of /api/ds/query."""
     with expecting("Grafana's data frames", file, "Each should have schema.fields and data.values."):
         for document in documents(file):
+            queries: dict[str, str] = {}
             for at, frame in enumerate(_frames(document, file)):
-                yield from _series(frame, f"{file.name}, frame {at + 1}")
+                # Only the first of a query's frames says what was executed.
+                schema = frame["schema"]
+                executed = (schema.get("meta") or {}).get("executedQueryString", "")
+                if executed.startswith("Expr: "):
+                    queries[schema.get("refId", "")] = executed.removeprefix("Expr: ").partition("\nStep: ")[0]
+                yield from _series(frame, queries.get(schema.get("refId", ""), ""), f"{file.name}, frame {at + 1}")
 
 
 def _frames(document: Any, file: InputFile) -> Iterator[dict[str, Any]]:
@@ -41,14 +47,12 @@ def _frames(document: Any, file: InputFile) -> Iterator[dict[str, Any]]:
         yield from result.get("frames", ())
 
 
-def _series(frame: dict[str, Any], place: str) -> Iterator[CounterSeries]:
+def _series(frame: dict[str, Any], query: str, place: str) -> Iterator[CounterSeries]:
     schema = frame["schema"]
     columns = list(zip(schema["fields"], frame["data"]["values"], strict=True))
     if not columns:
         return
     (times,) = (values for field, values in columns if field.get("type") == "time")
-    executed = (schema.get("meta") or {}).get("executedQueryString", "")
-    query = executed.removeprefix("Expr: ").partition("\nStep: ")[0] if executed.startswith("Expr: ") else ""
     for field, values in columns:
         if field.get("type") == "time":
             continue

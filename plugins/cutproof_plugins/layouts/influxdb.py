@@ -86,6 +86,6 @@ ANSWER = CounterLayout(
 LINES = CounterLayout(
     "line_protocol",
     read_lines,
-    starts_like(r"(?m)^(> )?\w+(,\w+=(\\.|[^\s,\\])+)+ \w+=\S.* \d{10,19}$"),
+    starts_like(r"(?m)^(> )?[^\s,]+(,[^\s,=]+=(\\.|[^\s,\\])+)+ [^\s=]+=\S.* \d{10,19}[ \t]*$"),
     replaceable=True,
 )

@@ -11,6 +11,8 @@ from cutproof_plugins.formats.xml_tree import parse_xml
 from cutproof_plugins.layouts.common import documents, expecting, starts_like
 
 _ROW = re.compile(r" *(\d{9,10}): +(.*)")
+_SOURCES = {"ds0": "in octets", "ds1": "out octets", "traffic_in": "in octets", "traffic_out": "out octets"}
+"""What MRTG and Cacti keep under these names."""
 _PER_SECOND = "per second"
 
 
@@ -34,7 +36,7 @@ def read_xport(file: InputFile) -> Iterator[CounterSeries]:
 def read_fetch(file: InputFile) -> Iterator[CounterSeries]:
     """The output of `rrdtool fetch`. It names no device or port, so the scenario must."""
     header, *lines = ((number, line) for number, line in enumerate(file.text.split("\n"), 1) if line.strip())
-    names = header[1].split()
+    names = [_SOURCES.get(name, name) for name in header[1].split()]
     rows = []
     for number, line in lines:
         found = _ROW.fullmatch(line)

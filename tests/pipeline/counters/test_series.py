@@ -48,6 +48,7 @@ def answer(labels, values, step=300):
         ("ae0;ge1;ge2", {"ae0": 70, "ge1": 30, "ge2": 40, "ge5": 9}, 70, 9),
         ("ae0", {"ae0": 70, "ge1": 30, "ge2": 40, "ge5": 9}, 70, 9),
         ("ge1", {"ge1": 70, "Po2": 9, "ge5": 4, "ge6": 5, "ge7": 100}, 70, 109),
+        ("Ethernet0", {"Ethernet0": 70, "eth0": 9}, 70, 9),
         ("ens1", {"ens1": 70, "eno1": 9}, 70, 9),
     ],
 )
@@ -122,6 +123,9 @@ def test_rrdtool_fetch_takes_its_port_from_the_scenario(folder):
         ('-8 * rate(ifHCOutOctets{instance="A",ifName="ge1"}[$__rate_interval])', "-8e6", 8),
         ('increase(ifHCOutOctets{instance="A",ifName="ge1"}[1m30s]) / 90', "1e6", 8),
         ("interface.derivative out octets {agent_host: A, ifName: ge1}", "1e6", 8),
+        ("A ge1 (10Gb, in town) out bps", "8e6", 8),
+        ("A ge1 tx_speed_mbps", "8", 8),
+        ('ifHCOutOctets:increase1h{instance="A",ifName="ge1"}', "3.6e9", 8),
         ("A: Interface ge1(): Bits sent", "8e6", 8),
     ],
 )
@@ -183,6 +187,53 @@ def test_a_query_may_have_any_step_beside_the_scrapes(folder, step, scrape):
 def test_a_missed_scrape_is_no_burst(folder):
     totals = [10**13 + 75_000_000 * (at - 1 if at == 5 else at) for at in range(12)]
     assert counted(read(answer(OUTBOUND, totals, 60))) == pytest.approx([10] * 11)
+
+
+def test_an_uneven_step_is_found_through_a_gap_and_a_restart(folder):
+    scraped = {START + 86 * at: 125_000_000 * ((86 * at + 17) // 60 * 60) for at in range(90) if not 30 < at < 36}
+    totals = {time: total + 10**13 if time < START + 5000 else total for time, total in scraped.items()}
+    assert counted(read(prometheus_answer([(OUTBOUND, totals)]))) == pytest.approx([1000] * 82)
+
+
+@pytest.mark.parametrize("rates", [[400] * 5 + [800] + [400] * 5, [400, 600, 400, 400, 400, 400, 600, 400]])
+def test_a_burst_in_steady_traffic_stays(folder, rates):
+    totals = np.append(0, rates).cumsum() * 60 * 125_000 + 1e13
+    assert counted(read(answer(OUTBOUND, totals.tolist(), 60))) == pytest.approx(rates)
+
+
+def polls(times, totals):
+    return "time,device,interface,ifHCOutOctets\n" + "".join(
+        f"{time},A,ge1,{10**13 + total * 10**6 // 8}\n" for time, total in zip(times, totals, strict=True)
+    )
+
+
+def test_a_pollers_cached_answer_is_no_burst(folder):
+    text = polls(range(START, START + 1800, 300), [0, 3000, 3000, 9000, 12000, 15000])
+    assert counted(read(text)) == pytest.approx([10] * 5)
+
+
+def test_a_missed_poll_on_a_spring_night_is_no_change_of_the_clocks(folder):
+    hours = [0, 1, 3, 4, 5]
+    text = polls([f"2026-03-29 0{hour}:00" for hour in hours], [36_000 * hour for hour in hours])
+    assert counted(read(text)) == pytest.approx([10] * 5)
+
+
+def test_a_devices_own_octets_are_not_what_enters_there(folder):
+    series = [
+        (OUTBOUND, {START: 0, START + 300: 3e8}),
+        ({"__name__": "Ip6_InOctets", "instance": "A"}, {START: 0, START + 300: 9}),
+    ]
+    assert np.nansum(read(prometheus_answer(series)).counters.values) == 8
+
+
+def test_a_statistic_or_a_bare_number_does_not_displace_a_total(folder):
+    rows = "".join(f"{START + 300 * at},A,ge1,{10**13 + 3e8 * at:.0f},5,4\n" for at in range(3))
+    assert counted(read("time,device,interface,ifHCOutOctets,out_p95_mbps,out_usage\n" + rows)) == [8, 8]
+
+
+def test_bits_that_rise_all_morning_are_a_rate(folder):
+    rows = "".join(f"A,Interface ge1: Bits sent,{START + 300 * at},{at}e6\n" for at in range(1, 30))
+    assert counted(read("host,name,clock,value\n" + rows)) == pytest.approx(list(range(1, 30)))
 
 
 def test_traffic_that_varies_is_not_taken_for_an_uneven_step(folder):

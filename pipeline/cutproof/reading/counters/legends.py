@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from cutproof.reading.counters import queries
 from cutproof.reading.counters.queries import Query
-from cutproof.reading.counters.words import names_a_measure
+from cutproof.reading.counters.words import is_plain, names_a_measure, quantity_of
 
+UNFOLLOWED = "query"
+"""The measure of a query that does more than take a rate and scale it."""
 _ARROW = re.compile(r"(.*?) *(?:-*>|→) *(.*?)( *[(\[][^()\[\]]*[)\]])?")
 _ZABBIX_ITEM = re.compile(r"(?:(?P<device>[^:]+): )?Interface (?P<interface>[^()]+?)(?:\(.*\))?: (?P<measure>.+)")
 _OLD_ZABBIX_ITEM = re.compile(
@@ -19,6 +21,7 @@ _ZABBIX_KEY = re.compile(r'net\.if\.(in|out|status)((?:\.\w+)?)\["?([^",\]]*)"?(
 _SNMP_INSTANCE = re.compile(r"if[A-Z]\w+\.(\d+)")
 _SEPARATOR = re.compile(r"\s*[:|]\s*(?!\d)|\s+-\s+")
 """A colon before a digit is part of a port's name, or stands before a TCP port."""
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LONGEST = 1000
 
 
@@ -43,7 +46,7 @@ def legend_in(text: str, has_device: bool, has_port: bool) -> Legend:
     for read in readers:
         if found := read(text):
             return found
-    return Legend({}, text) if has_port else _plain_words(text, has_device)
+    return Legend({}, text) if has_port else _plain_words(_without_remarks(text), has_device)
 
 
 def _query(text: str) -> Legend | None:
@@ -51,14 +54,24 @@ def _query(text: str) -> Legend | None:
     metric = labels.pop("__name__", "")
     if queries.is_query(text):
         query = queries.query_in(text)
-        # The word `other` is no known one, so what such a query gives is not traffic.
-        return Legend(labels, query.metric if query else "other", query)
+        return Legend(labels, query.metric if query else UNFOLLOWED, query)
     return Legend(labels, f"{metric} {queries.without_labels(text)}".strip()) if labels else None
 
 
 def _arrow(text: str) -> Legend | None:
     found = _ARROW.fullmatch(text)
-    return found and Legend({"source": found[1], "target": found[2]}, f"volume{found[3] or ''}")
+    return found and Legend({"source": found[1], "target": found[2]}, _without_remarks(f"volume{found[3] or ''}"))
+
+
+def _without_remarks(text: str) -> str:
+    """Return a name without what it has in brackets that is a port's description, such as `(to Porto, 10Gb)`."""
+
+    def kept(brackets: re.Match[str]) -> str:
+        inside = brackets[0][1:-1]
+        is_a_statistic = len(inside.split()) < 3 and quantity_of(f"volume {inside}") == "other"
+        return brackets[0] if is_plain(inside) or is_a_statistic else " "
+
+    return _BRACKETS.sub(kept, text)
 
 
 def _zabbix_item(text: str) -> Legend | None:
@@ -91,7 +104,7 @@ def _plain_words(text: str, has_device: bool) -> Legend:
     for word in words if is_device else [*first.split(), *words]:
         if len(names) < 2 and not _is_of_the_measure(word):
             names.append(word)
-        else:
+        elif _is_of_the_measure(word) or is_plain(word):  # Any other word describes the port.
             measure.append(word)
     if not measure or not names:
         return Legend({}, text)
@@ -111,7 +124,7 @@ def port_in_title(title: str) -> dict[str, str]:
     ({'device': 'A', 'interface': 'Gi0/1'}, 'Gi0/1')
     """
     device, *parts = (part.strip() for part in title.split(" - "))
-    ports = [part for part in parts if not part.casefold().startswith("traffic")]
+    ports = [part for part in parts if not re.search(r"(?i)\btraffic\b", part)]
     if not ports:
         return {}
     with_address = re.fullmatch(r"([\d.]{7,15}) \((.+)\)", ports[0])

@@ -23,7 +23,7 @@ from cutproof.reading.counters.cells import Cells, cells_of
 from cutproof.reading.counters.legends import legend_in, port_in_title
 from cutproof.reading.counters.series import CounterSeries, Floats, Ints
 from cutproof.reading.counters.units import unit_in
-from cutproof.reading.counters.words import LABELS, names_a_measure, quantity_of, role_of
+from cutproof.reading.counters.words import LABELS, may_name_a_time, names_a_measure, quantity_of, role_of
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS
 from cutproof.reading.records import body
@@ -169,6 +169,9 @@ class _Table:
     def _roles(self, columns: list[Sequence[Any]]) -> _Columns:
         roles = ["label" if squeezed(name) in self._stated_labels else role_of(name) for name in self._header]
         times = [at for role in ("date", "time") for at in _best(self._header, roles, role)]
+        if not times:
+            times = [at for at, name in enumerate(self._header) if may_name_a_time(name)][:1]
+            roles = ["time" if at in times else role for at, role in enumerate(roles)]
         if len(times) == 2 and ":" in str(columns[times[0]][0]).replace("00:00:00", ""):
             del times[1]  # The date has its own clock.
         unit = next(iter(_best(self._header, roles, "unit")), None)
@@ -280,7 +283,8 @@ def _is_header(names: list[str], stated_labels: set[str]) -> bool:
     if len([name for name in names if name]) < 2 or names[0] in _ANNOTATIONS:
         return False
     has_label = bool(stated_labels.intersection(map(squeezed, names)))
-    return has_label or bool(roles & {"device", "time", "date"}) or roles >= {"source", "target"}
+    is_wide = may_name_a_time(names[0]) and any(legend_in(name, False, False).labels for name in names[1:])
+    return has_label or is_wide or bool(roles & {"device", "time", "date"}) or roles >= {"source", "target"}
 
 
 def _best(header: list[str], roles: Sequence[str | None], role: str) -> list[int]:

@@ -26,7 +26,8 @@ _DATES = (
 _EITHER_ORDER = re.compile(r"(\d{1,2})[/-](\d{1,2})[/-](\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.? ")
 _CLOCK = re.compile(
-    r"(?:^|[T _])(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:\.\d+)?))? ?(?P<half>[AaPp]\.?[Mm]\.?)?"
+    r"(?:^|[T _])(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[AaPp]\.?[Mm]\.?)?"
     r" ?(?P<zone>(?!\d)[A-Z]{1,5})? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?(?: \(.*\)| [A-Z]{3,5})?(?= \d{4}$|$)"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T_ -]?([0-2]\d)([0-5]\d)?([0-5]\d)?(Z|[+-]\d{4})?)?")
@@ -73,12 +74,12 @@ class Times(NamedTuple):
     order: DateOrder | None = None
 
 
-def readings_of(texts: Sequence[str]) -> list[Times]:
+def ways_to_read(texts: Sequence[str]) -> list[Times]:
     """Return the ways to read a file's times: none if they are mere names, and two if day or month could be first.
 
-    >>> [times.seconds.tolist() for times in readings_of(["1970-01-02T00:00", "1970-01-02 01:00 CET"])]
+    >>> [times.seconds.tolist() for times in ways_to_read(["1970-01-02T00:00", "1970-01-02 01:00 CET"])]
     [[86400.0, 86400.0]]
-    >>> [times.order for times in readings_of(["03/02/2026, 12:05:00 PM"])], readings_of(["busy hour"])
+    >>> [times.order for times in ways_to_read(["03/02/2026, 12:05:00 PM"])], ways_to_read(["busy hour"])
     (['day_first', 'month_first'], [])
     """
     for read in (_compact, _unix, _spreadsheet):
@@ -95,6 +96,8 @@ def readings_of(texts: Sequence[str]) -> list[Times]:
 
 def _all(read: Callable[[str], tuple[float, bool]], texts: Sequence[str]) -> Times:
     seconds, is_local = np.array(list(map(read, texts)), float).reshape(-1, 2).T
+    if (seconds > _FIRST_MILLISECONDS).any():
+        raise ValueError("a time is thousands of years ahead")
     return Times(seconds, is_local > 0)
 
 
@@ -154,7 +157,12 @@ def _written(text: str, order: DateOrder) -> tuple[float, bool]:
     if hour > 24:
         raise ValueError(text)
     day = text[: clock.start()] + text[clock.end() :]
-    seconds = _midnight(day, order) + hour * HOUR + int(clock["minute"]) * 60 + float(clock["second"] or 0)
+    seconds = (
+        _midnight(day, order)
+        + hour * HOUR
+        + int(clock["minute"]) * 60
+        + float((clock["second"] or "0").replace(",", "."))
+    )
     if clock["offset"]:
         return seconds - _offset(clock["offset"]), False
     return seconds - _ZONES.get(clock["zone"], 0) * HOUR, clock["zone"] not in _ZONES

@@ -17,6 +17,8 @@ _PREFIX_ALONE = re.compile(r"(?i)^([kmgt])$|[(\[](?:in )?([kmgt])[)\]]")
 """As in `10G` or `volume (G)`, which mean Gbit/s in any other table."""
 _PER_SECOND = re.compile(r"(?i)(?:b|bit|byte)s?ps\b|/\s?s(?:ec(?:ond)?)?\b|per.?sec|\bi?rate|\bderiv|\bsec\b")
 _PER_PERIOD = re.compile(r"(?i)(?:/|\bper )\s?(\d*)\s?(m|min|minute|h|hr|hour|d|day)s?\b")
+_RISE_OVER = re.compile(r"(?i)increase ?(\d+)([mhd])\b")
+"""As Prometheus's recording rules are named."""
 _PERIODS = {"m": 60, "h": 3600, "d": 86_400}
 _PER_INTERVAL = re.compile(r"(?i)delta|increase|interval|difference")
 _WORD_START = re.compile(r"_|(?<=[a-z]{2})(?=[A-Z])|(?i:(?<=[a-z])(?=octets))")
@@ -57,8 +59,8 @@ def unit_in(text: str) -> CounterUnit:
     # In capitals throughout, as in MBPS, the B says nothing.
     in_bytes = base.lower().startswith(("byte", "octet")) or (base == "B" and not last[0].endswith("PS"))
     bits = (1024.0 if last["binary"] else 1000.0) ** _POWERS[last["prefix"].lower()] * (8 if in_bytes else 1)
-    if period := _PER_PERIOD.match(spaced[last.end() :].lstrip()):
-        return CounterUnit(bits / 1e6 / (int(period[1] or 1) * _PERIODS[period[2][0].lower()]), "rate")
+    if period := _PER_PERIOD.match(spaced[last.end() :].lstrip()) or _RISE_OVER.search(spaced):
+        return CounterUnit(bits / 1e6 / (max(int(period[1] or 1), 1) * _PERIODS[period[2][0].lower()]), "rate")
     return CounterUnit(bits / 1e6, kind)
 
 

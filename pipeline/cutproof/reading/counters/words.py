@@ -15,7 +15,7 @@ _LABELS = {
     "source": "source from src",
     "target": "target to dst destination",
     "link": "link linkid circuit circuitid",
-    "device": "agenthost hostname sysname devicename router node device instance host",
+    "device": "agenthost hostname sysname devicename router node instance device host deviceid",
     "interface": "interface ifname interfacename portname port intf iface ifdescr",
     "index": "ifindex snmpindex index",
     "address": "address ip ipaddress ipv4address",
@@ -48,18 +48,25 @@ _NOT_TRAFFIC = {
     *("percent", "speed", "capacity", "mtu", "queue", "limit", "threshold", "admin"),
 }
 _COMPANIONS: dict[Quantity, re.Pattern[str]] = {
-    "status": re.compile(r"oper(ational)?stat(us|e)$|^(node)?networkup$|interfaceup$"),
+    "status": re.compile(r"oper(ational)?stat(us|e)|^(node)?networkup$|interfaceup$"),
     "discontinuity": re.compile(r"discontinuity"),
     "uptime": re.compile(r"^(sys)?uptime(instance)?$"),
-    "period": re.compile(r"^(pollperiod|pollinterval|duration|elapsed)$"),
+    "period": re.compile(r"^poll(period|interval)$"),
 }
 _IN_A_UNIT = re.compile(r"(?i)\bin (?=[kmgt]?i?(bps|b/s|bit|byte|octet)|[kmgt]\b)")
-_LEAST = re.compile(r"(?i)(?<![a-z\d/])(?<!\d[ _])(?<!per )min(?![a-z])")
-"""As in Zabbix's value_min, and not in `5 min`."""
+_STATISTIC = re.compile(r"(?i)(?<![a-z\d/])(?<!\d[ _])(?<!per )min(?![a-z])|(?<![a-z])p9\d")
+"""Statistics such as p95 and Zabbix's value_min, and not `5 min`."""
 
 
 def role_of(label: str) -> str | None:
     return _ROLES.get(squeezed(label))
+
+
+def may_name_a_time(label: str) -> bool:
+    """Return whether a header is such as `Time (UTC)`, `timestamp_ms` or `collected_at`."""
+    words = words_of(label)
+    is_named_so = bool({"time", "timestamp", "datetime"} & set(words)) or words[-1:] == ["at"]
+    return is_named_so and quantity_of(label) == "other" and not way_of(label)
 
 
 def _words(text: str) -> set[str]:
@@ -93,13 +100,27 @@ def quantity_of(text: str) -> Quantity:
         if any(pattern.search(squeezed(part)) for part in (text, *text.split())):
             return quantity
     words = _words(text)
-    if words & _NOT_TRAFFIC or "%" in text or _LEAST.search(text):
+    if way_of(text):
+        words.discard("speed")  # A port's speed is its capacity, and its rx_speed is what it receives.
+    if words & _NOT_TRAFFIC or "%" in text or _STATISTIC.search(text):
         return "other"
     return "traffic" if unit_in(text).megabits or words & _SURELY_TRAFFIC or _are_plain(words) else "other"
 
 
 def _are_plain(words: set[str]) -> bool:
     return all(word.isdigit() for word in words - _TRAFFIC - _FILLERS - _WAYS["in"] - _WAYS["out"])
+
+
+def is_plain(text: str) -> bool:
+    """Return whether a text says no more than traffic, a direction and a unit.
+
+    >>> is_plain("traffic in (Gbit/s)"), is_plain("node_netstat_IpExt_InOctets"), is_plain("CIR 100Mbps")
+    (True, False, False)
+    """
+    if re.search(r"(?i)\d ?[kgt](b|$|\W)|\d ?mb", text):
+        return False
+    words = _words(re.sub(r"(?i)(?<![a-z])[kmgt]?i?b(it|yte)?s?(ps|/\w+)", " ", text))
+    return _are_plain({word for word in words if len(word) > 1 and not any(unit_in(word))})
 
 
 def names_a_measure(text: str) -> bool:

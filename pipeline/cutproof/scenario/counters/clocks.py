@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import chain
 from typing import Any
@@ -13,15 +15,15 @@ import numpy as np
 from cutproof.errors import InputError, located, quoted
 from cutproof.model.field_values import clean_id
 from cutproof.reading.counters.series import Bools, CounterSeries, Floats
-from cutproof.reading.counters.times import DAY, HOUR, DateOrder, Times, readings_of, time_text
+from cutproof.reading.counters.times import DAY, HOUR, DateOrder, Times, time_text, ways_to_read
 from cutproof.scenario.counters.account import Account
 from cutproof.scenario.counters.files import SeriesFile
+from cutproof.scenario.counters.totals import WRAP_32, may_be_a_total
 
 DATES_FIX = "Set `dates` to day_first or month_first."
 _CHANGING_MONTHS = (3, 4, 9, 10, 11)
 _CHANGING_HOURS = (23, 0, 1, 2, 3)
-_SATURDAY = 5
-"""Clocks change in those months, in the small hours of a weekend."""
+"""Clocks change in those months, in the small hours."""
 
 
 class Clocks:
@@ -39,7 +41,7 @@ class Clocks:
         ways = {}
         for file in files:
             with located(file.name):
-                ways[file] = readings_of(list(cells[file].values())) if cells[file] else []
+                ways[file] = ways_to_read(list(cells[file].values())) if cells[file] else []
         if any(file.stated.time_zone for file in files) and not any(
             one.is_local.any() for one in chain(*ways.values())
         ):
@@ -123,10 +125,13 @@ class Clocks:
 
     def _follow_daylight_saving(self, local: dict[CounterSeries, SeriesFile]) -> None:
         """A local clock shows one hour twice in autumn, and skips one in spring."""
-        second_passes = {series: dict(_repeated_hours(self._seconds[series])) for series in local}
+        second_passes = {series: dict(_repeated_hours(self._seconds[series], series)) for series in local}
         shifts = {hour + HOUR: HOUR for hours in second_passes.values() for hour in hours}
-        skipped = [set(_skipped_hours(self._seconds[series])) for series in local]
-        for hour in set().union(*skipped):
+        votes: dict[float, list[bool]] = defaultdict(list)
+        for series in local:
+            for hour, was_skipped in _skipped_hours(self._seconds[series], series):
+                votes[hour].append(was_skipped)
+        for hour in (hour for hour, some in votes.items() if np.mean(some) >= 0.5):
             if not any(((self._seconds[series] // HOUR) == hour // HOUR).any() for series in local):
                 shifts[hour] = -HOUR
         for series, file in local.items():
@@ -170,40 +175,63 @@ def _distinct_times(file: SeriesFile) -> dict[Any, str]:
 
 def _may_change(hour: float) -> bool:
     moment = datetime.fromtimestamp(hour, UTC)
-    return moment.month in _CHANGING_MONTHS and moment.hour in _CHANGING_HOURS and moment.weekday() >= _SATURDAY
+    return moment.month in _CHANGING_MONTHS and moment.hour in _CHANGING_HOURS
 
 
-def _repeated_hours(seconds: Floats) -> Iterator[tuple[float, Bools]]:
+def _totals(series: CounterSeries) -> Floats | None:
+    """Return the series' values, if they are those of a running total when they are put in order."""
+    with suppress(InputError):
+        values = series.numbers()
+        polled = values[~np.isnan(values)]
+        if len(polled) > 2 and (may_be_a_total(polled) or may_be_a_total(polled[::-1]) or polled.min() > WRAP_32):
+            return values
+    return None
+
+
+def _repeated_hours(seconds: Floats, series: CounterSeries) -> Iterator[tuple[float, Bools]]:
     """Yield the start of each hour that a series goes through twice, and which of its polls are of the second time."""
-    is_descending = len(seconds) > 1 and seconds[0] > seconds[-1]
-    rising = seconds[::-1] if is_descending else seconds
+    order = slice(None, None, -1 if len(seconds) > 1 and seconds[0] > seconds[-1] else 1)
+    rising = seconds[order]
     steps = np.diff(rising)
-    back = np.flatnonzero(steps <= 0)
-    hours = np.unique(rising[back] // HOUR * HOUR).tolist()
-    if not (steps > 0).any() or not all(map(_may_change, hours)) or (steps < -HOUR).any():
+    if not (steps > 0).any() or (steps < -HOUR).any() or np.isnan(steps).any():
+        return
+    step = float(np.quantile(steps[steps > 0], 0.75, method="lower"))
+    # The clock goes back there, or where the rows are sorted by time, each poll stands close to its twin.
+    odd = np.flatnonzero(steps < min(step, HOUR) / 4)
+    hours = np.unique(rising[odd + 1] // HOUR * HOUR).tolist()
+    if not all(map(_may_change, hours)):
         return
     for hour in hours:
         within = rising // HOUR * HOUR == hour
-        own = back[within[back]]
+        own = odd[within[odd + 1]]
         is_second = np.zeros(len(rising), np.bool_)
+        if len(own) == 1 and steps[own[0]] > 0:
+            continue
         if len(own) == 1:
             is_second[own[0] + 1 :] = within[own[0] + 1 :]
-        else:  # The rows are sorted by time, so each stands beside its twin.
+        elif (totals := _totals(series)) is not None:
+            is_second[own + (totals[order][own + 1] >= totals[order][own])] = True
+        else:
             is_second[own + 1] = True
         # One row that is there twice is no hour.
-        if is_second.sum() * np.median(steps[steps > 0]) > HOUR / 2 or (is_second[-1] and steps[own[0]] < 0):
-            yield hour, is_second[::-1] if is_descending else is_second
+        is_an_hour = is_second.sum() * step > HOUR / 2 and within.sum() * step > 1.4 * HOUR
+        if is_an_hour or (steps[own[0]] < -step / 2 and (is_second[-1] or within[0])):
+            yield hour, is_second[order]
 
 
-def _skipped_hours(seconds: Floats) -> Iterator[float]:
-    """Yield the start of each hour that a series has no poll in, where it goes on as if that hour had not been."""
-    rising = np.unique(seconds)
+def _skipped_hours(seconds: Floats, series: CounterSeries) -> Iterator[tuple[float, bool]]:
+    """Yield the start of each hour that a total has no poll in, and whether it rose as if that hour had not been."""
+    rising, first = np.unique(seconds, return_index=True)
     if len(steps := np.diff(rising)) < 2 or (step := np.median(steps)) > HOUR:
         return
     for at in np.flatnonzero(np.abs(steps - HOUR - step) < step / 10).tolist():
         hour = float(rising[at] // HOUR * HOUR + HOUR)
-        if _may_change(hour) and rising[at + 1] >= hour + HOUR:
-            yield hour
+        if _may_change(hour) and rising[at + 1] >= hour + HOUR and (totals := _totals(series)) is not None:
+            rises = np.diff(totals[first])
+            rises[rises < 0] += WRAP_32
+            beside = np.median(np.delete(rises, at)[max(at - 3, 0) : at + 3])
+            if rises[at] > 0 and beside > 0:
+                yield hour, bool(rises[at] < beside * np.sqrt(steps[at] / step))
 
 
 def _in_zone(shown: Floats, file: SeriesFile) -> Floats:

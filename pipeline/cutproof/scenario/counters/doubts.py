@@ -97,7 +97,8 @@ def _are_two_ends(first: Witness, second: Witness) -> bool:
 
 
 def _is_alike(first: Floats, second: Floats) -> bool:
-    return bool(np.nansum(np.abs(first - second)) < _NOTICEABLE * np.nansum(first + second * 0))
+    both = ~np.isnan(first - second)
+    return bool(np.abs(first - second)[both].sum() < _NOTICEABLE * first[both].sum())
 
 
 def imbalances(network: Network, meters: Sequence[Meter], values: Floats, tolerance: float) -> Iterator[str]:

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 from cutproof.errors import unknown
 from cutproof.model.field_values import clean_id
 from cutproof.model.fields import squeezed
-from cutproof.reading.counters.legends import legend_in
+from cutproof.reading.counters.legends import UNFOLLOWED, legend_in
 from cutproof.reading.counters.queries import Query
 from cutproof.reading.counters.series import CounterSeries
 from cutproof.reading.counters.words import (
     LABELS,
     Quantity,
     Way,
+    is_plain,
     may_be_a_preposition,
     names_a_measure,
     quantity_of,
@@ -72,12 +73,16 @@ class Identity:
     @property
     def names_all_ports(self) -> bool:
         """Whether nothing about it hints that it is of some one port."""
-        return not (self.port_name or self.unknown or _OF_ONE_PORT.search(self.measure))
+        return not (self.port_name or self.unknown or _OF_ONE_PORT.search(self.measure)) and is_plain(self.measure)
+
+    @property
+    def is_an_unknown_query(self) -> bool:
+        return self.measure.partition(" ")[0] == UNFOLLOWED
 
     @property
     def label(self) -> str:
         where = "{}>{} {}".format(*self.ends) if self.ends else f"{self.device} {self.port_name}"
-        measure = self.series.name if self.quantity == "other" and not self.measure.strip("other") else self.measure
+        measure = self.series.name if self.is_an_unknown_query else self.measure
         return " ".join(f"{where} {measure}".split()) or "a series"
 
 
@@ -171,8 +176,6 @@ def _identity(series: CounterSeries, file: SeriesFile, find: NodeFinder) -> Iden
 
 def _devices(labels: Labels) -> Iterator[str]:
     """Yield the labels that may name the router, best first. Telegraf's `host` is the collector if it names another."""
-    polled = [labels[name] for name in ("agenthost", "source") if labels.get(name)]
+    polled = [labels[name] for name in ("agenthost", "source", "target") if labels.get(name)]
     yield from polled
-    for name in ("hostname", "sysname", "devicename", "router", "node", "target", "instance", "device", "host"):
-        if labels.get(name) and not (polled and name == "host"):
-            yield labels[name]
+    yield from (labels[name] for name in LABELS["device"] if labels.get(name) and not (polled and name == "host"))

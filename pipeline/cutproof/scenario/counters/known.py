@@ -75,7 +75,7 @@ def known_witnesses(
             "the known demands state no unit, and are far too high for Mbit/s", readings[0].identity.place, fix
         )
     found = []
-    for rates in rates_of(readings, PortFacts([], {}, clocks), lambda _: np.nan, account):
+    for rates in rates_of(readings, PortFacts([], {}, clocks, account), lambda _: np.nan, account):
         reading = rates.reading
         # A known demand with no time holds in every interval that has no value of its own.
         is_timeless = np.isnan(rates.end)

@@ -45,5 +45,5 @@ def describe(
 
 def _unit(reading: Reading) -> str:
     names = (name for name, megabits in _UNITS.items() if math.isclose(megabits, reading.megabits))
-    text = _KINDS[reading.kind].format(next(names, f"{reading.megabits:.4g} Mbit"))
+    text = _KINDS[reading.kind].format(next(names, f"units of {reading.megabits * 1e6:,.4g} bit"))
     return f"{text}, by default" if reading.is_guessed else text

@@ -102,7 +102,7 @@ class _Measured:
         clocks = Clocks([*files, *known], account)
         if any(file.stated.direction for file in files) and all(one.states_its_way for one in assigned.subjects):
             account.warn("`direction` (--counter-direction) has no effect, as every counter names its own.")
-        facts = PortFacts(found, assigned.ports, clocks)
+        facts = PortFacts(found, assigned.ports, clocks, account)
         rates = rates_of(readings_of(assigned.subjects, clocks, capacity, account), facts, capacity, account)
         if not any(len(one.end) for one in rates):
             raise InputError("no interval has a counter", files[0].name, "A running total needs two polls.")

@@ -29,6 +29,8 @@ from cutproof.reading.counters.series import Bools, Floats
 Links = tuple[str, ...]
 _FITS = 1e-4
 """Of all that the counters read. A misfit that is no larger is rounding."""
+_TRACE = 1e-3
+"""Of a counter's peak."""
 _SAMPLES = 3
 """The intervals of one run of zeros that are fitted."""
 _MOST_SINGLES = 8
@@ -46,14 +48,15 @@ def with_outages(counters: Counters, seen_without: Callable[[Links], Any], statu
     intervals: dict[Links, list[int]] = defaultdict(list)
     for state, run in judge.runs():
         intervals[state] += run
-    if not intervals:
-        return counters
     remarks = [_remark(counters, links, own) for links, own in intervals.items()]
     kept = np.ones(len(counters.times), np.bool_)
     if mixed := judge.transitions({at for own in intervals.values() for at in own}):
         kept[mixed] = False
         names = listed((counters.times[at] for at in mixed), 4)
-        remarks.append(f"A link went down or came up within {names}, whose counters fit no one state and are left out.")
+        who = judge.changing_in(mixed) or tuple(name for links in intervals for name in links)
+        remarks.append(f"Link {listed(who)} went down or came up within {names}, whose counters are left out.")
+    if not remarks:
+        return counters
     for links, own in intervals.items():
         counters = _with_outage(counters, links, np.array(own), judge.seen_without(links))
     position = kept.cumsum() - 1
@@ -87,11 +90,13 @@ def _with_outage(counters: Counters, links: Links, intervals: Any, seen: Any) ->
 
     usual = seen.shape[0]
     changed = np.flatnonzero(abs(seen - counters.seen[:usual]).sum(axis=1) > 0)
+    sees_nothing = np.flatnonzero(seen[changed].sum(axis=1) == 0)
     arrays = {}
     for name, missing in (("values", np.nan), ("lower", 0.0), ("upper", np.inf)):
         old = getattr(counters, name).copy()
         new = np.full((len(old), len(changed)), missing)
         new[intervals] = old[np.ix_(intervals, changed)]
+        new[np.ix_(intervals, sees_nothing)] = missing
         old[np.ix_(intervals, changed)] = missing
         arrays[name] = np.hstack([old, new])
     twins = {meter: at for at, meter in enumerate(changed.tolist(), len(counters.meters))}
@@ -119,11 +124,13 @@ class _Judge:
         said = np.array([status.get(name, np.full(len(counters.times), np.nan)) for name in columns]).reshape(
             is_zero.shape
         )
-        has_traffic = np.array([(counters.values[:, own] > 0).any(axis=1) for own in columns.values()]).reshape(
-            is_zero.shape
-        )
+        # A port that is down may still count a trace, such as the hellos of its last moment.
+        is_busy = counters.values > _TRACE * np.nanmax(counters.values, axis=0, initial=0)
+        has_traffic = np.array([is_busy[:, own].any(axis=1) for own in columns.values()]).reshape(is_zero.shape)
         self._is_down = (said == 1) & ~has_traffic
-        self._is_changing = ((said == 1) & has_traffic).any(axis=0)
+        self._is_changing = (said == 1) & has_traffic
+        # A link that was down at one poll came up within the next interval.
+        self._is_changing[:, 1:] |= (said[:, :-1] == 1) & (said[:, 1:] == 0)
         # A link that no route takes is idle, and where everything reads 0 the poller was.
         is_routed = np.array([counters.seen[own].nnz > 0 for own in columns.values()], np.bool_)
         self._is_open = is_zero & np.isnan(said) & is_routed[:, None] & (counters.values > 0).any(axis=1)
@@ -198,12 +205,17 @@ class _Judge:
         predicted = seen @ np.where(seen[silent].sum(axis=0) > 0, 0.0, matrix)
         return float(np.nansum(np.abs(self._counters.values[intervals] - predicted)))
 
+    def changing_in(self, intervals: list[int]) -> Links:
+        return self._named(np.asarray(self._is_changing[:, intervals].any(axis=1)))
+
     def transitions(self, in_outages: set[int]) -> list[int]:
         """Return the intervals beside an outage that the intact network does not fit."""
-        beside = {at + side for at in in_outages for side in (-1, 1)} | set(np.flatnonzero(self._is_changing).tolist())
+        beside = {at + side for at in in_outages for side in (-1, 1)} | set(
+            np.flatnonzero(self._is_changing.any(axis=0)).tolist()
+        )
         beside = {at for at in beside - in_outages if 0 <= at < len(self._counters.times)}
         usual = [at for at in range(len(self._counters.times)) if at not in beside and at not in in_outages]
-        if not usual:
+        if not (usual and beside):
             return []
         noise = max(self.misfit((), usual[len(usual) * part // _SAMPLES]) for part in range(_SAMPLES))
         return [at for at in sorted(beside) if self.misfit((), at) > 2 * noise + _FITS]

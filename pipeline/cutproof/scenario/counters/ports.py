@@ -13,11 +13,11 @@ from cutproof.model.field_values import clean_id
 from cutproof.model.network import Network
 from cutproof.reading import sides
 from cutproof.scenario.counters.account import Account, Reason
+from cutproof.scenario.counters.files import SeriesFile
 from cutproof.scenario.counters.identity import Identity
 from cutproof.scenario.counters.port_names import is_bundle, is_internal, parent_of, port_key
 from cutproof.scenario.side_tables import addresses_in, arcs_by_address, node_finder
 
-_PORT_WORDS = {"port", "interface", "intf", "if", "ifname"}
 _INDEX_WORDS = {"index", "ifindex"}
 _ON_NO_LINK = Reason(
     "they are on no link",
@@ -33,6 +33,9 @@ _NO_PORT = Reason(
     "Name its label under `labels: {interface: ...}`. For an ifIndex, give the links ifindex_a and ifindex_b.",
 )
 _NOT_TRAFFIC = Reason("it counts no bits or octets of traffic")
+_UNKNOWN_QUERY = Reason(
+    "their queries do more than take a rate and scale it", "Give each a legend, such as `A:ge1 in (bit/s)`."
+)
 _UNKNOWN_COLUMN = Reason("they name no link direction or interface", "Call each such as A>B, or A:ge1 in.")
 
 
@@ -58,13 +61,15 @@ class PortFinder:
         self._addresses = arcs_by_address(network)
         self._between: dict[frozenset[str], list[str]] = defaultdict(list)
         self._ends: dict[tuple[str, str], tuple[int, bool]] = {}
+        self.spelt: set[tuple[str, str]] = set()
+        """The nodes' ports, as the links table spells them."""
         self.listed: dict[tuple[int, bool], list[str]] = defaultdict(list)
         """The keys of the ports that the links table names at each end of a link."""
         for position, link in enumerate(network.links):
             self._between[frozenset((link.source, link.target))].append(link.id)
             names = list(link.attributes)
             for stem, first, second in sides.sided_pairs(names):
-                if (_PORT_WORDS | _INDEX_WORDS).isdisjoint(stem):
+                if sides.PORT_WORDS.isdisjoint(stem):
                     continue
                 for at, node in ((first, link.source), (second, link.target)):
                     ports = filter(None, map(str.strip, clean_id(link.attributes[names[at]]).split(";")))
@@ -74,6 +79,7 @@ class PortFinder:
         for port in ports:
             key = _index_key(port) if is_index else port_key(port)
             self._ends[node, key] = end
+            self.spelt.add((node, port.casefold()))
             self.listed[end].append(key)
 
     def find(self, name: str) -> str | None:
@@ -148,6 +154,8 @@ class Assignment:
         self._edge_ports = edge_ports
         self._account = account
         self.ports = {one: finder.by_name(one) for one in found if one.port_name and one.quantity != "other"}
+        self._with_ports = {(one.node, one.file) for one in self.ports}
+        self._tell_spellings_apart()
         self._polled = {port[:2] for one, port in self.ports.items() if one.quantity == "traffic"}
         self._match_the_rest()
         self._carrying_links = {(port.node, parent_of(port.key)) for port in self.ports.values() if port.end}
@@ -161,6 +169,17 @@ class Assignment:
                 self.subjects[one] = outcome
         if edge_ports and not self.ports:
             account.warn("`edge_ports` has no effect, as the counters name no interfaces.")
+
+    def _tell_spellings_apart(self) -> None:
+        """Where one file has both eth0 and Ethernet0 of a device, those are two ports."""
+        spellings: dict[tuple[Port, SeriesFile], set[str]] = defaultdict(set)
+        for one, port in self.ports.items():
+            spellings[port, one.file].add(one.port_name.casefold())
+        for one, port in self.ports.items():
+            own = one.port_name.casefold()
+            is_listed = (port.node, own) in self._finder.spelt
+            if len(spellings[port, one.file]) > 1 and port_key(own) == port.key and not is_listed:
+                self.ports[one] = Port(port.node, f"just {own}")
 
     def _match_the_rest(self) -> None:
         """Find the links of the ports whose names the links table does not have."""
@@ -193,6 +212,8 @@ class Assignment:
 
     def _subject(self, one: Identity) -> Subject | Reason | None:
         """Return what a series counts, or why it is left out, or None for one that only tells of a port's state."""
+        if one.is_an_unknown_query:
+            return _UNKNOWN_QUERY
         if one.quantity == "other":
             is_column = not (one.device or one.ends or one.series.labels)
             return _UNKNOWN_COLUMN if is_column and len(one.series.times) else _NOT_TRAFFIC
@@ -214,6 +235,10 @@ class Assignment:
         if port is None:
             if one.names_all_ports:
                 return None
+            if (one.node, one.file) in self._with_ports and not one.unknown:
+                return Reason("it is of the whole device, whose ports have series of their own")
+            if not one.way and self.ports:
+                return _NOT_TRAFFIC
             labels = f", only {listed(map(quoted, one.unknown))}" if one.unknown else ""
             return _NO_PORT._replace(text=_NO_PORT.text + labels)
         if not one.ports and not (one.address or self._has_indexes(one.node)):

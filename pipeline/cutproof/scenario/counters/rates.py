@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from cutproof.errors import InputError
 from cutproof.presentation.text import counted
 from cutproof.reading.counters.series import UP, Bools, Floats
 from cutproof.reading.counters.words import Quantity
-from cutproof.scenario.counters.account import Account
+from cutproof.scenario.counters.account import Account, Reason
 from cutproof.scenario.counters.clocks import Clocks
 from cutproof.scenario.counters.identity import Identity
 from cutproof.scenario.counters.ports import Port
@@ -54,12 +55,19 @@ def step_of(moments: Floats) -> float:
 class PortFacts:
     """What the series that are no traffic say of the ports: their states, their poll periods and their restarts."""
 
-    def __init__(self, found: Sequence[Identity], ports: Mapping[Identity, Port], clocks: Clocks) -> None:
+    def __init__(
+        self, found: Sequence[Identity], ports: Mapping[Identity, Port], clocks: Clocks, account: Account
+    ) -> None:
         self._polls: dict[tuple[Quantity, Any], list[tuple[Floats, Floats]]] = defaultdict(list)
         for one in found:
             if one.quantity not in ("traffic", "other"):
                 owner = one.node if one.quantity == "uptime" else ports.get(one) or one.ends
-                self._polls[one.quantity, owner].append((clocks.seconds(one.series), one.series.numbers()))
+                try:
+                    polls = clocks.seconds(one.series), one.series.numbers()
+                except InputError:
+                    account.leave_out([one], Reason("their values are no numbers", "Export them as SNMP gives them."))
+                else:
+                    self._polls[one.quantity, owner].append(polls)
 
     def _of(self, quantity: Quantity, owner: Any) -> tuple[Floats, Floats]:
         parts = self._polls.get((quantity, owner), [(np.empty(0), np.empty(0))])

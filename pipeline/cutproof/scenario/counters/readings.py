@@ -32,6 +32,7 @@ _FEW_NEGATIVE = 0.2
 """Of a series. A derivative is negative where its counter was reset, and a mirrored graph all the time."""
 _COUNTER_32 = re.compile(r"(?i)if(in|out)octets")
 _COUNTER_64 = re.compile(r"(?i)ifhc|bytes_total|64")
+_COUNTED_UP = re.compile(r"(?i)if(hc)?(in|out)octets|_total$")
 _IN_OCTETS = re.compile(r"(?i:octet|byte)|(?<![a-z]{2})B\b")
 _KINDS_BY_MERIT: tuple[Kind, ...] = ("rate", "amount", "total")
 """Where a system gives several, its own rate knows most about its polls."""
@@ -79,6 +80,7 @@ def readings_of(
         own = _best(own, account)
         _doubt_guesses([one for one in own if one.is_guessed], capacity, account)
         _refuse_false_totals([one for one in own if one.kind != "rate"], clocks)
+        _doubt_young_totals(own, capacity, account)
         uses_the_default |= units.uses_the_default
         found += own
     if not uses_the_default and any(file.default_unit.megabits for file in by_file):
@@ -111,7 +113,7 @@ class _Units:
             reading = self._in_unit(reading, self._file.own_unit.otherwise(unit_in(stated)))
         else:
             reading = self._in_units(reading, np.asarray(stated, object)[polled])
-        when = np.nan_to_num(reading.seconds)
+        when = np.nan_to_num(reading.seconds, nan=np.inf)
         turn = np.arange(len(when)) - np.searchsorted(when, when)
         for number in range(turn.max() + 1):
             yield replace(reading, seconds=reading.seconds[turn == number], values=reading.values[turn == number])
@@ -164,12 +166,13 @@ class _Units:
             return replace(reading, megabits=unit.megabits / query.seconds, kind="rate")
         # Octets are mostly counted up, and bits are mostly a rate whose "per second" goes without saying.
         in_bits = not _IN_OCTETS.search(f"{reading.identity.measure} {_unit_text(reading.identity)}")
-        is_rate = in_bits and not _is_evidently_a_total(reading.values)
+        is_rate = in_bits and not self._cannot_be_in(unit._replace(kind="rate"), reading)
         return replace(reading, megabits=unit.megabits, kind=unit.kind or ("rate" if is_rate else "total"))
 
     def _cannot_be_in(self, unit: CounterUnit, reading: Reading) -> bool:
         """Return whether a series rises as a running total does, and is too large for a rate in this unit."""
-        fits = np.median(reading.values) * (unit.megabits or 1) <= self._capacity(reading.subject.meter)
+        room = np.nan_to_num(_FAR_ABOVE * self._capacity(reading.subject.meter), nan=_TERABIT)
+        fits = np.median(reading.values) * (unit.megabits or 1) <= room
         return unit.kind == "rate" and keeps_rising(reading.values, 2) and bool(np.ptp(reading.values)) and not fits
 
 
@@ -201,18 +204,28 @@ def _refuse_parallel_rows(readings: Sequence[Reading]) -> None:
             seen[meter, reading.identity.measure] |= times
 
 
+def _counter_name(reading: Reading) -> str:
+    """Return what ifInOctets, ifHCInOctets and ifInOctets_rate have in common."""
+    return re.sub(r"hc|rate|delta|64|32|[\W_]", "", reading.identity.measure.casefold())
+
+
 def _best(readings: Sequence[Reading], account: Account) -> list[Reading]:
     """Return the readings without those that a better one of the same port and times makes needless."""
 
-    def rank(reading: Reading) -> tuple[bool, int]:
-        return reading.bits == 32 and reading.kind == "total", _KINDS_BY_MERIT.index(reading.kind)
+    def is_better(first: Reading, second: Reading) -> bool:
+        if first.is_guessed != second.is_guessed:
+            return second.is_guessed
+        if _counter_name(first) != _counter_name(second):
+            return False
+        narrow = [one.bits == 32 and one.kind == "total" for one in (first, second)]
+        return (narrow[0], _KINDS_BY_MERIT.index(first.kind)) < (narrow[1], _KINDS_BY_MERIT.index(second.kind))
 
     by_subject: dict[Subject, list[Reading]] = defaultdict(list)
     for reading in readings:
         by_subject[reading.subject].append(reading)
     kept = []
     for reading in readings:
-        better = (other for other in by_subject[reading.subject] if rank(other) < rank(reading))
+        better = (other for other in by_subject[reading.subject] if is_better(other, reading))
         # A rate has no value for a total's first poll.
         needed = reading.seconds[1:] if reading.kind == "total" and len(reading.seconds) > 1 else reading.seconds
         if other := next((other for other in better if np.isin(needed, other.seconds).all()), None):
@@ -237,6 +250,21 @@ def _doubt_guesses(guessed: Sequence[Reading], capacity: Capacities, account: Ac
         account.warn(f"{first.place}: the counters state no unit, and are read as Mbit/s. {UNIT_FIX}")
 
 
+def _doubt_young_totals(readings: Sequence[Reading], capacity: Capacities, account: Account) -> None:
+    """A query can turn a total into a rate and keep its name. While the traffic rises, only the size tells."""
+    totals = [one for one in readings if one.kind == "total" and one.values.min() > 0 and len(one.values) > 2]
+    if not totals or "total" in (totals[0].identity.file.own_unit.kind, totals[0].identity.file.default_unit.kind):
+        return
+    # Any other name could as well be that of an amount in each interval.
+    steps = [
+        1.0 if _COUNTED_UP.search(one.identity.measure) else float(np.median(np.diff(one.seconds))) for one in totals
+    ]
+    pairs = zip(totals, steps, strict=True)
+    if all(one.values.max() * one.megabits / step <= capacity(one.subject.meter) for one, step in pairs):
+        sentence = "The counters in {} are read as running totals, though they are small enough to be rates."
+        account.doubt(f"{sentence} If they are, set the file's `unit`.", totals[0].identity.file.name)
+
+
 def _refuse_false_totals(readings: Sequence[Reading], clocks: Clocks) -> None:
     """Raise InputError for totals and amounts whose seconds are not known, and for totals that do not rise."""
     if not readings:
@@ -250,7 +278,8 @@ def _refuse_false_totals(readings: Sequence[Reading], clocks: Clocks) -> None:
         )
     is_stated = "total" in (first.file.own_unit.kind, first.file.default_unit.kind)
     totals = [one for one in readings if one.kind == "total" and len(one.values) > 1]
-    if totals and not is_stated and np.mean([may_be_a_total(one.values) for one in totals]) < 0.5:
+    stand_still = all(np.ptp(one.values) == 0 for one in totals) and any(one.values.any() for one in totals)
+    if totals and not is_stated and (stand_still or np.mean([may_be_a_total(one.values) for one in totals]) < 0.5):
         first = totals[0].identity
         cause = f"{quoted(first.measure)} does not rise as a running total does, and states no rate"
         raise InputError(cause, first.place, UNIT_FIX)

@@ -36,6 +36,8 @@ _SMOOTHER = 0.8
 _BY_CHANCE = 1e-7
 """Over few steps it must leave less: about so little that random traffic does as well with this chance."""
 _LEAST_STEPS = 4
+_TURNS, _TURNS_IF_UNLIKELY = 3, 8
+"""A pattern must change so often. One burst in steady traffic looks just like one step with a scrape more."""
 _STEADY = 1.25
 """A poller's own repeated total is stale only if the rate over the wait is within this factor of those beside it."""
 _STALE_SECONDS = 300
@@ -113,6 +115,7 @@ def _by_pattern(rises: Floats, elapsed: Floats, step: float) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         changes = np.diff(np.log(rises), axis=1)
     is_known = np.isfinite(changes)
+    is_known[:, 1:] &= rises[:, :-2] != 0  # The rise after a missed scrape catches up.
     steps = np.flatnonzero(is_known.any(axis=0))[:_WINDOW]
     if len(steps) < _LEAST_STEPS:
         return elapsed
@@ -132,7 +135,10 @@ def _by_pattern(rises: Floats, elapsed: Floats, step: float) -> Floats:
         if not 1 < step / scrape < _MOST_PER_STEP or round(step) % scrape == 0:
             continue
         phases = np.arange(0, scrape, math.gcd(round(step), scrape))
-        left = unexplained(np.diff((around + phases[:, None, None]) // scrape, axis=1))
+        scrapes = np.diff((around + phases[:, None, None]) // scrape, axis=1)
+        is_unlikely = scrape not in _USUAL_SCRAPES and round(step) in _USUAL_POLLS
+        turns = (scrapes[:, 0] != scrapes[:, 1]).sum(axis=1)
+        left = np.where(turns >= (_TURNS_IF_UNLIKELY if is_unlikely else _TURNS), unexplained(scrapes), np.inf)
         # A likelier scrape that does as well stays.
         if left.min() < least * (1 - 1e-6):
             least = float(left.min())

@@ -13,6 +13,8 @@ _RISING = 0.8
 """A running total rises in at least this share of its steps, unless it often wraps."""
 _PLAUSIBLE = 2
 """Times the highest rate that is certain. A total that falls has wrapped if the rate is then no higher."""
+_POSSIBLE = 10
+"""The same where the port's other counters rose, as they seldom do at a reset."""
 _LEAP = 50
 """Times the highest other rise. A rise from a first poll of 0 that is larger comes from a stray 0."""
 
@@ -71,8 +73,8 @@ def strays(values: Floats, *, wraps: bool) -> Bools:
 def rises_of(values: Floats, seconds: Floats, bits: int | None, most_per_second: float, others_rose: Bools) -> Rises:
     """Return each step's rise. A fall is a wrap where that gives a likely rate, and otherwise a reset.
 
-    `most_per_second` is what the link can carry, or NaN. A reset clears all of a port's counters, so a fall is a wrap
-    too where the `others_rose`.
+    `most_per_second` is what the link can carry, or NaN. A reset clears all of a port's counters, so a wrap is
+    likelier where the `others_rose`.
     """
     rise = np.diff(values)
     fell = rise < 0
@@ -81,6 +83,6 @@ def rises_of(values: Floats, seconds: Floats, bits: int | None, most_per_second:
     rate = rise / np.diff(seconds)
     # Where a counter wraps at most polls, the steps in which it does not are the quiet ones.
     usual = 0.0 if is_wide or fell.sum() < 2 else float(np.median(rate))
-    is_likely = rate <= _PLAUSIBLE * max(rate[~fell].max(initial=0), usual)
-    wrapped = fell & (is_likely | (others_rose & (not is_wide))) & ~(rate > _PLAUSIBLE * most_per_second)
+    is_likely = rate <= np.where(others_rose, _POSSIBLE, _PLAUSIBLE) * max(rate[~fell].max(initial=0), usual)
+    wrapped = fell & is_likely & ~(rate > _PLAUSIBLE * most_per_second)
     return Rises(np.where(fell & ~wrapped, np.nan, rise), wrapped)

@@ -17,6 +17,7 @@ from cutproof.scenario.counters.port_names import is_bundle, parent_of
 from cutproof.scenario.counters.ports import Port, PortFinder, Subject, layer_of, ports_of_layer
 from cutproof.scenario.counters.readings import Reading
 
+_MEMBERS_FIX = "If they are not, leave the bundle out of the export."
 _MOST_SETS = 100_000
 """Of ports, that are tried as the members of one bundle."""
 _SAME_TRAFFIC = 0.03
@@ -88,7 +89,9 @@ def _leave_out_members(
             for subject in [subject for subject in ports if subject.port == member]:
                 sources = (source for reading in ports.pop(subject).readings for source in reading.sources)
                 name = of_subject[next(one for one in of_subject if one.port == bundle)][0].identity.port_name
-                account.leave_out(sources, Reason(f"it is a member of {name}, as its members add up to that"))
+                account.leave_out(
+                    sources, Reason(f"they add up to {name}, and so seem to be its members", _MEMBERS_FIX)
+                )
 
 
 def _adding_up_to(whole: Floats, parts: Sequence[Floats]) -> tuple[int, ...]:
