@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NEAR_ONE, NOTICEABLE
 
-SEARCH_LEEWAY = 0.5
-"""The share of the recheck's leeway for rounding that a search takes, so that the recheck passes what it finds."""
+SEARCH_LEEWAY = 0.999
+"""The share of the recheck's leeway for rounding that a search takes, so that the recheck passes what it finds.
+
+With much less, a search would call a target out of reach that an audit calls met.
+"""
 
 
 def allowance_for(targets: ArrayLike, leeway: float = 1.0) -> Floats:

@@ -145,6 +145,8 @@ class ServiceCriterion:
         if not all(catalogue.costs for catalogue in exposure.catalogues):
             lacking += ", or modules to buy"
         best = percent(1 - exposure.hopeless[demand]) if exposure.hopeless[demand] else "less than 100%"
+        if best == percent(wanted):
+            best = f"just under {best}"
         text = (
             f"No capacity gives {demand_text(network, self._target.routing, demand)} its {percent(wanted)}: "
             f"too often it lacks {lacking}, so its best level is {best}."
