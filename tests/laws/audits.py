@@ -17,7 +17,7 @@ SLACK = 1e-9
 def plan(network, step):
     """The result of a capacity step. It must not have failed."""
     metrics = [INTACT_LOAD] if "checks" in step.get("require", ()) else []
-    return design(network, "capacity", metrics=metrics, time_limit=60, **step)
+    return design(network, "capacity", metrics=metrics, time_limit=10, **step)
 
 
 def keeps_ceiling(network, asked):

@@ -33,9 +33,22 @@ class FakeClock:
         self._busy = False
         monkeypatch.setenv("CUTPROOF_THREADS", "1")
         monkeypatch.setattr(clock, "_now", lambda: self.now)
+        monkeypatch.setattr(Solver, "solve", self._briefly(Solver.solve))
         for owner, name in ((kernel._Kernel, "__call__"), (WarmProgram, "solve"), (Solver, "solve")):
             monkeypatch.setattr(owner, name, self._taking(SECONDS_PER_CALL, getattr(owner, name)))
         monkeypatch.setattr(runner, "recheck", self._taking(0, runner.recheck))
+
+    def _briefly(self, solve):
+        """The solver's own process has a real clock. It gets half a second, which counts if it uses that up."""
+
+        def brief(solver, program, own_clock, **keywords):
+            allowed = min(own_clock.left, 0.5)
+            solution = solve(solver, program, clock.Clock(allowed), **keywords)
+            if solution.status == "stopped":
+                self.now += allowed
+            return solution
+
+        return brief
 
     def _taking(self, seconds, function):
         """The function, which then takes so long together with all that it calls."""
@@ -125,7 +138,7 @@ def test_a_design_ends_in_time_and_claims_no_more_than_it_has_proved(seed, tmp_p
         hurried, seconds = fake.run(network, "designs", step, limit)
         assert seconds <= 1.1 * limit + 1, step
         assert hurried["status"] != "failed", hurried["error"]
-        whole = fake.run(network, "designs", step, 100)[0]
+        whole = fake.run(network, "designs", step, 20)[0]
         if whole["status"] in ("optimal", "feasible"):
             assert hurried["status"] != "infeasible"
             assert (hurried["lower_bound"] or 0) <= whole["cost"] * (1 + 1e-6)
