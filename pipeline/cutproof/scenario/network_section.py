@@ -77,7 +77,7 @@ def _with_fibre(network: Network, section: NetworkSection, sources: Sources, reg
     if not fibre.failure_data.known and (defaults := sources.defaults("risk_groups", section.defaults.risk_group)):
         figures = {key: value for key, value in defaults.items() if key in FAILURE_FIELDS}
         fibre = replace(fibre, links=tuple(with_defaults(span, figures) for span in fibre.links))
-    if any((node.fibre_site or node.id) not in fibre.node_index for node in network.nodes):
+    if any((node.fibre_site or node.id) not in fibre.node_index for node in network.nodes if not node.transit):
         sources.files.account.use(section, "snap")
     with located(document.place("network", "fibre")):
         return on_fibre(network, fibre, section.snap / 1000)
