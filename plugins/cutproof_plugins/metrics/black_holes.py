@@ -60,9 +60,11 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
         f"{row['rule']}. To mend it, {row['mend']}."
         for failure, row in found[:1]
     ]
-    findings += [f"{count(len(found), 'failure')} lose traffic in that way."] * (len(found) > 1)
+    if len(found) > 1:
+        findings.append(f"{count(len(found), 'failure')} lose traffic in that way.")
     finished = done == len(tried)
-    findings += [f"The time limit allowed {done:,} of {len(tried):,} failures."] * (not finished)
+    if not finished:
+        findings.append(f"The time limit allowed {done:,} of {len(tried):,} failures.")
     return MetricResult(
         {"black_holes": len(found), "worst_lost": worst}
         | ({} if finished else {"black_holes_upper": len(tried), "worst_lost_upper": 1.0}),

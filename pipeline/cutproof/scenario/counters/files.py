@@ -12,7 +12,7 @@ from cutproof.reading.counters.series import CounterSeries
 from cutproof.reading.counters.tables import table_series
 from cutproof.reading.counters.units import UNIT_FIX, CounterUnit, unit_in
 from cutproof.reading.files import InputFile
-from cutproof.scenario.model import CounterFile, CounterSettings, CountersSection
+from cutproof.scenario.model import CounterFile, CounterLabels, CounterSettings, CountersSection
 from cutproof.scenario.sources import Sources
 
 PATH = ("network", "demands")
@@ -39,7 +39,7 @@ def counter_files(section: CountersSection, sources: Sources, registry: Registry
     found = []
     for entry in section.counters if isinstance(section.counters, list) else [section.counters]:
         own = CounterFile(file=entry) if isinstance(entry, str) else entry
-        unset = {name: value for name, value in shared.items() if getattr(own, name) in (None, type(own.labels)())}
+        unset = {name: value for name, value in shared.items() if getattr(own, name) in (None, CounterLabels())}
         stated = own.model_copy(update=unset)
         file = sources.open(entry, (*PATH, "counters"), LIMITS.counter_bytes)
         with located(sources.document.place(*PATH)):
