@@ -8,7 +8,7 @@ import numpy as np
 
 import cutproof
 from common import at_hand, designed, money, prepared, row, source, table, timed, warm_up
-from cutproof.model.shared_routes import with_shared_routes
+from cutproof.model.risks.shared_routes import with_shared_routes
 
 RADIUS, EARTH = 50, 6371.0
 SAMPLES, TIMED_SAMPLES = 100_000, 2_000

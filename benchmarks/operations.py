@@ -15,7 +15,7 @@ from scipy import optimize, sparse
 import cutproof
 from common import COMMAND, designed, expected, gabriel, isolated, money, row, share, source, table, timed, warm_up
 from cutproof import FailureState, Link, Network, Node
-from cutproof.model.layering import on_fibre
+from cutproof.model.risks.layering import on_fibre
 from cutproof_plugins.routing.models import igp_router
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.routing.elements import States

@@ -16,8 +16,8 @@ from .model.elements import (
     RiskGroup as RiskGroup,
     stated as stated,
 )
-from .model.fields import flattened as flattened
 from .model.network import Network as Network
+from .model.values.fields import flattened as flattened
 from .output.tables import csv_bytes as csv_bytes
 from .plugin.checked_routing import checked_route as checked_route
 from .plugin.design import (

@@ -12,8 +12,8 @@ from typing import Any
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS
 from cutproof.model.elements import fresh_id
-from cutproof.model.fields import flattened
 from cutproof.model.network import Network
+from cutproof.model.values.fields import flattened
 from cutproof.output.folder import OutputFolder
 from cutproof.output.networks import save_network
 from cutproof.plugin.metric import Metric

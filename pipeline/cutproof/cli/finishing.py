@@ -49,7 +49,7 @@ def run_typed(context: typer.Context, steps: Callable[["Plan"], dict[str, Any]],
 
     def work() -> "Result":
         from cutproof.api.running import run_plan
-        from cutproof.model.layering import with_routes_compared
+        from cutproof.model.risks.layering import with_routes_compared
         from cutproof.scenario.document import CommandLine
         from cutproof.scenario.model import SharedRoutes
         from cutproof.scenario.plan import make_plan

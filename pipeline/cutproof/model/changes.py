@@ -10,9 +10,9 @@ from typing import Any
 
 from cutproof.errors import InputError, unknown
 from cutproof.model.elements import Link, Module, fresh_id
-from cutproof.model.hazards import joined_to_areas
 from cutproof.model.network import Network
-from cutproof.model.shared_routes import regrouped
+from cutproof.model.risks.hazards import joined_to_areas
+from cutproof.model.risks.shared_routes import regrouped
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from cutproof.errors import listed
 from cutproof.model.elements import Link, Node, RiskGroup
-from cutproof.model.geometry import Geometry
-from cutproof.model.quantities import HOURS_PER_YEAR
+from cutproof.model.geography.geometry import Geometry
+from cutproof.model.values.quantities import HOURS_PER_YEAR
 
 
 class Measured(Protocol):

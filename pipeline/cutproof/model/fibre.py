@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.model.elements import Link, Node, Point, RiskGroup
 from cutproof.model.failure_data import FailureData, Measured
-from cutproof.model.path_text import KINDS, path_names, path_text
+from cutproof.model.values.path_text import KINDS, path_names, path_text
 
 _DERIVED: dict[str, Any] = {"length": None, "delay": None, "route": ()}
 """The fields that a path gives to a link, and their value where they are not stated."""

@@ -14,19 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, located, quoted, unknown
-from cutproof.model import element_values, fields, quantities
-from cutproof.model.areas import Areas, areas
-from cutproof.model.assembly import Assembly
-from cutproof.model.attachments import demands_from
+from cutproof.model.building.assembly import Assembly
+from cutproof.model.building.attachments import demands_from
 from cutproof.model.counters import Counters
 from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, stated
 from cutproof.model.failure_data import FailureData, failure_data
 from cutproof.model.fibre import FibreMap
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import flattened
-from cutproof.model.geometry import Geometry
-from cutproof.model.routing_rules import check_rules, exits_of, split_among_members
-from cutproof.model.weights import Weights, weights
+from cutproof.model.geography.geometry import Geometry
+from cutproof.model.igp.areas import Areas, areas
+from cutproof.model.igp.routing_rules import check_rules, exits_of, split_among_members
+from cutproof.model.igp.weights import Weights, weights
+from cutproof.model.values import element_values, fields, quantities
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import flattened
 from cutproof.presentation.sketch import sketch
 from cutproof.presentation.text import counted
 

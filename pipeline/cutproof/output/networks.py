@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from cutproof.errors import InputError, listed
-from cutproof.model.directions import listed_both_ways, with_one_turned
+from cutproof.model.building.directions import listed_both_ways, with_one_turned
 from cutproof.model.network import Network
 from cutproof.output.atomic import write_files
 from cutproof.plugin.registry import Registry

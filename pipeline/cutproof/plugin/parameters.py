@@ -20,9 +20,9 @@ from pydantic_core import PydanticCustomError
 
 from cutproof.errors import InputError, quoted, suggestion, unknown
 from cutproof.model.elements import Module
-from cutproof.model.field_values import clean_id, parse_modules
 from cutproof.model.network import Network
-from cutproof.model.quantities import MEGABITS, SHARE, growth_factor, quantity
+from cutproof.model.values.field_values import clean_id, parse_modules
+from cutproof.model.values.quantities import MEGABITS, SHARE, growth_factor, quantity
 
 
 class Parameters(BaseModel):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cutproof.limits import LIMITS, enforce
-from cutproof.model.fields import squeezed
+from cutproof.model.values.fields import squeezed
 from cutproof.reading.headers import SEARCH_ROWS, Header, as_header, find_header, is_figure
 from cutproof.reading.sheets import Row, Sheet
 from cutproof.reading.sides import words_of

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from cutproof.errors import InputError
-from cutproof.model.assembly import Assembly
-from cutproof.model.layering import on_fibre
+from cutproof.model.building.assembly import Assembly
 from cutproof.model.network import Network
+from cutproof.model.risks.layering import on_fibre
 from cutproof.reading import tables
 from cutproof.reading.files import InputFile
 

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from cutproof.errors import InputError
-from cutproof.model import fields
-from cutproof.model.fields import FIELDS, LATER, squeezed
+from cutproof.model.values import fields
+from cutproof.model.values.fields import FIELDS, LATER, squeezed
 from cutproof.reading import sides
 from cutproof.reading.sheets import Row, Sheet
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from cutproof.errors import listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import field_values, fields, quantities
-from cutproof.model.attachments import Record
-from cutproof.model.field_values import clean_id
+from cutproof.model.building.attachments import Record
+from cutproof.model.values import field_values, fields, quantities
+from cutproof.model.values.field_values import clean_id
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS, is_figure
 from cutproof.reading.records import body, decimal_marks, is_total

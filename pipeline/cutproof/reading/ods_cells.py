@@ -10,8 +10,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from cutproof.limits import LIMITS, enforce
-from cutproof.model.quantities import UNCALCULATED
-from cutproof.model.shown import Shown
+from cutproof.model.values.quantities import UNCALCULATED
+from cutproof.model.values.shown import Shown
 from cutproof.reading.number_formats import unit_in
 from cutproof.reading.survey import STRAY, Range, Survey, refuse_entities
 

@@ -10,14 +10,14 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import element_values, field_values, fields, quantities
-from cutproof.model.attachments import Record
-from cutproof.model.element_values import Parsed
+from cutproof.model.building.attachments import Record
+from cutproof.model.building.selection import is_status
 from cutproof.model.elements import Attributes
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import FIELDS, LATER, squeezed
-from cutproof.model.selection import is_status
-from cutproof.model.shown import Shown
+from cutproof.model.values import element_values, field_values, fields, quantities
+from cutproof.model.values.element_values import Parsed
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import FIELDS, LATER, squeezed
+from cutproof.model.values.shown import Shown
 from cutproof.presentation.text import counted
 from cutproof.reading import sides
 from cutproof.reading.blocks import most_rows

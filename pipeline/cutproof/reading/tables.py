@@ -9,9 +9,9 @@ from typing import NoReturn
 
 from cutproof.errors import InputError, listed, located, quoted, unknown
 from cutproof.limits import LIMITS
-from cutproof.model.attachments import Record
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import FIELDS, squeezed
+from cutproof.model.building.attachments import Record
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import FIELDS, squeezed
 from cutproof.presentation.text import counted
 from cutproof.reading import matrices
 from cutproof.reading.blocks import Block, as_kind, kind_named, kind_shown, split

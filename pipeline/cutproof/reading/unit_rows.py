@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cutproof.errors import InputError, listed, quoted
-from cutproof.model import quantities
-from cutproof.model.fields import FIELDS, LATER, recognise, squeezed
+from cutproof.model.values import quantities
+from cutproof.model.values.fields import FIELDS, LATER, recognise, squeezed
 from cutproof.reading.headers import Column, required
 
 _BRACKETED = re.compile(r"[(\[]\s*(.*?)\s*[)\]]")

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from cutproof.model.quantities import UNCALCULATED
+from cutproof.model.values.quantities import UNCALCULATED
 from cutproof.reading.number_formats import changes_meaning
 from cutproof.reading.survey import Cell, Survey
 

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterator
 
 from cutproof.limits import LIMITS, enforce
-from cutproof.model.quantities import UNCALCULATED
+from cutproof.model.values.quantities import UNCALCULATED
 from cutproof.reading.number_formats import changes_meaning
 from cutproof.reading.survey import STRAY, Cell, Survey, refuse_entities
 

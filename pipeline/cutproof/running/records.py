@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cutproof.model.areas import Areas
 from cutproof.model.changes import link_price, path_length
 from cutproof.model.elements import Demand, Link, stated
+from cutproof.model.igp.areas import Areas
 from cutproof.model.network import Network
 from cutproof.plugin.design import Design
 from cutproof.plugin.metric import Units

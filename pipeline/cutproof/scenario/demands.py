@@ -9,9 +9,9 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import field_values
 from cutproof.model.elements import Demand
 from cutproof.model.network import Network
+from cutproof.model.values import field_values
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.units import worded
 from cutproof.scenario.counters.loading import with_counters

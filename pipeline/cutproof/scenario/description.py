@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 
 from cutproof.errors import listed
-from cutproof.model.fields import flattened
 from cutproof.model.network import Network
+from cutproof.model.values.fields import flattened
 from cutproof.presentation.text import counted, shown
 
 _UNITS = {"capacity": " Mbit/s", "volume": " Mbit/s", "length": " km", "delay": " ms", "lon": "°", "lat": "°"}

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from cutproof.errors import InputError, listed, located
-from cutproof.model.attachments import Record, demands_from
+from cutproof.model.building.attachments import Record, demands_from
 from cutproof.model.network import Network
 from cutproof.plugin.registry import Registry
 from cutproof.plugin.sources import Format

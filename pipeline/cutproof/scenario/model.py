@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
-from cutproof.model.fields import FIELDS
+from cutproof.model.values.fields import FIELDS
 from cutproof.plugin.parameters import NodeId, Parameters, Percentile, Share, Text
 from cutproof.plugin.threshold import Threshold
 from cutproof.reading.options import ReadOptions

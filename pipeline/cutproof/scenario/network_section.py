@@ -9,12 +9,12 @@ from pathlib import PurePath
 from typing import Any
 
 from cutproof.errors import InputError, located, unknown
-from cutproof.model.areas import stranded
 from cutproof.model.elements import with_defaults
-from cutproof.model.fields import FAILURE_FIELDS
-from cutproof.model.hazards import with_hazards
-from cutproof.model.layering import on_fibre, with_routes_compared
+from cutproof.model.igp.areas import stranded
 from cutproof.model.network import Network
+from cutproof.model.risks.hazards import with_hazards
+from cutproof.model.risks.layering import on_fibre, with_routes_compared
+from cutproof.model.values.fields import FAILURE_FIELDS
 from cutproof.plugin.registry import Registry
 from cutproof.reading.builder import NetworkBuilder
 from cutproof.reading.files import companion_name

@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
-from cutproof.model import element_values, field_values
-from cutproof.model.attachments import Record, risk_groups_from
-from cutproof.model.directions import turned
+from cutproof.model.building.attachments import Record, risk_groups_from
+from cutproof.model.building.directions import turned
 from cutproof.model.elements import Attributes
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import squeezed
 from cutproof.model.network import Changed, Network
+from cutproof.model.values import element_values, field_values
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import squeezed
 
 _OTHER_NAMES = ("hostname", "routerid", "name", "label", "loopback", "deviceid")
 """Attributes that can name a node, squeezed."""

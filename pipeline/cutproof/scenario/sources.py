@@ -8,9 +8,9 @@ from typing import Any
 
 from cutproof.errors import InputError, located, unknown
 from cutproof.limits import LIMITS
-from cutproof.model import element_values, field_values, fields
-from cutproof.model.attachments import Record
-from cutproof.model.selection import is_status
+from cutproof.model.building.attachments import Record
+from cutproof.model.building.selection import is_status
+from cutproof.model.values import element_values, field_values, fields
 from cutproof.reading.files import Files, InputFile
 from cutproof.reading.options import ReadOptions
 from cutproof.reading.tables import read_table

@@ -221,7 +221,7 @@ def test_size_limits(monkeypatch):
     with pytest.raises(InputError, match="200 MB"):
         read_network("huge.csv")
     for limit in ("nodes", "links"):
-        monkeypatch.setattr("cutproof.model.assembly.LIMITS", replace(LIMITS, **{limit: 1}))
+        monkeypatch.setattr("cutproof.model.building.assembly.LIMITS", replace(LIMITS, **{limit: 1}))
         with pytest.raises(InputError, match=f"too many {limit}"):
             read_network(SAMPLES / "zoo.gml")
 

@@ -11,7 +11,7 @@ import pytest
 
 import cutproof
 from cutproof import Link, Network, Node
-from cutproof.model.layering import on_fibre
+from cutproof.model.risks.layering import on_fibre
 from cutproof_solvers.reliability import table
 from cutproof_solvers.runtime.clock import Clock
 from support import design, examples, expected, metric, source

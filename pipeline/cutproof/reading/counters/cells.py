@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, quoted
-from cutproof.model import quantities
-from cutproof.model.shown import Shown
+from cutproof.model.values import quantities
+from cutproof.model.values.shown import Shown
 from cutproof.reading.counters.series import Floats, in_place_of_a_number
 from cutproof.reading.counters.units import fraction_of_a_bit, unit_in
 from cutproof.reading.files import InputFile

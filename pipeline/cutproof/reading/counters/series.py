@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, quoted
-from cutproof.model import quantities
+from cutproof.model.values import quantities
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

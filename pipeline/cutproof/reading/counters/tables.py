@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, listed, quoted
 from cutproof.limits import LIMITS
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import squeezed
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import squeezed
 from cutproof.reading.counters.cells import Cells, cells_of
 from cutproof.reading.counters.legends import legend_in, port_in_title
 from cutproof.reading.counters.series import CounterSeries, Floats, Ints

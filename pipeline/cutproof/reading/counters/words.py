@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Literal
 
-from cutproof.model.fields import squeezed
+from cutproof.model.values.fields import squeezed
 from cutproof.reading.counters.units import unit_in
 from cutproof.reading.sides import words_of
 

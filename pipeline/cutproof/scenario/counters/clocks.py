@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from cutproof.errors import InputError, located, quoted
-from cutproof.model.field_values import clean_id
+from cutproof.model.values.field_values import clean_id
 from cutproof.reading.counters.series import Bools, CounterSeries, Floats
 from cutproof.reading.counters.times import DAY, HOUR, DateOrder, Times, time_text, ways_to_read
 from cutproof.scenario.counters.account import Account

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from cutproof.errors import unknown
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import squeezed
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import squeezed
 from cutproof.reading.counters.legends import UNFOLLOWED, legend_in
 from cutproof.reading.counters.queries import Query
 from cutproof.reading.counters.series import CounterSeries

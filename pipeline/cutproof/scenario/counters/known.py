@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutproof.errors import InputError, located
-from cutproof.model.field_values import clean_id
+from cutproof.model.values.field_values import clean_id
 from cutproof.plugin.registry import Registry
 from cutproof.reading.counters.series import CounterSeries
 from cutproof.scenario.counters.account import Account

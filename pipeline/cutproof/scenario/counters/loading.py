@@ -18,10 +18,10 @@ import numpy as np
 
 from cutproof.errors import InputError, located
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import field_values
 from cutproof.model.counters import Counters, Meter
 from cutproof.model.elements import Demand
 from cutproof.model.network import Network
+from cutproof.model.values import field_values
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.text import counted
 from cutproof.reading.counters.series import Floats

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from cutproof.errors import InputError, listed, located, quoted, unknown
 from cutproof.model.counters import Meter
-from cutproof.model.field_values import clean_id
 from cutproof.model.network import Network
+from cutproof.model.values.field_values import clean_id
 from cutproof.reading import sides
 from cutproof.scenario.counters.account import Account, Reason
 from cutproof.scenario.counters.files import SeriesFile

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError
 from cutproof.model.elements import RiskGroup, fresh_id
-from cutproof.model.geometry import EARTH_RADIUS_KM, unit_vectors
+from cutproof.model.geography.geometry import EARTH_RADIUS_KM, unit_vectors
 from cutproof.model.network import Network
 from cutproof.presentation.text import counted
 

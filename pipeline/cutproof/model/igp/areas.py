@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from cutproof.errors import listed
 from cutproof.model.elements import Link, Node
-from cutproof.model.field_values import area_defaults, id_list
+from cutproof.model.values.field_values import area_defaults, id_list
 
 
 class Areas(NamedTuple):

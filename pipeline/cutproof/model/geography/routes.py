@@ -10,7 +10,7 @@ from typing import Any
 
 from cutproof.errors import InputError, quoted
 from cutproof.model.elements import Point
-from cutproof.model.geometry import EARTH_RADIUS_KM
+from cutproof.model.geography.geometry import EARTH_RADIUS_KM
 
 Route = tuple[Point, ...]
 _LINE = re.compile(r"\s*(?:SRID=\d+;)?(?:MULTI)?LINESTRING\s*Z?M?\s*\((.*)\)\s*", re.IGNORECASE | re.DOTALL)

@@ -11,14 +11,16 @@ from typing import Any, NamedTuple
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import element_values, field_values, fields, routes, selection
-from cutproof.model.attachments import Record, demands_from, resolve, risk_groups_from
-from cutproof.model.directions import settle_directions
-from cutproof.model.element_values import Parsed
+from cutproof.model.building import selection
+from cutproof.model.building.attachments import Record, demands_from, resolve, risk_groups_from
+from cutproof.model.building.directions import settle_directions
 from cutproof.model.elements import Attributes, Link, Node, Point, fresh_id
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import squeezed
-from cutproof.model.routing_rules import exits_of
+from cutproof.model.geography import routes
+from cutproof.model.igp.routing_rules import exits_of
+from cutproof.model.values import element_values, field_values, fields
+from cutproof.model.values.element_values import Parsed
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import squeezed
 from cutproof.presentation.text import counted
 
 _PLACEHOLDERS = {"tbd", "tbc", "tba", "n/a", "#n/a", "?", "??", "???", "-", "--", "–", "—", "unknown"}

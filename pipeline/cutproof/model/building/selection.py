@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import Any, Literal
 
 from cutproof.errors import unknown
-from cutproof.model import element_values, fields
-from cutproof.model.field_values import clean_id
-from cutproof.model.fields import squeezed
+from cutproof.model.values import element_values, fields
+from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.fields import squeezed
 
 Where = Mapping[str, Any]
 Standing = Literal["in service", "planned", "out of service", "unknown"]

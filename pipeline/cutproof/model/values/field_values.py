@@ -11,12 +11,12 @@ from decimal import Decimal
 from typing import Any
 
 from cutproof.errors import InputError, quoted
-from cutproof.model import quantities as q
 from cutproof.model.elements import Module
-from cutproof.model.fields import FIELDS, squeezed
-from cutproof.model.path_text import path_text
-from cutproof.model.routes import parse_route
-from cutproof.model.shown import Shown
+from cutproof.model.geography.routes import parse_route
+from cutproof.model.values import quantities as q
+from cutproof.model.values.fields import FIELDS, squeezed
+from cutproof.model.values.path_text import path_text
+from cutproof.model.values.shown import Shown
 
 
 def clean_id(value: object) -> str:

@@ -7,8 +7,8 @@ from typing import Any
 
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.limits import LIMITS, enforce
-from cutproof.model import element_values, field_values
 from cutproof.model.elements import Demand, RiskGroup, stated
+from cutproof.model.values import element_values, field_values
 
 Record = tuple[dict[str, Any], str]
 """A row's values by field, and its place."""

@@ -7,10 +7,10 @@ from decimal import Decimal
 from typing import Any
 
 from cutproof.errors import InputError
-from cutproof.model import quantities as q
 from cutproof.model.elements import Attributes, Module
-from cutproof.model.field_values import scalars, value_of
-from cutproof.model.fields import FAILURE_FIELDS, FIELDS, LATER, recognise
+from cutproof.model.values import quantities as q
+from cutproof.model.values.field_values import scalars, value_of
+from cutproof.model.values.fields import FAILURE_FIELDS, FIELDS, LATER, recognise
 
 
 class Parsed(dict[str, Any]):

@@ -7,9 +7,9 @@ import numpy as np
 
 from cutproof.errors import InputError, listed, quoted, unknown
 from cutproof.model.elements import Node
-from cutproof.model.geometry import Geometry
+from cutproof.model.geography.geometry import Geometry
 from cutproof.model.network import Network
-from cutproof.model.shared_routes import with_shared_routes
+from cutproof.model.risks.shared_routes import with_shared_routes
 
 _SUGGESTIONS = 3
 """Of the sites that a router may have meant."""

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
 from cutproof.errors import InputError, listed, quoted
-from cutproof.model.shown import Shown
+from cutproof.model.values.shown import Shown
 
 Units = Mapping[str, str]
 HOURS_PER_YEAR = 8760.0

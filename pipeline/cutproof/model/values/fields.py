@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from cutproof.model import quantities as q
 from cutproof.model.elements import Element, Link, RiskGroup, stated
-from cutproof.model.routes import route_text
+from cutproof.model.geography.routes import route_text
+from cutproof.model.values import quantities as q
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Where things are: the nodes' positions and the links' drawn routes."""
