@@ -13,7 +13,7 @@ from cutproof.limits import LIMITS, enforce
 from cutproof.reading.decoding import decode
 from cutproof.reading.options import OptionsAccount, ReadOptions
 from cutproof.reading.sheets import Sheet, text_sheets
-from cutproof.reading.workbooks import OLE, ZIP, archive, workbook
+from cutproof.reading.workbooks.opening import OLE, ZIP, archive, workbook
 
 
 @dataclass

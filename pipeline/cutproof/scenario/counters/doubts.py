@@ -12,7 +12,7 @@ from cutproof.errors import listed
 from cutproof.model.counters import Meter
 from cutproof.model.network import Network
 from cutproof.reading.counters.series import Bools, Floats
-from cutproof.scenario.counters.readings import Capacities
+from cutproof.scenario.counters.polls.readings import Capacities
 from cutproof.scenario.counters.witnesses import Witness
 
 _MISREADINGS = {

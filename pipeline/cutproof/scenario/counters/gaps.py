@@ -12,9 +12,9 @@ from cutproof.errors import listed
 from cutproof.model.counters import Counters, Meter
 from cutproof.presentation.text import counted
 from cutproof.reading.counters.series import Bools, Floats
-from cutproof.scenario.counters.rates import SAME_STEP, Rates
-from cutproof.scenario.counters.readings import Reading
-from cutproof.scenario.counters.timeline import Timeline
+from cutproof.scenario.counters.polls.rates import SAME_STEP, Rates
+from cutproof.scenario.counters.polls.readings import Reading
+from cutproof.scenario.counters.polls.timeline import Timeline
 from cutproof.scenario.counters.witnesses import Witness
 
 _MOST_MISSED = 2

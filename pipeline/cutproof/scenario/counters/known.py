@@ -10,14 +10,14 @@ from cutproof.errors import InputError, located
 from cutproof.model.values.field_values import clean_id
 from cutproof.plugin.registry import Registry
 from cutproof.reading.counters.series import CounterSeries
-from cutproof.scenario.counters.account import Account
-from cutproof.scenario.counters.clocks import Clocks
-from cutproof.scenario.counters.files import PATH, SeriesFile, series_of
-from cutproof.scenario.counters.identity import identities
-from cutproof.scenario.counters.ports import PortFinder, Subject
-from cutproof.scenario.counters.rates import PortFacts, rates_of
-from cutproof.scenario.counters.readings import readings_of
-from cutproof.scenario.counters.timeline import Timeline
+from cutproof.scenario.counters.polls.clocks import Clocks
+from cutproof.scenario.counters.polls.rates import PortFacts, rates_of
+from cutproof.scenario.counters.polls.readings import readings_of
+from cutproof.scenario.counters.polls.timeline import Timeline
+from cutproof.scenario.counters.series.account import Account
+from cutproof.scenario.counters.series.files import PATH, SeriesFile, series_of
+from cutproof.scenario.counters.series.identity import identities
+from cutproof.scenario.counters.series.ports import PortFinder, Subject
 from cutproof.scenario.counters.witnesses import Witness
 from cutproof.scenario.model import CounterFile, CountersSection
 from cutproof.scenario.sources import Sources

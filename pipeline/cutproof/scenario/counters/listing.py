@@ -9,8 +9,8 @@ import numpy as np
 
 from cutproof.presentation.text import counted
 from cutproof.reading.counters.series import Bools, Floats
-from cutproof.scenario.counters.readings import Reading
-from cutproof.scenario.counters.timeline import Timeline
+from cutproof.scenario.counters.polls.readings import Reading
+from cutproof.scenario.counters.polls.timeline import Timeline
 from cutproof.scenario.counters.witnesses import Witness
 
 _UNITS = {

@@ -26,19 +26,19 @@ from cutproof.plugin.registry import Registry
 from cutproof.presentation.text import counted
 from cutproof.reading.counters.series import Floats
 from cutproof.scenario.counters import doubts
-from cutproof.scenario.counters.account import Account
-from cutproof.scenario.counters.clocks import Clocks
 from cutproof.scenario.counters.estimation import estimated, seen_by
-from cutproof.scenario.counters.files import PATH, counter_files
 from cutproof.scenario.counters.gaps import complete_intervals, rates_by_interval, with_missed_polls_filled
-from cutproof.scenario.counters.identity import identities
 from cutproof.scenario.counters.known import known_file, known_witnesses
 from cutproof.scenario.counters.listing import describe
 from cutproof.scenario.counters.outages import with_outages
-from cutproof.scenario.counters.ports import Assignment, PortFinder, ports_of_layer
-from cutproof.scenario.counters.rates import PortFacts, rates_of
-from cutproof.scenario.counters.readings import readings_of
-from cutproof.scenario.counters.timeline import Timeline
+from cutproof.scenario.counters.polls.clocks import Clocks
+from cutproof.scenario.counters.polls.rates import PortFacts, rates_of
+from cutproof.scenario.counters.polls.readings import readings_of
+from cutproof.scenario.counters.polls.timeline import Timeline
+from cutproof.scenario.counters.series.account import Account
+from cutproof.scenario.counters.series.files import PATH, counter_files
+from cutproof.scenario.counters.series.identity import identities
+from cutproof.scenario.counters.series.ports import Assignment, PortFinder, ports_of_layer
 from cutproof.scenario.counters.witnesses import Witness, witnesses_of
 from cutproof.scenario.model import CountersSection
 from cutproof.scenario.sources import Sources

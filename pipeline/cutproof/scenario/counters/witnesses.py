@@ -12,10 +12,10 @@ import numpy as np
 from cutproof.errors import listed
 from cutproof.model.counters import Meter
 from cutproof.reading.counters.series import Floats
-from cutproof.scenario.counters.account import Account, Reason
-from cutproof.scenario.counters.port_names import is_bundle, parent_of
-from cutproof.scenario.counters.ports import Port, PortFinder, Subject, layer_of, ports_of_layer
-from cutproof.scenario.counters.readings import Reading
+from cutproof.scenario.counters.polls.readings import Reading
+from cutproof.scenario.counters.series.account import Account, Reason
+from cutproof.scenario.counters.series.port_names import is_bundle, parent_of
+from cutproof.scenario.counters.series.ports import Port, PortFinder, Subject, layer_of, ports_of_layer
 
 _MEMBERS_FIX = "If they are not, leave the bundle out of the export."
 _MOST_SETS = 100_000

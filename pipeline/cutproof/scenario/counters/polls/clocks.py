@@ -16,9 +16,9 @@ from cutproof.errors import InputError, located, quoted
 from cutproof.model.values.field_values import clean_id
 from cutproof.reading.counters.series import Bools, CounterSeries, Floats
 from cutproof.reading.counters.times import DAY, HOUR, DateOrder, Times, time_text, ways_to_read
-from cutproof.scenario.counters.account import Account
-from cutproof.scenario.counters.files import SeriesFile
-from cutproof.scenario.counters.totals import WRAP_32, may_be_a_total
+from cutproof.scenario.counters.polls.totals import WRAP_32, may_be_a_total
+from cutproof.scenario.counters.series.account import Account
+from cutproof.scenario.counters.series.files import SeriesFile
 
 DATES_FIX = "Set `dates` to day_first or month_first."
 _CHANGING_MONTHS = (3, 4, 9, 10, 11)

@@ -12,12 +12,12 @@ from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS, enforce
-from cutproof.reading.number_formats import formatted
-from cutproof.reading.ods_cells import survey_ods
 from cutproof.reading.sheets import Row, Sheet
-from cutproof.reading.survey import STRAY, Range, Survey
-from cutproof.reading.xls_cells import survey_xls
-from cutproof.reading.xlsx_cells import check_size, survey_xlsx
+from cutproof.reading.workbooks.number_formats import formatted
+from cutproof.reading.workbooks.ods_cells import survey_ods
+from cutproof.reading.workbooks.survey import STRAY, Range, Survey
+from cutproof.reading.workbooks.xls_cells import survey_xls
+from cutproof.reading.workbooks.xlsx_cells import check_size, survey_xlsx
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cutproof.model.values.quantities import UNCALCULATED
-from cutproof.reading.number_formats import changes_meaning
-from cutproof.reading.survey import Cell, Survey
+from cutproof.reading.workbooks.number_formats import changes_meaning
+from cutproof.reading.workbooks.survey import Cell, Survey
 
 _FORMULA, _SHEET, _START = 0x0006, 0x0085, 0x0809
 """The records FORMULA, BoundSheet8 and BOF of [MS-XLS]."""

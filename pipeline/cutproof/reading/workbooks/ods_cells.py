@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from cutproof.limits import LIMITS, enforce
 from cutproof.model.values.quantities import UNCALCULATED
 from cutproof.model.values.shown import Shown
-from cutproof.reading.number_formats import unit_in
-from cutproof.reading.survey import STRAY, Range, Survey, refuse_entities
+from cutproof.reading.workbooks.number_formats import unit_in
+from cutproof.reading.workbooks.survey import STRAY, Range, Survey, refuse_entities
 
 _TAG = re.compile(rb"<(?:\w+:)?(table|table-row|table-cell|covered-table-cell|s)(?=[\s/>])([^<>]*)>")
 _REPEAT = re.compile(rb"""(?:repeated|:c)\s*=\s*["']\+?(\d{1,20})""")

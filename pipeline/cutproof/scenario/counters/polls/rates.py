@@ -14,13 +14,13 @@ from cutproof.errors import InputError
 from cutproof.presentation.text import counted
 from cutproof.reading.counters.series import UP, Bools, Floats
 from cutproof.reading.counters.words import Quantity
-from cutproof.scenario.counters.account import Account, Reason
-from cutproof.scenario.counters.clocks import Clocks
-from cutproof.scenario.counters.identity import Identity
-from cutproof.scenario.counters.ports import Port
-from cutproof.scenario.counters.readings import Capacities, Reading
-from cutproof.scenario.counters.scrapes import scraped_seconds
-from cutproof.scenario.counters.totals import WRAP_32, rises_of, strays
+from cutproof.scenario.counters.polls.clocks import Clocks
+from cutproof.scenario.counters.polls.readings import Capacities, Reading
+from cutproof.scenario.counters.polls.scrapes import scraped_seconds
+from cutproof.scenario.counters.polls.totals import WRAP_32, rises_of, strays
+from cutproof.scenario.counters.series.account import Account, Reason
+from cutproof.scenario.counters.series.identity import Identity
+from cutproof.scenario.counters.series.ports import Port
 
 SAME_STEP = 1.5
 """Steps within this factor of each other are the same one, polled early or late."""

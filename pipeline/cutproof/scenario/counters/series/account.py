@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from cutproof.errors import InputError, listed
-from cutproof.scenario.counters.identity import Identity
+from cutproof.scenario.counters.series.identity import Identity
 
 
 class Reason(NamedTuple):

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from cutproof.limits import LIMITS, enforce
 from cutproof.model.values.quantities import UNCALCULATED
-from cutproof.reading.number_formats import changes_meaning
-from cutproof.reading.survey import STRAY, Cell, Survey, refuse_entities
+from cutproof.reading.workbooks.number_formats import changes_meaning
+from cutproof.reading.workbooks.survey import STRAY, Cell, Survey, refuse_entities
 
 _REFERENCE = re.compile(rb"""\b(?:r=|ref=["'][A-Z]+\d+:)["']?([A-Za-z]{1,9})(\d{1,12})["']""")
 _SUSPECT = re.compile(rb"""t=["']e["']|<(?:\w+:)?f[ />]""")

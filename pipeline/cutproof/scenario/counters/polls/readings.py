@@ -15,12 +15,12 @@ from cutproof.errors import InputError, quoted
 from cutproof.model.counters import Meter
 from cutproof.reading.counters.series import Floats
 from cutproof.reading.counters.units import UNIT_FIX, CounterUnit, Kind, fraction_of_a_bit, unit_in
-from cutproof.scenario.counters.account import Account, Reason
-from cutproof.scenario.counters.clocks import DATES_FIX, Clocks
-from cutproof.scenario.counters.files import SeriesFile
-from cutproof.scenario.counters.identity import Identity
-from cutproof.scenario.counters.ports import Subject
-from cutproof.scenario.counters.totals import WRAP_32, keeps_rising, may_be_a_total
+from cutproof.scenario.counters.polls.clocks import DATES_FIX, Clocks
+from cutproof.scenario.counters.polls.totals import WRAP_32, keeps_rising, may_be_a_total
+from cutproof.scenario.counters.series.account import Account, Reason
+from cutproof.scenario.counters.series.files import SeriesFile
+from cutproof.scenario.counters.series.identity import Identity
+from cutproof.scenario.counters.series.ports import Subject
 
 _FAR_ABOVE = 10
 """Times a link's capacity. Usual values above that are in another unit than Mbit/s."""

@@ -23,7 +23,7 @@ from cutproof.reading.counters.words import (
     role_of,
     way_of,
 )
-from cutproof.scenario.counters.files import SeriesFile
+from cutproof.scenario.counters.series.files import SeriesFile
 
 _COLLECTORS = ("job", "replica", "prometheus", "prometheusreplica", "cluster")
 """The labels that tell apart two pollers of one port."""

@@ -16,8 +16,8 @@ import numpy as np
 from cutproof.errors import InputError
 from cutproof.reading.counters.series import Floats, Ints
 from cutproof.reading.counters.times import HOUR, time_text
-from cutproof.scenario.counters.account import Account
-from cutproof.scenario.counters.rates import SAME_STEP, Rates
+from cutproof.scenario.counters.polls.rates import SAME_STEP, Rates
+from cutproof.scenario.counters.series.account import Account
 
 _APART = 0.75
 """Of the shortest step. Moments that are nearer to each other are polls of one round."""

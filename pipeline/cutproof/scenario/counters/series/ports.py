@@ -12,10 +12,10 @@ from cutproof.model.counters import Meter
 from cutproof.model.network import Network
 from cutproof.model.values.field_values import clean_id
 from cutproof.reading import sides
-from cutproof.scenario.counters.account import Account, Reason
-from cutproof.scenario.counters.files import SeriesFile
-from cutproof.scenario.counters.identity import Identity
-from cutproof.scenario.counters.port_names import is_bundle, is_internal, parent_of, port_key
+from cutproof.scenario.counters.series.account import Account, Reason
+from cutproof.scenario.counters.series.files import SeriesFile
+from cutproof.scenario.counters.series.identity import Identity
+from cutproof.scenario.counters.series.port_names import is_bundle, is_internal, parent_of, port_key
 from cutproof.scenario.side_tables import addresses_in, arcs_by_address, node_finder
 
 _INDEX_WORDS = {"index", "ifindex"}
