@@ -226,7 +226,7 @@ def _random_layers(routers, sites):
 
 
 def fibre():
-    from cutproof_plugins.designs import fibre_paths
+    from cutproof_plugins.designs.rerouting import fibre_paths
 
     warm_up()
     consoling = fibre_paths._CONSOLING_SECONDS

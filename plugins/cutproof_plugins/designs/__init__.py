@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 from cutproof import DesignMethod, Requirement, hookimpl
-from cutproof_plugins.designs import fibre_paths, igp_weights, methods, proposed, requirements, served
+from cutproof_plugins.designs import proposed
 from cutproof_plugins.designs.capacity.method import METHOD as CAPACITY
+from cutproof_plugins.designs.new_links import methods
+from cutproof_plugins.designs.requirements import built_in as requirements, served
+from cutproof_plugins.designs.rerouting import fibre_paths, igp_weights
 from cutproof_plugins.glossary import GLOSSARY
 
 

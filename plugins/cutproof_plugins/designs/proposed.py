@@ -9,7 +9,7 @@ from pydantic import Field
 
 from cutproof import Changes, Design, DesignMethod, DesignProblem, Network, NodeId, Parameters
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.explanation import HONOURS
+from cutproof_plugins.designs.new_links.explanation import HONOURS
 from cutproof_plugins.proposal import Name, Proposal, changes_of, links_named
 from cutproof_plugins.unused import idle_candidates
 

@@ -4,27 +4,27 @@ from dataclasses import replace
 
 from cutproof import Metric, StateMeasure, hookimpl
 from cutproof_plugins.glossary import GLOSSARY
-from cutproof_plugins.metrics import (
+from cutproof_plugins.metrics.availability import (
+    ip_availability,
+    path_protection,
+    performance_bounds,
+    reliability,
+    service_availability,
+    shuffle_exchange,
+    state_measures,
+)
+from cutproof_plugins.metrics.changes import whatif
+from cutproof_plugins.metrics.load import link_load, traffic_estimate
+from cutproof_plugins.metrics.routing import paths, routes
+from cutproof_plugins.metrics.too_short import saying_if_out_of_time
+from cutproof_plugins.metrics.weak_points import (
     black_holes,
     connectivity,
     fibre_cuts,
-    ip_availability,
-    link_load,
-    path_protection,
-    paths,
-    performance_bounds,
     regional,
-    reliability,
-    routes,
-    service_availability,
     shared_routes,
-    shuffle_exchange,
-    state_measures,
     survivability,
-    traffic_estimate,
-    whatif,
 )
-from cutproof_plugins.metrics.too_short import saying_if_out_of_time
 
 
 @hookimpl

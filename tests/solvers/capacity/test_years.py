@@ -8,7 +8,7 @@ import pytest
 
 import cutproof
 from cutproof import Changes, Design, DesignMethod, Module, Upgrade
-from cutproof_plugins.designs import utilisation
+from cutproof_plugins.designs.requirements import utilisation
 from support import cli, design, examples, expected, links, network_of, source
 
 

@@ -93,7 +93,7 @@ def test_the_integer_program_alone_agrees(rng):
 @pytest.mark.shared
 @pytest.mark.parametrize("row", expected("fibre"), ids=lambda row: row["network"])
 def test_the_reference_rows(row, monkeypatch):
-    monkeypatch.setattr("cutproof_plugins.designs.fibre_paths._CONSOLING_SECONDS", 0.5)
+    monkeypatch.setattr("cutproof_plugins.designs.rerouting.fibre_paths._CONSOLING_SECONDS", 0.5)
     network = cutproof.read_network(source(row["network"]), fibre=source(row["fibre"]))
     assert network.lengths.sum() == pytest.approx(row["shortest_km"])
     kept = metric(network, "risk_group_survivability")["values"]["survivability"]

@@ -9,8 +9,8 @@ import numpy as np
 from cutproof import Network, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.offer import Offer
-from cutproof_plugins.designs.counted_traffic import CountedTraffic
-from cutproof_plugins.designs.utilisation import Ceiling
+from cutproof_plugins.designs.requirements.counted_traffic import CountedTraffic
+from cutproof_plugins.designs.requirements.utilisation import Ceiling
 from cutproof_plugins.failures import FailureSet
 from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import carries_as_optimal, offered_traffic, routers_of

@@ -12,8 +12,8 @@ from cutproof_plugins.designs.capacity.refusals import NoDesign
 from cutproof_plugins.designs.capacity.report import Report, honoured
 from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings, check_network
-from cutproof_plugins.designs.methods import need_solver
-from cutproof_plugins.designs.translation import Impossible, pose
+from cutproof_plugins.designs.new_links.methods import need_solver
+from cutproof_plugins.designs.new_links.translation import Impossible, pose
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from cutproof import Chart, Design, DesignProblem, Series, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.designs import explanation
 from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.capacity.today import Today
-from cutproof_plugins.designs.counted_traffic import CountedTraffic
+from cutproof_plugins.designs.new_links import explanation
+from cutproof_plugins.designs.requirements.counted_traffic import CountedTraffic
 from cutproof_plugins.routing.counted import is_counted
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent

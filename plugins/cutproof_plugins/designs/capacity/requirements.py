@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from cutproof_plugins.designs.capacity.offer import Offer
-from cutproof_plugins.designs.translation import Tried
+from cutproof_plugins.designs.new_links.translation import Tried
 from cutproof_solvers.capacity.criteria import Cause, Lack
 from cutproof_solvers.design.problem.instance import Goal, Trial
 from cutproof_solvers.design.problem.pool import Pool

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutproof import Design, Requirement, progress, routing_model
-from cutproof_plugins.designs import explanation, served, utilisation
 from cutproof_plugins.designs.capacity import years
 from cutproof_plugins.designs.capacity.ceiling import CeilingProblem
 from cutproof_plugins.designs.capacity.goal import Goal
@@ -19,8 +18,10 @@ from cutproof_plugins.designs.capacity.refusals import NoDesign, blocked_text, n
 from cutproof_plugins.designs.capacity.requirements import JudgedByTrial, LinksRequired
 from cutproof_plugins.designs.capacity.service import ServiceCriterion
 from cutproof_plugins.designs.capacity.settings import Settings
-from cutproof_plugins.designs.methods import reporter
-from cutproof_plugins.designs.translation import Posed, Tried
+from cutproof_plugins.designs.new_links import explanation
+from cutproof_plugins.designs.new_links.methods import reporter
+from cutproof_plugins.designs.new_links.translation import Posed, Tried
+from cutproof_plugins.designs.requirements import served, utilisation
 from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
 from cutproof_solvers.capacity.criteria import Cause, Criterion
 from cutproof_solvers.capacity.expansion import Expansion, Sizer

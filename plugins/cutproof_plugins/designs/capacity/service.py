@@ -12,7 +12,7 @@ import numpy as np
 from cutproof import Network
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.offer import Offer
-from cutproof_plugins.designs.served import ServiceTarget, demand_text, until_decided
+from cutproof_plugins.designs.requirements.served import ServiceTarget, demand_text, until_decided
 from cutproof_plugins.routing.service import allowances, room_of, served_of
 from cutproof_plugins.targets import SEARCH_LEEWAY
 from cutproof_plugins.wording import percent

@@ -10,8 +10,8 @@ from pydantic import Field, model_validator
 from cutproof import Growth, InputError, Modules, Network, Share, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.offer import modules_by_link
-from cutproof_plugins.designs.served import ServiceTarget
-from cutproof_plugins.designs.utilisation import Ceiling
+from cutproof_plugins.designs.requirements.served import ServiceTarget
+from cutproof_plugins.designs.requirements.utilisation import Ceiling
 from cutproof_plugins.failures import need_bundles
 from cutproof_plugins.routing.service import ServiceLevel, need_service_data
 from cutproof_plugins.unused import without_effect

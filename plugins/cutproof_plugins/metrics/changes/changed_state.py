@@ -8,7 +8,7 @@ import numpy as np
 
 from cutproof import Network
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.load_survey import Survey, Surveys
+from cutproof_plugins.metrics.load.load_survey import Survey, Surveys
 from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import routers_of
 from cutproof_solvers.counters.intervals import Estimates, IntervalRouter

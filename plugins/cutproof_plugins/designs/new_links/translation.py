@@ -14,8 +14,8 @@ import numpy as np
 import cutproof
 from cutproof import Design, DesignProblem, InputError, Network, Requirement, Shortfall, listed
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.leases import todays_candidates
-from cutproof_plugins.designs.trenches import shares_routes, with_fixed_groups
+from cutproof_plugins.designs.new_links.leases import todays_candidates
+from cutproof_plugins.designs.new_links.trenches import shares_routes, with_fixed_groups
 from cutproof_plugins.wording import percent
 from cutproof_solvers.design.problem.instance import FAILED, Cut, Group, Instance, Trial, partition_cut
 from cutproof_solvers.runtime.clock import Clock

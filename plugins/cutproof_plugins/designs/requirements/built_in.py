@@ -16,10 +16,10 @@ from pydantic import Field, model_validator
 from cutproof import Cut, DesignProblem, Network, Parameters, Requirement, Share, Shortfall, Threshold
 from cutproof_plugins import arrays, geography
 from cutproof_plugins.arrays import Kind
-from cutproof_plugins.designs import availability, utilisation
-from cutproof_plugins.metrics.protection_routes import small_cut
-from cutproof_plugins.metrics.regional import Disk, disaster_text, search_of
-from cutproof_plugins.metrics.state_measures import Ends
+from cutproof_plugins.designs.requirements import availability, utilisation
+from cutproof_plugins.metrics.availability.state_measures import Ends
+from cutproof_plugins.metrics.routing.protection_routes import small_cut
+from cutproof_plugins.metrics.weak_points.regional import Disk, disaster_text, search_of
 from cutproof_plugins.wording import percent
 from cutproof_solvers.design.separators import cuts as separators
 from cutproof_solvers.design.separators.regional import Regional

@@ -9,7 +9,7 @@ import numpy as np
 from cutproof import Chart, Network, Series, progress
 from cutproof_plugins import arrays
 from cutproof_plugins.failures import elements_of
-from cutproof_plugins.metrics.load_survey import NEXT_TO_NOTHING
+from cutproof_plugins.metrics.load.load_survey import NEXT_TO_NOTHING
 from cutproof_plugins.routing.counted import Counted
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.routing.elements import Failure

@@ -23,7 +23,7 @@ from cutproof import (
     Share,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.protection_routes import Disjoint, find_routes
+from cutproof_plugins.metrics.routing.protection_routes import Disjoint, find_routes
 from cutproof_plugins.unused import without_effect
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.failures import protection

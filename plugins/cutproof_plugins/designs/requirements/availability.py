@@ -12,8 +12,8 @@ from pydantic import Field, field_validator, model_validator
 
 from cutproof import Design, DesignProblem, Network, Parameters, Requirement, Share, Shortfall, listed
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.reliability import reliability_of
-from cutproof_plugins.metrics.state_measures import Connected
+from cutproof_plugins.metrics.availability.reliability import reliability_of
+from cutproof_plugins.metrics.availability.state_measures import Connected
 from cutproof_plugins.targets import SEARCH_LEEWAY, allowance_for
 from cutproof_plugins.wording import downtime, percent
 from cutproof_solvers.design.problem.instance import Instance, Trial

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from cutproof import Demand, Highlight, InputError, Metric, MetricResult, Network, Share, listed, progress
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.state_measures import Terminals
+from cutproof_plugins.metrics.availability.state_measures import Terminals
 from cutproof_plugins.targets import allowance_for
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
 from cutproof_solvers.reliability.solve import Effort, Reliability, terminal_reliability

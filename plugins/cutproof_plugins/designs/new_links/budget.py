@@ -14,9 +14,9 @@ from typing import Any
 
 from cutproof import Chart, Design, Series
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.explanation import HONOURS, design_of
-from cutproof_plugins.designs.scales import Scale
-from cutproof_plugins.designs.translation import Posed
+from cutproof_plugins.designs.new_links.explanation import HONOURS, design_of
+from cutproof_plugins.designs.new_links.scales import Scale
+from cutproof_plugins.designs.new_links.translation import Posed
 from cutproof_plugins.wording import amount
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome

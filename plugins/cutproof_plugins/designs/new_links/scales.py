@@ -10,9 +10,9 @@ from pydantic import ValidationError
 
 from cutproof import InputError, Network, Requirement
 from cutproof_plugins import arrays
-from cutproof_plugins.designs import availability
-from cutproof_plugins.designs.translation import Asked, Posed
-from cutproof_plugins.metrics.state_measures import Connected
+from cutproof_plugins.designs.new_links.translation import Asked, Posed
+from cutproof_plugins.designs.requirements import availability
+from cutproof_plugins.metrics.availability.state_measures import Connected
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.separators.outages import Availability

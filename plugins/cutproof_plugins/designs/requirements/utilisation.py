@@ -10,8 +10,8 @@ from pydantic import Field
 from cutproof import Network, Parameters, Percentile, Requirement, RoutingName, Share, Shortfall, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.designs.counted_traffic import CountedTraffic
-from cutproof_plugins.designs.kept_traffic import newly_lost
+from cutproof_plugins.designs.requirements.counted_traffic import CountedTraffic
+from cutproof_plugins.designs.requirements.kept_traffic import newly_lost
 from cutproof_plugins.failures import FailureSet, failures_field, k_field
 from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import offered_traffic, routers_of, routing_field

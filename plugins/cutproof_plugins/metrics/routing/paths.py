@@ -24,7 +24,7 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.failures import elements_of
-from cutproof_plugins.metrics.protection_routes import small_cut
+from cutproof_plugins.metrics.routing.protection_routes import small_cut
 from cutproof_plugins.metrics.scope import first_matrix_notes
 from cutproof_plugins.proposal import Name, elements_named, unknown_name
 from cutproof_plugins.routing.models import IGP

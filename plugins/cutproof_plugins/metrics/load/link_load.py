@@ -26,8 +26,8 @@ from cutproof import (
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles
-from cutproof_plugins.metrics.guarantees import Guaranteed
-from cutproof_plugins.metrics.load_survey import Survey, Surveys
+from cutproof_plugins.metrics.load.guarantees import Guaranteed
+from cutproof_plugins.metrics.load.load_survey import Survey, Surveys
 from cutproof_plugins.metrics.scope import with_fixed_exits_said
 from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field

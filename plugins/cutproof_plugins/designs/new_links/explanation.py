@@ -11,7 +11,7 @@ import numpy as np
 
 from cutproof import Design, Network, listed
 from cutproof_plugins import arrays, geography
-from cutproof_plugins.designs.translation import Posed
+from cutproof_plugins.designs.new_links.translation import Posed
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.design.problem.instance import Cut, Instance, Trial
 from cutproof_solvers.design.problem.outcome import Outcome

@@ -25,7 +25,7 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.designs import utilisation
+from cutproof_plugins.designs.requirements import utilisation
 from cutproof_plugins.failures import FailureSet, failures_field, k_field, need_bundles
 from cutproof_plugins.routing.counted import Counted
 from cutproof_plugins.routing.models import igp_router

@@ -11,10 +11,10 @@ from pydantic import Field
 
 from cutproof import Metric, MetricResult, Network, RoutingName, Unit, listed, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.changed_state import MOST_ROWS, Moved, State
-from cutproof_plugins.metrics.exposure import newly_exposed
-from cutproof_plugins.metrics.guarantees import Guaranteed
-from cutproof_plugins.metrics.load_survey import LoadCase
+from cutproof_plugins.metrics.changes.changed_state import MOST_ROWS, Moved, State
+from cutproof_plugins.metrics.changes.exposure import newly_exposed
+from cutproof_plugins.metrics.load.guarantees import Guaranteed
+from cutproof_plugins.metrics.load.load_survey import LoadCase
 from cutproof_plugins.metrics.scope import counted_traffic, in_matrix, with_fixed_exits_said
 from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
 from cutproof_plugins.routing.counted import Counted, is_counted

@@ -21,8 +21,8 @@ from cutproof import (
     listed,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.methods import need_solver
-from cutproof_plugins.metrics.fibre_cuts import need_fibre
+from cutproof_plugins.designs.new_links.methods import need_solver
+from cutproof_plugins.metrics.weak_points.fibre_cuts import need_fibre
 from cutproof_plugins.unused import idle_candidates
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.fibre.layers import Layers, Path

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.changed_state import State
-from cutproof_plugins.metrics.load_survey import LoadCase
+from cutproof_plugins.metrics.changes.changed_state import State
+from cutproof_plugins.metrics.load.load_survey import LoadCase
 from cutproof_plugins.metrics.losses import OwnTraffic, PhysicalLosses
 from cutproof_plugins.routing.routers import follows_every_path
 from cutproof_solvers.counters.intervals import IntervalRouter

@@ -22,12 +22,12 @@ from cutproof import (
     RequirementName,
     progress,
 )
-from cutproof_plugins.designs import explanation
-from cutproof_plugins.designs.budget import Solve, within_budget
-from cutproof_plugins.designs.leases import leases, with_removable
-from cutproof_plugins.designs.requirements import REQUIREMENTS
-from cutproof_plugins.designs.scales import parameters_at, scale_of
-from cutproof_plugins.designs.translation import Impossible, pose
+from cutproof_plugins.designs.new_links import explanation
+from cutproof_plugins.designs.new_links.budget import Solve, within_budget
+from cutproof_plugins.designs.new_links.leases import leases, with_removable
+from cutproof_plugins.designs.new_links.scales import parameters_at, scale_of
+from cutproof_plugins.designs.new_links.translation import Impossible, pose
+from cutproof_plugins.designs.requirements.built_in import REQUIREMENTS
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from cutproof_solvers.design.heuristics.greedy import Greedy, Rule

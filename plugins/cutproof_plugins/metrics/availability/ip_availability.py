@@ -22,7 +22,7 @@ from cutproof import (
     routing_model,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.ip_models import Conditions, Report, RoutedModel, TierModel
+from cutproof_plugins.metrics.availability.ip_models import Conditions, Report, RoutedModel, TierModel
 from cutproof_plugins.metrics.scope import first_matrix_notes, with_fixed_exits_said
 from cutproof_plugins.routing.routers import routing_field
 from cutproof_plugins.unused import without_effect

@@ -1,0 +1,1 @@
+"""What can I gain by moving traffic or circuits, with no purchase?"""
