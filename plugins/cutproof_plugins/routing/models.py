@@ -6,8 +6,8 @@ from cutproof import FailureState, Network, Routing, RoutingModel
 from cutproof_plugins import arrays
 from cutproof_plugins.routing import rules
 from cutproof_plugins.routing.routers import route_by
-from cutproof_solvers.routing.balanced import BalancedRouter
-from cutproof_solvers.routing.igp_router import IgpRouter
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
+from cutproof_solvers.routing.optimal.balanced import BalancedRouter
 from cutproof_solvers.routing.router import Router
 
 

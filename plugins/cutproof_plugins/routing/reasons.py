@@ -9,8 +9,8 @@ from cutproof import Network, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.routing.areas import PortRules
-from cutproof_solvers.routing.igp_router import IgpRouter
+from cutproof_solvers.routing.igp.areas import PortRules
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 

@@ -14,7 +14,7 @@ from cutproof_plugins.routing.rules import rules_of
 from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.routing.elements import mask
-from cutproof_solvers.routing.offered import OfferedTraffic
+from cutproof_solvers.routing.optimal.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Routed, Router, with_mean_delay
 from cutproof_solvers.runtime.kernel import Floats, Ints
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutproof import Network, listed
 from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.routing.areas import PortRules, Rules, flat_rules
+from cutproof_solvers.routing.igp.areas import PortRules, Rules, flat_rules
 
 
 def rules_of(network: Network) -> Rules:

@@ -22,7 +22,7 @@ from cutproof_solvers.capacity.prices import PriceList
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.routing.elements import Failure, mask
-from cutproof_solvers.routing.multiflow import Fitter
+from cutproof_solvers.routing.optimal.multiflow import Fitter
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING

@@ -11,9 +11,9 @@ import numpy as np
 from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.planning import Planning, RoutedMatrices
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.routing.dense import dense_loads
-from cutproof_solvers.routing.igp_router import IgpRouter
-from cutproof_solvers.routing.rerouting import loads_by_failure
+from cutproof_solvers.routing.igp.dense import dense_loads
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
+from cutproof_solvers.routing.igp.rerouting import loads_by_failure
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 

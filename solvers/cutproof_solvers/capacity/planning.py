@@ -15,7 +15,7 @@ from cutproof_solvers.capacity.catalogue import Catalogue, Counts
 from cutproof_solvers.capacity.criteria import Cause
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph
 from cutproof_solvers.routing.elements import Elements, Failure
-from cutproof_solvers.routing.offered import OfferedTraffic
+from cutproof_solvers.routing.optimal.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints

@@ -11,7 +11,7 @@ from cutproof_solvers.capacity.inequalities import Inequalities, Purchase, State
 from cutproof_solvers.capacity.planning import INTACT, Planning, State
 from cutproof_solvers.graphs.graph import Sets, components
 from cutproof_solvers.routing.commodities import arcs_down
-from cutproof_solvers.routing.multiflow import Fitter
+from cutproof_solvers.routing.optimal.multiflow import Fitter
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING

@@ -20,8 +20,8 @@ from cutproof_solvers.graphs.connectivity import link_cuts, shuffled
 from cutproof_solvers.graphs.flows import connected_classes, link_flow, push
 from cutproof_solvers.graphs.graph import Graph, Sets, components, make_graph, singletons
 from cutproof_solvers.graphs.traffic import Traffic, separated
-from cutproof_solvers.routing.areas import flat_rules, make_igp
-from cutproof_solvers.routing.igp import intact_load
+from cutproof_solvers.routing.igp.areas import flat_rules, make_igp
+from cutproof_solvers.routing.igp.forwarding import intact_load
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, small_kernel
 from cutproof_solvers.runtime.tolerances import ROUNDING

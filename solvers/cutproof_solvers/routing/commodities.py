@@ -12,7 +12,7 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, grown, singletons
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.shortest import Search, new_search, search_to
+from cutproof_solvers.routing.paths.shortest import Search, new_search, search_to
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, in_place, kernel, small_kernel
 
 _MOST_PAIRS = 3000

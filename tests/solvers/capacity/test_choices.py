@@ -9,7 +9,7 @@ import pytest
 from cutproof import Demand, Link
 from cutproof_plugins.failures import FailureSet
 from cutproof_plugins.routing.models import igp_router
-from cutproof_solvers.routing.dense import dense_loads
+from cutproof_solvers.routing.igp.dense import dense_loads
 from cutproof_solvers.runtime.clock import Clock
 from support import design, examples, random_network
 

@@ -13,7 +13,7 @@ from cutproof import Demand, InputError, Module
 from cutproof.api.running import inline
 from cutproof_solvers.failures.states import StateTree
 from cutproof_solvers.graphs.graph import singletons
-from cutproof_solvers.routing.igp_router import IgpRouter
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
 from cutproof_solvers.routing.router import Router
 from support import cli, design, examples, expected, links, metric, network_of, source, write
 

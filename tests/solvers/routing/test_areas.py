@@ -14,8 +14,8 @@ from cutproof_plugins import arrays
 from cutproof_plugins.routing.models import igp_router
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.routing.elements import States
-from cutproof_solvers.routing.igp import choose_hops
-from cutproof_solvers.routing.igp_router import IgpRouter
+from cutproof_solvers.routing.igp.forwarding import choose_hops
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from support import design, examples, expected, links, metric, network_of, source

@@ -7,8 +7,8 @@ import cutproof
 import slow
 from cutproof_plugins import arrays
 from cutproof_solvers.graphs.graph import make_graph, make_sets
-from cutproof_solvers.routing.areas import flat_rules, make_igp
-from cutproof_solvers.routing.rerouting import loads_by_failure
+from cutproof_solvers.routing.igp.areas import flat_rules, make_igp
+from cutproof_solvers.routing.igp.rerouting import loads_by_failure
 from support import SHARED, examples, links, metric, random_network
 
 

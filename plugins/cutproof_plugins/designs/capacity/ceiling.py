@@ -19,7 +19,7 @@ from cutproof_solvers.capacity.ceilings import FixedRouteCeiling, MemberFailure,
 from cutproof_solvers.capacity.criteria import Cause
 from cutproof_solvers.capacity.planning import Carried, Planning, RoutedMatrices, State
 from cutproof_solvers.routing.elements import Failure
-from cutproof_solvers.routing.offered import OfferedTraffic
+from cutproof_solvers.routing.optimal.offered import OfferedTraffic
 
 _OWN_MEMBERS = ["", ", and the loss of one of its own members", ", and the loss of two of its own members"]
 """The end of a reason, by how many members the link itself has lost."""

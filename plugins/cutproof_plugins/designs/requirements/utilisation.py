@@ -18,8 +18,8 @@ from cutproof_plugins.routing.routers import offered_traffic, routers_of, routin
 from cutproof_plugins.unused import idle_failures, without_effect
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.routing.elements import Failure
-from cutproof_solvers.routing.multiflow import Fitter
-from cutproof_solvers.routing.offered import OfferedTraffic
+from cutproof_solvers.routing.optimal.multiflow import Fitter
+from cutproof_solvers.routing.optimal.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats

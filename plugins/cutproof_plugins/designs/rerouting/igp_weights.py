@@ -34,10 +34,10 @@ from cutproof_plugins.unused import idle_candidates, idle_failures
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.trust import contradicts
-from cutproof_solvers.routing.balanced import BalancedRouter
-from cutproof_solvers.routing.igp_router import IgpRouter
-from cutproof_solvers.routing.weight_search import HEAVIEST
-from cutproof_solvers.routing.weights import WeightSearch, whole_weights
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
+from cutproof_solvers.routing.optimal.balanced import BalancedRouter
+from cutproof_solvers.routing.weights.best_weights import WeightSearch, whole_weights
+from cutproof_solvers.routing.weights.weight_search import HEAVIEST
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED

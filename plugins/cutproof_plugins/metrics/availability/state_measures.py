@@ -14,7 +14,7 @@ from cutproof_solvers.graphs.flows import flows_by_state, make_flow
 from cutproof_solvers.graphs.graph import Graph, make_graph
 from cutproof_solvers.graphs.traffic import Traffic, losses, product_traffic
 from cutproof_solvers.routing.commodities import commodities_of, demand_matrix
-from cutproof_solvers.routing.multiflow import Carrier
+from cutproof_solvers.routing.optimal.multiflow import Carrier
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.threads import threaded

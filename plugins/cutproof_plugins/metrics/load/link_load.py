@@ -34,8 +34,8 @@ from cutproof_plugins.routing.routers import routers_of, routing_field
 from cutproof_plugins.unused import idle_failures
 from cutproof_plugins.wording import amount, fullness, percent, times
 from cutproof_solvers.counters.intervals import EstimatedRouter
-from cutproof_solvers.routing.balanced import BalancedSweep
 from cutproof_solvers.routing.elements import Failure
+from cutproof_solvers.routing.optimal.balanced import BalancedSweep
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats

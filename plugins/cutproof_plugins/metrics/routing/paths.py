@@ -32,8 +32,8 @@ from cutproof_plugins.routing.reasons import rule_between
 from cutproof_plugins.routing.routers import as_routed, in_router_order, router_of, routing_assumptions, routing_field
 from cutproof_plugins.wording import amount, count
 from cutproof_solvers.graphs.graph import Graph, Sets, make_sets, singletons
-from cutproof_solvers.routing.disjoint_paths import Path, disjoint_paths, group_disjoint_paths
-from cutproof_solvers.routing.equal_cost import Paths
+from cutproof_solvers.routing.paths.disjoint_paths import Path, disjoint_paths, group_disjoint_paths
+from cutproof_solvers.routing.paths.equal_cost import Paths
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING

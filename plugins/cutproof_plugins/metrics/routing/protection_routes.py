@@ -15,7 +15,7 @@ from cutproof_solvers.graphs.connectivity import split_side
 from cutproof_solvers.graphs.flows import cuts_between, link_flow, node_flow
 from cutproof_solvers.graphs.graph import Graph, make_sets
 from cutproof_solvers.graphs.traffic import listed_traffic
-from cutproof_solvers.routing.disjoint_paths import Path, disjoint_paths, group_disjoint_paths
+from cutproof_solvers.routing.paths.disjoint_paths import Path, disjoint_paths, group_disjoint_paths
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 Disjoint = Literal["link", "node", "risk_group"]

@@ -14,10 +14,10 @@ from cutproof_plugins.routing.reasons import own_rules, protocol_of, shortest_wa
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.graphs.graph import components, make_sets
-from cutproof_solvers.routing.areas import BACKBONE
 from cutproof_solvers.routing.elements import Failure, States, mask
-from cutproof_solvers.routing.igp_router import IgpRouter
-from cutproof_solvers.routing.shares import sent_to
+from cutproof_solvers.routing.igp.areas import BACKBONE
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
+from cutproof_solvers.routing.igp.shares import sent_to
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE

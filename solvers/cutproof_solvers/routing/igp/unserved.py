@@ -4,10 +4,10 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, grown
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.areas import Igp
-from cutproof_solvers.routing.delays import pass_on_delays
-from cutproof_solvers.routing.igp import Tree, at_end, fill_delays
-from cutproof_solvers.routing.rerouting import aim, fail, new_rerouter, restore
+from cutproof_solvers.routing.igp.areas import Igp
+from cutproof_solvers.routing.igp.delays import pass_on_delays
+from cutproof_solvers.routing.igp.forwarding import Tree, at_end, fill_delays
+from cutproof_solvers.routing.igp.rerouting import aim, fail, new_rerouter, restore
 from cutproof_solvers.routing.router import NO_PATH, TOO_SLOW
 from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, TIE

@@ -9,8 +9,8 @@ import numpy as np
 
 from cutproof_solvers.routing.commodities import demand_matrix
 from cutproof_solvers.routing.elements import Elements, Failure
-from cutproof_solvers.routing.igp_router import IgpRouter
-from cutproof_solvers.routing.weight_search import HEAVIEST, Setting, anneal
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
+from cutproof_solvers.routing.weights.weight_search import HEAVIEST, Setting, anneal
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats
 from cutproof_solvers.runtime.tolerances import PROVED

@@ -10,12 +10,12 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, make_graph
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.areas import Rules
 from cutproof_solvers.routing.commodities import Commodities, arcs_down, least_charge
 from cutproof_solvers.routing.elements import Elements, Failure, States, mask
-from cutproof_solvers.routing.igp_router import IgpRouter
-from cutproof_solvers.routing.multiflow import Balancer
-from cutproof_solvers.routing.offered import OfferedTraffic
+from cutproof_solvers.routing.igp.areas import Rules
+from cutproof_solvers.routing.igp.igp_router import IgpRouter
+from cutproof_solvers.routing.optimal.multiflow import Balancer
+from cutproof_solvers.routing.optimal.offered import OfferedTraffic
 from cutproof_solvers.routing.router import Routed, Router, with_mean_delay
 from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock, OutOfTime

@@ -12,9 +12,9 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.areas import BACKBONE, Igp
-from cutproof_solvers.routing.igp import Tree, choose_hops, grow, is_attached, new_tree, offered_to, spread
-from cutproof_solvers.routing.shortest import leads_on, settle
+from cutproof_solvers.routing.igp.areas import BACKBONE, Igp
+from cutproof_solvers.routing.igp.forwarding import Tree, choose_hops, grow, is_attached, new_tree, offered_to, spread
+from cutproof_solvers.routing.paths.shortest import leads_on, settle
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, in_place, kernel, small_kernel
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.areas import BACKBONE, Igp
-from cutproof_solvers.routing.shortest import Search, leads_on, new_search, settle
+from cutproof_solvers.routing.igp.areas import BACKBONE, Igp
+from cutproof_solvers.routing.paths.shortest import Search, leads_on, new_search, settle
 from cutproof_solvers.runtime.heap import heap_push
 from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE

@@ -12,9 +12,9 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, components, make_graph
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.areas import Igp, Rules, make_igp, members_of_ends
 from cutproof_solvers.routing.commodities import Commodities, Ends, arcs_down, commodities_of
-from cutproof_solvers.routing.igp import tree_to
+from cutproof_solvers.routing.igp.areas import Igp, Rules, make_igp, members_of_ends
+from cutproof_solvers.routing.igp.forwarding import tree_to
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 

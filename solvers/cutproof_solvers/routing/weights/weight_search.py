@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.routing.areas import Igp
-from cutproof_solvers.routing.igp import Tree, enter, grow, new_tree, spread
+from cutproof_solvers.routing.igp.areas import Igp
+from cutproof_solvers.routing.igp.forwarding import Tree, enter, grow, new_tree, spread
 from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel
 from cutproof_solvers.runtime.tolerances import TIE

@@ -11,16 +11,16 @@ import numpy as np
 from cutproof_solvers.graphs.connectivity import shuffled
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph, sets_of_rows
 from cutproof_solvers.graphs.traffic import Traffic, listed_traffic
-from cutproof_solvers.routing.areas import Rules, make_igp
-from cutproof_solvers.routing.delays import delays_to
-from cutproof_solvers.routing.dense import MOST_CELLS, dense_loads
 from cutproof_solvers.routing.elements import Elements, States
-from cutproof_solvers.routing.igp import Tree, new_tree, tree_to
-from cutproof_solvers.routing.rerouting import loads_by_failure
+from cutproof_solvers.routing.igp.areas import Rules, make_igp
+from cutproof_solvers.routing.igp.delays import delays_to
+from cutproof_solvers.routing.igp.dense import MOST_CELLS, dense_loads
+from cutproof_solvers.routing.igp.forwarding import Tree, new_tree, tree_to
+from cutproof_solvers.routing.igp.rerouting import loads_by_failure
+from cutproof_solvers.routing.igp.shares import Version, demand_shares, exposure, moved_toward, sent_to
+from cutproof_solvers.routing.igp.unserved import unserved
 from cutproof_solvers.routing.router import Moves, Routed, Router, Service, Troubles
-from cutproof_solvers.routing.shares import Version, demand_shares, exposure, moved_toward, sent_to
 from cutproof_solvers.routing.sweep import Sweep
-from cutproof_solvers.routing.unserved import unserved
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.threads import threaded

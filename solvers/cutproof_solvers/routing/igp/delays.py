@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Sets
-from cutproof_solvers.routing.areas import Igp
-from cutproof_solvers.routing.igp import at_end, fill_delays, slowest_hop
-from cutproof_solvers.routing.rerouting import AFRESH, Rerouter, aim, fail, new_rerouter, restore
+from cutproof_solvers.routing.igp.areas import Igp
+from cutproof_solvers.routing.igp.forwarding import at_end, fill_delays, slowest_hop
+from cutproof_solvers.routing.igp.rerouting import AFRESH, Rerouter, aim, fail, new_rerouter, restore
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE

@@ -6,8 +6,8 @@ import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, Sets, grown
 from cutproof_solvers.graphs.traffic import Traffic
-from cutproof_solvers.routing.areas import Igp
-from cutproof_solvers.routing.igp import Tree, at_end, enter, fill_delays, grow, new_tree
+from cutproof_solvers.routing.igp.areas import Igp
+from cutproof_solvers.routing.igp.forwarding import Tree, at_end, enter, fill_delays, grow, new_tree
 from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, kernel, small_kernel
 

@@ -7,7 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from cutproof_solvers.graphs.graph import Graph
-from cutproof_solvers.routing.disjoint_paths import Path
+from cutproof_solvers.routing.paths.disjoint_paths import Path
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 

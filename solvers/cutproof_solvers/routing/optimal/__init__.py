@@ -1,0 +1,1 @@
+"""Optimal routing: multicommodity flow, which is the limit of traffic engineering."""

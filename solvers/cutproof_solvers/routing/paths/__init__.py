@@ -1,0 +1,1 @@
+"""Shortest, equal-cost and disjoint paths."""

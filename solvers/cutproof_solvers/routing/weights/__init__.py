@@ -1,0 +1,1 @@
+"""The search for IGP weights that keep the fullest link empty."""
