@@ -91,7 +91,7 @@ class GrowthSearch:
         prices = self._planner.offer.prices
         chosen = prices.chosen(found.schedule[-1])
         catalogues = [prices.catalogues[link] for link in prices.links_with(chosen).tolist()]
-        for_modules = self._budget - self._planner.posed.fixed - math.fsum(prices.price[prices.builds[chosen]])
+        for_modules = self._budget - self._planner.formulation.fixed - math.fsum(prices.price[prices.builds[chosen]])
 
         def affordable(growth: float) -> bool:
             cost = 0.0

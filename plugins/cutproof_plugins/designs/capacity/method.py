@@ -13,7 +13,7 @@ from cutproof_plugins.designs.capacity.report import Report, honoured
 from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings, check_network
 from cutproof_plugins.designs.new_links.methods import need_solver
-from cutproof_plugins.designs.new_links.translation import Impossible, pose
+from cutproof_plugins.designs.new_links.translation import Impossible, formulate
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock
 
@@ -30,7 +30,7 @@ def capacity(problem: DesignProblem, settings: Settings) -> Design:
     clock = Clock(problem.time_limit * _PLANNING_SHARE)
     with clock.stopped_by_interrupt(), Solver(settings.solver) as solver:
         try:
-            design = _design(Planner(pose(problem), settings, solver, clock), settings, clock)
+            design = _design(Planner(formulate(problem), settings, solver, clock), settings, clock)
         except Impossible as error:
             design = Design("infeasible", findings=[str(error)], honours=honoured(problem, settings))
         except NoDesign as ending:

@@ -92,7 +92,7 @@ class Report:
     def _add_years(self) -> None:
         horizon = self._found.horizon
         spend = self._offer.prices.spend(self._found.schedule)
-        spend[0] += self._planner.posed.fixed
+        spend[0] += self._planner.formulation.fixed
         years = range(1, horizon.periods + 1)
         self._values["spend"] = float(spend.sum())
         self._tables["years"] = [
@@ -140,7 +140,7 @@ class Report:
         settings = self._settings
         if settings.keeps_ceiling and not settings.years and (rule := today.usual_rule(self._growth)):
             self._values |= {"rule_cost": rule.cost, "rule_meets_ceiling": rule.meets_ceiling}
-            self._findings.append(rule.text(self._found.cost, self._planner.posed.fixed))
+            self._findings.append(rule.text(self._found.cost, self._planner.formulation.fixed))
         if rows := today.headroom(settings.growth_per_year):
             self._tables["headroom"] = rows
             self._findings.append(today.first_to_fill(rows[0]))
@@ -169,7 +169,7 @@ class Report:
                 reasons[name] = cause.text
                 causes[name] = {"failed": cause.failed}
         new_links = self._offer.options[self._chosen]
-        why, cuts = explanation.reasons(planner.posed, planner.pool, new_links, self._clock)
+        why, cuts = explanation.reasons(planner.formulation, planner.pool, new_links, self._clock)
         spare = "serves the target, or lowers its price" if self._found.goal.service else "makes the plan cheaper"
         reasons |= {candidate: text.replace(explanation.NOT_NEEDED, spare) for candidate, text in why.items()}
         return reasons, causes | cuts

@@ -20,7 +20,7 @@ from cutproof_plugins.designs.capacity.service import ServiceCriterion
 from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.new_links import explanation
 from cutproof_plugins.designs.new_links.methods import reporter
-from cutproof_plugins.designs.new_links.translation import Posed, Tried
+from cutproof_plugins.designs.new_links.translation import Formulation, Tried
 from cutproof_plugins.designs.requirements import served, utilisation
 from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
 from cutproof_solvers.capacity.criteria import Cause, Criterion
@@ -77,21 +77,23 @@ class _Alone(NamedTuple):
 class Planner:
     """It answers any number of questions on one network and offer, and routes the traffic once for all of them."""
 
-    def __init__(self, posed: Posed, settings: Settings, solver: Solver, clock: Clock) -> None:
+    def __init__(self, formulation: Formulation, settings: Settings, solver: Solver, clock: Clock) -> None:
         """Raises NoDesign if no new links meet the requirements. `clock` is the whole step's."""
         self._solver = solver
         self._step_clock = clock
-        self._problem = posed.shifting or posed.problem
-        if refusal := explanation.out_of_reach(posed, clock):
+        self._problem = formulation.shifting or formulation.problem
+        if refusal := explanation.out_of_reach(formulation, clock):
             raise NoDesign(refusal)
         # A goal that is judged by trial may rest on the capacities, so it waits until a plan is complete.
-        self._tried = [goal for goal in posed.instance.goals if isinstance(goal, Tried)]
-        on_links = [goal for goal in posed.instance.goals if not isinstance(goal, Tried)]
-        self.posed = replace(posed, instance=replace(posed.instance, goals=on_links))
-        self.pool = Pool(self.posed.instance)
+        self._tried = [goal for goal in formulation.instance.goals if isinstance(goal, Tried)]
+        on_links = [goal for goal in formulation.instance.goals if not isinstance(goal, Tried)]
+        self.formulation = replace(formulation, instance=replace(formulation.instance, goals=on_links))
+        self.pool = Pool(self.formulation.instance)
         first = self._cheapest_links(clock.share(_TOPOLOGY_SHARE))
         assert first.chosen is not None
-        options, self._cheapest_left_out = _shortlist(self.posed.instance, first.chosen, _MOST_CANDIDATES[settings.k])
+        options, self._cheapest_left_out = _shortlist(
+            self.formulation.instance, first.chosen, _MOST_CANDIDATES[settings.k]
+        )
         self._first_choice = np.searchsorted(options, first.chosen)
         self._least_link_cost = first.bound or 0.0
         self.offer = Offer(self._problem, options, settings.modules)
@@ -100,12 +102,12 @@ class Planner:
         self._ceilings: dict[tuple[str, bool], CeilingProblem] = {}
 
     def _cheapest_links(self, clock: Clock) -> Outcome:
-        instance = self.posed.instance
+        instance = self.formulation.instance
         if not (instance.separators or instance.goals):
             return Outcome(NONE, 0.0, 0.0)
         outcome = Prover(self._solver, self._problem.seed, reporter(self._problem)).solve(self.pool, clock)
         if outcome.chosen is None:
-            raise NoDesign(explanation.design_of(self.posed, self.pool, outcome, self._step_clock))
+            raise NoDesign(explanation.design_of(self.formulation, self.pool, outcome, self._step_clock))
         return outcome
 
     def ceiling(self, ceiling: utilisation.Ceiling, *, owed: bool = True) -> CeilingProblem:
@@ -152,7 +154,7 @@ class Planner:
     def plan(self, settings: Settings, clock: Clock) -> Found:
         """Return the cheapest plan that is found in time. Raises NoDesign."""
         goal = self._goal(settings)
-        horizon = years.horizon_of(settings, self.posed.fixed)
+        horizon = years.horizon_of(settings, self.formulation.fixed)
         prices = self.offer.prices
         search = ScheduleSearch(prices, horizon, goal.criteria, reporter(self._problem))
         is_one_search = horizon.periods == 1 and goal.is_settled_by_search and horizon.budget[0] == math.inf
@@ -170,11 +172,11 @@ class Planner:
             except (OutOfTime, SolverFailed) as error:
                 stopped = error.reason
         stopped = explanation.cause_of(stopped, self._step_clock)
-        bound = min(search.bound, float(horizon.discount[-1]) * self._cheapest_left_out) + self.posed.fixed
+        bound = min(search.bound, float(horizon.discount[-1]) * self._cheapest_left_out) + self.formulation.fixed
         if search.best is None:
             raise NoDesign(no_schedule(search, horizon, bound, stopped))
         causes = self._causes(goal, last.plan) | search.causes
-        return Found(goal, horizon, search.best, search.cost + self.posed.fixed, bound, causes, stopped)
+        return Found(goal, horizon, search.best, search.cost + self.formulation.fixed, bound, causes, stopped)
 
     def _before_recheck(self, goal: Goal, horizon: Horizon, last: _Alone, clock: Clock) -> Clock:
         """Return a clock that leaves the core the time to recheck every period, which it finds by rechecking one."""

@@ -16,7 +16,7 @@ from cutproof import Chart, Design, Series
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.new_links.explanation import HONOURS, design_of
 from cutproof_plugins.designs.new_links.scales import Scale
-from cutproof_plugins.designs.new_links.translation import Posed
+from cutproof_plugins.designs.new_links.translation import Formulation
 from cutproof_plugins.wording import amount
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
@@ -43,7 +43,7 @@ _GRACE_SECONDS = 0.5
 class Point:
     outcome: Outcome
     level: float
-    posed: Posed
+    formulation: Formulation
     pool: Pool
 
 
@@ -73,7 +73,7 @@ class Climb:
         return self.hope >= self.points[-1].level + rise - self.scale.step / 2
 
     def _attempt(self, target: float) -> None:
-        pool = Pool((posed := self.scale.posed(target)).instance)
+        pool = Pool((formulation := self.scale.formulation(target)).instance)
         for row in self._known:
             pool.add(row)
         outcome = self.solve(pool, self.clock.share(_LATER_SHARE if self.first else _FIRST_SHARE), self.budget)
@@ -82,7 +82,7 @@ class Climb:
             level = self.scale.level(Trial(pool.instance, outcome.chosen, Clock(self.clock.left + _GRACE_SECONDS)))
             # A point that a later one matches in cost is not on the frontier.
             self.points = [point for point in self.points if point.outcome.cost < outcome.cost * (1 - PROVED)]
-            self.points.append(Point(outcome, max(level, target - self.scale.step / 2), posed, pool))
+            self.points.append(Point(outcome, max(level, target - self.scale.step / 2), formulation, pool))
             self._known = pool.rows
         else:
             self.hope = min(self.hope, target - self.scale.step)
@@ -107,7 +107,7 @@ class Climb:
 
 
 def within_budget(
-    base: Posed, scale: Scale, budget: float | None, frontier: bool, solve: Solve, clock: Clock
+    base: Formulation, scale: Scale, budget: float | None, frontier: bool, solve: Solve, clock: Clock
 ) -> Design:
     # Prices that add up to the budget are affordable, though 0.1 + 0.2 is more than 0.3 in floats.
     affordable = math.inf if budget is None else budget * (1 + ROUNDING)
@@ -116,7 +116,7 @@ def within_budget(
     if not climb.points:
         return _nothing_affordable(base, climb.first or Outcome(stopped=OutOfTime.reason), affordable, clock)
     best = climb.points[-1]
-    design, figures = design_of(best.posed, best.pool, best.outcome, clock), scale.figures(best.level)
+    design, figures = design_of(best.formulation, best.pool, best.outcome, clock), scale.figures(best.level)
     raised, limit = next(iter(figures)), best.level if climb.proved else climb.ceiling
     proof = "No affordable design does better." if climb.proved else f"The proved limit is {scale.text(limit)}."
     rows = [_frontier_row(base, scale, point) for point in climb.points]
@@ -131,7 +131,7 @@ def within_budget(
     )
 
 
-def _nothing_affordable(base: Posed, first: Outcome, budget: float, clock: Clock) -> Design:
+def _nothing_affordable(base: Formulation, first: Outcome, budget: float, clock: Clock) -> Design:
     least = (first.bound or 0.0) + base.fixed
     if not first.infeasible and least > budget:
         finding = f"The requirements alone cost at least {amount(least)}, which is over the budget."
@@ -140,7 +140,7 @@ def _nothing_affordable(base: Posed, first: Outcome, budget: float, clock: Clock
     return design_of(base, Pool(base.instance), nothing, clock)
 
 
-def _frontier_row(base: Posed, scale: Scale, point: Point) -> dict[str, Any]:
+def _frontier_row(base: Formulation, scale: Scale, point: Point) -> dict[str, Any]:
     assert point.outcome.chosen is not None
     ends = base.problem.candidates.ends[[*base.problem.candidates.required, *point.outcome.chosen]]
     return {

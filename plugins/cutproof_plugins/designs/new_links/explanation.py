@@ -11,7 +11,7 @@ import numpy as np
 
 from cutproof import Design, Network, listed
 from cutproof_plugins import arrays, geography
-from cutproof_plugins.designs.new_links.translation import Posed
+from cutproof_plugins.designs.new_links.translation import Formulation
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.design.problem.instance import Cut, Instance, Trial
 from cutproof_solvers.design.problem.outcome import Outcome
@@ -70,10 +70,13 @@ def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, CutRow]:
 
 
 def _cut_reasons(
-    posed: Posed, pool: Pool, chosen: Ints, clock: Clock, causes: dict[int, Any]
+    formulation: Formulation, pool: Pool, chosen: Ints, clock: Clock, causes: dict[int, Any]
 ) -> Iterator[tuple[int, str]]:
     instance, tight = pool.instance, _tight_rows(pool, chosen)
-    network, old = posed.problem.build([*posed.problem.candidates.required, *chosen]), len(instance.existing)
+    network, old = (
+        formulation.problem.build([*formulation.problem.candidates.required, *chosen]),
+        len(instance.existing),
+    )
     for position, link in enumerate(chosen.tolist()):
         clock.check()
         row = tight.get(position)
@@ -86,32 +89,38 @@ def _cut_reasons(
         links = [*instance.spared(row.cut), *(old + others[others != position])]
         failure, causes[link] = _failure_text(network, row.cut, links), _cause(network, row.cut, links)
         cause = f"{failure} would cut off" if failure else "no path would reach"
-        yield link, f"{posed.asked[row.origin].requirement.name}: {cause} {_side(network, row.cut)}"
+        yield link, f"{formulation.asked[row.origin].requirement.name}: {cause} {_side(network, row.cut)}"
 
 
-def _goals(posed: Posed) -> Sequence[Any]:
-    """Each goal that the plugins pose gives its own `reasons`, `refusal` and `assumptions`."""
-    return posed.instance.goals
+def _goals(formulation: Formulation) -> Sequence[Any]:
+    """Each goal that the plugins add gives its own `reasons`, `refusal` and `assumptions`."""
+    return formulation.instance.goals
 
 
-def _goal_reasons(posed: Posed, chosen: Ints, clock: Clock) -> Iterator[tuple[int, str]]:
-    for goal in _goals(posed):
-        yield from zip(chosen.tolist(), goal.reasons(Trial(posed.instance, chosen, clock)), strict=True)
+def _goal_reasons(formulation: Formulation, chosen: Ints, clock: Clock) -> Iterator[tuple[int, str]]:
+    for goal in _goals(formulation):
+        yield from zip(chosen.tolist(), goal.reasons(Trial(formulation.instance, chosen, clock)), strict=True)
 
 
-def reasons(posed: Posed, pool: Pool, chosen: Ints, clock: Clock) -> tuple[dict[int, str], dict[int, Any]]:
+def reasons(formulation: Formulation, pool: Pool, chosen: Ints, clock: Clock) -> tuple[dict[int, str], dict[int, Any]]:
     """For each link, what the design would not withstand without it: in words, and for the map."""
     causes: dict[int, Any] = {}
-    found: dict[int, list[str]] = {link: ["must be built"] for link in posed.problem.candidates.required}
+    found: dict[int, list[str]] = {link: ["must be built"] for link in formulation.problem.candidates.required}
     with suppress(OutOfTime):
-        for link, text in chain(_goal_reasons(posed, chosen, clock), _cut_reasons(posed, pool, chosen, clock, causes)):
+        for link, text in chain(
+            _goal_reasons(formulation, chosen, clock), _cut_reasons(formulation, pool, chosen, clock, causes)
+        ):
             found.setdefault(link, []).extend([text] * bool(text))
     return {link: "; ".join(texts[:3]) or NOT_NEEDED for link, texts in found.items()}, causes
 
 
-def why_not(posed: Posed, row: CutRow | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
+def why_not(formulation: Formulation, row: CutRow | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
     """Sentences, and the best level of each requirement with every candidate built."""
-    network, instance, names = posed.problem.network, posed.instance, [asked.requirement.name for asked in posed.asked]
+    network, instance, names = (
+        formulation.problem.network,
+        formulation.instance,
+        [asked.requirement.name for asked in formulation.asked],
+    )
     usable, limited = instance.usable, bool(np.isfinite(instance.room).any())
     if row is None or not 0 <= row.origin < len(names):
         findings = [f"No choice of candidates meets the requirements{' within max_degree' * limited}."]
@@ -119,10 +128,10 @@ def why_not(posed: Posed, row: CutRow | None, clock: Clock) -> tuple[list[str], 
         findings = [f"{names[row.origin]} cannot be met: {_blocked(network, instance, row, usable, limited)}."]
     levels = {}
     caveat = "and max_degree set aside, " if limited and (instance.room > 0).any() else ""
-    for name, asked in zip(names, posed.asked, strict=True):
+    for name, asked in zip(names, formulation.asked, strict=True):
         if asked.requirement.level and hasattr(asked.parameters, "at_least") and len(usable) <= _MOST_LINKS_TO_MEASURE:
             with suppress(OutOfTime):
-                levels[name] = posed.level(asked, Trial(instance, usable, clock))
+                levels[name] = formulation.level(asked, Trial(instance, usable, clock))
                 findings.append(
                     f"With every candidate built, {caveat}{name} would reach {asked.level_text(levels[name])}."
                 )
@@ -148,29 +157,29 @@ def _blocked(network: Network, instance: Instance, row: CutRow, usable: Ints, li
     )
 
 
-def out_of_reach(posed: Posed, clock: Clock) -> Design | None:
+def out_of_reach(formulation: Formulation, clock: Clock) -> Design | None:
     """The answer, where a goal is plainly beyond any design."""
-    return next(filter(None, (goal.refusal(posed.instance, clock) for goal in _goals(posed))), None)
+    return next(filter(None, (goal.refusal(formulation.instance, clock) for goal in _goals(formulation))), None)
 
 
 def cause_of(stopped: str, clock: Clock) -> str:
     return "it was interrupted" if clock.interrupted else stopped
 
 
-def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Design:
+def design_of(formulation: Formulation, pool: Pool, outcome: Outcome, clock: Clock) -> Design:
     """An outcome as a design, with its reasons."""
-    problem, cause = posed.problem, cause_of(outcome.stopped, clock)
+    problem, cause = formulation.problem, cause_of(outcome.stopped, clock)
     spare = clock.left + (1 - SEARCH_SHARE) * problem.time_limit
     afterwards = Clock(_GRACE + (0 if clock.interrupted else min(spare, _LONGEST_EXPLANATION)))
-    bound = None if outcome.bound is None else outcome.bound + posed.fixed
+    bound = None if outcome.bound is None else outcome.bound + formulation.fixed
     if outcome.infeasible:
-        findings, levels = why_not(posed, outcome.blocked_by, afterwards)
+        findings, levels = why_not(formulation, outcome.blocked_by, afterwards)
         values = {f"best_{name}": level for name, level in levels.items()}
         return Design("infeasible", findings=findings, values=values, honours=HONOURS)
     if outcome.chosen is None:
         return Design("unknown", lower_bound=bound, findings=[f"No design was found: {cause}."], honours=HONOURS)
-    asked = posed.instance.separators or posed.instance.goals
-    why, causes = reasons(posed, pool, outcome.chosen, afterwards) if asked else ({}, {})
+    asked = formulation.instance.separators or formulation.instance.goals
+    why, causes = reasons(formulation, pool, outcome.chosen, afterwards) if asked else ({}, {})
     return Design(
         "optimal" if outcome.optimal else "feasible",
         [*problem.candidates.required, *outcome.chosen.tolist()],
@@ -178,11 +187,11 @@ def design_of(posed: Posed, pool: Pool, outcome: Outcome, clock: Clock) -> Desig
         reasons=why,
         causes=causes,
         findings=[f"It stopped early: {cause}."] if outcome.stopped and not outcome.optimal else [],
-        assumptions=_goal_assumptions(posed, outcome.chosen),
+        assumptions=_goal_assumptions(formulation, outcome.chosen),
         honours=HONOURS,
     )
 
 
-def _goal_assumptions(posed: Posed, chosen: Ints) -> Sequence[str]:
-    network = _goals(posed) and posed.problem.build([*posed.problem.candidates.required, *chosen])
-    return list(dict.fromkeys(note for goal in _goals(posed) for note in goal.assumptions(network)))
+def _goal_assumptions(formulation: Formulation, chosen: Ints) -> Sequence[str]:
+    network = _goals(formulation) and formulation.problem.build([*formulation.problem.candidates.required, *chosen])
+    return list(dict.fromkeys(note for goal in _goals(formulation) for note in goal.assumptions(network)))

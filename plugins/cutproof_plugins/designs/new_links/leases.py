@@ -103,7 +103,7 @@ def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignPr
         (*(links[i] for i in prices), *offer.listed),
     )
     defaults = problem.link_defaults if usual is None else {"weight": usual, **problem.link_defaults}
-    posed = vars(replace(problem, network=bare, candidates=candidates, link_defaults=defaults))
+    fields = vars(replace(problem, network=bare, candidates=candidates, link_defaults=defaults))
     return _ProblemWithLeases(
-        **posed, leases=count, leased=frozenset(network.links[i].id for i in prices if not network.links[i].added)
+        **fields, leases=count, leased=frozenset(network.links[i].id for i in prices if not network.links[i].added)
     )

@@ -26,7 +26,7 @@ from cutproof_plugins.designs.new_links import explanation
 from cutproof_plugins.designs.new_links.budget import Solve, within_budget
 from cutproof_plugins.designs.new_links.leases import leases, with_removable
 from cutproof_plugins.designs.new_links.scales import parameters_at, scale_of
-from cutproof_plugins.designs.new_links.translation import Impossible, pose
+from cutproof_plugins.designs.new_links.translation import Impossible, formulate
 from cutproof_plugins.designs.requirements.built_in import REQUIREMENTS
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
@@ -89,17 +89,17 @@ def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
 
     def attempt(problem: DesignProblem) -> Design:
         try:
-            posed = pose(problem, climbing=settings.budget is not None or settings.frontier)
+            formulation = formulate(problem, climbing=settings.budget is not None or settings.frontier)
         except Impossible as error:
             return Design("infeasible", findings=[str(error)])
-        if refusal := explanation.out_of_reach(posed, clock):
+        if refusal := explanation.out_of_reach(formulation, clock):
             return refusal
         if settings.budget is not None or settings.frontier:
             return within_budget(
-                posed, scale_of(posed, *_aim(settings)), settings.budget, settings.frontier, solve, clock
+                formulation, scale_of(formulation, *_aim(settings)), settings.budget, settings.frontier, solve, clock
             )
-        pool = Pool(posed.instance)
-        return explanation.design_of(posed, pool, solve(pool, clock, math.inf), clock)
+        pool = Pool(formulation.instance)
+        return explanation.design_of(formulation, pool, solve(pool, clock, math.inf), clock)
 
     with clock.stopped_by_interrupt():
         design = with_removable(problem, settings.removable, attempt)

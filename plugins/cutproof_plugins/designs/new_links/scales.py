@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from cutproof import InputError, Network, Requirement
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.new_links.translation import Asked, Posed
+from cutproof_plugins.designs.new_links.translation import Asked, Formulation
 from cutproof_plugins.designs.requirements import availability
 from cutproof_plugins.metrics.availability.state_measures import Connected
 from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime, percent
@@ -36,7 +36,7 @@ class Scale(Protocol):
     step: float
     stride: float
 
-    def posed(self, level: float) -> Posed: ...
+    def formulation(self, level: float) -> Formulation: ...
 
     def level(self, trial: Trial) -> float: ...
 
@@ -53,7 +53,7 @@ class RequirementScale:
 
     charted_on_logs = False
 
-    def __init__(self, base: Posed, requirement: Requirement, aim: Mapping[str, Any]) -> None:
+    def __init__(self, base: Formulation, requirement: Requirement, aim: Mapping[str, Any]) -> None:
         self._base, self._requirement, self._aim, self.name = base, requirement, aim, requirement.name
         wanted = requirement.parameters.model_json_schema()["properties"]["at_least"]
         self.step = self.stride = 1 if wanted.get("type") == "integer" else NOTICEABLE
@@ -65,7 +65,7 @@ class RequirementScale:
             f" at k = {self._asked.parameters.k}" if hasattr(self._asked.parameters, "k") else ""
         )
 
-    def posed(self, level: float) -> Posed:
+    def formulation(self, level: float) -> Formulation:
         return self._base.requiring(*self.requirement(level))
 
     def level(self, trial: Trial) -> float:
@@ -87,7 +87,7 @@ class AvailabilityScale:
 
     name, step, charted_on_logs = "reliability", 1e-6, True
 
-    def __init__(self, base: Posed, aim: Connected) -> None:
+    def __init__(self, base: Formulation, aim: Connected) -> None:
         network, self._base, self._aim = base.problem.network, base, aim
         arrays.need_failure_data(network)
         self._outages = availability.outages_of(base.problem, aim.positions(network))
@@ -95,7 +95,7 @@ class AvailabilityScale:
         self.top = _nines(availability.floor_of(base.instance, self._outages))
         self.stride = self.step if len(base.instance.usable) <= _EVERY_POINT_UP_TO else -math.log10(0.8)
 
-    def posed(self, level: float) -> Posed:
+    def formulation(self, level: float) -> Formulation:
         if self._base.shifting:
             return self._base.requiring(*self.requirement(level))
         return self._base.also(
@@ -135,7 +135,7 @@ def parameters_at(requirement: Requirement, aim: Mapping[str, Any], level: float
         raise InputError(f"maximise: {requirement.name} {cause}") from None
 
 
-def scale_of(base: Posed, requirement: Requirement, aim: Mapping[str, Any]) -> Scale:
+def scale_of(base: Formulation, requirement: Requirement, aim: Mapping[str, Any]) -> Scale:
     """Availability is climbed in nines, as each costs about as much as the last."""
     if requirement is availability.REQUIREMENT:
         return AvailabilityScale(base, parameters_at(requirement, aim, 0, base.problem.network).targets[0])

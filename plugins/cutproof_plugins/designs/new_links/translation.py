@@ -1,4 +1,4 @@
-"""Poses a DesignProblem to the solvers. Links that must be built become existing ones."""
+"""Formulates a DesignProblem for the solvers. Links that must be built become existing ones."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Asked(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Posed:
+class Formulation:
     """`asked` has the requirement behind each of the instance's separators. `fixed` is the cost of what must be built.
 
     `problem` has risk groups that do not depend on what is built. Where the true problem's do, it is `shifting`, and
@@ -53,7 +53,7 @@ class Posed:
     shifting: DesignProblem | None = None
     exact: bool = True
 
-    def requiring(self, requirement: Requirement, parameters: Any) -> Posed:
+    def requiring(self, requirement: Requirement, parameters: Any) -> Formulation:
         """With a further requirement. What its cuts cannot tell of shared routes is found by trial."""
         shifting = self.shifting if requirement.sees_risk_groups else None
         tried = Tried(shifting or self.problem, requirement, parameters)
@@ -69,7 +69,7 @@ class Posed:
             Asked(requirement, parameters), parts + [tried] * bool(shifting and requirement.by_cuts and not self.exact)
         )
 
-    def also(self, asked: Asked, parts: Sequence[Any]) -> Posed:
+    def also(self, asked: Asked, parts: Sequence[Any]) -> Formulation:
         """With a further requirement's separators and goals."""
         goals = [part for part in parts if hasattr(part, "miss")]
         separators = [part for part in parts if not hasattr(part, "miss")]
@@ -90,19 +90,19 @@ class Posed:
         return float(requirement.level(problem.build([*problem.candidates.required, *trial.chosen]), parameters))
 
 
-def pose(problem: DesignProblem, *, climbing: bool = False) -> Posed:
+def formulate(problem: DesignProblem, *, climbing: bool = False) -> Formulation:
     """With `climbing`, further requirements will follow."""
     fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
     if shares_routes(problem):
         steady, exact = with_fixed_groups(
             problem, single_links_are_safe=not climbing and _single_links_are_safe(problem)
         )
-        posed = Posed(steady, _instance(steady), [], fixed, problem, exact)
+        formulation = Formulation(steady, _instance(steady), [], fixed, problem, exact)
     else:
-        posed = Posed(problem, _instance(problem), [], fixed)
+        formulation = Formulation(problem, _instance(problem), [], fixed)
     for requirement, parameters in problem.requirements:
-        posed = posed.requiring(requirement, parameters)
-    return posed
+        formulation = formulation.requiring(requirement, parameters)
+    return formulation
 
 
 def _single_links_are_safe(problem: DesignProblem) -> bool:
