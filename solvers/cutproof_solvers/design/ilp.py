@@ -25,15 +25,15 @@ from itertools import compress
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.extended import ExtendedSolver, solve_cases
+from cutproof_solvers.design.formulations.parity import Parity
+from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from cutproof_solvers.design.problem.instance import NONE
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import CutRow, Infeasible, Pool, best_by_node, degree_rows
 from cutproof_solvers.design.separators.odd_sets import odd_set_rows
 from cutproof_solvers.design.separators.partitions import spanning_rows
-from cutproof_solvers.design.stronger.extended import ExtendedSolver, solve_cases
-from cutproof_solvers.design.stronger.parity import Parity
-from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.lp.program import Program, SolverFailed, cost_step, dual_bound, raised_to_step
 from cutproof_solvers.lp.solver import Solver

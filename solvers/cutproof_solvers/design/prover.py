@@ -10,6 +10,12 @@ from functools import partial
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.availability import OutageRows
+from cutproof_solvers.design.formulations.core_and_trees import CoreAndTrees
+from cutproof_solvers.design.formulations.extended import ExtendedSolver, Extension, solve_cases
+from cutproof_solvers.design.formulations.shapes import Shape, shapes_of
+from cutproof_solvers.design.formulations.sifting import SiftedProgram
+from cutproof_solvers.design.formulations.steiner import Arborescence
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from cutproof_solvers.design.heuristics.trials import TrialSearch
 from cutproof_solvers.design.ilp import CutSolver
@@ -18,12 +24,6 @@ from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import Infeasible, Pool, best_by_node
 from cutproof_solvers.design.separators.cuts import Pairs
 from cutproof_solvers.design.separators.outages import Availability
-from cutproof_solvers.design.stronger.availability import OutageRows
-from cutproof_solvers.design.stronger.core_and_trees import CoreAndTrees
-from cutproof_solvers.design.stronger.extended import ExtendedSolver, Extension, solve_cases
-from cutproof_solvers.design.stronger.shapes import Shape, shapes_of
-from cutproof_solvers.design.stronger.sifting import SiftedProgram
-from cutproof_solvers.design.stronger.steiner import Arborescence
 from cutproof_solvers.graphs.graph import components, make_graph
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime

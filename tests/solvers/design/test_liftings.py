@@ -11,8 +11,8 @@ import cutproof
 import slow
 from cutproof import Link, Network, Node
 from cutproof_solvers.design import ilp, prover
+from cutproof_solvers.design.formulations import extended, parity, sifting
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
-from cutproof_solvers.design.stronger import extended, parity, sifting
 from support import design, examples
 
 pytestmark = pytest.mark.solver

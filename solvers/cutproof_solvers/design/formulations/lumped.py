@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from cutproof_solvers.design.stronger.sifting import SiftedProgram
+from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.lp.branch_and_cut import SearchTree
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints

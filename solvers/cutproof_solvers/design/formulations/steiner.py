@@ -13,9 +13,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.problem.pool import best_by_node
-from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
 from cutproof_solvers.graphs.graph import components, make_graph
 from cutproof_solvers.lp.program import Row, at_least

@@ -16,12 +16,12 @@ from typing import Protocol
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.lumped import LumpedSearch
+from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import CutRow, Infeasible, Pool, degree_rows
 from cutproof_solvers.design.separators.odd_sets import odd_set_rows
-from cutproof_solvers.design.stronger.lumped import LumpedSearch
-from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.lp.program import Row, SolverFailed, at_least, cost_step, raised_to_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled

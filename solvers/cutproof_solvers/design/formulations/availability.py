@@ -16,9 +16,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.separators.outages import Availability
-from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.lp.program import Row, at_least
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from cutproof_solvers.design.formulations.extended import Incumbent
+from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.problem.instance import Trial
-from cutproof_solvers.design.stronger.extended import Incumbent
-from cutproof_solvers.design.stronger.sifting import SiftedProgram
 from cutproof_solvers.lp.program import Row
 from cutproof_solvers.lp.zero_half import zero_half_cuts
 from cutproof_solvers.runtime.kernel import Floats
