@@ -25,9 +25,9 @@ from itertools import compress
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
 from cutproof_solvers.design.formulations.extended import ExtendedSolver, solve_cases
 from cutproof_solvers.design.formulations.parity import Parity
-from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from cutproof_solvers.design.problem.instance import NONE
 from cutproof_solvers.design.problem.outcome import Outcome
@@ -254,7 +254,7 @@ class CutSolver:
     def _branch_with_parity(self) -> str:
         """List the candidates within the gap, as zero-half cuts cannot price others. Says why it stopped, if it did."""
         columns, beyond = self._within_gap(_MOST_LISTED)
-        columns, linear = np.union1d(columns, self._kept), SiftedProgram(beyond)
+        columns, linear = np.union1d(columns, self._kept), ColumnGeneration(beyond)
         first = np.union1d(self._within_gap(2 * self.instance.nodes)[0], self._kept)
         linear.add_columns(self.instance.cost[columns], columns, np.isin(columns, first))
         extensions = [Parity(linear, self.search)]

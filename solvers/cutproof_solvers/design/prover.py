@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from cutproof_solvers.design.formulations.availability import OutageRows
+from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
 from cutproof_solvers.design.formulations.core_and_trees import CoreAndTrees
 from cutproof_solvers.design.formulations.extended import ExtendedSolver, Extension, solve_cases
 from cutproof_solvers.design.formulations.shapes import Shape, shapes_of
-from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.formulations.steiner import Arborescence
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from cutproof_solvers.design.heuristics.trials import TrialSearch
@@ -73,7 +73,7 @@ class Prover:
         candidates, beyond = _listed(pool.instance)
         cases = []
         for extend in cases_of:
-            extensions = extend(pool.instance, linear := SiftedProgram(beyond), candidates)
+            extensions = extend(pool.instance, linear := ColumnGeneration(beyond), candidates)
             cases.append(ExtendedSolver(pool, linear, extensions, search, self.solver, clock, cutoff))
         self.exporter = cases[0] if len(cases) == 1 else None
         return solve_cases(cases, clock, self.report)
@@ -101,7 +101,7 @@ class Prover:
         )
 
 
-Extend = Callable[[Instance, SiftedProgram, Ints], list[Extension]]
+Extend = Callable[[Instance, ColumnGeneration, Ints], list[Extension]]
 
 
 def _listed(instance: Instance) -> tuple[Ints, float]:
@@ -113,7 +113,7 @@ def _listed(instance: Instance) -> tuple[Ints, float]:
     return kept, float(instance.cost[np.setdiff1d(usable, kept)].min(initial=math.inf))
 
 
-def _outage_extensions(instance: Instance, linear: SiftedProgram, candidates: Ints) -> list[Extension]:
+def _outage_extensions(instance: Instance, linear: ColumnGeneration, candidates: Ints) -> list[Extension]:
     linear.add_columns(
         instance.cost[candidates], candidates, np.isin(candidates, best_by_node(instance, instance.cost, 5))
     )
@@ -132,5 +132,5 @@ def _structure(instance: Instance) -> list[Extend]:
     return [partial(_core_and_trees, shape) for shape in shapes_of(instance)]
 
 
-def _core_and_trees(shape: Shape, instance: Instance, linear: SiftedProgram, candidates: Ints) -> list[Extension]:
+def _core_and_trees(shape: Shape, instance: Instance, linear: ColumnGeneration, candidates: Ints) -> list[Extension]:
     return [CoreAndTrees(instance, linear, candidates, shape)]

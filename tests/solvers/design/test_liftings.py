@@ -11,7 +11,7 @@ import cutproof
 import slow
 from cutproof import Link, Network, Node
 from cutproof_solvers.design import ilp, prover
-from cutproof_solvers.design.formulations import extended, parity, sifting
+from cutproof_solvers.design.formulations import column_generation, extended, parity
 from cutproof_solvers.design.heuristics.add_drop import AddDrop
 from support import design, examples
 
@@ -108,7 +108,7 @@ def test_zero_half_cuts_and_discarded_columns_against_plain_cuts(rng):
     plain = design(network, **settings)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ilp.CutSolver, "_crowded", lambda _: True)
-        patch.setattr(sifting, "_WORTH_DISCARDING", 0)
+        patch.setattr(column_generation, "_WORTH_DISCARDING", 0)
         patch.setattr(parity, "_CUTS_PER_ROUND", rng.choice([100, 0]))  # With none, the integer program has work left.
         found = design(network, **settings)
     assert plain["status"] == "optimal"
@@ -132,7 +132,7 @@ def test_branch_and_cut_finds_and_proves_what_the_solver_does(monkeypatch):
         patch.setattr(extended, "_MOST_FOR_TREE", 0)
         by_solver = cutproof.design(points, **settings)
     tree_only(monkeypatch)
-    monkeypatch.setattr(sifting.SiftedProgram, "solve_integer", None)
+    monkeypatch.setattr(column_generation.ColumnGeneration, "solve_integer", None)
     by_tree = cutproof.design(points, **settings)
     assert by_solver.status == by_tree.status == "optimal"
     assert by_tree.cost == pytest.approx(by_solver.cost)

@@ -16,7 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cutproof_solvers.design.formulations.sifting import SiftedProgram
+from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.separators.outages import Availability
 from cutproof_solvers.graphs.graph import components
@@ -32,7 +32,7 @@ _MARGIN = 1 + 1e-7
 class OutageRows:
     """A design whose bounds cannot settle it is ruled out too, and its cost then caps the bound."""
 
-    def __init__(self, goal: Availability, instance: Instance, linear: SiftedProgram) -> None:
+    def __init__(self, goal: Availability, instance: Instance, linear: ColumnGeneration) -> None:
         self.goal, self.outages, self.instance, self.linear = goal, goal.outages, instance, linear
         self._links = np.flatnonzero(linear.candidate >= 0)
         self._names = linear.candidate[self._links]

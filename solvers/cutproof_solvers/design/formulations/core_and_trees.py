@@ -26,8 +26,8 @@ from typing import Any
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
 from cutproof_solvers.design.formulations.shapes import Shape
-from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.problem.pool import best_by_node
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
@@ -47,7 +47,7 @@ class CoreAndTrees:
     each choice of thin ends, as two bits with the first end's lower, and `top` has one onto a thin node.
     """
 
-    def __init__(self, instance: Instance, linear: SiftedProgram, candidates: Ints, shape: Shape) -> None:
+    def __init__(self, instance: Instance, linear: ColumnGeneration, candidates: Ints, shape: Shape) -> None:
         self.shape, self._nodes, self._ends = shape, instance.nodes, instance.ends[candidates]
         self._tails, self._heads = self._ends.ravel(), self._ends[:, ::-1].ravel()
         near = np.isin(candidates, best_by_node(instance, instance.cost, 5))

@@ -16,8 +16,8 @@ from typing import Protocol
 
 import numpy as np
 
+from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
 from cutproof_solvers.design.formulations.lumped import LumpedSearch
-from cutproof_solvers.design.formulations.sifting import SiftedProgram
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import CutRow, Infeasible, Pool, degree_rows
@@ -72,7 +72,7 @@ class ExtendedSolver:
     def __init__(
         self,
         pool: Pool,
-        linear: SiftedProgram,
+        linear: ColumnGeneration,
         extensions: Sequence[Extension],
         search: Incumbent,
         solver: Solver,

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from cutproof_solvers.design.formulations.sifting import SiftedProgram
+from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
 from cutproof_solvers.lp.branch_and_cut import SearchTree
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -26,7 +26,7 @@ class LumpedSearch:
     """
 
     def __init__(
-        self, linear: SiftedProgram, columns: Ints, ceiling: float, separate: Callable[[Floats], float]
+        self, linear: ColumnGeneration, columns: Ints, ceiling: float, separate: Callable[[Floats], float]
     ) -> None:
         from scipy.sparse import csr_array, eye_array, hstack, vstack
 

@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cutproof_solvers.design.formulations.sifting import SiftedProgram
+from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
 from cutproof_solvers.design.problem.instance import Instance, Trial
 from cutproof_solvers.design.problem.pool import best_by_node
 from cutproof_solvers.graphs.flows import cuts_between, make_flow
@@ -31,7 +31,7 @@ class Arborescence:
     """Nodes that existing links join count as one. With `only`, nothing else is required, so a tree is best."""
 
     def __init__(
-        self, instance: Instance, linear: SiftedProgram, candidates: Ints, terminals: Ints, only: bool
+        self, instance: Instance, linear: ColumnGeneration, candidates: Ints, terminals: Ints, only: bool
     ) -> None:
         existing = make_graph(instance.nodes, instance.existing)
         label = components(existing, existing.nothing_down())

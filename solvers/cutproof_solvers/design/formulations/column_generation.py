@@ -31,7 +31,7 @@ _WORTH_DISCARDING = 0.1
 """The share of the columns whose loss pays for a pass over the matrix."""
 
 
-class SiftedProgram:
+class ColumnGeneration:
     """Columns run from 0 to 1, and `candidate` is the one that each builds, or −1.
 
     `beyond` bounds the cost of a design with a candidate that has no column. `bound` and the reduced costs come from
