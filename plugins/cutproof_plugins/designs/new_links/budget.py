@@ -15,7 +15,7 @@ from typing import Any
 from cutproof import Chart, Design, Series
 from cutproof_plugins import arrays
 from cutproof_plugins.designs.new_links.explanation import HONOURS, design_of
-from cutproof_plugins.designs.new_links.scales import Scale
+from cutproof_plugins.designs.new_links.objectives import Objective
 from cutproof_plugins.designs.new_links.translation import Formulation
 from cutproof_plugins.wording import amount
 from cutproof_solvers.design.problem.instance import Trial
@@ -48,10 +48,13 @@ class Point:
 
 
 @dataclass
-class Climb:
-    """`ceiling` is proved: no design within the budget has a higher level. `hope` is the highest still worth a try."""
+class EpsilonConstraintSearch:
+    """Raises an objective by asking for the cheapest design at one level after another.
 
-    scale: Scale
+    No design within the budget has a level above `proved_limit`. `upper_limit` is the highest still worth a try.
+    """
+
+    objective: Objective
     budget: float
     solve: Solve
     clock: Clock
@@ -59,39 +62,39 @@ class Climb:
     first: Outcome | None = None
 
     def __post_init__(self) -> None:
-        self.ceiling = self.hope = self.scale.top
+        self.proved_limit = self.upper_limit = self.objective.top
         self._known: list[CutRow] = []
 
     @property
     def proved(self) -> bool:
-        return bool(self.points) and self.ceiling < self.points[-1].level + 2 * self.scale.step
+        return bool(self.points) and self.proved_limit < self.points[-1].level + 2 * self.objective.step
 
     def _open(self, rise: float) -> bool:
         """Whether a level this far above the best so far is still worth a try."""
         if not self.points or self.clock.expired:
             return False
-        return self.hope >= self.points[-1].level + rise - self.scale.step / 2
+        return self.upper_limit >= self.points[-1].level + rise - self.objective.step / 2
 
     def _attempt(self, target: float) -> None:
-        pool = Pool((formulation := self.scale.formulation(target)).instance)
+        pool = Pool((formulation := self.objective.formulation(target)).instance)
         for row in self._known:
             pool.add(row)
         outcome = self.solve(pool, self.clock.share(_LATER_SHARE if self.first else _FIRST_SHARE), self.budget)
         self.first = self.first or outcome
         if outcome.chosen is not None and outcome.cost <= self.budget:
-            level = self.scale.level(Trial(pool.instance, outcome.chosen, Clock(self.clock.left + _GRACE_SECONDS)))
+            level = self.objective.level(Trial(pool.instance, outcome.chosen, Clock(self.clock.left + _GRACE_SECONDS)))
             # A point that a later one matches in cost is not on the frontier.
             self.points = [point for point in self.points if point.outcome.cost < outcome.cost * (1 - PROVED)]
-            self.points.append(Point(outcome, max(level, target - self.scale.step / 2), formulation, pool))
+            self.points.append(Point(outcome, max(level, target - self.objective.step / 2), formulation, pool))
             self._known = pool.rows
         else:
-            self.hope = min(self.hope, target - self.scale.step)
+            self.upper_limit = min(self.upper_limit, target - self.objective.step)
             if outcome.infeasible or (outcome.bound or 0.0) > self.budget:
-                self.ceiling = min(self.ceiling, target - self.scale.step)
+                self.proved_limit = min(self.proved_limit, target - self.objective.step)
 
     def run(self, frontier: bool) -> None:
         """Visit each point of the frontier, or else bisect toward the last one."""
-        step, stride = self.scale.step, self.scale.stride
+        step, stride = self.objective.step, self.objective.stride
         with suppress(OutOfTime):
             self._attempt(0.0)
             while frontier and self._open(stride):
@@ -102,32 +105,34 @@ class Climb:
             while self._open(step) and not (frontier and self.budget == math.inf):
                 level = self.points[-1].level
                 # Asking for any gain at all, every other time, ends the search as soon as there is none.
-                self._attempt(level + (step if any_gain else max(min((self.hope - level) / 2, _LONGEST_LEAP), step)))
+                self._attempt(
+                    level + (step if any_gain else max(min((self.upper_limit - level) / 2, _LONGEST_LEAP), step))
+                )
                 any_gain = not any_gain
 
 
 def within_budget(
-    base: Formulation, scale: Scale, budget: float | None, frontier: bool, solve: Solve, clock: Clock
+    base: Formulation, objective: Objective, budget: float | None, frontier: bool, solve: Solve, clock: Clock
 ) -> Design:
     # Prices that add up to the budget are affordable, though 0.1 + 0.2 is more than 0.3 in floats.
     affordable = math.inf if budget is None else budget * (1 + ROUNDING)
-    climb = Climb(scale, affordable - base.fixed, solve, clock)
-    climb.run(frontier)
-    if not climb.points:
-        return _nothing_affordable(base, climb.first or Outcome(stopped=OutOfTime.reason), affordable, clock)
-    best = climb.points[-1]
-    design, figures = design_of(best.formulation, best.pool, best.outcome, clock), scale.figures(best.level)
-    raised, limit = next(iter(figures)), best.level if climb.proved else climb.ceiling
-    proof = "No affordable design does better." if climb.proved else f"The proved limit is {scale.text(limit)}."
-    rows = [_frontier_row(base, scale, point) for point in climb.points]
+    search = EpsilonConstraintSearch(objective, affordable - base.fixed, solve, clock)
+    search.run(frontier)
+    if not search.points:
+        return _nothing_affordable(base, search.first or Outcome(stopped=OutOfTime.reason), affordable, clock)
+    best = search.points[-1]
+    design, figures = design_of(best.formulation, best.pool, best.outcome, clock), objective.figures(best.level)
+    raised, limit = next(iter(figures)), best.level if search.proved else search.proved_limit
+    proof = "No affordable design does better." if search.proved else f"The proved limit is {objective.text(limit)}."
+    rows = [_frontier_row(base, objective, point) for point in search.points]
     return replace(
         design,
-        status=design.status if climb.proved else "feasible",
-        also_meets=[scale.requirement(best.level)],
-        values=figures | {f"{raised}_upper": scale.figures(limit)[raised]},
-        findings=[f"It raises {scale.label} to {scale.text(best.level)}. {proof}", *design.findings],
+        status=design.status if search.proved else "feasible",
+        also_meets=[objective.requirement(best.level)],
+        values=figures | {f"{raised}_upper": objective.figures(limit)[raised]},
+        findings=[f"It raises {objective.label} to {objective.text(best.level)}. {proof}", *design.findings],
         tables={"frontier": rows} if frontier else {},
-        charts=[_chart(scale, rows, list(figures)[-1])] if frontier else [],
+        charts=[_chart(objective, rows, list(figures)[-1])] if frontier else [],
     )
 
 
@@ -140,20 +145,20 @@ def _nothing_affordable(base: Formulation, first: Outcome, budget: float, clock:
     return design_of(base, Pool(base.instance), nothing, clock)
 
 
-def _frontier_row(base: Formulation, scale: Scale, point: Point) -> dict[str, Any]:
+def _frontier_row(base: Formulation, objective: Objective, point: Point) -> dict[str, Any]:
     assert point.outcome.chosen is not None
     ends = base.problem.candidates.ends[[*base.problem.candidates.required, *point.outcome.chosen]]
     return {
         "cost": point.outcome.cost + base.fixed,
-        **scale.figures(point.level),
+        **objective.figures(point.level),
         "status": "optimal" if point.outcome.optimal else "feasible",
         "added": ["--".join(arrays.node_ids(base.problem.network, pair)) for pair in ends],
     }
 
 
-def _chart(scale: Scale, rows: list[dict[str, Any]], key: str) -> Chart:
-    by_downtime = scale.charted_on_logs
-    label = "minutes down a year" if by_downtime else scale.label
+def _chart(objective: Objective, rows: list[dict[str, Any]], key: str) -> Chart:
+    by_downtime = objective.charted_on_logs
+    label = "minutes down a year" if by_downtime else objective.label
     series = Series(label, [row["cost"] for row in rows], [row[key] for row in rows])
     title = f"Cost against {'downtime' if by_downtime else key}"
     return Chart(title, [series], kind="step", x_label="cost", y_label=label, x_unit="money", log_y=by_downtime)

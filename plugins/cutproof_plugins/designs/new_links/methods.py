@@ -25,7 +25,7 @@ from cutproof import (
 from cutproof_plugins.designs.new_links import explanation
 from cutproof_plugins.designs.new_links.budget import Solve, within_budget
 from cutproof_plugins.designs.new_links.leases import leases, with_removable
-from cutproof_plugins.designs.new_links.scales import parameters_at, scale_of
+from cutproof_plugins.designs.new_links.objectives import objective_of, parameters_at
 from cutproof_plugins.designs.new_links.translation import Impossible, formulate
 from cutproof_plugins.designs.requirements.built_in import REQUIREMENTS
 from cutproof_plugins.wording import amount, count, percent
@@ -89,14 +89,19 @@ def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
 
     def attempt(problem: DesignProblem) -> Design:
         try:
-            formulation = formulate(problem, climbing=settings.budget is not None or settings.frontier)
+            formulation = formulate(problem, maximising=settings.budget is not None or settings.frontier)
         except Impossible as error:
             return Design("infeasible", findings=[str(error)])
         if refusal := explanation.out_of_reach(formulation, clock):
             return refusal
         if settings.budget is not None or settings.frontier:
             return within_budget(
-                formulation, scale_of(formulation, *_aim(settings)), settings.budget, settings.frontier, solve, clock
+                formulation,
+                objective_of(formulation, *_aim(settings)),
+                settings.budget,
+                settings.frontier,
+                solve,
+                clock,
             )
         pool = Pool(formulation.instance)
         return explanation.design_of(formulation, pool, solve(pool, clock, math.inf), clock)
@@ -190,15 +195,15 @@ def _installed_instead(solver: str) -> str | None:
 
 
 def _check(requirements: Sequence[str], settings: Search) -> None:
-    climbing = settings.budget is not None or settings.frontier
+    maximising = settings.budget is not None or settings.frontier
     if isinstance(settings, GreedyRules) and settings.add_links is not None:
-        if requirements or climbing:
+        if requirements or maximising:
             raise InputError("add_links cannot go with `require`, `budget` or `frontier`", fix="Keep one of them.")
-    elif not (requirements or climbing):
+    elif not (requirements or maximising):
         raise InputError(
             "this design has no goal", fix="Add one, such as `require: {edge_connectivity: 2}` or `budget: 500`."
         )
-    if settings.maximise and not climbing:
+    if settings.maximise and not maximising:
         raise InputError("maximise needs a `budget` or `frontier: true`")
     parameters_at(*_aim(settings), 0, None)
     if isinstance(settings, Exact):

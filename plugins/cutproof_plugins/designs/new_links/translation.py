@@ -90,12 +90,12 @@ class Formulation:
         return float(requirement.level(problem.build([*problem.candidates.required, *trial.chosen]), parameters))
 
 
-def formulate(problem: DesignProblem, *, climbing: bool = False) -> Formulation:
-    """With `climbing`, further requirements will follow."""
+def formulate(problem: DesignProblem, *, maximising: bool = False) -> Formulation:
+    """With `maximising`, further requirements will follow."""
     fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
     if shares_routes(problem):
         steady, exact = with_fixed_groups(
-            problem, single_links_are_safe=not climbing and _single_links_are_safe(problem)
+            problem, single_links_are_safe=not maximising and _single_links_are_safe(problem)
         )
         formulation = Formulation(steady, _instance(steady), [], fixed, problem, exact)
     else:

@@ -26,7 +26,7 @@ _LEVEL_SHARE = 0.2
 """Of the time left, for one reliability. A search for a level needs several, and bounds will do for each."""
 
 
-class Scale(Protocol):
+class Objective(Protocol):
     """`step` is the least rise that counts, and `stride` the least between two points of a frontier."""
 
     name: str
@@ -48,7 +48,7 @@ class Scale(Protocol):
     def requirement(self, level: float) -> tuple[Requirement, Any]: ...
 
 
-class RequirementScale:
+class RequirementObjective:
     """The parameter `at_least` of any requirement that has a level."""
 
     charted_on_logs = False
@@ -82,7 +82,7 @@ class RequirementScale:
         return self._requirement, parameters_at(self._requirement, self._aim, wanted, self._base.problem.network)
 
 
-class AvailabilityScale:
+class AvailabilityObjective:
     """Its level is in nines: 3 is 99.9%."""
 
     name, step, charted_on_logs = "reliability", 1e-6, True
@@ -135,8 +135,8 @@ def parameters_at(requirement: Requirement, aim: Mapping[str, Any], level: float
         raise InputError(f"maximise: {requirement.name} {cause}") from None
 
 
-def scale_of(base: Formulation, requirement: Requirement, aim: Mapping[str, Any]) -> Scale:
-    """Availability is climbed in nines, as each costs about as much as the last."""
+def objective_of(base: Formulation, requirement: Requirement, aim: Mapping[str, Any]) -> Objective:
+    """Availability is raised in nines, as each costs about as much as the last."""
     if requirement is availability.REQUIREMENT:
-        return AvailabilityScale(base, parameters_at(requirement, aim, 0, base.problem.network).targets[0])
-    return RequirementScale(base, requirement, aim)
+        return AvailabilityObjective(base, parameters_at(requirement, aim, 0, base.problem.network).targets[0])
+    return RequirementObjective(base, requirement, aim)
