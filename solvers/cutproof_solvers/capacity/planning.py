@@ -10,9 +10,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cutproof_solvers.capacity.bundles import Bundle
-from cutproof_solvers.capacity.catalogue import Catalogue, Counts
 from cutproof_solvers.capacity.criteria import Cause
+from cutproof_solvers.capacity.prices.bundles import Bundle
+from cutproof_solvers.capacity.prices.catalogue import Catalogue, Counts
 from cutproof_solvers.graphs.graph import Graph, Sets, make_graph
 from cutproof_solvers.routing.elements import Elements, Failure
 from cutproof_solvers.routing.optimal.offered import OfferedTraffic

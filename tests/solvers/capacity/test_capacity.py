@@ -12,8 +12,8 @@ import slow
 import slow_planning
 import slow_routing
 from cutproof import Demand, InputError, Link
-from cutproof_solvers.capacity.catalogue import Catalogue
-from cutproof_solvers.capacity.optimal import OptimalPlanner
+from cutproof_solvers.capacity.optimal.planner import OptimalPlanner
+from cutproof_solvers.capacity.prices.catalogue import Catalogue
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.solver import Solver
 from support import cli, design, examples, expected, links, metric, random_network, source, write
@@ -213,7 +213,7 @@ def test_an_optimal_plan_follows_exits_and_no_transit(rng):
     network = replace(network, links=tuple(replace(link, capacity=rng.choice([0, 5])) for link in network.links))
     assume(network.demands)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cutproof_solvers.capacity.optimal._TURNS_WITHOUT_FLOWS", rng.choice([0, 99]))
+        patch.setattr("cutproof_solvers.capacity.optimal.planner._TURNS_WITHOUT_FLOWS", rng.choice([0, 99]))
         found = design(network, "capacity", routing="optimal", failures=KINDS, modules="4:3; 10:5")
     cheapest = slow_planning.optimal_capacity(network, [(4, 3), (10, 5)], KINDS, 1)
     assert (found["status"], found["cost"]) == ("optimal", pytest.approx(cheapest, abs=1e-5))
@@ -241,7 +241,7 @@ def test_the_reference_plans_for_igp_routing(row):
 def test_the_solver_alone_with_flows_in_the_master(rng):
     network, settings, twin = random_problem(rng)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cutproof_solvers.capacity.optimal._TURNS_WITHOUT_FLOWS", rng.choice([0, 99]))
+        patch.setattr("cutproof_solvers.capacity.optimal.planner._TURNS_WITHOUT_FLOWS", rng.choice([0, 99]))
         patch.setattr(OptimalPlanner, "_search", lambda *_: None)
         found = design(network, "capacity", routing="optimal", **settings)
     assert (found["status"], found["cost"]) == ("optimal", pytest.approx(TWINS["optimal"](network, *twin), abs=1e-5))

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from cutproof import Requirement
-from cutproof_plugins.designs.capacity.ceiling import CeilingProblem
-from cutproof_plugins.designs.capacity.service import ServiceCriterion
+from cutproof_plugins.designs.capacity.criteria.availability import ServiceCriterion
+from cutproof_plugins.designs.capacity.criteria.ceiling import CeilingProblem
 from cutproof_solvers.capacity.criteria import Criterion
-from cutproof_solvers.capacity.expansion import Sizer
+from cutproof_solvers.capacity.new_links.choices import Sizer
 
 
 @dataclass(frozen=True)

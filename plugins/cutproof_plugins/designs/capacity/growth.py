@@ -12,7 +12,7 @@ from cutproof_plugins.designs.capacity.refusals import NoDesign
 from cutproof_plugins.designs.capacity.search import Found, Planner
 from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.wording import amount
-from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
+from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED, ROUNDING
 

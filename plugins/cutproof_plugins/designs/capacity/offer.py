@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrade
-from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.planning import CapacityPlan
-from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.capacity.prices.catalogue import Catalogue
+from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.runtime.kernel import Ints
 
 

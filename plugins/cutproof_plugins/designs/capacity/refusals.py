@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from cutproof import Design, listed
-from cutproof_plugins.designs.capacity.ceiling import CeilingProblem
+from cutproof_plugins.designs.capacity.criteria.ceiling import CeilingProblem
 from cutproof_solvers.capacity.horizon import Horizon
 from cutproof_solvers.capacity.planning import CapacityPlan
-from cutproof_solvers.capacity.schedules import ScheduleSearch
+from cutproof_solvers.capacity.schedules.search import ScheduleSearch
 
 _NO_CHOICE = "No choice of modules and candidates keeps every link under the ceiling and meets the requirements."
 

@@ -17,7 +17,7 @@ from cutproof_plugins.designs.requirements.counted_traffic import CountedTraffic
 from cutproof_plugins.routing.counted import is_counted
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
+from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.capacity.planning import Planning, State
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED

@@ -10,24 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutproof import Design, Requirement, progress, routing_model
-from cutproof_plugins.designs.capacity import years
-from cutproof_plugins.designs.capacity.ceiling import CeilingProblem
+from cutproof_plugins.designs.capacity import horizon as years
+from cutproof_plugins.designs.capacity.criteria.availability import ServiceCriterion
+from cutproof_plugins.designs.capacity.criteria.ceiling import CeilingProblem
+from cutproof_plugins.designs.capacity.criteria.required import JudgedByTrial, LinksRequired
 from cutproof_plugins.designs.capacity.goal import Goal
 from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.capacity.refusals import NoDesign, blocked_text, no_schedule
-from cutproof_plugins.designs.capacity.requirements import JudgedByTrial, LinksRequired
-from cutproof_plugins.designs.capacity.service import ServiceCriterion
 from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.designs.new_links import explanation
 from cutproof_plugins.designs.new_links.methods import reporter
 from cutproof_plugins.designs.new_links.translation import Formulation, Tried
 from cutproof_plugins.designs.requirements import served, utilisation
-from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
 from cutproof_solvers.capacity.criteria import Cause, Criterion
-from cutproof_solvers.capacity.expansion import Expansion, Sizer
+from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.capacity.horizon import Horizon
+from cutproof_solvers.capacity.new_links.choices import Expansion, Sizer
 from cutproof_solvers.capacity.planning import CapacityPlan
-from cutproof_solvers.capacity.schedules import ScheduleSearch
+from cutproof_solvers.capacity.schedules.search import ScheduleSearch
 from cutproof_solvers.design.problem.instance import NONE, Instance
 from cutproof_solvers.design.problem.outcome import Outcome
 from cutproof_solvers.design.problem.pool import Pool, best_by_node

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cutproof_plugins import arrays
-from cutproof_plugins.designs.capacity.ceiling import CeilingProblem
+from cutproof_plugins.designs.capacity.criteria.ceiling import CeilingProblem
 from cutproof_plugins.wording import amount, times
-from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
-from cutproof_solvers.capacity.fixed_routes import fullest
-from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
+from cutproof_solvers.capacity.fixed_routes.needs import fullest
+from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 

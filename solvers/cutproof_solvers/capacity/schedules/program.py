@@ -20,8 +20,8 @@ import numpy as np
 
 from cutproof_solvers.capacity.criteria import Lack
 from cutproof_solvers.capacity.horizon import Horizon
-from cutproof_solvers.capacity.inequalities import rounded_row
-from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.capacity.optimal.inequalities import rounded_row
+from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.lp.program import Program, Row, at_least, at_most
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 

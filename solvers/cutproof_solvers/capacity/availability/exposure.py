@@ -13,7 +13,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from cutproof_solvers.capacity.catalogue import Catalogue, Counts
+from cutproof_solvers.capacity.prices.catalogue import Catalogue, Counts
 from cutproof_solvers.failures.service import Served, Visit
 from cutproof_solvers.graphs.graph import Sets, make_sets, scrambled
 from cutproof_solvers.routing.elements import Failure

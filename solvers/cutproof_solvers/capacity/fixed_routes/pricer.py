@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from cutproof_solvers.capacity.catalogue import Catalogue
 from cutproof_solvers.capacity.planning import Planning, RoutedMatrices
+from cutproof_solvers.capacity.prices.catalogue import Catalogue
 from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.routing.igp.dense import dense_loads
 from cutproof_solvers.routing.igp.igp_router import IgpRouter

@@ -14,10 +14,10 @@ from cutproof_plugins.designs.requirements.utilisation import Ceiling
 from cutproof_plugins.failures import FailureSet
 from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import carries_as_optimal, offered_traffic, routers_of
-from cutproof_solvers.capacity.bundles import Bundle
-from cutproof_solvers.capacity.ceilings import FixedRouteCeiling, MemberFailure, OptimalCeiling
 from cutproof_solvers.capacity.criteria import Cause
+from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling, MemberFailure, OptimalCeiling
 from cutproof_solvers.capacity.planning import Carried, Planning, RoutedMatrices, State
+from cutproof_solvers.capacity.prices.bundles import Bundle
 from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.routing.optimal.offered import OfferedTraffic
 

@@ -19,8 +19,8 @@ import numpy as np
 
 from cutproof_solvers.capacity.criteria import Cause, Criterion, Lack
 from cutproof_solvers.capacity.horizon import Horizon
-from cutproof_solvers.capacity.prices import PriceList
-from cutproof_solvers.capacity.schedule_program import ScheduleProgram
+from cutproof_solvers.capacity.prices.price_list import PriceList
+from cutproof_solvers.capacity.schedules.program import ScheduleProgram
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.runtime.clock import Clock

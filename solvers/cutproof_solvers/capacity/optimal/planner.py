@@ -18,11 +18,11 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from cutproof_solvers.capacity.catalogue import Counts
-from cutproof_solvers.capacity.flows import flow_columns, with_flows
-from cutproof_solvers.capacity.levels import Ladder, columns_of, descend
-from cutproof_solvers.capacity.master import Master, NoPlan
+from cutproof_solvers.capacity.optimal.flows import flow_columns, with_flows
+from cutproof_solvers.capacity.optimal.levels import Ladder, columns_of, descend
+from cutproof_solvers.capacity.optimal.master import Master, NoPlan
 from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
+from cutproof_solvers.capacity.prices.catalogue import Counts
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.solver import Solver

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.catalogue import Catalogue, Counts
 from cutproof_solvers.capacity.criteria import Cause, Lack
 from cutproof_solvers.capacity.horizon import Horizon
-from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.capacity.prices.catalogue import Catalogue, Counts
+from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING

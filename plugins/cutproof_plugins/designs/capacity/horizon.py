@@ -10,11 +10,11 @@ import numpy as np
 from cutproof_plugins.designs.capacity.goal import Goal
 from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.capacity.settings import Settings
-from cutproof_solvers.capacity.ceilings import FixedRouteCeiling
+from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.capacity.horizon import Horizon
 from cutproof_solvers.capacity.planning import CapacityPlan
-from cutproof_solvers.capacity.schedules import ScheduleSearch
-from cutproof_solvers.capacity.years import Gains, cheapest_schedule
+from cutproof_solvers.capacity.schedules.by_link import Gains, cheapest_schedule
+from cutproof_solvers.capacity.schedules.search import ScheduleSearch
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints

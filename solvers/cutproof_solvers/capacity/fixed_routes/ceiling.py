@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof_solvers.capacity.criteria import Cause, Lack
-from cutproof_solvers.capacity.fixed_routes import (
+from cutproof_solvers.capacity.fixed_routes.needs import (
     LoadsByLoss,
     Need,
     fullest,
@@ -18,7 +18,7 @@ from cutproof_solvers.capacity.fixed_routes import (
     plan_for_fixed_routes,
 )
 from cutproof_solvers.capacity.planning import CapacityPlan, Planning
-from cutproof_solvers.capacity.prices import PriceList
+from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.routing.commodities import arcs_down
 from cutproof_solvers.routing.elements import Failure, mask

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cutproof_solvers.capacity.connection import loose_partitions
-from cutproof_solvers.capacity.inequalities import Inequalities, Purchase, StateView, short_partitions
+from cutproof_solvers.capacity.optimal.connection import loose_partitions
+from cutproof_solvers.capacity.optimal.inequalities import Inequalities, Purchase, StateView, short_partitions
 from cutproof_solvers.capacity.planning import INTACT, Planning, State
 from cutproof_solvers.graphs.graph import Sets, components
 from cutproof_solvers.routing.commodities import arcs_down

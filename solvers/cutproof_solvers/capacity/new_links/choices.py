@@ -16,9 +16,9 @@ from itertools import islice
 
 import numpy as np
 
-from cutproof_solvers.capacity.choices import QuickPricer
-from cutproof_solvers.capacity.master import Master, NoPlan
-from cutproof_solvers.capacity.optimal import OptimalPlanner
+from cutproof_solvers.capacity.fixed_routes.pricer import QuickPricer
+from cutproof_solvers.capacity.optimal.master import Master, NoPlan
+from cutproof_solvers.capacity.optimal.planner import OptimalPlanner
 from cutproof_solvers.capacity.planning import CapacityPlan, Planning
 from cutproof_solvers.design.heuristics.subsets import cheapest_first
 from cutproof_solvers.lp.program import Row, SolverFailed

@@ -18,10 +18,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from cutproof_solvers.capacity.catalogue import Catalogue
-from cutproof_solvers.capacity.inequalities import Purchase, best_roundings, rounded_row
+from cutproof_solvers.capacity.optimal.inequalities import Purchase, best_roundings, rounded_row
+from cutproof_solvers.capacity.optimal.separation import Separation
 from cutproof_solvers.capacity.planning import Blocked, Planning
-from cutproof_solvers.capacity.separation import Separation
+from cutproof_solvers.capacity.prices.catalogue import Catalogue
 from cutproof_solvers.lp.program import Program, Row, at_least, cost_step, dual_bound, raised_to_step
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock

@@ -16,10 +16,10 @@ from cutproof_plugins.designs.requirements.served import ServiceTarget, demand_t
 from cutproof_plugins.routing.service import allowances, room_of, served_of
 from cutproof_plugins.targets import SEARCH_LEEWAY
 from cutproof_plugins.wording import percent
-from cutproof_solvers.capacity.covering import Covering
+from cutproof_solvers.capacity.availability.covering import Covering
+from cutproof_solvers.capacity.availability.exposure import Exposure
 from cutproof_solvers.capacity.criteria import Cause, Lack
-from cutproof_solvers.capacity.expansion import Sizer
-from cutproof_solvers.capacity.exposure import Exposure
+from cutproof_solvers.capacity.new_links.choices import Sizer
 from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
 from cutproof_solvers.failures.service import Downtime, Served, Visit
 from cutproof_solvers.graphs.graph import make_sets

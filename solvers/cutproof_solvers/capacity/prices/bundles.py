@@ -15,7 +15,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from cutproof_solvers.capacity.catalogue import Catalogue
+from cutproof_solvers.capacity.prices.catalogue import Catalogue
 from cutproof_solvers.routing.elements import LEAST_LEFT
 from cutproof_solvers.runtime.tolerances import ROUNDING
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cutproof_solvers.capacity.master import Master
+from cutproof_solvers.capacity.optimal.master import Master
 from cutproof_solvers.capacity.planning import State
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.lp.program import Program, Row, at_most, equal_to

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cutproof_solvers.capacity.catalogue import Catalogue, Counts
+from cutproof_solvers.capacity.prices.catalogue import Catalogue, Counts
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 

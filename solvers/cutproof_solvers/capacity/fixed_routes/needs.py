@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.bundles import Bundle
-from cutproof_solvers.capacity.catalogue import Catalogue, Counts
 from cutproof_solvers.capacity.planning import INTACT, Blocked, CapacityPlan, Loads, Planning, State
+from cutproof_solvers.capacity.prices.bundles import Bundle
+from cutproof_solvers.capacity.prices.catalogue import Catalogue, Counts
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import ROUNDING

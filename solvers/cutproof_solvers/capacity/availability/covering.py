@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.exposure import Exposure
+from cutproof_solvers.capacity.availability.exposure import Exposure
 from cutproof_solvers.graphs.graph import Sets, bucket
 from cutproof_solvers.lp.program import Program, Row, SolverFailed, at_least, dual_bound
 from cutproof_solvers.lp.solver import Solver

@@ -1,0 +1,1 @@
+"""What a capacity plan must meet."""

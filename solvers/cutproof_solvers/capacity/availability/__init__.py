@@ -1,0 +1,1 @@
+"""Capacity for an availability target."""

@@ -1,0 +1,1 @@
+"""Capacity for a ceiling on utilisation, where the routes do not depend on the capacities, as under an IGP."""

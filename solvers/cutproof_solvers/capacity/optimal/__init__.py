@@ -1,0 +1,1 @@
+"""Capacity for a ceiling on utilisation under optimal routing."""
