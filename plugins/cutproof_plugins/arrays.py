@@ -211,12 +211,21 @@ def weights(network: Network) -> tuple[Floats, list[str]]:
     return (found.pairs + found.shift).ravel(), list(found.assumptions)
 
 
+_ROUTING_FIELDS_OF_NODES = (
+    *("no_transit", "no_transit_level", "isis_attached"),
+    *("ospf_area", "ospf_default_cost", "ospf_area_defaults", "ospf_no_summary"),
+)
+_ROUTING_FIELDS_OF_LINKS = (
+    *("weight", "ospf_area", "ospf_area_type"),
+    *("isis_level", "level1_weight", "reverse_level1_weight"),
+)
 MS_PER_KM = 0.005
 """Light in fibre covers 200 km in a millisecond."""
 
 
 def link_delays(network: Network) -> tuple[Floats, list[str]]:
     """In ms, with NaN for a link that has no delay and no length; and what was assumed."""
+    network.need_fields(links=["delay"])
     stated = np.array([link.delay for link in network.links], float)
     derived = np.isnan(stated) & ~np.isnan(network.lengths)
     notes = ["A link with no stated delay takes 5 µs for each km.", *network.geometry.assumptions]
@@ -230,6 +239,7 @@ def need_delays(network: Network, _: object = None) -> None:
 
 
 def need_weights(network: Network, _: object = None) -> None:
+    network.need_fields(nodes=_ROUTING_FIELDS_OF_NODES, links=_ROUTING_FIELDS_OF_LINKS)
     found = network.weights
     if len(zero := np.flatnonzero(np.minimum(found.pairs, found.level1) + found.shift <= 0)):
         cause = f"link {network.links[zero[0] // 2].label} has the IGP weight 0"

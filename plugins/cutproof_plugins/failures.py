@@ -71,5 +71,7 @@ class FailureSet:
 
 
 def need_bundles(network: Network, kinds: Collection[FailureKind]) -> None:
+    if "lag_member" in kinds:
+        network.need_fields(links=["lag_members", "lag_minimum", "lag_member_capacity"])
     if "lag_member" in kinds and not any(link.lag_members for link in network.links):
         raise InputError("no link is a bundle, so no lag_member can fail", fix="Add a `lag_members` column.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePath
@@ -27,6 +27,7 @@ from cutproof.model.igp.weights import Weights, weights
 from cutproof.model.values import element_values, fields, quantities
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import flattened
+from cutproof.model.values.unread import refuse_unread
 from cutproof.presentation.sketch import sketch
 from cutproof.presentation.text import counted
 
@@ -188,6 +189,18 @@ class Network:
         return replace(
             changed, links=tuple(new.laid(link, site_of) for link in changed.links), risk_groups=tuple(groups)
         )
+
+    def need_fields(
+        self, *, nodes: Collection[str] = (), links: Collection[str] = (), demands: Collection[str] = ()
+    ) -> None:
+        """Raise InputError if a file's value for one of these fields could not be read. A step calls it for its own."""
+        if nodes:
+            refuse_unread("nodes", self.nodes, nodes)
+        if links:
+            refuse_unread("links", self.links, links)
+        if demands:
+            for matrix in (self.demands, *dict(self.other_demands).values()):
+                refuse_unread("demands", matrix, demands)
 
     def without_exits(self) -> Network:
         """A copy in which each exit's traffic is fixed, in equal parts, at its members."""

@@ -33,6 +33,8 @@ _DATES = (datetime.date, datetime.time, datetime.timedelta)
 _BASE_UNITS = {"capacity": "Mbit/s", "volume": "Mbit/s", "length": "km", "delay": "ms"}
 _NEAR_ONE = ("availability", "availability_target")
 """Shares that are never as low as a half, so that a fraction cannot be taken for a percentage."""
+_NAMING = ("exit_for", "fibre_site", "fibre_path")
+"""The fields with a reader of their own that hold names."""
 _PAIRED = {"lon", "lat", "x", "y", "module_capacity", "module_cost"}
 
 
@@ -77,6 +79,11 @@ def _with_its_format(cell: Any) -> Any:
 
 def _is_bare_figure(cell: Any) -> bool:
     return is_figure(cell) and not (isinstance(cell, Shown) and cell.unit)
+
+
+def _is_unknown(name: str, text: str) -> bool:
+    """Return whether a text states no value for this field. Where the field holds names, NA could be one."""
+    return not text if name in _NAMING else quantities.is_blank(text)
 
 
 class TableReader:
@@ -228,7 +235,12 @@ class TableReader:
         texts = list(cells) if clean else self._each(cells, name, text_of)
         if name not in field_values.READERS:
             return texts
-        return self._each(texts, name, lambda text: field_values.value_of(self.kind, name, text) if text else None)
+
+        def value(text: str) -> Any:
+            # A dash in a column of bundles or areas says that this row has none.
+            return None if _is_unknown(name, text) else field_values.value_of(self.kind, name, text)
+
+        return self._each(texts, name, value)
 
     def _numbers(self, name: str, column: Column) -> list[Any]:
         cells, unit, known = self.cells[column.at], column.unit, FIELDS[self.kind][name]

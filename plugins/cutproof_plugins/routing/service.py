@@ -65,6 +65,9 @@ def served_of(network: Network, level: ServiceLevel) -> Served:
 
 
 def need_service_data(network: Network, level: ServiceLevel) -> None:
+    network.need_fields(links=["lag_member_unavailability"], demands=["priority", "availability_target"])
+    if any(link.lag_member_unavailability for link in network.links):
+        network.need_fields(links=["lag_members", "lag_minimum", "lag_member_capacity"])
     if not any(link.lag_member_unavailability for link in network.links):
         arrays.need_failure_data(network)
     if level.max_delay_ms:

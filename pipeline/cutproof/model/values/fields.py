@@ -20,7 +20,8 @@ class Field:
     """`synonyms` are in order of preference. A field without `units` is text.
 
     The `later` names were not known to release 1, which passed over such columns. So they give way to any other
-    name, and a value that does not fit is kept as an attribute. A field with no `synonyms` is later as a whole.
+    name, and a value that does not fit is kept as an attribute, for `Network.need_fields` to refuse. A field with no
+    `synonyms` is later as a whole.
     """
 
     synonyms: str | None

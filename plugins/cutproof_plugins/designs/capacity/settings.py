@@ -93,6 +93,8 @@ def check_network(network: Network, settings: Settings) -> None:
         raise InputError(cause, fix="Use `routing: igp`.")
     if settings.counts_service:
         need_service_data(network, settings.target)
+    if not settings.modules:
+        network.need_fields(links=["modules", "module_capacity", "module_cost"])
     on_offer = settings.modules or any(link.modules for link in network.links) or getattr(settings, "candidates", None)
     if not on_offer:
         fix = "Give `modules: [{capacity: 100G, cost: 10}]` or --module 100G:10, or a `modules` column for the links."
