@@ -92,5 +92,9 @@ def test_a_half_finished_study_resumes():
         return {round(json.loads(file.read_text())["result"]["designs"]["ilp"]["cost"], 6) for file in files}
 
     before = costs()
-    assert cli("run", "study.yaml", "--out", "study", "--jobs", "1").exit_code == 0
+    done = cli("run", "study.yaml", "--out", "study", "--jobs", "1", "--json")
+    assert done.exit_code == 0
+    result = json.loads(done.stdout)
+    assert result["study"]["reused"] == 2
+    assert any("Cutproof 0.1.0 computed 2 of the cases" in warning for warning in result["warnings"])
     assert (len(before), len(costs())) == (2, 3)

@@ -23,11 +23,16 @@ from cutproof.scenario.validation import validate_scenario
 
 _TABLES = ("nodes", "links", "demands", "risk_groups")
 _COMPANIONS = (*_TABLES, "fibre", *(f"fibre.{table}" for table in _TABLES))
+_CUTPROOF_IN_KEYS = {"cutproof": "0.1.0"}
+"""What every case's key holds in place of Cutproof's own version, so that a study resumes after an upgrade."""
 
 
 @dataclass(frozen=True)
 class Case:
-    """`key` changes whenever the settings, an input or the version of a plugin in `needs` does."""
+    """One run of a study. `needs` has the version of each plugin that it uses, and of Cutproof.
+
+    `key` changes whenever the settings, an input or the version of a plugin does.
+    """
 
     number: int
     labels: dict[str, Any]
@@ -180,9 +185,8 @@ class Study:
             inputs = {name: found for name in names if self._files.exists(name) and (found := self._read(name))}
             for replicate in self._replicates:
                 scenario = self._seeded(data, replicate, [network, dict(zip(self._vary, values, strict=True))])
-                key = _digest(
-                    [scenario | {"name": None}, {name: digest for name, (_, digest) in inputs.items()}, needs]
-                )[:32]
+                hashes = {name: digest for name, (_, digest) in inputs.items()}
+                key = _digest([scenario | {"name": None}, hashes, needs | _CUTPROOF_IN_KEYS])[:32]
                 bundle = {name: content for name, (content, _) in inputs.items()}
                 yield Case(number := number + 1, labels | {"replicate": replicate}, scenario, bundle, needs, key)
 

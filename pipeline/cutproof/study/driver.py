@@ -6,6 +6,7 @@ import codecs
 import json
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import timedelta
@@ -114,7 +115,10 @@ def _run(
 
     status.progress("tabulating")
     result["study"], columns = _summarise(study, records(), reused, _ROWS_IN_RESULT if keep else None)
-    result["warnings"] = list(dict.fromkeys([*warnings, *_warnings_of_all(records())]))
+    warnings += _warnings_of_all(records())
+    if reused:
+        warnings += _warnings_of_other_releases(records(), registry.versions["cutproof"])
+    result["warnings"] = list(dict.fromkeys(warnings))
     if keep:
         lines = (
             f"{',' if i else '['}\n{json.dumps({key: row.get(key) for key in columns})}".encode()
@@ -137,6 +141,16 @@ def _warnings_of_all(records: Iterator[tuple[Case, Record]]) -> list[str]:
             break
         shared = [warning for warning in shared if warning in warnings]
     return shared
+
+
+def _warnings_of_other_releases(records: Iterator[tuple[Case, Record]], running: str) -> list[str]:
+    """Return a warning for each other release of Cutproof whose stored cases the study kept."""
+    releases = Counter(record["result"]["versions"]["cutproof"] for _, record in records if "result" in record)
+    return [
+        f"Cutproof {release} computed {count:,} of the cases. Delete the folder `cases` to run them with {running}."
+        for release, count in releases.items()
+        if release != running
+    ]
 
 
 def _summarise(
