@@ -6,5 +6,5 @@ The names in `__all__`, the hooks and the commands are the public API. Submodule
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
