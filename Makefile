@@ -3,7 +3,7 @@ VENV ?= .venv
 SEEDS ?= 2000
 BIN := $(VENV)/bin
 
-.PHONY: install demo test laws lint outlines benchmark
+.PHONY: install demo test laws lint docs outlines benchmark
 
 install: $(VENV)/installed
 demo: install
@@ -21,6 +21,11 @@ lint: $(VENV)/lint-installed node_modules
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	npm run --silent lint
+
+# A warning, such as that of a broken link or anchor, fails the build. Stale pages would hide one.
+docs: $(VENV)/docs-installed
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/site
 
 outlines: node_modules
 	gzip -9 -n < node_modules/world-atlas/countries-50m.json > pipeline/cutproof/report/outlines/countries-50m.json.gz
