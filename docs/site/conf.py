@@ -21,7 +21,6 @@ smartquotes = False
 # Docstrings mark code with single backticks.
 default_role = "code"
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 add_module_names = False
 maximum_signature_line_length = 88
 toc_object_entries_show_parents = "hide"
@@ -31,3 +30,5 @@ html_title = f"Cutproof {release}"
 html_show_copyright = False
 html_copy_source = False
 html_domain_indices = False
+# An excerpt must be fetched, which a browser refuses for a site that is opened as files.
+html_show_search_summary = False

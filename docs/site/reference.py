@@ -1,6 +1,7 @@
 """Appends the docstrings of the public names and of the hooks to docs/reference.md."""
 
 import ast
+import dataclasses
 import inspect
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,8 @@ import cutproof
 from cutproof.plugin import hooks
 
 _PAGE = "docs/reference"
+_MEMBERS = (":members:", ":undoc-members:", ":exclude-members: model_config, model_post_init")
+"""The options of a class's directive. The members that it leaves out are pydantic's own."""
 
 
 def _home_modules() -> dict[str, str]:
@@ -34,7 +37,7 @@ def _entries() -> Iterator[str]:
 
     yield "## Classes"
     for name in classes:
-        yield _rst(f".. autoclass:: cutproof.{name}", ":members:", ":undoc-members:", ":exclude-members: model_config")
+        yield _rst(f".. autoclass:: cutproof.{name}", *_MEMBERS)
 
     yield "## Types and markers"
     for name in names:
@@ -60,5 +63,21 @@ def add_reference(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = "\n\n".join([source[0], *_entries()])
 
 
+def shorten_signature(app: Sphinx, kind: str, name: str, found: object, *_: object) -> tuple[str, None] | None:
+    """Return a dataclass's signature with `...` for each default. Its fields follow with their types and defaults.
+
+    Sphinx cannot parse a default that is a factory or a class, and would print the whole signature raw.
+    """
+    if not (isinstance(found, type) and dataclasses.is_dataclass(found)):
+        return None
+    parts = []
+    for parameter in inspect.signature(found).parameters.values():
+        if parameter.kind is parameter.KEYWORD_ONLY and "*" not in parts:
+            parts.append("*")
+        parts.append(parameter.name if parameter.default is parameter.empty else f"{parameter.name}=...")
+    return f"({', '.join(parts)})", None
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_reference)
+    app.connect("autodoc-process-signature", shorten_signature)

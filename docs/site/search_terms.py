@@ -1,11 +1,11 @@
-"""Keeps N-1 and IS-IS whole in the search. Split at the hyphen, they are only digits, letters and stop words."""
+"""Keeps N-1, IS-IS and what-if whole in the search. Split at the hyphen, they are only digits and stop words."""
 
 import re
 
 from sphinx.application import Sphinx
 from sphinx.search.en import SearchEnglish
 
-_WORD = r"\bN-\d\b|\bIS-IS\b|[\wÀ-ÖØ-öø-ž]+"
+_WORD = r"\bN-\d\b|\bIS-IS\b|\bwhat-ifs?\b|[\wÀ-ÖØ-öø-ž]+"
 """Python splits the pages by this, and the browser the query. JavaScript's word characters have no accents."""
 
 

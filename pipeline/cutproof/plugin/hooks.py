@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 hookspec = pluggy.HookspecMarker("cutproof")
 hookimpl = pluggy.HookimplMarker("cutproof")
+"""The decorator that marks a plugin's function as one of the hooks."""
 
 
 @hookspec
