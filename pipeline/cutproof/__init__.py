@@ -6,5 +6,17 @@ The names in `__all__`, the hooks and the commands are the public API. Submodule
 
 import lazy_loader
 
+from cutproof import demand_reader as _demand_reader
+
 __version__ = "0.4.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def _read_demands(network, demands):
+    """Return the network with demands as a scenario spells them. The scenario's modules load on first use too."""
+    from cutproof.scenario.demands import with_spelt_demands
+
+    return with_spelt_demands(network, demands)
+
+
+_demand_reader.supply(_read_demands)

@@ -22,7 +22,6 @@ from cutproof.reading.files import Files
 from cutproof.reading.tables import NETWORK_KINDS
 from cutproof.running.result import Result
 from cutproof.running.runner import execute
-from cutproof.scenario.demands import with_section_demands
 from cutproof.scenario.document import CommandLine, Document, plain
 from cutproof.scenario.model import NetworkSection
 from cutproof.scenario.network_section import build_network
@@ -46,16 +45,6 @@ def read_network(path: PathName, *, plugins: Iterable[object] = (), **options: A
     network = build_network(section, Sources(CommandLine(document.data), files, section.read_options()), registry, 0)
     notes = (*files.warnings, *files.account.warnings())
     return replace(network, warnings=(*notes, *network.warnings)) if notes else network
-
-
-def with_scenario_demands(network: Network, demands: Any) -> Network:
-    """For `Network.with_demands`."""
-    document = Document({"network": {"file": "", "demands": plain(demands)}}, "with_demands")
-    section, files = validate(NetworkSection, document.data["network"], document, ()), Files()
-    found = with_section_demands(
-        network, section, Sources(CommandLine(document.data), files, section.read_options()), Registry()
-    )
-    return replace(found, warnings=(*found.warnings, *files.warnings, *files.account.warnings()))
 
 
 def write_network(

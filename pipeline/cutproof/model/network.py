@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from cutproof import demand_reader
 from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.model.building.assembly import Assembly
 from cutproof.model.building.attachments import demands_from
@@ -305,9 +306,9 @@ class Network:
             [] if demands is None or isinstance(demands, Mapping | str | PurePath) else (demands := list(demands))
         )
         if isinstance(demands, Mapping | str | PurePath) or any(isinstance(row, Mapping | str) for row in rows_given):
-            from cutproof.api.running import with_scenario_demands
-
-            return with_scenario_demands(replace(self, counters=None), demands).with_demands(growth=growth)
+            read = demand_reader.supplied()
+            with_theirs: Network = read(replace(self, counters=None), demands)
+            return with_theirs.with_demands(growth=growth)
         if demands is not None:
             names = ("source", "target", "volume")
             rows = (

@@ -14,11 +14,13 @@ from cutproof.model.network import Network
 from cutproof.model.values import field_values
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.units import worded
+from cutproof.reading.files import Files
 from cutproof.scenario.counters.loading import with_counters
-from cutproof.scenario.document import Path
+from cutproof.scenario.document import CommandLine, Document, Path, plain
 from cutproof.scenario.loading import load_demands, with_demands
 from cutproof.scenario.model import CountersSection, Gravity, Matrices, NetworkSection
 from cutproof.scenario.sources import Sources
+from cutproof.scenario.validation import validate
 
 _PATH = ("network", "demands")
 _USUAL_FULLNESS = 1e-3, 100
@@ -55,6 +57,17 @@ def with_section_demands(network: Network, section: NetworkSection, sources: Sou
         )
     others = tuple((name, _mirrored(matrix)) for name, matrix in network.other_demands)
     return replace(network, demands=_mirrored(network.demands), other_demands=others)
+
+
+def with_spelt_demands(network: Network, demands: Any) -> Network:
+    """Return the network with the demands that this value of a scenario's `demands` stands for."""
+    # A section must name a file to be valid. Only its demands are read.
+    document = Document({"network": {"file": "", "demands": plain(demands)}}, "with_demands")
+    section = validate(NetworkSection, document.data["network"], document, ())
+    files = Files()
+    sources = Sources(CommandLine(document.data), files, section.read_options())
+    found = with_section_demands(network, section, sources, Registry())
+    return replace(found, warnings=(*found.warnings, *files.warnings, *files.account.warnings()))
 
 
 def _one(network: Network, table: Any, path: Path, sources: Sources, registry: Registry) -> Network:

@@ -2,7 +2,9 @@
 
 import json
 import os
+import pickle
 import subprocess
+import sys
 
 import nbclient
 import nbformat
@@ -74,3 +76,19 @@ def test_an_everyday_audit_loads_no_compiler():
     environment = {key: value for key, value in os.environ.items() if key != "CUTPROOF_KERNELS"}
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     assert ("numba" in done.stderr, "pydantic" in done.stderr, "limit" in done.stdout) == (False, True, False)
+
+
+def test_an_unpickled_network_reads_demands_in_a_fresh_process(folder):
+    network = cutproof.Network((cutproof.Node("A", users=1), cutproof.Node("B", users=1)))
+    (folder / "network.pickle").write_bytes(pickle.dumps(network))
+    (folder / "demands.csv").write_text("source,target,volume\nA,B,2G\n")
+    program = (
+        "import pickle, pathlib; network = pickle.loads(pathlib.Path('network.pickle').read_bytes());"
+        "print([network.with_demands(given).demands[0].volume for given in ('demands.csv', {'gravity': 6})])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[2000.0, 3.0]\n"
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    program = "import sys, cutproof; print(sorted({'numpy', 'pydantic', 'cutproof.scenario'} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "[]\n"
