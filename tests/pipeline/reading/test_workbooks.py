@@ -138,6 +138,9 @@ def gigabits(number):
         ("delay", Formatted(250, '0 "us"', "250 us"), "delay", 0.25),
         ("cost", Formatted(1200, '#,##0 "kr"', "1 200 kr"), "cost", 1200),
         ("cost", Formatted(3e9, '0,,,"bn"', "3bn"), "cost", 3e9),
+        ("cost", Formatted(5, '"$"0"M"', "$5M"), "cost", 5e6),
+        ("cost", Formatted(5, "0 [$€-407]", "5 €"), "cost", 5),
+        ("capacity", Formatted(10, "0 [$Gbps]", "10 Gbps"), "capacity", 10_000),
         ("unavailability (%)", Formatted(0.002, "0.00%", "0.20%"), "unavailability", 0.002),
         ("unavailability (%)", 0.2, "unavailability", 0.002),
         ("unavailability", Formatted(0.2, '0.0"%"', "0.2%"), "unavailability", 0.002),
@@ -264,3 +267,13 @@ def test_a_row_of_units_under_headers_that_are_merged_into_it():
 def test_a_doubtful_row_of_units_is_refused(rows, message):
     with pytest.raises(InputError, match=message):
         read_network(write("net.csv", f"source,target,{rows}\nA,B,5\n"))
+
+
+def test_a_scaled_number_with_no_unit_anywhere_is_refused():
+    cell = Formatted(1e10, "0,,", "10000")
+    assert (
+        read_network(write("a.xlsx", xlsx({"links": one_link(**{"capacity (Mbps)": cell})}, ()))).links[0].capacity
+        == 1e4
+    )
+    with pytest.raises(InputError, match="10000000000 is shown as 10000 by its number format"):
+        read_network(write("b.xlsx", xlsx({"links": one_link(capacity=cell)}, ())))

@@ -47,6 +47,8 @@ SIZED = (KILOMETRES, MEGABITS, HOURS, MILLISECONDS)
 """The kinds of quantity whose value an unknown unit could change, so that it cannot be passed over."""
 _ABBREVIATIONS = {-3: ("k",), -6: ("m", "mn", "mio"), -9: ("g", "b", "bn"), -12: ("t",)}
 """What a number format writes for the digits that it cuts off, by the power of ten."""
+_MULTIPLIERS = {"k": 3, "thousand": 3, "m": 6, "mn": 6, "mio": 6, "million": 6, "bn": 9, "billion": 9}
+"""The power of ten that each word after a price or a count stands for."""
 UNCALCULATED = "#UNCALCULATED"
 """The text that stands for a formula with no result."""
 _CELL_ERROR = re.compile(r"#(?:(?:REF|DIV/0|VALUE|NUM|NULL|SPILL|CALC|ERROR)!|NAME\?)")
@@ -157,13 +159,27 @@ def _as_shown(cell: Shown, units: Units, header_unit: str) -> tuple[Decimal, str
         if word == "k":
             cause = f"{quoted(cell.wording)} could be kbit/s or thousands of Mbit/s"
             raise InputError(cause, fix="Name the unit in the header or in the number format.")
+    if not word and not header_unit and units in SIZED:
+        cause = f"{stored.normalize():f} is shown as {cell.wording} by its number format, which names no unit"
+        raise InputError(cause, fix="Name the unit of what is shown, in the header or in the number format.")
     if not word:
         return (cell.figure if header_unit else stored), header_unit
+    if power := _multiplier(cell.unit, units):
+        return cell.figure.scaleb(power), header_unit
     if units is DEGREES and stored < 0:
         return stored, ""  # The format writes the sign as a hemisphere.
     if word in units or units in SIZED or word == "%":
         return cell.figure, cell.unit
     return stored, header_unit
+
+
+def _multiplier(word: str, units: Units) -> int:
+    """Return the power of ten in a price or a count such as `$5M` or `2 million`, or 0."""
+    is_metres = units is PLAIN and word == "m"
+    if is_metres or not (units is MONEY or units is PLAIN):
+        return 0
+    without_currency = re.sub("|".join(map(re.escape, MONEY)), "", word.lower())
+    return _MULTIPLIERS.get(without_currency, 0)
 
 
 def _special(text: str, units: Units, mark: str | None, unit: str) -> Decimal | None:

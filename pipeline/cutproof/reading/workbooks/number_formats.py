@@ -11,6 +11,8 @@ from cutproof.model.values.shown import Shown
 
 _TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].|(?i:general)|[eE][+-]|.', re.DOTALL)
 _CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) *(-?\d+(?:\.\d+)?(?:[eE][+-]?\d{1,3})?)\]")
+_SYMBOL = re.compile(r"\[\$([^\]-]*)(?:-[^\]]*)?\]")
+"""A currency's symbol with its locale. It may be any text, so people put units there."""
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "=": operator.eq, "<>": operator.ne}
 _PLACEHOLDERS = ("0", "#", "?")
 _LONGEST_CODE = 255
@@ -39,8 +41,10 @@ def _section(tokens: list[str]) -> _Section:
     for at, token in enumerate(tokens):
         if condition := _CONDITION.fullmatch(token):
             test, bound = condition[1], float(condition[2])
+        elif symbol := _SYMBOL.fullmatch(token):
+            text += symbol[1]
         elif not digits or digits[0] <= at <= digits[-1] or token[0] in "[_*.":
-            continue  # Colours, currencies and padding say nothing of the size.
+            continue  # Colours and padding say nothing of the size.
         elif token == ",":
             power -= 3
         else:
