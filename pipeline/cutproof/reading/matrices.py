@@ -11,12 +11,16 @@ from cutproof.limits import LIMITS, enforce
 from cutproof.model.building.attachments import Record
 from cutproof.model.values import field_values, fields, quantities
 from cutproof.model.values.field_values import clean_id
+from cutproof.model.values.shown import Shown
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS, is_figure
 from cutproof.reading.records import body, decimal_marks, is_total
 from cutproof.reading.sheets import Row, Sheet
+from cutproof.reading.unit_rows import rate_unit_in
 
 _MARKS = ("x", "y", "yes", "true", "✓")
+_MEASURED = ("capacity", "length", "delay", "cost")
+"""The fields of a link that a unit can tell apart."""
 _GAPS = ("inf", "∞", "n", "no", "false", ".")
 
 
@@ -28,6 +32,13 @@ class Matrix:
     header: Row
     labels: int
     names: dict[str, str]
+    title: str
+
+    @property
+    def corner(self) -> str:
+        """The header's cell above the rows' labels."""
+        _, cells = self.header
+        return str(cells[self.labels])
 
     def node(self, cell: Any) -> str:
         name = clean_id(self.sheet.text(cell))
@@ -63,7 +74,8 @@ def find_matrix(sheet: Sheet, rows: list[Row], nodes: Iterable[str] | None) -> M
         ]
         labels = max(range(len(sides)), key=lambda at: len(names.keys() & set(sides[at])))
         if known is not None or _is_square(cells[labels + 1 :], sides[labels], len(rows) >= SEARCH_ROWS):
-            return Matrix(sheet, header, labels, names)
+            title = " ".join(str(cell) for _, row in rows[:i] for cell in row)
+            return Matrix(sheet, header, labels, names, title)
         if i >= 5:
             break
     return None
@@ -102,20 +114,32 @@ def _entries(file: InputFile, matrix: Matrix, rows: Iterable[Row]) -> Iterator[t
                 yield source, target, cells[at], mark, sheet.at(line)
 
 
-def demand_records(file: InputFile, matrix: Matrix, rows: Iterable[Row]) -> Iterator[Record]:
-    """Rows are sources and columns are targets."""
+def demand_records(file: InputFile, matrix: Matrix, rows: Iterable[Row], title: str = "") -> Iterator[Record]:
+    """Yield a demand from each row's node to each column's. Their unit may stand in the corner or in the title."""
+    unit = rate_unit_in(matrix.corner) or rate_unit_in(title or matrix.title)
+    if unit:
+        file.warn(f"{matrix.sheet.at(matrix.header[0])}: the matrix is read in {unit}, as its corner or title says.")
     file.explain(f"{matrix.sheet.at(matrix.header[0])}: a matrix of demands, from each row to each column")
     for source, target, cell, mark, place in _entries(file, matrix, rows):
         with located(place):
-            volume = field_values.number("demands", "volume", cell, mark)
+            volume = field_values.number("demands", "volume", cell, mark, unit)
         if volume:
             yield {"source": source, "target": target, "volume": volume}, place
+
+
+def _field_by_unit(matrix: Matrix) -> tuple[str, str, int]:
+    """Return the field that a unit in the corner or in the cells' formats shows, as `fields.recognise` does."""
+    if unit := rate_unit_in(matrix.corner):
+        return "capacity", unit, 0
+    shown = {cell.unit.lower() for _, cells in matrix.sheet.rows() for cell in cells if isinstance(cell, Shown)}
+    fitting = [name for name in _MEASURED if shown and shown <= set(fields.FIELDS["links"][name].units or ())]
+    return (fitting[0] if len(fitting) == 1 else ""), "", 0
 
 
 def adjacency_records(file: InputFile, matrix: Matrix) -> tuple[list[Record], list[Record]]:
     """The nodes and the links. The corner cell may name the field that the figures are; else they are weights."""
     place = matrix.sheet.at(matrix.header[0])
-    name, unit, _ = fields.recognise("links", str(matrix.header[1][matrix.labels])) or ("", "", 0)
+    name, unit, _ = fields.recognise("links", matrix.corner) or _field_by_unit(matrix)
     stated = name in ("capacity", "length", "cost", "weight", "delay")
     name, unit = (name, unit) if stated else ("weight", "")
     links: dict[tuple[str, str], Record] = {}

@@ -25,7 +25,7 @@ from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, is_figure, required
 from cutproof.reading.sheets import Row, Sheet
 from cutproof.reading.sides import PORT_WORDS, sided_pairs
-from cutproof.reading.unit_rows import with_units
+from cutproof.reading.unit_rows import rate_unit_in, with_units
 
 _TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|合計|합계)\b.{0,30}")
 _PLAIN_COLUMN = re.compile(r"(?:\d{1,15}(?:\.\d{1,15})?\n)*", re.ASCII)
@@ -89,10 +89,14 @@ def _is_unknown(name: str, text: str) -> bool:
 class TableReader:
     """Reads the rows under one header."""
 
-    def __init__(self, file: InputFile, header: Header, rows: list[Row], kind: str) -> None:
+    def __init__(self, file: InputFile, header: Header, rows: list[Row], kind: str, title: str = "") -> None:
         if header.complaint:
             raise header.complaint
-        self.file, self.header, self.sheet, self.kind = file, header, header.sheet, kind
+        self.file = file
+        self.header = header
+        self.sheet = header.sheet
+        self.kind = kind
+        self.title = title
         self.columns = dict(header.columns)
         rows = self._without_totals(self._without_units(body(self.sheet, header.cells, rows)))
         enforce(len(rows), most_rows(kind), kind, self.sheet.place)
@@ -230,7 +234,9 @@ class TableReader:
                 quantities.refuse_cell_error(cell)
             except InputError as error:
                 raise InputError(f"{name} {error.cause}", fix=error.fix) from None
-            return clean_id(self.sheet.text(cell))
+            # A look-up that found nothing is no name. In an end it stays, for the warning that names such rows.
+            is_missing = cell == "#N/A" and name not in required(self.kind)
+            return "" if is_missing else clean_id(self.sheet.text(cell))
 
         texts = list(cells) if clean else self._each(cells, name, text_of)
         if name not in field_values.READERS:
@@ -248,6 +254,8 @@ class TableReader:
         if units := self._unit_column(name, column):
             beside = zip(cells, units, strict=True)
             cells = [f"{cell} {own}" if own and _is_bare_figure(cell) else cell for cell, own in beside]
+        elif not unit and (unit := self._unit_in_title(name)):
+            self.columns[name] = column._replace(unit=unit)
         bare = self.sheet.delimiter and not unit and mark in (None, ".") and known.high == float("inf")
         if bare and name not in fields.FAILURE_FIELDS and _PLAIN_COLUMN.fullmatch("\n".join(cells) + "\n"):
             return list(map(float, cells))
@@ -257,9 +265,10 @@ class TableReader:
         def number(cell: Any) -> Decimal | float | None:
             if quantities.is_blank(cell):
                 return None
+            found = field_values.number(self.kind, name, cell, mark, unit)
             # A cell that has lost its percent format still holds 0.999, whatever its header says.
-            is_fraction = unit == "%" and name in _NEAR_ONE and not isinstance(cell, str) and cell <= 1
-            found = field_values.number(self.kind, name, cell, mark, "" if is_fraction else unit)
+            if unit == "%" and name in _NEAR_ONE and _is_bare_figure(cell) and found * 100 <= 1:
+                found *= 100
             return found if name in fields.FAILURE_FIELDS else float(found)
 
         numbers = self._each(cells, name, number)
@@ -284,11 +293,28 @@ class TableReader:
         """The cells of a column such as `length_unit`."""
         wanted = {f"{start}unit{s}" for start in (name, squeezed(self.header.cells[column.at])) for s in ("", "s")}
         for at, cell in enumerate(self.header.cells):
-            if squeezed(cell[:100]) in wanted and FIELDS[self.kind][name].units:
+            is_lone = squeezed(cell[:100]) in ("unit", "units") and self._fields_measured_by(at) == [name]
+            if (is_lone or squeezed(cell[:100]) in wanted) and FIELDS[self.kind][name].units:
                 self.used.add(at)
                 self.file.warn(f"{self.sheet.place}: the {name} takes its unit from the column {quoted(cell)}.")
                 return self.cells[at]
         return ()
+
+    def _fields_measured_by(self, at: int) -> list[str]:
+        """Return the fields with no unit in their header that could be in every unit that this column names."""
+        words = {text.lower() for text in self._texts(at)} - {""}
+        fields_here = FIELDS[self.kind]
+        bare = [name for name, column in self.columns.items() if not column.unit]
+        return [name for name in bare if words and words <= set(fields_here[name].units or ())]
+
+    def _unit_in_title(self, name: str) -> str:
+        """Return the unit that the table's title gives a rate, or no text."""
+        unit = rate_unit_in(self.title) if FIELDS[self.kind][name].units is quantities.MEGABITS else ""
+        if unit:
+            self.file.warn(
+                f"{self.sheet.place}: the {name} takes its unit, {unit}, from the title {quoted(self.title)}."
+            )
+        return unit
 
     def _end_positions(self) -> list[Any]:
         """Each row's two positions, where a links table has them."""

@@ -208,6 +208,8 @@ def _tables(file: InputFile, sheets: list[Sheet], kind: str, wanted: Collection[
         yield "links", links
         return
     header = _header(file, sheets, kind) or (_far_header(file, sheets, kind) if kind != "demands" else None)
+    if header and kind == "demands" and (matrix := _adjacency(sheets)) and matrix.header[0] == header.line:
+        header = None  # Nodes called A and B pass for the headers of two ends.
     if header is None:
         for sheet in sheets if kind == "demands" else ():
             if matrix := matrices.find_matrix(sheet, first_rows(sheet), nodes()):
@@ -217,9 +219,9 @@ def _tables(file: InputFile, sheets: list[Sheet], kind: str, wanted: Collection[
     for block in _chosen_blocks(file, header, kind, wanted):
         assert block.kind is not None
         if block.header:
-            yield block.kind, TableReader(file, block.header, block.rows, block.kind).records()
+            yield block.kind, TableReader(file, block.header, block.rows, block.kind, block.title).records()
         elif matrix := matrices.find_matrix(header.sheet, block.rows[:50], nodes()):
-            yield block.kind, matrices.demand_records(file, matrix, block.rows)
+            yield block.kind, matrices.demand_records(file, matrix, block.rows, block.title)
         else:
             _refuse([replace(header.sheet, rows=block.rows.__iter__)], block.kind)
 

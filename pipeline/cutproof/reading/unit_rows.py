@@ -1,4 +1,4 @@
-"""A row of units under a table's header."""
+"""Units that stand apart from a table's header: in a row under it, or in its title."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from cutproof.model.values.fields import FIELDS, LATER, recognise, squeezed
 from cutproof.reading.headers import Column, required
 
 _BRACKETED = re.compile(r"[(\[]\s*(.*?)\s*[)\]]")
+_RATE = re.compile(r"(?i)(?<![\w.,])(?<!\d )[kmgt]?(?:bps|b(?:its?)?/s(?:ec)?)\b")
+"""The unit of a rate with no number before it, as in `Traffic in Gbit/s` and not `The 100 Gbps core`."""
 _NO_UNIT = ("", "-", "–", "[-]", "(-)")
 _LABELS = ("", "unit", "units", "text", "string", "name", "id", "code", "site", "node", "router", "city", "pop")
 """What such a row has in the columns of names, squeezed."""
@@ -72,3 +74,13 @@ def _unit(kind: str, name: str, word: str, column: Column) -> str:
         cause = f"the {name} is in {quoted(column.unit)} by its header, and in {quoted(word)} by this row"
         raise InputError(cause, fix="Keep one of them.")
     return word
+
+
+def rate_unit_in(text: str) -> str:
+    """Return the one unit of a rate that a title or a matrix's corner names, or no text.
+
+    >>> rate_unit_in("Traffic (Gbit/s)"), rate_unit_in("The 100 Gbps core")
+    ('Gbit/s', '')
+    """
+    units = set(_RATE.findall(text[:300]))
+    return units.pop() if len(units) == 1 else ""

@@ -277,3 +277,33 @@ def test_a_scaled_number_with_no_unit_anywhere_is_refused():
     )
     with pytest.raises(InputError, match="10000000000 is shown as 10000 by its number format"):
         read_network(write("b.xlsx", xlsx({"links": one_link(capacity=cell)}, ())))
+
+
+@pytest.mark.parametrize(
+    "demands",
+    [
+        [["Gbps", "A", "B"], ["A", "", 3], ["B", 0, ""]],
+        [["Traffic (Gbit/s)", "A", "B"], ["A", "", 3], ["B", 0, ""]],
+        [["Busy hour, in Gb/s"], ["", "A", "B"], ["A", "", 3], ["B", 0, ""]],
+        [["Busy hour, in Gb/s"], *one_link(volume=3)],
+        [["After the 100 Mbps upgrade"], *one_link(volume=3000)],
+        one_link(volume=3, Unit="Gbps"),
+    ],
+)
+def test_a_unit_may_stand_in_a_corner_a_title_or_a_column(book, demands):
+    assert read_network(book(links=one_link(), demands=demands)).demands == (Demand("A", "B", 3000),)
+
+
+def test_an_adjacency_matrix_of_rates_holds_capacities(book):
+    (link,) = read_network(book(links=[["", "P", "Q"], ["P", "", gigabits(8)], ["Q", gigabits(8), ""]])).links
+    assert (link.capacity, link.weight) == (8000, None)
+
+
+def test_a_target_that_lost_its_percent_format_is_a_fraction_in_text_too():
+    write("net.demands.csv", "source,target,volume,availability_target (%)\nA,B,1,0.999\nB,A,1,99.9")
+    network = read_network(write("net.csv", "source,target\nA,B"))
+    assert [demand.availability_target for demand in network.demands] == [0.999, 0.999]
+
+
+def test_failed_look_ups_make_no_risk_group(book):
+    assert not read_network(book(links=[*one_link(srlg="#N/A"), ["B", "C", "#N/A"]])).risk_groups
