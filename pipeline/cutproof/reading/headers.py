@@ -88,6 +88,15 @@ def as_header(sheet: Sheet, rows: Sequence[Row], kind: str, mapped: Mapping[str,
     return Header(sheet, line, cells, columns, guessed, others, _rivalry(options, cells, sheet.at(line)))
 
 
+def header_without_ends(sheet: Sheet, row: Row, mapped: Mapping[str, str]) -> Header:
+    """Return a row as the header of a table about links that are known by their ids or addresses."""
+    line, cells = row
+    names = [str(cell) for cell in cells]
+    options = _options(names, "links", mapped)
+    columns = {name: min(rivals) for name, rivals in options.items()}
+    return Header(sheet, line, names, columns)
+
+
 def _options(cells: list[str], kind: str, mapped: Mapping[str, str]) -> dict[str, list[Column]]:
     names = {squeezed(header): name for name, header in mapped.items() if name in FIELDS[kind]}
     options: dict[str, list[Column]] = {}

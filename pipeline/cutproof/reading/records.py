@@ -98,6 +98,8 @@ class TableReader:
         self.kind = kind
         self.title = title
         self.columns = dict(header.columns)
+        self.is_keyed = all(name in self.columns for name in required(kind))
+        """Whether it names its elements. A side table may know its links by an address in any column."""
         rows = self._without_totals(self._without_units(body(self.sheet, header.cells, rows)))
         enforce(len(rows), most_rows(kind), kind, self.sheet.place)
         self.lines = [line for line, _ in rows]
@@ -131,6 +133,8 @@ class TableReader:
         def lacks_an_end(cells: list[Any]) -> bool:
             return any(cells[self.columns[name].at] == "" for name in ("source", "target"))
 
+        if not self.is_keyed:
+            return rows
         if "source" in self.columns:
             totals = {line for line, cells in rows if "" in cells and lacks_an_end(cells) and is_total(cells)}
         else:
@@ -182,14 +186,15 @@ class TableReader:
         return values | {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
     def _fields(self) -> dict[str, list[Any]]:
-        values = {name: self._column(name, self.columns[name]) for name in required(self.kind)}
+        keys = required(self.kind) if self.is_keyed else []
+        values = {name: self._column(name, self.columns[name]) for name in keys}
         # An inventory lists circuits whose far end is not its own, or not yet settled.
         inventory = self.kind == "links" and (self.header.guessed or any(map(is_status, self.header.cells)))
         for name, cells in values.items():
             if "" in cells and not inventory:
                 place = self.sheet.at(self.lines[cells.index("")])
                 raise InputError(f"the {name} is empty", place, "Fill it in, or delete the row.")
-        if self.kind == "links" and len(self.lines) > LIMITS.nodes // 2:
+        if self.kind == "links" and self.is_keyed and len(self.lines) > LIMITS.nodes // 2:
             enforce(len({*values["source"], *values["target"]}), LIMITS.nodes, "nodes", self.sheet.place)
         for name in [name for name in self.columns if name not in values]:
             column = self.columns[name]
@@ -318,7 +323,7 @@ class TableReader:
 
     def _end_positions(self) -> list[Any]:
         """Each row's two positions, where a links table has them."""
-        if self.kind != "links":
+        if self.kind != "links" or not self.is_keyed:
             return []
         found = sides.coordinate_columns(self.header.cells, self.columns["source"].at, self.columns["target"].at)
 
@@ -367,7 +372,8 @@ class TableReader:
             if name in FIELDS[self.kind] and name != "id" and name not in self.columns:
                 file.warn(f"{place}: there is no column {quoted(wanted)} to take the {name} from.")
         ports = {at for stem, *sides in sided_pairs(list(map(str, cells))) if PORT_WORDS & set(stem) for at in sides}
-        if unused := [quoted(cell) for cell, at in self._unused().items() if not is_status(cell) and at not in ports]:
+        unused = [quoted(cell) for cell, at in self._unused().items() if not is_status(cell) and at not in ports]
+        if unused and self.is_keyed:
             fate = ", which stay as attributes" if "attributes" in FIELDS[self.kind] else ""
             file.warn(f"{place}: the measures ignore the column{'s' * (len(unused) > 1)} {listed(unused, 30)}{fate}.")
             if self.kind == "demands" and "volume" not in self.columns:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import NoReturn
 
-from cutproof.errors import InputError, listed, located, quoted, unknown
+from cutproof.errors import InputError, listed, quoted, unknown
 from cutproof.limits import LIMITS
 from cutproof.model.building.attachments import Record
 from cutproof.model.values.field_values import clean_id
@@ -16,10 +17,9 @@ from cutproof.presentation.text import counted
 from cutproof.reading import matrices
 from cutproof.reading.blocks import Block, as_kind, kind_named, kind_shown, split
 from cutproof.reading.files import InputFile
-from cutproof.reading.headers import Column, Header, as_header, find_header, first_rows, required
-from cutproof.reading.records import TableReader, body
+from cutproof.reading.headers import Column, Header, as_header, find_header, first_rows, header_without_ends, required
+from cutproof.reading.records import TableReader
 from cutproof.reading.sheets import Sheet, text_sheets
-from cutproof.reading.unit_rows import header_with_units
 
 NETWORK_KINDS = ("nodes", "links", "demands", "risk_groups")
 Found = tuple[str, Iterable[Record]]
@@ -30,28 +30,32 @@ Nodes = Callable[[], Collection[str]]
 def read_table(file: InputFile, kind: str, nodes: Collection[str] = ()) -> Iterator[Record]:
     """The records of a `kind` table. Demands may be a square matrix over `nodes`."""
     sheets = _pick(file, kind) if file.is_workbook else file.sheets
+    if file.is_workbook and not file.options.sheet:
+        _warn_of_rivals(file, sheets[0], kind, [sheet for sheet in file.visible_sheets if _holds(file, sheet, kind)])
     for _, records in _tables(file, sheets, kind, [kind], lambda: nodes):
         yield from records
 
 
 def link_columns(file: InputFile) -> Iterator[Record]:
-    """The rows of a table about links, which need not name their ends."""
+    """Yield the rows of a table about links, which need not name their ends."""
     if _header(file, file.visible_sheets, "links"):
         yield from read_table(file, "links")
         return
     sheet = widest_sheet(file)
     filled = [row for row in sheet.rows() if any(cell != "" for cell in row[1])]
-    full = [row for row in filled if sum(cell != "" for cell in row[1]) > 1] or _refuse([sheet], "links")
-    (header_line, header), *rows = full
-    names = list(map(str, header))
-    rows = body(sheet, header, rows)
-    for line, cells in body(sheet, header, [row for row in filled if row[0] > header_line][:1]):
-        with located(sheet.at(line)):
-            if renamed := header_with_units("links", names, cells):
-                names = renamed
-                rows = [row for row in rows if row[0] != line]
-    for line, cells in rows:
-        yield dict(zip(names, cells, strict=True)), sheet.at(line)
+    first = next((at for at, (_, cells) in enumerate(filled) if len(cells) - cells.count("") > 1), None)
+    if first is None:
+        _refuse([sheet], "links")
+    if file.is_workbook and not file.options.sheet:
+        _warn_of_rivals(file, sheet, "links", file.visible_sheets)
+    header = header_without_ends(sheet, filled[first], file.options.columns)
+    # A row with one cell is a title or a remark, as it cannot both name a link and say something of it.
+    rows = [
+        (line, cells)
+        for line, cells in filled[first + 1 :]
+        if line == header.line + 1 or sum(cell != "" for cell in cells) > 1
+    ]
+    yield from TableReader(file, header, rows, "links").records()
 
 
 def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells) -> Sheet:
@@ -97,12 +101,13 @@ def _has_coordinates(file: InputFile, sheets: list[Sheet]) -> bool:
 
 def _holds(file: InputFile, sheet: Sheet, kind: str) -> bool:
     """Return whether a sheet's name, or else its header, shows a table of this kind."""
-    if named := kind_named(sheet.name) or kind_named(sheet.name, loosely=True):
+    without_year = re.sub(r"\d+", " ", sheet.name)
+    if named := kind_named(sheet.name) or kind_named(without_year, loosely=True):
         return named == kind
     rows = first_rows(sheet)
     if kind == "nodes":
         return _has_coordinates(file, [sheet]) and not _header(file, [sheet], "links")
-    if kind == "links" and matrices.find_matrix(sheet, rows, None):
+    if kind in ("links", "demands") and matrices.find_matrix(sheet, rows, None):
         return True
     header = find_header(sheet, rows, kind, file.options.columns)
     return header is not None and kind_shown(header, kind, file.options.columns) == kind
@@ -119,6 +124,15 @@ def _eligible(file: InputFile, kind: str) -> list[Sheet]:
 def _note_if_hidden(file: InputFile, sheet: Sheet, kind: str) -> None:
     if sheet.hidden:
         file.warn(f"{file.name}: the {kind} are read from the hidden sheet {quoted(sheet.name)}.")
+
+
+def _warn_of_rivals(file: InputFile, chosen: Sheet, kind: str, fitting: list[Sheet]) -> None:
+    """Name the other sheets that have such a table, as only one is read."""
+    if rivals := [quoted(sheet.name) for sheet in fitting if sheet != chosen and first_rows(sheet)]:
+        file.warn(
+            f"{file.name}: the {kind} are read from the sheet {quoted(chosen.name)}, and not from {listed(rivals)}. "
+            "`sheet` picks one."
+        )
 
 
 def _pick(file: InputFile, kind: str) -> list[Sheet]:
@@ -173,7 +187,7 @@ def _network_sheets(file: InputFile) -> dict[str, Sheet]:
             continue
         if kind == "nodes" and not fitting:
             fitting = [s for s in others if _has_coordinates(file, [s]) and not _header(file, [s], "links")]
-        elif not fitting and any(kind_named(sheet.name) == kind for sheet in file.sheets if sheet.hidden):
+        if not fitting and any(kind_named(sheet.name) == kind for sheet in file.sheets if sheet.hidden):
             fitting = [sheet for sheet in others if _holds(file, sheet, kind)]  # It has taken a hidden one's place.
         if len(fitting) > 1:
             names = listed(repr(sheet.name) for sheet in fitting)

@@ -8,7 +8,7 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, quoted
 from cutproof.model.values import quantities
-from cutproof.model.values.fields import FIELDS, LATER, recognise, squeezed
+from cutproof.model.values.fields import FIELDS, LATER, squeezed
 from cutproof.reading.headers import Column, required
 
 _BRACKETED = re.compile(r"[(\[]\s*(.*?)\s*[)\]]")
@@ -50,16 +50,6 @@ def with_units(
         return None
     units = {name: _unit(kind, name, word, columns[name]) for name, word in stated.items()}
     return {name: column._replace(unit=units.get(name, column.unit)) for name, column in columns.items()}
-
-
-def header_with_units(kind: str, header: Sequence[str], cells: Sequence[Any]) -> list[str] | None:
-    """Return headers such as `capacity (Gbps)` from this row, or None if it is not a row of units."""
-    known = ((at, found) for at, cell in enumerate(header) if (found := recognise(kind, cell)))
-    columns = {name: Column(rank, at, unit) for at, (name, unit, rank) in known}
-    if (stated := with_units(kind, header, columns, cells)) is None:
-        return None
-    renamed = {column.at: f"{name} ({column.unit})" for name, column in stated.items() if column.unit}
-    return [renamed.get(at, cell) for at, cell in enumerate(header)]
 
 
 def _unit(kind: str, name: str, word: str, column: Column) -> str:
