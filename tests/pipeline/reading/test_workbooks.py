@@ -330,3 +330,41 @@ def test_a_second_sheet_of_demands_is_named_and_wins_over_a_hidden_one(book, riv
 def test_a_visible_sheet_of_nodes_with_a_year_wins_over_a_hidden_one(book):
     sheets = {name: [["id", "users"], ["A", users], ["B", 1]] for name, users in (("nodes", 1), ("Sites 2027", 9))}
     assert read_network(book(hidden=["nodes"], links=one_link(), **sheets)).nodes[0].users == 9
+
+
+def counted(book, **sheets):
+    """The values of the counter from A to B, by the name of each interval."""
+    links = write("links.csv", "source,target,capacity,port_a,port_b\nA,B,10G,e1,e2")
+    counters = read_network(links, demands={"counters": book(**sheets)}).counters
+    column = [meter[:2] for meter in counters.meters].index(("A", "B"))
+    return dict(zip(counters.times, counters.values[:, column].tolist(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        ("volume (Gbps)", Formatted(2e9, "0,,,", "2")),
+        ("volume (Mbps)", Formatted(2000, '0,"k"', "2k")),
+        ("volume (B/s)", Formatted(25e7, '0,,"M"', "250M")),
+        ("volume (bps)", Formatted(2e9, "0,,", "2000")),
+    ],
+)
+def test_a_scaled_counter_is_in_its_headers_unit(header, cell):
+    def book(**sheets):
+        return str(write("counters.xlsx", xlsx(sheets, ())))
+
+    assert counted(book, Polls=one_link(**{header: cell})) == {"the interval": pytest.approx(2000)}
+
+
+def test_a_sheets_name_gives_counters_their_day_or_their_router(book):
+    days = {"Mon": one_link(time="12:00", volume=100), "Tue": one_link(time="12:00", volume=900)}
+    assert counted(book, **days) == {"Mon 12:00": 100, "Tue 12:00": 900}
+    header = ["time", "interface", "out (Mbps)"]
+    routers = {"A": [header, ["12:00", "e1", 5]], "B": [header, ["12:00", "e2", 7]]}
+    assert counted(book, **routers) == {"12:00": 5}
+
+
+@pytest.mark.parametrize("cell", ["#REF!", Formula("1+1")])
+def test_a_counter_whose_time_is_in_error_is_refused(book, cell):
+    with pytest.raises(InputError, match=r"row 2: time .*(in error|never calculated)"):
+        counted(book, Polls=one_link(time=cell, volume=1))

@@ -149,11 +149,16 @@ def quantity(value: object, units: Units, *, mark: str | None = None, unit: str 
     return number * Decimal(units[unit.lower()])
 
 
+def is_abbreviated(cell: Shown) -> bool:
+    """Return whether a cell's format only writes a letter for the digits that it cuts off, as 2k for 2000."""
+    return cell.unit.lower() in _ABBREVIATIONS.get(cell.power, ())
+
+
 def _as_shown(cell: Shown, units: Units, header_unit: str) -> tuple[Decimal, str]:
     """Return the number that a workbook's cell means, and its unit. The cell's own wins over the header's."""
     stored = Decimal(repr(cell))
     word = cell.unit.lower()
-    if word in _ABBREVIATIONS.get(cell.power, ()):
+    if is_abbreviated(cell):
         if header_unit or units is not MEGABITS:
             return stored, header_unit
         if word == "k":

@@ -15,11 +15,13 @@ from cutproof.errors import InputError, quoted
 from cutproof.model.values import quantities
 from cutproof.model.values.shown import Shown
 from cutproof.reading.counters.series import Floats, in_place_of_a_number
-from cutproof.reading.counters.units import fraction_of_a_bit, unit_in
+from cutproof.reading.counters.units import CounterUnit, fraction_of_a_bit, unit_in
 from cutproof.reading.files import InputFile
 from cutproof.reading.records import decimal_marks
 from cutproof.reading.sheets import Sheet
 
+_KILOBIT = 1e-3
+"""In megabits. A header with a smaller unit names that of the stored number, however it is scaled for show."""
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\W\d]\D{0,20})")
 
 
@@ -40,7 +42,8 @@ class Cells(NamedTuple):
         return Cells(numbers, np.concatenate(notes))
 
 
-def cells_of(file: InputFile, sheet: Sheet, column: Sequence[Any], lines: Sequence[int]) -> Cells:
+def cells_of(file: InputFile, sheet: Sheet, column: Sequence[Any], lines: Sequence[int], unit: CounterUnit) -> Cells:
+    """Return a column's numbers. `unit` is what its header states."""
     file.honour("decimal")
     # Beside semicolons, 1.234 may be over a thousand, so those numbers go the careful way.
     has_formats = not sheet.delimiter and any(isinstance(cell, Shown) for cell in column)
@@ -55,7 +58,7 @@ def cells_of(file: InputFile, sheet: Sheet, column: Sequence[Any], lines: Sequen
         # A number with a format equals the bare one.
         if cell not in read or has_formats:
             try:
-                read[cell] = _number(cell, mark)
+                read[cell] = _number(cell, mark, unit)
             except InputError as error:
                 error.place = sheet.at(line)
                 read[cell] = math.nan, error
@@ -69,14 +72,23 @@ def _split(text: str) -> tuple[str, str]:
     return (found[1], found[2].strip()) if found else (text, "")
 
 
-def _number(cell: Any, mark: str | None) -> tuple[float, str]:
+def _number(cell: Any, mark: str | None, header_unit: CounterUnit) -> tuple[float, str]:
     """Return a cell's number, and the unit that it names."""
     if (special := in_place_of_a_number(cell)) is not None:
         return special, ""
     quantities.refuse_cell_error(cell)
     digits, unit = _split(cell) if isinstance(cell, str) else (cell, "")
-    if isinstance(cell, Shown) and cell.unit:
-        digits, unit = float(cell.figure), cell.unit
+    if isinstance(cell, Shown):
+        digits, unit = _as_shown(cell, header_unit)
     if unit and not unit_in(unit).megabits and not fraction_of_a_bit(unit, set()):
         raise InputError(f"{quoted(cell)} has the unknown unit {quoted(unit)}", fix="Use such as Mb/s, MB/s or G.")
     return float(quantities.quantity(digits, quantities.PLAIN, mark=mark)), unit
+
+
+def _as_shown(cell: Shown, header_unit: CounterUnit) -> tuple[float, str]:
+    """Return the number that a workbook's cell means, and the unit that its format names."""
+    if header_unit.megabits and quantities.is_abbreviated(cell):
+        return float(cell), ""  # The k of 2k under `Mbit/s` is a thousand of those.
+    if cell.unit or (header_unit.megabits or 0) >= _KILOBIT:
+        return float(cell.figure), cell.unit
+    return float(cell), ""

@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count, islice
 from typing import Any, NamedTuple
 
@@ -19,10 +19,11 @@ from cutproof.errors import InputError, listed, quoted
 from cutproof.limits import LIMITS
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import squeezed
+from cutproof.model.values.quantities import refuse_cell_error
 from cutproof.reading.counters.cells import Cells, cells_of
 from cutproof.reading.counters.legends import legend_in, port_in_title
 from cutproof.reading.counters.series import CounterSeries, Floats, Ints
-from cutproof.reading.counters.units import unit_in
+from cutproof.reading.counters.units import CounterUnit, unit_in
 from cutproof.reading.counters.words import LABELS, may_name_a_time, names_a_measure, quantity_of, role_of
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS
@@ -43,6 +44,8 @@ _CHUNK = 20_000
 _MOST_LABEL_VALUES = 5000
 """In one chunk. A column of text with more is a remark on each row, and labels no series."""
 _NUMBER_OR_TIME = re.compile(r"[\d\s.,:/+TZeE-]*")
+_CLOCK_ALONE = re.compile(r"(?:\d\d?:\d\d(?::\d\d)?)?")
+"""A time with no date, or no time at all."""
 _HEADER_FIX = (
     "Give time, source, target and volume; or time, device, interface, in and out; or a column for each counter."
 )
@@ -72,17 +75,18 @@ class _Columns(NamedTuple):
 def table_series(file: InputFile, labels: Collection[str] = ()) -> list[CounterSeries]:
     """Return the series of a text table, or of every sheet of a workbook. The columns `labels` are sure to be such."""
     every_sheet = file.is_workbook and not file.options.sheet
-    found: list[CounterSeries] = []
+    by_sheet: dict[str, list[CounterSeries]] = {}
     without = []
     has_header = False
     for sheet in file.visible_sheets if every_sheet else [widest_sheet(file, LIMITS.counter_cells)]:
         tables = list(_Table.all_of(file, sheet, {squeezed(name) for name in labels}))
         has_header |= bool(tables)
-        found += chain.from_iterable(tables)
+        by_sheet[sheet.name] = list(chain.from_iterable(tables))
         if not tables:
             without.append(quoted(sheet.name))
     if not has_header:
         raise InputError("no header of counters was found", file.name, _HEADER_FIX)
+    found = _with_sheet_names(by_sheet)
     if not found:
         raise InputError("the table has no counters", file.name)
     if every_sheet and (hidden := [quoted(one.name) for one in file.sheets if one not in file.visible_sheets]):
@@ -90,6 +94,30 @@ def table_series(file: InputFile, labels: Collection[str] = ()) -> list[CounterS
     if without:
         file.warn(f"{file.name}: these sheets have no header of counters, and are left out: {listed(without)}.")
     return found
+
+
+def _with_sheet_names(by_sheet: dict[str, list[CounterSeries]]) -> list[CounterSeries]:
+    """Return the series of all the sheets, with what only a sheet's name says: which router, or which day."""
+    if len(by_sheet) == 1:
+        return list(chain.from_iterable(by_sheet.values()))
+    found = [(sheet, _with_device(series, sheet)) for sheet, some in by_sheet.items() for series in some]
+    sheets_of: dict[tuple[Any, ...], set[str]] = defaultdict(set)
+    for sheet, series in found:
+        if len(series.times):
+            sheets_of[series.name, *series.labels.items()].add(sheet)
+    has_repeats = any(len(sheets) > 1 for sheets in sheets_of.values())
+    has_dates = any(not _CLOCK_ALONE.fullmatch(str(time)) for _, series in found for time in series.times)
+    if has_dates or not has_repeats:
+        return [series for _, series in found]
+    return [replace(series, times=[f"{sheet} {time}".strip() for time in series.times]) for sheet, series in found]
+
+
+def _with_device(series: CounterSeries, sheet: str) -> CounterSeries:
+    """Return the series with its sheet's name for a device, if it names a port and nothing of its router."""
+    roles = {role_of(label) for label in series.labels}
+    if "interface" not in roles or roles & {"device", "source", "target"}:
+        return series
+    return replace(series, labels={**series.labels, "device": sheet})
 
 
 def _filled_rows(file: InputFile, sheet: Sheet) -> Iterator[Row]:
@@ -208,14 +236,36 @@ class _Table:
         for own_lines, columns in chain([first], chunks):
             blanks = [""] * len(own_lines)
             lines.append(np.array(own_lines))
+            for at in (*roles.times, *(at for at in roles.labels if self._names_a_series(at))):
+                self._refuse_errors(self._header[at], columns[at], own_lines)
             keys.add(zip(blanks, *(columns[at] for at in roles.labels), strict=True))
             times.add(_time_cells([columns[at] for at in roles.times] or [blanks]))
             units.add(blanks if roles.unit is None else columns[roles.unit])
             for parts, at in zip(cells, roles.measures, strict=True):
-                parts.append(cells_of(self._file, self._sheet, columns[at], own_lines))
+                parts.append(cells_of(self._file, self._sheet, columns[at], own_lines, self._unit_of(at)))
         found = self._split(roles, keys, times.values(), units.values(), np.concatenate(lines), cells)
         place = self._sheet.at(self._line)
         return [*found, *(CounterSeries(self._header[at], [], [], place=place) for at in roles.others)]
+
+    def _unit_of(self, at: int) -> CounterUnit:
+        """Return the unit that a column's header, or the row under it, states."""
+        return unit_in(self._units[at] or self._header[at])
+
+    def _names_a_series(self, at: int) -> bool:
+        """Return whether a column of labels says what is counted, as a remark does not."""
+        return bool(role_of(self._header[at])) or squeezed(self._header[at]) in self._stated_labels
+
+    def _refuse_errors(self, name: str, column: Sequence[Any], lines: Sequence[int]) -> None:
+        """Raise InputError for a workbook's time or label that is in error, as all such rows would pass for one."""
+        if self._sheet.delimiter:
+            return
+        for cell in dict.fromkeys(column):
+            try:
+                refuse_cell_error(cell)
+            except InputError as error:
+                raise InputError(
+                    f"{name} {error.cause}", self._sheet.at(lines[column.index(cell)]), error.fix
+                ) from None
 
     def _split(
         self,
