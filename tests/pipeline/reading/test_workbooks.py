@@ -312,7 +312,7 @@ def test_failed_look_ups_make_no_risk_group(book):
 @pytest.mark.parametrize(("header", "cell"), [("availability (%)", 0.999), ("availability", 99.9)])
 def test_a_side_table_by_id_is_read_like_any_other(book, header, cell):
     base = str(write("base.csv", "id,source,target\nL1,A,B"))
-    network = network_of({"file": base, "links": book(North=[["id", header], ["L1", cell]], South=[["id", header]])})
+    network = read_network(base, links=book(North=[["id", header], ["L1", cell]], South=[["id", header]]))
     assert network.links[0].unavailability == pytest.approx(0.001)
     assert "read from the sheet 'North', and not from 'South'" in " ".join(network.warnings)
     with pytest.raises(InputError, match="row 2: risk_groups '#REF!' is a cell in error"):
@@ -322,7 +322,7 @@ def test_a_side_table_by_id_is_read_like_any_other(book, header, cell):
 @pytest.mark.parametrize("rival", [one_link(volume=9), [["", "A", "B"], ["A", "", 9], ["B", "", ""]]])
 def test_a_second_sheet_of_demands_is_named_and_wins_over_a_hidden_one(book, rival):
     sheets = {"demands": one_link(volume=1), "Tuesday": rival}
-    network = network_of({"links": [{"source": "A", "target": "B"}], "demands": book(**sheets)})
+    network = read_network(write("base.csv", "source,target\nA,B"), demands=book(**sheets))
     assert "and not from 'Tuesday'" in " ".join(network.warnings)
     assert read_network(book(hidden=["demands"], links=one_link(), **sheets)).demands[0].volume == 9
 
