@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -11,18 +10,16 @@ from typing import Any
 
 from cutproof.errors import InputError
 from cutproof.limits import LIMITS
-from cutproof.model.elements import fresh_id
 from cutproof.model.network import Network
-from cutproof.model.values.fields import flattened
 from cutproof.output.folder import OutputFolder
 from cutproof.output.networks import save_network
 from cutproof.plugin.metric import Metric
 from cutproof.plugin.registry import Registry
 from cutproof.reading.files import Files
-from cutproof.reading.tables import NETWORK_KINDS
 from cutproof.running.result import Result
 from cutproof.running.runner import execute
 from cutproof.scenario.document import CommandLine, Document, plain
+from cutproof.scenario.inline import inline
 from cutproof.scenario.model import NetworkSection
 from cutproof.scenario.network_section import build_network
 from cutproof.scenario.plan import Plan, make_plan
@@ -66,26 +63,6 @@ def open_scenario(scenario: PathName | Mapping[str, Any]) -> tuple[Document, Fil
     document = parse_scenario(files.open(os.fspath(scenario), limit=LIMITS.scenario_bytes))
     files.folder = Path(scenario).parent
     return document, files
-
-
-def inline(network: Network) -> dict[str, Any]:
-    """A network as a scenario's `network:` section."""
-
-    def row(element: Any) -> dict[str, Any]:
-        own = getattr(element, "attributes", None)
-        return flattened(replace(element, attributes={})) | {"attributes": dict(own)} if own else flattened(element)
-
-    section: dict[str, Any] = {kind: list(map(row, getattr(network, kind))) for kind in NETWORK_KINDS}
-    if network.other_demands:
-        matrices = {name: list(map(row, demands)) for name, demands in network.other_demands}
-        section["demands"] = {"matrices": {fresh_id("first", set(matrices), Counter()): section["demands"]} | matrices}
-    if network.fibre:
-        section["fibre"] = inline(network.fibre)
-    if network.shared_routes:
-        section["shared_routes"] = dict(zip(("within", "for_at_least"), network.shared_routes, strict=True))
-    if any(link.attributes for link in network.links):
-        section["where"] = {"status": "any"}
-    return section | {"cuts_per_km_year": network.cuts_per_km_year, "repair_hours": network.repair_hours}
 
 
 def run(

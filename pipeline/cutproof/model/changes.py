@@ -10,6 +10,7 @@ from typing import Any
 
 from cutproof.errors import InputError, unknown
 from cutproof.model.elements import Link, Module, fresh_id
+from cutproof.model.features import FEATURES
 from cutproof.model.network import Network
 from cutproof.model.risks.hazards import joined_to_areas
 from cutproof.model.risks.shared_routes import regrouped
@@ -142,21 +143,10 @@ class Changes:
             link, more = links[at := _position(network, upgrade.link)], upgrade.count * float(upgrade.module.capacity)
             back = None if link.reverse_capacity is None else link.reverse_capacity + more
             links[at] = replace(link, capacity=(link.capacity or 0.0) + more, reverse_capacity=back)
-            if link.lag_members and upgrade.count:
-                links[at] = replace(links[at], **_with_members(link, upgrade))
+            for feature in FEATURES:
+                if values := feature.upgraded(link, upgrade.module, upgrade.count):
+                    links[at] = replace(links[at], **values)
         return replace(network, links=tuple(links))
-
-
-def _with_members(bundle: Link, upgrade: Upgrade) -> dict[str, Any]:
-    """Each module that is bought for a bundle becomes one more member."""
-    assert bundle.lag_members
-    size = float(upgrade.module.capacity)
-    largest = max(bundle.lag_member_capacity or 0.0, (bundle.capacity or 0.0) / bundle.lag_members)
-    alike = bundle.lag_member_capacity is None and math.isclose(size, largest)
-    return {
-        "lag_members": bundle.lag_members + upgrade.count,
-        "lag_member_capacity": None if alike else max(size, largest),
-    }
 
 
 def _with_weight(links: Sequence[Link], usual: float) -> tuple[Link, ...]:

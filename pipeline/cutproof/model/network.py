@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,18 +13,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof import demand_reader
-from cutproof.errors import InputError, located, quoted, unknown
+from cutproof.errors import InputError, located, quoted
+from cutproof.model import tables as feature_tables
 from cutproof.model.building.assembly import Assembly
-from cutproof.model.building.attachments import demands_from
 from cutproof.model.counters import Counters
-from cutproof.model.elements import Attributes, Demand, Link, Node, RiskGroup, stated
+from cutproof.model.elements import NO_ATTRIBUTES, Attributes, Demand, Link, Node, RiskGroup
 from cutproof.model.failure_data import FailureData, failure_data
+from cutproof.model.features import FEATURES, TABLES
+from cutproof.model.features.declaration import Removal, Update
+from cutproof.model.features.exits import exits_of, split_among_members
+from cutproof.model.features.names import Names, require_distinct, require_known, require_two_ends
 from cutproof.model.fibre import FibreMap
 from cutproof.model.geography.geometry import Geometry
 from cutproof.model.igp.areas import Areas, areas
-from cutproof.model.igp.routing_rules import check_rules, exits_of, split_among_members
 from cutproof.model.igp.weights import Weights, weights
+from cutproof.model.tables import WrittenTable
 from cutproof.model.values import element_values, fields, quantities
+from cutproof.model.values.element_values import Record
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import flattened
 from cutproof.model.values.unread import refuse_unread
@@ -48,7 +52,7 @@ class Network:
     file had and the network has not, and `planned` holds those of them that could be built. `shared_routes` is how near
     and for how far drawn routes must run together to share a risk, where that was asked for. New links follow it too.
     With `counters`, the demands are the estimate for the busiest interval. `fibre` is the map that the links
-    ride, whose spans are among the risk groups.
+    ride, whose spans are among the risk groups. `tables` has the rows of any further table, by its name.
 
     >>> network = Network((Node("A"), Node("B")), (Link("L1", "A", "B"), Link("L2", "A", "B")))
     >>> network.to_networkx().number_of_edges()
@@ -70,24 +74,21 @@ class Network:
     shared_routes: tuple[float, float] | None = field(default=None, compare=False)
     counters: Counters | None = field(default=None, compare=False)
     fibre: Network | None = None
+    tables: Mapping[str, tuple[Any, ...]] = NO_ATTRIBUTES
 
     def __post_init__(self) -> None:
         for name in ("nodes", "links", "demands", "risk_groups"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
-        for kind, elements in (("node", self.nodes), ("link", self.links), ("risk group", self.risk_groups)):
-            if len({element.id for element in elements}) < len(elements):
-                repeated = Counter(element.id for element in elements).most_common(1)[0][0]
-                raise InputError(f"two {kind}s have the id {quoted(repeated)}")
-        pairs: tuple[Link | Demand, ...] = (*self.links, *self.demands)
-        for pair in pairs:
-            if pair.source == pair.target:
-                raise InputError(f"a link or demand joins {quoted(pair.source)} to itself")
-        check_rules(self.nodes, self.links)
-        _known("node", (end for link in self.links for end in (link.source, link.target)), self.node_index)
-        _known("node", (end for demand in self.demands for end in (demand.source, demand.target)), self.end_index)
-        for group in self.risk_groups:
-            _known("node", group.nodes, self.node_index)
-            _known("link", group.links, self.link_index)
+        # An empty table is no table, so that two networks with the same rows are equal.
+        filled = {name: tuple(rows) for name, rows in self.tables.items() if rows}
+        object.__setattr__(self, "tables", Attributes(filled))
+        require_known("table", filled, {name: table for name, table in TABLES.items() if table.later})
+        require_distinct("node", [node.id for node in self.nodes])
+        require_distinct("link", [link.id for link in self.links])
+        require_two_ends(self.links)
+        require_known("node", (end for link in self.links for end in (link.source, link.target)), self.node_index)
+        for feature in FEATURES:
+            feature.check(self)
 
     def __reduce__(self) -> tuple[type[Network], tuple[Any, ...]]:
         return Network, tuple(getattr(self, name) for name in self.__dataclass_fields__)
@@ -105,7 +106,8 @@ class Network:
     @cached_property
     def end_index(self) -> Mapping[str, int]:
         """The position of each end that a demand can have: the nodes, and then the exits."""
-        return MappingProxyType({name: i for i, name in enumerate([*self.node_index, *self.exits])})
+        ends = [*self.node_index, *feature_tables.other_ends(self.nodes)]
+        return MappingProxyType({name: i for i, name in enumerate(ends)})
 
     @cached_property
     def areas(self) -> Areas | None:
@@ -184,7 +186,7 @@ class Network:
         if not (fibre := (changed := change(bare)).fibre):
             return changed
         new, site_of = fibre._as_fibre, changed._site_of
-        _known("fibre site", site_of.values(), fibre.node_index)
+        require_known("fibre site", site_of.values(), fibre.node_index)
         groups = [group for group in changed.risk_groups if group.id not in new.group_ids]
         groups += new.groups(changed.links, site_of)
         return replace(
@@ -225,36 +227,31 @@ class Network:
         >>> network.without(links="L1"), network.without(nodes=["C"])
         (<Network: 3 nodes, 1 link>, <Network: 2 nodes, 1 link>)
         """
-        gone_links, gone_nodes = ({names} if isinstance(names, str) else set(names) for names in (links, nodes))
-        _known("link", gone_links, self.link_index)
-        _known("node", gone_nodes, self.node_index)
+        removal = self._removal(links, nodes)
+        update: Update = {
+            "nodes": tuple(node for node in self.nodes if node.id not in removal.nodes),
+            "links": tuple(link for link in self.links if link.id not in removal.links),
+            "planned": tuple(filter(removal.spares, self.planned)),
+        }
+        for feature in FEATURES:
+            update |= feature.without(self, removal)
+        return _updated(self, update)
 
-        gone_nodes |= {name for name, members in self.exits.items() if gone_nodes.issuperset(members)}
-
-        def remaining(pairs: Iterable[Any]) -> tuple[Any, ...]:
-            return tuple(pair for pair in pairs if pair.source not in gone_nodes and pair.target not in gone_nodes)
-
-        if self.demands and not remaining(self.demands):
-            raise InputError("every demand starts or ends at a node that is removed", fix="Replace the demands first.")
-        gone_links = {self.links[self.link_index[name]].id for name in gone_links}
-        kept = {link.id: link for link in remaining(self.links) if link.id not in gone_links}
-        groups = (
-            replace(
-                group,
-                links=tuple(name for name in group.links if self.links[self.link_index[name]].id in kept),
-                nodes=tuple(name for name in group.nodes if name not in gone_nodes),
-            )
-            for group in self.risk_groups
-        )
-        return replace(
-            self,
-            nodes=tuple(node for node in self.nodes if node.id not in gone_nodes),
-            links=tuple(kept.values()),
-            demands=remaining(self.demands),
-            risk_groups=tuple(groups),
-            other_demands=tuple((name, rest) for name, some in self.other_demands if (rest := remaining(some))),
-            planned=remaining(self.planned),
-        )
+    def _removal(self, links: Iterable[str] | str, nodes: Iterable[str] | str) -> Removal:
+        """Return all that goes when these links and nodes do."""
+        named_links = {links} if isinstance(links, str) else set(links)
+        gone_nodes = {nodes} if isinstance(nodes, str) else set(nodes)
+        require_known("link", named_links, self.link_index)
+        require_known("node", gone_nodes, self.node_index)
+        for name, members in feature_tables.other_ends(self.nodes).items():
+            if gone_nodes.issuperset(members):
+                gone_nodes.add(name)
+        positions = {self.link_index[name] for name in named_links}
+        for position, link in enumerate(self.links):
+            if link.source in gone_nodes or link.target in gone_nodes:
+                positions.add(position)
+        gone_links = {name for name, position in self.link_index.items() if position in positions}
+        return Removal(gone_nodes, gone_links)
 
     def with_attributes(
         self,
@@ -301,40 +298,43 @@ class Network:
         growth = quantities.growth_factor(growth)
         if not 0 < growth < np.inf:
             raise InputError(f"growth must be a number above 0, not {growth}")
-        first, others = self.demands, self.other_demands
-        rows_given = (
-            [] if demands is None or isinstance(demands, Mapping | str | PurePath) else (demands := list(demands))
-        )
-        if isinstance(demands, Mapping | str | PurePath) or any(isinstance(row, Mapping | str) for row in rows_given):
-            read = demand_reader.supplied()
-            with_theirs: Network = read(replace(self, counters=None), demands)
-            return with_theirs.with_demands(growth=growth)
-        if demands is not None:
-            names = ("source", "target", "volume")
-            rows = (
-                flattened(row) if isinstance(row, Demand) else dict(zip(names, row, strict=True)) for row in demands
-            )
-            records = ((row, f"demand {i}") for i, row in enumerate(rows, 1))
-            given = demands_from(records, {name: name for name in self.end_index}, [])
-            return replace(self, **given, counters=None).with_demands(growth=growth)
-        if growth != 1 and not first:
-            raise InputError("growth needs demands, and the network has none", fix="Give `demands`.")
+        network = self if demands is None else self._with_only(demands)
+        update: Update = {}
+        for feature in FEATURES:
+            update |= feature.grown(network, growth)
+        return _updated(network, update)
 
-        def grown(matrix: tuple[Demand, ...]) -> tuple[Demand, ...]:
-            return tuple(demand.scaled(growth) for demand in matrix)
+    def _with_only(self, demands: Iterable[Any] | PurePath) -> Network:
+        """Return a copy with these demands, and with neither its own nor its counters."""
+        bare = replace(self, counters=None) if self.counters else self
+        read_as_in_a_scenario: Callable[[Network, Any], Network] = demand_reader.supplied()
+        if isinstance(demands, Mapping | str | PurePath):
+            return read_as_in_a_scenario(bare, demands)
+        rows = list(demands)
+        if any(isinstance(row, Mapping | str) for row in rows):
+            return read_as_in_a_scenario(bare, rows)
+        records = ((_demand_record(row), f"demand {number}") for number, row in enumerate(rows, 1))
+        return _updated(bare, TABLES["demands"].read(records, _names_in(bare), ()))
 
-        counters = self.counters and replace(self.counters, growth=self.counters.growth * growth)
-        return replace(
-            self,
-            demands=grown(first),
-            other_demands=tuple((name, grown(some)) for name, some in others),
-            counters=counters,
-        )
+    def written_tables(self, *, as_cells: bool = False) -> dict[str, WrittenTable]:
+        """Return every table beside the nodes and links, by name, for a format's writer.
+
+        Each has `rows` of plain values, which a NetworkBuilder reads back, and the `columns` that its header needs.
+        With `as_cells` no value is a list, as a CSV file or a sheet needs.
+
+        >>> network = Network((Node("A"), Node("B")), demands=(Demand("A", "B", 5),))
+        >>> network.written_tables()["demands"].rows
+        [{'source': 'A', 'target': 'B', 'volume': 5}]
+        """
+        return {name: feature_tables.written(self, table, as_cells=as_cells) for name, table in TABLES.items()}
 
     def __repr__(self) -> str:
-        kinds = {"node": self.nodes, "link": self.links, "demand": self.demands, "risk group": self.risk_groups}
-        sizes = ", ".join(counted(len(some), kind) for kind, some in kinds.items() if some or kind == "link")
-        return f"<Network{f' {self.name!r}' if self.name else ''}: {sizes}>"
+        sizes = []
+        for kind, rows in feature_tables.contents(self).items():
+            if rows or kind == "links":
+                sizes.append(counted(len(rows), feature_tables.noun_of(kind)))
+        name = f" {self.name!r}" if self.name else ""
+        return f"<Network{name}: {', '.join(sizes)}>"
 
     def _repr_svg_(self) -> str:
         """How Jupyter shows it."""
@@ -348,8 +348,9 @@ class Network:
         import networkx as nx
 
         graph = nx.MultiGraph(name=self.name)
-        graph.graph["demands"] = [flattened(demand) for demand in self.demands]
-        graph.graph["risk_groups"] = [stated(group) for group in self.risk_groups]
+        for kind, rows in feature_tables.contents(self).items():
+            if kind in TABLES:
+                graph.graph[kind] = list(map(flattened, rows))
         for node in self.nodes:
             values = flattened(node)
             graph.add_node(values.pop("id"), **values)
@@ -371,16 +372,33 @@ class Network:
         return Network(**builder.assemble())
 
 
-def _known(kind: str, names: Iterable[str], index: Mapping[str, int]) -> None:
-    for name in names:
-        if name not in index:
-            raise unknown(kind, name, index)
+def with_records(network: Network, kind: str, records: Iterable[Record]) -> Network:
+    """Return the network with these records read into one of its tables."""
+    table = TABLES[kind]
+    names = _names_in(network)
+    update = table.read(records, names, feature_tables.rows_of(network, table))
+    return _updated(network, update | {"warnings": (*network.warnings, *names.notes)})
+
+
+def _names_in(network: Network) -> Names:
+    nodes = {name: name for name in network.node_index}
+    return Names(nodes, network.end_index, network.links, network.left_out)
+
+
+def _updated(network: Network, update: Update) -> Network:
+    return replace(network, **feature_tables.as_arguments(update, network.tables))
+
+
+def _demand_record(row: Any) -> dict[str, Any]:
+    if isinstance(row, Demand):
+        return flattened(row)
+    return dict(zip(("source", "target", "volume"), row, strict=True))
 
 
 def _changed(
     kind: str, elements: tuple[Changed, ...], index: Mapping[str, int], settings: Mapping[str, Mapping[str, Any]]
 ) -> tuple[Changed, ...]:
-    _known(kind, settings, index)
+    require_known(kind, settings, index)
     changed = list(elements)
     for name, given in settings.items():
         element = changed[index[name]]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cutproof.errors import InputError, listed
 from cutproof.model.building.directions import listed_both_ways, with_one_turned
+from cutproof.model.features import FEATURES
 from cutproof.model.network import Network
 from cutproof.output.atomic import write_files
 from cutproof.plugin.registry import Registry
@@ -21,8 +22,11 @@ def network_files(
     assert chosen.write is not None
     if network.other_demands and not chosen.holds_matrices:
         lost(f"{path.name} holds only the first demand matrix.")
-    if network.counters:
-        lost("A written network holds the estimate for the busiest interval, and not the counters.")
+    if network.tables and not chosen.holds_tables:
+        lost(f"{path.name} cannot hold the {listed(name.replace('_', ' ') for name in network.tables)}.")
+    for feature in FEATURES:
+        for sentence in feature.unwritten(network):
+            lost(sentence)
     for name in ("cuts_per_km_year", "repair_hours"):
         if (value := getattr(network, name)) != getattr(Network, name):
             lost(f"A written network does not hold `{name}: {value:g}`. Set it again in the scenario that reads it.")

@@ -24,7 +24,8 @@ class Format:
     With `fetch`, the format is a source of networks named `NAME:KEY`. `read_demands` reads a separate
     demand file, or returns None if the file is not of this format. `read_areas` does so for a layer of hazards: it
     gives each polygon's properties, with its outline as WKT under `area`, and its place. With `holds_matrices`,
-    `write` keeps the network's `other_demands` too; otherwise the user is told that they are left out.
+    `write` keeps the network's `other_demands` too; otherwise the user is told that they are left out. So it is with
+    `holds_tables` and the network's `tables`. A writer that keeps all of `Network.written_tables` holds both.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Format:
     read_areas: Callable[[InputFile], Iterable[tuple[dict[str, Any], str]] | None] | None = None
     replaceable: bool = False
     holds_matrices: bool = False
+    holds_tables: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cutproof.limits import LIMITS, enforce
+from cutproof.model.features import TABLES
 from cutproof.model.values.fields import squeezed
 from cutproof.reading.headers import SEARCH_ROWS, Header, as_header, find_header, is_figure
 from cutproof.reading.sheets import Row, Sheet
@@ -14,8 +15,7 @@ from cutproof.reading.sides import words_of
 
 _NAMES = {
     "candidates": ("candidates", "candidate", "candidatelinks", "newlinks"),
-    "risk_groups": ("riskgroups", "riskgroup", "srlg", "srlgs", "sharedriskgroups"),
-    "demands": ("demands", "demand", "traffic", "trafficmatrix", "demandmatrix", "matrix"),
+    **{name: (squeezed(name), *table.other_names) for name, table in TABLES.items()},
     "links": ("links", "link", "edges", "circuits", "spans", "topology", "network"),
     "nodes": ("nodes", "node", "sites", "site", "pops", "routers", "locations", "vertices"),
 }
@@ -108,9 +108,13 @@ def _opening(
     is_first = rows[0][0] == first.line
     if not is_first and any(map(is_figure, rows[0][1])):
         return None
+    # These kinds can be told by a header alone. Any other table needs its title, or a file or sheet of its own.
+    options = ["links", "demands", "nodes", "risk_groups"]
+    if announced in TABLES and announced not in options:
+        options.append(announced)
     headers = {
         option: header
-        for option in ("links", "demands", "nodes", "risk_groups")
+        for option in options
         if (header := as_header(sheet, rows, option, mapped, guess=is_first or bool(announced)))
     }
     if is_first:
@@ -119,6 +123,8 @@ def _opening(
         return Block(announced, name, headers["links"])
     if announced in headers:
         return Block(announced, name, headers[announced])
+    if is_first and kind in TABLES and TABLES[kind].later:
+        return Block(kind, name, first)
     if found := _kind_by_header(headers) or (kind if is_first else None):
         return Block(found, name, headers[found])
     if announced == "demands" and title and _filled(rows[0][1]) > 1:

@@ -52,7 +52,7 @@ def first_rows(sheet: Sheet) -> list[Row]:
 
 def find_header(sheet: Sheet, rows: Sequence[Row], kind: str, mapped: Mapping[str, str]) -> Header | None:
     """The first of the rows that is a header of this kind. Ends are told by their sides only if no row names them."""
-    for guess in (False, True)[: 1 + (kind not in ("nodes", "risk_groups"))]:
+    for guess in (False, True) if "source" in FIELDS[kind] else (False,):
         lone = None
         for i in range(len(rows)):
             if header := as_header(sheet, rows[i:], kind, mapped, guess):

@@ -8,8 +8,8 @@ from typing import Any
 
 from cutproof.errors import listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model.building.attachments import Record
 from cutproof.model.values import field_values, fields, quantities
+from cutproof.model.values.element_values import Record
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.shown import Shown
 from cutproof.reading.files import InputFile

@@ -10,11 +10,11 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
-from cutproof.model.building.attachments import Record
 from cutproof.model.building.selection import is_status
 from cutproof.model.elements import Attributes
+from cutproof.model.features import TABLES
 from cutproof.model.values import element_values, field_values, fields, quantities
-from cutproof.model.values.element_values import Parsed
+from cutproof.model.values.element_values import Parsed, Record
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import FIELDS, LATER, squeezed
 from cutproof.model.values.shown import Shown
@@ -161,7 +161,7 @@ class TableReader:
         names, gaps = list(values), any(None in column for column in values.values())
         places = list(map(self.sheet.at, self.lines))
         rows = (zip(names, row, strict=True) for row in zip(*values.values(), strict=True))
-        if self.kind in ("demands", "risk_groups"):
+        if self.kind in TABLES:
             return list(zip(map(dict, rows), places, strict=True))
         parsed = (
             [Parsed(item for item in row if item[1] is not None) for row in rows] if gaps else list(map(Parsed, rows))
@@ -244,7 +244,7 @@ class TableReader:
             return "" if is_missing else clean_id(self.sheet.text(cell))
 
         texts = list(cells) if clean else self._each(cells, name, text_of)
-        if name not in field_values.READERS:
+        if not field_values.reader_of(self.kind, name):
             return texts
 
         def value(text: str) -> Any:

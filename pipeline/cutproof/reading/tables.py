@@ -10,7 +10,8 @@ from typing import NoReturn
 
 from cutproof.errors import InputError, listed, quoted, unknown
 from cutproof.limits import LIMITS
-from cutproof.model.building.attachments import Record
+from cutproof.model.features import TABLES
+from cutproof.model.values.element_values import Record
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import FIELDS, squeezed
 from cutproof.presentation.text import counted
@@ -21,7 +22,7 @@ from cutproof.reading.headers import Column, Header, as_header, find_header, fir
 from cutproof.reading.records import TableReader
 from cutproof.reading.sheets import Sheet, text_sheets
 
-NETWORK_KINDS = ("nodes", "links", "demands", "risk_groups")
+NETWORK_KINDS = ("nodes", "links", *TABLES)
 Found = tuple[str, Iterable[Record]]
 Nodes = Callable[[], Collection[str]]
 """The nodes read so far, which a demand matrix needs."""
@@ -76,9 +77,19 @@ def network_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
         return
     points = not _header(file, file.sheets, "links") and _has_coordinates(file, file.sheets)
     yield from _tables(file, file.sheets, "nodes" if points else "links", NETWORK_KINDS, nodes)
-    for kind in ("nodes", "demands", "risk_groups"):
-        if not (points and kind == "nodes") and (companion := file.companion(kind)):
+    for kind in TABLES if points else ("nodes", *TABLES):
+        companion = file.companion(kind)
+        if not companion:
+            continue
+        if _is_a_namesake(companion, companion.sheets, kind):
+            file.warn(f"{companion.name} is not read, as no header names the {listed(required(kind))} of the {kind}.")
+        else:
             yield kind, read_table(companion, kind, nodes())
+
+
+def _is_a_namesake(file: InputFile, sheets: list[Sheet], kind: str) -> bool:
+    """Return whether something else has the name of a later table. It used to be passed over, so it is no fault."""
+    return kind in TABLES and TABLES[kind].later and not _header(file, sheets, kind)
 
 
 def has_links(file: InputFile) -> bool:
@@ -182,6 +193,7 @@ def _network_sheets(file: InputFile) -> dict[str, Sheet]:
         sheets = [sheet for sheet in _eligible(file, kind) if sheet not in chosen.values()]
         others = [sheet for sheet in sheets if kind_named(sheet.name) is None]
         fitting = [sheet for sheet in sheets if kind_named(sheet.name) == kind]
+        fitting = [sheet for sheet in fitting if not _is_a_namesake(file, [sheet], kind)]
         if kind == "links" and (file.options.sheet or not chosen or fitting or _header(file, others, kind)):
             chosen[kind] = _pick(file, kind)[0]
             continue

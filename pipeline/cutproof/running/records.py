@@ -9,34 +9,33 @@ from typing import Any
 import numpy as np
 
 from cutproof.model.changes import link_price, path_length
-from cutproof.model.elements import Demand, Link, stated
-from cutproof.model.igp.areas import Areas
+from cutproof.model.elements import Link, stated
+from cutproof.model.features import FEATURES
 from cutproof.model.network import Network
+from cutproof.model.values.fields import FIELDS
 from cutproof.plugin.design import Design
 from cutproof.plugin.metric import Units
 from cutproof.presentation.text import columns_of
 from cutproof.presentation.units import unit_for
 from cutproof.running.recheck import Applied
 
-_DRAWN_FIELDS = ("capacity", "reverse_capacity")
-_ROUTED_FIELDS = ("transit", "no_transit", "ospf_default_cost")
+_LINK_FIELDS = [name for name, field in FIELDS["links"].items() if field.recorded]
+_NODE_FIELDS = [name for name, field in FIELDS["nodes"].items() if field.recorded]
 _ROUTE_DETAIL = 20_000
 """A recorded route strays from the drawn one by at most this fraction of the map's width."""
-_MOST_OTHER_DEMANDS = 20_000
-"""About a megabyte of the result, and few enough for the page to route again at each click."""
 
 
 def topology(network: Network) -> dict[str, Any]:
     """What the report needs to draw the network and to route its traffic."""
     geometry = network.geometry
     placed = set(geometry.placed)
-    return {
+    recorded = {
         "geographic": geometry.geographic,
         "nodes": [
             {"id": node.id, "position": None if np.isnan(at).any() else at.tolist(), "placed": node.id in placed}
             | {
                 name: value
-                for name in _ROUTED_FIELDS
+                for name in _NODE_FIELDS
                 if (value := getattr(node, name)) is not None and value is not False
             }
             | ({"pseudonode": True} if network.weights.pseudonodes[i] else {})
@@ -45,47 +44,14 @@ def topology(network: Network) -> dict[str, Any]:
         ],
         "links": _drawn_links(network, network.links),
         "routable": network.weights.routable,
-        "areas": network.areas and _areas(network.areas),
-        "exits": network.exits,
-        "demands": _demand_rows(network.demands),
-        **_other_traffic(network),
-        "risk_groups": [stated(group) for group in network.risk_groups],
-    } | ({"fibre": _fibre(network, network.fibre)} if network.fibre else {})
-
-
-def _areas(areas: Areas) -> dict[str, Any]:
-    """Return the areas, with those rules of single routers that there are. A default route that is none has no cost."""
-    by_router = {
-        "overloaded": areas.overloaded,
-        "no_summary": areas.no_summary,
-        "default_costs": [(v, area, cost if cost < np.inf else None) for v, area, cost in areas.default_costs],
-        "always_attached": areas.always_attached,
     }
-    stated_rules = {name: rows for name, rows in by_router.items() if rows}
-    return {"protocol": areas.protocol, "names": areas.names, "types": areas.types} | stated_rules
-
-
-def _demand_rows(demands: Sequence[Demand]) -> list[tuple[str, str, float]]:
-    return [(demand.source, demand.target, demand.volume) for demand in demands]
-
-
-def _other_traffic(network: Network) -> dict[str, Any]:
-    """Return the other matrices, or the other intervals' estimates, so that the map can give the highest figures.
-
-    Where they are too many for a page, `traffic_shown` names the one matrix that it has.
-    """
-    counters = network.counters
-    if counters and len(counters.times) > 1:
-        if counters.estimates.size > _MOST_OTHER_DEMANDS or counters.percentile < 100:
-            return {"traffic_shown": "the busiest interval"}
-        others = np.delete(counters.estimates, counters.busiest, axis=0) * counters.growth
-        matrices = [zip(counters.pairs, volumes, strict=True) for volumes in others.tolist()]
-        return {"other_demands": [[(*pair, volume) for pair, volume in matrix if volume] for matrix in matrices]}
-    if sum(len(demands) for _, demands in network.other_demands) > _MOST_OTHER_DEMANDS:
-        return {"traffic_shown": "the first matrix"}
-    if network.other_demands:
-        return {"other_demands": [_demand_rows(demands) for _, demands in network.other_demands]}
-    return {}
+    for name, rows in network.tables.items():
+        recorded[name] = [stated(row) for row in rows]
+    for feature in FEATURES:
+        recorded |= feature.recorded(network)
+    if network.fibre:
+        recorded["fibre"] = _fibre(network, network.fibre)
+    return recorded
 
 
 def _fibre(network: Network, fibre: Network) -> dict[str, Any]:
@@ -102,7 +68,7 @@ def _routing_weights(network: Network) -> dict[str, list[float]]:
 def _drawn_links(network: Network, links: Sequence[Link]) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [
         {"id": link.id, "source": link.source, "target": link.target}
-        | {name: value for name in _DRAWN_FIELDS if (value := getattr(link, name)) is not None}
+        | {name: value for name in _LINK_FIELDS if (value := getattr(link, name)) is not None}
         for link in links
     ]
     weights = _routing_weights(network)

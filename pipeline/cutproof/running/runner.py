@@ -16,6 +16,7 @@ from cutproof import status
 from cutproof.errors import InputError
 from cutproof.model.changes import Changes
 from cutproof.model.network import Network
+from cutproof.model.tables import contents
 from cutproof.plugin.design import Design, DesignProblem
 from cutproof.plugin.metric import MetricResult
 from cutproof.plugin.registry import Extension, Registry, failure
@@ -45,7 +46,7 @@ def blank_result(name: str, registry: Registry, **known: Any) -> Result:
 def execute(plan: Plan, after_step: Callable[[Result], None] | None = None) -> Result:
     """A step that fails or is interrupted costs no step that has finished."""
     network = plan.network
-    sizes = {kind: len(getattr(network, kind)) for kind in ("nodes", "links", "demands", "risk_groups")}
+    sizes = {kind: len(rows) for kind, rows in contents(network).items()}
     costs = [link.cost for link in network.links if link.cost is not None]
     result = blank_result(
         plan.scenario.name or network.name or "Scenario",

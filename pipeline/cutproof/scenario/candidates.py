@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from cutproof.errors import InputError, listed, located, quoted, unknown
 from cutproof.limits import LIMITS, enforce
-from cutproof.model.building.attachments import Record
 from cutproof.model.elements import RiskGroup
 from cutproof.model.network import Network
+from cutproof.model.values.element_values import Record
 from cutproof.model.values.fields import flattened
 from cutproof.plugin.design import Candidates
 from cutproof.reading.builder import NetworkBuilder

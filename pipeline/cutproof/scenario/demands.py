@@ -10,14 +10,14 @@ from typing import Any
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
 from cutproof.model.elements import Demand
-from cutproof.model.network import Network
+from cutproof.model.network import Network, with_records
 from cutproof.model.values import field_values
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.units import worded
 from cutproof.reading.files import Files
 from cutproof.scenario.counters.loading import with_counters
 from cutproof.scenario.document import CommandLine, Document, Path, plain
-from cutproof.scenario.loading import load_demands, with_demands
+from cutproof.scenario.loading import load_demands
 from cutproof.scenario.model import CountersSection, Gravity, Matrices, NetworkSection
 from cutproof.scenario.sources import Sources
 from cutproof.scenario.validation import validate
@@ -74,7 +74,7 @@ def _one(network: Network, table: Any, path: Path, sources: Sources, registry: R
     if table == "uniform":
         return replace(network, demands=(), other_demands=())
     if isinstance(table, list):
-        return with_demands(network, sources.records("demands", table, path))
+        return with_records(network, "demands", sources.records("demands", table, path))
     return load_demands(network, sources.open(table, path), registry)
 
 

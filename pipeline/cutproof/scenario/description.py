@@ -6,6 +6,7 @@ from collections import Counter
 
 from cutproof.errors import listed
 from cutproof.model.network import Network
+from cutproof.model.tables import contents, noun_of
 from cutproof.model.values.fields import flattened
 from cutproof.presentation.text import counted, shown
 
@@ -16,9 +17,8 @@ _ALWAYS = ("id", "source", "target", "reverse_id", "links", "nodes")
 def describe(network: Network) -> list[str]:
     """For each kind of element, how many state each field, and its range."""
     lines = []
-    for kind in ("node", "link", "demand", "risk_group"):
-        elements = getattr(network, f"{kind}s")
-        lines.append(counted(len(elements), kind.replace("_", " ")))
+    for kind, elements in contents(network).items():
+        lines.append(counted(len(elements), noun_of(kind)))
         rows = [flattened(element) for element in elements]
         others = {name for element in elements for name in getattr(element, "attributes", ())}
         for name, count in Counter(name for row in rows for name in row).items():

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import PurePath
 
 from cutproof.errors import InputError, listed, located
-from cutproof.model.building.attachments import Record, demands_from
-from cutproof.model.network import Network
+from cutproof.model.network import Network, with_records
+from cutproof.model.values.element_values import Record
 from cutproof.plugin.registry import Registry
 from cutproof.plugin.sources import Format
 from cutproof.reading.builder import NetworkBuilder
@@ -100,12 +100,6 @@ def _detect(file: InputFile, registry: Registry) -> Format:
     )
 
 
-def with_demands(network: Network, records: Iterable[Record]) -> Network:
-    notes = list(network.warnings)
-    demands = demands_from(records, {name: name for name in network.end_index}, notes)
-    return replace(network, **demands, warnings=tuple(notes))
-
-
 def load_areas(file: InputFile, registry: Registry) -> list[Record]:
     for entry in registry.formats.values():
         with located(file.name), registry.blamed(entry):
@@ -122,4 +116,4 @@ def load_demands(network: Network, file: InputFile, registry: Registry) -> Netwo
         with located(file.name), registry.blamed(entry):
             if entry.read_demands and (demands := entry.read_demands(file, network)) is not None:
                 return replace(network, demands=tuple(demands), other_demands=())
-    return with_demands(network, read_table(file, "demands", network.end_index))
+    return with_records(network, "demands", read_table(file, "demands", network.end_index))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, create_model, model_validator
 
+from cutproof.model.features import TABLES
 from cutproof.model.values.fields import FIELDS
 from cutproof.plugin.parameters import NodeId, Parameters, Percentile, Share, Text
 from cutproof.plugin.threshold import Threshold
@@ -17,6 +19,8 @@ SCENARIO_VERSION = 1
 
 def _record_schema(kind: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
     nested = dict.fromkeys(("links", "nodes", "risk_groups", "route", "modules"), "array") | {"attributes": "object"}
+    if kind in TABLES:
+        nested |= {field.name: "array" for field in dataclasses.fields(TABLES[kind].row) if field.default == ()}
     types = {name: ["string", "number", nested.get(name, "boolean")] for name in FIELDS[kind]}
     return {"type": "object", "properties": {name: {"type": types[name]} for name in types if name not in without}}
 
@@ -34,7 +38,7 @@ NOT_DEFAULTS = (
     "reverse_id",
     "route",
     "transit",
-    "exit_for",
+    *(name for kind in ("nodes", "links") for name, field in FIELDS[kind].items() if not field.takes_default),
 )
 Record = dict[str, Any]
 
@@ -159,7 +163,13 @@ class SharedRoutes(Parameters):
     for_at_least: float = Field(5, gt=0, description="How far they must stay so, in km.")
 
 
-class NetworkSection(Parameters, ReadOptions):
+PLAIN_TABLES = tuple(name for name in TABLES if name != "demands")
+"""The tables whose key takes a file or rows, and no more. The demands have further spellings."""
+_TABLE_KEYS: dict[str, Any] = {name: (_table(name) | None, None) for name in PLAIN_TABLES}
+_TableKeys: Any = create_model("TableKeys", __base__=Parameters, **_TABLE_KEYS)
+
+
+class NetworkSection(_TableKeys, ReadOptions):  # type: ignore[misc]
     file: str | None = Field(None, description="A network file, relative to the scenario, or topohub:KEY.")
     nodes: _table("nodes") | None = None  # type: ignore[valid-type]
     links: _table("links") | None = None  # type: ignore[valid-type]
@@ -168,7 +178,6 @@ class NetworkSection(Parameters, ReadOptions):
         None, description="`uniform`, a table file, a list, {gravity: 2T}, {counters: FILE} or several files."
     )
     mirror_demands: bool = Field(False, description="Add each demand's volume the other way too.")
-    risk_groups: _table("risk_groups") | None = None  # type: ignore[valid-type]
     shared_routes: Annotated[
         SharedRoutes | None, BeforeValidator(lambda value: {} if value is True else None if value is False else value)
     ] = Field(None, description="Derive risk groups from drawn routes that run together.")

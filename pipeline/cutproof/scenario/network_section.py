@@ -10,8 +10,8 @@ from typing import Any
 
 from cutproof.errors import InputError, located, unknown
 from cutproof.model.elements import with_defaults
-from cutproof.model.igp.areas import stranded
-from cutproof.model.network import Network
+from cutproof.model.features import FEATURES
+from cutproof.model.network import Network, with_records
 from cutproof.model.risks.hazards import with_hazards
 from cutproof.model.risks.layering import on_fibre, with_routes_compared
 from cutproof.model.values.fields import FAILURE_FIELDS
@@ -23,8 +23,8 @@ from cutproof.reading.tables import link_columns
 from cutproof.scenario.demands import scale_doubts, with_section_demands
 from cutproof.scenario.document import Document
 from cutproof.scenario.loading import load_areas, load_network
-from cutproof.scenario.model import NetworkSection, StepHead, TableFile
-from cutproof.scenario.side_tables import node_finder, with_links_table, with_risk_groups
+from cutproof.scenario.model import PLAIN_TABLES, NetworkSection, StepHead, TableFile
+from cutproof.scenario.side_tables import node_finder, with_links_table
 from cutproof.scenario.sources import Sources
 from cutproof.scenario.validation import validate, validate_parameters
 
@@ -37,9 +37,10 @@ def build_network(section: NetworkSection, sources: Sources, registry: Registry,
     network = _topology(section, sources, registry, seed)
     if section.exits:
         network = _with_exits(network, section.exits, sources.document)
-    if section.risk_groups is not None:
-        records = sources.records("risk_groups", section.risk_groups, ("network", "risk_groups"))
-        network = with_risk_groups(network, records)
+    for kind in PLAIN_TABLES:
+        table = getattr(section, kind)
+        if table is not None:
+            network = with_records(network, kind, sources.records(kind, table, ("network", kind)))
     network = _with_fibre(network, section, sources, registry, seed)
     for name in [section.hazards] if isinstance(section.hazards, str) else section.hazards or ():
         with located(sources.document.place("network", "hazards")):
@@ -48,8 +49,8 @@ def build_network(section: NetworkSection, sources: Sources, registry: Registry,
     if rule := section.shared_routes:
         with located(sources.document.place("network", "shared_routes")):
             network = with_routes_compared(network, rule.within, rule.for_at_least)
-    if network.areas:
-        network = replace(network, warnings=(*network.warnings, *stranded(network.areas, network.links)))
+    if doubts := [doubt for feature in FEATURES for doubt in feature.doubts(network)]:
+        network = replace(network, warnings=(*network.warnings, *doubts))
     network = with_section_demands(network, section, sources, registry)
     return replace(network, warnings=(*network.warnings, *doubts)) if (doubts := scale_doubts(network)) else network
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
-from cutproof.model.building.attachments import Record, risk_groups_from
 from cutproof.model.building.directions import turned
 from cutproof.model.elements import Attributes
-from cutproof.model.network import Changed, Network
+from cutproof.model.network import Changed, Network, with_records
 from cutproof.model.values import element_values, field_values
+from cutproof.model.values.element_values import Record
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import squeezed
 
@@ -93,7 +93,7 @@ def with_nodes_table(network: Network, records: Iterable[Record]) -> Network:
         nodes[network.node_index[name]] = _with_values(nodes[network.node_index[name]], values)
         groups += _groups(values, {"nodes": [name]}, place)
     warnings = (*network.warnings, *_unmatched("node", strays, len(rows)))
-    return with_risk_groups(replace(network, nodes=tuple(nodes), warnings=warnings), groups)
+    return with_records(replace(network, nodes=tuple(nodes), warnings=warnings), "risk_groups", groups)
 
 
 def with_links_table(network: Network, records: Iterable[Record]) -> Network:
@@ -126,10 +126,4 @@ def with_links_table(network: Network, records: Iterable[Record]) -> Network:
             links[i] = turned(_with_values(turned(links[i]), values)) if backward else _with_values(links[i], values)
             groups += _groups(values, {"links": [links[i].id]}, place)
     warnings = (*network.warnings, *_unmatched("link", strays, len(rows)))
-    return with_risk_groups(replace(network, links=tuple(links), warnings=warnings), groups)
-
-
-def with_risk_groups(network: Network, records: Iterable[Record]) -> Network:
-    nodes = {name: name for name in network.node_index}
-    links = {name: network.links[i].id for name, i in network.link_index.items()}
-    return replace(network, risk_groups=risk_groups_from(records, network.risk_groups, nodes, links, network.left_out))
+    return with_records(replace(network, links=tuple(links), warnings=warnings), "risk_groups", groups)

@@ -8,9 +8,9 @@ from typing import Any
 
 from cutproof.errors import InputError, located, unknown
 from cutproof.limits import LIMITS
-from cutproof.model.building.attachments import Record
 from cutproof.model.building.selection import is_status
 from cutproof.model.values import element_values, field_values, fields
+from cutproof.model.values.element_values import Record
 from cutproof.reading.files import Files, InputFile
 from cutproof.reading.options import ReadOptions
 from cutproof.reading.tables import read_table
@@ -60,7 +60,7 @@ class Sources:
                     raise InputError(f"the {name} is given twice", fix="Delete one.")
                 numeric = fields.FIELDS[kind][name].units is not None and value is not None
                 values[name] = field_values.number(kind, name, value, unit=unit) if numeric else value
-                if name in field_values.READERS and value is not None:
+                if field_values.reader_of(kind, name) and value is not None:
                     values[name] = field_values.value_of(kind, name, value)
         return values
 

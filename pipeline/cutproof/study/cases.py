@@ -17,12 +17,12 @@ from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.limits import LIMITS
 from cutproof.plugin.registry import Registry
 from cutproof.reading.files import Files, companion_name
+from cutproof.reading.tables import NETWORK_KINDS
 from cutproof.scenario.document import Document, plain
 from cutproof.scenario.plan import check_settings
 from cutproof.scenario.validation import validate_scenario
 
-_TABLES = ("nodes", "links", "demands", "risk_groups")
-_COMPANIONS = (*_TABLES, "fibre", *(f"fibre.{table}" for table in _TABLES))
+_COMPANIONS = (*NETWORK_KINDS, "fibre", *(f"fibre.{table}" for table in NETWORK_KINDS))
 _CUTPROOF_IN_KEYS = {"cutproof": "0.1.0"}
 """What every case's key holds in place of Cutproof's own version, so that a study resumes after an upgrade."""
 
@@ -202,7 +202,7 @@ class Study:
 def _file_names(scenario: Mapping[str, Any]) -> list[str]:
     network = scenario.get("network") or {}
     designs = [step for step in scenario.get("designs") or () if isinstance(step, Mapping)]
-    given = [*(network.get(key) for key in ("file", *_TABLES)), *(step.get("candidates") for step in designs)]
+    given = [*(network.get(key) for key in ("file", *NETWORK_KINDS)), *(step.get("candidates") for step in designs)]
     fibre = network.get("fibre")
     given += _file_names({"network": fibre}) if isinstance(fibre, Mapping) else [fibre]
     demands, hazards = network.get("demands"), network.get("hazards")

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from cutproof import InputError, InputFile, Network, flattened, listed
+from cutproof import InputError, InputFile, Network, listed
 
 MAX_NESTING = 64
 Lost = Callable[[str], None]
@@ -60,24 +60,9 @@ def dump_json(data: Any) -> dict[str, bytes]:
     return {"": json.dumps(data, indent=1, allow_nan=False).encode() + b"\n"}
 
 
-def demand_rows(network: Network) -> list[dict[str, Any]]:
-    """Return the demands of every matrix. Where there are several, each row names its own under `demand_matrix`."""
-    if not network.other_demands:
-        return list(map(flattened, network.demands))
-    rows: list[dict[str, Any]] = []
-    taken = set()
-    for name, demands in [(network.matrix_name or "the first", network.demands), *network.other_demands]:
-        while name in taken:  # Two matrices of one name would read back as their sum.
-            name += " again"
-        taken.add(name)
-        rows += [flattened(demand) | {"demand_matrix": name} for demand in demands]
-    return rows
-
-
 def graph_attributes(network: Network) -> dict[str, Any]:
-    """The demands and risk groups, which graph formats have no place of their own for."""
-    found = {"demands": demand_rows(network), "risk_groups": list(map(flattened, network.risk_groups))}
-    return {kind: rows for kind, rows in found.items() if rows}
+    """Return the demands, the risk groups and any other table, which graph formats have no place of their own for."""
+    return {name: table.rows for name, table in network.written_tables().items() if table.rows}
 
 
 def on_globe(points: list[tuple[Any, Any]]) -> bool:

@@ -155,5 +155,6 @@ FORMAT = Format(
     recognises=lambda file: _is_object(file) and '"FeatureCollection"' in file.text,
     write=write,
     holds_matrices=True,
+    holds_tables=True,
     read_areas=read_areas,
 )

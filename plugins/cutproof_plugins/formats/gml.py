@@ -126,4 +126,5 @@ FORMAT = Format(
     recognises=starts_like(r"^[ \t]*graph\s{0,99}\["),
     write=write,
     holds_matrices=True,
+    holds_tables=True,
 )

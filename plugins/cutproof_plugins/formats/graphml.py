@@ -92,5 +92,11 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
 
 
 FORMAT = Format(
-    "graphml", read, extensions=(".graphml",), recognises=starts_like(r"<graphml\b"), write=write, holds_matrices=True
+    "graphml",
+    read,
+    extensions=(".graphml",),
+    recognises=starts_like(r"<graphml\b"),
+    write=write,
+    holds_matrices=True,
+    holds_tables=True,
 )

@@ -163,9 +163,17 @@ KML = Format(
     recognises=_is_kml,
     write=write,
     holds_matrices=True,
+    holds_tables=True,
     read_areas=read_areas,
     replaceable=True,
 )
 KMZ = Format(
-    "kmz", read_kmz, extensions=(".kmz",), recognises=_is_kmz, write=write_kmz, holds_matrices=True, replaceable=True
+    "kmz",
+    read_kmz,
+    extensions=(".kmz",),
+    recognises=_is_kmz,
+    write=write_kmz,
+    holds_matrices=True,
+    holds_tables=True,
+    replaceable=True,
 )

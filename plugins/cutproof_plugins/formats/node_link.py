@@ -78,4 +78,5 @@ FORMAT = Format(
     recognises=lambda file: _is_object(file) and '"FeatureCollection"' not in file.text,
     write=write,
     holds_matrices=True,
+    holds_tables=True,
 )

@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, csv_bytes, flattened, stated
-from cutproof_plugins.formats.common import Lost, demand_rows, starts_like
+from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, csv_bytes, flattened
+from cutproof_plugins.formats.common import Lost, starts_like
 
-_HEADERS = {
-    "nodes": ["id"],
-    "links": ["id", "source", "target"],
-    "demands": ["source", "target", "volume"],
-    "risk_groups": ["id", "link", "node"],
-}
 _SHEET_ROWS, _CELL_CHARACTERS = 1_048_576, 32_767
 
 
@@ -25,15 +20,13 @@ class _AllDigits(float):
         return repr(float(self))
 
 
-def _tables(network: Network) -> dict[str, list[dict[str, Any]]]:
-    tables = {kind: [flattened(item) for item in getattr(network, kind)] for kind in ("nodes", "links")}
-    tables["demands"] = demand_rows(network)
-    tables["risk_groups"] = []
-    for group in network.risk_groups:
-        own = {key: value for key, value in stated(group).items() if key not in ("links", "nodes")}
-        members = [{"link": name} for name in group.links] + [{"node": name} for name in group.nodes]
-        tables["risk_groups"] += [own | member for member in members or [{}]]
-    return tables
+def _tables(network: Network) -> dict[str, tuple[Sequence[str], list[dict[str, Any]]]]:
+    """Return each table's first columns and its rows, by name."""
+    return {
+        "nodes": (["id"], list(map(flattened, network.nodes))),
+        "links": (["id", "source", "target"], list(map(flattened, network.links))),
+        **network.written_tables(as_cells=True),
+    }
 
 
 def read_csv(file: InputFile, builder: NetworkBuilder) -> None:
@@ -48,7 +41,10 @@ def read_text(file: InputFile, builder: NetworkBuilder) -> None:
 
 def write_csv(network: Network, lost: Lost) -> dict[str, bytes]:
     # Empty tables are written too, or an earlier network's would be read back with this one.
-    return {"" if kind == "links" else kind: csv_bytes(rows, _HEADERS[kind]) for kind, rows in _tables(network).items()}
+    parts = {}
+    for kind, (first_columns, rows) in _tables(network).items():
+        parts["" if kind == "links" else kind] = csv_bytes(rows, first_columns)
+    return parts
 
 
 def read_xlsx(file: InputFile, builder: NetworkBuilder) -> None:
@@ -67,13 +63,13 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # Equal networks give equal files.
         bold = book.add_format({"bold": True})
-        for kind, rows in _tables(network).items():
+        for kind, (first_columns, rows) in _tables(network).items():
             if len(rows) >= _SHEET_ROWS:
                 raise InputError(f"a sheet cannot hold {len(rows):,} {kind}", fix="Write CSV instead.")
             if not rows and kind not in ("nodes", "links"):
                 continue
             sheet = book.add_worksheet(kind)
-            columns = list(dict.fromkeys([*_HEADERS[kind], *(key for row in rows for key in row)]))
+            columns = list(dict.fromkeys([*first_columns, *(key for row in rows for key in row)]))
             for at, header in enumerate(columns):
                 sheet.write_string(0, at, header, bold)
             sheet.freeze_panes(1, 0)
@@ -95,7 +91,15 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
 # A line that opens with a bracket belongs to damaged JSON or XML, whose own reader has the better message.
 _LINE = r"(?![ \t]*[{<]).*"
 _has_header = starts_like(rf"(?i)\A({_LINE}\n){{0,20}}{_LINE}\b(source|from|src|a.?end|latitude|lat)\b.{{0,40}}[,;\t]")
-CSV = Format("csv", read_csv, extensions=(".csv", ".tsv"), recognises=_has_header, write=write_csv, holds_matrices=True)
+CSV = Format(
+    "csv",
+    read_csv,
+    extensions=(".csv", ".tsv"),
+    recognises=_has_header,
+    write=write_csv,
+    holds_matrices=True,
+    holds_tables=True,
+)
 _has_bracket = starts_like(r"(?m)^[ \t]*(\{|<[?!a-z])")
 TEXT = Format(
     "text_table",
@@ -111,4 +115,5 @@ XLSX = Format(
     recognises=lambda file: file.is_workbook,
     write=write_xlsx,
     holds_matrices=True,
+    holds_tables=True,
 )

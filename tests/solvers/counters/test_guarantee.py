@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import cutproof
 import slow_routing
 from cutproof import Demand
-from cutproof.api.running import inline
+from cutproof.scenario.inline import inline
 from support import examples, expected, metric, network_of, random_network, source
 
 

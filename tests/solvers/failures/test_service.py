@@ -10,7 +10,7 @@ import pytest
 import cutproof
 import slow_routing
 from cutproof import Demand, InputError, Module
-from cutproof.api.running import inline
+from cutproof.scenario.inline import inline
 from cutproof_solvers.failures.states import StateTree
 from cutproof_solvers.graphs.graph import singletons
 from cutproof_solvers.routing.igp.igp_router import IgpRouter

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.limits import LIMITS, enforce
 from cutproof.model.building import selection
-from cutproof.model.building.attachments import Record, demands_from, resolve, risk_groups_from
 from cutproof.model.building.directions import settle_directions
 from cutproof.model.elements import Attributes, Link, Node, Point, fresh_id
+from cutproof.model.features import TABLES
+from cutproof.model.features.names import Names, resolve
 from cutproof.model.geography import routes
-from cutproof.model.igp.routing_rules import exits_of
+from cutproof.model.tables import as_arguments, other_ends
 from cutproof.model.values import element_values, field_values, fields
-from cutproof.model.values.element_values import Parsed
+from cutproof.model.values.element_values import Parsed, Record
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import squeezed
 from cutproof.presentation.text import counted
@@ -57,8 +58,7 @@ class Assembly:
         """Whether `columns` has given some attribute to a field."""
         self._nodes: dict[str, tuple[str, Parsed, str]] = {}
         self._links: list[_Row] = []
-        self._demands: list[Record] = []
-        self._groups: list[Record] = []
+        self._records: dict[str, list[Record]] = {name: [] for name in TABLES}
         self._notes: list[str] = []
         self._positions: dict[str, tuple[Point, str]] = {}
         self._strict_ids = self._by_label = False
@@ -112,16 +112,16 @@ class Assembly:
         self._links.append(_Row(clean_id(source), clean_id(target), values, place))
 
     def add_demand(self, source: object, target: object, volume: object, place: str) -> None:
-        enforce(len(self._demands) + 1, LIMITS.demands, "demands", place)
-        self._demands.append(({"source": source, "target": target, "volume": volume}, place))
+        enforce(len(self._records["demands"]) + 1, LIMITS.demands, "demands", place)
+        self._records["demands"].append(({"source": source, "target": target, "volume": volume}, place))
 
     def add_graph_attributes(self, attributes: Mapping[Any, Any], place: str, *, by_label: bool = False) -> None:
-        """Take `demands` and `risk_groups`: lists of records, or the same as JSON text.
+        """Take `demands`, `risk_groups` and any other table: lists of records, or the same as JSON text.
 
         They name nodes by key, or with `by_label` by the ids that the network ends up with.
         """
         self._by_label = by_label
-        for kind, records in (("demands", self._demands), ("risk_groups", self._groups)):
+        for kind, records in self._records.items():
             found = attributes.get(kind) or []
             try:
                 found = json.loads(found) if isinstance(found, str) else found
@@ -129,10 +129,12 @@ class Assembly:
                     found = [{"source": a, "target": b, "volume": v} for a in found for b, v in found[a].items()]
                 records += [(dict(record.items()), place) for record in found]
             except (AttributeError, RecursionError, TypeError, ValueError):
-                raise InputError(f"the {kind} are not a list of records", place) from None
+                if not TABLES[kind].later:
+                    raise InputError(f"the {kind} are not a list of records", place) from None
+                self._notes.append(f"{place}: `{kind}` is not a list of records, and is left out.")
 
     def add_records(self, kind: str, records: Any) -> None:
-        """Add rows of `nodes`, `links`, `demands` or `risk_groups`, each with its place."""
+        """Add rows of `nodes`, `links` or a table such as `demands`, each with its place."""
         self._strict_ids = True
         for values, place in records:
             if kind == "nodes":
@@ -144,7 +146,7 @@ class Assembly:
             elif kind == "links":
                 self.add_link(values.get("source"), values.get("target"), values, place)
             else:
-                (self._demands if kind == "demands" else self._groups).append((values, place))
+                self._records[kind].append((values, place))
 
     def _place_ends(self, row: _Row) -> None:
         """Take the positions that a links table gives for its ends."""
@@ -173,20 +175,28 @@ class Assembly:
         links = self._make_links(rows, ids, nodes)
         self._doubt_lengths(links, any(node.x is not None for node in nodes.values()))
         links = settle_directions(links, self.both_directions, self._notes)
-        names = {name: name for name in ids.values()} if self._by_label else ids
-        link_ids = (
-            {name: link.id for link in links for name in (link.reverse_id, link.id) if name} if self._groups else {}
-        )
+        tables = self._read_tables(ids, list(nodes.values()), links, left_out)
         return {
             "nodes": tuple(nodes.values()),
             "links": tuple(links),
-            **demands_from(self._demands, {name: name for name in exits_of(nodes.values())} | names, self._notes),
-            "risk_groups": risk_groups_from(self._groups, (), names, link_ids, left_out),
+            **tables,
             "planned": tuple(self._planned(row, ids, nodes) for row in planned),
             "left_out": tuple(left_out),
             "name": self.name,
             "warnings": tuple(self._notes),
         }
+
+    def _read_tables(
+        self, ids: Mapping[str, str], nodes: list[Node], links: list[Link], left_out: list[str]
+    ) -> dict[str, Any]:
+        """Return the arguments of the Network that hold its tables."""
+        node_names = {name: name for name in ids.values()} if self._by_label else ids
+        names = Names(node_names, other_ends(nodes), links, left_out, self._notes)
+        update: dict[str, Any] = {}
+        for kind, records in self._records.items():
+            if records:
+                update |= TABLES[kind].read(records, names, ())
+        return as_arguments(update, {})
 
     def _settled_rows(self) -> list[_Row]:
         """The links, without those that have a placeholder for an end."""
@@ -247,7 +257,7 @@ class Assembly:
         if not absent:
             return
         used = {end for row in rows for end in row[:2]}
-        used |= {clean_id(values.get(end)) for values, _ in self._demands for end in ("source", "target")}
+        used |= {clean_id(values.get(end)) for values, _ in self._records["demands"] for end in ("source", "target")}
         idle = [key for key in absent if key not in used] if len(rows) < len(self._links) else []
         if staying := [self._nodes[key][0] for key in absent if key not in idle]:
             self._notes.append(f"Marked as not in service, and counted all the same: {listed(staying)}.")
@@ -257,7 +267,7 @@ class Assembly:
 
     def _join_groups(self, values: Parsed, members: dict[str, list[str]], place: str) -> None:
         for group in field_values.id_list(values.pop("risk_groups"), {}):
-            self._groups.append(({"id": group, **members}, place))
+            self._records["risk_groups"].append(({"id": group, **members}, place))
 
     def _node_ids(self) -> dict[str, str]:
         labels = Counter(label for label, _, _ in self._nodes.values())

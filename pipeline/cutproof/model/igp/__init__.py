@@ -1,1 +1,1 @@
-"""What routing takes from a network: weights, areas, exits and bundles."""
+"""What routing takes from a network: weights and areas."""

@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 
 from cutproof.errors import listed
 from cutproof.model.elements import Link, Node
-from cutproof.model.values.field_values import area_defaults, id_list
+from cutproof.model.igp.ospf_text import area_defaults
+from cutproof.model.values.field_values import id_list
 
 
 class Areas(NamedTuple):

@@ -17,11 +17,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutproof.errors import InputError, listed, located, quoted
-from cutproof.model.building.attachments import Record
 from cutproof.model.elements import Link, RiskGroup, fresh_id
 from cutproof.model.geography.geometry import EARTH_RADIUS_KM, to_degrees, unit_vectors
 from cutproof.model.network import Network
 from cutproof.model.values import element_values, field_values, fields
+from cutproof.model.values.element_values import Record
 
 _PIECE_KM = 20
 _PROPERTIES = {"name": "name", "probability": "unavailability", "annualprobability": "failures_per_year"}

@@ -12,6 +12,9 @@ from cutproof.model.values import quantities as q
 from cutproof.model.values.field_values import scalars, value_of
 from cutproof.model.values.fields import FAILURE_FIELDS, FIELDS, LATER, recognise
 
+Record = tuple[dict[str, Any], str]
+"""A row's values by field, and its place."""
+
 
 class Parsed(dict[str, Any]):
     """An element's values, checked and under their fields' own names."""

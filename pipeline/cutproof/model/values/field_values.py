@@ -15,7 +15,6 @@ from cutproof.model.elements import Module
 from cutproof.model.geography.routes import parse_route
 from cutproof.model.values import quantities as q
 from cutproof.model.values.fields import FIELDS, squeezed
-from cutproof.model.values.path_text import path_text
 from cutproof.model.values.shown import Shown
 
 
@@ -55,10 +54,16 @@ def number(kind: str, name: str, value: object, mark: str | None = None, unit: s
     return parsed
 
 
+def reader_of(kind: str, name: str) -> Callable[[Any], Any] | None:
+    """Return the function that reads a field's text, or None for a number or for text that is taken as it is."""
+    return FIELDS[kind][name].read or _READERS.get(name)
+
+
 def value_of(kind: str, name: str, value: Any, mark: str | None = None, unit: str = "") -> Any:
     """One field's value, or None for a number that is left blank."""
     if FIELDS[kind][name].units is None:
-        return READERS[name](value) if name in READERS else value
+        read = reader_of(kind, name)
+        return read(value) if read else value
     if q.is_blank(value):
         return None
     return value if isinstance(value, Decimal) else number(kind, name, value, mark, unit)
@@ -127,12 +132,6 @@ def _attributes(value: Any) -> dict[str, Any]:
         raise InputError("the attributes are not a mapping of names to values") from None
 
 
-def _area(value: Any) -> str:
-    if not re.match(r"(MULTI)?POLYGON", str(value)):
-        raise InputError(f"the area {quoted(value)} is not a WKT polygon")
-    return str(value)
-
-
 def _transit(value: Any) -> bool:
     """A column of yes and no under this name could as well mean IP transit, so only a true value counts."""
     if str(value).lower() not in ("true", "false"):
@@ -140,39 +139,7 @@ def _transit(value: Any) -> bool:
     return flag(value)
 
 
-def ospf_area(value: Any) -> str:
-    """An area's number, from either of its spellings.
-
-    >>> ospf_area("0.0.1.2"), ospf_area("Area 7"), ospf_area("backbone")
-    ('258', '7', '0')
-    """
-    text = clean_id(value).lower().removeprefix("area").strip().replace("backbone", "0")
-    if not re.fullmatch(r"\d{1,10}|\d{1,3}(\.\d{1,3}){3}", text):
-        raise InputError(f"{quoted(value)} is not an OSPF area", fix="Write a number, or one such as 0.0.0.1.")
-    return str(sum(int(part) << 8 * i for i, part in enumerate(reversed(text.split(".")))))
-
-
-def area_defaults(value: Any) -> dict[str, float]:
-    """Return the cost of a router's default route by area, with inf where it advertises none.
-
-    >>> area_defaults("0.0.0.1=50; 2=none")
-    {'1': 50.0, '2': inf}
-    """
-    costs = {}
-    for item in id_list(value, {}):
-        area, _, cost = (part.strip() for part in item.partition("="))
-        if not re.fullmatch(r"(?i)none|\d{1,9}(\.\d{1,9})?", cost):
-            raise InputError(f"{quoted(item)} is not an area with a cost", fix="Write such as `1=50; 2=none`.")
-        costs[ospf_area(area)] = math.inf if cost.lower() == "none" else float(cost)
-    return costs
-
-
-def _area_defaults_text(value: Any) -> str:
-    costs = area_defaults(value)
-    return "; ".join(f"{area}=none" if cost == math.inf else f"{area}={cost:.15g}" for area, cost in costs.items())
-
-
-def _one_of(what: str, spellings: Mapping[str, str]) -> Callable[[Any], str]:
+def one_of(what: str, spellings: Mapping[str, str]) -> Callable[[Any], str]:
     """A reader for a field with few values. `spellings` has each value's other names, squeezed."""
     known = {word: name for name, words in spellings.items() for word in (squeezed(name), *words.split())}
 
@@ -184,31 +151,10 @@ def _one_of(what: str, spellings: Mapping[str, str]) -> Callable[[Any], str]:
     return read
 
 
-def _members(value: Any) -> int:
-    if not re.fullmatch(r"[1-9]\d{0,3}", clean_id(value)):
-        raise InputError(f"{quoted(value)} is not a number of members", fix="Write a whole number from 1 to 9999.")
-    return int(clean_id(value))
-
-
-_AREA_TYPES = {"normal": "standard regular", "stub": "nssa", "totally_stubby": "totallystub totallynssa nosummary"}
-_LEVELS = {"1": "l1 level1 level1only", "2": "l2 level2 level2only", "1-2": "l1l2 l12 level12 both 3"}
-READERS: dict[str, Callable[[Any], Any]] = {
+_READERS: dict[str, Callable[[Any], Any]] = {
     "route": parse_route,
     "modules": parse_modules,
     "attributes": _attributes,
-    "area": _area,
     "transit": _transit,
-    "no_transit": flag,
-    "exit_for": lambda value: "; ".join(id_list(value, {})),
-    "ospf_area": ospf_area,
-    "ospf_area_type": _one_of("a type of OSPF area", _AREA_TYPES),
-    "ospf_area_defaults": _area_defaults_text,
-    "ospf_no_summary": lambda value: "; ".join(map(ospf_area, id_list(value, {}))),
-    "isis_level": _one_of("an IS-IS level", _LEVELS),
-    "no_transit_level": _one_of("one IS-IS level", {level: _LEVELS[level] for level in "12"}),
-    "isis_attached": _one_of("a setting of the attached bit", {"always": "", "never": ""}),
-    "fibre_path": lambda value: path_text(map(clean_id, value)) if isinstance(value, list | tuple) else clean_id(value),
-    "fibre_site": clean_id,
-    "lag_members": _members,
-    "lag_minimum": _members,
 }
+"""The readers of the fields that belong to no feature."""

@@ -1,4 +1,4 @@
-"""The fields of nodes, links, demands and risk groups: their names in files, units and ranges."""
+"""The fields of nodes, links and tables: their names in files, units and ranges. Each feature declares its own."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ import json
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from cutproof.model.elements import Element, Link, RiskGroup, stated
+from cutproof.model.elements import Element, Link, Node, stated
 from cutproof.model.geography.routes import route_text
 from cutproof.model.values import quantities as q
 
@@ -22,6 +23,10 @@ class Field:
     The `later` names were not known to release 1, which passed over such columns. So they give way to any other
     name, and a value that does not fit is kept as an attribute, for `Network.need_fields` to refuse. A field with no
     `synonyms` is later as a whole.
+
+    `read` turns the text of a field without `units` into its value, or raises InputError. It must also take a value
+    that it has returned. A field that `takes_default` may stand in a scenario's `defaults`. The result's topology has
+    the fields of nodes and links that are `recorded`, for the report's map.
     """
 
     synonyms: str | None
@@ -29,6 +34,10 @@ class Field:
     low: float = 0
     high: float = math.inf
     later: str = ""
+    _: KW_ONLY
+    read: Callable[[Any], Any] | None = None
+    takes_default: bool = True
+    recorded: bool = False
 
 
 LATER = 100
@@ -42,7 +51,7 @@ FAILURE_FIELDS = {
     "mttr_hours": Field("mttr repairtime", q.HOURS),
     "failures_per_year": Field("failuresyear failuresperyr", q.PLAIN),
 }
-_ENDS = {
+END_FIELDS = {
     "source": Field(
         "from src aend enda a nodea sitea asite anode fromnode sourcenode fromsite origin node1 site1 u start"
     ),
@@ -54,13 +63,15 @@ _ENDS = {
 _GROUPS = {"risk_groups": Field("riskgroup srlg srlgs sharedriskgroup")}
 _LINK = {
     "id": Field("linkid link circuitid circuit linkname name", later="cid"),
-    **_ENDS,
-    "capacity": Field("bandwidth bw speed cap linkspeed", q.MEGABITS, later="commitrate portspeed linerate bitrate"),
+    **END_FIELDS,
+    "capacity": Field(
+        "bandwidth bw speed cap linkspeed", q.MEGABITS, later="commitrate portspeed linerate bitrate", recorded=True
+    ),
     "length": Field("distance dist len km", q.KILOMETRES, later="fibrelength fiberlength routelength"),
     "cost": Field("price capex", q.MONEY),
     "weight": Field("igpweight igpmetric metric igp igpcost ospfcost", q.PLAIN, later="isismetric ospfmetric"),
     "reverse_id": Field(""),
-    "reverse_capacity": Field("", q.MEGABITS),
+    "reverse_capacity": Field("", q.MEGABITS, recorded=True),
     "reverse_weight": Field("", q.PLAIN),
     "added": Field(""),
     "delay": Field(None, q.MILLISECONDS, later="latency"),
@@ -68,16 +79,6 @@ _LINK = {
     "modules": Field(None),
     "module_capacity": Field(None, q.MEGABITS, later="upgradecapacity"),
     "module_cost": Field(None, q.MONEY, later="upgradecost moduleprice upgradeprice"),
-    "ospf_area": Field(None),
-    "ospf_area_type": Field(None),
-    "isis_level": Field(None),
-    "level1_weight": Field(None, q.PLAIN),
-    "reverse_level1_weight": Field(None, q.PLAIN),
-    "lag_members": Field(None),
-    "lag_minimum": Field(None, later="lagminlinks"),
-    "lag_member_capacity": Field(None, q.MEGABITS),
-    "lag_member_unavailability": Field(None, q.SHARE, high=1),
-    "fibre_path": Field(None, later="fiberpath"),
     "attributes": Field(None),
     **_GROUPS,
     **FAILURE_FIELDS,
@@ -90,42 +91,16 @@ FIELDS: dict[str, dict[str, Field]] = {
         "x": Field("easting", q.PLAIN, -math.inf),
         "y": Field("northing", q.PLAIN, -math.inf),
         "users": Field("subscribers customers", q.PLAIN),
-        "transit": Field(None),
-        "no_transit": Field(None),
-        "ospf_area": Field(None),
-        "ospf_default_cost": Field(None, q.PLAIN),
-        "ospf_area_defaults": Field(None),
-        "ospf_no_summary": Field(None),
-        "no_transit_level": Field(None),
-        "isis_attached": Field(None),
-        "exit_for": Field(None),
-        "fibre_site": Field(None, later="fibersite"),
+        "transit": Field(None, recorded=True),
         "attributes": Field(None),
         **_GROUPS,
         **FAILURE_FIELDS,
     },
     "links": _LINK,
     "candidates": _LINK,
-    "demands": {
-        **_ENDS,
-        "volume": Field("demand traffic value amount bandwidth bw load rate", q.MEGABITS),
-        "id": Field(None, later="demandid"),
-        "priority": Field(None, q.PLAIN, -math.inf),
-        "availability_target": Field(None, q.SHARE, high=1),
-        "demand_matrix": Field(None),
-        "attributes": Field(None),
-        "time": Field(None, later="timestamp datetime hour interval period timeslot busyhour"),
-        "date": Field(None, later="day week month"),
-    },
-    "risk_groups": {
-        "id": Field("riskgroup group groupid srlg srlgid name"),
-        "links": Field("link linkid linkids members"),
-        "nodes": Field("node nodeid nodeids sites"),
-        "shared_length": Field(None, q.KILOMETRES),
-        "area": Field(None),
-        **FAILURE_FIELDS,
-    },
 }
+"""The fields of each kind of table. `declare` adds those of the features."""
+_KIND_OF: dict[type, str] = {Node: "nodes", Link: "links"}
 
 
 def squeezed(name: str) -> str:
@@ -143,6 +118,18 @@ _NAMES = {
     kind: {synonym: (name, rank) for name, field in fields.items() for rank, synonym in _ranked_names(name, field)}
     for kind, fields in FIELDS.items()
 }
+
+
+def declare(kind: str, fields: Mapping[str, Field], row: type | None = None) -> None:
+    """Add fields to a kind of table. `row` is the class of a new kind's rows."""
+    FIELDS.setdefault(kind, {}).update(fields)
+    if row:
+        _KIND_OF[row] = kind
+    for name, field in fields.items():
+        for rank, synonym in _ranked_names(name, field):
+            _NAMES.setdefault(kind, {})[synonym] = (name, rank)
+
+
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]|[ _,](?:in )?([^\s_]+)|(%))")
 
 
@@ -197,11 +184,19 @@ def flattened(element: Element) -> dict[str, Any]:
             values["route"] = route_text(element.route)
         if element.modules:
             values["modules"] = "; ".join(f"{m.capacity!r}:{m.cost!r}:{m.cost_per_km!r}" for m in element.modules)
-    if not isinstance(element, RiskGroup) and element.attributes:
-        kind = f"{type(element).__name__.lower()}s"
-        own = {key: value for key, value in element.attributes.items() if not (key in MIRRORED and key in values)}
+    if attributes := getattr(element, "attributes", None):
+        kind = _KIND_OF[type(element)]
+        own = {key: value for key, value in attributes.items() if not (key in MIRRORED and key in values)}
         hidden = {key: value for key, value in own.items() if recognise(kind, key) or key in _RESERVED}
         values |= {key: value for key, value in own.items() if key not in hidden}
         if hidden:
             values["attributes"] = json.dumps(hidden, ensure_ascii=False)
     return values
+
+
+def inline_row(element: Any) -> dict[str, Any]:
+    """Return an element as a row of a scenario. Its attributes stand apart, as an unknown key is an error there."""
+    attributes = getattr(element, "attributes", None)
+    if not attributes:
+        return flattened(element)
+    return flattened(replace(element, attributes={})) | {"attributes": dict(attributes)}
