@@ -169,7 +169,7 @@ _TABLE_KEYS: dict[str, Any] = {name: (_table(name) | None, None) for name in PLA
 _TableKeys: Any = create_model("TableKeys", __base__=Parameters, **_TABLE_KEYS)
 
 
-class NetworkSection(_TableKeys, ReadOptions):  # type: ignore[misc]
+class NetworkSection(_TableKeys, ReadOptions):
     file: str | None = Field(None, description="A network file, relative to the scenario, or topohub:KEY.")
     nodes: _table("nodes") | None = None  # type: ignore[valid-type]
     links: _table("links") | None = None  # type: ignore[valid-type]

@@ -26,7 +26,9 @@ def _read(records: Iterable[Record], names: Names, existing: Sequence[RiskGroup]
     # A group may name a link that was left out, such as a planned one. It is known, and is no member.
     absent = set(names.left_out) - set(names.links)
     link_ids = {**names.links, **{name: name for name in absent}}
-    groups = {group.id: stated(group) | {"links": list(group.links), "nodes": list(group.nodes)} for group in existing}
+    groups: dict[str, Row] = {}
+    for old in existing:
+        groups[old.id] = stated(old) | {"links": list(old.links), "nodes": list(old.nodes)}
     for record, place in records:
         with located(place):
             values = element_values.parse("risk_groups", record)
