@@ -266,7 +266,7 @@ class Expansion:
                 signs = np.where(np.isin(np.arange(len(master.built)), list(choice)), -1.0, 1.0)
                 master.insist(Row(master.built, signs, 1 - len(choice)))
             excluded |= self._finished
-            program, unit = master.program(master.tightest(master.x, 6 * self.planning.graph.links, -np.inf))
+            program, unit = master.program(6 * self.planning.graph.links)
             cutoff = self.best.cost * (1 - PROVED / 2)
             solution = self.solver.solve(program, self.clock.share(_SEARCH_SHARE), integer=True, cutoff=cutoff / unit)
             untried = self.best.cost if solution.status == "infeasible" else (solution.bound or 0.0) * unit

@@ -6,6 +6,8 @@ one module is large beside the traffic. The partitions tried are the stages of K
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cutproof_solvers.graphs.graph import Graph, components, make_graph
@@ -17,10 +19,23 @@ _MISSED = 1e-3
 """A row that lacks less of a link would not move the bound."""
 
 
-def loose_partitions(graph: Graph, opened: Floats, demands: Ints) -> list[tuple[Bools, int]]:
-    """`opened` counts each link's modules, and is inf where capacity is installed. `demands` are pairs of nodes."""
-    ends, tied = graph.ends, make_graph(graph.nodes, demands)
-    part, group = np.arange(graph.nodes), components(tied, tied.nothing_down())
+class LoosePartition(NamedTuple):
+    """Of the links `crossing` it, so many are `needed` with capacity, and a solution is `missing` some of that."""
+
+    crossing: Bools
+    needed: int
+    missing: float
+
+
+def loose_partitions(graph: Graph, opened: Floats, demands: Ints) -> list[LoosePartition]:
+    """Return the partitions that are most short of links with capacity.
+
+    `opened` counts each link's modules, and is inf where capacity is installed. `demands` are pairs of nodes.
+    """
+    ends = graph.ends
+    demand_graph = make_graph(graph.nodes, demands)
+    group = components(demand_graph, demand_graph.nothing_down())
+    part = np.arange(graph.nodes)
     found = []
     for link in np.argsort(-opened, kind="stable").tolist():
         a, b = ends[link]
@@ -28,8 +43,9 @@ def loose_partitions(graph: Graph, opened: Floats, demands: Ints) -> list[tuple[
             continue
         if opened[link] < np.inf:
             crossing = part[ends[:, 0]] != part[ends[:, 1]]
-            rhs = len(set(part.tolist())) - len(set(group.tolist()))
-            found.append((rhs - float(opened[crossing].sum()), crossing, rhs))
-        part[part == part[a]], group[group == group[a]] = part[b], group[b]
-    found.sort(key=lambda one: -one[0])
-    return [(crossing, rhs) for missing, crossing, rhs in found[:_MOST] if missing > _MISSED]
+            needed = len(set(part.tolist())) - len(set(group.tolist()))
+            found.append(LoosePartition(crossing, needed, needed - float(opened[crossing].sum())))
+        part[part == part[a]] = part[b]
+        group[group == group[a]] = group[b]
+    found.sort(key=lambda partition: -partition.missing)
+    return [partition for partition in found[:_MOST] if partition.missing > _MISSED]

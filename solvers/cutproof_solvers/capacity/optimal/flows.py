@@ -26,34 +26,42 @@ _SLACK = 1 - 1e-9
 
 
 def flow_columns(master: Master, state: State) -> int:
-    """How many columns `with_flows` would add."""
-    return len(np.unique(master.separation.router(state).demand.target)) * 2 * master.planning.graph.links
+    """Return how many columns `with_flows` would add."""
+    targets = np.unique(master.separation.router(state).demand.target)
+    return len(targets) * 2 * master.planning.graph.links
 
 
 def with_flows(program: Program, master: Master, state: State) -> Program:
-    """The master with one state's flows: a column for each target and arc."""
-    planning, demand = master.planning, master.separation.router(state).demand
-    graph, up = planning.graph, ~arcs_down(planning.graph, planning.down(state.failure))
+    """Return the master's program with one state's flows: a column for each target and arc."""
+    planning = master.planning
+    graph = planning.graph
+    demand = master.separation.router(state).demand
+    is_up = ~arcs_down(graph, planning.down(state.failure))
     totals = np.bincount(demand.target, demand.volume).astype(float)
     targets = np.flatnonzero(totals)
-    flow = len(program.cost) + np.arange(len(targets) * len(up)).reshape(len(targets), len(up))
+    flow = len(program.cost) + np.arange(len(targets) * len(is_up)).reshape(len(targets), len(is_up))
     rows = [*_balance_rows(graph, demand, targets, flow), *_capacity_rows(master, demand, totals[targets], flow)]
-    usable = np.tile(up, (len(targets), 1))
+    usable = np.tile(is_up, (len(targets), 1))
     for arcs, target in zip(usable, targets.tolist(), strict=True):
-        arcs &= demand.ends.relays[graph.heads] | np.isin(graph.heads, demand.ends.members.get(target))
+        reaches_target = np.isin(graph.heads, demand.ends.members.get(target))
+        arcs &= demand.ends.relays[graph.heads] | reaches_target
     return program.extended(usable.ravel().astype(float), rows)
 
 
 def _balance_rows(graph: Graph, demand: Commodities, targets: Ints, flow: Ints) -> Iterator[Row]:
+    """Yield the rows by which each node sends on what it receives, and its own share of each target's demand."""
     for columns, target in zip(flow, targets, strict=True):
-        supply = np.bincount(demand.source, demand.volume * (demand.target == target), graph.nodes)
-        for v in np.delete(np.arange(graph.nodes), demand.ends.members.get(target)):
-            leaving = graph.leaving(v)
-            yield from equal_to(supply[v] / supply.sum() * _SLACK, (columns[leaving], 1), (columns[leaving ^ 1], -1))
+        volumes = np.where(demand.target == target, demand.volume, 0.0)
+        supply = np.bincount(demand.source, volumes, graph.nodes)
+        for node in np.delete(np.arange(graph.nodes), demand.ends.members.get(target)):
+            leaving = graph.leaving(node)
+            entering = leaving ^ 1
+            share = supply[node] / supply.sum() * _SLACK
+            yield from equal_to(share, (columns[leaving], 1), (columns[entering], -1))
 
 
 def _capacity_rows(master: Master, demand: Commodities, totals: Floats, flow: Ints) -> Iterator[Row]:
-    """With the strong rows, for the targets whose whole demand fits in one module."""
+    """Yield the capacity rows, and the strong rows of the targets whose whole demand fits in one module."""
     unit = totals.max(initial=1)
     for channel, installed in enumerate(demand.by_channel(master.planning.installed)):
         arcs = np.flatnonzero(demand.channel == channel)

@@ -13,248 +13,299 @@ optima, fractional or integral, is a lower bound.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.optimal.inequalities import Purchase, best_roundings, rounded_row
+from cutproof_solvers.capacity.optimal.inequalities import Purchase, best_roundings, rounded_row, solver_coefficients
 from cutproof_solvers.capacity.optimal.separation import Separation
 from cutproof_solvers.capacity.planning import Blocked, Planning
 from cutproof_solvers.capacity.prices.catalogue import Catalogue
 from cutproof_solvers.lp.program import Program, Row, at_least, cost_step, dual_bound, raised_to_step
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _MISSED = 1e-6
 """A fractional solution that misses a row by a smaller share meets it, to the solver's tolerance."""
-_SMALLEST = 1e-7
-"""A smaller coefficient is raised to this, which weakens its row, where a solver would drop it and so falsify it."""
+_UNUSED = 1e-9
+"""A solution with less than this of a module has none, to the solver's tolerance."""
 _MOST_DIVISORS = 8
-"""Of the module sizes in use, the commonest. Each costs a pass over all the inequalities."""
+"""Only so many of the commonest module sizes are tried as divisors, as each costs a pass over all the inequalities."""
 _TRIALS_PER_LINK = 12
-"""Random partitions in a round. They are far cheaper than the routing that they spare."""
+"""A round tries this many random partitions for each link. They are far cheaper than the routing that they spare."""
 _STALLED = 2e-4
 """Rounds that raise the bound by less than this share are not worth their time."""
+_STALLED_ROUNDS = 3
+"""The rise is taken over so many rounds, as a single idle one is common."""
+_IDLE_ROWS_PER_LINK = 3
+"""Rows that do not bind are dropped once there are this many. Sooner, most would have to be added again."""
+_PRICE_UNITS = 1000
+"""The dearest column costs this much in the solver's unit."""
+_BUILD = -1
+"""This stands for a module's position, in the column that builds a candidate."""
 
 
 class NoPlan(Exception):
-    """It is proved that there is none. `blocked` is the inequality at fault, if a single one is."""
+    """It is proved that there is no plan. `blocked` is the inequality at fault, if a single one is."""
 
     def __init__(self, blocked: Blocked | None = None) -> None:
         self.blocked = blocked
 
 
+class Rounding(NamedTuple):
+    """One of the separation's inequalities, by position, rounded with a divisor."""
+
+    inequality: int
+    divisor: float
+
+
+class _Column(NamedTuple):
+    link: int
+    module: int
+    size: float
+    cost: float
+    upper: int
+
+
+def _columns(planning: Planning) -> Iterator[_Column]:
+    """Yield the master's columns, link by link. Building a candidate brings the candidate's own capacity."""
+    all_traffic = max(traffic.total for traffic in planning.matrices)
+    for link, catalogue in enumerate(planning.catalogues):
+        if link >= planning.existing:
+            own_capacity = planning.installed[2 * link : 2 * link + 2].max()
+            yield _Column(link, _BUILD, own_capacity, planning.link_cost[link - planning.existing], 1)
+        for module in catalogue.useful:
+            most = catalogue.most_needed(module, all_traffic)
+            yield _Column(link, module, catalogue.capacities[module], catalogue.costs[module], most)
+
+
 class Master:
-    """A column is a module on a link, or the building of a candidate, which brings the candidate's own capacity."""
+    """By column: its `link`, the `size` of the capacity that it adds, its `cost`, and its `upper` limit.
+
+    `built` are the columns that build the candidates, and `x` is the relaxation's last solution. `bound` holds for
+    every plan. `checked` is the part of it that comes from the relaxation, and so rests on no solver's word.
+    """
 
     def __init__(self, planning: Planning, seed: int, separation: Separation | None = None) -> None:
-        self.planning, self.separation = planning, separation or Separation(planning, seed)
-        most = max(traffic.total for traffic in planning.matrices)
-        columns: list[tuple[int, int, float, float, int]] = []
-        for link, offer in enumerate(planning.catalogues):
-            if link >= planning.existing:
-                own = planning.installed[2 * link : 2 * link + 2].max()
-                columns.append((link, -1, own, planning.link_cost[link - planning.existing], 1))
-            columns += [
-                (link, i, offer.capacities[i], offer.costs[i], offer.most_needed(i, most)) for i in offer.useful
-            ]
-        link, module, self.size, self.cost, self.upper = np.array(columns, float).reshape(-1, 5).T.copy()
-        self.link, self.module = link.astype(np.int64), module.astype(np.int64)
-        self.built = np.flatnonzero(module < 0)
-        self._first = np.searchsorted(self.link, np.arange(planning.graph.links + 1))
-        self._unit, self.step = float(self.cost.max(initial=0)) / 1000 or 1.0, cost_step(self.cost)
-        self.bound, self.x = 0.0, np.zeros(len(link))
+        self.planning = planning
+        self.separation = separation or Separation(planning, seed)
+        table = np.array(list(_columns(planning)), float).reshape(-1, len(_Column._fields))
+        link, module, self.size, self.cost, self.upper = table.T.copy()
+        self.link = link.astype(np.int64)
+        self._is_module = module != _BUILD
+        self.built = np.flatnonzero(~self._is_module)
+        self._first_column = np.searchsorted(self.link, np.arange(planning.graph.links + 1))
+        self._unit = float(self.cost.max(initial=0)) / _PRICE_UNITS or 1.0
+        self.step = cost_step(self.cost)
+        self.bound = 0.0
         self.checked = 0.0
-        """The bound from the relaxation, which rests on no solver's word."""
-        self.fixed_rows: list[Row] = []
-        self._learnt: list[tuple[int, float]] = []
-        self._rows: dict[tuple[int, float], Row] = {}
-        self._active: list[tuple[int, float] | Row] = []
-        self._program = WarmProgram()
-        self._program.add_columns(self.cost / self._unit, self.upper)
-        for column in np.flatnonzero((module >= 0) & (link >= planning.existing)):
-            gate = self.built[self.link[column] - planning.existing]
-            self.insist(at_least(0, (gate, self.upper[column]), (column, -1)))  # gate row
+        self.x = np.zeros(len(link))
+        self._fixed_rows: list[Row] = []
+        self._learnt: list[Rounding] = []
+        self._rounded_rows: dict[Rounding, Row] = {}
+        self._active: list[Rounding | Row] = []
+        self._relaxation = WarmProgram()
+        self._relaxation.add_columns(self.cost / self._unit, self.upper)
+        for row in self._gate_rows():
+            self.insist(row)
+
+    def _gate_rows(self) -> Iterator[Row]:
+        existing = self.planning.existing
+        for column in np.flatnonzero(self._is_module & (self.link >= existing)):
+            gate = self.built[self.link[column] - existing]
+            yield at_least(0, (gate, self.upper[column]), (column, -1))
 
     def insist(self, row: Row) -> None:
         """Add a row that stays."""
-        self.fixed_rows.append(row)
+        self._fixed_rows.append(row)
         self._activate([row])
 
     def raise_bound(self, bound: float) -> None:
+        """Take a bound that has been proved, rounded up to what a plan can cost."""
         self.bound = max(self.bound, raised_to_step(bound, self.step))
 
     def bought(self, x: Floats) -> Floats:
+        """Return the capacity that a solution adds to each link."""
         return np.bincount(self.link, self.size * x, self.planning.graph.links).astype(float)
 
     def purchase(self, x: Floats) -> tuple[Purchase, Floats]:
-        """A solution as the kernels take it, and the divisors worth trying on it."""
-        used = np.flatnonzero(x > 1e-9)
-        sizes, which = np.unique(self.size[used], return_inverse=True)
-        common = sizes[np.argsort(-np.bincount(which), kind="stable")[:_MOST_DIVISORS]]
-        start = np.searchsorted(self.link[used], np.arange(len(self._first)))
-        return Purchase(start, self.size[used], x[used]), np.union1d(common, [0.0])
+        """Return a solution as the kernels take it, and the divisors that are worth trying on it."""
+        used = np.flatnonzero(x > _UNUSED)
+        sizes, uses = np.unique(self.size[used], return_counts=True)
+        commonest = sizes[np.argsort(-uses, kind="stable")[:_MOST_DIVISORS]]
+        start = np.searchsorted(self.link[used], np.arange(len(self._first_column)))
+        return Purchase(start, self.size[used], x[used]), np.union1d(commonest, [0.0])
 
-    def _rounded_row(self, key: tuple[int, float] | Row) -> Row:
+    def _row_of(self, key: Rounding | Row) -> Row:
         if isinstance(key, Row):
             return key
-        if key not in self._rows:
-            inequality, divisor = key
-            (start, members), weight, rhs, guarded = self.separation.inequalities
-            links, weights = (
-                members[start[inequality] : start[inequality + 1]],
-                weight[start[inequality] : start[inequality + 1]],
-            )
-            counts = np.diff(self._first)[links]
-            columns = np.repeat(self._first[links] - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-            sizes = weights.repeat(counts) * self.size[columns]
-            if sizes @ self.upper[columns] < rhs[inequality]:
-                raise NoPlan(Blocked(links.tolist(), *self.separation.sources[inequality]))
-            # In modules, so that whole coefficients stay whole for the solver's own roundings.
-            top = (
-                math.ceil(rhs[inequality] / divisor) if divisor else rhs[inequality] / min(sizes.max(), rhs[inequality])
-            )
-            top += int(guarded[inequality])
-            values = np.maximum(
-                rounded_row(sizes, rhs[inequality], divisor, bool(guarded[inequality])) * top, _SMALLEST * (sizes > 0)
-            )
-            self._rows[key] = Row(
-                columns, np.where(np.abs(values - values.round()) < 1e-13, values.round(), values), top
-            )
-        return self._rows[key]
+        if key not in self._rounded_rows:
+            self._rounded_rows[key] = self._rounded_row(key)
+        return self._rounded_rows[key]
 
-    def _activate(self, keys: Sequence[tuple[int, float] | Row]) -> None:
+    def _columns_of(self, links: Ints) -> tuple[Ints, Ints]:
+        """Return all the columns of these links, and how many each link has."""
+        counts = np.diff(self._first_column)[links]
+        earlier = counts.cumsum() - counts
+        return np.repeat(self._first_column[links] - earlier, counts) + np.arange(counts.sum()), counts
+
+    def _rounded_row(self, rounding: Rounding) -> Row:
+        """Return the row of a rounding. Raises NoPlan if all that is on offer cannot meet its inequality."""
+        position, divisor = rounding
+        inequalities = self.separation.inequalities
+        entries = slice(*inequalities.links.start[position : position + 2])
+        links = inequalities.links.members[entries]
+        rhs = inequalities.rhs[position]
+        guarded = bool(inequalities.guarded[position])
+        columns, counts = self._columns_of(links)
+        sizes = inequalities.weight[entries].repeat(counts) * self.size[columns]
+        if sizes @ self.upper[columns] < rhs:
+            raise NoPlan(Blocked(links.tolist(), *self.separation.sources[position]))
+        # The row counts in modules, so that whole coefficients stay whole for the solver's own roundings.
+        modules = math.ceil(rhs / divisor) if divisor else rhs / min(sizes.max(), rhs)
+        if guarded:
+            modules += 1
+        values = solver_coefficients(rounded_row(sizes, rhs, divisor, guarded) * modules)
+        return Row(columns, np.where(sizes > 0, values, 0.0), modules)
+
+    def _activate(self, keys: Sequence[Rounding | Row]) -> None:
+        """Add rows to the relaxation."""
         if keys:
-            program = self._posed([self._rounded_row(key) for key in keys])
-            self._program.add_rows(program.rhs, np.full(len(keys), np.inf), program.rows, program.values)
+            program = self._program_with([self._row_of(key) for key in keys])
+            self._relaxation.add_rows(program.rhs, np.full(len(keys), np.inf), program.rows, program.values)
             self._active += keys
 
-    def _posed(self, rows: Sequence[Row]) -> Program:
+    def _program_with(self, rows: Sequence[Row]) -> Program:
         return Program.of(self.cost / self._unit, self.upper, rows)
 
-    def tightest(self, x: Floats, count: int, miss_above: float) -> list[tuple[int, float]]:
-        """The roundings that a solution misses most, or comes closest to missing."""
+    @property
+    def _active_roundings(self) -> list[Rounding]:
+        return [key for key in self._active if isinstance(key, Rounding)]
+
+    def tightest(self, x: Floats, count: int, miss_above: float) -> list[Rounding]:
+        """Return the roundings that a solution misses most, or comes closest to missing."""
         inequalities = self.separation.inequalities
         miss, divisor = best_roundings(inequalities, *self.purchase(x))
         found = np.flatnonzero(miss > miss_above)
-        depth = (
-            miss[found]
-            * np.maximum(inequalities.rhs[found], divisor[found])
-            / np.maximum(divisor[found], self.size.max(initial=1))
-        )
-        depth /= (
-            np.sqrt(
-                np.add.reduceat(np.append(inequalities.weight, 0) ** 2, inequalities.links.start[:-1])[found] + 1e-9
-            )
-            if len(found)
-            else 1
-        )
-        best = found[np.argsort(-depth, kind="stable")[:count]]
-        return list(zip(best.tolist(), divisor[best].tolist(), strict=True))
+        if not len(found):
+            return []
+        # A row's depth is how far the solution is from it, in modules.
+        missing = miss[found] * np.maximum(inequalities.rhs[found], divisor[found])
+        depth = missing / np.maximum(divisor[found], self.size.max(initial=1))
+        squares = np.add.reduceat(np.append(inequalities.weight, 0) ** 2, inequalities.links.start[:-1])
+        depth /= np.sqrt(squares[found] + _UNUSED)
+        deepest = found[np.argsort(-depth, kind="stable")[:count]]
+        return list(map(Rounding, deepest.tolist(), divisor[deepest].tolist()))
 
     def _solve(self, clock: Clock) -> None:
-        """The bound is worked out again from the duals, and holds however inexact they are."""
+        """Solve the relaxation. Its bound is worked out again from the duals, and holds however inexact they are."""
         if not len(self.cost):
             return
-        if not self._program.solve(clock):
+        if not self._relaxation.solve(clock):
             raise NoPlan
-        self.x = np.clip(self._program.values, 0, self.upper)
-        binding = np.flatnonzero(self._program.duals > 0)
-        program, duals = (
-            self._posed([self._rounded_row(self._active[i]) for i in binding]),
-            self._program.duals[binding],
-        )
+        self.x = np.clip(self._relaxation.values, 0, self.upper)
+        binding = np.flatnonzero(self._relaxation.duals > 0)
+        duals = self._relaxation.duals[binding]
+        program = self._program_with([self._row_of(self._active[row]) for row in binding])
         bound = dual_bound(duals, program.rhs, program.reduced_costs(duals), self.upper) * self._unit
         self.checked = max(self.checked, bound)
         self.raise_bound(self.checked)
 
     def _drop_idle(self) -> None:
-        idle = [i for i, dual in enumerate(self._program.duals) if dual == 0 and not isinstance(self._active[i], Row)]
-        if len(idle) > 3 * self.planning.graph.links:
-            self._program.drop_rows(idle)
+        duals = self._relaxation.duals
+        idle = [row for row, dual in enumerate(duals) if dual == 0 and isinstance(self._active[row], Rounding)]
+        if len(idle) > _IDLE_ROWS_PER_LINK * self.planning.graph.links:
+            self._relaxation.drop_rows(idle)
             gone = set(idle)
-            self._active = [key for i, key in enumerate(self._active) if i not in gone]
+            self._active = [key for row, key in enumerate(self._active) if row not in gone]
 
     def reoptimise(self, clock: Clock) -> None:
         """Solve the relaxation over all the inequalities that are known."""
-        self._solve(clock)
+        rows_per_round = self.planning.graph.links + 10
         while True:
-            active = {key for key in self._active if not isinstance(key, Row)}
-            missed = self.tightest(self.x, self.planning.graph.links + 10, _MISSED)
-            if not (new := [key for key in missed if key not in active]):
+            self._solve(clock)
+            active = set(self._active_roundings)
+            new = [key for key in self.tightest(self.x, rows_per_round, _MISSED) if key not in active]
+            if not new:
                 return
             self._activate(new)
-            self._solve(clock)
 
     def relax(self, clock: Clock) -> None:
         """Find inequalities until the relaxation's solution can be routed, or its bound stalls."""
-        separation, links = self.separation, self.planning.graph.links
+        separation = self.separation
+        links = self.planning.graph.links
         separation.around_nodes(clock)
-        history = [-math.inf] * 3
+        earlier = [-math.inf] * _STALLED_ROUNDS
         while True:
             self.reoptimise(clock)
-            history.append(value := float(self.cost @ self.x))
-            if len(self.cost) and value > history[-2]:
+            value = float(self.cost @ self.x)
+            rise = value - earlier[-1]
+            is_stalled = value - earlier[-_STALLED_ROUNDS] <= _STALLED * value
+            earlier.append(value)
+            if len(self.cost) and rise > 0:
                 self._drop_idle()
-            stalled = value - history[-4] <= _STALLED * value
             found = separation.by_partitions(*self.purchase(self.x), _TRIALS_PER_LINK * links, clock)
-            found += self._connection_rows(self.x)
-            if not found or value - history[-2] <= 10 * _STALLED * value:
+            found += self._add_connection_rows(self.x)
+            # Routing is dear, so it waits until partitions no longer move the bound much.
+            if not found or rise <= 10 * _STALLED * value:
                 found += len(separation.by_routing(self.bought(self.x) * (1 + _MISSED), links // 3 + 1, clock))
-            if stalled or not found:
+            if is_stalled or not found:
                 self.reoptimise(clock)
                 return
 
-    def _connection_rows(self, x: Floats) -> int:
+    def _add_connection_rows(self, x: Floats) -> int:
         """Insist on enough links to join what the demands join. Returns how many rows are new."""
-        useful = self.size > 0
-        opened = np.bincount(self.link, x * useful, self.planning.graph.links).astype(float)
-        found = self.separation.short_of_links(opened)
-        for crossing, rhs in found:
-            columns = np.flatnonzero(crossing[self.link] & useful)
-            self.insist(at_least(rhs, (columns, 1)))
-        return len(found)
+        adds_capacity = self.size > 0
+        opened = np.bincount(self.link, np.where(adds_capacity, x, 0.0), self.planning.graph.links).astype(float)
+        partitions = self.separation.short_of_links(opened)
+        for partition in partitions:
+            columns = np.flatnonzero(partition.crossing[self.link] & adds_capacity)
+            self.insist(at_least(partition.needed, (columns, 1)))
+        return len(partitions)
 
     def learn(self, x: Floats, clock: Clock, *, route: bool = True) -> bool:
-        """Keep the roundings that a whole solution misses for every later program. False if none is new."""
+        """Keep the roundings that a whole solution misses, for every later program. Returns whether any is new."""
         links = self.planning.graph.links
         if route:
             self.separation.by_routing(self.bought(x), links, clock)
         self.separation.by_partitions(*self.purchase(x), 10 * links, clock)
-        self._connection_rows(x)
+        self._add_connection_rows(x)
         new = set(self.tightest(x, links, ROUNDING)) - set(self._learnt)
         self._learnt += sorted(new)
         return bool(new)
 
     def force(self, capacity: Floats, price: Floats) -> None:
-        """A candidate that is built needs this much from its modules, which costs at least this price."""
+        """Insist that each candidate, if it is built, gets modules with this capacity and at least this price."""
         for candidate in np.flatnonzero(capacity > 0).tolist():
-            own = np.flatnonzero((self.link == self.planning.existing + candidate) & (self.module >= 0))
+            modules = np.flatnonzero((self.link == self.planning.existing + candidate) & self._is_module)
             gate = (self.built[candidate], -1)
-            self.insist(at_least(0, (own, np.minimum(self.size[own] / capacity[candidate], 1)), gate))
+            self.insist(at_least(0, (modules, np.minimum(self.size[modules] / capacity[candidate], 1)), gate))
             if 0 < price[candidate] < math.inf:
-                self.insist(at_least(0, (own, np.minimum(self.cost[own] / price[candidate], 1)), gate))
+                self.insist(at_least(0, (modules, np.minimum(self.cost[modules] / price[candidate], 1)), gate))
 
     def least_for_modules(self, clock: Clock, *, on_existing: bool = False) -> float:
-        """A bound on what the modules cost, whichever candidates are built: all, or those on the existing links."""
-        planning = replace(self.planning, link_cost=0 * self.planning.link_cost)
+        """Return a bound on the cost of all the modules, or of those on the existing links, whatever is built."""
+        planning = self.planning
+        catalogues = list(planning.catalogues)
         if on_existing:
-            free = (
-                Catalogue(one.capacities, [0.0] * len(one.costs)) for one in planning.catalogues[planning.existing :]
-            )
-            planning = replace(planning, catalogues=[*planning.catalogues[: planning.existing], *free])
-        relaxed = Master(planning, 0, self.separation)
+            for link in range(planning.existing, len(catalogues)):
+                capacities = catalogues[link].capacities
+                catalogues[link] = Catalogue(capacities, [0.0] * len(capacities))
+        free_links = replace(planning, catalogues=catalogues, link_cost=np.zeros(len(planning.link_cost)))
+        relaxed = Master(free_links, 0, self.separation)
         relaxed.reoptimise(clock)
         return relaxed.bound
 
-    def program(self, keys: Sequence[tuple[int, float]]) -> tuple[Program, float]:
-        """The integer program with these roundings and the relaxation's own, and its unit of cost."""
-        own = [key for key in self._active if not isinstance(key, Row)]
-        rows = {
-            (row.columns.tobytes(), row.values.tobytes(), row.rhs): row
-            for row in map(self._rounded_row, [*own, *self._learnt, *keys])
-        }
-        return self._posed([*self.fixed_rows, *rows.values()]), self._unit
+    def program(self, further: int) -> tuple[Program, float]:
+        """Return the integer program, and the money that it counts as 1.
+
+        It has the relaxation's rows, those that were learnt, and so many `further` ones that are nearest to binding.
+        """
+        roundings = [*self._active_roundings, *self._learnt, *self.tightest(self.x, further, -np.inf)]
+        rows = map(self._row_of, roundings)
+        distinct = {(row.columns.tobytes(), row.values.tobytes(), row.rhs): row for row in rows}
+        return self._program_with([*self._fixed_rows, *distinct.values()]), self._unit
