@@ -99,7 +99,8 @@ def forwarding(network, failed, targets):
     nodes = {node.id: node for node in network.nodes}
     always = {v for v in graph if nodes[v].isis_attached == "always"}
     borders = [v for v in graph if ("0" in areas[v] or v in always) and areas[v] - {"0"} and v not in lans(network)]
-    attached = {arc[1] for arc in arcs["0"]}
+    across = {(a, c) for _, a, b, _ in arcs["0"] for _, lan, c, _ in arcs["0"] if b == lan and lan in lans(network)}
+    attached = {a for _, a, b, _ in arcs["0"] if b not in lans(network)} | {a for a, c in across if a != c}
 
     def relays_in(area):
         level = "2" if area == "0" else "1"

@@ -108,6 +108,19 @@ def test_level_1_leaves_by_the_routers_that_set_the_attached_bit():
         assert [node(network, name).isis_attached for name in ("r2", "r3")] == ["never", None]
 
 
+def test_a_router_that_is_left_alone_on_its_lan_clears_the_attached_bit():
+    segments = [*DIAMOND[:2], {2: 10, 4: 10, 5: 10}, {3: 10, 4: 10}]
+    with running(Plan("isis", segments, ["1", "1", "2", "2"])) as lab:
+        network = settled(lab, [(1, 2, 4)], links=6, shown_by=[3])
+        lan = next(node.id for node in network.nodes if node.transit)
+        gone = [link.id for link in network.links if link.target == lan and link.source != "r2"]
+        predicted = our_shares(network.without(links=gone), "r1", "r4")
+        assert predicted == {("r1", "r3", "r4"): 1}
+        for router in (4, 5):
+            lab.ip(router, "link set s2 down")
+        wait_until(lambda: lab.shares(1, 4) == predicted, 90)
+
+
 def test_overload_in_level_1_leaves_level_2_alone():
     """FRR sets the bit for a whole instance, so router 2 runs one for each level."""
     segments = [*DIAMOND, {2: 10, 5: 10}, {2: 10, 6: 10}]

@@ -152,6 +152,24 @@ def test_the_rule_of_a_single_router_is_named(column, values, fields, rule):
     assert rule in " ".join(metric(network, "black_holes")["findings"])
 
 
+@pytest.mark.parametrize("failure", ["link", "node"])
+def test_a_router_that_is_left_alone_on_its_lan_is_no_longer_attached(failure):
+    """A's nearest way out is by B, whose only neighbour in level 2 is E, across a LAN."""
+    ends = {"AB": (1, 1), "AC": (1, 5), "BL": (2, 1), "EL": (2, 1), "ED": (2, 1), "CD": (2, 1)}
+    rows = [
+        {"source": a, "target": b, "isis_level": level, "weight": weight, "reverse_weight": 0 if b == "L" else weight}
+        for (a, b), (level, weight) in ends.items()
+    ]
+    nodes = [{"id": name, "transit": name == "L"} for name in "ABCDEL"]
+    network = {"nodes": nodes, "links": rows, "demands": [{"source": "A", "target": "D", "volume": 1}]}
+    gone = {"links": "E--L"} if failure == "link" else {"nodes": "E"}
+    (row,) = cutproof.measure(network_of(network).without(**gone), "paths", source="A", target="D").tables["paths"]
+    assert row["path"] == "A → C → D"
+    # Only the loss of E's link to D leaves B with a neighbour and no route.
+    holes = metric(network, "black_holes", failures=[failure])["tables"]["failures"]
+    assert len(holes) == (1 if failure == "link" else 0)
+
+
 def test_ip_availability_counts_what_routing_loses():
     def downtime(network):
         return metric(network | {"defaults": {"link": {"availability": 0.999}}}, "ip_availability", tolerance=0)[

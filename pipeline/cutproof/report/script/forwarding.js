@@ -75,7 +75,9 @@ export class Forwarding {
 
   /** @param {number} v */
   isAttached(v) {
-    return this.portsOf[v].some(({ area, leaving }) => !area && leaving.length);
+    // A LAN is no neighbour itself, so it counts only while another router is on it.
+    const meetsRouter = (/** @type {Hop} */ { to }) => !data.nodes[to.router].pseudonode || to.leaving.some((hop) => hop.to.router !== v);
+    return this.portsOf[v].some(({ area, leaving }) => !area && leaving.some(meetsRouter));
   }
 
   /** Where a stage starts: the ports that are not yet reached, with what their border routers advertise. @param {number} stage */

@@ -108,15 +108,34 @@ def _bar(igp: Igp, members: Ints, down: Ints, weight: Floats) -> None:
 
 
 @in_place
+def _is_up(igp: Igp, arc: int, down: Ints) -> bool:
+    """Return whether a port arc's link and both of its routers work."""
+    links = len(igp.graph.heads) // 2
+    tail = igp.router[igp.ports.heads[arc ^ 1]]
+    head = igp.router[igp.ports.heads[arc]]
+    is_up = True
+    for item in down:
+        is_up &= item != igp.carrier[arc] >> 1 and item != links + tail and item != links + head
+    return is_up
+
+
+@in_place
 def is_attached(igp: Igp, router: int, down: Ints) -> bool:
-    """Whether a border router has a neighbour in the backbone, which is its first port."""
-    port, links = igp.ports_of.start[router], len(igp.graph.heads) // 2
-    for i in range(igp.ports.start[port], igp.ports.start[port + 1]):
-        arc, is_up = igp.carrier[igp.ports.arcs[i]], True
-        for item in down:
-            is_up &= item != arc >> 1 and item != links + router and item != links + igp.graph.heads[arc]
-        if is_up:
+    """Return whether a border router has a neighbour in the backbone, which is its first port.
+
+    A LAN is no neighbour itself, so it counts only while another router is on it.
+    """
+    start, arcs, heads = igp.ports
+    port = igp.ports_of.start[router]
+    for i in range(start[port], start[port + 1]):
+        if not _is_up(igp, arcs[i], down):
+            continue
+        far = heads[arcs[i]]
+        if not igp.rules.pseudonode[igp.router[far]]:
             return True
+        for j in range(start[far], start[far + 1]):
+            if heads[arcs[j]] != port and _is_up(igp, arcs[j], down):
+                return True
     return False
 
 

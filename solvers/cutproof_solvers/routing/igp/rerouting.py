@@ -99,6 +99,19 @@ def _copy(tree: Tree, into: Tree) -> None:
 
 
 @in_place
+def _strands_a_border(igp: Igp, work: Rerouter, port: int, items: Ints) -> bool:
+    """Return whether a watched router, at this backbone port or on this LAN, is left with no neighbour there."""
+    v = igp.router[port]
+    if not igp.rules.pseudonode[v]:
+        return bool(work.watched[v]) and not is_attached(igp, v, items)
+    for i in range(igp.ports.start[port], igp.ports.start[port + 1]):
+        member = igp.router[igp.ports.heads[igp.ports.arcs[i]]]
+        if work.watched[member] and not is_attached(igp, member, items):
+            return True
+    return False
+
+
+@in_place
 def fail(igp: Igp, work: Rerouter, target: int, items: Ints) -> int:
     """Apply a failure to `now`. Returns how many routers are `changed`, or AFRESH."""
     tree, heads, links = work.now, igp.ports.heads, len(igp.graph.heads) // 2
@@ -110,8 +123,8 @@ def fail(igp: Igp, work: Rerouter, target: int, items: Ints) -> int:
             if leads_on(distance[tail], tree.weight[arc], distance[heads[arc]]) and not work.queued[tail]:
                 work.stack[top], work.queued[tail], top = tail, True, top + 1
             tree.weight[arc] = np.inf
-            if len(igp.borders) and igp.area[tail] == BACKBONE and work.watched[igp.router[tail]]:
-                afresh |= not is_attached(igp, igp.router[tail], items)
+            if len(igp.borders) and igp.area[tail] == BACKBONE:
+                afresh |= _strands_a_border(igp, work, tail, items)
         afresh |= item >= links and (work.watched[item - links] or tree.label[item - links] == 0)
     while top and not afresh:
         count, lost_all = _detach(igp.ports, igp.router, tree, work, top, count)
@@ -246,7 +259,8 @@ def _mark_relevant(igp: Igp, work: Rerouter, load: Floats, through: Floats, supp
         relevant[links + v] = len(igp.borders) > 0 or through[v] + supply[v] > 0
     for arc in range(len(heads) if len(igp.borders) else 0):
         tail = heads[arc ^ 1]
-        holds_a_border = igp.area[tail] == BACKBONE and work.watched[igp.router[tail]]
+        may_hold_a_border = work.watched[igp.router[tail]] or igp.rules.pseudonode[igp.router[tail]]
+        holds_a_border = igp.area[tail] == BACKBONE and may_hold_a_border
         used = leads_on(tree.search.distance[tail], tree.weight[arc], tree.search.distance[heads[arc]])
         relevant[igp.carrier[arc] >> 1] |= used or holds_a_border
 
