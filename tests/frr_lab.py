@@ -143,7 +143,7 @@ class Lab:
         """A log of these routers' databases."""
         commands = ["isis hostname", "isis database detail"]
         if self.protocol == "ospf":
-            commands = [f"ip ospf database {kind}" for kind in ("router", "network", "summary")]
+            commands = [f"ip ospf database {kind}" for kind in ("router", "network", "summary", "nssa-external")]
         shown = [(router, f"show {command}") for router in routers for command in commands]
         return write("dump.txt", "".join(f"r{router}# {line}\n{self.show(router, line)}" for router, line in shown))
 

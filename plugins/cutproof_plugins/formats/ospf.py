@@ -10,7 +10,7 @@ from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
 from cutproof_plugins.formats.common import left_out
 from cutproof_plugins.formats.link_state import add_database, address_number, shows
-from cutproof_plugins.formats.ospf_log import MAX_AGE, Lsa, newest_lsas
+from cutproof_plugins.formats.ospf_log import DEFAULT_ROUTE, MAX_AGE, Lsa, newest_lsas
 from cutproof_plugins.formats.ospf_summaries import Summaries
 
 _HOST_MASK = "255.255.255.255"
@@ -102,7 +102,8 @@ def _warn(file: InputFile, lsas: list[Lsa], routers: list[Lsa], lans_unconfirmed
     if lans_unconfirmed:
         file.warn(f"{file.name}: with no network LSAs, a LAN joins every router that names it.")
     virtual = sum(entry.kind in ("virtual", "other") for lsa in routers for entry in lsa.entries)
-    others = sum(lsa.kind not in ("router", "network", "summary") for lsa in lsas)
+    unused = [lsa for lsa in lsas if lsa.kind not in ("router", "network", "summary")]
+    others = sum((lsa.kind, lsa.id) != ("nssa", DEFAULT_ROUTE) for lsa in unused)
     left_out(file, {"ends of virtual or sham links": virtual, "external or opaque LSAs": others})
 
 
