@@ -17,6 +17,9 @@ from cutproof_plugins.formats.link_state import add_database, address_number
 
 _DIGITS = 7
 """Routers advertise bandwidth as a 32-bit float, whose further digits are noise."""
+_LAN_FIX = (
+    "FRR omits who is on an OSPF LAN, and at what metric. `show ip ospf database router` and `network` have that."
+)
 _LARGEST = 1e38
 """About the most that such a float holds."""
 
@@ -86,15 +89,20 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
         source = names.get(str(edge.get("local-vertex-id")))
         target = lan_of.get(address) or names.get(str(edge.get("remote-vertex-id")))
         if not source or not target:
-            loose.append(address or place)
+            loose.append(f"{source or 'a router'} at {address or place}")
             continue
         arcs.append(Arc(source, target, values, place, None, address_number(address)))
         if address in lan_of:
             lans.setdefault(target, place)
             arcs.append(Arc(target, source, {"weight": 0, "capacity": values["capacity"]}, place))
+    if not arcs:
+        raise InputError(f"no edge leads to a router, as on OSPF's LANs: {listed(loose)}", file.name, _LAN_FIX)
     add_database(file, builder, routers, lans, arcs)
     if loose:
-        file.warn(f"{file.name}: left out edges with no router at an end, as on an OSPF LAN: {listed(loose)}.")
+        file.warn(
+            f"{file.name}: left out these interfaces, as their edges lead to no router: {listed(loose)}. "
+            f"The network lacks their links, so its routes may differ from the real ones. {_LAN_FIX}"
+        )
     file.warn(f"{file.name}: a traffic-engineering database shows no areas or overload bits, so it is routed as flat.")
 
 

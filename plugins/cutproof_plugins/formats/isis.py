@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
@@ -102,7 +102,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     lsps = _current(file, log, names)
     _one_topology(file, lsps, names)
 
-    lans = _lan_names(lsps, names)
+    lans = _lan_names(file, lsps, names)
 
     def node(name: str, number: str, level: str = "") -> str:
         return (
@@ -207,19 +207,39 @@ def _merged(found: list[tuple[tuple[str, int], Arc]]) -> list[Arc]:
     return merged
 
 
-def _lan_names(lsps: list[Lsp], names: dict[str, str]) -> dict[tuple[str, str, str], str]:
-    """Each level elects its own speaker for a LAN. One with the same routers in both goes by its level-2 name."""
+def _lan_names(file: InputFile, lsps: list[Lsp], names: dict[str, str]) -> dict[tuple[str, str, str], str]:
+    """Return the name of each level-1 LAN, by its level, its speaker and its number.
+
+    Each level elects its own speaker. A LAN with the same routers in both is one node, under its level-2 name. With
+    others it is two, as traffic changes level only at a router.
+    """
     members: dict[tuple[str, str, str], set[str]] = defaultdict(set)
-    for lsp in (lsp for lsp in lsps if lsp.node != "00"):
-        members[lsp.level, names[lsp.name], lsp.node].update(names.get(far.name, far.name) for far in lsp.neighbours)
-    upper: dict[frozenset[str], list[str]] = defaultdict(list)
-    for (level, name, number), routers in members.items():
-        upper[frozenset(routers)] += [f"LAN {name}.{number}"] * (level == "2")
-    found = {}
-    for (level, name, number), routers in members.items():
-        twins = upper[frozenset(routers)]
-        if level == "1" and twins and f"LAN {name}.{number}" not in twins:
-            found[level, name, number] = twins.pop(0)
+    for lsp in lsps:
+        if lsp.node != "00":
+            members[lsp.level, names[lsp.name], lsp.node] |= {names.get(far.name, far.name) for far in lsp.neighbours}
+    upper = {f"LAN {name}.{number}": routers for (level, name, number), routers in members.items() if level == "2"}
+    lower = {key: f"LAN {key[1]}.{key[2]}" for key in members if key[0] == "1"}
+    found = {key: name for key, name in lower.items() if upper.get(name) == members[key]}
+    unmatched: dict[frozenset[str], list[str]] = defaultdict(list)
+    for name in sorted(upper.keys() - found.values()):
+        unmatched[frozenset(upper[name])].append(name)
+    for key in lower:
+        if key not in found and (twins := unmatched[frozenset(members[key])]):
+            found[key] = twins.pop(0)
+    split = []
+    for key, name in lower.items():
+        if key in found:
+            continue
+        found[key] = f"{name} in level 1" if name in upper else name
+        for other in chain.from_iterable(unmatched.values()):
+            if other == name or len(upper[other] & members[key]) > 1:
+                split.append(f"{found[key]} with {other}")
+    if split:
+        file.warn(
+            f"{file.name}: these seem to be one LAN whose routers differ in level: {listed(split)}. "
+            "Each level is a LAN of its own here, so a router's port in both is two links, which fail apart and do "
+            "not share their capacity."
+        )
     return found
 
 

@@ -1,10 +1,11 @@
 """A router's database means what the routers compute from it, in each vendor's form."""
 
 import json
+import re
 
 import pytest
 
-from cutproof import InputError, read_network
+from cutproof import InputError, measure, read_network
 from support import network_of, write
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -118,6 +119,67 @@ def test_what_each_border_router_advertises_into_each_area(form, withdrawn):
     assert stated(network, "ospf_no_summary") == {"10.0.0.2": "1"}
 
 
+def type_7_default(form, router, metric_type, metric):
+    """The lines of a default route into area 1, and then one of type 5, which says nothing of that area."""
+    lines = f"Metric Type: {metric_type} (Comparable)\nTOS: 0\nMetric: {metric}"
+    if form == "junos":
+        lines = f"Topology default (ID 0)\nType: {metric_type}, Metric: {metric}, Fwd addr: 0.0.0.0, Tag: 0.0.0.0"
+        lsas = [
+            ospf_lsa(form, kind, "0.0.0.0", f"10.0.0.{at}", [lines]) for kind, at in (("NSSA", router), ("Extern", 1))
+        ]
+        return "OSPF database, Area 0.0.0.1\n{}\nOSPF AS SCOPE link state database\n{}\n".format(*lsas)
+    lsa = "LS age: 5\nLS Type: AS External Link\nLink State ID: 0.0.0.0 (External)\nAdvertising Router: 10.0.0.{}\n"
+    return (
+        f"Type-7 AS External Link States (Area 1)\n{lsa.format(router)}{lines}\n"
+        f"Type-5 AS External Link States\n{lsa.format(1)}{lines}\n"
+    )
+
+
+@pytest.mark.parametrize("form", ["cisco", "junos"])
+@pytest.mark.parametrize(
+    ("second", "third", "by"),
+    [
+        ((1, 5), (1, 5), {2, 3}),
+        ((1, 9), (1, 5), {3}),
+        ((2, 1), (1, 500), {3}),
+        ((2, 4), (2, 5), {2}),
+        ((2, 1), None, {2}),
+        ((1, 1), "summary", {3}),
+    ],
+)
+def test_an_nssa_leaves_by_its_best_default_route(form, second, third, by):
+    summaries = [(0, router, "10.0.0.1", 1) for router in (2, 3)]
+    if third == "summary":
+        summaries.append((1, 3, "0.0.0.0", 90))
+    log = ospf_log(form, summaries) + type_7_default(form, 2, *second)
+    if isinstance(third, tuple):
+        log += type_7_default(form, 3, *third)
+    network = read_network(write("lsdb.txt", log))
+    assert network.areas.types[1] == "totally_stubby"
+    assert "no border routers" not in " ".join(network.warnings)
+
+    def exits(network):
+        rows = measure(network, "paths", source="10.0.0.1", target="10.0.0.4").tables.get("paths", ())
+        return {int(row["path"].split(" → ")[1][-1]) for row in rows}
+
+    assert exits(network) == by
+    if by == {3}:
+        assert exits(network.without(nodes="10.0.0.3")) == {2}
+    if second == (2, 4):
+        # A type-2 metric wins from any distance.
+        farther = re.sub(r"(10\.0\.0\.2(\n|, data.*\n).*[Mm]etrics?: )1\b", r"\g<1>30", log)
+        assert farther != log
+        assert exits(read_network(write("lsdb.txt", farther))) == {2}
+
+
+def test_routes_that_are_not_modelled_are_named():
+    summaries = [(1, 2, "10.0.0.4", 1), (1, 2, "10.0.0.5", 1), (1, 3, "10.0.0.4", 1)]
+    log = ospf_log("cisco", summaries) + type_7_default("cisco", 1, 2, 1)
+    warnings = " ".join(read_network(write("lsdb.txt", log)).warnings)
+    assert "10.0.0.3 into area 1 for 10.0.0.5" in warnings
+    assert "type-7 default routes of 10.0.0.1 in area 1" in warnings
+
+
 def test_a_summary_of_a_boundary_router_says_nothing_of_routes():
     log = ospf_log("cisco", [(1, 2, "10.0.0.4", 1)]).replace("(Network)", "(AS Boundary Router)")
     assert stated(read_network(write("lsdb.txt", log)), "ospf_no_summary") == {}
@@ -145,7 +207,9 @@ def test_a_traffic_engineering_database():
     (link,) = network.links
     assert (link.source, link.weight, link.reverse_weight, link.delay) == ("r1", 10, 20, 1.5)
     assert (link.capacity, link.reverse_capacity) == (100_000, 10_000)
-    assert "10.1.1.2" in " ".join(network.warnings)
+    assert "r2 at 10.1.1.2" in " ".join(network.warnings)
+    with pytest.raises(InputError, match="no edge leads to a router"):
+        read_network(write("ted.json", json.dumps({"ted": ted | {"edges": edges[2:]}})))
     with pytest.raises(InputError, match="has no edges"):
         read_network(write("ted.json", json.dumps({"ted": ted | {"edges": []}})))
 

@@ -121,6 +121,33 @@ def test_a_router_that_is_left_alone_on_its_lan_clears_the_attached_bit():
         wait_until(lambda: lab.shares(1, 4) == predicted, 90)
 
 
+def test_traffic_changes_level_at_a_router_and_not_on_a_lan():
+    """Routers 1 and 2 are in level 1 alone on the LAN, 4 in level 2 alone, and 3, which speaks for it, in both."""
+    more = {
+        3: [" is-type level-1-2", "interface s0", " isis circuit-type level-1-2", " isis priority 100"],
+        4: ["interface s0", " isis circuit-type level-2-only"],
+    }
+    segments = [{1: 10, 2: 10, 3: 10, 4: 10}, {3: 10, 5: 10}, {4: 10, 6: 10}]
+    with running(Plan("isis", segments, ["1", "2", "2"], more)) as lab:
+        lab.configure(4, "router isis core", "is-type level-2-only")
+        network = settled(lab, [(1, 3, 4)], links=7, shown_by=[3])
+        assert "one LAN whose routers differ in level" in " ".join(network.warnings)
+
+
+def test_an_nssa_with_a_default_route_of_type_7():
+    """RFC 3101, 2.5. FRR always sends a summary for the default route too, so those are made unreachable."""
+    more = {1: [" area 1 nssa"]}
+    for router in (2, 3):
+        more[router] = [" area 1 nssa no-summary", f" area 1 default-cost {2**24 - 1}"]
+    with running(Plan("ospf", DIAMOND, [1, 1, 0, 0], more)) as lab:
+        for router, metric in ((2, 5), (3, 4)):
+            lab.configure(router, "router ospf", f"default-information originate always metric {metric}")
+        settled(lab, [(1, 3, 4)], links=4, shown_by=[3])
+        for router, metric in ((2, 5), (3, 4)):
+            lab.configure(router, "router ospf", f"default-information originate always metric {metric} metric-type 1")
+        settled(lab, [(1, 2, 4)], links=4, shown_by=[3])
+
+
 def test_overload_in_level_1_leaves_level_2_alone():
     """FRR sets the bit for a whole instance, so router 2 runs one for each level."""
     segments = [*DIAMOND, {2: 10, 5: 10}, {2: 10, 6: 10}]
