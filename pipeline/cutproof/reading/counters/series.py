@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,14 +50,22 @@ class CounterSeries:
     is_resampled: bool = False
 
     def numbers(self) -> Floats:
-        """Return the values, with NaN for a gap."""
+        """Return the values as a read-only array, with NaN for a gap."""
+        return self._numbers
+
+    @cached_property
+    def _numbers(self) -> Floats:
         try:
-            numbers = np.array(self.values, float)
+            # A view, so that a layout's own array of floats is neither copied nor locked.
+            numbers = np.asarray(self.values, float).view()
         except (ValueError, TypeError, OverflowError):
             numbers = np.array([self._number(value) for value in self.values], float)
         if numbers.shape != (len(self.times),):
             raise InputError(f"{quoted(self.name)} does not have one value for each time", self.place)
-        return np.where(np.isinf(numbers), np.nan, numbers)
+        if np.isinf(numbers).any():
+            numbers = np.where(np.isinf(numbers), np.nan, numbers)
+        numbers.flags.writeable = False
+        return numbers
 
     def _number(self, value: Any) -> float:
         if (number := in_place_of_a_number(value)) is not None:

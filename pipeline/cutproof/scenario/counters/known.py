@@ -12,7 +12,7 @@ from cutproof.plugin.registry import Registry
 from cutproof.reading.counters.series import CounterSeries
 from cutproof.scenario.counters.polls.clocks import Clocks
 from cutproof.scenario.counters.polls.rates import PortFacts, rates_of
-from cutproof.scenario.counters.polls.readings import readings_of
+from cutproof.scenario.counters.polls.readings import are_far_too_high, readings_of
 from cutproof.scenario.counters.polls.timeline import Timeline
 from cutproof.scenario.counters.series.account import Account
 from cutproof.scenario.counters.series.files import PATH, SeriesFile, series_of
@@ -21,10 +21,6 @@ from cutproof.scenario.counters.series.ports import PortFinder, Subject
 from cutproof.scenario.counters.witnesses import Witness
 from cutproof.scenario.model import CounterFile, CountersSection
 from cutproof.scenario.sources import Sources
-
-_FAR_ABOVE = 10
-"""Times the highest counter. Known demands with no unit that are above that, and above a terabit, are not in Mbit/s."""
-_TERABIT = 1e6
 
 
 def known_file(section: CountersSection, sources: Sources, registry: Registry) -> list[SeriesFile]:
@@ -66,10 +62,11 @@ def known_witnesses(
             if not identity.ends:
                 raise InputError("a known demand needs a source and a target")
             subjects[identity] = Subject(finder.of_ends(identity, is_demand=True))
-    highest = max(_FAR_ABOVE * max(np.nanmax(one.high, initial=0) for one in counted), _TERABIT)
     readings = readings_of(subjects, clocks, lambda _: np.inf, account)
-    too_high = [np.median(one.values) > highest for one in readings if one.is_guessed]
-    if too_high and np.mean(too_high) > 0.5:
+    guessed = [one for one in readings if one.is_guessed]
+    highest = max(np.nanmax(one.high, initial=0) for one in counted)
+    # A demand may pass every counter that was read, so it must be too high for any link as well.
+    if guessed and are_far_too_high(guessed, lambda _: highest) and are_far_too_high(guessed, lambda _: np.nan):
         fix = "Write a unit in the header, as in `volume (bit/s)`, or in each value, as in 10G."
         raise InputError(
             "the known demands state no unit, and are far too high for Mbit/s", readings[0].identity.place, fix

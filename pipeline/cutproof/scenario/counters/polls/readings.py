@@ -235,14 +235,21 @@ def _best(readings: Sequence[Reading], account: Account) -> list[Reading]:
     return kept
 
 
+def are_far_too_high(readings: Sequence[Reading], capacity: Capacities) -> bool:
+    """Return whether most readings cannot be in Mbit/s: by their capacities, or where none has one, by any link's."""
+    usual = np.array([np.median(one.values) for one in readings])
+    room = np.array([capacity(one.subject.meter) for one in readings])
+    has_room = room > 0
+    too_high = usual[has_room] > _FAR_ABOVE * room[has_room] if has_room.any() else usual > _TERABIT
+    return bool(too_high.mean() > 0.5)
+
+
 def _doubt_guesses(guessed: Sequence[Reading], capacity: Capacities, account: Account) -> None:
     """Numbers with no unit are Mbit/s, unless they cannot well be."""
     if not guessed:
         return
     first = guessed[0].identity
-    usual, room = np.array([[np.median(one.values), capacity(one.subject.meter)] for one in guessed]).T
-    too_high = usual[room > 0] > _FAR_ABOVE * room[room > 0] if (room > 0).any() else usual > _TERABIT
-    if too_high.mean() > 0.5:
+    if are_far_too_high(guessed, capacity):
         raise InputError("the counters state no unit, and are far too high for Mbit/s", first.place, UNIT_FIX)
     if not first.ends:
         if all(_is_evidently_a_total(one.values) for one in guessed):
