@@ -336,3 +336,34 @@ def test_a_plugin_adds_a_layout(folder):
         read('{"ours": {"A": [1]}}', plugins=[layout])
     with pytest.raises(InputError, match="ours from the plugin ours raised AttributeError"):
         read('{"ours": 1}', plugins=[layout])
+
+
+@pytest.mark.parametrize(("step", "scrape", "count"), [(62, 60, 20), (300, 120, 3), (70, 60, 6), (20, 15, 4)])
+def test_an_uneven_step_that_shows_too_seldom_to_be_sure_is_named(folder, step, scrape, count):
+    labels = {"__name__": "ifHCOutOctets", "instance": "A", "ifName": "ge1"}
+    totals = [10**13 + (step * at + 40) // scrape * scrape * 125_000 for at in range(count)]
+    assert "The peaks of these devices may be too high" in said(read(answer(labels, totals, step)))
+    steady = [10**13 + step * at * 125_000 for at in range(count)]
+    assert "too high" not in said(read(answer(labels, steady, step)))
+
+
+@pytest.mark.parametrize(
+    ("clock", "hours"),
+    [(["00:00", "04:00", "06:00"], [0, 5, 7]), (["01:30", "02:00", "02:30", "03:00"], [0, 0.5, 2, 2.5])],
+)
+def test_polls_that_may_hide_a_change_of_the_clocks_are_named(folder, clock, hours):
+    def table(day):
+        rows = (
+            f"2026-10-{day} {time},A,ge1,{10**13 + hour * 3600 * 125_000:.0f}"
+            for time, hour in zip(clock, hours, strict=True)
+        )
+        return "\n".join(["time,device,interface,ifHCOutOctets", *rows])
+
+    assert "The clocks may have changed" in said(read(table(25)))
+    assert "clocks" not in said(read(table(18)))
+    assert "clocks" not in said(read(table(25), time_zone="Europe/Berlin"))
+
+
+def test_a_rising_rate_under_its_counters_name_is_named_with_no_capacity_too(folder):
+    text = answer({"__name__": "ifHCOutOctets", "instance": "A", "ifName": "ge1"}, [125e6, 126e6])
+    assert "small enough to be rates" in said(read(text, links="source,target,port_a,port_b\nA,B,{},ge2"))

@@ -32,7 +32,7 @@ from cutproof.scenario.counters.known import known_file, known_witnesses
 from cutproof.scenario.counters.listing import describe
 from cutproof.scenario.counters.outages import with_outages
 from cutproof.scenario.counters.polls.clocks import Clocks
-from cutproof.scenario.counters.polls.rates import PortFacts, rates_of
+from cutproof.scenario.counters.polls.rates import PortFacts, doubt_hidden_changes, rates_of
 from cutproof.scenario.counters.polls.readings import readings_of
 from cutproof.scenario.counters.polls.timeline import Timeline
 from cutproof.scenario.counters.series.account import Account
@@ -106,6 +106,7 @@ class _Measured:
         rates = rates_of(readings_of(assigned.subjects, clocks, capacity, account), facts, capacity, account)
         if not any(len(one.end) for one in rates):
             raise InputError("no interval has a counter", files[0].name, "A running total needs two polls.")
+        doubt_hidden_changes(rates, clocks, account)
         timeline = Timeline(rates, clocks.names, account)
         by_interval = rates_by_interval(rates, timeline)
         witnesses = witnesses_of(by_interval, finder, account)

@@ -37,6 +37,7 @@ class Clocks:
         self.names: list[str] = []
         self.doubtful: set[SeriesFile] = set()
         self._seconds: dict[CounterSeries, Floats] = {}
+        self._taken_as_shown: set[CounterSeries] = set()
         cells = {file: _distinct_times(file) for file in files}
         ways = {}
         for file in files:
@@ -73,6 +74,10 @@ class Clocks:
     def seconds(self, series: CounterSeries) -> Floats:
         """Return the series' times, with NaN where it has none."""
         return self._seconds[series]
+
+    def is_taken_as_shown(self, series: CounterSeries) -> bool:
+        """Return whether a series has local times, with no zone stated and no change of the clocks found."""
+        return series in self._taken_as_shown
 
     def _look_up(self, file: SeriesFile, seconds: dict[Any, float]) -> None:
         known: dict[int, Floats] = {}  # The columns of a wide table share their times.
@@ -148,6 +153,8 @@ class Clocks:
             for is_second in passes.values():
                 seconds = np.where(is_second, seconds + HOUR, seconds)
             self._seconds[series] = seconds
+            if not file.stated.time_zone and not shifts:
+                self._taken_as_shown.add(series)
         if any(not file.stated.time_zone for file in local.values()):
             for start in sorted(shifts):
                 self._account.warn(

@@ -13,10 +13,12 @@ import numpy as np
 from cutproof.errors import InputError
 from cutproof.presentation.text import counted
 from cutproof.reading.counters.series import UP, Bools, Floats
+from cutproof.reading.counters.times import time_text
 from cutproof.reading.counters.words import Quantity
 from cutproof.scenario.counters.polls.clocks import Clocks
+from cutproof.scenario.counters.polls.daylight import hidden_change
 from cutproof.scenario.counters.polls.readings import Capacities, Reading
-from cutproof.scenario.counters.polls.scrapes import scraped_seconds
+from cutproof.scenario.counters.polls.scrapes import may_hide_scrapes, scraped_seconds
 from cutproof.scenario.counters.polls.totals import WRAP_32, rises_of, strays
 from cutproof.scenario.counters.series.account import Account, Reason
 from cutproof.scenario.counters.series.identity import Identity
@@ -152,6 +154,12 @@ class _Totals:
             self._account.doubt(
                 f"{sentence} A query's step is best a multiple of the scrape interval.", _owner(together[0])
             )
+        elif is_resampled and may_hide_scrapes(rises, np.diff(moments)):
+            self._account.doubt(
+                "The peaks of these devices may be too high, as they fall where a step of the query would hold one "
+                "scrape more: {}. Query with a step that is a multiple of the scrape interval, or for longer.",
+                _owner(together[0]),
+            )
         by_port: dict[Port | None, list[Reading]] = defaultdict(list)
         for reading in together:
             by_port[reading.subject.port].append(reading)
@@ -194,6 +202,19 @@ class _Totals:
             self._account.warn(
                 f"The running totals have {counted(self._wraps, 'wrap')}, and "
                 f"{counted(self._resets, 'reset')} whose intervals are left out."
+            )
+
+
+def doubt_hidden_changes(measured: Sequence[Rates], clocks: Clocks, account: Account) -> None:
+    """Warn of the files whose rates rest on the time between polls, where daylight saving may have changed that."""
+    for rates in measured:
+        identity = rates.reading.identity
+        if rates.reading.kind == "rate" or not clocks.is_taken_as_shown(identity.series):
+            continue
+        if (moment := hidden_change(rates.end, rates.seconds, rates.megabits)) is not None:
+            account.doubt(
+                "The clocks may have changed for daylight saving, and then the rate is wrong, in {}. Set `time_zone`.",
+                f"{identity.file.name} up to {time_text(moment)}",
             )
 
 

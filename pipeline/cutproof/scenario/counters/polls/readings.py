@@ -26,6 +26,8 @@ _FAR_ABOVE = 10
 """Times a link's capacity. Usual values above that are in another unit than Mbit/s."""
 _TERABIT = 1e6
 """With no capacities, usual values above this are."""
+_FAST_PORT = 400_000.0
+"""Mbit/s. It stands in for a capacity that is not known."""
 _EVIDENT_TOTAL = 12
 """So many rises in a row are no accident."""
 _FEW_NEGATIVE = 0.2
@@ -259,15 +261,17 @@ def _doubt_guesses(guessed: Sequence[Reading], capacity: Capacities, account: Ac
 
 def _doubt_young_totals(readings: Sequence[Reading], capacity: Capacities, account: Account) -> None:
     """A query can turn a total into a rate and keep its name. While the traffic rises, only the size tells."""
-    totals = [one for one in readings if one.kind == "total" and one.values.min() > 0 and len(one.values) > 2]
+    totals = [one for one in readings if one.kind == "total" and one.values.min() > 0 and len(one.values) > 1]
     if not totals or "total" in (totals[0].identity.file.own_unit.kind, totals[0].identity.file.default_unit.kind):
         return
-    # Any other name could as well be that of an amount in each interval.
-    steps = [
-        1.0 if _COUNTED_UP.search(one.identity.measure) else float(np.median(np.diff(one.seconds))) for one in totals
-    ]
-    pairs = zip(totals, steps, strict=True)
-    if all(one.values.max() * one.megabits / step <= capacity(one.subject.meter) for one, step in pairs):
+
+    def could_be_a_rate(total: Reading) -> bool:
+        # Any other name could as well be that of an amount in each interval.
+        seconds = 1.0 if _COUNTED_UP.search(total.identity.measure) else float(np.median(np.diff(total.seconds)))
+        room = np.nan_to_num(capacity(total.subject.meter), nan=_FAST_PORT)
+        return bool(total.values.max() * total.megabits / seconds <= room)
+
+    if all(map(could_be_a_rate, totals)):
         sentence = "The counters in {} are read as running totals, though they are small enough to be rates."
         account.doubt(f"{sentence} If they are, set the file's `unit`.", totals[0].identity.file.name)
 

@@ -12,10 +12,11 @@ All the counters of a device are scraped together, so they are judged together.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from cutproof.reading.counters.series import Bools, Floats
+from cutproof.reading.counters.series import Bools, Floats, Ints
 
 _USUAL_SCRAPES = (60, 30, 15, 10, 5, 20, 120, 300, 45, 90, 180, 1, 2)
 """Seconds, the likeliest first."""
@@ -38,6 +39,10 @@ _BY_CHANCE = 1e-7
 _LEAST_STEPS = 4
 _TURNS, _TURNS_IF_UNLIKELY = 3, 8
 """A pattern must change so often. One burst in steady traffic looks just like one step with a scrape more."""
+_CLOSE_FIT = 0.8
+"""A pattern that is too short to be believed is still suspected if the rises show this share of its changes."""
+_NOTICEABLE = 0.1
+"""In the logarithm of a rate. A pattern that changes it by less is not worth a warning."""
 _STEADY = 1.25
 """A poller's own repeated total is stale only if the rate over the wait is within this factor of those beside it."""
 _STALE_SECONDS = 300
@@ -110,37 +115,86 @@ def _around_missed_scrapes(rise: Floats, elapsed: Floats, step: float, *, is_res
     return seconds
 
 
-def _by_pattern(rises: Floats, elapsed: Floats, step: float) -> Floats:
-    """Return the seconds under the scrapes that best explain how the rises change, or `elapsed` if none do."""
+def _common_changes(rises: Floats) -> tuple[Ints, Floats]:
+    """Return the first steps whose next rise is known too, and the logarithm of the ratio of the two."""
     with np.errstate(divide="ignore", invalid="ignore"):
         changes = np.diff(np.log(rises), axis=1)
     is_known = np.isfinite(changes)
     is_known[:, 1:] &= rises[:, :-2] != 0  # The rise after a missed scrape catches up.
     steps = np.flatnonzero(is_known.any(axis=0))[:_WINDOW]
+    if not len(steps):
+        return steps, np.empty(0)
+    # The median over a device's counters keeps what they have in common.
+    return steps, np.nanmedian(np.where(is_known, changes, np.nan)[:, steps], axis=0)
+
+
+def _whole_seconds(elapsed: Floats) -> Floats:
+    """Return the time of each query, counted from the first."""
+    return np.round(np.append(0, elapsed.cumsum()))
+
+
+def _times_around(elapsed: Floats, steps: Ints) -> Floats:
+    """Return when each of these steps starts, when it ends, and when the next one ends (3 x steps)."""
+    times: Floats = _whole_seconds(elapsed)[np.add.outer(np.arange(3), steps)]
+    return times
+
+
+def _patterns(elapsed: Floats, step: float, steps: Ints) -> Iterator[tuple[int, Ints, Floats]]:
+    """Yield each scrape interval that is uneven beside the step, with its phases and the scrapes that those give.
+
+    The scrapes are counted in each of the `steps` and in the one after it (phases x 2 x steps).
+    """
+    around = _times_around(elapsed, steps)
+    for scrape in _SCRAPES:
+        if 1 < step / scrape < _MOST_PER_STEP and round(step) % scrape:
+            phases = np.arange(0, scrape, math.gcd(round(step), scrape))
+            yield scrape, phases, np.diff((around + phases[:, None, None]) // scrape, axis=1)
+
+
+def _is_unlikely(scrape: int, step: float) -> bool:
+    """Return whether an odd scrape interval stands beside a usual step, which more likely is that of the scrapes."""
+    return scrape not in _USUAL_SCRAPES and round(step) in _USUAL_POLLS
+
+
+def _expected_changes(lengths: Floats) -> Floats:
+    """Return how steady traffic's rise changes, given each step's length and the next one's (... x 2 x steps)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.log(lengths[..., 1, :] / lengths[..., 0, :]))
+
+
+def _by_pattern(rises: Floats, elapsed: Floats, step: float) -> Floats:
+    """Return the seconds under the scrapes that best explain how the rises change, or `elapsed` if none do."""
+    steps, change = _common_changes(rises)
     if len(steps) < _LEAST_STEPS:
         return elapsed
-    # The median over a device's counters keeps what they have in common.
-    change = np.nanmedian(np.where(is_known, changes, np.nan)[:, steps], axis=0)
-    times = np.round(np.append(0, elapsed.cumsum()))
 
-    def unexplained(seconds: Floats) -> Floats:
-        """The last axes of `seconds` are a step with the one after it, and the steps."""
-        expected = np.log(seconds[..., 1, :] / seconds[..., 0, :])
-        return np.asarray(np.minimum(np.abs(change - expected), _OUTLIER).sum(axis=-1))
+    def unexplained(lengths: Floats) -> Floats:
+        return np.asarray(np.minimum(np.abs(change - _expected_changes(lengths)), _OUTLIER).sum(axis=-1))
 
-    around = times[np.add.outer(np.arange(3), steps)]
-    least = min(_SMOOTHER, _BY_CHANCE ** (1 / len(steps))) * float(unexplained(np.diff(around, axis=0)))
+    with_no_pattern = float(unexplained(np.diff(_times_around(elapsed, steps), axis=0)))
+    least = min(_SMOOTHER, _BY_CHANCE ** (1 / len(steps))) * with_no_pattern
     best = elapsed
-    for scrape in _SCRAPES:
-        if not 1 < step / scrape < _MOST_PER_STEP or round(step) % scrape == 0:
-            continue
-        phases = np.arange(0, scrape, math.gcd(round(step), scrape))
-        scrapes = np.diff((around + phases[:, None, None]) // scrape, axis=1)
-        is_unlikely = scrape not in _USUAL_SCRAPES and round(step) in _USUAL_POLLS
+    for scrape, phases, scrapes in _patterns(elapsed, step, steps):
         turns = (scrapes[:, 0] != scrapes[:, 1]).sum(axis=1)
-        left = np.where(turns >= (_TURNS_IF_UNLIKELY if is_unlikely else _TURNS), unexplained(scrapes), np.inf)
+        least_turns = _TURNS_IF_UNLIKELY if _is_unlikely(scrape, step) else _TURNS
+        left = np.where(turns >= least_turns, unexplained(scrapes), np.inf)
         # A likelier scrape that does as well stays.
         if left.min() < least * (1 - 1e-6):
             least = float(left.min())
-            best = np.diff((times + phases[left.argmin()]) // scrape) * scrape
+            best = np.diff((_whole_seconds(elapsed) + phases[left.argmin()]) // scrape) * scrape
     return best
+
+
+def may_hide_scrapes(rises: Floats, elapsed: Floats) -> bool:
+    """Return whether a query's rises change just as some scrapes would make them, though too seldom to be sure."""
+    steps, change = _common_changes(rises)
+    step = float(np.median(elapsed)) if len(steps) else 0.0
+    for scrape, _, scrapes in _patterns(elapsed, step, steps):
+        if _is_unlikely(scrape, step):
+            continue
+        expected = _expected_changes(scrapes)
+        explained = (np.abs(change) - np.abs(change - expected)).sum(axis=1)
+        is_noticeable = np.abs(expected).max(axis=1) > _NOTICEABLE
+        if (is_noticeable & (explained > _CLOSE_FIT * np.abs(expected).sum(axis=1))).any():
+            return True
+    return False
