@@ -367,3 +367,86 @@ def test_polls_that_may_hide_a_change_of_the_clocks_are_named(folder, clock, hou
 def test_a_rising_rate_under_its_counters_name_is_named_with_no_capacity_too(folder):
     text = answer({"__name__": "ifHCOutOctets", "instance": "A", "ifName": "ge1"}, [125e6, 126e6])
     assert "small enough to be rates" in said(read(text, links="source,target,port_a,port_b\nA,B,{},ge2"))
+
+
+def megabit_a_second(clock, more=lambda _: "", header=""):
+    """Five polls of a total, with the time that `clock` gives each minute, and any further cells."""
+    rows = (f'"{clock(5 * at)}",A,ge1,{10**13 + at * 300 * 125_000}{more(at)}' for at in range(5))
+    return "\n".join([f"time,device,interface,ifHCOutOctets{header}", *rows])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "26030212{:02}00",
+        "Mar 2, 2026 @ 12:{:02}:00.000",
+        "02/Mar/2026:12:{:02}:00 +0000",
+        "12:{:02} 02.03.2026",
+        "2026-03-02_12-{:02}-00",
+        "2026-03-02T13:{:02}:00+01:00[Europe/Paris]",
+    ],
+)
+def test_further_spellings_of_a_time(folder, form):
+    network = read(megabit_a_second(form.format))
+    assert counted(network) == pytest.approx([1] * 4)
+    assert network.counters.times[0] == "2026-03-02T12:05"
+
+
+@pytest.mark.parametrize(
+    ("header", "before", "after"),
+    [
+        ("ifCounterDiscontinuityTime", "2026-01-01 00:00", "2026-03-02 12:12"),
+        ("ifCounterDiscontinuityTime", "0:0:00:00.00", "3:1:00:00.00"),
+        ("sysUpTime", '"9 days, 1:00:00.00"', "0:01:00.00"),
+    ],
+)
+def test_a_discontinuity_may_be_spelt_out(folder, header, before, after):
+    text = megabit_a_second("2026-03-02 12:{:02}".format, lambda at: f",{before if at < 3 else after}", f",{header}")
+    assert [time[-2:] for time in read(text).counters.times] == ["05", "10", "20"]
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        {"queue": "3"},
+        {"ifDescr": "ge1-mpls layer"},
+        {"__name__": "junos_interface_IPv6_transmit_bytes_total"},
+        {"subinterface_index": "7"},
+    ],
+)
+def test_a_part_of_a_ports_traffic_is_no_reading_of_it(folder, part):
+    labels = {"__name__": "ifHCOutOctets", "instance": "A", "ifName": "ge1"}
+    whole, some = (
+        answer(own, [10**13 + at * rise for at in range(3)]) for own, rise in ((labels, 375e5), (labels | part, 1e6))
+    )
+    assert counted(read(whole + some)) == pytest.approx([1, 1])
+
+
+@pytest.mark.parametrize("at", [0, 4])
+def test_a_stray_first_or_last_poll_is_no_traffic(folder, at):
+    totals = [10**13 + poll * 375e5 for poll in range(5)]
+    totals[at] = 2**64 - 1 if at else 17
+    network = read(answer({"__name__": "ifHCOutOctets", "instance": "A", "ifName": "ge1"}, totals))
+    assert counted(network) == pytest.approx([1] * 3)
+    assert "One leap" in said(network)
+
+
+def test_totals_that_a_spreadsheet_has_rounded_are_named(folder):
+    rows = (f"2026-03-02 12:{5 * at:02},A,ge1,{7.123456e15 + at * 375e8:.5E}" for at in range(6))
+    assert "rounded to six digits" in said(read("\n".join(["time,device,interface,ifHCOutOctets", *rows])))
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("Traffic in Gbit/s\ntime,source,target,volume\n12:00,A,B,2", 2000),
+        ("Traffic in Gbit/s\ntime,source,target,volume (kbit/s)\n12:00,A,B,2000", 2),
+        ("time,device,interface,out\nUTC+1,,,octets/5min\n12:00,A,ge1,375e5", 1),
+        ("time,A:ge1 out (MB per hour)\n12:00,450", 1),
+        ("time,A:ge1 out (mebibytes/s)\n12:00,1", 8.388608),
+        ("time,\"rate(ifHCOutOctets{instance='A',ifName='ge1'}[5m] offset 1w) * 8\"\n12:00,1e6", 1),
+        ('time,"rate({0}[5m]) or irate({0}[5m])"\n12:00,125e3'.format("ifOutOctets{node='A',port='ge1'}"), 1),
+    ],
+)
+def test_further_places_and_spellings_of_a_unit(folder, text, rate):
+    assert counted(read(text)) == pytest.approx([rate])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import zlib
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -22,6 +23,8 @@ from cutproof.reading.sheets import Sheet
 
 _KILOBIT = 1e-3
 """In megabits. A header with a smaller unit names that of the stored number, however it is scaled for show."""
+_TICKS = re.compile(r"(?:Timeticks: )?(?:\(\d+\) )?(?:(\d+)(?::| days?, ))?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+"""Days, hours, minutes and seconds, as Net-SNMP prints TimeTicks."""
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\W\d]\D{0,20})")
 
 
@@ -65,6 +68,29 @@ def cells_of(file: InputFile, sheet: Sheet, column: Sequence[Any], lines: Sequen
         found.append(read[cell])
     numbers, notes = zip(*found, strict=True)
     return Cells(np.array(numbers), np.array(notes, object) if any(notes) else None)
+
+
+def marks_of(column: Sequence[Any]) -> Cells:
+    """Return a column of uptimes or discontinuity times. Only their changes matter, and they may be spelt out."""
+    marks = {cell: _mark(cell) for cell in set(column)}
+    return Cells(np.array([marks[cell] for cell in column], float))
+
+
+def _mark(cell: Any) -> float:
+    """Return a number that is SNMP's ticks where the cell shows those, and otherwise the same for the same text."""
+    if (special := in_place_of_a_number(cell)) is not None:
+        return special
+    with suppress(ValueError, TypeError):
+        return float(cell)
+    if ticks := _TICKS.fullmatch(str(cell)):
+        days, hours, minutes, seconds = map(float, ticks.groups("0"))
+        return 100 * (((days * 24 + hours) * 60 + minutes) * 60 + seconds)
+    return float(zlib.crc32(str(cell).encode()))
+
+
+def is_an_uptime(cell: Any) -> bool:
+    """Return whether a cell is a time since a start, as Net-SNMP spells it."""
+    return bool(_TICKS.fullmatch(str(cell)))
 
 
 def _split(text: str) -> tuple[str, str]:

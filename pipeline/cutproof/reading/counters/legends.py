@@ -123,7 +123,7 @@ def port_in_title(title: str) -> dict[str, str]:
     >>> port_in_title("A - Traffic - Gi0/1 - to B"), port_in_title("A - Traffic - 192.0.2.1 (Gi0/1)")["interface"]
     ({'device': 'A', 'interface': 'Gi0/1'}, 'Gi0/1')
     """
-    device, *parts = (part.strip() for part in title.split(" - "))
+    device, *parts = (part.strip() for part in title.strip("'").split(" - "))
     ports = [part for part in parts if not re.search(r"(?i)\btraffic\b", part)]
     if not ports:
         return {}

@@ -13,6 +13,7 @@ _MATCHER = re.compile(r"""(\w+)\s*(?:=\s*(?:"([^"]*)"|'([^']*)'|([^,"'~]+))|:\s+
 """A label with one value, as PromQL and as InfluxDB's legends write it. A pattern names no one port."""
 _RANGE = re.compile(r"\[([^\[\]]*)\]")
 _GROUPING = re.compile(r"\b(?:by|without)\s*\([^()]*\)")
+_OFFSET = re.compile(r"\boffset +\w+")
 _DURATION = re.compile(r"(\d+)(ms|[smhdw])")
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _RATES = {"rate", "irate", "deriv"}
@@ -58,7 +59,8 @@ def query_in(text: str) -> Query | None:
     >>> query_in('sum by (a) (rate(ifHCInOctets{a="b"}[5m])) * 8'), query_in("increase(x[1h]) / 10").seconds
     (Query(metric='ifHCInOctets', factor=8.0, kind='rate', seconds=None), 3600.0)
     """
-    if len(bare := _GROUPING.sub("", without_labels(text))) > _LONGEST:
+    bare = _OFFSET.sub("", _GROUPING.sub("", without_labels(text)))
+    if len(bare) > _LONGEST or len(set(_SELECTOR.findall(text))) > 1:
         return None
     # What is left is Python's syntax too, once each range is a text.
     source = _RANGE.sub(lambda found: f"[{found[1]!r}]", bare.replace(":", "_")).replace("^", "**")
@@ -86,6 +88,8 @@ def _evaluated(node: ast.expr) -> Query | float:
             return _product(_evaluated(left), 1 / _number(right))
         case ast.BinOp(op=ast.Pow(), left=left, right=right):
             return float(abs(_number(left)) ** _number(right))
+        case ast.BoolOp(op=ast.Or(), values=options) if len(same := set(map(_evaluated, options))) == 1:
+            return same.pop()  # Dashboards fall back from rate to irate so.
         case ast.Call(func=ast.Name(id=function), args=[argument]):
             return _applied(function, argument)
     raise ValueError

@@ -20,16 +20,17 @@ from cutproof.limits import LIMITS
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import squeezed
 from cutproof.model.values.quantities import refuse_cell_error
-from cutproof.reading.counters.cells import Cells, cells_of
+from cutproof.reading.counters.cells import Cells, cells_of, is_an_uptime, marks_of
 from cutproof.reading.counters.legends import legend_in, port_in_title
 from cutproof.reading.counters.series import CounterSeries, Floats, Ints
-from cutproof.reading.counters.units import CounterUnit, unit_in
+from cutproof.reading.counters.units import unit_in
 from cutproof.reading.counters.words import LABELS, may_name_a_time, names_a_measure, quantity_of, role_of
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS
 from cutproof.reading.records import body
 from cutproof.reading.sheets import Row, Sheet
 from cutproof.reading.tables import widest_sheet
+from cutproof.reading.unit_rows import rate_unit_in
 
 _SUMMARIES = {
     spelling(word) + mark
@@ -46,6 +47,7 @@ _MOST_LABEL_VALUES = 5000
 _NUMBER_OR_TIME = re.compile(r"[\d\s.,:/+TZeE-]*")
 _CLOCK_ALONE = re.compile(r"(?:\d\d?:\d\d(?::\d\d)?)?")
 """A time with no date, or no time at all."""
+_FIGURE_FIRST = re.compile(r"[-+.]?\d")
 _HEADER_FIX = (
     "Give time, source, target and volume; or time, device, interface, in and out; or a column for each counter."
 )
@@ -157,6 +159,8 @@ class _Table:
                 if _is_header(texts, labels):
                     break
                 about[squeezed(texts[0])] = texts[1] if len(texts) > 1 else ""
+                if not any(texts[1:]) and (unit := rate_unit_in(texts[0])):
+                    about["unit"] = unit
             else:
                 return
             table = _Table(file, sheet, (line, cells), about, labels)
@@ -188,7 +192,7 @@ class _Table:
         first = list(islice(rows, 1))
         texts = [clean_id(cell) for _, cells in first for cell in cells]
         is_unit = [bool(unit_in(text).megabits) for text in texts]
-        if not any(is_unit) or any(character.isdigit() for character in "".join(texts)):
+        if not any(is_unit) or any(_FIGURE_FIRST.match(text) for text in texts):
             return chain(first, rows)
         for at, text in enumerate(texts[: len(self._units)]):
             self._units[at] = text if is_unit[at] else ""
@@ -242,14 +246,24 @@ class _Table:
             times.add(_time_cells([columns[at] for at in roles.times] or [blanks]))
             units.add(blanks if roles.unit is None else columns[roles.unit])
             for parts, at in zip(cells, roles.measures, strict=True):
-                parts.append(cells_of(self._file, self._sheet, columns[at], own_lines, self._unit_of(at)))
+                parts.append(self._cells(at, columns[at], own_lines))
         found = self._split(roles, keys, times.values(), units.values(), np.concatenate(lines), cells)
         place = self._sheet.at(self._line)
         return [*found, *(CounterSeries(self._header[at], [], [], place=place) for at in roles.others)]
 
-    def _unit_of(self, at: int) -> CounterUnit:
-        """Return the unit that a column's header, or the row under it, states."""
-        return unit_in(self._units[at] or self._header[at])
+    def _cells(self, at: int, column: Sequence[Any], lines: Sequence[int]) -> Cells:
+        """Return some rows of a column of measures as numbers."""
+        quantity = quantity_of(self._header[at])
+        if quantity == "discontinuity" or (quantity == "uptime" and all(map(is_an_uptime, filter(None, column)))):
+            return marks_of(column)
+        return cells_of(self._file, self._sheet, column, lines, unit_in(self._stated_unit(at) or self._header[at]))
+
+    def _stated_unit(self, at: int) -> str:
+        """Return a column's unit as the row under the header or a line above it states it, or no text."""
+        if stated := self._units[at] or self._about.get("verticallabel"):
+            return stated
+        # A title speaks only for the columns that name no unit themselves.
+        return "" if unit_in(self._header[at]).megabits else self._about.get("unit", "")
 
     def _names_a_series(self, at: int) -> bool:
         """Return whether a column of labels says what is counted, as a remark does not."""
@@ -284,7 +298,7 @@ class _Table:
             own_times = times[own]
             for at, (numbers, notes) in zip(roles.measures, columns, strict=True):
                 name = self._header[at]
-                unit: Any = self._units[at] or self._about.get("verticallabel", "")
+                unit: Any = self._stated_unit(at)
                 if roles.unit is not None:
                     unit = np.where(units[own] != "", units[own], unit)
                 if notes is not None:

@@ -30,6 +30,13 @@ _CLOCK = re.compile(
     r" ?(?P<half>[AaPp]\.?[Mm]\.?)?"
     r" ?(?P<zone>(?!\d)[A-Z]{1,5})? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?(?: \(.*\)| [A-Z]{3,5})?(?= \d{4}$|$)"
 )
+_OTHER_SPELLINGS = (
+    (re.compile(r" (?:at|@) |(?<=/\d{4}):"), " "),  # Kibana, and web servers' logs.
+    (re.compile(r"\[[\w/+-]+\]$"), ""),  # A zone's name after its offset, as in RFC 9557.
+    (re.compile(r"(?<=\d[ T_]\d\d)[-.](\d\d)[-.](\d\d)$"), r":\1:\2"),  # A clock that is fit for a file's name.
+    (re.compile(r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?) (\d.*)"), r"\2 \1"),  # The clock before the date.
+)
+"""Each with what takes its place in the usual form."""
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T_ -]?([0-2]\d)([0-5]\d)?([0-5]\d)?(Z|[+-]\d{4})?)?")
 _ZONES = {
     name: hours
@@ -82,7 +89,7 @@ def ways_to_read(texts: Sequence[str]) -> list[Times]:
     >>> [times.order for times in ways_to_read(["03/02/2026, 12:05:00 PM"])], ways_to_read(["busy hour"])
     (['day_first', 'month_first'], [])
     """
-    for read in (_compact, _unix, _spreadsheet):
+    for read in (_compact, _compact_with_short_year, _unix, _spreadsheet):
         with suppress(ValueError):
             return [_all(read, texts)]
     orders: list[DateOrder] = ["day_first", "month_first"]
@@ -128,6 +135,13 @@ def _compact(text: str) -> tuple[float, bool]:
     return _midnight(day, "day_first") + clock - _offset((zone or "").lstrip("Z")), not zone
 
 
+def _compact_with_short_year(text: str) -> tuple[float, bool]:
+    """Read such as 260302120500. As Unix milliseconds, twelve digits would be before 2002."""
+    if not re.fullmatch(r"[1-4]\d{11}", text):
+        raise ValueError(text)
+    return _compact(f"20{text}")
+
+
 def _unix(text: str) -> tuple[float, bool]:
     number = float(text)
     if not _FIRST_EPOCH < number < math.inf:
@@ -146,6 +160,8 @@ def _spreadsheet(text: str) -> tuple[float, bool]:
 def _written(text: str, order: DateOrder) -> tuple[float, bool]:
     """Read a date, with any clock and zone. In a file that has such times, a Unix time may stand among them."""
     text = _WEEKDAY.sub("", " ".join(text[:100].replace(", ", " ").split()))
+    for pattern, usual in _OTHER_SPELLINGS:
+        text = pattern.sub(usual, text)
     if not (clock := _CLOCK.search(text)):
         for read in (_compact, _unix):
             with suppress(ValueError):

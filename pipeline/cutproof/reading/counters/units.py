@@ -9,7 +9,8 @@ Kind = Literal["rate", "total", "amount"]
 UNIT_FIX = "Set `unit` or --counter-unit: bit/s, Mbit/s, octets/s, octets for running totals, or octets/interval."
 
 _POWERS = {"": 0, "k": 1, "m": 2, "g": 3, "t": 4, "kilo": 1, "mega": 2, "giga": 3, "tera": 4}
-_PREFIX = r"(?P<prefix>kilo|mega|giga|tera|[kmgt]?)(?P<binary>(?<=[kmgt])i)?"
+_BINARY_POWERS = {"kibi": 1, "mebi": 2, "gibi": 3, "tebi": 4}
+_PREFIX = r"(?P<prefix>kibi|mebi|gibi|tebi|kilo|mega|giga|tera|[kmgt]?)(?P<binary>(?<=[kmgt])i)?"
 _QUANTITY = re.compile(
     rf"(?i)(?<![a-z]){_PREFIX}(?P<base>bits?|bytes?|octets?|b(?=ps|\s?/\s?s)|(?<=[kmgti])b)(?:ps)?(?![a-z])"
 )
@@ -58,7 +59,9 @@ def unit_in(text: str) -> CounterUnit:
     base = last["base"]
     # In capitals throughout, as in MBPS, the B says nothing.
     in_bytes = base.lower().startswith(("byte", "octet")) or (base == "B" and not last[0].endswith("PS"))
-    bits = (1024.0 if last["binary"] else 1000.0) ** _POWERS[last["prefix"].lower()] * (8 if in_bytes else 1)
+    prefix_name = last["prefix"].lower()
+    radix = 1024.0 if last["binary"] or prefix_name in _BINARY_POWERS else 1000.0
+    bits = radix ** (_POWERS | _BINARY_POWERS)[prefix_name] * (8 if in_bytes else 1)
     if period := _PER_PERIOD.match(spaced[last.end() :].lstrip()) or _RISE_OVER.search(spaced):
         return CounterUnit(bits / 1e6 / (max(int(period[1] or 1), 1) * _PERIODS[period[2][0].lower()]), "rate")
     return CounterUnit(bits / 1e6, kind)

@@ -15,7 +15,9 @@ _LABELS = {
     "source": "source from src",
     "target": "target to dst destination",
     "link": "link linkid circuit circuitid",
-    "device": "agenthost hostname sysname devicename router node instance device host deviceid",
+    "device": (
+        "agenthost hostname sysname devicename nodename router node exportedinstance instance device host deviceid"
+    ),
     "interface": "interface ifname interfacename portname port intf iface ifdescr",
     "index": "ifindex snmpindex index",
     "address": "address ip ipaddress ipv4address",
@@ -39,6 +41,7 @@ _TRAFFIC = {*_SURELY_TRAFFIC, "value", "load", "rate", "bandwidth", "usage"}
 _FILLERS = {
     *("if", "hc", "interface", "port", "net", "network", "data", "total", "counter", "current", "of", "per", "second"),
     *("mean", "avg", "average", "last", "sum", "min", "m", "delta", "non", "negative", "derivative", "difference"),
+    *("minute", "minutes", "hour", "day"),
 }
 """They change nothing of what is counted. `min` and `m` are as in `5 min`."""
 _NOT_TRAFFIC = {

@@ -1,4 +1,4 @@
-"""Daylight saving, in local times that name no zone. A clock shows one hour twice in autumn, and skips one in spring."""
+"""Daylight saving, in local times that name no zone. A clock repeats an hour in autumn, and skips one in spring."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ from cutproof.scenario.counters.polls.clocks import Clocks
 from cutproof.scenario.counters.polls.daylight import hidden_change
 from cutproof.scenario.counters.polls.readings import Capacities, Reading
 from cutproof.scenario.counters.polls.scrapes import may_hide_scrapes, scraped_seconds
-from cutproof.scenario.counters.polls.totals import WRAP_32, rises_of, strays
+from cutproof.scenario.counters.polls.totals import WRAP_32, is_rounded, leaps, rises_of, strays
 from cutproof.scenario.counters.series.account import Account, Reason
 from cutproof.scenario.counters.series.identity import Identity
 from cutproof.scenario.counters.series.ports import Port
@@ -195,7 +195,18 @@ class _Totals:
                 "Mbit/s up: {}. Export ifHCInOctets and ifHCOutOctets.",
                 reading.label,
             )
-        return Rates(reading, reading.seconds[polls[1:]], seconds, found.rise * reading.megabits / seconds, step)
+        if is_rounded(reading.values[polls]):
+            self._account.doubt(
+                "These totals seem rounded to six digits, as a spreadsheet saves them, so their rates are rough: {}. "
+                "Use the export itself.",
+                reading.label,
+            )
+        megabits = found.rise * reading.megabits / seconds
+        if (is_a_leap := leaps(megabits, capacity)).any():
+            self._account.doubt(
+                "One leap far above the link's capacity is no traffic, and is left out of {}.", reading.label
+            )
+        return Rates(reading, reading.seconds[polls[1:]], seconds, np.where(is_a_leap, np.nan, megabits), step)
 
     def close(self) -> None:
         if self._wraps or self._resets:

@@ -19,6 +19,12 @@ _LEAP = 50
 """Times the highest other rise. A rise from a first poll of 0 that is larger comes from a stray 0."""
 
 
+_SHOWN_DIGITS = 6
+"""A spreadsheet saves a number of twelve digits or more with so many, as in 7.12346E+15."""
+_COARSE = 0.02
+"""Of the usual rise. Rounding by more is noticeable in the rates."""
+
+
 class Rises(NamedTuple):
     """By step from one poll to the next. Where the total was reset, the `rise` is NaN."""
 
@@ -86,3 +92,23 @@ def rises_of(values: Floats, seconds: Floats, bits: int | None, most_per_second:
     is_likely = rate <= np.where(others_rose, _POSSIBLE, _PLAUSIBLE) * max(rate[~fell].max(initial=0), usual)
     wrapped = fell & is_likely & ~(rate > _PLAUSIBLE * most_per_second)
     return Rises(np.where(fell & ~wrapped, np.nan, rise), wrapped)
+
+
+def leaps(rates: Floats, most: float) -> Bools:
+    """Return the one step, if any, whose rate is far above both all the others and the `most` that the link carries.
+
+    A stray first or last poll looks so, as does another counter that took this one's name.
+    """
+    known = np.sort(rates[~np.isnan(rates)])
+    if len(known) < 3 or not known[-2] <= most or known[-1] <= max(_PLAUSIBLE * most, _POSSIBLE * known[-2]):
+        return np.zeros(len(rates), np.bool_)
+    return np.asarray(rates == known[-1])
+
+
+def is_rounded(values: Floats) -> bool:
+    """Return whether a total has lost the last digits, so that its rises are uneven."""
+    rises = np.diff(values)
+    if values.min() < 1e11 or len(np.unique(rises)) < 2:
+        return False
+    last_place = 10 ** (np.floor(np.log10(values.min())) + 1 - _SHOWN_DIGITS)
+    return bool(not (values % last_place).any() and last_place > _COARSE * np.median(rises))

@@ -32,6 +32,10 @@ _OF_NO_PORT = {*_COLLECTORS, "measurement", "result", "site", "pop", "city", "lo
 _OF_ONE_PORT = re.compile(r"(?i)^if|interface|node_network")
 """A metric of ports. Summed over a router, it counts the links too."""
 
+_OF_A_PART = ("queue", "queuenumber", "queuename", "forwardingclass", "classmap", "dscp")
+"""The labels that divide a port's traffic."""
+_OF_ONE_PROTOCOL = re.compile(r"(?i)ipv[46]|ipifstats")
+
 Labels = dict[str, str]
 NodeFinder = Callable[[str], str | None]
 
@@ -61,6 +65,8 @@ class Identity:
     states_its_way: bool = False
     is_resampled: bool = False
     is_from_a_title: bool = False
+    is_a_part: bool = False
+    """Whether it counts only some of its port's traffic, such as one queue's or one protocol's."""
 
     @property
     def place(self) -> str:
@@ -161,6 +167,8 @@ def _identity(series: CounterSeries, file: SeriesFile, find: NodeFinder) -> Iden
         # node_exporter has the port under `device`, and junos_exporter under `name`.
         others = (labels.get(name, device) for name in ("device", "name"))
         ports = [text for text in others if text and text != device and not find(text)]
+    if unit := labels.get("subinterfaceindex"):  # OpenConfig keeps a sub-interface's number apart.
+        ports = [f"{port}.{unit}" for port in ports]
     return replace(
         found,
         device=device,
@@ -171,7 +179,15 @@ def _identity(series: CounterSeries, file: SeriesFile, find: NodeFinder) -> Iden
         unknown=tuple(name for name in labels if labels[name] and not role_of(name) and name not in _OF_NO_PORT),
         collector=tuple(labels.get(name, "") for name in _COLLECTORS),
         is_from_a_title="title" in labels,
+        is_a_part=_is_a_part(measure, labels),
     )
+
+
+def _is_a_part(measure: str, labels: Labels) -> bool:
+    """Return whether a series counts one class, protocol or layer of its port."""
+    # Cisco lists a port's MPLS traffic as a further interface of the same ifName.
+    is_mpls_layer = labels.get("ifdescr", "").endswith("-mpls layer")
+    return is_mpls_layer or bool(_OF_ONE_PROTOCOL.search(measure)) or any(labels.get(name) for name in _OF_A_PART)
 
 
 def _devices(labels: Labels) -> Iterator[str]:
@@ -179,3 +195,5 @@ def _devices(labels: Labels) -> Iterator[str]:
     polled = [labels[name] for name in ("agenthost", "source", "target") if labels.get(name)]
     yield from polled
     yield from (labels[name] for name in LABELS["device"] if labels.get(name) and not (polled and name == "host"))
+    if labels.get("name") and labels.get("interface"):  # MikroTik's exporter calls the router so.
+        yield labels["name"]

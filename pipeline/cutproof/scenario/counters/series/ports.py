@@ -36,6 +36,7 @@ _NOT_TRAFFIC = Reason("it counts no bits or octets of traffic")
 _UNKNOWN_QUERY = Reason(
     "their queries do more than take a rate and scale it", "Give each a legend, such as `A:ge1 in (bit/s)`."
 )
+_A_PART = Reason("they count one queue, protocol or layer of a port", "Export the port's own counters.")
 _UNKNOWN_COLUMN = Reason("they name no link direction or interface", "Call each such as A>B, or A:ge1 in.")
 
 
@@ -219,6 +220,8 @@ class Assignment:
             return _UNKNOWN_COLUMN if is_column and len(one.series.times) else _NOT_TRAFFIC
         if one.quantity != "traffic":
             return None
+        if one.is_a_part:
+            return _A_PART
         if one.ends:
             return Subject(self._finder.of_ends(one))
         port = self.ports.get(one)
