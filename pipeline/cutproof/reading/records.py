@@ -29,6 +29,7 @@ from cutproof.reading.unit_rows import rate_unit_in, with_units
 
 _TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|合計|합계)\b.{0,30}")
 _PLAIN_COLUMN = re.compile(r"(?:\d{1,15}(?:\.\d{1,15})?\n)*", re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?!\d)")
 _DATES = (datetime.date, datetime.time, datetime.timedelta)
 _BASE_UNITS = {"capacity": "Mbit/s", "volume": "Mbit/s", "length": "km", "delay": "ms"}
 _NEAR_ONE = ("availability", "availability_target")
@@ -113,6 +114,28 @@ class TableReader:
             if FIELDS[kind][name].units is not None and column.rank < LATER
         }
         self.marks = decimal_marks(file, self.sheet, proved | {"": set()})
+        self._doubt_decimal_points()
+
+    def _doubt_decimal_points(self) -> None:
+        """Warn where 1.500 is read with a decimal point, though an optional column has decimal commas.
+
+        Such a column may mean something else, so it does not settle the mark of the others.
+        """
+        optional = [
+            column for name, column in self.columns.items() if name not in self.marks and self._is_numeric(name)
+        ]
+        with_commas = [column for column in optional if quantities.decimal_mark(self._texts(column.at)) == {","}]
+        for name, mark in self.marks.items():
+            if not (with_commas and name and mark is None):
+                continue
+            if doubtful := sorted(filter(_MAYBE_THOUSANDS.match, self._texts(self.columns[name].at))):
+                self.file.warn(
+                    f"{self.sheet.place}: the {name} {quoted(doubtful[0])} is read with a decimal point, though "
+                    f"{quoted(self.header.cells[with_commas[0].at])} has decimal commas. Set `decimal` or --decimal."
+                )
+
+    def _is_numeric(self, name: str) -> bool:
+        return FIELDS[self.kind][name].units is not None
 
     def _texts(self, at: int) -> set[str]:
         return {cell for cell in set(self.cells[at]) if isinstance(cell, str)}

@@ -18,7 +18,16 @@ from cutproof.presentation.text import counted
 from cutproof.reading import matrices
 from cutproof.reading.blocks import Block, as_kind, kind_named, kind_shown, split
 from cutproof.reading.files import InputFile
-from cutproof.reading.headers import Column, Header, as_header, find_header, first_rows, header_without_ends, required
+from cutproof.reading.headers import (
+    SEARCH_ROWS,
+    Column,
+    Header,
+    as_header,
+    find_header,
+    first_rows,
+    header_without_ends,
+    required,
+)
 from cutproof.reading.records import TableReader
 from cutproof.reading.sheets import Sheet, text_sheets
 
@@ -44,30 +53,32 @@ def link_columns(file: InputFile) -> Iterator[Record]:
         return
     sheet = widest_sheet(file)
     filled = [row for row in sheet.rows() if any(cell != "" for cell in row[1])]
-    first = next((at for at, (_, cells) in enumerate(filled) if len(cells) - cells.count("") > 1), None)
-    if first is None:
-        _refuse([sheet], "links")
+    # A row with one cell is a title or a remark, as it cannot both name a link and say something of it.
+    full = [row for row in filled if len(row[1]) - row[1].count("") > 1] or _refuse([sheet], "links")
     if file.is_workbook and not file.options.sheet:
         _warn_of_rivals(file, sheet, "links", file.visible_sheets)
-    header = header_without_ends(sheet, filled[first], file.options.columns)
-    # A row with one cell is a title or a remark, as it cannot both name a link and say something of it.
-    rows = [
-        (line, cells)
-        for line, cells in filled[first + 1 :]
-        if line == header.line + 1 or sum(cell != "" for cell in cells) > 1
-    ]
+    headers = [header_without_ends(sheet, row, file.options.columns) for row in full[:SEARCH_ROWS]]
+    header = next((header for header in headers if header.columns), headers[0])
+    rows = [row for row in full if row[0] > header.line]
+    if under := [row for row in filled if row[0] == header.line + 1 and row not in rows[:1]]:
+        rows = under + rows  # A row of units may have only one.
     yield from TableReader(file, header, rows, "links").records()
 
 
-def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells) -> Sheet:
-    """A workbook's sheet, or of the ways to split a text file, the one that gives its first rows most cells."""
+def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells, fits: Callable[[Sheet], bool] = bool) -> Sheet:
+    """Return a workbook's sheet, or of the ways to split a text file, the one that gives its first rows most cells.
+
+    One that `fits` goes before the others, as thousands commas can make more cells than the true separator does.
+    """
     if file.is_workbook and file.options.sheet:
         return _pick(file, "")[0]
-    sheets = file.visible_sheets if file.is_workbook else text_sheets(file.name, file.text, most_cells)
-    return max(
-        sheets,
-        key=lambda sheet: (sheet.delimiter != " ") * max((len(cells) for _, cells in first_rows(sheet)), default=0),
-    )
+
+    def merit(sheet: Sheet) -> tuple[bool, int]:
+        if sheet.delimiter == " ":
+            return False, 0
+        return fits(sheet), max((len(cells) for _, cells in first_rows(sheet)), default=0)
+
+    return max(file.visible_sheets if file.is_workbook else text_sheets(file.name, file.text, most_cells), key=merit)
 
 
 def network_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:

@@ -42,6 +42,12 @@ def documents(file: InputFile) -> Iterator[Any]:
         yield value
 
 
+def answers(file: InputFile) -> Iterator[Any]:
+    """Yield each answer of an API in a file, whether they follow each other or stand in a list."""
+    for document in documents(file):
+        yield from document if isinstance(document, list) else [document]
+
+
 @contextmanager
 def expecting(what: str, file: InputFile, fix: str) -> Iterator[None]:
     """Turn the faults that come from JSON of another shape into an error that says which shape is wanted."""

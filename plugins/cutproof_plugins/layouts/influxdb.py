@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cutproof import CounterLayout, CounterSeries, InputError, InputFile
-from cutproof_plugins.layouts.common import Points, documents, expecting, json_with, starts_like
+from cutproof_plugins.layouts.common import Points, answers, expecting, json_with, starts_like
 
 _LINE = re.compile(r'((?:[^\\ ]|\\.)+) ((?:[^\\ "]|\\.|"(?:[^"\\]|\\.)*")+)(?: (-?\d+))?')
 _PAIR = re.compile(r'((?:[^\\,=]|\\.)+)=("(?:[^"\\]|\\.)*"|(?:[^\\,]|\\.)*)')
@@ -20,7 +20,7 @@ def read_answer(file: InputFile) -> Iterator[CounterSeries]:
     """The JSON answer to an InfluxQL query, and Telegraf's JSON output."""
     points = Points()
     with expecting("the answer to an InfluxDB query", file, "It should have results, with series."):
-        for answer in documents(file):
+        for answer in answers(file):
             if "results" in answer or "error" in answer:
                 _add_results(answer, file, points)
                 continue

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from cutproof import CounterLayout, CounterSeries, InputError, InputFile
-from cutproof_plugins.layouts.common import Points, documents, expecting, json_with
+from cutproof_plugins.layouts.common import Points, answers, expecting, json_with
 
 _LABELS = ("hostname", "sysName", "ifName", "ifDescr", "ifIndex")
 _VALUES = re.compile(r"if(In|Out)Octets(_rate|_delta)?|ifOperStatus|poll_period")
@@ -17,7 +17,7 @@ def read_ports(file: InputFile) -> Iterator[CounterSeries]:
     """Answers of LibreNMS's /api/v0/ports, each of which holds the last poll."""
     points = Points()
     with expecting("an answer of LibreNMS", file, "It should have a list of ports."):
-        for answer in documents(file):
+        for answer in answers(file):
             if answer.get("status", "ok") != "ok":
                 raise InputError(f"LibreNMS reports an error: {answer.get('message')}", file.name, "Query it again.")
             for at, port in enumerate(answer.get("ports") or answer["port"]):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cutproof import CounterLayout, CounterSeries, InputError, InputFile
-from cutproof_plugins.layouts.common import Points, documents, expecting, json_with, starts_like
+from cutproof_plugins.layouts.common import Points, answers, expecting, json_with, starts_like
 
 _SAMPLE = re.compile(
     r'([A-Za-z_:][\w:]*)(?:\{((?:[^"{}]|"(?:[^"\\]|\\.)*")*)\})?[ \t]+(\S+)(?:[ \t]+(-?[\d.]+))?[ \t]*'
@@ -18,7 +18,7 @@ _LABEL = re.compile(r'(\w+)="((?:[^"\\]|\\.)*)"')
 def read_answer(file: InputFile) -> Iterator[CounterSeries]:
     """The JSON answer to a Prometheus query, for a range or an instant; also of Thanos, Mimir and VictoriaMetrics."""
     with expecting("the answer to a Prometheus query", file, "It should have data.result, with values."):
-        for answer in documents(file):
+        for answer in answers(file):
             _refuse_errors(answer, file)
             for at, found in enumerate(answer["data"]["result"]):
                 labels = dict(found["metric"])
@@ -73,6 +73,6 @@ ANSWER = CounterLayout(
 EXPOSITION = CounterLayout(
     "prometheus_text",
     read_exposition,
-    starts_like(r'(?m)^# TYPE \S+ \w+$|\A\w+\{\w+="[^\n]*\} \S+( \d+)?\n'),
+    starts_like(r'(?m)^# TYPE \S+ \w+ *$|\A\w+\{\w+="[^\n]*\} \S+( \d+)?\n'),
     replaceable=True,
 )

@@ -450,3 +450,22 @@ def test_totals_that_a_spreadsheet_has_rounded_are_named(folder):
 )
 def test_further_places_and_spellings_of_a_unit(folder, text, rate):
     assert counted(read(text)) == pytest.approx([rate])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Series;Time;Value\nA - ge1 - out bps;12:00;3,000,000.0",
+        "time,source,target,volume\n,,,-\n12:00,A,B,3",
+        "hostname,ifname,poll_time,ifoutoctets_rate\nA,ge1,1773966900,375000",
+        json.dumps([{"ports": [{"hostname": "A", "ifName": "ge1", "ifOutOctets_rate": 375_000}]}]),
+        "time,A:ge1\u00a0out (Mbps)\n12:00,3",
+    ],
+)
+def test_an_export_as_another_program_has_saved_it_again(folder, text):
+    assert counted(read(text)) == pytest.approx([3])
+
+
+def test_a_series_whose_name_is_null_is_refused(folder):
+    with pytest.raises(InputError, match=r"result\[0\]: the name and the unit of a series should be text"):
+        read(answer({"__name__": None, "instance": "A", "ifName": "ge1"}, [1, 2]))

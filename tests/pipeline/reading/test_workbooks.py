@@ -368,3 +368,14 @@ def test_a_sheets_name_gives_counters_their_day_or_their_router(book):
 def test_a_counter_whose_time_is_in_error_is_refused(book, cell):
     with pytest.raises(InputError, match=r"row 2: time .*(in error|never calculated)"):
         counted(book, Polls=one_link(time=cell, volume=1))
+
+
+def test_a_point_that_may_part_thousands_is_named_beside_decimal_commas(book):
+    network = read_network(book(links=one_link(capacity="1.500", delay="2,5")))
+    assert "the capacity '1.500' is read with a decimal point, though 'delay'" in " ".join(network.warnings)
+
+
+def test_a_side_table_by_id_under_a_row_of_groups(book):
+    rows = [["Circuit details", "Values"], ["id", "capacity"], ["", "Gbps"], ["L1", 4]]
+    network = read_network(write("base.csv", "id,source,target\nL1,A,B"), links=book(Core=rows))
+    assert network.links[0].capacity == 4000

@@ -49,6 +49,11 @@ class CounterSeries:
     place: str = ""
     is_resampled: bool = False
 
+    def __post_init__(self) -> None:
+        # A layout passes on what its file holds, which in JSON may be null or a number.
+        if not isinstance(self.name, str) or not hasattr(self.unit, "__len__"):
+            raise InputError("the name and the unit of a series should be text", self.place)
+
     def numbers(self) -> Floats:
         """Return the values as a read-only array, with NaN for a gap."""
         return self._numbers

@@ -26,7 +26,7 @@ from cutproof.reading.counters.series import CounterSeries, Floats, Ints
 from cutproof.reading.counters.units import unit_in
 from cutproof.reading.counters.words import LABELS, may_name_a_time, names_a_measure, quantity_of, role_of
 from cutproof.reading.files import InputFile
-from cutproof.reading.headers import SEARCH_ROWS
+from cutproof.reading.headers import SEARCH_ROWS, first_rows
 from cutproof.reading.records import body
 from cutproof.reading.sheets import Row, Sheet
 from cutproof.reading.tables import widest_sheet
@@ -78,10 +78,11 @@ def table_series(file: InputFile, labels: Collection[str] = ()) -> list[CounterS
     """Return the series of a text table, or of every sheet of a workbook. The columns `labels` are sure to be such."""
     every_sheet = file.is_workbook and not file.options.sheet
     by_sheet: dict[str, list[CounterSeries]] = {}
+    stated_labels = {squeezed(name) for name in labels}
     without = []
     has_header = False
-    for sheet in file.visible_sheets if every_sheet else [widest_sheet(file, LIMITS.counter_cells)]:
-        tables = list(_Table.all_of(file, sheet, {squeezed(name) for name in labels}))
+    for sheet in file.visible_sheets if every_sheet else [_only_sheet(file, stated_labels)]:
+        tables = list(_Table.all_of(file, sheet, stated_labels))
         has_header |= bool(tables)
         by_sheet[sheet.name] = list(chain.from_iterable(tables))
         if not tables:
@@ -96,6 +97,15 @@ def table_series(file: InputFile, labels: Collection[str] = ()) -> list[CounterS
     if without:
         file.warn(f"{file.name}: these sheets have no header of counters, and are left out: {listed(without)}.")
     return found
+
+
+def _only_sheet(file: InputFile, stated_labels: set[str]) -> Sheet:
+    """Return the sheet that is asked for, or the way to split a text that shows a header of counters."""
+
+    def has_a_header(sheet: Sheet) -> bool:
+        return any(_is_header(list(map(clean_id, cells)), stated_labels) for _, cells in first_rows(sheet))
+
+    return widest_sheet(file, LIMITS.counter_cells, has_a_header)
 
 
 def _with_sheet_names(by_sheet: dict[str, list[CounterSeries]]) -> list[CounterSeries]:
@@ -192,7 +202,8 @@ class _Table:
         first = list(islice(rows, 1))
         texts = [clean_id(cell) for _, cells in first for cell in cells]
         is_unit = [bool(unit_in(text).megabits) for text in texts]
-        if not any(is_unit) or any(_FIGURE_FIRST.match(text) for text in texts):
+        is_dashes = "-" in texts and set(texts) <= {"", "-"}
+        if not (any(is_unit) or is_dashes) or any(_FIGURE_FIRST.match(text) for text in texts):
             return chain(first, rows)
         for at, text in enumerate(texts[: len(self._units)]):
             self._units[at] = text if is_unit[at] else ""

@@ -56,6 +56,7 @@ _COMPANIONS: dict[Quantity, re.Pattern[str]] = {
     "uptime": re.compile(r"^(sys)?uptime(instance)?$"),
     "period": re.compile(r"^poll(period|interval)$"),
 }
+_SNMP_OCTETS = re.compile(r"(?i)if ?(?:hc)?(in|out)(?= ?octets)")
 _IN_A_UNIT = re.compile(r"(?i)\bin (?=[kmgt]?i?(bps|b/s|bit|byte|octet)|[kmgt]\b)")
 _STATISTIC = re.compile(r"(?i)(?<![a-z\d/])(?<!\d[ _])(?<!per )min(?![a-z])|(?<![a-z])p9\d")
 """Statistics such as p95 and Zabbix's value_min, and not `5 min`."""
@@ -73,7 +74,9 @@ def may_name_a_time(label: str) -> bool:
 
 
 def _words(text: str) -> set[str]:
-    return set(words_of(re.sub(r"(?i)(?<=if)hc|(?<=[nt])(?=octets)", " ", text[-100:])))
+    """Return the words of a name. A database may have put SNMP's names in one case, as in `ifinoctets`."""
+    spaced = _SNMP_OCTETS.sub(r"if \1 ", text[-100:])
+    return set(words_of(re.sub(r"(?i)(?<=if)hc|(?<=[nt])(?=octets)", " ", spaced)))
 
 
 def way_of(text: str) -> Way | None:

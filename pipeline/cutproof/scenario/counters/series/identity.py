@@ -122,7 +122,7 @@ def _described(series: CounterSeries, file: SeriesFile) -> tuple[Labels, list[st
     ]
     measures = []
     query = None
-    for text in [*texts, series.name]:
+    for text in [*texts, clean_id(series.name)]:
         roles = {role_of(name) for name in labels}
         has_port = bool(stated.interface or roles & {"interface", "index"} or roles >= {"source", "target"})
         legend = legend_in(text, bool(stated.device) or "device" in roles, has_port)
