@@ -10,6 +10,7 @@ from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
 from cutproof_plugins.formats.common import left_out
 from cutproof_plugins.formats.link_state import add_database, address_number, shows
+from cutproof_plugins.formats.ospf_costs import warn_of_odd_costs
 from cutproof_plugins.formats.ospf_log import DEFAULT_ROUTE, MAX_AGE, Lsa, newest_lsas
 from cutproof_plugins.formats.ospf_summaries import Summaries
 
@@ -60,6 +61,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
                 elif not networks_pasted or (network and lsa.id in (ids.get(name, name) for name in network.attached)):
                     arcs.append(arcs[-1]._replace(source=far, target=lsa.id, values={"weight": 0}))
     add_database(file, builder, _routers(lsas, summaries), lans, arcs)
+    warn_of_odd_costs(file, lsas, arcs)
     if unannounced:
         # RFC 2328, 16.1 (2b): the routers pass over a vertex that has no LSA.
         file.warn(f"{file.name}: with no network LSA, these carry nothing: {listed(dict.fromkeys(unannounced))}.")

@@ -11,6 +11,8 @@ from cutproof_plugins.formats.link_state import address_number, terminal_lines
 
 MAX_AGE = 3600
 """Seconds. An LSA of this age is being flushed, and counts no more."""
+UNREACHABLE = 2**24 - 1
+"""LSInfinity: a summary with this metric gives no route."""
 DEFAULT_ROUTE = "0.0.0.0"
 _AREA = re.compile(r"(?:Link States \(|OSPF (?:link state )?database, )[Aa]rea ([\d.]+)( \[(?:Stub|NSSA))?")
 _SUMMARY_METRIC = re.compile(r"(?:(?:TOS|MTID): *0\s+Metric:|Topology default .*Metric:|TOS 0x0, metric) *(\d{1,9})")

@@ -10,11 +10,9 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 from cutproof import InputFile, listed
-from cutproof_plugins.formats.ospf_log import DEFAULT_ROUTE, MAX_AGE, Lsa
+from cutproof_plugins.formats.ospf_log import DEFAULT_ROUTE, MAX_AGE, UNREACHABLE, Lsa
 
 _BACKBONE = "0"
-_UNREACHABLE = 2**24 - 1
-"""LSInfinity: a summary with this metric gives no route."""
 _USUAL_DEFAULT_COST = 1
 """What routers advertise unless they are told otherwise, for a log that does not show the metric."""
 
@@ -73,7 +71,7 @@ class Summaries:
     def _take_routes(self, lsas: list[Lsa], ids: dict[str, str]) -> None:
         """Note what each router advertises. `ids` has its id by its name, which differs where names are looked up."""
         for lsa in lsas:
-            if lsa.age >= MAX_AGE or lsa.metric == _UNREACHABLE:
+            if lsa.age >= MAX_AGE or lsa.metric == UNREACHABLE:
                 continue
             router = ids.get(lsa.router, lsa.router)
             sender = _Sender(router, lsa.area)

@@ -180,6 +180,14 @@ def test_routes_that_are_not_modelled_are_named():
     assert "type-7 default routes of 10.0.0.1 in area 1" in warnings
 
 
+def test_a_summary_whose_cost_is_not_the_distance_is_named():
+    loopback = "Link connected to: a Stub Network\n(Link ID) Network: 10.0.0.4\n(Link Data) Mask: 255.255.255.255"
+    log = ospf_log("cisco", [(1, 2, "10.0.0.4", 2), (1, 3, "10.0.0.4", 16_711_680)])
+    log = log.replace("Router: 10.0.0.4\n", f"Router: 10.0.0.4\n{loopback}\nTOS 0 Metrics: 1\n")
+    warnings = " ".join(read_network(write("lsdb.txt", log)).warnings)
+    assert "all the same: 10.0.0.3 (16711680 for 10.0.0.4, which is 2 away)." in warnings
+
+
 def test_a_summary_of_a_boundary_router_says_nothing_of_routes():
     log = ospf_log("cisco", [(1, 2, "10.0.0.4", 1)]).replace("(Network)", "(AS Boundary Router)")
     assert stated(read_network(write("lsdb.txt", log)), "ospf_no_summary") == {}
