@@ -26,6 +26,7 @@ from .plugin.design import (
     DesignMethod as DesignMethod,
     DesignProblem as DesignProblem,
 )
+from .plugin.failure_kind import Failure as Failure, FailureKind as FailureKind
 from .plugin.hooks import hookimpl as hookimpl
 from .plugin.metric import (
     Chart as Chart,
@@ -35,7 +36,14 @@ from .plugin.metric import (
     MetricResult as MetricResult,
     Series as Series,
 )
-from .plugin.names import RequirementName as RequirementName, RoutingName as RoutingName, routing_model as routing_model
+from .plugin.names import (
+    FailureKindName as FailureKindName,
+    FailureName as FailureName,
+    RequirementName as RequirementName,
+    RoutingName as RoutingName,
+    failure_kinds as failure_kinds,
+    routing_model as routing_model,
+)
 from .plugin.parameters import (
     Growth as Growth,
     LinkId as LinkId,

@@ -1,12 +1,12 @@
 """From a Network to the solvers' arrays, and from their answers back to names.
 
 An *element* is a position in the links, then the nodes, then the risk groups, as in `Network.failure_data`.
-After those come the members of bundles.
+After those come the members of bundles. The failures that a step takes by kind have a FailureSet's numbering instead.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +17,7 @@ from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, product_tra
 from cutproof_solvers.runtime.kernel import COMPILER, Floats, Ints
 
 Kind = Literal["link", "node", "risk_group"]
-FailureKind = Literal["link", "node", "risk_group", "lag_member"]
+ElementKind = Literal["link", "node", "risk_group", "lag_member"]
 
 FIRST_MATRIX = "the first"
 """What the first matrix goes by, where it has no name."""
@@ -72,13 +72,18 @@ def group_items(network: Network) -> Sets:
     )
 
 
-def span_of(network: Network, kind: FailureKind) -> range:
+def span_of(network: Network, kind: ElementKind) -> range:
     """The elements of one kind."""
     links, items = len(network.links), len(network.links) + len(network.nodes)
     physical = items + len(network.risk_groups)
     if kind == "lag_member":
         return range(physical, physical + len(member_links(network)))
     return {"link": range(links), "node": range(links, items), "risk_group": range(items, physical)}[kind]
+
+
+def element_count(network: Network) -> int:
+    """Return the number of links, nodes and risk groups."""
+    return len(network.links) + len(network.nodes) + len(network.risk_groups)
 
 
 def element_items(network: Network, kind: Kind | None = None) -> Sets:
@@ -92,7 +97,7 @@ def element_items(network: Network, kind: Kind | None = None) -> Sets:
     )
 
 
-def element_of(network: Network, element: int) -> tuple[FailureKind, str]:
+def element_of(network: Network, element: int) -> tuple[ElementKind, str]:
     """An element's kind and id. A member of the bundle L1 goes by `lag_member:L1`."""
     links, nodes, groups = len(network.links), len(network.nodes), len(network.risk_groups)
     if element < links:
@@ -108,43 +113,57 @@ def element_ids(network: Network, elements: Iterable[int]) -> list[str]:
     return [element_of(network, element)[1] for element in elements]
 
 
-def kind_column(network: Network) -> Callable[[Iterable[int]], dict[str, list[str]]]:
-    """Return what a table's row adds to the ids of a failure: their kinds, if any two elements share an id."""
-    ids = [element.id for some in (network.links, network.nodes, network.risk_groups) for element in some]
-    if len(set(ids)) == len(ids):
-        return lambda _: {}
-    return lambda failure: {"failed_kinds": [element_of(network, element)[0] for element in failure]}
-
-
 def failure_text(network: Network, elements: Iterable[int]) -> str:
-    """Such as `links L1 (A–B) and L2 (A–C), and node D`."""
-    names: dict[str, list[str]] = {}
-    for element in sorted(elements):
-        kind, name = element_of(network, element)
-        noun = kind.replace("_", " ")
-        if kind == "link":
-            name = network.links[element].label
-        elif kind == "risk_group" and network.fibre and name in network.fibre.link_index:
-            noun, name = "span", network.fibre.links[network.fibre.link_index[name]].label
-        elif kind == "lag_member":
-            noun, name = "member", f"of {network.links[network.link_index[name.partition(':')[2]]].label}"
-        names.setdefault(noun, []).append(name)
-    return ", and ".join(f"{_counted_as(noun, len(some))} {listed(some)}" for noun, some in names.items()) or "nothing"
+    """Return some elements in words, such as `links L1 (A–B) and L2 (A–C), and node D`."""
+    return joined_words(_element_words(network, element) for element in sorted(elements))
 
 
-def _counted_as(noun: str, number: int) -> str:
-    return f"{noun}s" if number > 1 else "a member" if noun == "member" else noun
+def _element_words(network: Network, element: int) -> tuple[str, str]:
+    kind, name = element_of(network, element)
+    if kind == "link":
+        return "link", network.links[element].label
+    if kind == "node":
+        return "node", name
+    if kind == "risk_group":
+        return group_words(network, name)
+    bundle = network.links[network.link_index[name.removeprefix("lag_member:")]]
+    return "a member", f"of {bundle.label}"
+
+
+def group_words(network: Network, name: str) -> tuple[str, str]:
+    """Return the noun and the label of a risk group, which may be a span of the fibre map."""
+    fibre = network.fibre
+    if fibre and name in fibre.link_index:
+        return "span", fibre.links[fibre.link_index[name]].label
+    return "risk group", name
+
+
+def joined_words(words: Iterable[tuple[str, str]]) -> str:
+    """Return some nouns and labels as one phrase, in which the labels of one noun stand under its plural."""
+    by_noun: dict[str, list[str]] = {}
+    for noun, label in words:
+        by_noun.setdefault(noun, []).append(label)
+    phrases = []
+    for noun, labels in by_noun.items():
+        counted = noun if len(labels) == 1 else f"{noun.removeprefix('a ')}s"
+        phrases.append(f"{counted} {listed(labels)}")
+    return ", and ".join(phrases) or "nothing"
 
 
 def failure_view(network: Network, title: str, elements: Iterable[int]) -> Highlight:
+    """Return the view of the map in which some elements are down. A member of a bundle does not show."""
     physical = element_items(network)
-    items = np.unique(physical.pick(element for element in elements if element < physical.size).members)
-    links = len(network.links)
-    return Highlight(
-        title,
-        failed_links=link_ids(network, items[items < links]),
-        failed_nodes=node_ids(network, items[items >= links] - links),
-    )
+    whole = physical.pick(element for element in elements if element < physical.size)
+    return items_view(network, title, whole.members)
+
+
+def items_view(network: Network, title: str, down: Ints) -> Highlight:
+    """Return the view of the map in which some items are down."""
+    items = np.unique(down)
+    first_node = len(network.links)
+    failed_links = link_ids(network, items[items < first_node])
+    failed_nodes = node_ids(network, items[items >= first_node] - first_node)
+    return Highlight(title, failed_links=failed_links, failed_nodes=failed_nodes)
 
 
 def node_ids(network: Network, positions: Iterable[int]) -> list[str]:

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BeforeValidator, Field
 
 from cutproof import Changes, Growth, InputError, Link, Network, NetworkBuilder, Parameters, listed
-from cutproof_plugins import arrays
 
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
 
@@ -62,55 +60,6 @@ def links_named(network: Network, name: str) -> list[int]:
             f"no link joins {a} and {b}", fix=f"{a} has links to {listed(sorted(neighbours - {a})) or 'nothing'}."
         )
     return found
-
-
-def _member_named(network: Network, name: str, failed: Collection[int]) -> int:
-    """One more member of a bundle."""
-    link, first = links_named(network, name)[0], arrays.span_of(network, "lag_member").start
-    members = (first + np.flatnonzero(arrays.member_links(network) == link)).tolist()
-    if not (working := [member for member in members if member not in failed]):
-        raise InputError(
-            f"link {network.links[link].label} has no {'further ' * bool(members)}member to fail",
-            fix="Give it `lag_members`.",
-        )
-    return int(working[0])
-
-
-def _spans_named(network: Network, name: str) -> list[str]:
-    """By `span:ID` or `span:A,B`, or by a plain id that names nothing else."""
-    plain = name in network.link_index or name in network.node_index
-    if network.fibre and (name.startswith("span:") or (name in network.fibre.link_index and not plain)):
-        return arrays.link_ids(network.fibre, links_named(network.fibre, name.removeprefix("span:")))
-    return []
-
-
-def elements_named(network: Network, name: str, failed: Collection[int] = ()) -> list[int]:
-    """A link, node or risk group. `node:X` says which, where two kinds share a name. `lag_member:X` is a member of
-    X.
-    """
-    if name.startswith("lag_member:"):
-        return [_member_named(network, name.removeprefix("lag_member:"), failed)]
-    groups = {group.id: i for i, group in enumerate(network.risk_groups)}
-    if spans := _spans_named(network, name):  # One that carries no link takes nothing down.
-        return [arrays.span_of(network, "risk_group")[groups[span]] for span in spans if span in groups]
-    indexes: dict[arrays.Kind, Mapping[str, int]] = {
-        "link": network.link_index,
-        "node": network.node_index,
-        "risk_group": groups,
-    }
-    found = {
-        kind: arrays.span_of(network, kind)[index[plain]]
-        for kind, index in indexes.items()
-        for plain in (name.removeprefix(f"{kind}:"), name)
-        if plain in index
-    }
-    if len(found) > 1:
-        raise InputError(
-            f"{name!r} names a {' and a '.join(found)}", fix=f"Write {' or '.join(f'{kind}:{name}' for kind in found)}."
-        )
-    if not found and "," not in name and name.replace("–", "--") not in network.link_index:
-        raise unknown_name("link, node or risk group", name, [known for index in indexes.values() for known in index])
-    return list(found.values()) or links_named(network, name)
 
 
 def _record(network: Network, given: Mapping[str, Any] | str) -> Mapping[str, Any]:

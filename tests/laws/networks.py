@@ -233,6 +233,15 @@ def add_counters(rng, draft):
         ]
 
 
+def add_line_cards(rng, draft):
+    """For the example plugin's kind of failure. A bundle is mostly spread over the cards of a router."""
+    for link in draft.links:
+        for column in ("source_card", "target_card"):
+            ports = link.get("lag_members", 1) if rng.random() < 0.85 else 1
+            if ports > 1 or rng.random() < 0.4 or link is draft.links[0]:
+                link.setdefault("attributes", {})[column] = ";".join(rng.choice("aab") for _ in range(ports))
+
+
 FEATURES = {
     "one_way_links": (add_one_way_links, 0.3),
     "bundles": (add_bundles, 0.45),
@@ -248,8 +257,9 @@ FEATURES = {
     "rules_in_single_areas": (add_rules_in_single_areas, 0.7),
     "lan": (add_lan, 0.15),
     "counters": (add_counters, 0.25),
+    "line_cards": (add_line_cards, 0.35),
 }
-"""In the order in which they are added, each with its chance. Counters come last, as they route all the rest."""
+"""In the order in which they are added, each with its chance. Counters follow all that routes."""
 
 
 def mixed_network(seed, most_nodes=5, without=(), always=()):
@@ -272,4 +282,6 @@ def failure_kinds(network: cutproof.Network):
         kinds.append("risk_group")
     if any(link.lag_members for link in network.links):
         kinds.append("lag_member")
+    if any("source_card" in link.attributes for link in network.links):
+        kinds.append("line_card")
     return kinds

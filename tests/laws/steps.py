@@ -23,6 +23,8 @@ INTACT_LOAD = {"use": "link_load", "id": "intact", "k": 0}
 def some_failures(rng, network):
     """Mostly one kind. Members of bundles often fail alone, as whole links would hide them."""
     kinds = failure_kinds(network)
+    if "line_card" in kinds and rng.random() < 0.5:
+        return ["line_card", *rng.sample(kinds[:-1], rng.choice([0, 0, 1]))]
     if "lag_member" in kinds and rng.random() < 0.4:
         return ["lag_member"]
     return rng.sample(kinds, min(rng.choice([0, 1, 1, 1, 2, 4]), len(kinds)))

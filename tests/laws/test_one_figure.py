@@ -109,7 +109,8 @@ def test_worst_means_the_same_in_the_values_sentences_and_tables_of_link_load(se
     assert f"{fullest['source']}→{fullest['target']}" in busiest
     assert says(busiest, values["worst_utilisation"]) or "has no capacity" in busiest
     culprits = busiest.partition(" with ")[2]
-    assert all(name.removeprefix("lag_member:") in culprits for name in values["worst_failure"])
+    labels = (re.sub(r"(.*)/(.*)", r"\2 of \1", name.removeprefix("lag_member:")) for name in values["worst_failure"])
+    assert all(label in culprits for label in labels)
     assert ("nothing" in culprits) == (not values["worst_failure"])
     for text in step["findings"]:
         if text.startswith("The most traffic lost"):

@@ -78,6 +78,9 @@ def read(draft, folder, seed):
 def turn(row):
     """Write a link or a span from its other end."""
     row["source"], row["target"] = row["target"], row["source"]
+    other_end = {"source_card": "target_card", "target_card": "source_card"}
+    if "attributes" in row:
+        row["attributes"] = {other_end[key]: cards for key, cards in row["attributes"].items()}
     for key in ("capacity", "weight"):
         if f"reverse_{key}" in row:
             row[key], row[f"reverse_{key}"] = row[f"reverse_{key}"], row[key]

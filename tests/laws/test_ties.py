@@ -65,7 +65,7 @@ def test_an_availability_that_is_reached_needs_no_capacity(seed, tmp_path):
 def test_a_level_that_is_reached_needs_no_link(seed, tmp_path):
     network = mixed_network(seed).network(tmp_path)
     require = {"reliability": tie(cutproof.measure(network, "reliability").values["reliability"], seed)}
-    for kind in set(failure_kinds(network)) - {"lag_member"}:
+    for kind in set(failure_kinds(network)) - {"lag_member", "line_card"}:
         k = 1 + seed % 2
         level = cutproof.measure(network, f"{kind}_survivability", k=k).values["survivability"]
         require[f"{kind}_survivability"] = {"k": k, "at_least": tie(level, seed)}

@@ -52,7 +52,7 @@ def design(
     routing: o.Routing = None,
     failures: Annotated[
         str | None,
-        Option(metavar="KINDS", help="What a capacity plan survives: link,node,risk_group,lag_member or none."),
+        Option(metavar="KINDS", help="What a plan survives: link,node,risk_group,lag_member, a plugin's, or none."),
     ] = None,
     trust_estimate: Annotated[
         bool, Option("--trust-estimate", help="Plan for the estimate from the counters alone.")

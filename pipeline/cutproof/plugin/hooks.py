@@ -17,6 +17,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from cutproof.plugin.design import DesignMethod
+    from cutproof.plugin.failure_kind import FailureKind
     from cutproof.plugin.metric import Metric
     from cutproof.plugin.requirement import Requirement
     from cutproof.plugin.routing import RoutingModel
@@ -43,6 +44,12 @@ def cutproof_state_measures() -> Iterable[StateMeasure]:
 @hookspec
 def cutproof_routing_models() -> Iterable[RoutingModel]:
     """Ways to route the demands, for `routing:` in every step that routes."""
+    raise NotImplementedError
+
+
+@hookspec
+def cutproof_failure_kinds() -> Iterable[FailureKind]:
+    """Kinds of failure, for `failures:` in every step that tries failures, and for `fail:` as KIND:ID."""
     raise NotImplementedError
 
 

@@ -19,6 +19,7 @@ import pluggy
 from cutproof.errors import InputError, unknown
 from cutproof.plugin import hooks
 from cutproof.plugin.design import DesignMethod
+from cutproof.plugin.failure_kind import FailureKind
 from cutproof.plugin.metric import Metric
 from cutproof.plugin.parameters import Parameters
 from cutproof.plugin.requirement import Requirement
@@ -28,13 +29,23 @@ from cutproof.plugin.state_measure import StateMeasure
 from cutproof.reading.files import read_bytes
 
 Extension = (
-    Metric | StateMeasure | RoutingModel | Requirement | DesignMethod | Format | Generator | CounterLayout | Estimator
+    Metric
+    | StateMeasure
+    | RoutingModel
+    | FailureKind
+    | Requirement
+    | DesignMethod
+    | Format
+    | Generator
+    | CounterLayout
+    | Estimator
 )
 
 KINDS: dict[str, tuple[type[Extension], str]] = {
     "metrics": (Metric, "compute"),
     "state_measures": (StateMeasure, "evaluate"),
     "routing_models": (RoutingModel, "route"),
+    "failure_kinds": (FailureKind, "failures"),
     "design_methods": (DesignMethod, "solve"),
     "requirements": (Requirement, "violations"),
     "formats": (Format, "read"),
@@ -83,6 +94,7 @@ class Registry:
         self.metrics: dict[str, Metric] = {}
         self.state_measures: dict[str, StateMeasure] = {}
         self.routing_models: dict[str, RoutingModel] = {}
+        self.failure_kinds: dict[str, FailureKind] = {}
         self.design_methods: dict[str, DesignMethod] = {}
         self.requirements: dict[str, Requirement] = {}
         self.formats: dict[str, Format] = {}
@@ -170,6 +182,10 @@ class Registry:
 
     def origin(self, extension: Extension) -> str:
         return self._origins[id(extension)]
+
+    def position(self, extension: Extension) -> int:
+        """Return an extension's place in the order of registration."""
+        return list(self._origins).index(id(extension))
 
     def find(self, kind: str, name: str) -> Any:
         known = getattr(self, kind)

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from cutproof.plugin.names import NAMES_FROM
 from cutproof.plugin.registry import Registry, describe
 from cutproof.plugin.state_measure import MeasureParameters
 from cutproof.scenario.model import DesignHead, Scenario, StepHead
@@ -18,6 +19,7 @@ def scenario_schema(registry: Registry) -> dict[str, Any]:
     def schema(model: type[BaseModel], owner: str) -> dict[str, Any]:
         # Two plugins may each have a model of one name, so each gets its own prefix.
         found = model.model_json_schema(ref_template=f"#/$defs/{owner}.{{model}}")
+        _list_names(found, registry)
         definitions.update({f"{owner}.{name}": item for name, item in found.pop("$defs", {}).items()})
         return found
 
@@ -50,3 +52,14 @@ def scenario_schema(registry: Registry) -> dict[str, Any]:
     root["properties"]["designs"]["items"] = steps("design_methods", DesignHead, {"require": require})
     definitions["scenario.NetworkSection"]["properties"]["generate"] = steps("generators", StepHead, {})
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **root, "$defs": definitions}
+
+
+def _list_names(schema: Any, registry: Registry) -> None:
+    """Give each field that names an extension the list of those that are installed."""
+    if isinstance(schema, dict):
+        if NAMES_FROM in schema:
+            schema["enum"] = list(getattr(registry, schema.pop(NAMES_FROM)))
+        schema = list(schema.values())
+    if isinstance(schema, list):
+        for part in schema:
+            _list_names(part, registry)

@@ -10,6 +10,7 @@ from cutproof import Network
 from cutproof_plugins import arrays
 from cutproof_solvers.failures.own_traffic import own_traffic, own_traffic_with_each
 from cutproof_solvers.failures.worst_case import after_failure
+from cutproof_solvers.graphs.graph import Sets
 from cutproof_solvers.graphs.traffic import Traffic, parted, separated
 from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -31,8 +32,9 @@ class Loss(NamedTuple):
 class OwnTraffic:
     """The failed sites' own share of one matrix, for any failure."""
 
-    def __init__(self, network: Network, traffic: Traffic) -> None:
-        self._items, self._links = arrays.element_items(network), len(network.links)
+    def __init__(self, items: Sets, links: int, traffic: Traffic) -> None:
+        """`items` has what each element takes down, in which the nodes come after so many `links`."""
+        self._items, self._links = items, links
         self._traffic, self._total = traffic, traffic.total or 1.0
 
     @cached_property
@@ -40,9 +42,7 @@ class OwnTraffic:
         return own_traffic_with_each(self._traffic, np.empty(0, np.int64))
 
     def nodes_down(self, failure: Iterable[int]) -> Ints:
-        # The members of bundles come after the elements that have items.
-        elements = (element for element in failure if self._links <= element < self._items.size)
-        items = {item for element in elements for item in self._items.get(element).tolist()}
+        items = {item for element in failure for item in self._items.get(element).tolist()}
         return np.array([item - self._links for item in items if item >= self._links], np.int64)
 
     def share(self, failure: Iterable[int]) -> float:
@@ -60,7 +60,8 @@ class PhysicalLosses:
     def __init__(self, network: Network) -> None:
         self.network, self.graph = network, arrays.graph_of(network)
         self.traffic = arrays.traffic_of(network, exits=True)
-        self._items, self._own = arrays.element_items(network), OwnTraffic(network, self.traffic)
+        self._items = arrays.element_items(network)
+        self._own = OwnTraffic(self._items, len(network.links), self.traffic)
 
     def pieces(self, failure: Failure) -> Ints:
         """Return each node's piece, with −1 for a node that is down."""

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from cutproof import Demand, InputError, Network, Parameters, RoutingName, Share, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.failures import elements_of
+from cutproof_plugins.failures.failure_set import elements_of
 from cutproof_plugins.routing.routers import as_routed, in_router_order, routers_of, routing_field
 from cutproof_plugins.targets import allowance_for
 from cutproof_solvers.failures.service import Served

@@ -51,8 +51,8 @@ class Carried(Protocol):
 
     def restricted(self, links: Ints) -> Carried: ...
 
-    def loads(self, failures: Sets, clock: Clock) -> Loads:
-        """Over the intact state and these sets of items. Raises OutOfTime if it has no bound by then."""
+    def loads(self, failures: Sets, clock: Clock, *, intact: bool = True) -> Loads:
+        """Over these sets of items, and the `intact` state. Raises OutOfTime if it has no bound by then."""
 
 
 class RoutedMatrices(NamedTuple):
@@ -61,11 +61,13 @@ class RoutedMatrices(NamedTuple):
     def restricted(self, links: Ints) -> RoutedMatrices:
         return RoutedMatrices([router.restricted(links) for router in self.routers])
 
-    def loads(self, failures: Sets, clock: Clock) -> Loads:
+    def loads(self, failures: Sets, clock: Clock, *, intact: bool = True) -> Loads:
         used = [(position,) for position in range(failures.size)]
         worst, causes, lost, losing = [], [], 0.0, State(0, INTACT)
         for matrix, router in enumerate(self.routers):
             sweep = router.sweep(Elements(failures), clock)
+            if not intact:
+                sweep.forget_intact()
             losses = [sweep.intact[-1], *(volume for *_, volume in sweep.run(used))]
             if len(losses) <= len(used):
                 raise OutOfTime
@@ -84,7 +86,9 @@ class Planning:
 
     `carried` has the traffic under fixed routes. `offered` has what any plan must be able to route, and may be empty.
     `failures` has the items that each failure takes down, and `elements` the up to `k` elements that it consists of.
-    None of those is a member of a bundle. Where members fail too, `bundles` has each link's, and otherwise None.
+    Where members of bundles fail, `bundles` has each link's, and otherwise None. With `any_member_fails`, the loss of
+    any one member counts as a further element beside these failures. `members_lost` has, by position, the failures
+    that take members themselves: how many of each bundle, by link. Those bundles stay up.
 
     The last links are candidates, one for each `link_cost`. They have their capacity only once they are built.
     """
@@ -100,6 +104,8 @@ class Planning:
     k: int
     link_cost: Floats
     growth: float = 1.0
+    any_member_fails: bool = True
+    members_lost: Mapping[int, Mapping[int, int]] = field(default_factory=dict)
 
     @cached_property
     def matrices(self) -> list[OfferedTraffic]:
@@ -142,6 +148,10 @@ class Planning:
             carried=self.carried and self.carried.restricted(links),
             offered=[matrix.restricted(links) for matrix in self.offered],
             failures=failures,
+            members_lost={
+                position: {int(item[link]): count for link, count in lost.items() if item[link] >= 0}
+                for position, lost in self.members_lost.items()
+            },
             link_cost=np.empty(0),
         )
 

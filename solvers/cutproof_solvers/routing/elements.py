@@ -39,12 +39,29 @@ class States(NamedTuple):
 
 
 class Bundles(NamedTuple):
-    """`link` is by member. By link: its `members`, the `minimum` that keeps it up, and the `largest` one's share."""
+    """`taken` has the members that each element takes down.
 
+    By member: its `link`, and whether it `counts_once` however many failed elements take it. One that does not stands
+    for any member that still works. By link: its `members`, the `minimum` that keeps it up, and the `largest` one's
+    share.
+    """
+
+    taken: Sets
     link: Ints
+    counts_once: Bools
     members: Ints
     minimum: Ints
     largest: Floats
+
+    def lost(self, failures: Sets) -> tuple[Ints, Ints]:
+        """Return the failure and the link of each member that is lost in some failures."""
+        taken = self.taken.pick(failures.members)
+        failure = failures.owners[taken.owners]
+        counted = ~self.counts_once[taken.members]
+        if not counted.all():
+            _, first_mention = np.unique(failure * len(self.link) + taken.members, return_index=True)
+            counted[first_mention] = True
+        return failure[counted], self.link[taken.members[counted]]
 
     def left(self, failed: Ints) -> Floats:
         """Each link's share of its capacity, with so many of its members failed. The largest go first."""
@@ -53,7 +70,7 @@ class Bundles(NamedTuple):
 
 @dataclass(frozen=True)
 class Elements:
-    """Each of the first elements takes down its `items`. After those come the members of the `bundles`."""
+    """Each element takes down some `items`, and some members of `bundles`. Those past the last set take no items."""
 
     items: Sets
     bundles: Bundles | None = None
@@ -62,15 +79,18 @@ class Elements:
         return self.states_of(make_sets(failures))
 
     def states_of(self, failures: Sets) -> States:
-        state, element, first = failures.owners, failures.members, self.items.size
-        whole, left = element < first, None
-        taken = self.items.pick(element[whole])
-        states, items = state[whole][taken.owners], taken.members
-        if self.bundles and not whole.all():
-            failed = np.zeros((failures.size, len(self.bundles.members)), np.int64)
-            np.add.at(failed, (state[~whole], self.bundles.link[element[~whole] - first]), 1)
-            left = self.bundles.left(failed)
-            states, items = map(np.append, (states, items), np.nonzero(left == 0))
+        state, element = failures.owners, failures.members
+        has_items = element < self.items.size
+        whole = self.items.pick(element[has_items])
+        states, items = state[has_items][whole.owners], whole.members
+        left = None
+        if self.bundles:
+            losing_states, bundles = self.bundles.lost(failures)
+            if len(bundles):
+                failed = np.zeros((failures.size, len(self.bundles.members)), np.int64)
+                np.add.at(failed, (losing_states, bundles), 1)
+                left = self.bundles.left(failed)
+                states, items = map(np.append, (states, items), np.nonzero(left == 0))
         order = np.argsort(states, kind="stable")
         return States(Sets(np.searchsorted(states[order], np.arange(failures.size + 1)), items[order]), left)
 

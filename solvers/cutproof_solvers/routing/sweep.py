@@ -40,6 +40,11 @@ class Sweep:
         self.worst, self.fullest = self.intact[:-1].copy(), self.intact[:-1].copy()
         self.causes: list[Failure] = [()] * self.arcs
 
+    def forget_intact(self) -> None:
+        """Leave the intact state out of the highest loads. Call it before any failure is run."""
+        self.worst[:] = 0.0
+        self.fullest[:] = 0.0
+
     def load(self, failure: Failure) -> Floats:
         """It takes as long as it needs."""
         found: Floats = self._loader([failure])(self.elements.states([failure]), Clock())[0]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from cutproof import Demand, Link
-from cutproof_plugins.failures import FailureSet
+from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.routing.models import igp_router
 from cutproof_solvers.routing.igp.dense import dense_loads
 from cutproof_solvers.runtime.clock import Clock

@@ -12,7 +12,7 @@ from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.offer import modules_by_link
 from cutproof_plugins.designs.requirements.served import ServiceTarget
 from cutproof_plugins.designs.requirements.utilisation import Ceiling
-from cutproof_plugins.failures import need_bundles
+from cutproof_plugins.failures.parameters import check_kinds
 from cutproof_plugins.routing.service import ServiceLevel, need_service_data
 from cutproof_plugins.unused import without_effect
 
@@ -80,7 +80,7 @@ class Settings(Ceiling):
 
 def check_network(network: Network, settings: Settings) -> None:
     arrays.need_demands(network)
-    need_bundles(network, settings.failures)
+    check_kinds(network, settings.failures)
     model = routing_model(settings.routing)
     if model.sees_capacity and not model.ideal:
         cause = f"the routes of {model.name} depend on the capacities, so no plan can be made for them"

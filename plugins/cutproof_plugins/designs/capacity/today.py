@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.criteria.ceiling import CeilingProblem
 from cutproof_plugins.wording import amount, times
 from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
@@ -62,8 +61,7 @@ class Today:
             row: dict[str, Any] = {"link": name, "fills_at_growth": 1 / worst.excess}
             if growth_per_year and growth_per_year > 1:
                 row["years"] = max(math.log(1 / worst.excess, growth_per_year), 0.0)
-            own_members = [f"lag_member:{name}"] * worst.lost
-            row["failed"] = [*arrays.element_ids(network, planning.elements_of(worst.state)), *own_members]
+            row["failed"] = self._ceiling.failed_ids(planning.elements_of(worst.state), link, worst.lost)
             rows.append(row)
         return sorted(rows, key=lambda row: row["fills_at_growth"])
 

@@ -34,14 +34,17 @@ class CountedTraffic:
     def restricted(self, links: Ints) -> CountedTraffic:
         return replace(self, counted=self.counted.restricted(links))
 
-    def loads(self, failures: Sets, clock: Clock) -> Loads:
-        intervals = self.counted.intervals(with_intact(failures), clock)
-        if intervals.routed <= failures.size:
+    def loads(self, failures: Sets, clock: Clock, *, intact: bool = True) -> Loads:
+        states = with_intact(failures) if intact else States(failures)
+        first = states.down.size - failures.size  # The state of the first failure.
+        intervals = self.counted.intervals(states, clock)
+        if intervals.routed < states.down.size:
             raise OutOfTime
-        losing = max(intervals.lost), State(0, int(np.argmax(intervals.lost)) - 1)
+        losing = max(intervals.lost), State(0, int(np.argmax(intervals.lost)) - first)
         if self.trusting:
             worst = intervals.counting(intervals.worst)
-            return Loads(worst, worst, [State(0, intervals.peak(arc)[0] - 1) for arc in range(len(worst))], *losing)
+            causes = [State(0, intervals.peak(arc)[0] - first) for arc in range(len(worst))]
+            return Loads(worst, worst, causes, *losing)
         guarantee = self.counted.guarantee(intervals)
         guarantee.close(np.zeros(len(guarantee.upper)), clock.share(_CLOSING_SHARE))
         if np.isinf(guarantee.upper).any():
@@ -49,9 +52,8 @@ class CountedTraffic:
             raise InputError(
                 "some traffic passes no counter in some interval, so no capacity is sure to carry it", fix=fix
             )
-        return Loads(
-            guarantee.upper, guarantee.reached, [State(0, state - 1) for state in guarantee.causes.tolist()], *losing
-        )
+        causes = [State(0, state - first) for state in guarantee.causes.tolist()]
+        return Loads(guarantee.upper, guarantee.reached, causes, *losing)
 
     def beyond(self, room: Floats, states: States) -> Iterator[tuple[int, int, float]]:
         """Each arc that can need more than its room, with the state and what it needs. State 0 is the first."""

@@ -12,14 +12,13 @@ import numpy as np
 
 from cutproof import Network, Shortfall, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.failures import FailureSet
+from cutproof_plugins.failures.failure_set import ElementKey, FailureSet
 from cutproof_plugins.routing.routers import as_routed, offered_traffic, routers_of
 from cutproof_solvers.routing.elements import Failure, mask
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
-Named = tuple[tuple[FailureKind, str], ...]
+Named = tuple[ElementKey, ...]
 """A failure as the kind and id of each of its elements, which mean the same in two networks."""
 
 
@@ -33,22 +32,21 @@ class _Loss(NamedTuple):
 class _Losses:
     """What one network loses in the states of some failures."""
 
-    def __init__(self, network: Network, routing: str, kinds: Iterable[FailureKind], k: int) -> None:
+    def __init__(self, network: Network, routing: str, kinds: Iterable[str], k: int) -> None:
         self.failures = FailureSet(network, kinds, k)
         self._network = network
         self._ends = arrays.end_ids(as_routed(routing, network))
         self._offered = offered_traffic(routing, network) if routing_model(routing).ideal else []
         self._routers = [] if self._offered else [router for _, router in routers_of(routing, network)]
-        self._position = {arrays.element_of(network, element): element for (element,) in self.failures.singles}
 
     def named(self) -> list[Named]:
         """Return the intact state, and then every failure."""
-        return [tuple(arrays.element_of(self._network, one) for one in failure) for failure in [(), *self.failures]]
+        return [tuple(map(self.failures.key, failure)) for failure in [(), *self.failures]]
 
     def failure(self, named: Named) -> Failure:
-        """Return those of the elements that this network has. A bundle that is named twice loses two members."""
-        present = [self._position[name] for name in named if name in self._position]
-        return (present[0], present[0] + 1) if len(set(present)) < len(present) else tuple(present)
+        """Return those of the elements that this network has."""
+        element_with = self.failures.element_with
+        return tuple(element_with[key] for key in named if key in element_with)
 
     def losing(self, states: list[Named]) -> list[Named]:
         """Return the states in which some traffic may be lost. It spares `by_demand` for the others."""
@@ -73,9 +71,7 @@ class _Losses:
         return found
 
 
-def newly_lost(
-    today: Network, designed: Network, routing: str, kinds: Iterable[FailureKind], k: int
-) -> Iterator[Shortfall]:
+def newly_lost(today: Network, designed: Network, routing: str, kinds: Iterable[str], k: int) -> Iterator[Shortfall]:
     """Yield each state in which the designed network loses traffic that today's carries, if it has given up a link.
 
     An element that one of the two lacks takes nothing down there.

@@ -7,15 +7,25 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from cutproof import Network, Parameters, Percentile, Requirement, RoutingName, Share, Shortfall, routing_model
+from cutproof import (
+    FailureKindName,
+    Network,
+    Parameters,
+    Percentile,
+    Requirement,
+    RoutingName,
+    Share,
+    Shortfall,
+    routing_model,
+)
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs.requirements.counted_traffic import CountedTraffic
 from cutproof_plugins.designs.requirements.kept_traffic import newly_lost
-from cutproof_plugins.failures import FailureSet, failures_field, k_field
+from cutproof_plugins.failures.failure_set import FailureSet
+from cutproof_plugins.failures.parameters import failures_field, idle_failures, k_field
 from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import offered_traffic, routers_of, routing_field
-from cutproof_plugins.unused import idle_failures, without_effect
+from cutproof_plugins.unused import without_effect
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.routing.optimal.multiflow import Fitter
@@ -29,7 +39,7 @@ from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
 class Ceiling(Parameters):
     max_utilisation: Share = Field(1, gt=0, description="How full a link may get, in every state.")
     routing: RoutingName = routing_field()
-    failures: list[FailureKind] = failures_field(["link"])
+    failures: list[FailureKindName] = failures_field(["link"])
     percentile: Percentile | None = percentile_field()
     trust_estimate: bool = Field(False, description="With counters, carry the estimates and not the guarantee.")
     k: int = k_field()

@@ -18,19 +18,20 @@ from cutproof import (
     Design,
     DesignMethod,
     DesignProblem,
+    FailureKindName,
     InputError,
     Network,
     Parameters,
     progress,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import FailureKind
 from cutproof_plugins.designs.requirements import utilisation
-from cutproof_plugins.failures import FailureSet, failures_field, k_field, need_bundles
+from cutproof_plugins.failures.failure_set import FailureSet
+from cutproof_plugins.failures.parameters import check_kinds, failures_field, idle_failures, k_field
 from cutproof_plugins.routing.counted import Counted
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.routing.routers import carries_as_optimal, routing_assumptions
-from cutproof_plugins.unused import idle_candidates, idle_failures
+from cutproof_plugins.unused import idle_candidates
 from cutproof_plugins.wording import count, percent
 from cutproof_solvers.lp.program import SolverFailed
 from cutproof_solvers.lp.trust import contradicts
@@ -54,7 +55,7 @@ _NEXT_TO_NOTHING = 1e-12
 
 
 class Settings(Parameters):
-    failures: list[FailureKind] = failures_field([])
+    failures: list[FailureKindName] = failures_field([])
     max_changes: int | None = Field(None, ge=0, description="The most weights to change. Each direction counts.")
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
     k: int = k_field()
@@ -275,7 +276,7 @@ def _rows(network: Network, weights: Floats) -> list[dict[str, Any]]:
 def _check_network(network: Network, settings: Settings) -> None:
     arrays.need_demands(network)
     arrays.need_weights(network)
-    need_bundles(network, settings.failures)
+    check_kinds(network, settings.failures)
     if not any(link.capacity for link in network.links):
         raise InputError("no link has a capacity", fix="Add a capacity column, or `defaults: {link: {capacity: 100}}`.")
     weights = network.weights.pairs

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof import Network
+from cutproof import FailureKind, Network
 from cutproof_plugins import arrays
+from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.metrics.load.load_survey import Survey, Surveys
 from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import routers_of
@@ -39,9 +40,11 @@ class State:
     Today's links come first in a changed network too, so the arcs of two states compare.
     """
 
-    def __init__(self, network: Network, routing: str, failed: Failure, clock: Clock) -> None:
+    def __init__(self, failures: FailureSet, routing: str, failed: Failure, clock: Clock) -> None:
+        network = failures.network
+        self.failures = failures
         self.network, self.routing, self.failed = network, routing, failed
-        self.surveys = Surveys(network, routing, _routers(network, routing), clock)
+        self.surveys = Surveys(failures, routing, _routers(network, routing), clock)
         first = self.surveys.first
         self.graph, self.elements = first.sweep.graph, first.sweep.elements
         self._state = self.elements.states([failed])
@@ -71,11 +74,18 @@ class State:
         """Return the name of the matrix that loads this arc most."""
         return self.surveys.each[int(np.argmax([load[arc] for load in self._loads]))].name
 
-    def next_failures(self) -> list[Failure]:
-        """Return this state's failure with each further link, node or risk group that would take anything down."""
-        items, down = self.elements.items, set(self.down.tolist())
-        further = (element for element in range(items.size) if not down.issuperset(items.get(element).tolist()))
-        return [(*self.failed, element) for element in further]
+    def next_failures(self, kinds: list[FailureKind]) -> list[Failure]:
+        """Return this state's failure with each further element of these kinds that would take anything down."""
+        further = [element for kind in kinds for element in self.failures.of_kind(kind)]
+        down = set(self.down.tolist())
+        return [(*self.failed, element) for element in further if self._takes_more(element, down)]
+
+    def _takes_more(self, element: int, down: set[int]) -> bool:
+        if not down.issuperset(self.elements.items.get(element).tolist()):
+            return True
+        now = self.failures.members_lost(self.failed)
+        then = self.failures.members_lost((*self.failed, element))
+        return any(lost > now.get(link, 0) and link not in down for link, lost in then.items())
 
     def moves_from(self, before: State, clock: Clock) -> list[Moved]:
         """Return what moves in each matrix. Raises OutOfTime."""

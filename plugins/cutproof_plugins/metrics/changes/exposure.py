@@ -9,11 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from cutproof_plugins import arrays
+from cutproof_plugins.failures.kinds import LINK
 from cutproof_plugins.metrics.changes.changed_state import State
 from cutproof_plugins.metrics.load.load_survey import LoadCase
-from cutproof_plugins.metrics.losses import OwnTraffic, PhysicalLosses
+from cutproof_plugins.metrics.losses import OwnTraffic
 from cutproof_plugins.routing.routers import follows_every_path
 from cutproof_solvers.counters.intervals import IntervalRouter
+from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.graphs.traffic import Traffic, listed_traffic, separated
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
@@ -25,16 +27,15 @@ def newly_exposed(before: State, after: State, nexts: Sequence[LoadCase], clock:
 
     Added links are left out, as is whatever there was no time to try on today's network.
     """
-    added = range(len(before.network.links), len(after.network.links))
+    added = {(LINK.name, link.id) for link in after.network.links[len(before.network.links) :]}
     risky = {case.failure[-1]: case for case in nexts if case.lost_by_others > NOTICEABLE}
-    risky = {element: case for element, case in risky.items() if element not in added}
+    risky = {element: case for element, case in risky.items() if after.failures.key(element) not in added}
     if after.lost_by_others > NOTICEABLE:
         costs = _costs_traffic(after, list(risky), clock)
         risky = {element: case for element, case in risky.items() if costs.get(element)}
 
-    today = {arrays.element_of(before.network, element): element for element in range(before.elements.items.size)}
     # A span that carries no link today is no element of today's network.
-    same = {element: today.get(arrays.element_of(after.network, element)) for element in risky}
+    same = {element: before.failures.element_with.get(after.failures.key(element)) for element in risky}
     costs_today = _costs_traffic(before, [old for old in same.values() if old is not None], clock)
     new = [risky[element] for element, old in same.items() if old is None or costs_today.get(old) is False]
     return [new[at] for at in arrays.highest_first([case.lost for case in new])]
@@ -47,7 +48,7 @@ def _costs_traffic(state: State, elements: list[int], clock: Clock) -> dict[int,
     if not state.network.demands and follows_every_path(state.routing, state.network):
         return _parts_nodes(state, elements, clock)
     router = _carrying_the_delivered(state)
-    own, total = OwnTraffic(state.network, router.traffic), router.traffic.total
+    own, total = OwnTraffic(state.elements.items, state.graph.links, router.traffic), router.traffic.total
     if not total:
         return dict.fromkeys(elements, False)
     routed = router.sweep(state.elements, clock).run((*state.failed, element) for element in elements)
@@ -56,13 +57,14 @@ def _costs_traffic(state: State, elements: list[int], clock: Clock) -> dict[int,
 
 def _parts_nodes(state: State, elements: list[int], clock: Clock) -> dict[int, bool]:
     """The same for uniform demand on any paths, which can have too many pairs to list."""
-    losses, found = PhysicalLosses(state.network), {}
+    traffic = arrays.traffic_of(state.network, exits=True)
+    found = {}
     for element in elements:
         if clock.expired:
             break
-        label = losses.pieces((*state.failed, element))
-        lost_anyway = separated(losses.traffic, np.where(label < 0, -1, state.label))
-        found[element] = separated(losses.traffic, label) > lost_anyway + NOTICEABLE * losses.traffic.total
+        label = components(state.graph, state.elements.down(state.graph, (*state.failed, element)))
+        lost_anyway = separated(traffic, np.where(label < 0, -1, state.label))
+        found[element] = separated(traffic, label) > lost_anyway + NOTICEABLE * traffic.total
     return found
 
 

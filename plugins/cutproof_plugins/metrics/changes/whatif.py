@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,17 +10,34 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from cutproof import Metric, MetricResult, Network, RoutingName, Unit, listed, routing_model
+from cutproof import (
+    FailureKind,
+    FailureKindName,
+    FailureName,
+    Metric,
+    MetricResult,
+    Network,
+    RoutingName,
+    Unit,
+    failure_kinds,
+    listed,
+    routing_model,
+)
 from cutproof_plugins import arrays
+from cutproof_plugins.failures.failure_set import FailureSet
+from cutproof_plugins.failures.kinds import LINK, NODE
+from cutproof_plugins.failures.named import named_failure
+from cutproof_plugins.failures.parameters import USUAL_KINDS, check_kinds, fail_field, failures_field, idle_failures
 from cutproof_plugins.metrics.changes.changed_state import MOST_ROWS, Moved, State
 from cutproof_plugins.metrics.changes.exposure import newly_exposed
 from cutproof_plugins.metrics.load.guarantees import Guaranteed
 from cutproof_plugins.metrics.load.load_survey import LoadCase
 from cutproof_plugins.metrics.scope import counted_traffic, in_matrix, with_fixed_exits_said
-from cutproof_plugins.proposal import Name, Proposal, changes_of, elements_named
+from cutproof_plugins.proposal import Proposal, changes_of
 from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import routing_field
 from cutproof_plugins.wording import amount, count, fullness, percent
+from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
@@ -30,70 +48,75 @@ _NEXT_FAILURES_SHARE = 0.8
 
 
 class Settings(Proposal):
-    fail: list[Name] = Field([], description="Links, nodes or risk groups that are down: by id, or a link as A,B.")
+    fail: list[FailureName] = fail_field()
     time_limit: float = Field(60, gt=0, description="Seconds. Most of them go to trying the next failures.")
     routing: RoutingName = routing_field()
+    failures: list[FailureKindName] = failures_field(USUAL_KINDS, "The kinds of failure to try next")
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        yield from idle_failures(self, network, self.failures)
 
 
-def _changed(network: Network, settings: Settings) -> tuple[Network, tuple[int, ...]]:
+def _changed(network: Network, settings: Settings) -> tuple[FailureSet, Failure]:
+    """Return all that can fail in the changed network, and what is down in it."""
     changed = changes_of(network, settings, priced=False).apply(network)[0]
     if check := routing_model(settings.routing).check:
         check(changed)
-    failed: set[int] = set()
-    for name in settings.fail:
-        failed.update(elements_named(changed, name, failed))
-    return changed, tuple(sorted(failed))
+    check_kinds(changed, settings.failures)
+    return named_failure(changed, settings.fail, settings.failures)
 
 
 def whatif(network: Network, settings: Settings) -> MetricResult:
     """Before and after a change: the traffic lost, the fullest links, the demands that move, and the next failure."""
     clock = Clock(settings.time_limit)
-    changed, failed = _changed(network, settings)
-    before = State(network, settings.routing, (), clock)
-    after = State(changed, settings.routing, failed, clock)
+    failures, failed = _changed(network, settings)
+    changed = failures.network
+    next_kinds = failure_kinds(settings.failures)
+    before = State(FailureSet(network, settings.failures), settings.routing, (), clock)
+    after = State(failures, settings.routing, failed, clock)
     may_be_unbalanced = clock.expired and routing_model(settings.routing).ideal
     moves: list[Moved] = []
     with suppress(OutOfTime):
         moves = after.moves_from(before, clock.overtime())
     moved = max(moves, key=lambda one: (one.share, one.demands), default=None)
-    further = after.next_failures()
+    further = after.next_failures(next_kinds)
     after.surveys.run(further, _NEXT_FAILURES_SHARE)
     nexts, notable = after.surveys.cases(), after.surveys.notable()
     exposed = newly_exposed(before, after, nexts, clock)
-    nodes = arrays.span_of(changed, "node")
     exposed_elements = [case.failure[-1] for case in exposed]
+    nodes = {element for element in exposed_elements if _is_one_node(failures, element)}
 
     values = _figures(after) | {f"{key}_before": value for key, value in _figures(before).items()}
     values |= {
         "newly_lost": max((one.newly_lost for one in moves), default=None),
         "moved_demands": moved.demands if moved else None,
         "moved": moved.share if moved else None,
-        "newly_exposed": arrays.element_ids(changed, (one for one in exposed_elements if one not in nodes)),
-        "newly_exposed_nodes": arrays.element_ids(changed, (one for one in exposed_elements if one in nodes)),
+        "newly_exposed": failures.ids(one for one in exposed_elements if one not in nodes),
+        "newly_exposed_nodes": failures.ids(one for one in exposed_elements if one in nodes),
         "next_lost": max((case.lost for case in nexts), default=after.lost),
         "next_utilisation": None if after.peak is None else max([after.peak, *(case.utilisation for case in nexts)]),
     }
     findings = [_loss_text(before, after), _load_text(before, after), _move_text(after, moved)]
     if may_be_unbalanced:
         findings[1] = f"The time limit ended the search for the best routing, so loads may be lower. {findings[1]}"
-    findings += _exposed_texts(changed, exposed)
+    findings += _exposed_texts(failures, exposed)
     unfinished = after.surveys.done < len(further)
     if unfinished:
         tried = f"{after.surveys.done:,} of the {len(further):,} next failures"
         findings.append(f"The time limit allowed {tried}, and what follows is of those alone.")
     if nexts or not unfinished:
-        findings += [*_next_loss_texts(after, nexts), *_next_load_texts(after, notable)]
+        findings += [*_next_loss_texts(after, next_kinds, nexts), *_next_load_texts(after, notable)]
     honours = [*routing_model(settings.routing).honours, "lag_members"]
     assumptions = after.surveys.assumptions
     if is_counted(changed, settings.routing):
         counted = Counted.of(changed, settings.routing)
-        guaranteed = Guaranteed(changed, counted, [failed], clock.overtime())
+        guaranteed = Guaranteed(failures, counted, [failed], clock.overtime())
         guaranteed.close(only_the_fullest=True)
         values["utilisation_lower"], values["utilisation_upper"] = guaranteed.values
         findings[1:1] = guaranteed.findings("Over all the intervals")
         honours.append("counters")
         assumptions += ["Loads and losses are the highest of any interval's estimate.", *counted.assumptions]
-    view = arrays.failure_view(changed, "What is down, and the links that overfill", failed)
+    view = failures.view("What is down, and the links that overfill", failed)
     overfull = arrays.link_ids(network, (link for link in after.overfull if link < len(network.links)))
     return MetricResult(
         values,
@@ -130,23 +153,29 @@ def _moved_rows(network: Network, moved: Moved) -> list[Row]:
     ]
 
 
-def _exposed_texts(network: Network, exposed: list[LoadCase]) -> list[str]:
-    nodes = arrays.span_of(network, "node")
+def _is_one_node(failures: FailureSet, element: int) -> bool:
+    return failures.key(element)[0] == NODE.name
+
+
+def _exposed_texts(failures: FailureSet, exposed: list[LoadCase]) -> list[str]:
+    nodes = {case.failure[-1] for case in exposed if _is_one_node(failures, case.failure[-1])}
     at_nodes = [case.failure[-1] for case in exposed if case.failure[-1] in nodes]
     others = [case for case in exposed if case.failure[-1] not in nodes]
     texts = []
     if others:
-        names = listed((_label(network, case.failure[-1]) for case in others), 3)
+        names = listed((_label(failures, case.failure[-1]) for case in others), 3)
         worst = percent(others[0].lost)
         texts.append(f"New single points of failure: {names}. The worst would lose {worst} of the traffic.")
     if at_nodes:
-        names = listed(arrays.element_ids(network, at_nodes), 3)
+        names = listed(failures.ids(at_nodes), 3)
         texts.append(f"Nodes whose failure would newly take traffic from other sites: {names}.")
     return texts
 
 
-def _label(network: Network, element: int) -> str:
-    return network.links[element].label if element < len(network.links) else arrays.failure_text(network, [element])
+def _label(failures: FailureSet, element: int) -> str:
+    """Return an element in words. That of a link needs no noun."""
+    noun, label = failures.words(element)
+    return label if noun == LINK.noun else f"{noun} {label}"
 
 
 def _link_rows(before: State, after: State) -> list[Row]:
@@ -164,25 +193,25 @@ def _link_rows(before: State, after: State) -> list[Row]:
 
 def _next_rows(after: State, notable: list[LoadCase]) -> list[Row]:
     """Links that lose more traffic come first, and then the overloads, as every node's failure loses its own."""
-    network, kinds = after.network, arrays.kind_column(after.network)
+    failures = after.failures
 
     def is_losing_link(case: LoadCase) -> bool:
-        return case.failure[-1] < len(network.links) and case.lost > after.lost + NOTICEABLE
+        return failures.key(case.failure[-1])[0] == LINK.name and case.lost > after.lost + NOTICEABLE
 
     return [
         {
-            "next": arrays.failure_text(network, case.failure[-1:]),
-            "failed": arrays.element_ids(network, case.failure),
+            "next": failures.text(case.failure[-1:]),
+            "failed": failures.ids(case.failure),
             "utilisation": None if after.peak is None else case.utilisation,
             "lost": case.lost,
-            **kinds(case.failure),
+            **failures.kind_column(case.failure),
         }
         for case in sorted(notable, key=lambda case: not is_losing_link(case))
     ]
 
 
 def _loss_text(before: State, after: State) -> str:
-    change = f"With {arrays.failure_text(after.network, after.failed)} down" if after.failed else "After the change"
+    change = f"With {after.failures.text(after.failed)} down" if after.failed else "After the change"
     if after.lost <= NOTICEABLE:
         return f"{change}, no traffic is lost."
     text = f"{change}, {percent(after.lost)} of the traffic is lost"
@@ -223,17 +252,17 @@ def _move_text(after: State, moved: Moved | None) -> str:
     return f"New paths carry {count(moved.demands, 'demand')}, {percent(moved.share)} of the traffic{traffic}."
 
 
-def _next_loss_texts(after: State, nexts: list[LoadCase]) -> list[str]:
+def _next_loss_texts(after: State, kinds: list[FailureKind], nexts: list[LoadCase]) -> list[str]:
     network, texts = after.network, []
     more = "any more" if after.lost > NOTICEABLE else "any"
-    for kind in ("link", "node", "risk_group"):
-        span = arrays.span_of(network, kind)
+    for kind in kinds:
+        span = set(after.failures.of_kind(kind))
         worst = max((case for case in nexts if case.failure[-1] in span), key=lambda case: case.lost, default=None)
         if worst and worst.lost > after.lost + NOTICEABLE:
-            failure = arrays.failure_text(network, worst.failure[-1:])
+            failure = after.failures.text(worst.failure[-1:])
             texts.append(f"If {failure} fails next, {percent(worst.lost)} of the traffic is lost.")
-        elif span and kind != "node":
-            text = f"No next {kind.replace('_', ' ')} failure loses {more} traffic"
+        elif span and kind is not NODE:
+            text = f"No next {kind.noun} failure loses {more} traffic"
             several = len(after.surveys.each) > 1 or is_counted(network, after.routing)
             # Another matrix may well lose more than it does now, and still less than the worst one does.
             texts.append(f"{text} than that." if several and after.lost > NOTICEABLE else f"{text}.")
@@ -245,7 +274,7 @@ def _next_load_texts(after: State, notable: list[LoadCase]) -> list[str]:
         return []
     if notable[0].utilisation < after.peak * (1 - PROVED):
         return ["No next failure leaves any link as full as the fullest is now."]
-    culprit = arrays.failure_text(after.network, notable[0].failure[-1:])
+    culprit = after.failures.text(notable[0].failure[-1:])
     return [f"If {culprit} fails next, the fullest link {fullness(notable[0].utilisation)}."]
 
 

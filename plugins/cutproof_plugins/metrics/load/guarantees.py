@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cutproof import Chart, Network, Series, progress
+from cutproof import Chart, Series, progress
 from cutproof_plugins import arrays
-from cutproof_plugins.failures import elements_of
+from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.metrics.load.load_survey import NEXT_TO_NOTHING
 from cutproof_plugins.routing.counted import Counted
 from cutproof_plugins.wording import amount, percent
@@ -28,9 +28,11 @@ _CHARTED_POINTS = 500
 class Guaranteed:
     """The estimate's and the guarantee's loads in the states of some failures."""
 
-    def __init__(self, network: Network, counted: Counted, failures: Sequence[Failure], clock: Clock) -> None:
+    def __init__(self, failure_set: FailureSet, counted: Counted, failures: Sequence[Failure], clock: Clock) -> None:
+        network = failure_set.network
+        self._failure_set = failure_set
         self.network, self.counted, self.failures, self._clock = network, counted, failures, clock
-        self._states = elements_of(network).states(failures)
+        self._states = failure_set.elements.states(failures)
         self.intervals = counted.intervals(self._states, clock.share(_ROUTING_SHARE))
         capacity = arrays.capacities(network)
         self._measured = not np.isnan(capacity).all()
@@ -75,7 +77,7 @@ class Guaranteed:
         )
         worded = percent if self._measured else amount
         limit = f"no more than {worded(most)}" if most < math.inf else "the counters set no limit"
-        cause = arrays.failure_text(self.network, self.failures[self.filling.causes[arc]])
+        cause = self._failure_set.text(self.failures[self.filling.causes[arc]])
         reached = f" That upper figure is for {arrays.arc_text(self.network, arc)} with {cause} down."
         link = "fullest link" if self._measured else "busiest link"
         findings = [f"{when}, the {link} reaches about {worded(estimate)}, and {limit}." + reached * (most < math.inf)]

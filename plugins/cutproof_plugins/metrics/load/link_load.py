@@ -11,6 +11,7 @@ from pydantic import Field
 
 from cutproof import (
     Chart,
+    FailureKindName,
     Highlight,
     LinkLoads,
     Metric,
@@ -24,17 +25,16 @@ from cutproof import (
     routing_model,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field, need_bundles
+from cutproof_plugins.failures.failure_set import FailureSet
+from cutproof_plugins.failures.parameters import USUAL_KINDS, check_kinds, failures_field, idle_failures
 from cutproof_plugins.metrics.load.guarantees import Guaranteed
 from cutproof_plugins.metrics.load.load_survey import Survey, Surveys
 from cutproof_plugins.metrics.scope import with_fixed_exits_said
 from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
-from cutproof_plugins.unused import idle_failures
 from cutproof_plugins.wording import amount, fullness, percent, times
 from cutproof_solvers.counters.intervals import EstimatedRouter
-from cutproof_solvers.routing.elements import Failure
+from cutproof_solvers.routing.elements import Bundles, Failure
 from cutproof_solvers.routing.optimal.balanced import BalancedSweep
 from cutproof_solvers.routing.router import Router
 from cutproof_solvers.runtime.clock import Clock
@@ -49,7 +49,7 @@ _SECONDS, _SECONDS_WITH_COUNTERS = 300, 100
 
 class Settings(Parameters):
     k: int = Field(1, ge=0, le=2, description="The most elements that fail at once: 2 adds every double failure.")
-    failures: list[FailureKind] = failures_field(ALL_KINDS)
+    failures: list[FailureKindName] = failures_field(USUAL_KINDS)
     time_limit: float | None = Field(
         None, gt=0, description="Seconds, after which the worst so far is reported: 300, or 100 with counters."
     )
@@ -70,7 +70,7 @@ def link_load(network: Network, settings: Settings) -> MetricResult:
         clock = Clock(settings.time_limit or _SECONDS)
         return _surveyed(network, settings, failures, routers_of(settings.routing, network), clock)
     counted = Counted.of(network, settings.routing, settings.percentile)
-    guaranteed = Guaranteed(network, counted, [(), *failures], Clock(settings.time_limit or _SECONDS_WITH_COUNTERS))
+    guaranteed = Guaranteed(failures, counted, [(), *failures], Clock(settings.time_limit or _SECONDS_WITH_COUNTERS))
     estimated = _surveyed(network, settings, failures, [("", EstimatedRouter(guaranteed.intervals))], Clock())
     guaranteed.close()
     when = "After the worst failure" if len(failures) else "With no failure"
@@ -112,12 +112,12 @@ def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guara
 def _surveyed(
     network: Network, settings: Settings, failures: FailureSet, matrices: Sequence[tuple[str, Router]], clock: Clock
 ) -> MetricResult:
-    surveys = Surveys(network, settings.routing, matrices, clock)
+    surveys = Surveys(failures, settings.routing, matrices, clock)
     surveys.run(failures)
     each, measure = surveys.each, "utilisation" if surveys.first.measured else "load"
-    rows = _link_rows(network, each)
+    rows = _link_rows(failures, each)
     ranked = arrays.highest_first([row[f"worst_{measure}"] for row in rows])
-    values = _values(network, each)
+    values = _values(failures, each)
     findings: list[str] = []
     views: list[Highlight] = []
     # The busiest link settles which matrix and which failure are the worst, in the sentences and the tables alike.
@@ -126,16 +126,16 @@ def _surveyed(
         arc = ranked[0]
         busiest = max(each, key=lambda survey: survey.fullest[arc])
         cause = busiest.sweep.causes[arc]
-        values["worst_failure"] = arrays.element_ids(network, cause)
-        findings, views = _busiest_link(network, busiest, arc)
-    findings += [*_headroom(values), *_losses(network, each)]
-    tables = {"links": [rows[arc] for arc in ranked], "failures": _failure_rows(network, surveys, cause)}
+        values["worst_failure"] = failures.ids(cause)
+        findings, views = _busiest_link(failures, busiest, arc)
+    findings += [*_headroom(values), *_losses(failures, each)]
+    tables = {"links": [rows[arc] for arc in ranked], "failures": _failure_rows(failures, surveys, cause)}
     if len(each) > 1:
-        tables["matrices"] = [{"matrix": survey.name} | _values(network, [survey]) for survey in each]
+        tables["matrices"] = [{"matrix": survey.name} | _values(failures, [survey]) for survey in each]
         findings.append(f"Of the {len(each)} demand matrices, {busiest.name} fills links most.")
     if isinstance(busiest.sweep, BalancedSweep):
         values["limited_by"] = arrays.link_ids(network, np.unique(busiest.sweep.limit[1] // 2))
-        findings += _limit(network, busiest.sweep)
+        findings += _limit(failures, busiest.sweep)
     bounds = _bounds(each, values, len(failures))
     if surveys.done < len(failures):
         done = f"{surveys.done:,} of {len(failures):,} failures"
@@ -169,12 +169,12 @@ def _for_the_map(network: Network, routing: str, surveys: Sequence[Survey]) -> L
     return LinkLoads(str(routing), by_link([survey.intact for survey in surveys]), worst)
 
 
-def _link_rows(network: Network, surveys: Sequence[Survey]) -> list[Row]:
+def _link_rows(failures: FailureSet, surveys: Sequence[Survey]) -> list[Row]:
     """A row for each arc, with its highest load in any matrix."""
+    network = failures.network
     intact, worst = (np.max([getattr(survey, name) for survey in surveys], axis=0) for name in ("intact", "worst"))
     fullest = np.array([survey.fullest for survey in surveys])
     capacity, scale, rows = surveys[0].capacity, surveys[0].scale, []
-    kinds = arrays.kind_column(network)
     for arc, matrix in enumerate(fullest.argmax(axis=0).tolist()):
         cause = surveys[matrix].sweep.causes[arc]
         link = network.links[arc // 2]
@@ -189,22 +189,21 @@ def _link_rows(network: Network, surveys: Sequence[Survey]) -> list[Row]:
                 "utilisation": intact[arc] * scale[arc],
                 "worst_load": worst[arc],
                 "worst_utilisation": fullest[matrix, arc] * scale[arc],
-                "worst_failure": arrays.element_ids(network, cause),
-                **kinds(cause),
+                "worst_failure": failures.ids(cause),
+                **failures.kind_column(cause),
             }
         )
     return rows
 
 
-def _failure_rows(network: Network, surveys: Surveys, worst: Failure) -> list[Row]:
-    kinds = arrays.kind_column(network)
+def _failure_rows(failures: FailureSet, surveys: Surveys, worst: Failure) -> list[Row]:
     return [
         {
-            "failed": arrays.element_ids(network, case.failure),
+            "failed": failures.ids(case.failure),
             "utilisation": case.utilisation if surveys.first.measured else None,
             "lost": case.lost,
             "lost_by_others": case.lost_by_others,
-            **kinds(case.failure),
+            **failures.kind_column(case.failure),
         }
         for case in surveys.notable([worst, _losing(surveys.each).losing])
     ]
@@ -214,7 +213,7 @@ def _losing(surveys: Sequence[Survey]) -> Survey:
     return max(surveys, key=lambda survey: survey.most_lost)
 
 
-def _values(network: Network, surveys: Sequence[Survey]) -> dict[str, Any]:
+def _values(failures: FailureSet, surveys: Sequence[Survey]) -> dict[str, Any]:
     normal = surveys[0].peak(np.max([survey.intact for survey in surveys], axis=0))
     worst = surveys[0].peak(np.max([survey.fullest for survey in surveys], axis=0))
     losing = _losing(surveys)
@@ -226,7 +225,7 @@ def _values(network: Network, surveys: Sequence[Survey]) -> dict[str, Any]:
         "worst_load": max(float(survey.worst.max(initial=0)) for survey in surveys),
         "lost": max(survey.lost for survey in surveys),
         "worst_lost": losing.most_lost,
-        "worst_lost_failure": arrays.element_ids(network, losing.losing),
+        "worst_lost_failure": failures.ids(losing.losing),
         "failures": min(survey.done for survey in surveys),
     }
 
@@ -242,24 +241,25 @@ def _bounds(surveys: Sequence[Survey], values: dict[str, Any], expected: int) ->
     if values["failures"] < expected:
         # The built-in models send nothing over a link twice. A bundle has at least one of its members left.
         total, bundles = max(survey.total for survey in surveys), surveys[0].sweep.elements.bundles
-        thinnest = (
-            1
-            if bundles is None
-            else 1 / max(bundles.left(np.minimum(bundles.members - bundles.minimum, 2)).min(), 1e-100)
-        )
+        thinnest = 1 if bundles is None else 1 / max(_least_left(bundles), 1e-100)
         most = None if values["worst_utilisation"] is None else total * float(np.nanmax(surveys[0].scale)) * thinnest
         bounds |= {"worst_utilisation_upper": most, "worst_load_upper": total, "worst_lost_upper": 1.0}
         bounds["worst_growth_factor_lower"] = 1 / most if most else None
     return bounds
 
 
-def _busiest_link(network: Network, survey: Survey, arc: int) -> tuple[list[str], list[Highlight]]:
+def _least_left(bundles: Bundles) -> float:
+    """Return the least share of its capacity that a bundle can have after two failures, and still be up."""
+    most_taken = 2 * int(np.diff(bundles.taken.start).max())
+    return float(bundles.left(np.minimum(bundles.members - bundles.minimum, most_taken)).min())
+
+
+def _busiest_link(failures: FailureSet, survey: Survey, arc: int) -> tuple[list[str], list[Highlight]]:
+    network = failures.network
     cause, peak = survey.sweep.causes[arc], survey.peak(survey.fullest)
     level = f"reaches {amount(survey.worst[arc])}" if peak is None else fullness(peak)
-    view = arrays.failure_view(network, "Busiest link, and the failure that fills it", cause)
-    finding = (
-        f"The busiest link, {arrays.arc_text(network, arc)}, {level} with {arrays.failure_text(network, cause)} down."
-    )
+    view = failures.view("Busiest link, and the failure that fills it", cause)
+    finding = f"The busiest link, {arrays.arc_text(network, arc)}, {level} with {failures.text(cause)} down."
     return [finding], [replace(view, links=[network.links[arc // 2].id])]
 
 
@@ -272,7 +272,7 @@ def _headroom(values: dict[str, Any]) -> list[str]:
     ]
 
 
-def _losses(network: Network, surveys: Sequence[Survey]) -> list[str]:
+def _losses(failures: FailureSet, surveys: Sequence[Survey]) -> list[str]:
     """Return the sentences on lost traffic. There are none where failed sites lose only their own, as they must."""
     hardest = [survey.hardest for survey in surveys if survey.hardest]
     if not hardest:
@@ -281,20 +281,20 @@ def _losses(network: Network, surveys: Sequence[Survey]) -> list[str]:
     if loss.by_others <= max(survey.lost for survey in surveys) + NOTICEABLE:
         return []  # Another matrix loses more than that with nothing down.
     losing = _losing(surveys)
-    down = arrays.failure_text(network, losing.losing)
+    down = failures.text(losing.losing)
     most = f"The most traffic lost is {percent(losing.most_lost)}, with {down} down."
     if failure == losing.losing and loss.by_others >= losing.most_lost - NOTICEABLE:
         return [most]
-    others = f"Other sites lose most, {percent(loss.by_others)}, with {arrays.failure_text(network, failure)} down"
+    others = f"Other sites lose most, {percent(loss.by_others)}, with {failures.text(failure)} down"
     if loss.own:
         others += f", beside the failed sites' own {percent(loss.own)}"
     return [most, f"{others}."]
 
 
-def _limit(network: Network, sweep: BalancedSweep) -> list[str]:
+def _limit(failures: FailureSet, sweep: BalancedSweep) -> list[str]:
     failure, arcs = sweep.limit
-    links = listed(network.links[link].label for link in np.unique(arcs // 2))
-    down = arrays.failure_text(network, failure)
+    links = listed(failures.network.links[link].label for link in np.unique(arcs // 2))
+    down = failures.text(failure)
     return [f"No routing does better: with {down} down, the traffic cannot avoid {links}."] * bool(links)
 
 
@@ -312,7 +312,7 @@ def _chart(busiest: Sequence[Row], measure: str) -> Chart:
 
 
 def _check(network: Network, settings: Settings) -> None:
-    need_bundles(network, settings.failures)
+    check_kinds(network, settings.failures)
 
 
 METRIC = Metric(

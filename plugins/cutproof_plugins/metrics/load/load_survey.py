@@ -10,7 +10,7 @@ import numpy as np
 
 from cutproof import Network, progress, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.failures import elements_of
+from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.metrics.losses import Loss, OwnTraffic
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_solvers.counters.intervals import IntervalRouter
@@ -48,9 +48,10 @@ class LoadCase(NamedTuple):
 class Survey:
     """One matrix. Loads are by arc. `scale` turns them into utilisations, and is NaN for a link with no capacity."""
 
-    def __init__(self, network: Network, routing: str, name: str, router: Router, clock: Clock) -> None:
+    def __init__(self, failures: FailureSet, routing: str, name: str, router: Router, clock: Clock) -> None:
+        network = failures.network
         self.name, self.router = name, router
-        self.sweep = router.sweep(_elements(network), clock)
+        self.sweep = router.sweep(_elements(network, failures.elements), clock)
         self.capacity = arrays.capacities(network)
         if routing_model(routing).sees_capacity and not np.isnan(self.capacity).all():
             self.capacity = np.nan_to_num(self.capacity)
@@ -61,7 +62,7 @@ class Survey:
         self.losing: Failure = ()
         self.hardest: tuple[Loss, Failure] | None = None
         """The failure that takes most from other sites, if any takes more than they lose with nothing down."""
-        self._own = OwnTraffic(network, router.traffic)
+        self._own = OwnTraffic(failures.elements.items, len(network.links), router.traffic)
         self._figures = array("d")
 
     def share(self, volume: float) -> float:
@@ -118,9 +119,8 @@ class Survey:
                 progress(f"{self.done:,} of {len(failures):,} failures")
 
 
-def _elements(network: Network) -> Elements:
+def _elements(network: Network, elements: Elements) -> Elements:
     """Return all that can fail. A bundle with no capacity has none to lose, so a member's failure scales no load."""
-    elements = elements_of(network)
     if elements.bundles is None:
         return elements
     unsized = np.isnan(arrays.capacities(network)).reshape(-1, 2).all(axis=1)
@@ -131,10 +131,10 @@ def _elements(network: Network) -> Elements:
 class Surveys:
     """A Survey for `each` matrix. They share the time evenly, and `first` has what is the same in all."""
 
-    def __init__(self, network: Network, routing: str, routers: Sequence[tuple[str, Router]], clock: Clock) -> None:
-        self._network, self._routing, self._clock = network, routing, clock
+    def __init__(self, failures: FailureSet, routing: str, routers: Sequence[tuple[str, Router]], clock: Clock) -> None:
+        self._network, self._routing, self._clock = failures.network, routing, clock
         self.each = [
-            Survey(network, routing, name, router, clock.share(1 / (len(routers) - i)))
+            Survey(failures, routing, name, router, clock.share(1 / (len(routers) - i)))
             for i, (name, router) in enumerate(routers)
         ]
         self.first = self.each[0]

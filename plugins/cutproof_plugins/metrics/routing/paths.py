@@ -12,6 +12,7 @@ from pydantic import Field
 
 from cutproof import (
     Demand,
+    FailureName,
     Highlight,
     InputError,
     Metric,
@@ -23,10 +24,11 @@ from cutproof import (
     routing_model,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.failures import elements_of
+from cutproof_plugins.failures.named import named_failure
+from cutproof_plugins.failures.parameters import fail_field
 from cutproof_plugins.metrics.routing.protection_routes import small_cut
 from cutproof_plugins.metrics.scope import first_matrix_notes
-from cutproof_plugins.proposal import Name, elements_named, unknown_name
+from cutproof_plugins.proposal import Name, unknown_name
 from cutproof_plugins.routing.models import IGP
 from cutproof_plugins.routing.reasons import rule_between
 from cutproof_plugins.routing.routers import as_routed, in_router_order, router_of, routing_assumptions, routing_field
@@ -43,7 +45,7 @@ class Settings(Parameters):
     source: Name = Field(description="The node or exit where the traffic starts.")
     target: Name = Field(description="Where it ends.")
     routing: RoutingName = routing_field()
-    fail: list[Name] = Field([], description="Links, nodes or risk groups that are down: by id, or a link as A,B.")
+    fail: list[FailureName] = fail_field()
     most: int = Field(10, ge=1, le=1000, description="How many of the equal-cost paths to list.")
     time_limit: float = Field(10, gt=0, description="Seconds, for the search for a pair that shares no risk group.")
 
@@ -68,8 +70,9 @@ def paths(network: Network, settings: Settings) -> MetricResult:
         arrays.weights(network)[0],
         arrays.link_delays(network),
     )
-    failed = tuple(element for name in settings.fail for element in elements_named(network, name))
-    down, model = elements_of(network).states([failed]).down.members, routing_model(settings.routing)
+    failures, failed = named_failure(network, settings.fail)
+    down = failures.elements.states([failed]).down.members
+    model = routing_model(settings.routing)
     shares, lost = _probe(network, settings, down)
     taken, used = Paths(graph, shares), np.unique(np.array(list(shares), np.int64) >> 1)
     values: dict[str, Any] = {"paths": taken.count, "weight": taken.longest(weight), "lost": lost}

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from cutproof import Metric, MetricResult, Network, Parameters, RoutingName, progress, routing_model
+from cutproof import FailureKindName, Metric, MetricResult, Network, Parameters, RoutingName, progress, routing_model
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field
+from cutproof_plugins.failures.failure_set import FailureSet
+from cutproof_plugins.failures.parameters import USUAL_KINDS, failures_field, idle_failures
 from cutproof_plugins.metrics.scope import with_fixed_exits_said
 from cutproof_plugins.routing.routers import routers_of, routing_assumptions, routing_field
 from cutproof_plugins.wording import count
@@ -23,15 +23,18 @@ _MOST_ROWS = 20_000
 
 
 class Settings(Parameters):
-    failures: list[FailureKind] = failures_field(ALL_KINDS)
+    failures: list[FailureKindName] = failures_field(USUAL_KINDS)
     routing: RoutingName = routing_field()
     time_limit: float = Field(300, gt=0, description="Seconds, after which the worst so far is reported.")
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        yield from idle_failures(self, network, self.failures)
 
 
 def routes(network: Network, settings: Settings) -> MetricResult:
     """Each demand's delay on the slowest of its equal-cost paths: intact, and at its worst over single failures."""
     (delay, assumptions), failures = arrays.link_delays(network), FailureSet(network, settings.failures)
-    elements, clock = [element for (element,) in failures.singles], Clock(settings.time_limit)
+    clock = Clock(settings.time_limit)
     routers = [router for _, router in routers_of(settings.routing, network)]
     tally, finished = _Tally(), True
     of_all_matrices = []
@@ -50,11 +53,10 @@ def routes(network: Network, settings: Settings) -> MetricResult:
         tally.add(_highest_by_ends(np.concatenate(of_all_matrices, axis=1)))
     slowest = tally.slowest()
     names = arrays.end_ids(network)
-    kinds = arrays.kind_column(network)
-    rows = [_row(network, names, elements, column, kinds) for column in slowest.T.tolist()]
+    rows = [_row(failures, names, column) for column in slowest.T.tolist()]
     values: dict[str, Any] = tally.values() | {"worst_failure": rows[0]["worst_failure"] if rows else []}
-    cause = [elements[int(slowest[5, 0])]] if values["worst_failure"] else []
-    findings = _findings(network, rows, values, cause)
+    cause = [int(slowest[5, 0])] if values["worst_failure"] else []
+    findings = _findings(failures, rows, values, cause)
     if not finished:
         values |= {"worst_delay_ms_lower": values["worst_delay_ms"], "worst_delay_ms_upper": float(delay.sum())}
         findings.append("The time limit left some failures untried, so the worst delay may be higher.")
@@ -65,7 +67,7 @@ def routes(network: Network, settings: Settings) -> MetricResult:
         findings=with_fixed_exits_said(findings, network, settings.routing),
         assumptions=[*routing_assumptions(settings.routing, network), *assumptions],
         honours=[*routing_model(settings.routing).honours, "lag_members"],
-        highlights=[arrays.failure_view(network, "The failure that delays most", cause)] if cause else [],
+        highlights=[failures.view("The failure that delays most", cause)] if cause else [],
         title="Delay",
     )
 
@@ -121,29 +123,27 @@ class _Tally:
         }
 
 
-def _row(
-    network: Network, names: list[str], elements: list[int], column: list[float], kinds: Callable[[list[int]], Any]
-) -> dict[str, Any]:
+def _row(failures: FailureSet, names: list[str], column: list[float]) -> dict[str, Any]:
     source, target, volume, intact, worst, cause, parted = column
-    failure = [elements[int(cause)]] if cause >= 0 else []
+    failure = [int(cause)] if cause >= 0 else []
     return {
         "source": names[int(source)],
         "target": names[int(target)],
         "volume": volume,
         "delay_ms": intact,
         "worst_delay_ms": worst,
-        "worst_failure": arrays.element_ids(network, failure),
-        **kinds(failure),
+        "worst_failure": failures.ids(failure),
+        **failures.kind_column(failure),
         "parted_by": int(parted),
     }
 
 
-def _findings(network: Network, rows: list[dict[str, Any]], values: dict[str, Any], cause: list[int]) -> list[str]:
+def _findings(failures: FailureSet, rows: list[dict[str, Any]], values: dict[str, Any], cause: list[int]) -> list[str]:
     findings = [f"With nothing failed, the slowest demand takes {values['delay_ms']:.3g} ms one way."]
     if cause:
         top = rows[0]
         findings.append(
-            f"With {arrays.failure_text(network, cause)} down, {top['source']}→{top['target']} "
+            f"With {failures.text(cause)} down, {top['source']}→{top['target']} "
             f"takes {top['worst_delay_ms']:.3g} ms in place of {top['delay_ms']:.3g}."
         )
     if values["demands_parted"]:

@@ -1,14 +1,15 @@
 """Failures that leave a physical path, and still lose traffic to the rules of the IGP."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from cutproof import Metric, MetricResult, Network, Parameters, listed
+from cutproof import FailureKindName, Metric, MetricResult, Network, Parameters, listed
 from cutproof_plugins import arrays
-from cutproof_plugins.arrays import FailureKind
-from cutproof_plugins.failures import ALL_KINDS, FailureSet, failures_field
+from cutproof_plugins.failures.failure_set import FailureSet
+from cutproof_plugins.failures.parameters import USUAL_KINDS, failures_field, idle_failures
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.routing.reasons import own_rules, protocol_of, shortest_way, unruled
 from cutproof_plugins.routing.routers import routing_assumptions
@@ -27,14 +28,18 @@ _EXPLAINED = 20
 
 
 class Settings(Parameters):
-    failures: list[FailureKind] = failures_field(ALL_KINDS)
+    failures: list[FailureKindName] = failures_field(USUAL_KINDS)
     time_limit: float = Field(300, gt=0, description="Seconds, after which the worst so far is reported.")
+
+    def cutproof_warnings(self, network: Network) -> Iterator[str]:
+        yield from idle_failures(self, network, self.failures)
 
 
 def black_holes(network: Network, settings: Settings) -> MetricResult:
     """Single failures after which routers drop traffic that has a physical path; the rule, and what would mend it."""
     failures, clock = FailureSet(network, settings.failures), Clock(settings.time_limit)
-    first, tried, kinds = igp_router(network), [(), *failures.singles], arrays.kind_column(network)
+    first = igp_router(network)
+    tried = [(), *failures.singles]
     routers = [first, *(first.carrying(arrays.listed_of(network, demands)) for _, demands in network.other_demands)]
     holes: dict[Failure, tuple[float, IgpRouter]] = {}
     done = len(tried)
@@ -49,7 +54,7 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
     found: list[tuple[Failure, dict[str, Any]]] = []
     for failure in sorted(holes, key=lambda failure: (bool(failure), -holes[failure][0], failure)):
         share, router = holes[failure]
-        row = {"failed": failures.ids(failure), "lost": share, **kinds(failure)}
+        row = {"failed": failures.ids(failure), "lost": share, **failures.kind_column(failure)}
         if len(found) < _EXPLAINED:
             row |= _explained(network, router, failures.elements.states([failure]).down.members)
         found.append((failure, row))
@@ -73,9 +78,7 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
         findings=findings or ["After any single failure, routing delivers all the traffic that has a physical path."],
         assumptions=routing_assumptions("igp", network),
         highlights=[
-            arrays.failure_view(network, "A failure that routing cannot get around", failure)
-            for failure, _ in found[:1]
-            if failure
+            failures.view("A failure that routing cannot get around", failure) for failure, _ in found[:1] if failure
         ],
         title="Lost to routing rules",
         concern=worst,

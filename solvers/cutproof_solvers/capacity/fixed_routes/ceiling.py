@@ -42,6 +42,12 @@ class MemberFailure(NamedTuple):
     elements: Failure
     items: Ints
     members: Mapping[int, int]
+    is_compound: bool = False
+    """Whether some element takes other than just any one member of a bundle, as a line card does."""
+
+
+_Outages = tuple[tuple[int, tuple[int, ...]], ...]
+"""The outages that count under some holdings: the position of each, and the bundles that go down in it."""
 
 
 class _Needs(NamedTuple):
@@ -77,7 +83,8 @@ class FixedRouteCeiling:
     """Loads grow in proportion to the traffic, so one routing of a choice of links serves every growth.
 
     `outages` are the failures of members that take bundles down today. A new member can end that, so they are not
-    among the planning's own failures, and count only for the holdings under which they still happen.
+    among the planning's own failures, and count only for the holdings under which they still happen. A compound
+    one always counts, with those of its bundles down that the holdings do not save.
     """
 
     def __init__(
@@ -87,7 +94,7 @@ class FixedRouteCeiling:
         self._prices = prices
         self._outages = outages
         self._describe = describe
-        self._routed: dict[tuple[bytes, tuple[int, ...]], _Routed] = {}
+        self._routed: dict[tuple[bytes, _Outages], _Routed] = {}
 
     @property
     def sizes_exactly(self) -> bool:
@@ -121,26 +128,36 @@ class FixedRouteCeiling:
         for lack in self._short_links(self._route(chosen, (), clock), holdings, growth):
             yield lack.unless_changed(prices.builds, holdings)
         if outages := self._outages_under(holdings):
-            bundles = {link for outage in outages for link in self._outages[outage].members}
-            members = [item for link in sorted(bundles) for item in prices.modules_of(link)]
+            down = {link for _, links in outages for link in links}
+            saved = {link for position, links in outages for link in self._at_risk(position) if link not in links}
+            could_save = [item for link in sorted(down) for item in prices.modules_of(link)]
+            saving = {item: int(holdings[item]) for link in saved for item in prices.modules_of(link) if holdings[item]}
             for lack in self._short_links(self._route(chosen, outages, clock), holdings, growth):
-                yield lack.unless_changed(prices.builds, holdings).unless_more(members, holdings)
+                lack = replace(lack, or_below={**lack.or_below, **saving})
+                yield lack.unless_changed(prices.builds, holdings).unless_more(could_save, holdings)
 
-    def _outages_under(self, holdings: Ints) -> tuple[int, ...]:
-        """Return the positions of the outages in which every bundle still goes down."""
+    def _at_risk(self, position: int) -> list[int]:
+        """Return the bundles that an outage takes down today."""
+        bundles = self._planning.bundles
+        members = self._outages[position].members
+        return [link for link, lost in members.items() if (bundle := bundles[link]) and not bundle.survives(lost)]
+
+    def _outages_under(self, holdings: Ints) -> _Outages:
+        """Return the compound outages, and the others in which every bundle still goes down."""
 
         def goes_down(link: int, lost: int) -> bool:
             bundle = self._planning.bundles[link]
             assert bundle
             return not bundle.survives(lost - sum(self._prices.counts(holdings, link)))
 
-        return tuple(
-            position
-            for position, outage in enumerate(self._outages)
-            if all(goes_down(link, lost) for link, lost in outage.members.items())
-        )
+        found = []
+        for position, outage in enumerate(self._outages):
+            down = tuple(link for link, lost in outage.members.items() if goes_down(link, lost))
+            if outage.is_compound or len(down) == len(outage.members):
+                found.append((position, down))
+        return tuple(found)
 
-    def _route(self, chosen: Ints, outages: tuple[int, ...], clock: Clock, built: Planning | None = None) -> _Routed:
+    def _route(self, chosen: Ints, outages: _Outages, clock: Clock, built: Planning | None = None) -> _Routed:
         """Return the loads with these candidates and outages. `built` saves making their planning again."""
         key = chosen.tobytes(), outages
         if key not in self._routed:
@@ -153,15 +170,21 @@ class FixedRouteCeiling:
             self._routed[key] = routed
         return self._routed[key]
 
-    def _with_outages(self, positions: tuple[int, ...]) -> Planning:
+    def _with_outages(self, outages: _Outages) -> Planning:
         planning = self._planning
-        if not positions:
+        if not outages:
             return planning
-        outages = [self._outages[position] for position in positions]
         down = [planning.failures.get(failure) for failure in range(planning.failures.size)]
-        down += [np.append(outage.items, list(outage.members)) for outage in outages]
-        elements = [*planning.elements, *(outage.elements for outage in outages)]
-        return replace(planning, failures=make_sets(down), elements=elements)
+        elements = list(planning.elements)
+        members_lost = dict(planning.members_lost)
+        for position, bundles_down in outages:
+            outage = self._outages[position]
+            if outage.is_compound:
+                still_up = {link: lost for link, lost in outage.members.items() if link not in bundles_down}
+                members_lost[len(down)] = still_up
+            down.append(np.append(outage.items, bundles_down))
+            elements.append(outage.elements)
+        return replace(planning, failures=make_sets(down), elements=elements, members_lost=members_lost)
 
     def _short_links(self, routed: _Routed, holdings: Ints, growth: float) -> Iterator[Lack]:
         prices = self._prices
@@ -192,6 +215,10 @@ class FixedRouteCeiling:
         largest = catalogue.largest(counts)
         modules = self._prices.modules_of(link)
         owned = [item for item in modules if holdings[item] and self._prices.size[item] == largest]
+        if len(need.loads) > 3 and sum(counts) > 2:
+            # It can lose more than two members, so it may take all of its new ones to keep it up.
+            all_owned = {item: int(holdings[item]) for item in modules if holdings[item]}
+            return Lack(cause, {link: 1.0}, need.gain(largest, sum(counts)), or_below=all_owned)
         new_members = 1 if sum(counts) == 1 else 2
         fewer = {owned[0]: 1} if new_members == 1 else _without_two(holdings, modules, owned[0])
         return Lack(cause, {link: 1.0}, need.gain(largest, new_members), or_below=fewer)

@@ -26,26 +26,55 @@ _ONLY_BOUNDED = "the traffic is known only between bounds, and a link with no mo
 
 def loads_by_loss(planning: Planning, clock: Clock) -> LoadsByLoss:
     """Return the loads that size the links. Raises OutOfTime."""
-    losses = range(planning.k + 1) if any(planning.bundles) else [0]
-    return [_loads_within(planning, planning.k - lost, clock) for lost in losses]
+    losses = range(planning.k + 1) if any(planning.bundles) and planning.any_member_fails else [0]
+    whole = [position for position in range(planning.failures.size) if position not in planning.members_lost]
+    loads = []
+    for lost in losses:
+        within_k = [position for position in whole if len(planning.elements[position]) + lost <= planning.k]
+        loads.append(_highest_loads(planning, within_k, clock, intact=True))
+
+    # Failures that take the same members leave each link the same capacity, so their highest loads will do.
+    by_members: dict[frozenset[tuple[int, int]], list[int]] = {}
+    for position, members in planning.members_lost.items():
+        by_members.setdefault(frozenset(members.items()), []).append(position)
+    for taken, positions in by_members.items():
+        loads = _joined(loads, _highest_loads(planning, positions, clock, intact=False), dict(taken))
+    return loads
 
 
-def _loads_within(planning: Planning, most_elements: int, clock: Clock) -> Loads:
-    """Return the highest loads over the failures of up to so many elements. Each set of items is routed once."""
+def _highest_loads(planning: Planning, positions: Sequence[int], clock: Clock, *, intact: bool) -> Loads:
+    """Return the highest loads over some of the failures, and the `intact` state. Each set of items is routed once."""
     assert planning.carried
-    first_with: dict[frozenset[int], int] = {frozenset(): INTACT}
+    first_with: dict[frozenset[int], int] = {frozenset(): INTACT} if intact else {}
     start = planning.failures.start.tolist()
     items = planning.failures.members.tolist()
-    for position, elements in enumerate(planning.elements):
-        if len(elements) <= most_elements:
-            first_with.setdefault(frozenset(items[start[position] : start[position + 1]]), position)
-    routed = list(first_with.values())[1:]
-    loads = planning.carried.loads(planning.failures.pick(routed), clock)
+    for position in positions:
+        first_with.setdefault(frozenset(items[start[position] : start[position + 1]]), position)
+    routed = [position for position in first_with.values() if position != INTACT]
+    loads = planning.carried.loads(planning.failures.pick(routed), clock, intact=intact)
 
     def in_planning(state: State) -> State:
         return state if state.failure == INTACT else State(state.matrix, routed[state.failure])
 
     return loads._replace(causes=list(map(in_planning, loads.causes)), losing=in_planning(loads.losing))
+
+
+def _joined(loads: list[Loads], further: Loads, members_lost: dict[int, int]) -> list[Loads]:
+    """Return the loads by loss, with those of some further states in which these bundles have lost so many members."""
+    arcs = len(further.worst)
+    lost_by_arc = np.array([members_lost.get(arc // 2, 0) for arc in range(arcs)])
+    no_load = np.zeros(arcs)
+    joined = []
+    for lost in range(max(len(loads), lost_by_arc.max(initial=0) + 1)):
+        known = loads[lost] if lost < len(loads) else Loads(no_load, no_load, [State(0, INTACT)] * arcs)
+        here = lost_by_arc == lost
+        higher = here & (further.worst > known.worst)
+        worst = np.where(higher, further.worst, known.worst)
+        lower = np.where(here, np.maximum(further.lower, known.lower), known.lower)
+        causes = [further.causes[arc] if higher[arc] else known.causes[arc] for arc in range(arcs)]
+        losing = further if further.lost > known.lost else known
+        joined.append(Loads(worst, lower, causes, losing.lost, losing.losing))
+    return joined
 
 
 class Need(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,14 +11,14 @@ from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.requirements.counted_traffic import CountedTraffic
 from cutproof_plugins.designs.requirements.utilisation import Ceiling
-from cutproof_plugins.failures import FailureSet
+from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.routing.counted import Counted, is_counted
 from cutproof_plugins.routing.routers import carries_as_optimal, offered_traffic, routers_of
 from cutproof_solvers.capacity.criteria import Cause
 from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling, MemberFailure, OptimalCeiling
 from cutproof_solvers.capacity.planning import Carried, Planning, RoutedMatrices, State
 from cutproof_solvers.capacity.prices.bundles import Bundle
-from cutproof_solvers.routing.elements import Failure
+from cutproof_solvers.routing.elements import Elements, Failure
 from cutproof_solvers.routing.optimal.offered import OfferedTraffic
 
 _OWN_MEMBERS = ["", ", and the loss of one of its own members", ", and the loss of two of its own members"]
@@ -36,9 +36,17 @@ class CeilingProblem:
         if self.model.check:
             self.model.check(network)
         self._matrix_names = [name for name, _ in arrays.matrices_of(network)]
-        whole = FailureSet(network, set(ceiling.failures) - {"lag_member"}, ceiling.k)
-        elements = list(whole)
-        bundles = _bundles(network) if "lag_member" in ceiling.failures else [None] * len(network.links)
+        self.failures = FailureSet(network, ceiling.failures, ceiling.k)
+        self._lone_member_of = _lone_members(self.failures)
+        bundles = _bundles(network) if self.failures.elements.bundles else [None] * len(network.links)
+        elements, member_failures = self._split()
+        members_lost = {}
+        if not self.model.ideal:
+            # Where its bundles stay up today, a failure moves the same traffic whatever is bought.
+            for failure in member_failures:
+                if failure.is_compound and not _bundles_down(failure, bundles):
+                    members_lost[len(elements)] = failure.members
+                    elements.append(failure.elements)
         self.planning = Planning(
             graph=arrays.graph_of(network),
             installed=arrays.installed(network)[0],
@@ -46,16 +54,18 @@ class CeilingProblem:
             bundles=bundles,
             carried=None if self.model.ideal else self._carried(),
             offered=self._offered() if owed else [],
-            failures=whole.elements.states(elements).down,
+            failures=Elements(self.failures.elements.items).states(elements).down,
             elements=elements,
             k=ceiling.k,
             link_cost=offer.prices.price[offer.prices.builds],
+            any_member_fails=bool(self._lone_member_of),
+            members_lost=members_lost,
         )
         self.criterion: FixedRouteCeiling | OptimalCeiling
         if self.model.ideal:
-            self.criterion = OptimalCeiling(self.planning, offer.prices, self._member_failures(), self.cause)
+            self.criterion = OptimalCeiling(self.planning, offer.prices, member_failures, self.cause)
         else:
-            self.criterion = FixedRouteCeiling(self.planning, offer.prices, self._outages(), self.cause)
+            self.criterion = FixedRouteCeiling(self.planning, offer.prices, self._outages(member_failures), self.cause)
 
     def _carried(self) -> Carried:
         """Return the traffic under a model that takes no notice of capacities."""
@@ -74,49 +84,82 @@ class CeilingProblem:
             return []
         return [matrix.scaled(1 / self.ceiling.max_utilisation) for matrix in offered_traffic(routing, self.network)]
 
-    def _member_failures(self) -> list[MemberFailure]:
-        """Return the failures that take some member of a bundle."""
-        if not any(self.planning.bundles):
-            return []
-        failures = FailureSet(self.network, self.ceiling.failures, self.ceiling.k)
-        items = failures.elements.items
-        link_of = arrays.member_links(self.network).tolist()
-        found = []
-        # A bundle of one has no two members to lose today, but will have once a module is bought.
-        lone = [(element, element) for element, link in enumerate(link_of, items.size) if link_of.count(link) == 1]
-        for failure in [*failures, *(lone if self.ceiling.k > 1 else ())]:
-            if members := Counter(link_of[element - items.size] for element in failure if element >= items.size):
-                down = items.pick(element for element in failure if element < items.size).members
-                found.append(MemberFailure(failure, down, members))
-        return found
+    def _split(self) -> tuple[list[Failure], list[MemberFailure]]:
+        """Return the failures of whole links and nodes alone, and those that take some member of a bundle."""
+        whole = []
+        of_members = []
+        for failure in self.failures.and_later():
+            if members := self.failures.members_lost(failure):
+                items = self.failures.elements.items.pick(failure).members
+                of_members.append(MemberFailure(failure, items, members, self._is_compound(failure)))
+            else:
+                whole.append(failure)
+        return whole, of_members
 
-    def _outages(self) -> list[MemberFailure]:
-        """Return the failures in which every bundle that loses members goes down today.
+    def _is_compound(self, failure: Failure) -> bool:
+        """Return whether a failure takes members of bundles other than as lone members."""
+        others = tuple(element for element in failure if element not in self._lone_member_of)
+        return bool(self.failures.members_lost(others))
 
-        Where links fail too, each of them repeats a failure of whole links.
-        """
-        if "link" in self.ceiling.failures:
-            return []
-        bundles = {link: bundle for link, bundle in enumerate(self.planning.bundles) if bundle}
-        return [
-            failure
-            for failure in self._member_failures()
-            if not any(bundles[link].survives(lost) for link, lost in failure.members.items())
-        ]
+    def _outages(self, member_failures: list[MemberFailure]) -> list[MemberFailure]:
+        """Return the failures of members that take bundles down today, and are not covered in another way."""
+        items = self.failures.elements.items
+        whole = [element for (element,) in self.failures.singles if not self.failures.members_lost((element,))]
+        fail_alone = {int(items.get(element)[0]) for element in whole if len(items.get(element)) == 1}
+        outages = []
+        for failure in member_failures:
+            down = _bundles_down(failure, self.planning.bundles)
+            if failure.is_compound:
+                is_outage = bool(down)
+            else:
+                # A bundle that stays up is sized for its own members, and a link that fails alone is a state already.
+                is_outage = len(down) == len(failure.members) and not fail_alone.issuperset(down)
+            if is_outage:
+                outages.append(failure)
+        return outages
+
+    def failed_ids(self, failure: Failure, link: int, lost: int) -> list[str]:
+        """Return the ids of a failure in which a link has `lost` so many of its own members."""
+        if lost and not self._is_compound(failure):
+            own = next(element for element, bundle in self._lone_member_of.items() if bundle == link)
+            failure += (own,) * lost
+        return self.failures.ids(failure)
 
     def state_text(self, matrix: int, failure: Failure, lost: int = 0) -> str:
         """Return words such as `with link L1 (A–B) down, in evening`. `lost` counts the link's own members."""
-        text = f"with {arrays.failure_text(self.network, failure)} down"
+        text = f"with {self.failures.text(failure)} down"
         if len(self._matrix_names) > 1:
             text += f", in {self._matrix_names[matrix]}"
+        if self._is_compound(failure):
+            return text  # The members that the link has lost are the failure's own.
         return text + _OWN_MEMBERS[lost]
 
     def cause(self, matrix: int, failure: Failure, lost: int = 0) -> Cause:
-        return Cause(f"the traffic {self.state_text(matrix, failure, lost)}", arrays.element_ids(self.network, failure))
+        return Cause(f"the traffic {self.state_text(matrix, failure, lost)}", self.failures.ids(failure))
 
     def cause_in(self, state: State, lost: int = 0) -> Cause:
         """Return the cause for one of the planning's states."""
         return self.cause(state.matrix, self.planning.elements_of(state), lost)
+
+
+def _lone_members(failures: FailureSet) -> dict[int, int]:
+    """Return the link of each element that is just any one member of a bundle, if every bundle has such an element.
+
+    Each bundle can then be sized for the loss of its own members, without a state for each.
+    """
+    found = {}
+    for (element,) in failures.singles:
+        if failures.repeats(element) and len(failures.elements.items.get(element)) == 0:
+            members = failures.members_lost((element,))
+            if sum(members.values()) == 1:
+                found[element] = next(iter(members))
+    bundles = {position for position, link in enumerate(failures.network.links) if link.lag_members}
+    return found if set(found.values()) == bundles else {}
+
+
+def _bundles_down(failure: MemberFailure, bundles: Sequence[Bundle | None]) -> list[int]:
+    """Return the bundles that a failure takes down today."""
+    return [link for link, lost in failure.members.items() if (bundle := bundles[link]) and not bundle.survives(lost)]
 
 
 def _bundles(network: Network) -> list[Bundle | None]:
