@@ -15,7 +15,9 @@ class InputError(Exception):
 
     def __init__(self, cause: str, place: str = "", fix: str = "") -> None:
         super().__init__(cause, place, fix)
-        self.cause, self.place, self.fix = cause, place, fix
+        self.cause = cause
+        self.place = place
+        self.fix = fix
 
     def __str__(self) -> str:
         text = f"{self.place}: {self.cause}" if self.place else self.cause

@@ -85,7 +85,8 @@ class DesignSteps:
         return ["ilp", "cost", "degree", "random"]
 
     def _design(self, name: str) -> Step:
-        flags, kind = self._flags, name.removeprefix(BUILT_IN)
+        flags = self._flags
+        kind = name.removeprefix(BUILT_IN)
         parameters = self._parameters_of(name)
         step = {"use": name, "require": self._requirements(), **flags.take("time_limit")}
         for flag, value in flags.take(*_FOR_EVERY_METHOD).items():
@@ -204,7 +205,8 @@ class DesignSteps:
         return structure_metrics(self._plan.network, depth, flags.peek("time_limit"))
 
     def _settle_unused(self) -> None:
-        flags, warnings = self._flags, self._plan.files.warnings
+        flags = self._flags
+        warnings = self._plan.files.warnings
         for flag in flags.unused():
             if flag not in _HARMLESS:
                 raise self._refusal(flag, self._kinds)

@@ -51,7 +51,8 @@ def _check_scenario(context: typer.Context, name: str) -> None:
 
     if len(o.network_section(context)) > 1:
         raise InputError("a scenario says itself how to read its files", name, "Put the options under `network:`.")
-    (document, files), registry = open_scenario(name), Registry(context.params["plugins"] or ())
+    document, files = open_scenario(name)
+    registry = Registry(context.params["plugins"] or ())
     if context.params["shared_routes"] == "off":
         o.warn(context, [_NEVER_COMPARED])
     if validate_scenario(document).sweep is not None:
@@ -121,7 +122,8 @@ def init(
     with o.refusing():
         if out.exists():
             raise InputError("this file exists, and is not overwritten", str(out), "Choose another name with --out.")
-        plan, section = _plan(context), o.network_section(context)
+        plan = _plan(context)
+        section = o.network_section(context)
         text = starter(
             plan.network,
             section

@@ -19,12 +19,14 @@ def finish(context: typer.Context, work: Callable[[], "Result"], out: Path | Non
     from cutproof.cli import terminal
     from cutproof.output.folder import UnsavedResult
 
-    quiet, unsaved = bool(context.params["quiet"] or context.obj), None
+    quiet = bool(context.params["quiet"] or context.obj)
+    unsaved = None
     with o.refusing(), terminal.showing_progress(quiet):
         try:
             result = work()
         except UnsavedResult as error:
-            result, unsaved = error.result, error
+            result = error.result
+            unsaved = error
     for warning in () if quiet else result["warnings"]:
         o.say(f"warning: {warning}")
     if context.params["json"]:
@@ -54,8 +56,10 @@ def run_typed(context: typer.Context, steps: Callable[["Plan"], dict[str, Any]],
         from cutproof.scenario.model import SharedRoutes
         from cutproof.scenario.plan import make_plan
 
-        bare, section = o.network_plan(context), o.network_section(context)
-        network, drawn = bare.network, bare.network.fibre or bare.network
+        bare = o.network_plan(context)
+        section = o.network_section(context)
+        network = bare.network
+        drawn = bare.network.fibre or bare.network
         has_routes = any(link.route for link in drawn.links)
         if context.params["shared_routes"] == "off" and not has_routes:
             bare.files.warnings.append("--shared-routes off has no effect, as no route is drawn.")

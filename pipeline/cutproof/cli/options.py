@@ -118,7 +118,8 @@ def pairs(texts: list[str] | None, flag: str, shape: str, example: str) -> list[
 
 def network_section(context: typer.Context) -> dict[str, Any]:
     """A scenario's `network:` section, from the reading options of the running command."""
-    given, flags = context.params, Flags(context)
+    given = context.params
+    flags = Flags(context)
     keys = (
         "nodes",
         "links",

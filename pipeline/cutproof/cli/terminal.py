@@ -19,7 +19,8 @@ from cutproof.presentation.purchases import purchases
 from cutproof.presentation.text import grid, numeric_columns, visible
 from cutproof.running.result import Result
 
-_ROWS, _FEW_ROWS = 30, 10
+_ROWS = 30
+_FEW_ROWS = 10
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -89,14 +89,17 @@ def _errors(chart: Mapping[str, Any], i: int) -> Any:
 
 
 def _bars(axes: Any, chart: Mapping[str, Any], i: int, names: list[Any]) -> Any:
-    one, count = chart["series"][i], len(chart["series"])
+    one = chart["series"][i]
+    count = len(chart["series"])
     places = np.array([names.index(x) for x in one["x"]]) + 0.8 * ((i + 0.5) / count - 0.5)
     look = {"color": _COLOURS[i % len(_COLOURS)], "hatch": _HATCHES[i % len(_HATCHES)], "capsize": 2}
     return axes.barh(places, np.array(one["y"], float), 0.8 / count, xerr=_errors(chart, i), **look)
 
 
 def _line(axes: Any, chart: Mapping[str, Any], i: int, _: list[Any]) -> Any:
-    one, scatter, colour = chart["series"][i], chart["kind"] == "scatter", _COLOURS[i % len(_COLOURS)]
+    one = chart["series"][i]
+    scatter = chart["kind"] == "scatter"
+    colour = _COLOURS[i % len(_COLOURS)]
     x = [_label(v) for v in one["x"]] if any(isinstance(v, str) for v in one["x"]) else np.array(one["x"], float)
     y = np.array(one["y"], float)
     if (errors := _errors(chart, i)) is not None:

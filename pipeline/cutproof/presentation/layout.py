@@ -31,7 +31,8 @@ def lay_out(positions: Points, geographic: bool, ends: Any) -> Layout:
     known = positions[~np.isnan(positions).any(axis=1)]
     located = len(known) > 0 and np.ptp(known, axis=0).max() > 0
     points = positions.copy() if located else _layout(len(positions), np.asarray(ends).tolist())
-    west, squeeze = 0.0, 1.0
+    west = 0.0
+    squeeze = 1.0
     if located and geographic:
         taken = np.unique(known[:, 0] % 360)
         gaps = np.diff(taken, append=taken[0] + 360)

@@ -35,10 +35,8 @@ def purchases(design: Record) -> Purchases:
     ]
     if kept := design.get("kept"):
         rest = design["cost"] - math.fsum(row["cost"] for row in rows)
-        rows, lines = (
-            [*rows, {"item": "links kept", "link": kept, "count": len(kept), "cost": rest}],
-            [*lines, ("", {})],
-        )
+        rows = [*rows, {"item": "links kept", "link": kept, "count": len(kept), "cost": rest}]
+        lines = [*lines, ("", {})]
     total = {"item": "Total", "cost": design["cost"]}
     if rate:
         total |= {"cost": math.fsum(row["cost"] for row in rows), "present_value": design["cost"]}

@@ -13,7 +13,11 @@ _MOST_LABELS = 60
 
 
 def sketch(title: str, names: Sequence[str], positions: Points, geographic: bool, ends: Any, added: list[bool]) -> str:
-    shapes, left, top, width, height = [], 0.0, 0.0, 1000.0, 0.0
+    shapes = []
+    left = 0.0
+    top = 0.0
+    width = 1000.0
+    height = 0.0
     if names:
         points = lay_out(positions, geographic, ends).points.round(1)
         (left, top), (width, height) = points.min(axis=0), points.max(axis=0) - points.min(axis=0)

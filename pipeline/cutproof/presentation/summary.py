@@ -46,7 +46,8 @@ def by_concern(result: Mapping[str, Any]) -> list[tuple[str, Mapping[str, Any]]]
 
 def _actions(design: Mapping[str, Any]) -> list[str]:
     upgrades = design.get("upgrades", ())
-    modules, upgraded = sum(row["count"] for row in upgrades), len({row["link"] for row in upgrades})
+    modules = sum(row["count"] for row in upgrades)
+    upgraded = len({row["link"] for row in upgrades})
     counts = {
         f"build {counted(len(design['added']), 'link')}": design["added"],
         f"buy {counted(modules, 'module')} on {counted(upgraded, 'link')}": upgrades,
@@ -158,7 +159,8 @@ def check_text(result: Mapping[str, Any], check: Mapping[str, Any]) -> str:
         if check[key] is not None
     ]
     subject = f"{title_of(check['metric'], step)}: {header_of(check['value'], step['units'])}"
-    when, doubt = f" after {check['design']}" * bool(check["design"]), ", by its bounds" * (step["status"] != "exact")
+    when = f" after {check['design']}" * bool(check["design"])
+    doubt = ", by its bounds" * (step["status"] != "exact")
     return f"{subject}{when} is {shown(check['found'], unit)}, and must be {listed(limits)}{doubt}."
 
 

@@ -82,7 +82,10 @@ class Study:
     def __init__(self, document: Document, files: Files, registry: Registry) -> None:
         self.scenario = validate_scenario(document)
         assert self.scenario.sweep is not None
-        self._sweep, self._document, self._files, self._registry = self.scenario.sweep, document, files, registry
+        self._sweep = self.scenario.sweep
+        self._document = document
+        self._files = files
+        self._registry = registry
         self._base = plain({key: value for key, value in document.data.items() if key != "sweep"})
         if isinstance(self._base.get("network"), str):
             self._base["network"] = {"file": self._base["network"]}
@@ -150,7 +153,8 @@ class Study:
 
     def _check(self, choice: tuple[int, ...]) -> dict[str, str]:
         """Validate one combination of settings. Returns the plugins that it uses, with their versions."""
-        data, document = self._settings(choice, self._networks[0]), self._document
+        data = self._settings(choice, self._networks[0])
+        document = self._document
         self._registry.used.clear()
         try:
             check_settings(Document(data, document.name, document.lines), self._registry)
@@ -174,7 +178,8 @@ class Study:
     def __iter__(self) -> Iterator[Case]:
         number = 0
         for network, choice in ((network, choice) for network in self._networks for choice in self._choices()):
-            data, needs = self._settings(choice, network), self._needs_of(choice)
+            data = self._settings(choice, network)
+            needs = self._needs_of(choice)
             values = [values[i] for values, i in zip(self._vary.values(), choice, strict=True)]
             labels = ({} if network is None else {"file": network}) | dict(zip(self.settings, values, strict=True))
             names = [
@@ -192,7 +197,8 @@ class Study:
 
     def _seeded(self, data: dict[str, Any], replicate: int, identity: Any) -> dict[str, Any]:
         """A generator's seed depends on the replicate alone, so that all settings meet the same networks."""
-        seed, step = data.get("seed", 0), (data.get("network") or {}).get("generate")
+        seed = data.get("seed", 0)
+        step = (data.get("network") or {}).get("generate")
         step = {"use": step} if isinstance(step, str) else step
         if step and "seed" in self._registry.generators[step["use"]].parameters.model_fields:
             data = _with(data, ["network", "generate"], {"seed": _seed(seed, replicate)} | step)
@@ -205,7 +211,8 @@ def _file_names(scenario: Mapping[str, Any]) -> list[str]:
     given = [*(network.get(key) for key in ("file", *NETWORK_KINDS)), *(step.get("candidates") for step in designs)]
     fibre = network.get("fibre")
     given += _file_names({"network": fibre}) if isinstance(fibre, Mapping) else [fibre]
-    demands, hazards = network.get("demands"), network.get("hazards")
+    demands = network.get("demands")
+    hazards = network.get("hazards")
     given += hazards if isinstance(hazards, list) else [hazards]
     if isinstance(demands, list):
         given += [entry for entry in demands if isinstance(entry, str)]

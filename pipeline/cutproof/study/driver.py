@@ -85,7 +85,8 @@ def _run(
     ]
     registry = Registry(plugins)
     study = Study(document, files, registry)
-    folder, store = OutputFolder(out, files.paths), _Store(out)
+    folder = OutputFolder(out, files.paths)
+    store = _Store(out)
     reused = sum(map(store.has, study))
     warnings = [*registry.broken, *files.warnings]
     result = blank_result(study.scenario.name or "Study", registry, seed=study.scenario.seed, warnings=warnings)
@@ -156,7 +157,9 @@ def _warnings_of_other_releases(records: Iterator[tuple[Case, Record]], running:
 def _summarise(
     study: Study, records: Iterator[tuple[Case, Record]], reused: int, most: int | None
 ) -> tuple[dict[str, Any], list[str]]:
-    summary, succeeded, total = Summary(study.group_by), 0, 0
+    summary = Summary(study.group_by)
+    succeeded = 0
+    total = 0
     columns: dict[str, None] = {}
     tables: dict[str, list[dict[str, Any]]] = {"problems": [], "cases": []}
     for case, record in records:

@@ -78,10 +78,13 @@ def on_dask(cases: Iterator[Case], plugins: list[object], address: str) -> Finis
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}", fix="Check the address.") from None
     with client:
         running: dict[str, Case] = {}
-        futures, room, counted = distributed.as_completed(loop=client.loop), 0, -1.0
+        futures = distributed.as_completed(loop=client.loop)
+        room = 0
+        counted = -1.0
         while True:
             if time.monotonic() > counted + 5:
-                room, counted = 2 * sum(client.nthreads().values()) + 2, time.monotonic()
+                room = 2 * sum(client.nthreads().values()) + 2
+                counted = time.monotonic()
             for case in islice(cases, max(room - len(running), 0)):
                 future = client.submit(_shipped, _pack(case, plugins), pure=False)
                 running[future.key] = case

@@ -17,7 +17,8 @@ from cutproof.study.worker import Record
 AS_GIVEN = "(none)"
 """The `design` of the row that describes a case's network before any design."""
 _AVERAGED = ("total_links", "existing_cost", "added_links", "cost", "gap", "excess")
-_MOST_CHARTS, _MOST_SERIES = 12, 12
+_MOST_CHARTS = 12
+_MOST_SERIES = 12
 
 
 def _numbers(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -47,7 +48,8 @@ def case_rows(case: Case, record: Record) -> Iterator[dict[str, Any]]:
     def reasons(design: str | None, metrics: Mapping[str, Any]) -> list[str]:
         return _failures(metrics) + [c["message"] for c in result["checks"] if not c["met"] and c["design"] == design]
 
-    faults, seconds = reasons(None, result["metrics"]), sum(step["seconds"] for step in result["metrics"].values())
+    faults = reasons(None, result["metrics"])
+    seconds = sum(step["seconds"] for step in result["metrics"].values())
     own = {"status": "failed" if faults else "done", "reason": " ".join(faults) or None, "seconds": seconds}
     yield start | own | _metric_cells(result["metrics"])
     for name, design in result["designs"].items():

@@ -34,7 +34,8 @@ def _changes(network: Network, settings: Settings) -> Changes:
 
 def changes(problem: DesignProblem, settings: Settings) -> Design:
     """Your own proposal: links to add and remove, values to set, and growth. It is priced, checked and measured."""
-    proposed, required = _changes(problem.network, settings), problem.candidates.required
+    proposed = _changes(problem.network, settings)
+    required = problem.candidates.required
     network = problem.build(required, proposed)
     misses = [
         f"It misses {requirement.name}: {miss.message.rstrip('.')}."

@@ -39,8 +39,11 @@ class FabricNetwork(Fabric):
 
 def build(fabric: FabricNetwork) -> Network:
     """A SEN, SEN+ or INDRA switch fabric. Signals travel from a link's source to its target."""
-    size, radix, indra = fabric.size, fabric.radix, fabric.kind == "indra"
-    stages, copies = fabric.stages + (fabric.kind == "sen_plus"), fabric.copies if indra else 1
+    size = fabric.size
+    radix = fabric.radix
+    indra = fabric.kind == "indra"
+    stages = fabric.stages + (fabric.kind == "sen_plus")
+    copies = fabric.copies if indra else 1
     if size * ((stages + 1) * copies + radix) > MAX_LINKS:
         raise InputError(f"this fabric has more than {MAX_LINKS:,} links", fix="Lower its size.")
     down = None if fabric.switch_reliability is None else 1 - fabric.switch_reliability

@@ -27,11 +27,14 @@ def random_tree(settings: Points) -> Network:
     everyone = np.arange(settings.nodes)
     # Prim's algorithm, a row at a time, needs no distance matrix.
     outside = everyone > 0
-    nearest, distance = np.zeros_like(everyone), bare.geometry.distances(0, everyone)
+    nearest = np.zeros_like(everyone)
+    distance = bare.geometry.distances(0, everyone)
     links = []
     while outside.any():
         new = int(np.where(outside, distance, np.inf).argmin())
-        a, b, span = bare.nodes[nearest[new]].id, bare.nodes[new].id, float(distance[new])
+        a = bare.nodes[nearest[new]].id
+        b = bare.nodes[new].id
+        span = float(distance[new])
         links.append(Link(f"{a}--{b}", a, b, length=span, cost=span))
         outside[new] = False
         row = bare.geometry.distances(new, everyone)

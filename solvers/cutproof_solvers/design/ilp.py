@@ -80,13 +80,18 @@ class CutSolver:
         report: Callable[[float, float], None],
         cutoff: float = np.inf,
     ) -> None:
-        self.pool, self.instance, self.solver, self.clock, self.cutoff = pool, pool.instance, solver, clock, cutoff
+        self.pool = pool
+        self.instance = pool.instance
+        self.solver = solver
+        self.clock = clock
+        self.cutoff = cutoff
         self._listener = report
         self.search = AddDrop(pool, clock, seed, self._report)
         self.bound = 0.0
         self._active: list[int] = []
         self._idle: dict[int, int] = {}
-        self._reduced, self._base = self.instance.cost, 0.0
+        self._reduced = self.instance.cost
+        self._base = 0.0
 
     def solve(self) -> Outcome:
         stopped = ""
@@ -136,7 +141,8 @@ class CutSolver:
         return Program(self.instance.cost[columns] / unit, np.ones(len(columns)), matrix, signs, rhs)
 
     def _relax(self) -> None:
-        cost, clock = self.instance.cost, self.clock.share(_RELAXATION_SHARE)
+        cost = self.instance.cost
+        clock = self.clock.share(_RELAXATION_SHARE)
         columns = best_by_node(self.instance, cost, 3)
         history: list[float] = []
         while not self._settled and not clock.expired:
@@ -224,7 +230,8 @@ class CutSolver:
         reduced = self.instance.cost - self.pool.charges([rows[i] for i in used], signed)
         bound = dual_bound(duals, np.array([row.rhs for row in rows], float), reduced)
         if bound > self._base:
-            self._reduced, self._base = reduced.copy(), bound
+            self._reduced = reduced.copy()
+            self._base = bound
             self._raise_bound(bound)
         reduced[columns] = np.inf
         return best_by_node(self.instance, reduced, 2, -1e-9 * _SCALE * self._unit)
@@ -254,7 +261,8 @@ class CutSolver:
     def _branch_with_parity(self) -> str:
         """List the candidates within the gap, as zero-half cuts cannot price others. Says why it stopped, if it did."""
         columns, beyond = self._within_gap(_MOST_LISTED)
-        columns, linear = np.union1d(columns, self._kept), ColumnGeneration(beyond)
+        columns = np.union1d(columns, self._kept)
+        linear = ColumnGeneration(beyond)
         first = np.union1d(self._within_gap(2 * self.instance.nodes)[0], self._kept)
         linear.add_columns(self.instance.cost[columns], columns, np.isin(columns, first))
         extensions = [Parity(linear, self.search)]
@@ -266,7 +274,8 @@ class CutSolver:
         count = max(3 * self.instance.nodes, 1000)
         while not self._settled:
             columns, beyond = self._within_gap(count)
-            rows, unit = self.pool.pick(self._active), self._unit
+            rows = self.pool.pick(self._active)
+            unit = self._unit
             columns = self._undominated(rows, np.union1d(columns, self._kept))
             chosen, proved = self._solve_integer(self._program(rows, columns, unit), columns)
             if chosen is None:
@@ -310,7 +319,8 @@ class CutSolver:
         columns = columns[np.argsort(self.instance.cost[columns], kind="stable")]
         matrix = self.pool.matrix(rows, columns)
         owner = matrix.owners
-        pattern, copies = np.zeros(len(columns), np.int64), np.zeros(len(columns), np.int64)
+        pattern = np.zeros(len(columns), np.int64)
+        copies = np.zeros(len(columns), np.int64)
         np.add.at(pattern, matrix.members, np.random.default_rng(0).integers(2**63, size=len(rows))[owner])
         np.maximum.at(copies, matrix.members, np.array([row.rhs for row in rows], np.int64)[owner])
         order = np.argsort(pattern, kind="stable")
@@ -330,7 +340,8 @@ class CutSolver:
 def _with_slack(program: Program) -> Program:
     """The program with a costly way out of each row, so that it has a solution on any candidates."""
     start, members = program.rows
-    count, ends = len(program.rhs), start[1:]
+    count = len(program.rhs)
+    ends = start[1:]
     rows = Sets(start + np.arange(count + 1), np.insert(members, ends, len(program.cost) + np.arange(count)))
     cost = np.concatenate([program.cost, np.full(count, 100 * _SCALE)])
     upper = np.concatenate([program.upper, np.abs(program.rhs)])

@@ -44,7 +44,10 @@ class Prover:
         self, solver: Solver, seed: int, report: Callable[[float, float], None], *, plain: bool = False
     ) -> None:
         """With `plain`, requirements that cuts can express get no extension, so that the model is one program."""
-        self.solver, self.seed, self.report, self._plain = solver, seed, report, plain
+        self.solver = solver
+        self.seed = seed
+        self.report = report
+        self._plain = plain
         self.exporter: CutSolver | ExtendedSolver | None = None
 
     def solve(self, pool: Pool, clock: Clock, cutoff: float = math.inf) -> Outcome:
@@ -84,10 +87,8 @@ class Prover:
         relaxed = self.solve(Pool(replace(pool.instance, goals=others)), clock.share(_CUT_SHARE))
         if relaxed.infeasible:
             return relaxed
-        search, stopped = (
-            TrialSearch(pool, clock, self.seed, lambda: self.report(search.cost, search.bound)),
-            OutOfTime.reason,
-        )
+        search = TrialSearch(pool, clock, self.seed, lambda: self.report(search.cost, search.bound))
+        stopped = OutOfTime.reason
         try:
             with suppress(OutOfTime):
                 if relaxed.chosen is None or search.miss(relaxed.chosen) > 0:

@@ -45,14 +45,20 @@ class LossBounds:
         self, tree: StateTree, measure: Callable[[Bools], Floats], method: Method = "lee", *, monotone: bool = True
     ) -> None:
         """A measure that is not `monotone` must lie between 0 and its value with every item down."""
-        self.tree, self._measure, self._method, self._monotone = tree, measure, method, monotone
-        self._first, worst = tree.advance(1), tree.all_down()
+        self.tree = tree
+        self._measure = measure
+        self._method = method
+        self._monotone = monotone
+        self._first = tree.advance(1)
+        worst = tree.all_down()
         self.best = float(measure(tree.down(0, 1, hopeful=True))[0]) if monotone else 0.0
         self.worst_loss = self.best - float(measure(worst | (not monotone))[0])
 
     def steps(self, max_states: int, batch_size: Callable[[int], int] = lambda size: 2 * size) -> Iterator[Step]:
         """`batch_size` gives the size of the next batch from that of the last."""
-        tree, batch, size = self.tree, self._first, 8
+        tree = self.tree
+        batch = self._first
+        size = 8
         floors = np.zeros(1)
         least = visited = 0.0
         walker = _Tree()
@@ -81,7 +87,8 @@ class LossBounds:
                 lower = walker.add(batch, loss, floor)
             most = seen + batch.unvisited * self.worst_loss
             yield Step(batch, loss, floor, inherited, np.minimum(lower, most), most)
-            least, visited = lower[-1], seen[-1]
+            least = lower[-1]
+            visited = seen[-1]
             if tree.exhausted or stop >= max_states:
                 return
             size = min(batch_size(size), max(_CELLS_PER_BATCH // max(down.shape[1], 1), 1))

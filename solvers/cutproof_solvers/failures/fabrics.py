@@ -43,7 +43,8 @@ def _reach(p: float, radix: int, depth: int) -> list[float]:
 
 def fabric_reliability(kind: str, p: float, stages: int, radix: int, copies: int) -> FabricReliability:
     """The closed forms for a fabric whose switches each work with the chance `p`."""
-    reach, middle = _reach(p, radix, stages), p ** (stages - 1)
+    reach = _reach(p, radix, stages)
+    middle = p ** (stages - 1)
     if kind == "sen":
         return FabricReliability(p**stages, reach[1])
     if kind == "sen_plus":

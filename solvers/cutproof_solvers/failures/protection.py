@@ -56,7 +56,8 @@ def outcomes(
 ) -> list[ProtectionOutcome]:
     """Each risk is an independent cause: its probability, and a bit for each path that it takes down."""
     count = len(bandwidths)
-    alone, shared = [0.0] * count, {0: 0.0}
+    alone = [0.0] * count
+    shared = {0: 0.0}
     for down, paths in risks:
         if paths.bit_count() == 1:
             alone[paths.bit_length() - 1] += (1 - alone[paths.bit_length() - 1]) * down
@@ -125,7 +126,8 @@ def allocation(
         for i, width in enumerate(bandwidths)
     ]
     takers = [i for i in range(first if reserve else 0, len(bandwidths)) if i not in failed]
-    displaced, room = reserved - sum(carried), sum(bandwidths[i] - carried[i] for i in takers)
+    displaced = reserved - sum(carried)
+    room = sum(bandwidths[i] - carried[i] for i in takers)
     if displaced > room:
         return None
     for i in takers if displaced else ():
@@ -144,7 +146,8 @@ def sizes(
             for m, a in pairs
             for j, b in enumerate(binomial(reserve, down))
         ]
-        best, log = None, NEVER
+        best = None
+        log = NEVER
         for most, step in outage_steps([Fraction(1)] * count, reserve, found):
             if most > 0 and math.exp(log) <= allowed * (1 + 1e-9):
                 best = count, reserved / most, log

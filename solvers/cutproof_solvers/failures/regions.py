@@ -62,7 +62,8 @@ def _distance(segments: Segments, i: int, p: Floats) -> float:
     ax, ay, az = segments.start[i, 0], segments.start[i, 1], segments.start[i, 2]
     dx, dy, dz = segments.end[i, 0] - ax, segments.end[i, 1] - ay, segments.end[i, 2] - az
     px, py, pz = p[0] - ax, p[1] - ay, p[2] - az
-    along, span = px * dx + py * dy + pz * dz, dx * dx + dy * dy + dz * dz
+    along = px * dx + py * dy + pz * dz
+    span = dx * dx + dy * dy + dz * dz
     if not segments.spherical:
         t = min(max(along / span, 0.0), 1.0) if span > 0 else 0.0
         return math.sqrt((px - t * dx) * (px - t * dx) + (py - t * dy) * (py - t * dy))
@@ -104,7 +105,10 @@ class DisasterSearch:
     """`ceiling` bounds the loss of every disaster that has not been given yet."""
 
     def __init__(self, graph: Graph, traffic: Traffic, segments: Segments, radius: float) -> None:
-        self.graph, self.traffic, self.segments, self.radius = graph, traffic, segments, radius
+        self.graph = graph
+        self.traffic = traffic
+        self.segments = segments
+        self.radius = radius
         self.ceiling = traffic.total
         self._losses: dict[frozenset[int], float] = {}
         extent = float(np.abs(segments.start).max(initial=0))
@@ -139,7 +143,8 @@ class DisasterSearch:
 
     def _narrowed(self, cell: _Cell) -> tuple[_Cell, frozenset[int], frozenset[int]]:
         """The cell with its own lists, what its middle hits, and what any centre in it may."""
-        reach, items = cell.half * math.sqrt(2) + self._finest, self.segments.item[cell.near]
+        reach = cell.half * math.sqrt(2) + self._finest
+        items = self.segments.item[cell.near]
         apart = distances(self.segments, cell.near, self._centre(cell))
 
         def within(radius: float) -> frozenset[int]:
@@ -171,7 +176,8 @@ class DisasterSearch:
             self.ceiling = -waiting[0][0]
             clock.check()
             *_, cell, hit, possible = heapq.heappop(waiting)
-            centre, reach = self._centre(cell), cell.half * math.sqrt(2)
+            centre = self._centre(cell)
+            reach = cell.half * math.sqrt(2)
             nearest = min((math.dist(centre, earlier) for earlier in given), default=math.inf)
             if nearest + reach <= apart or (nearest <= apart and reach <= apart / 50):
                 continue

@@ -47,8 +47,11 @@ class StateTree:
         self._usual_before = np.exp(np.concatenate([[0], np.cumsum(logs)]))
         self._unusual_from = -np.expm1(np.cumsum(logs[::-1])[::-1])
         self.count = self._pending = 0
-        self._parent, self._last, self._weight = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-        self._keys, self._values = np.zeros(0), np.zeros(0, np.int64)
+        self._parent = np.zeros(0, np.int64)
+        self._last = np.zeros(0, np.int64)
+        self._weight = np.zeros(0)
+        self._keys = np.zeros(0)
+        self._values = np.zeros(0, np.int64)
 
     @property
     def exhausted(self) -> bool:
@@ -59,7 +62,8 @@ class StateTree:
         return bool(self._usually_down.any())
 
     def advance(self, count: int) -> Batch:
-        first, needed = self.count, self.count + count + 2
+        first = self.count
+        needed = self.count + count + 2
         if needed > len(self._parent):
             for name in ("_parent", "_last", "_weight", "_keys", "_values"):
                 setattr(self, name, np.resize(getattr(self, name), needed * 3 // 2))
@@ -82,7 +86,8 @@ class StateTree:
         """The elements down in random unvisited states, each as likely as it truly is among those."""
         parents, elements, mass = self._waiting()
         # On this scale, the ranks that depart are hit by a Poisson process.
-        scale, found = np.append(0, np.log1p(self._odds).cumsum()), []
+        scale = np.append(0, np.log1p(self._odds).cumsum())
+        found = []
         for entry in random.choice(len(mass), count, p=mass / mass.sum()).tolist():
             at = scale[elements[entry]] - np.log1p(-random.random() * self._unusual_from[elements[entry]])
             departing = [int(np.clip(np.searchsorted(scale, at, "right") - 1, elements[entry], len(scale) - 2))]
@@ -131,12 +136,11 @@ def _visit_with_heapq(
     pending: int,
     more: int,
 ) -> tuple[int, int]:
-    heap, chances, size = (
-        list(zip(keys[:pending].tolist(), values[:pending].tolist(), strict=True)),
-        odds.tolist(),
-        len(odds),
-    )
-    weights, codes = weight[:count].tolist(), list[tuple[int, int]]()
+    heap = list(zip(keys[:pending].tolist(), values[:pending].tolist(), strict=True))
+    chances = odds.tolist()
+    size = len(odds)
+    weights = weight[:count].tolist()
+    codes = list[tuple[int, int]]()
     while len(codes) < more and (heap or not weights):
         state = len(weights)
         key, code = heapq.heappop(heap) if state else (-1.0, 0)
@@ -148,8 +152,10 @@ def _visit_with_heapq(
             if state:
                 heapq.heappush(heap, (-weights[above] * chances[element + 1], code + 1))
     new = slice(count, len(weights))
-    (parent[new], last[new]), weight[new] = np.array(codes, np.int64).reshape(-1, 2).T, weights[new]
-    keys[: len(heap)], values[: len(heap)] = [key for key, _ in heap], [code for _, code in heap]
+    parent[new], last[new] = np.array(codes, np.int64).reshape(-1, 2).T
+    weight[new] = weights[new]
+    keys[: len(heap)] = [key for key, _ in heap]
+    values[: len(heap)] = [code for _, code in heap]
     return len(weights), len(heap)
 
 
@@ -165,12 +171,17 @@ def _visit(
     pending: int,
     more: int,
 ) -> tuple[int, int]:
-    size, stop = len(odds), count + more
+    size = len(odds)
+    stop = count + more
     while count < stop and (pending or count == 0):
         if count == 0:
-            parent[0], last[0], weight[0] = 0, -1, 1.0
+            parent[0] = 0
+            last[0] = -1
+            weight[0] = 1.0
         else:
-            parent[count], last[count], weight[count] = values[0] // size, values[0] % size, -keys[0]
+            parent[count] = values[0] // size
+            last[count] = values[0] % size
+            weight[count] = -keys[0]
             pending = heap_drop(keys, values, pending)
         following = last[count] + 1
         if following < size:
@@ -193,7 +204,8 @@ def _expand_at_once(
     stop: int,
     hopeful: bool,
 ) -> Bools:
-    failed, at = np.tile(usually_down, (stop - first, 1)), np.arange(first, stop)
+    failed = np.tile(usually_down, (stop - first, 1))
+    at = np.arange(first, stop)
     if hopeful:
         failed &= np.arange(len(usually_down)) <= last[at, None]
     while len(rows := np.flatnonzero(at)):
@@ -218,17 +230,21 @@ def _expand(
     hopeful: bool,
 ) -> Bools:
     down = np.empty((stop - first, len(always)), np.bool_)
-    departs, failed = np.full(len(usually_down), -1), np.empty(len(usually_down), np.int64)
+    departs = np.full(len(usually_down), -1)
+    failed = np.empty(len(usually_down), np.int64)
     for state in range(first, stop):
-        at, count = state, 0
+        at = state
+        count = 0
         while at:
             departs[last[at]] = state
             if not usually_down[last[at]]:
-                failed[count], count = last[at], count + 1
+                failed[count] = last[at]
+                count = count + 1
             at = parent[at]
         for element in unreliable:
             if departs[element] != state and not (hopeful and element > last[state]):
-                failed[count], count = element, count + 1
+                failed[count] = element
+                count = count + 1
         for item in range(len(always)):
             down[state - first, item] = always[item]
         for element in failed[:count]:

@@ -57,10 +57,12 @@ def worst_case(
         return separated(traffic, after_failure(graph, elements, failed))
 
     search = _Search(graph, traffic, elements, k, clock.share(_SEARCH_SHARE))
-    best, finished = [], True
+    best = []
+    finished = True
     try:
         for failed, lost in search.above(loss([]) + search.slack):
-            best, search.threshold = failed, lost + search.slack
+            best = failed
+            search.threshold = lost + search.slack
             if report:
                 report(f"the worst case so far loses {lost / traffic.total:.2%}")
     except OutOfTime:
@@ -83,7 +85,9 @@ def failures_above(
 
 class _Search:
     def __init__(self, graph: Graph, traffic: Traffic, elements: Sets, k: int, clock: Clock) -> None:
-        self.slack, self.clock, self.threshold = ROUNDING * traffic.total, clock, 0.0
+        self.slack = ROUNDING * traffic.total
+        self.clock = clock
+        self.threshold = 0.0
         self.names = np.arange(elements.size)
         single = bool((np.diff(elements.start) == 1).all())
         self.only_links = single and bool((elements.members < graph.links).all())
@@ -93,26 +97,35 @@ class _Search:
             kept = ends[:, 0] != ends[:, 1]
             self.names = np.flatnonzero(kept[elements.members])
             elements = singletons((np.cumsum(kept) - 1)[elements.members[self.names]])
-            graph, traffic = make_graph(int(label.max()) + 1, ends[kept]), traffic.merged(label)
-        self.graph, self.traffic, self.elements, self.single = graph, traffic, elements, single
+            graph = make_graph(int(label.max()) + 1, ends[kept])
+            traffic = traffic.merged(label)
+        self.graph = graph
+        self.traffic = traffic
+        self.elements = elements
+        self.single = single
         self.k = min(k, elements.size)
         self.load = np.full(elements.size, traffic.total)
         self.unrouted: float | None = None
 
     def _rank_by_load(self, clock: Clock) -> None:
-        graph, targets = self.graph, self.traffic.targets
+        graph = self.graph
+        targets = self.traffic.targets
         rules = flat_rules(graph.nodes, np.ones(2 * graph.links))
         igp = make_igp(graph, rules._replace(exits=self.traffic.exits))
-        load, through = np.zeros(2 * graph.links + 1), np.zeros(graph.nodes)
+        load = np.zeros(2 * graph.links + 1)
+        through = np.zeros(graph.nodes)
         step = max(_WORK_PER_CALL // (len(load) + len(through)), 1)
         for i in range(0, len(targets), step):
             clock.check()
             by_arc, by_node = intact_load(igp, self.traffic, targets[i : i + step])
-            load, through = load + by_arc, through + by_node
+            load = load + by_arc
+            through = through + by_node
         items = np.append(load[:-1].reshape(-1, 2).sum(axis=1), through)
         carried = np.bincount(self.elements.owners, items[self.elements.members], self.elements.size)
         order = np.argsort(-carried, kind="stable")
-        self.load, self.names, self.elements = carried[order], self.names[order], self.elements.pick(order)
+        self.load = carried[order]
+        self.names = self.names[order]
+        self.elements = self.elements.pick(order)
         self.unrouted = float(load[-1])
 
     def ceiling(self, clock: Clock) -> float:
@@ -180,13 +193,15 @@ class _Search:
         if left == 2:
             yield from self._last_two(failed, first, down, bound)
             return
-        graph, capacity = self.graph, capacity.copy()
+        graph = self.graph
+        capacity = capacity.copy()
         flow = link_flow(graph, capacity)
         for i in range(first, self.elements.size):
             if min(bound + self.load[i : i + left].sum(), self.traffic.total) <= self.threshold:
                 return
             self.clock.check()
-            items, completable = self.elements.get(i), True
+            items = self.elements.get(i)
+            completable = True
             if self.only_links:
                 link = items[0]
                 flow.is_sink[graph.heads[2 * link]] = True
@@ -243,14 +258,17 @@ def _pairs(
     graph: Graph, traffic: Traffic, elements: Sets, single: bool, down: Bools, first: int, stop: int
 ) -> tuple[Ints, Floats]:
     """For each element in a range: its worst partner among those after it, or itself, and their loss."""
-    partners, worst = np.empty(stop - first, np.int64), np.empty(stop - first)
+    partners = np.empty(stop - first, np.int64)
+    worst = np.empty(stop - first)
     for i in range(first, stop):
         deeper = down.copy()
         for item in elements.members[elements.start[i] : elements.start[i + 1]]:
             deeper[item] = True
-        found, best = _one_more(graph, traffic, elements, single, deeper, i), i
+        found = _one_more(graph, traffic, elements, single, deeper, i)
+        best = i
         for j in range(i + 1, len(found)):
             if found[j] > found[best]:
                 best = j
-        partners[i - first], worst[i - first] = best, found[best]
+        partners[i - first] = best
+        worst[i - first] = found[best]
     return partners, worst

@@ -109,7 +109,8 @@ class Layers:
     def shortest(self, link: int, weights: Floats, limit: float = math.inf) -> tuple[float, Path]:
         """Its weight is inf if there is none within the limit."""
         source, target = self.sites[link].tolist()
-        (distance, before), path = self._search(weights, target, limit), []
+        distance, before = self._search(weights, target, limit)
+        path = []
         at = source if distance[source] < math.inf else target
         while at != target:
             path.append(int(before[at]) - self.fibre.nodes)

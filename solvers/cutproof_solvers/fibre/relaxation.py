@@ -42,14 +42,17 @@ class Relaxation:
     """`rows` stay valid when the allowance falls."""
 
     def __init__(self, layers: Layers) -> None:
-        self.layers, links = layers, layers.ip.links
+        self.layers = layers
+        links = layers.ip.links
         self.bound = 0.0
         self.rows: dict[SpanRow, int] = {}
-        self._program, self._dear = WarmProgram(), 2 * float(layers.lengths.sum()) + 1
+        self._program = WarmProgram()
+        self._dear = 2 * float(layers.lengths.sum()) + 1
         self._columns: dict[tuple[int, Path], int] = {}
         self._riding: dict[int, list[tuple[int, int]]] = defaultdict(list)
         self._rows_at: dict[int, list[SpanRow]] = defaultdict(list)
-        self._width, self._most_changes = 0, min(layers.max_changes, links)
+        self._width = 0
+        self._most_changes = min(layers.max_changes, links)
         self._program.add_rows(np.append(np.ones(links), -np.inf), np.append(np.ones(links), self._most_changes))
         self._add_slacks([links])
         self.free = [layers.shortest(link, layers.lengths) for link in range(links)]
@@ -63,14 +66,17 @@ class Relaxation:
         self._width += len(rows)
 
     def _add_paths(self, paths: Iterable[tuple[int, Path]]) -> bool:
-        new, entries = [key for key in paths if key not in self._columns], []
+        new = [key for key in paths if key not in self._columns]
+        entries = []
         for link, path in new:
-            self._columns[link, path], self._width = self._width, self._width + 1
+            self._columns[link, path] = self._width
+            self._width = self._width + 1
             rows = [self.rows[row] for span in set(path) for row in self._rows_at[span] if link in row.links]
             entries.append([link, *[self.layers.ip.links] * (path != self.layers.today[link]), *rows])
             for span in set(path):
                 self._riding[span].append((link, self._columns[link, path]))
-        lengths, sets = np.array([self.layers.length(path) for _, path in new]), make_sets(entries)
+        lengths = np.array([self.layers.length(path) for _, path in new])
+        sets = make_sets(entries)
         self._program.add_columns(lengths, np.full(len(new), np.inf), sets, np.ones(len(sets.members)))
         return bool(new)
 
@@ -92,17 +98,22 @@ class Relaxation:
 
     def _priced(self, fixed: Iterable[int] = (), length_counts: float = 1.0) -> tuple[Tolls, list[tuple[int, Path]]]:
         """The tolls of the last solution, and the paths that would improve it."""
-        layers, links, duals = self.layers, self.layers.ip.links, self._program.duals
-        toll, change = np.zeros(layers.usable.shape), max(-float(duals[links]), 0.0)
+        layers = self.layers
+        links = self.layers.ip.links
+        duals = self._program.duals
+        toll = np.zeros(layers.usable.shape)
+        change = max(-float(duals[links]), 0.0)
         refund = change * self._most_changes
         for row, at in self.rows.items():
             if duals[at] < 0:
                 toll[list(row.links), row.span] -= duals[at]
                 refund -= duals[at] * row.most
         weights = toll + (layers.usable if length_counts else np.where(np.isinf(layers.usable), np.inf, 0))
-        least, better = np.zeros(links), []
+        least = np.zeros(links)
+        better = []
         for link in sorted(set(range(links)) - set(fixed)):
-            (price, path), today = self.free[link], layers.today[link]
+            price, path = self.free[link]
+            today = layers.today[link]
             if toll[link, list(path)].any():
                 price, path = layers.shortest(link, weights[link])
             else:

@@ -67,8 +67,13 @@ class _ArcProgram:
         self.program = Program.of(cost, upper, [row for row in rows if len(row.columns)])
 
     def _flow_rows(self, link: int) -> list[Row]:
-        layers, arcs, columns, rows = self._layers, self._arcs[link], self._columns[link], []
-        tails, heads, (source, target) = layers.fibre.heads[arcs ^ 1], layers.fibre.heads[arcs], layers.sites[link]
+        layers = self._layers
+        arcs = self._arcs[link]
+        columns = self._columns[link]
+        rows = []
+        tails = layers.fibre.heads[arcs ^ 1]
+        heads = layers.fibre.heads[arcs]
+        source, target = layers.sites[link]
         for site in {source, *tails.tolist(), *heads.tolist()} - {target}:
             staying = [(link, 1)] * int(site == source)
             rows += equal_to(float(site == source), (columns[tails == site], 1), (columns[heads == site], -1), *staying)
@@ -84,10 +89,8 @@ class _ArcProgram:
         found = list(self._layers.today)
         for link, arcs in self._arcs.items():
             if values[link] < 0.5:
-                spans, weights = (
-                    arcs[values[self._columns[link]] > 0.5] // 2,
-                    np.full(len(self._layers.lengths), np.inf),
-                )
+                spans = arcs[values[self._columns[link]] > 0.5] // 2
+                weights = np.full(len(self._layers.lengths), np.inf)
                 weights[spans] = self._layers.lengths[spans]
                 found[link] = self._layers.shortest(link, weights)[1]
         return found
@@ -97,11 +100,14 @@ class PathSearch:
     """The allowance may only fall from one call to the next."""
 
     def __init__(self, layers: Layers, solver: Solver) -> None:
-        self.layers, self._solver, self._relaxation = layers, solver, Relaxation(layers)
+        self.layers = layers
+        self._solver = solver
+        self._relaxation = Relaxation(layers)
 
     def solve(self, allowance: float, clock: Clock, *, shortest: bool = True) -> Laid:
         """Unless `shortest`, the first paths that will do are enough."""
-        found, relaxation = Laid(), self._relaxation
+        found = Laid()
+        relaxation = self._relaxation
         if not all(self.layers.reaches(path) for _, path in relaxation.free):
             return Laid(bound=math.inf)
         for paths in (self.layers.today, [path for _, path in relaxation.free]):
@@ -128,12 +134,14 @@ class PathSearch:
                 back = [*paths[:link], today, *paths[link + 1 :]]
                 paths = back if layers.allows(back, allowance) else paths
         if (cost := math.fsum(map(layers.length, paths))) < found.cost:
-            found.paths, found.cost = paths, cost
+            found.paths = paths
+            found.cost = cost
 
     def _prove(self, found: Laid, tolls: Tolls, allowance: float, clock: Clock, shortest: bool) -> None:
         if found.proved or (found.paths and not shortest):
             return
-        layers, slack = self.layers, _FIRST_SLACK * float(self.layers.lengths.mean())
+        layers = self.layers
+        slack = _FIRST_SLACK * float(self.layers.lengths.mean())
         detours = np.array([layers.through_arcs(link, weights) for link, weights in enumerate(tolls.by_span)])
         detours += tolls.change - tolls.least[:, None]
         longest = float(detours[np.isfinite(detours)].max(initial=0))
@@ -146,7 +154,8 @@ class PathSearch:
     def _among(self, found: Laid, near: list[Ints], beyond: float, allowance: float, clock: Clock) -> None:
         """Paths that use other arcs than those `near` each link come to more than `beyond`."""
         while True:
-            posed, cutoff = _ArcProgram(self._relaxation, near), found.cost * (1 - PROVED / 2)
+            posed = _ArcProgram(self._relaxation, near)
+            cutoff = found.cost * (1 - PROVED / 2)
             solution = self._solver.solve(posed.program, clock, integer=True, cutoff=cutoff)
             within = found.cost if solution.status == "infeasible" else solution.bound or 0.0
             found.bound = max(found.bound, min(within, beyond))
@@ -170,7 +179,10 @@ class PathSearch:
 
 def least_losing(layers: Layers, solver: Solver, clock: Clock) -> tuple[list[Path] | None, bool]:
     """Paths whose worst cut loses least, and whether no others lose less."""
-    search, best, allowance = PathSearch(layers, solver), None, math.inf
+    search = PathSearch(layers, solver)
+    best = None
+    allowance = math.inf
     while allowance >= 0 and (found := search.solve(allowance, clock, shortest=False)).paths is not None:
-        best, allowance = found.paths, layers.worst_loss(found.paths) - NOTICEABLE
+        best = found.paths
+        allowance = layers.worst_loss(found.paths) - NOTICEABLE
     return best, allowance < 0 or found.bound == math.inf

@@ -36,13 +36,23 @@ def search_forest(graph: Graph, down: Bools) -> Forest:
     start, arcs, heads = graph
     nodes, links = len(start) - 1, len(heads) // 2
     work = np.full(7 * nodes, -1).reshape(7, nodes)
-    order, root, parent, via, rank, low, cursor = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
+    order = work[0]
+    root = work[1]
+    parent = work[2]
+    via = work[3]
+    rank = work[4]
+    low = work[5]
+    cursor = work[6]
     count = 0
     for first in range(nodes):
         v = first if rank[first] < 0 and not down[links + first] else -1
         while v >= 0:
             if rank[v] < 0:
-                order[count], root[v], rank[v], low[v], cursor[v] = v, first, count, count, start[v]
+                order[count] = v
+                root[v] = first
+                rank[v] = count
+                low[v] = count
+                cursor[v] = start[v]
                 count += 1
             if cursor[v] == start[v + 1]:
                 if parent[v] >= 0:
@@ -55,7 +65,8 @@ def search_forest(graph: Graph, down: Bools) -> Forest:
             if arc >> 1 == via[v] or down[arc >> 1] or down[links + w]:
                 continue
             if rank[w] < 0:
-                parent[w], via[w] = v, arc >> 1
+                parent[w] = v
+                via[w] = arc >> 1
                 v = w
             else:
                 low[v] = min(low[v], rank[w])
@@ -71,7 +82,11 @@ def further_losses(graph: Graph, traffic: Traffic, down: Bools) -> tuple[float, 
     extra = np.zeros(links + nodes)
     # Sums over each subtree, and over the child subtrees that only their parent holds on.
     sums = np.zeros((5, nodes))
-    send, receive, loose_send, loose_receive, loose_inside = sums[0], sums[1], sums[2], sums[3], sums[4]
+    send = sums[0]
+    receive = sums[1]
+    loose_send = sums[2]
+    loose_receive = sums[3]
+    loose_inside = sums[4]
     for v in order[::-1]:
         send[v] += traffic.send[v]
         receive[v] += traffic.receive[v]
@@ -149,12 +164,15 @@ def _add_listed(forest: Forest, demands: Demands, extra: Floats) -> None:
     """Charge each demand to its path in the tree of nodes and blocks. Block `nodes + v` begins at v."""
     order, root, parent, via, rank, low = forest
     nodes = len(root)
-    above, depth, through = np.full(2 * nodes, 2 * nodes), np.zeros(2 * nodes, np.int64), np.zeros(2 * nodes + 1)
+    above = np.full(2 * nodes, 2 * nodes)
+    depth = np.zeros(2 * nodes, np.int64)
+    through = np.zeros(2 * nodes + 1)
     for v in order:
         up = parent[v]
         if up >= 0:
             above[v] = nodes + v if low[v] >= rank[up] else above[up]
-            above[nodes + v], depth[nodes + v] = up, depth[up] + 1
+            above[nodes + v] = up
+            depth[nodes + v] = depth[up] + 1
             depth[v] = depth[above[v]] + 1
     _charge_paths(demands, root, above, depth, through)
     for v in order[::-1]:
@@ -179,7 +197,9 @@ def _charge_paths_at_once(demands: Demands, root: Ints, above: Ints, depth: Ints
 @small_kernel(lambda demands, *_: 100 + len(demands.volume) / 5, _charge_paths_at_once)
 def _charge_paths(demands: Demands, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
     for i in range(len(demands.volume)):
-        a, b, volume = demands.source[i], demands.target[i], demands.volume[i]
+        a = demands.source[i]
+        b = demands.target[i]
+        volume = demands.volume[i]
         if root[a] == root[b] and root[a] >= 0:
             through[a] += volume
             through[b] += volume

@@ -74,7 +74,8 @@ def minimum_node_cut(graph: Graph) -> Side:
         return Side(_NONE, _NONE, 0)
     pairs = np.unique(np.sort(graph.ends, axis=1) @ np.array([graph.nodes, 1]))
     degrees = np.bincount(np.concatenate(np.divmod(pairs, graph.nodes)), minlength=graph.nodes)
-    v, least = int(degrees.argmin()), int(degrees.min())
+    v = int(degrees.argmin())
+    least = int(degrees.min())
     if least == graph.nodes - 1:
         return Side(_NONE, _NONE, least)
     weakest = Side(np.array([v]), np.unique(graph.heads[graph.arcs[graph.start[v] : graph.start[v + 1]]]), least)
@@ -95,7 +96,8 @@ def in_separating_pairs(graph: Graph) -> list[int]:
     """One node of each pair whose failure leaves the others in pieces. It searches for all pairs at once."""
     first, second = np.triu_indices(graph.nodes, 1)
     working = (np.arange(graph.nodes) != first[:, None]) & (np.arange(graph.nodes) != second[:, None])
-    joined, reached = np.eye(graph.nodes, dtype=np.float32), working & (working.cumsum(axis=1) == 1)
+    joined = np.eye(graph.nodes, dtype=np.float32)
+    reached = working & (working.cumsum(axis=1) == 1)
     joined[graph.ends.ravel(), graph.heads] = 1
     while ((further := (reached @ joined > 0) & working) != reached).any():
         reached = further

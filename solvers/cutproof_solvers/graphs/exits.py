@@ -60,7 +60,8 @@ def all_joined(exits: Sets, label: Ints, sources: Ints, targets: Ints) -> Bools:
 @kernel
 def with_exit_nodes(graph: Graph, exits: Sets) -> Graph:
     """Return the graph with a further node for each exit, and a further link from there to each of its members."""
-    nodes, arcs = len(graph.start) - 1, len(graph.heads)
+    nodes = len(graph.start) - 1
+    arcs = len(graph.heads)
     heads = np.empty(arcs + 2 * len(exits.members), np.int64)
     for arc in range(arcs):
         heads[arc] = graph.heads[arc]

@@ -55,37 +55,51 @@ def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
     Below the limit, the second number is how many nodes of `queue` lie on the source's side of a minimum cut.
     """
     (start, arcs, heads), capacity, used, is_sink, queue, via, touched, is_touched = flow
-    total, dirty, count = 0.0, 0, 0
+    total = 0.0
+    dirty = 0
+    count = 0
     while total < limit:
-        queue[0], via[source], count, at, sink = source, len(heads), 1, 0, -1
+        queue[0] = source
+        via[source] = len(heads)
+        count = 1
+        at = 0
+        sink = -1
         while at < count and sink < 0:
             for i in range(start[queue[at]], start[queue[at] + 1]):
                 arc = arcs[i]
                 if via[heads[arc]] < 0 and capacity[arc] - used[arc] > 1e-12 * abs(used[arc]):
-                    queue[count], via[heads[arc]] = heads[arc], arc
+                    queue[count] = heads[arc]
+                    via[heads[arc]] = arc
                     count += 1
                     if is_sink[heads[arc]]:
                         sink = heads[arc]
                         break
             at += 1
         if sink >= 0:
-            room, v = np.inf, sink
+            room = np.inf
+            v = sink
             while v != source:
-                room, v = min(room, capacity[via[v]] - used[via[v]]), heads[via[v] ^ 1]
-            total, v = total + room, sink
+                room = min(room, capacity[via[v]] - used[via[v]])
+                v = heads[via[v] ^ 1]
+            total = total + room
+            v = sink
             while v != source:
-                arc, v = via[v], heads[via[v] ^ 1]
+                arc = via[v]
+                v = heads[via[v] ^ 1]
                 used[arc] += room
                 used[arc ^ 1] -= room
                 if not is_touched[arc >> 1]:
-                    is_touched[arc >> 1], touched[dirty] = True, arc >> 1
+                    is_touched[arc >> 1] = True
+                    touched[dirty] = arc >> 1
                     dirty += 1
         for i in range(count):
             via[queue[i]] = -1
         if sink < 0:
             break
     for link in touched[:dirty]:
-        used[2 * link], used[2 * link + 1], is_touched[link] = 0.0, 0.0, False
+        used[2 * link] = 0.0
+        used[2 * link + 1] = 0.0
+        is_touched[link] = False
     return total, count
 
 
@@ -100,8 +114,10 @@ def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int
     A sink of −1 stands for all earlier sources. Taking every node in turn that way finds a minimum
     cut of the graph (Hao and Orlin) and many other small ones; in random order the searches stay local.
     """
-    found, values = np.empty(len(sources), np.int64), np.empty(len(sources))
-    start, members = np.zeros(len(sources) + 1, np.int64), np.empty(64, np.int64)
+    found = np.empty(len(sources), np.int64)
+    values = np.empty(len(sources))
+    start = np.zeros(len(sources) + 1, np.int64)
+    members = np.empty(64, np.int64)
     count = settled = 0
     for i in range(len(sources)):
         if sinks[i] >= 0:
@@ -117,7 +133,9 @@ def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int
             members = grown(members, start[count] + size)
             for j in range(size):
                 members[start[count] + j] = flow.queue[j]
-            found[count], values[count], start[count + 1] = i, value, start[count] + size
+            found[count] = i
+            values[count] = value
+            start[count + 1] = start[count] + size
             count += 1
             if count == most:
                 break
@@ -128,7 +146,8 @@ def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int
 @kernel
 def flows_by_state(flow: Flow, source: int, target: int, links_down: Bools) -> Floats:
     """The maximum flow with each row's links down."""
-    whole, found = flow.capacity.copy(), np.empty(len(links_down))
+    whole = flow.capacity.copy()
+    found = np.empty(len(links_down))
     flow.is_sink[target] = True
     for i in range(len(links_down)):
         for arc in range(len(whole)):
@@ -141,8 +160,10 @@ def flows_by_state(flow: Flow, source: int, target: int, links_down: Bools) -> F
 def connected_classes(flow: Flow, order: Ints, limit: float) -> Ints:
     """A label for each node, shared by just the nodes with a flow of `limit` or more between them."""
     nodes = len(order)
-    label, proved = np.zeros(nodes, np.int64), np.zeros(nodes, np.bool_)
-    count, done = 1, 0
+    label = np.zeros(nodes, np.int64)
+    proved = np.zeros(nodes, np.bool_)
+    count = 1
+    done = 0
     while done < count:
         # The nodes proved to be in one class act as a single sink, as no small cut parts them.
         first = True
@@ -152,7 +173,8 @@ def connected_classes(flow: Flow, order: Ints, limit: float) -> Ints:
             value, size = (limit, 0) if first else push(flow, v, limit)
             first = False
             if value >= limit:
-                proved[v], flow.is_sink[v] = True, True
+                proved[v] = True
+                flow.is_sink[v] = True
                 continue
             for w in flow.queue[:size]:
                 if label[w] == done:

@@ -129,19 +129,23 @@ def components(graph: Graph, down: Bools) -> Ints:
     """Each node's component, numbered from 0, with −1 for a node that is down."""
     start, arcs, heads = graph
     nodes, links = len(start) - 1, len(heads) // 2
-    label, stack = np.full(nodes, -1), np.empty(nodes, np.int64)
+    label = np.full(nodes, -1)
+    stack = np.empty(nodes, np.int64)
     count = 0
     for root in range(nodes):
         if label[root] >= 0 or down[links + root]:
             continue
-        label[root], stack[0], top = count, root, 1
+        label[root] = count
+        stack[0] = root
+        top = 1
         while top:
             top -= 1
             v = stack[top]
             for i in range(start[v], start[v + 1]):
                 w = heads[arcs[i]]
                 if label[w] < 0 and not down[arcs[i] >> 1] and not down[links + w]:
-                    label[w], stack[top] = count, w
+                    label[w] = count
+                    stack[top] = w
                     top += 1
         count += 1
     return label

@@ -105,7 +105,8 @@ def _separated_at_once(traffic: Traffic, label: Ints) -> float:
 def separated(traffic: Traffic, label: Ints) -> float:
     """The demand whose ends share no label but −1. An exit has the labels of all its members."""
     send, receive, _, source, target, volume, exits = traffic
-    inside, everywhere = np.zeros(len(label)), 0.0
+    inside = np.zeros(len(label))
+    everywhere = 0.0
     for v in range(len(label)):
         everywhere += receive[v]
         if label[v] >= 0:
@@ -124,10 +125,12 @@ def separated(traffic: Traffic, label: Ints) -> float:
 
 def _losses_at_once(graph: Graph, traffic: Traffic, down: Bools) -> Floats:
     """Labels spread along the links, in every state at the same time. Few states differ in their labels."""
-    links, dead = graph.links, down[:, graph.links :].T
+    links = graph.links
+    dead = down[:, graph.links :].T
     label = np.arange(graph.nodes, dtype=np.int32).repeat(len(down)).reshape(graph.nodes, -1)
     working = ~(down[:, :links].T | dead[graph.ends[:, 0]] | dead[graph.ends[:, 1]])
-    order, total = list(enumerate(graph.ends.tolist())), -1
+    order = list(enumerate(graph.ends.tolist()))
+    total = -1
     while total != (total := int(label.sum())):
         for link, (a, b) in order:
             np.minimum(label[a], label[b], out=label[a], where=working[link])

@@ -63,7 +63,8 @@ class Pseudocosts:
     """How far the bound has risen, on average, for a unit of change in each choice: downward, and upward."""
 
     def __init__(self, choices: int) -> None:
-        self._total, self._seen = np.zeros((2, choices)), np.zeros((2, choices))
+        self._total = np.zeros((2, choices))
+        self._seen = np.zeros((2, choices))
 
     def observe(self, branch: Branch, rise: float) -> None:
         self._total[branch.value, branch.column] += max(rise, 0) / branch.distance
@@ -74,7 +75,8 @@ class Pseudocosts:
 
     def rises(self, columns: Ints, values: Floats) -> Floats:
         """A row for each direction."""
-        seen, usual = self._seen[:, columns], self._total.sum() / max(self._seen.sum(), 1) or 1.0
+        seen = self._seen[:, columns]
+        usual = self._total.sum() / max(self._seen.sum(), 1) or 1.0
         each = np.where(seen > 0, self._total[:, columns] / np.maximum(seen, 1), usual)
         return np.asarray(np.maximum(each * [values, 1 - values], _UNMET * usual))
 
@@ -88,14 +90,20 @@ class SearchTree:
     def __init__(self, cost: Floats, choices: Ints, ceiling: float, separate: Callable[[Floats], None]) -> None:
         from scipy.sparse import csr_array
 
-        self._choices, self.ceiling, self._separate = choices, ceiling, separate
-        self._program, self._pseudocosts = WarmProgram(**_SIMPLEX), Pseudocosts(len(choices))
+        self._choices = choices
+        self.ceiling = ceiling
+        self._separate = separate
+        self._program = WarmProgram(**_SIMPLEX)
+        self._pseudocosts = Pseudocosts(len(choices))
         self._program.add_columns(cost, np.ones(len(cost)))
-        self._pool, self._rhs = csr_array((0, len(cost))), np.empty(0)
+        self._pool = csr_array((0, len(cost)))
+        self._rhs = np.empty(0)
         self._last_used = np.empty(0, np.int64)
         """For each row that HiGHS holds, the last node at which it had a dual."""
         self._open = [Node(0, 0, 0.0, np.zeros(len(choices), np.bool_), np.ones(len(choices), np.bool_))]
-        self._serial, self._visited, self._root = count(1), 0, 0.0
+        self._serial = count(1)
+        self._visited = 0
+        self._root = 0.0
         self._unsettled = math.inf
         """The cheapest integral solution that was neither cut off nor taken."""
 
@@ -103,7 +111,8 @@ class SearchTree:
         """`rows @ x ≥ rhs`, for a sparse array."""
         from scipy.sparse import vstack
 
-        self._pool, self._rhs = vstack([self._pool, rows], format="csr"), np.append(self._rhs, rhs)
+        self._pool = vstack([self._pool, rows], format="csr")
+        self._rhs = np.append(self._rhs, rhs)
 
     @property
     def bound(self) -> float:
@@ -138,7 +147,8 @@ class SearchTree:
         self._root = self._root if node.branch else bound
         layer = int(_LAYERS * (bound - self._root) / (self.ceiling - self._root + _UNMET))
         # A choice whose reduced cost would lift the bound past the ceiling keeps its value below this node.
-        free, reduced = node.least < node.most, self._program.reduced_costs[self._choices]
+        free = node.least < node.most
+        reduced = self._program.reduced_costs[self._choices]
         least = node.least | (free & (bound - reduced > self.ceiling))
         most = node.most & ~(free & (bound + reduced > self.ceiling))
         children = []
@@ -177,7 +187,8 @@ class SearchTree:
 
     def _branches(self, values: Floats, bound: float, clock: Clock) -> list[Branch]:
         """On the choice that raises the bound most in both directions. The gentler direction is last."""
-        columns, costs = _fractional(values), self._pseudocosts
+        columns = _fractional(values)
+        costs = self._pseudocosts
 
         def both_ways(column: int) -> list[Branch]:
             return [Branch(column, 0, values[column]), Branch(column, 1, 1 - values[column])]

@@ -60,7 +60,9 @@ def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
         return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(list(terms))
 
     problem += expression(zip(variables, request["cost"], strict=True))
-    start, columns, values = request["start"], request["columns"], request["values"]
+    start = request["start"]
+    columns = request["columns"]
+    values = request["values"]
     for i, rhs in enumerate(request["rhs"]):
         span = slice(start[i], start[i + 1])
         terms = zip(map(variables.__getitem__, columns[span]), values[span], strict=True)
@@ -84,7 +86,9 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
     if request["export"]:
         (problem.writeLP if request["export"] == "lp" else problem.writeMPS)("model")
         return {"content": Path("model").read_bytes()}
-    chosen, integer, cutoff = solver_class(sys.argv[2]), any(request["integer"]), request["cutoff"]
+    chosen = solver_class(sys.argv[2])
+    integer = any(request["integer"])
+    cutoff = request["cutoff"]
     settings: dict[str, Any] = {"msg": False, "mip": integer, "timeLimit": request["seconds"]}
     if issubclass(chosen, pulp.COIN_CMD):
         # Measured on the benchmark: neither pays once there is a good design to start from.
@@ -113,7 +117,8 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
         status = "optimal" if problem.sol_status == pulp.LpSolutionOptimal else pulp.LpStatus[outcome].lower()
         status = "stopped" if problem.sol_status == pulp.LpSolutionIntegerFeasible else status
     else:
-        found, status = outcome.has_solution, outcome.status.name.lower()
+        found = outcome.has_solution
+        status = outcome.status.name.lower()
     if _LOG.exists() and "Exiting on maximum" in _LOG.read_text(errors="replace"):
         status = "stopped"
     return {

@@ -38,7 +38,9 @@ class Solver:
     """A context manager. On leaving it, no process or file of the solver's remains."""
 
     def __init__(self, name: str | None = None) -> None:
-        self.name, self.insisted_on, self._busy = name or "cbc", name is not None, False
+        self.name = name or "cbc"
+        self.insisted_on = name is not None
+        self._busy = False
         self.notes: list[str] = []
         """What the user should know of how the programs were solved."""
 
@@ -47,7 +49,8 @@ class Solver:
         if self.name.lower() == _RELIEF:
             return False
         self.__exit__()
-        self.name, self._busy = _RELIEF, False
+        self.name = _RELIEF
+        self._busy = False
         self.__enter__()
         return True
 
@@ -85,7 +88,8 @@ class Solver:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _exchange(self, request: dict[str, Any]) -> None:
-        process, replies = self._process, self._replies
+        process = self._process
+        replies = self._replies
         assert process.stdin and process.stdout
         try:
             pickle.dump(request, process.stdin)

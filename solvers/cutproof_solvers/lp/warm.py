@@ -40,20 +40,23 @@ class WarmProgram:
         """`options` are further ones of HiGHS's."""
         import highspy
 
-        self._highs, self._statuses = highspy.Highs(), highspy.HighsModelStatus
+        self._highs = highspy.Highs()
+        self._statuses = highspy.HighsModelStatus
         for option, value in (_OPTIONS | options).items():
             self._highs.setOptionValue(option, value)
         self._method = _DUAL
 
     def add_rows(self, least: Floats, most: Floats, columns: Sets | None = None, values: Floats | None = None) -> None:
         if columns is None or values is None:
-            columns, values = Sets(np.zeros(len(least) + 1, np.int64), np.empty(0, np.int64)), np.empty(0)
+            columns = Sets(np.zeros(len(least) + 1, np.int64), np.empty(0, np.int64))
+            values = np.empty(0)
         self._highs.addRows(len(least), least, most, *_sparse(columns, values))
         self._method = _DUAL
 
     def add_columns(self, cost: Floats, upper: Floats, rows: Sets | None = None, values: Floats | None = None) -> None:
         if rows is None or values is None:
-            rows, values = Sets(np.zeros(len(cost) + 1, np.int64), np.empty(0, np.int64)), np.empty(0)
+            rows = Sets(np.zeros(len(cost) + 1, np.int64), np.empty(0, np.int64))
+            values = np.empty(0)
         self._highs.addCols(len(cost), cost, np.zeros(len(cost)), upper, *_sparse(rows, values))
         self._method = _PRIMAL
 
@@ -100,13 +103,15 @@ class WarmProgram:
 
     def solve(self, clock: Clock, cutoff: float = np.inf) -> bool:
         """False if there is no solution, or if it has found on the way that all cost more than `cutoff`."""
-        highs, statuses = self._highs, self._statuses
+        highs = self._highs
+        statuses = self._statuses
         highs.setOptionValue("objective_bound", cutoff)
         for method in (self._method, _DUAL):
             highs.setOptionValue("simplex_strategy", method)
             if (status := self._run(clock)) == statuses.kOptimal:
                 self._solution = solution = highs.getSolution()
-                self.values, self.duals = np.array(solution.col_value), np.array(solution.row_dual)
+                self.values = np.array(solution.col_value)
+                self.duals = np.array(solution.row_dual)
                 self.objective = float(highs.getObjectiveValue())
                 return True
             if status in (statuses.kInfeasible, statuses.kObjectiveBound):

@@ -68,7 +68,8 @@ def zero_half_cuts(matrix: Any, rhs: Floats, x: Floats, most: int) -> Iterator[t
 
 def _odd_sums(matrix: Any, rhs: Floats, x: Floats) -> list[list[int]]:
     """Sets of rows whose cut is missed, the most promising first."""
-    slack, doubt = np.maximum(matrix @ x - rhs, 0), np.minimum(x, 1 - x)
+    slack = np.maximum(matrix @ x - rhs, 0)
+    doubt = np.minimum(x, 1 - x)
     rows = np.flatnonzero(slack < _MOST_LOSS)
     rows = rows[np.argsort(np.diff(matrix.indptr)[rows], kind="stable")]
     columns = np.argsort(-doubt, kind="stable")[: np.count_nonzero(doubt > _ZERO)]

@@ -11,7 +11,10 @@ class Chance:
     __slots__ = ("causes", "down", "importance", "up")
 
     def __init__(self, up: float, down: float, causes: Sequence[tuple[Chance, float]] = ()) -> None:
-        self.up, self.down, self.causes, self.importance = up, down, causes, 0.0
+        self.up = up
+        self.down = down
+        self.causes = causes
+        self.importance = 0.0
 
 
 class Tape:
@@ -38,11 +41,14 @@ class Tape:
         return self.make(a.up * b.up / some, (a.up * b.down + a.down * b.up) / some, causes)
 
     def every(self, chances: Sequence[Chance]) -> Chance:
-        up, down, before = 1.0, 0.0, []
+        up = 1.0
+        down = 0.0
+        before = []
         for chance in chances:
             before.append(up)
             up, down = up * chance.up, down + up * chance.down
-        after, causes = 1.0, []
+        after = 1.0
+        causes = []
         for chance in reversed(chances):
             causes.append((chance, before.pop() * after))
             after *= chance.up

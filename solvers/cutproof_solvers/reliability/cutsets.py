@@ -54,9 +54,11 @@ def cutsets_above(
     The elements are sorted by falling `chance`. `pairs` has a unit between every two terminals, which are connected.
     Sets that do not part them are enumerated, and one search finds every last element that would.
     """
-    failed, likely = np.zeros(_DEEPEST, np.int64), np.ones(_DEEPEST + 1)
+    failed = np.zeros(_DEEPEST, np.int64)
+    likely = np.ones(_DEEPEST + 1)
     fatal = np.zeros((_DEEPEST, len(graph.heads) // 2 + len(graph.start) - 1), np.bool_)
-    start, members = np.zeros(64, np.int64), np.empty(64, np.int64)
+    start = np.zeros(64, np.int64)
+    members = np.empty(64, np.int64)
     _mark_fatal(graph, pairs, elements, failed[:0], fatal[0])
     depth = count = 0
     while depth >= 0 and most > 0:
@@ -65,7 +67,8 @@ def cutsets_above(
             depth -= 1
             failed[depth] += 1
             continue
-        item, single = elements.members[elements.start[last]], elements.start[last + 1] - elements.start[last] == 1
+        item = elements.members[elements.start[last]]
+        single = elements.start[last + 1] - elements.start[last] == 1
         if fatal[depth, item] if single else _parts(graph, pairs, elements, failed[: depth + 1], -1):
             if not (depth and single and fatal[depth - 1, item]) and _is_minimal(
                 graph, pairs, elements, failed[: depth + 1]
@@ -80,7 +83,8 @@ def cutsets_above(
         ):
             depth += 1
             most -= 1
-            likely[depth], failed[depth] = likely[depth - 1] * chance[last], last + 1
+            likely[depth] = likely[depth - 1] * chance[last]
+            failed[depth] = last + 1
             _mark_fatal(graph, pairs, elements, failed[:depth], fatal[depth])
             continue
         failed[depth] += 1

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from cutproof_solvers.reliability.program import Schedule, Words
 from cutproof_solvers.runtime.kernel import Floats, kernel, small_kernel
 
-FAILED, JOINED = -1, -2
+FAILED = -1
+JOINED = -2
 """In place of a next state: the terminals can no longer be joined, or are joined."""
 _NARROW = 9
 """A frontier of more slots than this has too many states to interpret."""
@@ -39,7 +40,8 @@ FORWARD = Back(np.empty(0), np.empty(0))
 @kernel
 def _equal(word: np.uint64, value: np.uint64, ones: np.uint64, top: np.uint64) -> np.uint64:
     """A 1 at the foot of each lane that holds `value`. `ones` has that in every lane."""
-    other, low = word ^ (value * ones), (ones << top) - ones
+    other = word ^ (value * ones)
+    low = (ones << top) - ones
     return (~(((other & low) + low) | other) >> top) & ones
 
 
@@ -47,14 +49,20 @@ def _sweep_step_in_integers(
     program: Schedule, step: int, states: Words, mass: Floats
 ) -> tuple[Words, Floats, NDArray[np.int32]]:
     """For states of one word, in which slot i's lane starts at bit i × `bits`."""
-    bits, lane = program.bits, (1 << program.bits) - 1
+    bits = program.bits
+    lane = (1 << program.bits) - 1
     ones = ((1 << 64 // bits * bits) - 1) // lane
-    top, low = bits - 1, (ones << bits - 1) - ones
+    top = bits - 1
+    low = (ones << bits - 1) - ones
     slots, entering, leaving = (sets.get(step).tolist() for sets in (program.slots, program.entering, program.leaving))
-    entered, shifts = sum(value << (value // 2 - 1) * bits for value in entering), [slot * bits for slot in slots]
-    up, down, complete = float(program.up[step]), float(program.down[step]), step >= program.complete
+    entered = sum(value << (value // 2 - 1) * bits for value in entering)
+    shifts = [slot * bits for slot in slots]
+    up = float(program.up[step])
+    down = float(program.down[step])
+    complete = step >= program.complete
     position: dict[int, int] = {}
-    weight, goes = [0.0] * (2 * len(mass) + 2), []
+    weight = [0.0] * (2 * len(mass) + 2)
+    goes = []
 
     def lanes_with(state: int, value: int) -> int:
         other = state ^ value * ones
@@ -82,7 +90,9 @@ def _sweep_step_in_integers(
             and b
             and (len(slots) == 2 or all(state >> at & lane for at in shifts))
         ):
-            at_a, at_b, merged = lanes_with(state, a), lanes_with(state, b), min(a, b) | (a | b) & 1
+            at_a = lanes_with(state, a)
+            at_b = lanes_with(state, b)
+            merged = min(a, b) | (a | b) & 1
             joined = complete and a & b & 1 and not state & ones & ~(at_a | at_b)
             to = JOINED if joined else settled(state ^ (at_a * (a ^ merged) | at_b * (b ^ merged)))
         weight[without] += chance * down
@@ -100,11 +110,15 @@ def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tup
 
     The probabilities end with two more: of the states that are now JOINED, and FAILED.
     """
-    word, shift, bits = program.word, program.shift, program.bits
+    word = program.word
+    shift = program.shift
+    bits = program.bits
     slots = program.slots.members[program.slots.start[step] : program.slots.start[step + 1]]
     leaving = program.leaving.members[program.leaving.start[step] : program.leaving.start[step + 1]]
     count, words = states.shape
-    top, lane, ones = np.uint64(bits - 1), np.uint64((1 << bits) - 1), _0
+    top = np.uint64(bits - 1)
+    lane = np.uint64((1 << bits) - 1)
+    ones = _0
     for i in range(64 // bits):
         ones |= _1 << np.uint64(i * bits)
     entering = np.zeros(words, np.uint64)
@@ -114,7 +128,8 @@ def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tup
     while 1 << power < 3 * count:
         power += 1
     table = np.full(1 << power, -1, np.int32)
-    found, weight = np.empty((2 * count + 1, words), np.uint64), np.zeros(2 * count + 2)
+    found = np.empty((2 * count + 1, words), np.uint64)
+    weight = np.zeros(2 * count + 2)
     goes = np.empty((count, 2), np.int32)
     size = 0
     for i in range(count):
@@ -134,7 +149,8 @@ def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tup
                     goes[i, 1] = goes[i, 0]
                     weight[goes[i, 0]] += mass[i] * program.up[step]
                     continue
-                merged, strays = min(a, b) | ((a | b) & _1), _0
+                merged = min(a, b) | ((a | b) & _1)
+                strays = _0
                 for w in range(words):
                     at_a, at_b = _equal(found[size, w], a, ones, top), _equal(found[size, w], b, ones, top)
                     strays |= found[size, w] & ones & ~(at_a | at_b)
@@ -162,7 +178,8 @@ def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tup
                     code = ((code >> np.uint64(29)) ^ code ^ found[size, w]) * _MIX
                 at = np.int64(code >> np.uint64(64 - power))
                 while table[at] >= 0:
-                    other, differs = table[at], _0
+                    other = table[at]
+                    differs = _0
                     for w in range(words):
                         differs |= found[other, w] ^ found[size, w]
                     if not differs:
@@ -188,14 +205,19 @@ def sweep(
     and has `slopes` to fill, it goes back again, and also returns each state's chance of failing at `first`.
     """
     risk, slopes = back
-    joined, failed, step = 0.0, 0.0, first
+    joined = 0.0
+    failed = 0.0
+    step = first
     layers = []
     while step < stop and work > 0 and len(mass) <= most:
         work -= len(mass) + 1
         states, weight, goes = sweep_step(program, step, states, mass)
         if len(slopes):
             layers.append((mass.copy(), goes))
-        mass, joined, failed, step = weight[:-2], joined + weight[JOINED], failed + weight[FAILED], step + 1
+        mass = weight[:-2]
+        joined = joined + weight[JOINED]
+        failed = failed + weight[FAILED]
+        step = step + 1
     if step == len(program.up):
         risk = np.ones(len(mass))
     for at in range(stop - 1, first - 1 if step == stop and len(slopes) else stop, -1):

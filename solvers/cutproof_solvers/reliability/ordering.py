@@ -17,23 +17,31 @@ GROWTH = 3.0
 
 
 def _narrow_order_in_lists(graph: Graph, beam: int, memory: float, codes: Ints, noise: Floats) -> tuple[Ints, float]:
-    start, heads, marks, noises = graph.start.tolist(), graph.heads[graph.arcs].tolist(), codes.tolist(), noise.tolist()
+    start = graph.start.tolist()
+    heads = graph.heads[graph.arcs].tolist()
+    marks = codes.tolist()
+    noises = noise.tolist()
     around = [heads[a:b] for a, b in pairwise(start)]
-    degree, nodes, growth = list(map(len, around)), len(around), float(np.log(GROWTH))
+    degree = list(map(len, around))
+    nodes = len(around)
+    growth = float(np.log(GROWTH))
     # A partial order: `ahead`, the nodes that may come next, its width, rim, work and code, and the order itself.
     states: list[Any] = [(degree, range(nodes), 0, 0, 0.0, 0, ())]
     for _ in range(nodes):
         choices = []
         for i, (row, options, width, rim, work, *_) in enumerate(states):
             for v in options:
-                wider, fresh = width + (row[v] > 0), rim - 1
+                wider = width + (row[v] > 0)
+                fresh = rim - 1
                 for w in around[v]:
                     if row[w] == -2:
                         wider -= 1
                     elif row[w] == degree[w]:
                         fresh += 1
                 choices.append((wider + 0.5 * fresh + memory * work + noises[v], i, v, wider, fresh))
-        before, states, seen = states, [], {0}
+        before = states
+        states = []
+        seen = {0}
         for _, i, v, width, rim in sorted(choices)[: 3 * beam]:
             row, options, _, _, work, code, order = before[i]
             if len(states) < beam and (code := (code + marks[v]) % 2**64) not in seen:
@@ -62,14 +70,19 @@ def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Flo
     ahead = np.zeros((2, beam, nodes), np.int32)
     for v in range(nodes):
         ahead[0, 0, v] = start[v + 1] - start[v]
-    width, rim = np.zeros((2, beam), np.int64), np.zeros((2, beam), np.int64)
-    code, work = np.zeros((2, beam), np.int64), np.zeros((2, beam))
+    width = np.zeros((2, beam), np.int64)
+    rim = np.zeros((2, beam), np.int64)
+    code = np.zeros((2, beam), np.int64)
+    work = np.zeros((2, beam))
     history = np.empty((nodes, beam), np.int64)
     room = 3 * beam
-    keys, values, best = np.empty(room + 1), np.empty(room + 1, np.int64), np.empty(room, np.int64)
+    keys = np.empty(room + 1)
+    values = np.empty(room + 1, np.int64)
+    best = np.empty(room, np.int64)
     alive = 1
     for step in range(nodes):
-        now, size = step & 1, 0
+        now = step & 1
+        size = 0
         for state in range(alive):
             row = ahead[now, state]
             for v in range(nodes):
@@ -81,12 +94,15 @@ def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Flo
                     size = heap_push(keys, values, size, -key, -(state * nodes + v))
                     if size > room:
                         size = heap_drop(keys, values, size)
-        count, alive, seen = size, 0, {np.int64(0)}
+        count = size
+        alive = 0
+        seen = {np.int64(0)}
         while size:
             best[size - 1] = -values[0]
             size = heap_drop(keys, values, size)
         for choice in best[:count]:
-            state, v = choice // nodes, choice % nodes
+            state = choice // nodes
+            v = choice % nodes
             if alive == beam or code[now, state] + codes[v] in seen:
                 continue
             wider, fresh = _change(graph, ahead[now, state], v)
@@ -96,12 +112,15 @@ def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Flo
             row[v] = -1 - row[v]
             for arc in arcs[start[v] : start[v + 1]]:
                 row[heads[arc]] += 1 if row[heads[arc]] < 0 else -1
-            width[1 - now, alive], rim[1 - now, alive] = width[now, state] + wider, rim[now, state] + fresh
+            width[1 - now, alive] = width[now, state] + wider
+            rim[1 - now, alive] = rim[now, state] + fresh
             work[1 - now, alive] = np.logaddexp(work[now, state], width[1 - now, alive] * np.log(GROWTH))
-            code[1 - now, alive], history[step, alive] = code[now, state] + codes[v], choice
+            code[1 - now, alive] = code[now, state] + codes[v]
+            history[step, alive] = choice
             seen.add(code[1 - now, alive])
             alive += 1
-    order, state = np.empty(nodes, np.int64), 0
+    order = np.empty(nodes, np.int64)
+    state = 0
     for step in range(nodes - 1, -1, -1):
         state, order[step] = history[step, state] // nodes, history[step, state] % nodes
     return order, work[nodes & 1, 0]
@@ -111,7 +130,8 @@ def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Flo
 def _change(graph: Graph, ahead: Ints, v: int) -> tuple[int, int]:
     """How placing v changes the size of the frontier, and the count of unplaced nodes next to it."""
     start, arcs, heads = graph
-    wider, fresh = int(ahead[v] > 0), -1
+    wider = int(ahead[v] > 0)
+    fresh = -1
     for i in range(start[v], start[v + 1]):
         w = heads[arcs[i]]
         wider -= ahead[w] == -2

@@ -61,7 +61,9 @@ def compile_part(
     steps: list[tuple[Chance, list[int], list[int], list[int]]] = []
     complete = 0
     for i, row in enumerate(holders):
-        slots, entering, leaving = [], [], []
+        slots = []
+        entering = []
+        leaving = []
         for holder in row:
             if holder not in slot:
                 slot[holder] = heapq.heappop(free) if free else len(slot)

@@ -36,7 +36,10 @@ class Reduction:
     def __init__(
         self, tape: Tape, nodes: Sequence[Chance], node_guards: Sequence[Guards], groups: Sequence[Chance]
     ) -> None:
-        self._tape, self._nodes, self._node_guards, self._groups = tape, nodes, node_guards, groups
+        self._tape = tape
+        self._nodes = nodes
+        self._node_guards = node_guards
+        self._groups = groups
         self.factors: list[Chance] = []
         self.parts: list[Part] = []
         self._sure_nodes: set[int] = set()
@@ -77,7 +80,8 @@ class Reduction:
         self.sure_groups |= groups
 
     def _simplify(self, part: Part) -> Part:
-        tape, terminals = self._tape, part.terminals
+        tape = self._tape
+        terminals = part.terminals
         around: dict[int, dict[tuple[int, Guards], Chance]] = {v: {} for v in terminals}
 
         def join(a: int, b: int, chance: Chance, guards: Guards) -> None:

@@ -84,7 +84,8 @@ def terminal_reliability(
     limits: Effort,
 ) -> Reliability:
     """`unavailability` covers the links, the nodes and then the `groups`, which are sets of items."""
-    links, tape = len(ends), Tape()
+    links = len(ends)
+    tape = Tape()
     chances = [Chance(1 - down, down) for down in unavailability.tolist()]
     with suppress(OutOfTime):
         if found := _by_table(nodes, ends, groups, chances, terminals, limits):
@@ -99,7 +100,8 @@ def terminal_reliability(
     reduction.run((Edge(a, b, chances[i], guards[i]) for i, (a, b) in enumerate(ends.tolist())), terminals)
     failing = {group: chance for group, chance in enumerate(group_chances) if group not in reduction.sure_groups}
 
-    unsolved, differentiable = [], limits.importance
+    unsolved = []
+    differentiable = limits.importance
     for part in sorted(reduction.parts, key=lambda part: len(part.edges)):
         program, decided = compile_part(part, _order(part, limits), node_chances, failing)
         if (outcome := _exactly(program, limits)) is None:
@@ -123,7 +125,8 @@ def _by_table(
     nodes: int, ends: Any, groups: Sets, chances: list[Chance], terminals: Sequence[int], limits: Effort
 ) -> Reliability | None:
     """Where many groups overlap and few elements can fail. Those that take down the same items count as one."""
-    first, tape = len(ends) + nodes, Tape()
+    first = len(ends) + nodes
+    tape = Tape()
     alike: dict[tuple[int, ...], list[Chance]] = defaultdict(list)
     for element, chance in enumerate(chances):
         if chance.down:
@@ -144,7 +147,9 @@ def _order(part: Part, limits: Effort) -> list[int]:
     index = {v: i for i, v in enumerate(names)}
     graph = make_graph(len(names), list({(index[edge.a], index[edge.b]) for edge in part.edges}))
     codes = scrambled(len(names))
-    clock, beam, tries = limits.clock.share(_ORDERING_SHARE), 2, 0
+    clock = limits.clock.share(_ORDERING_SHARE)
+    beam = 2
+    tries = 0
     best, least = narrow_order(graph, beam, 1.0, codes, np.zeros(len(names)))
     spent = 0.0
     while True:
@@ -157,7 +162,8 @@ def _order(part: Part, limits: Effort) -> list[int]:
         noise = (codes * tries % 1009 * (0.3 / 1009)).astype(np.float64)
         order, work = narrow_order(graph, beam, (1.0, 0.3, 2.0)[tries % 3], codes, noise)
         if work < least:
-            best, least = order, work
+            best = order
+            least = work
 
 
 def _start(program: Schedule) -> tuple[Words, Floats]:
@@ -170,20 +176,28 @@ def _most_states(program: Schedule, memory: float) -> int:
 
 
 def _exactly(program: Schedule, limits: Effort) -> tuple[float, float, Floats | None] | None:
-    clock, steps = limits.clock.share(_EXACT_SHARE), len(program.up)
-    most, segment = _most_states(program, limits.memory / 2), min(_SEGMENT, int(limits.memory / 128) + 1)
+    clock = limits.clock.share(_EXACT_SHARE)
+    steps = len(program.up)
+    most = _most_states(program, limits.memory / 2)
+    segment = min(_SEGMENT, int(limits.memory / 128) + 1)
     most = most if limits.threshold is None else min(most, _QUICK_STATES)
-    (states, mass), step, up, down = _start(program), 0, 0.0, 0.0
+    states, mass = _start(program)
+    step = 0
+    up = 0.0
+    down = 0.0
     # Derivatives need the layers in reverse. Only each segment's first is kept, and all but the last are redone.
     marks: list[tuple[int, Words, Floats]] | None = [] if limits.importance else None
-    room, risk, slopes = limits.memory / 3, FORWARD.risk, np.zeros(steps)
+    room = limits.memory / 3
+    risk = FORWARD.risk
+    slopes = np.zeros(steps)
     while step < steps:
         if step and (len(mass) > most or clock.expired):
             return None
         if marks is not None:
             room -= states.nbytes + mass.nbytes
             marks = [*marks, (step, states.copy(), mass.copy())] if room > 0 else None
-        back, work = FORWARD if marks is None else Back(risk, slopes), segment // states.shape[1] + 1
+        back = FORWARD if marks is None else Back(risk, slopes)
+        work = segment // states.shape[1] + 1
         step, states, mass, joined, failed, risk = sweep(program, step, steps, states, mass, most, work, back)
         up, down = up + joined, down + failed
         limits.report(f"step {step} of {steps}, {len(mass):,} states")
@@ -203,11 +217,15 @@ class _Thinned(NamedTuple):
 
 def _thinned(program: Schedule, beam: int, clock: Clock, random: np.random.Generator | None) -> _Thinned:
     """A sweep that keeps about `beam` states: the likeliest, or with `random`, an unbiased sample."""
-    (states, mass), step, down, dropped = _start(program), 0, 0.0, 0.0
+    states, mass = _start(program)
+    step = 0
+    down = 0.0
+    dropped = 0.0
     while step < len(program.up):
         if clock.expired:
             return _Thinned(down, math.inf)
-        most, work = beam + beam // 2, _SEGMENT // states.shape[1] + 1
+        most = beam + beam // 2
+        work = _SEGMENT // states.shape[1] + 1
         step, states, mass, _, failed, _ = sweep(program, step, len(program.up), states, mass, most, work, FORWARD)
         down += failed
         if len(mass) <= beam:
@@ -221,8 +239,10 @@ def _thinned(program: Schedule, beam: int, clock: Clock, random: np.random.Gener
             ranked = np.sort(mass)
             level = max((np.cumsum(ranked)[-beam:] / np.arange(1, beam + 1)).min(), 1e-300)
             passed = np.floor(np.cumsum(np.minimum(mass / level, 1)) + random.random())
-            kept, mass = np.diff(passed, prepend=0) > 0, np.maximum(mass, level)
-        states, mass = states[kept], mass[kept]
+            kept = np.diff(passed, prepend=0) > 0
+            mass = np.maximum(mass, level)
+        states = states[kept]
+        mass = mass[kept]
     return _Thinned(down, dropped)
 
 
@@ -233,8 +253,12 @@ def _approximately(programs: list[Schedule], known: Chance, limits: Effort) -> R
         return Tape().every([known, *(Chance(1 - min(down, 1), min(down, 1)) for down in downs)]).down
 
     most = min(_most_states(program, limits.memory / 2) for program in programs)
-    lower, upper, beam, quick = overall([]), 1.0, min(16, most), min(16, most)
-    bounding, budget = limits.clock.share(_BOUNDING_SHARE), limits.clock.left
+    lower = overall([])
+    upper = 1.0
+    beam = min(16, most)
+    quick = min(16, most)
+    bounding = limits.clock.share(_BOUNDING_SHARE)
+    budget = limits.clock.left
     while not bounding.expired:
         limits.report(f"bounding with {beam:,} states: from {lower:.3g} to {upper:.3g}")
         pace = Clock()

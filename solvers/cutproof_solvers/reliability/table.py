@@ -69,7 +69,9 @@ def by_table(
     in_byte, of_byte, of_block = map(_chances, parts)
     bit_fails = ~_conditions(8)
     byte_fails = bit_fails @ in_byte
-    by_value, by_byte, by_block = np.zeros(256), np.zeros(len(of_byte)), np.zeros(len(of_block))
+    by_value = np.zeros(256)
+    by_byte = np.zeros(len(of_byte))
+    by_block = np.zeros(len(of_block))
     for block, ups in enumerate(_conditions(len(parts[2]))):
         clock.check()
         gone = {item for own, up in zip(items[inner:], ups, strict=True) if not up for item in own}

@@ -29,7 +29,9 @@ class Clock:
     """Counts down. It stands still while kernels compile, so that a first run gets as far as any other."""
 
     def __init__(self, seconds: float = math.inf, within: Clock | None = None) -> None:
-        self._start, self._seconds, self._within = _now(), seconds, within
+        self._start = _now()
+        self._seconds = seconds
+        self._within = within
         self.interrupted = False
         self._overtime: Clock | None = None
 

@@ -11,9 +11,11 @@ def heap_push(keys: Floats, values: Ints, size: int, key: float, value: int) -> 
         above = (at - 1) >> 1
         if keys[above] < key or (keys[above] == key and values[above] < value):
             break
-        keys[at], values[at] = keys[above], values[above]
+        keys[at] = keys[above]
+        values[at] = values[above]
         at = above
-    keys[at], values[at] = key, value
+    keys[at] = key
+    values[at] = value
     return size + 1
 
 
@@ -21,7 +23,9 @@ def heap_push(keys: Floats, values: Ints, size: int, key: float, value: int) -> 
 def heap_drop(keys: Floats, values: Ints, size: int) -> int:
     """Remove the entry at position 0."""
     size -= 1
-    key, value, at = keys[size], values[size], 0
+    key = keys[size]
+    value = values[size]
+    at = 0
     while 2 * at + 1 < size:
         below, right = 2 * at + 1, 2 * at + 2
         if right < size and (
@@ -30,7 +34,9 @@ def heap_drop(keys: Floats, values: Ints, size: int) -> int:
             below = right
         if key < keys[below] or (key == keys[below] and value < values[below]):
             break
-        keys[at], values[at] = keys[below], values[below]
+        keys[at] = keys[below]
+        values[at] = values[below]
         at = below
-    keys[at], values[at] = key, value
+    keys[at] = key
+    values[at] = value
     return size

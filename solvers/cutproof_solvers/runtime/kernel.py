@@ -90,7 +90,10 @@ def _digest(module: str) -> str:
 class _Kernel:
     def __init__(self, function: Any, steps: Callable[..., float] | None, twin: Any, allocates: bool = True) -> None:
         self._allocates = allocates
-        self._function, self._steps, self._twin, self._loaded = function, steps, twin, False
+        self._function = function
+        self._steps = steps
+        self._twin = twin
+        self._loaded = False
         functools.update_wrapper(self, function)
 
     def __call__(self, *args: Any) -> Any:
@@ -111,7 +114,8 @@ class _Kernel:
         none.
         """
         inner = self._jitted("_inner", no_cpython_wrapper=True)
-        typed, plain = inner.get_call_template, COMPILER.numba.types.unliteral
+        typed = inner.get_call_template
+        plain = COMPILER.numba.types.unliteral
         # Numba would compile it once more for each constant that is passed to it.
         inner.get_call_template = lambda args, keywords: typed(tuple(map(plain, args)), keywords)
         return inner

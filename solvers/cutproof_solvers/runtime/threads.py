@@ -34,7 +34,8 @@ def thread_count() -> int:
 
 def threaded(work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
     """Like `map`. The caller fixes the tasks and gets answers in order, so threads change no result."""
-    threads, pending = thread_count(), iter(tasks)
+    threads = thread_count()
+    pending = iter(tasks)
     # The first task runs here, since it may compile and only this thread can tell the user so.
     yield from map(work, islice(pending, None if threads == 1 else 1))
     if not (second := list(islice(pending, 1))):

@@ -94,7 +94,8 @@ class EpsilonConstraintSearch:
 
     def run(self, frontier: bool) -> None:
         """Visit each point of the frontier, or else bisect toward the last one."""
-        step, stride = self.objective.step, self.objective.stride
+        step = self.objective.step
+        stride = self.objective.stride
         with suppress(OutOfTime):
             self._attempt(0.0)
             while frontier and self._open(stride):
@@ -121,8 +122,10 @@ def within_budget(
     if not search.points:
         return _nothing_affordable(base, search.first or Outcome(stopped=OutOfTime.reason), affordable, clock)
     best = search.points[-1]
-    design, figures = design_of(best.formulation, best.pool, best.outcome, clock), objective.figures(best.level)
-    raised, limit = next(iter(figures)), best.level if search.proved else search.proved_limit
+    design = design_of(best.formulation, best.pool, best.outcome, clock)
+    figures = objective.figures(best.level)
+    raised = next(iter(figures))
+    limit = best.level if search.proved else search.proved_limit
     proof = "No affordable design does better." if search.proved else f"The proved limit is {objective.text(limit)}."
     rows = [_frontier_row(base, objective, point) for point in search.points]
     return replace(

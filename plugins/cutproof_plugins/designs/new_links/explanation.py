@@ -33,7 +33,8 @@ _MOST_LINKS_TO_MEASURE = 1_000_000
 def _failed(network: Network, cut: Cut) -> list[int]:
     """The failed groups, and the failed nodes that are in none of them."""
     grouped = {network.node_index[name] for g in cut.groups for name in network.risk_groups[g].nodes}
-    nodes, groups = arrays.span_of(network, "node"), arrays.span_of(network, "risk_group")
+    nodes = arrays.span_of(network, "node")
+    groups = arrays.span_of(network, "risk_group")
     return [*(nodes[v] for v in cut.nodes[cut.parts < 0] if v not in grouped), *(groups[g] for g in cut.groups)]
 
 
@@ -63,7 +64,8 @@ def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, CutRow]:
         (row for row in pool.rows if row.origin >= 0),
         key=lambda row: (row.cut.parts.max(initial=0), len(row.cut.nodes)),
     )
-    matrix, tight = pool.matrix(rows, chosen), {}
+    matrix = pool.matrix(rows, chosen)
+    tight = {}
     for i in np.flatnonzero(np.diff(matrix.start) == np.array([row.rhs for row in rows]))[::-1]:
         tight.update(dict.fromkeys(matrix.get(i).tolist(), rows[i]))
     return tight
@@ -72,11 +74,10 @@ def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, CutRow]:
 def _cut_reasons(
     formulation: Formulation, pool: Pool, chosen: Ints, clock: Clock, causes: dict[int, Any]
 ) -> Iterator[tuple[int, str]]:
-    instance, tight = pool.instance, _tight_rows(pool, chosen)
-    network, old = (
-        formulation.problem.build([*formulation.problem.candidates.required, *chosen]),
-        len(instance.existing),
-    )
+    instance = pool.instance
+    tight = _tight_rows(pool, chosen)
+    network = formulation.problem.build([*formulation.problem.candidates.required, *chosen])
+    old = len(instance.existing)
     for position, link in enumerate(chosen.tolist()):
         clock.check()
         row = tight.get(position)
@@ -87,7 +88,8 @@ def _cut_reasons(
             continue
         others = np.flatnonzero(np.isin(chosen, instance.spared(row.cut, chosen)))
         links = [*instance.spared(row.cut), *(old + others[others != position])]
-        failure, causes[link] = _failure_text(network, row.cut, links), _cause(network, row.cut, links)
+        failure = _failure_text(network, row.cut, links)
+        causes[link] = _cause(network, row.cut, links)
         cause = f"{failure} would cut off" if failure else "no path would reach"
         yield link, f"{formulation.asked[row.origin].requirement.name}: {cause} {_side(network, row.cut)}"
 
@@ -116,12 +118,11 @@ def reasons(formulation: Formulation, pool: Pool, chosen: Ints, clock: Clock) ->
 
 def why_not(formulation: Formulation, row: CutRow | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
     """Sentences, and the best level of each requirement with every candidate built."""
-    network, instance, names = (
-        formulation.problem.network,
-        formulation.instance,
-        [asked.requirement.name for asked in formulation.asked],
-    )
-    usable, limited = instance.usable, bool(np.isfinite(instance.room).any())
+    network = formulation.problem.network
+    instance = formulation.instance
+    names = [asked.requirement.name for asked in formulation.asked]
+    usable = instance.usable
+    limited = bool(np.isfinite(instance.room).any())
     if row is None or not 0 <= row.origin < len(names):
         findings = [f"No choice of candidates meets the requirements{' within max_degree' * limited}."]
     else:
@@ -149,7 +150,8 @@ def _blocked(network: Network, instance: Instance, row: CutRow, usable: Ints, li
         limit = f"{share}, where {percent(1 - separator.at_least)} may be lost"
         return f"{failure} loses the failed nodes' own demand, whatever is built: {limit}"
     when = f"in {failure}, " if cut.cause else f"with {failure.removeprefix('losing ')} down, " * bool(failure)
-    have, offered = cut.need - row.rhs, len(instance.spared(cut, usable))
+    have = cut.need - row.rhs
+    offered = len(instance.spared(cut, usable))
     return (
         f"{when}{count(cut.need, 'link')} must leave {_side(network, cut)}, "
         f"and there are only {have} existing and {count(offered, 'candidate')}"
@@ -168,7 +170,8 @@ def cause_of(stopped: str, clock: Clock) -> str:
 
 def design_of(formulation: Formulation, pool: Pool, outcome: Outcome, clock: Clock) -> Design:
     """An outcome as a design, with its reasons."""
-    problem, cause = formulation.problem, cause_of(outcome.stopped, clock)
+    problem = formulation.problem
+    cause = cause_of(outcome.stopped, clock)
     spare = clock.left + (1 - SEARCH_SHARE) * problem.time_limit
     afterwards = Clock(_GRACE + (0 if clock.interrupted else min(spare, _LONGEST_EXPLANATION)))
     bound = None if outcome.bound is None else outcome.bound + formulation.fixed

@@ -27,10 +27,12 @@ def leases(network: Network, removable: Removable) -> dict[int, float]:
 
 
 def with_removable(problem: DesignProblem, removable: Removable, solve: Callable[[DesignProblem], Design]) -> Design:
-    network, prices = problem.network, leases(problem.network, removable)
+    network = problem.network
+    prices = leases(problem.network, removable)
     if not prices:
         return solve(problem)
-    design, count = solve(_as_candidates(problem, prices)), len(prices)
+    design = solve(_as_candidates(problem, prices))
+    count = len(prices)
     if design.chosen is None:
         return design
     names = [network.links[i].id for i in prices]
@@ -82,7 +84,9 @@ def todays_candidates(problem: DesignProblem) -> range:
 
 
 def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignProblem:
-    network, offer, count = problem.network, problem.candidates, len(prices)
+    network = problem.network
+    offer = problem.candidates
+    count = len(prices)
     place = {position: i for i, position in enumerate(prices)}
     groups = {
         group.id: (

@@ -176,7 +176,8 @@ def _rule(rule: Rule, summary: str) -> DesignMethod:
         def work(pool: Pool, clock: Clock) -> Outcome:
             greedy = Greedy(pool.instance, rule, clock, problem.seed)
             if settings.add_links is None:
-                done, stuck = greedy.repair() and greedy.meet_goals(), _stuck(pool)
+                done = greedy.repair() and greedy.meet_goals()
+                stuck = _stuck(pool)
             else:
                 done = greedy.grow(settings.add_links - len(problem.candidates.required))
                 stuck = f"the candidates ran out after {count(len(greedy.chosen), 'link')}"

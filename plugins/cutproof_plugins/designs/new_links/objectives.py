@@ -54,7 +54,10 @@ class RequirementObjective:
     charted_on_logs = False
 
     def __init__(self, base: Formulation, requirement: Requirement, aim: Mapping[str, Any]) -> None:
-        self._base, self._requirement, self._aim, self.name = base, requirement, aim, requirement.name
+        self._base = base
+        self._requirement = requirement
+        self._aim = aim
+        self.name = requirement.name
         wanted = requirement.parameters.model_json_schema()["properties"]["at_least"]
         self.step = self.stride = 1 if wanted.get("type") == "integer" else NOTICEABLE
         self.top = float(wanted.get("maximum", math.inf))
@@ -85,10 +88,14 @@ class RequirementObjective:
 class AvailabilityObjective:
     """Its level is in nines: 3 is 99.9%."""
 
-    name, step, charted_on_logs = "reliability", 1e-6, True
+    name = "reliability"
+    step = 1e-6
+    charted_on_logs = True
 
     def __init__(self, base: Formulation, aim: Connected) -> None:
-        network, self._base, self._aim = base.problem.network, base, aim
+        network = base.problem.network
+        self._base = base
+        self._aim = aim
         arrays.need_failure_data(network)
         self._outages = availability.outages_of(base.problem, aim.positions(network))
         self.label = f"the availability of {availability.who(network, self._outages.terminals)}"

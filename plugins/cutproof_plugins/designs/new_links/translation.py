@@ -116,9 +116,11 @@ def _single_links_are_safe(problem: DesignProblem) -> bool:
 
 
 def _instance(problem: DesignProblem) -> Instance:
-    network, candidates = problem.network, problem.candidates
+    network = problem.network
+    candidates = problem.candidates
     required = np.array(candidates.required, np.int64)
-    ends, count = candidates.ends.astype(np.int64), len(network.nodes)
+    ends = candidates.ends.astype(np.int64)
+    count = len(network.nodes)
     existing = np.concatenate([network.ends, ends[required]])
     room = problem.max_degree - np.bincount(existing.ravel(), minlength=count)
     if len(over := np.intersect1d(np.flatnonzero(room < 0), ends[required])):
@@ -133,8 +135,11 @@ def _instance(problem: DesignProblem) -> Instance:
 
 
 def _groups(problem: DesignProblem) -> list[Group]:
-    network, candidates = problem.network, problem.candidates
-    items, links, members = arrays.group_items(network), len(network.links), dict(candidates.risk_groups)
+    network = problem.network
+    candidates = problem.candidates
+    items = arrays.group_items(network)
+    links = len(network.links)
+    members = dict(candidates.risk_groups)
     if any(group.area for group in network.risk_groups):
         # Which candidates touch a hazard shows when they are built.
         whole = problem.build(range(len(candidates)))
@@ -142,7 +147,8 @@ def _groups(problem: DesignProblem) -> list[Group]:
         members = {name: tuple(i for i in some if i >= 0) for name, some in positions.items()}
     groups = []
     for i, group in enumerate(network.risk_groups):
-        old, offered = items.get(i), np.array(members.get(group.id, ()), np.int64)
+        old = items.get(i)
+        offered = np.array(members.get(group.id, ()), np.int64)
         built = links + np.flatnonzero(np.isin(candidates.required, offered))
         groups.append(Group(np.concatenate([old[old < links], built]), old[old >= links] - links, offered))
     return groups
@@ -220,7 +226,8 @@ class _Cuts(_Plugin):
 
     def _translate(self, cut: cutproof.Cut) -> Cut:
         network = self.problem.network
-        index, names = network.node_index, [group.id for group in network.risk_groups]
+        index = network.node_index
+        names = [group.id for group in network.risk_groups]
         label = np.zeros(len(index), np.int64)
         for number, part in enumerate(cut.parts, 1):
             if label[members := [index[name] for name in part]].any():

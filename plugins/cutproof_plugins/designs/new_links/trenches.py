@@ -34,9 +34,13 @@ def shares_routes(problem: DesignProblem) -> bool:
 
 def with_fixed_groups(problem: DesignProblem, *, single_links_are_safe: bool) -> Fixed:
     """Unless `single_links_are_safe`, a route with fewer than two links that are sure to exist is left out."""
-    network, candidates = problem.network, problem.candidates
-    whole, old = problem.build(range(len(candidates))), len(network.links)
-    groups, members, exact = [], {}, True
+    network = problem.network
+    candidates = problem.candidates
+    whole = problem.build(range(len(candidates)))
+    old = len(network.links)
+    groups = []
+    members = {}
+    exact = True
     for group in whole.risk_groups:
         existing = tuple(name for name in group.links if whole.link_index[name] < old)
         offered = tuple(whole.link_index[name] - old for name in group.links if whole.link_index[name] >= old)

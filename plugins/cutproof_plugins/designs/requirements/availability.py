@@ -70,7 +70,8 @@ def reliability(network: Network, settings: Targets) -> Iterator[Shortfall]:
         terminals = target.positions(network)
         found = reliability_of(network, terminals, Effort(Clock(_RECHECK_SECONDS), MEMORY, threshold=target.most))
         if found.upper > allowance_for(target.at_least):
-            reached, wanted = percent(1 - found.upper), percent(target.at_least)
+            reached = percent(1 - found.upper)
+            wanted = percent(target.at_least)
             text = f"{who(network, terminals)} are connected {reached} of the time, not {wanted}"
             yield Shortfall(text, math.log(found.upper / max(target.most, 1e-300)))
 
@@ -115,8 +116,10 @@ def floor_of(instance: Instance, outages: Outages) -> float:
 
 def beyond_reach(network: Network, instance: Instance, goal: Availability, clock: Clock) -> tuple[str, float] | None:
     """Why no design can meet the goal and the best reliability there is, where that is quick to show."""
-    whom, target = who(network, goal.outages.terminals), percent(1 - goal.most)
-    floor, everything = floor_of(instance, goal.outages), Trial(instance, instance.usable, clock)
+    whom = who(network, goal.outages.terminals)
+    target = percent(1 - goal.most)
+    floor = floor_of(instance, goal.outages)
+    everything = Trial(instance, instance.usable, clock)
     best = None
     if len(instance.usable) <= 2 * instance.nodes + 30:
         best = goal.level(everything, Clock(_ALL_BUILT_SECONDS, clock)).lower
@@ -137,7 +140,8 @@ def downtime_removed(goal: Availability, trial: Trial) -> Floats:
 
     That is linear in the link's own. Where no exact sweep fits in the time, the known outages give an estimate.
     """
-    chance, old = goal.outages.chances(trial.chosen), len(trial.instance.existing)
+    chance = goal.outages.chances(trial.chosen)
+    old = len(trial.instance.existing)
     found = unreliability(
         trial, chance, goal.outages.terminals, Effort(trial.clock.share(_RANKING_SHARE), MEMORY, importance=True)
     )

@@ -68,14 +68,16 @@ def node_connectivity(network: Network, level: Level) -> Iterator[Cut]:
 
 def pairs(network: Network, settings: PairsToJoin) -> Iterator[Cut]:
     """Disjoint paths between chosen pairs of nodes."""
-    graph, index = arrays.graph_of(network), network.node_index
+    graph = arrays.graph_of(network)
+    index = network.node_index
     for pair in settings.pairs:
         if (
             items := small_cut(graph, index[pair.source], index[pair.target], pair.paths, pair.disjoint == "node")
         ) is not None:
             down = graph.nothing_down()
             down[items] = True
-            label, failed = components(graph, down), arrays.node_ids(network, np.flatnonzero(down[graph.links :]))
+            label = components(graph, down)
+            failed = arrays.node_ids(network, np.flatnonzero(down[graph.links :]))
             yield Cut(
                 [_parts(network, label)[label[index[pair.source]]]], pair.paths - len(failed), failed_nodes=failed
             )
@@ -83,11 +85,9 @@ def pairs(network: Network, settings: PairsToJoin) -> Iterator[Cut]:
 
 def _survivability(kind: Kind) -> Requirement:
     def violations(network: Network, target: Target) -> Iterator[Cut]:
-        graph, traffic, elements = (
-            arrays.graph_of(network),
-            arrays.traffic_of(network, exits=True),
-            arrays.element_items(network, kind),
-        )
+        graph = arrays.graph_of(network)
+        traffic = arrays.traffic_of(network, exits=True)
+        elements = arrays.element_items(network, kind)
         allowed = (1 - target.at_least + LOSS_RECHECK) * traffic.total
         for failed in failures_above(graph, traffic, elements, target.k, allowed, Clock()):
             label = after_failure(graph, elements, failed)
@@ -99,7 +99,8 @@ def _survivability(kind: Kind) -> Requirement:
             )
 
     def level(network: Network, target: Target) -> float:
-        traffic, elements = arrays.traffic_of(network, exits=True), arrays.element_items(network, kind)
+        traffic = arrays.traffic_of(network, exits=True)
+        elements = arrays.element_items(network, kind)
         return 1 - worst_case(arrays.graph_of(network), traffic, elements, target.k, Clock()).loss / (
             traffic.total or 1
         )

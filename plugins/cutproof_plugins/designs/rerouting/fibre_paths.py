@@ -56,7 +56,8 @@ def _limit(value: float | None) -> float:
 
 def _layers(network: Network, settings: Settings) -> Layers:
     """Its loss is the number of further pieces, so that a router with no demand counts too."""
-    fibre, ip = network.fibre, arrays.graph_of(network)
+    fibre = network.fibre
+    ip = arrays.graph_of(network)
     assert fibre
     sites = np.array([fibre.node_index[node.fibre_site or node.id] for node in network.nodes], np.int64)
     today = [tuple(fibre.link_index[span] for span in path) for path in network.fibre_paths]
@@ -68,7 +69,8 @@ def _layers(network: Network, settings: Settings) -> Layers:
 
 def fibre_paths(problem: DesignProblem, settings: Settings) -> Design:
     """The shortest fibre paths with which no single cut splits the IP layer, with a lower bound."""
-    network, clock = problem.network, Clock(problem.time_limit * _SEARCH_SHARE)
+    network = problem.network
+    clock = Clock(problem.time_limit * _SEARCH_SHARE)
     layers = _layers(network, settings)
     with clock.stopped_by_interrupt(), Solver(settings.solver) as solver:
         reason = next(_plain_reasons(network, layers), "")
@@ -121,7 +123,8 @@ def _infeasible(network: Network, layers: Layers, reason: str, solver: Solver, c
     if paths is None:
         unfit = "No paths fit the channels, changes and lengths that are allowed." if proved else _NO_ONE_CUT
         return Design("infeasible", findings=[reason or unfit])
-    lost, today = losing.worst_loss(paths), losing.worst_loss(layers.today)
+    lost = losing.worst_loss(paths)
+    today = losing.worst_loss(layers.today)
     finding = (
         f"With these paths the worst cut loses {percent(lost)} of the demand, against {percent(today)} today. "
         + ("No paths lose less." if proved else "That is the least that was found.")
@@ -135,7 +138,8 @@ _NO_ONE_CUT = "No paths survive every cut: each cut can be survived, but the lin
 
 def _plain_reasons(network: Network, layers: Layers) -> Iterator[str]:
     """Why no paths will do, where one link, span or site shows it."""
-    fibre, sites = network.fibre, layers.sites
+    fibre = network.fibre
+    sites = layers.sites
     assert fibre
     for span in sorted({span for path in layers.today for span in path}):
         side = components(layers.fibre, mask(layers.fibre, np.array([span])))[sites]
@@ -156,9 +160,12 @@ def _plain_reasons(network: Network, layers: Layers) -> Iterator[str]:
 
 def _violations(network: Network, asked: tuple[Network, Settings]) -> Iterator[Shortfall]:
     """From the designed network's own risk groups and paths."""
-    (before, settings), fibre, graph = asked, network.fibre, arrays.graph_of(network)
+    before, settings = asked
+    fibre = network.fibre
+    graph = arrays.graph_of(network)
     assert fibre
-    groups, last = arrays.group_items(network), components(graph, graph.nothing_down()).max()
+    groups = arrays.group_items(network)
+    last = components(graph, graph.nothing_down()).max()
     for i, group in enumerate(network.risk_groups):
         if group.id in fibre.link_index and components(graph, mask(graph, groups.get(i))).max() > last:
             yield Shortfall(f"a cut of span {group.id} splits the IP layer")

@@ -84,11 +84,14 @@ class Settings(Parameters):
 
 
 def _conditions(network: Network, settings: Settings, variant: Variant) -> Conditions:
-    data, nodes = network.failure_data, np.array(arrays.span_of(network, "node"))
+    data = network.failure_data
+    nodes = np.array(arrays.span_of(network, "node"))
     rate = data.failures_per_year.copy()
     if variant.node_failures_per_year is not None:
         rate[nodes] = np.minimum(rate[nodes], variant.node_failures_per_year)
-    planned, down, windows = np.zeros(len(rate)), data.unavailability.copy(), variant.maintenance
+    planned = np.zeros(len(rate))
+    down = data.unavailability.copy()
+    windows = variant.maintenance
     if windows:
         if windows.nodes is not None:
             nodes = nodes[[network.node_index[name] for name in windows.nodes]]
@@ -111,7 +114,8 @@ def _tier_elements(network: Network, tier: Tier) -> list[int]:
 
 def ip_availability(network: Network, settings: Settings) -> MetricResult:
     """Physical and rerouting unavailability of an IP network, by the number of users affected."""
-    clock, data = Clock(settings.time_limit), network.failure_data
+    clock = Clock(settings.time_limit)
+    data = network.failure_data
     model: TierModel | RoutedModel
     if settings.source is not None and settings.target is not None:
         tiers = [(tier.users, _tier_elements(network, tier)) for tier in settings.tiers]

@@ -91,7 +91,8 @@ def _element_rows(
 
 def _single_losses(network: Network, traffic: Traffic) -> tuple[float, Floats]:
     """The loss with nothing failed, and what each element's failure adds."""
-    graph, groups = arrays.graph_of(network), arrays.group_items(network)
+    graph = arrays.graph_of(network)
+    groups = arrays.group_items(network)
     base, extra = further_losses(graph, traffic, graph.nothing_down())
     by_group = [separated(traffic, after_failure(graph, groups, [g])) - base for g in range(groups.size)]
     extra = np.concatenate([extra, by_group])
@@ -105,12 +106,14 @@ class TierModel:
     assumptions: tuple[str, ...] = ()
 
     def __init__(self, network: Network, tiers: list[tuple[float, list[int]]], source: int, target: int) -> None:
-        self._network, self._ends = network, [source, target]
+        self._network = network
+        self._ends = [source, target]
         merged: dict[float, list[int]] = defaultdict(list)
         for users, elements in tiers:
             merged[users] += elements
         self._tiers = sorted(merged.items(), reverse=True)
-        graph, demand = arrays.graph_of(network), listed_traffic(len(network.nodes), [source], [target], [1.0])
+        graph = arrays.graph_of(network)
+        demand = listed_traffic(len(network.nodes), [source], [target], [1.0])
         base, single = _single_losses(network, demand)
         if base:
             raise InputError("no path joins the source and the target")
@@ -125,7 +128,9 @@ class TierModel:
         self._single = single > 0
 
     def report(self, conditions: Conditions, clock: Clock) -> Report:
-        network, rows, outages = self._network, [], []
+        network = self._network
+        rows = []
+        outages = []
         sums = dict.fromkeys(("physical", "physical_upper", "physical_cut_sum", "rerouting"), 0.0)
         cut, moved, physical, rerouting = np.zeros((4, len(conditions.down)))
         for users, elements in self._tiers:
@@ -134,11 +139,9 @@ class TierModel:
             groups = arrays.group_items(network)
             found = terminal_reliability(len(network.nodes), network.ends, groups, down, self._ends, Effort(clock, 1e9))
             spared = [e for e in elements if not self._single[e]]
-            cut[elements], moved[spared], rerouting[spared] = (
-                users * self._single[elements],
-                users,
-                conditions.rerouting[spared],
-            )
+            cut[elements] = users * self._single[elements]
+            moved[spared] = users
+            rerouting[spared] = conditions.rerouting[spared]
             for members in self._cuts[users]:
                 physical[members] += down[members].prod() / len(members)
                 outages += conditions.physical_outage(users, members)
@@ -197,8 +200,11 @@ class RoutedModel:
     """A demand is rerouted by the elements on its shortest paths, and cut off by any state that leaves none."""
 
     def __init__(self, network: Network, routing: str, tolerance: float, max_states: int, clock: Clock) -> None:
-        self._network, self._tolerance, self._max_states = network, tolerance, max_states
-        self._graph, self._elements = arrays.graph_of(network), arrays.element_items(network)
+        self._network = network
+        self._tolerance = tolerance
+        self._max_states = max_states
+        self._graph = arrays.graph_of(network)
+        self._elements = arrays.element_items(network)
         router = router_of(routing, network)
         self._traffic, notes = user_traffic(as_routed(routing, network), router.traffic)
         self._router = router.carrying(self._traffic)
@@ -245,8 +251,10 @@ class RoutedModel:
     def _visit_states(self, down: Floats, clock: Clock) -> _Physical:
         tree = StateTree(down, self._elements, self._graph.links + self._graph.nodes)
         bounds = LossBounds(tree, lambda states: -self._lost(states), monotone=self._physical_only)
-        size, doubles = len(self._levels) + 1, []
-        mass, blame = np.zeros(size), down * self._cut
+        size = len(self._levels) + 1
+        doubles = []
+        mass = np.zeros(size)
+        blame = down * self._cut
         mass[: self._level(np.array([-bounds.best]))[0] + 1] = 1.0
         for step in bounds.steps(self._max_states):
             batch = step.batch
@@ -273,8 +281,10 @@ class RoutedModel:
         if (key := conditions.down.tobytes()) not in self._physical:
             self._physical[key] = self._visit_states(conditions.down, clock)
         reach, unvisited, least, most, blame, doubles = self._physical[key]
-        levels, users = np.concatenate([[0], self._levels]), self._users
-        moved, cut = self._level(self._moved), self._level(self._base + self._cut)
+        levels = np.concatenate([[0], self._levels])
+        users = self._users
+        moved = self._level(self._moved)
+        cut = self._level(self._base + self._cut)
         by_level = np.cumsum(np.bincount(moved, conditions.rerouting, len(levels))[::-1])[::-1]
         tiers = [
             _tier_row(levels[i + 1], reach[i], by_level[i + 1]) | {"physical_upper": min(reach[i] + unvisited, 1.0)}

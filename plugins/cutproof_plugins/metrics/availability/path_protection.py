@@ -30,7 +30,9 @@ from cutproof_solvers.failures import protection
 from cutproof_solvers.failures.protection import exactly
 from cutproof_solvers.runtime.clock import Clock
 
-MAX_PATHS, MAX_UNEQUAL_PATHS, _CURVE_ROWS = 128, 14, 400
+MAX_PATHS = 128
+MAX_UNEQUAL_PATHS = 14
+_CURVE_ROWS = 400
 
 
 class Event(Parameters):
@@ -72,7 +74,8 @@ class Settings(Parameters):
             for name in ("path_bandwidth", "path_failure_probability")
             if isinstance(value := getattr(self, name), list)
         }
-        routed, sized = self.source is not None, self.allowed_outage is not None
+        routed = self.source is not None
+        sized = self.allowed_outage is not None
         faults = {
             "give both `source` and `target`, and let them differ": routed != (self.target is not None)
             or (routed and self.source == self.target),
@@ -114,7 +117,8 @@ def _each(value: Any, paths: int) -> list[Any]:
 
 def path_protection(network: Network, settings: Settings) -> MetricResult:
     """The availability of a connection that is spread over n paths, given as figures or routed on the network."""
-    reserved, reserve = exactly(settings.reserved_bandwidth), settings.protection_paths
+    reserved = exactly(settings.reserved_bandwidth)
+    reserve = settings.protection_paths
     tables: dict[str, list[dict[str, Any]]] = {}
     findings: list[str] = []
     assumptions: list[str] = []
@@ -145,11 +149,14 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
         routes = find_routes(
             network, (settings.source, settings.target), paths, settings.disjoint, Clock(settings.time_limit)
         )
-        risks, assumptions = routes.risks, list(network.failure_data.assumptions)
+        risks = routes.risks
+        assumptions = list(network.failure_data.assumptions)
         if not widths:
             capacity, notes = arrays.filled_capacities(network)
-            widths, assumptions = [exactly(capacity[path].min()) for path in routes.paths], assumptions + notes
-        heads, tables["routes"] = arrays.graph_of(network).heads, []
+            widths = [exactly(capacity[path].min()) for path in routes.paths]
+            assumptions = assumptions + notes
+        heads = arrays.graph_of(network).heads
+        tables["routes"] = []
         for i, path in enumerate(routes.paths):
             links, nodes = (
                 arrays.link_ids(network, [arc >> 1 for arc in path]),
@@ -173,7 +180,8 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
         risks = [(down, 1 << i) for i, down in enumerate(_each(settings.path_failure_probability, paths))]
 
     steps = {k: protection.outage_steps(widths, k, protection.outcomes(widths, k, risks)) for k in sorted({0, reserve})}
-    capacity_sum, log = sum(widths), protection.log_outage(steps[reserve], reserved)
+    capacity_sum = sum(widths)
+    log = protection.log_outage(steps[reserve], reserved)
     feasible = reserved <= protection.usable(widths, reserve)
     log = log if feasible else 0.0
     up = math.exp(protection.log_sum(step for most, step in steps[reserve] if reserved <= most))
@@ -219,7 +227,8 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
 
 def _sizes(settings: Settings) -> list[tuple[int, Fraction, float]]:
     assert isinstance(settings.path_failure_probability, float) and settings.allowed_outage is not None
-    reserved, most = exactly(settings.reserved_bandwidth), settings.paths or settings.max_paths
+    reserved = exactly(settings.reserved_bandwidth)
+    most = settings.paths or settings.max_paths
     return list(
         protection.sizes(
             reserved, settings.path_failure_probability, settings.protection_paths, most, settings.allowed_outage
@@ -230,7 +239,8 @@ def _sizes(settings: Settings) -> list[tuple[int, Fraction, float]]:
 def _curve(mechanism: int, steps: list[tuple[Fraction, float]], capacity: Any) -> list[dict[str, Any]]:
     """A row for each step: its outage holds above `utilisation` and up to `up_to`."""
     rows: list[dict[str, Any]] = []
-    log, start = protection.NEVER, Fraction(0)
+    log = protection.NEVER
+    start = Fraction(0)
     for most, step in steps:
         if most > 0:
             span = {"mechanism": mechanism, "utilisation": float(start / capacity), "up_to": float(most / capacity)}
@@ -238,7 +248,8 @@ def _curve(mechanism: int, steps: list[tuple[Fraction, float]], capacity: Any) -
                 span
                 | {"outage_probability": math.exp(log), "availability": -math.expm1(log), "nines": -log / math.log(10)}
             )
-        log, start = protection.log_sum([log, step]), most
+        log = protection.log_sum([log, step])
+        start = most
     if rows:
         rows.append(
             {

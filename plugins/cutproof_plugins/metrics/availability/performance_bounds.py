@@ -53,7 +53,8 @@ class Settings(MeasureParameters):
 
 
 def _evaluator(network: Network, settings: Settings) -> Callable[[Bools], Floats]:
-    measure, links = settings.state_measure, len(network.links)
+    measure = settings.state_measure
+    links = len(network.links)
 
     def evaluate(down: Bools) -> Floats:
         links_down, nodes_down = down[:, :links], down[:, links:]
@@ -75,7 +76,8 @@ def _evaluator(network: Network, settings: Settings) -> Callable[[Bools], Floats
 
 
 def _close_enough(step: Step, best: float, settings: Settings) -> Bools:
-    gap, met = step.most - step.least, np.ones(len(step.most), np.bool_)
+    gap = step.most - step.least
+    met = np.ones(len(step.most), np.bool_)
     if settings.tolerance is not None:
         met &= gap <= settings.tolerance * np.abs(best - step.most)
     if settings.loss_tolerance is not None or settings.tolerance is None:
@@ -87,10 +89,14 @@ def _close_enough(step: Step, best: float, settings: Settings) -> Bools:
 
 def performance_bounds(network: Network, settings: Settings) -> MetricResult:
     """Bounds on the expectation of a state measure, from the most probable failure states."""
-    data, clock = network.failure_data, Clock(settings.time_limit)
+    data = network.failure_data
+    clock = Clock(settings.time_limit)
     tree = StateTree(data.unavailability, arrays.element_items(network), len(network.links) + len(network.nodes))
     bounds = LossBounds(tree, _evaluator(network, settings), settings.method)
-    best, trace, costly, pace = bounds.best, [], [], Clock()
+    best = bounds.best
+    trace = []
+    costly = []
+    pace = Clock()
 
     def batch_size(size: int) -> int:
         return max(size // 2, 1) if pace.elapsed > min(1.0, clock.left / 2) else 2 * size
@@ -108,7 +114,8 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
     try:
         for step in bounds.steps(settings.max_states, batch_size):
             met = _close_enough(step, best, settings)
-            size, first = int(met.argmax()) + 1 if met.any() else len(met), step.batch.first
+            size = int(met.argmax()) + 1 if met.any() else len(met)
+            first = step.batch.first
             trace += [row(step, int(n) - first - 1) for n in _TRACED[(first < _TRACED) & (first + size >= _TRACED)]]
             share = (step.batch.probability * step.loss)[:size]
             ranked = np.argsort(-share, kind="stable")[:_COSTLIEST]

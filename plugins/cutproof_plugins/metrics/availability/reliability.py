@@ -85,7 +85,9 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
             finding += ", and with 95% confidence between {} and {}".format(*map(downtime, found.interval))
         finding += "."
     tables: dict[str, list[dict[str, Any]]] = {}
-    findings, views, status = [finding], [], _status(found)
+    findings = [finding]
+    views = []
+    status = _status(found)
 
     if found.importance is not None:
         down = network.failure_data.unavailability

@@ -46,7 +46,8 @@ def shuffle_exchange(_: Network, settings: Settings) -> MetricResult:
         {"time": t} | _measures(settings, math.exp(-(settings.failure_rate or 0) * t)) for t in sorted(settings.times)
     ]
     values = curve[-1] if settings.switch_reliability is None else _measures(settings, settings.switch_reliability)
-    size, charts = settings.size, []
+    size = settings.size
+    charts = []
     if curve:
         shares = (("connected_pairs", size * size), ("surviving_inputs", size), ("outputs_per_surviving_input", size))
         series = [

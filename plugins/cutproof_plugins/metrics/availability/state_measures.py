@@ -67,13 +67,15 @@ def _chunks(states: FailureStates) -> list[slice]:
 
 
 def _lost(network: Network, traffic: Traffic, states: FailureStates) -> Floats:
-    graph, down = arrays.graph_of(network), np.hstack([states.links_down, states.nodes_down])
+    graph = arrays.graph_of(network)
+    down = np.hstack([states.links_down, states.nodes_down])
     return np.concatenate(list(threaded(lambda rows: losses(graph, traffic, down[rows]), _chunks(states))))
 
 
 def max_flow(network: Network, ends: Ends, states: FailureStates) -> Floats:
     """The maximum flow from `source` to `target`."""
-    graph, capacity = arrays.graph_of(network), arrays.filled_capacities(network)[0]
+    graph = arrays.graph_of(network)
+    capacity = arrays.filled_capacities(network)[0]
     source, target = network.node_index[ends.source], network.node_index[ends.target]
 
     def flows(rows: slice) -> Floats:
@@ -107,7 +109,8 @@ def delivered_traffic(network: Network, _: Parameters, states: FailureStates) ->
     # A gateway's link is one-way, and has room for all the traffic.
     capacity = np.append(arrays.installed(network)[0], np.tile([traffic.total, 0.0], len(members)))
     demand = commodities_of(matrix, capacity)
-    carrier, clock = Carrier(graph, demand), Clock()
+    carrier = Carrier(graph, demand)
+    clock = Clock()
     links_down = np.hstack([states.links_down, states.nodes_down[:, members]])
     return np.array([carrier.share(demand.by_channel(capacity * ~down.repeat(2)), clock) for down in links_down])
 

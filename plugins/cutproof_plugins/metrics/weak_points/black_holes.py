@@ -37,7 +37,8 @@ class Settings(Parameters):
 
 def black_holes(network: Network, settings: Settings) -> MetricResult:
     """Single failures after which routers drop traffic that has a physical path; the rule, and what would mend it."""
-    failures, clock = FailureSet(network, settings.failures), Clock(settings.time_limit)
+    failures = FailureSet(network, settings.failures)
+    clock = Clock(settings.time_limit)
     first = igp_router(network)
     tried = [(), *failures.singles]
     routers = [first, *(first.carrying(arrays.listed_of(network, demands)) for _, demands in network.other_demands)]
@@ -88,7 +89,8 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
 
 def _excess(router: IgpRouter, failures: FailureSet, clock: Clock) -> dict[Failure, float]:
     """Return the share of one matrix that has a path and is lost: intact, and in each failure that time allows."""
-    tried, total = [(), *failures.singles], router.traffic.total or 1.0
+    tried = [(), *failures.singles]
+    total = router.traffic.total or 1.0
     ruled, physical = (some.sweep(failures.elements, clock).run(tried) for some in (router, unruled(router)))
     both = zip(ruled, physical, strict=False)
     return {failure: (lost - unavoidable) / total for (failure, _, lost), (_, _, unavoidable) in both}
@@ -112,7 +114,9 @@ def _stranded_way(router: IgpRouter, down: Ints) -> list[int]:
 
 def _explained(network: Network, router: IgpRouter, down: Ints) -> dict[str, str]:
     """The rule that loses traffic, and a change that is tried and found to lose less."""
-    rules, graph, lost = router.rules, router.graph, _lost(router, down)
+    rules = router.rules
+    graph = router.graph
+    lost = _lost(router, down)
     way = np.array(_stranded_way(router, down), np.int64)
     banned = [v for v in graph.heads[way[:-1]].tolist() if not rules.relays[v]]
     relaying = rules._replace(relays=rules.relays | np.isin(np.arange(graph.nodes), banned))
@@ -125,12 +129,16 @@ def _explained(network: Network, router: IgpRouter, down: Ints) -> dict[str, str
     for own in own_rules(network, router):
         if _lost(own.lifted, down) < lost - NOTICEABLE * router.traffic.total:
             return {"rule": own.rule, "mend": own.mend}
-    isis, outside = protocol_of(network) == "isis", way[rules.area[way // 2] != BACKBONE] // 2
-    area, second = rules.area.copy(), rules.second_area.copy()
-    area[outside], second[outside] = BACKBONE, rules.area[outside]
+    isis = protocol_of(network) == "isis"
+    outside = way[rules.area[way // 2] != BACKBONE] // 2
+    area = rules.area.copy()
+    second = rules.second_area.copy()
+    area[outside] = BACKBONE
+    second[outside] = rules.area[outside]
     second_weight = np.where(np.isin(np.arange(2 * graph.links) // 2, outside), rules.weight, rules.second_weight)
     widened = relaying._replace(area=area, second_area=second, second_weight=second_weight)
-    backbone, links = "level 2" if isis else "area 0", listed((network.links[link].label for link in outside), 4)
+    backbone = "level 2" if isis else "area 0"
+    links = listed((network.links[link].label for link in outside), 4)
     mend = f"add a link in {backbone} that avoids the failure"
     if _lost(router.under(widened), down) < lost:
         mend = f"put {links} in {backbone} as well" + (" (a virtual link or a multi-area adjacency)" * (not isis))

@@ -18,7 +18,9 @@ def connectivity(network: Network, _: Parameters) -> MetricResult:
     bridges, cut_nodes = bridges_and_cut_nodes(graph)
     link_cut = np.flatnonzero(np.isin(graph.ends, by_link.nodes).sum(axis=1) == 1)
     label = components(graph, graph.nothing_down())
-    findings, rows, views = [], [], []
+    findings = []
+    rows = []
+    views = []
     if label.max() > 0:
         apart = listed(node_ids(network, cut_off(graph, label, np.zeros_like(label))))
         findings.append(

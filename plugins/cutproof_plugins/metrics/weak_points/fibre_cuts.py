@@ -18,12 +18,11 @@ _SHOWN = 5
 def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
     """The links that ride each span, and the demand that its cut leaves with no path."""
     assert network.fibre
-    graph, traffic, elements = (
-        arrays.graph_of(network),
-        arrays.traffic_of(network, exits=True),
-        arrays.element_items(network),
-    )
-    total, (anyway, alone) = traffic.total or 1.0, further_losses(graph, traffic, graph.nothing_down())
+    graph = arrays.graph_of(network)
+    traffic = arrays.traffic_of(network, exits=True)
+    elements = arrays.element_items(network)
+    total = traffic.total or 1.0
+    anyway, alone = further_losses(graph, traffic, graph.nothing_down())
     by_one_link = float(alone[: graph.links].max(initial=0)) / total
     found: list[tuple[int, dict[str, Any]]] = []
     for element, group in zip(arrays.span_of(network, "risk_group"), network.risk_groups, strict=True):
@@ -35,10 +34,8 @@ def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
     hidden = [(element, row) for element, row in found if row["lost"] > by_one_link + ROUNDING]
     findings = [f"Of {count(len(found), 'span')} in use, none loses more than the worst single link does."]
     if hidden:
-        (element, top), others = (
-            hidden[0],
-            [network.fibre.links[network.fibre.link_index[row["id"]]].label for _, row in hidden[1:]],
-        )
+        element, top = hidden[0]
+        others = [network.fibre.links[network.fibre.link_index[row["id"]]].label for _, row in hidden[1:]]
         findings = [
             f"One cut of {arrays.failure_text(network, [element])} takes {count(len(top['links']), 'link')} and "
             f"loses {percent(top['lost'])} of the demand{counted_traffic(network)}, where no single link loses "

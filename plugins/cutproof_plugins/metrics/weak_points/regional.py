@@ -32,7 +32,8 @@ class Settings(Disk):
 
 
 def search_of(network: Network, radius: float) -> DisasterSearch:
-    graph, traffic = arrays.graph_of(network), arrays.traffic_of(network, exits=True)
+    graph = arrays.graph_of(network)
+    traffic = arrays.traffic_of(network, exits=True)
     return DisasterSearch(graph, traffic, geography.segments_of(network), radius / geography.unit_of(network))
 
 
@@ -43,8 +44,10 @@ def disaster_text(network: Network, radius: float, disaster: Disaster) -> str:
 
 def regional_survivability(network: Network, settings: Settings) -> MetricResult:
     """The share of demand that stays connected through the worst disk of a radius, centred anywhere."""
-    clock, search = Clock(settings.time_limit), search_of(network, settings.radius)
-    total, anyway = search.traffic.total or 1.0, search.loss(frozenset())
+    clock = Clock(settings.time_limit)
+    search = search_of(network, settings.radius)
+    total = search.traffic.total or 1.0
+    anyway = search.loss(frozenset())
     found: list[Disaster] = []
     with suppress(OutOfTime):
         for disaster in islice(search.worst_first(-1.0, 2 * search.radius, clock), settings.disasters):
@@ -61,7 +64,8 @@ def regional_survivability(network: Network, settings: Settings) -> MetricResult
             honours=("exits",),
         )
     rows = [_row(network, search, disaster) for disaster in found]
-    worst, curve = rows[0], _curve(network, settings, rows[0]["lost"], clock)
+    worst = rows[0]
+    curve = _curve(network, settings, rows[0]["lost"], clock)
     values = {"survivability": 1 - worst["lost"], "radius": settings.radius} | geography.coordinates(
         network, found[0].centre
     )

@@ -18,12 +18,11 @@ _SHOWN = 5
 
 def shared_routes(network: Network, _: Parameters) -> MetricResult:
     """What one cut loses in each stretch that links share, beside the worst that any of them loses alone."""
-    graph, traffic, elements = (
-        arrays.graph_of(network),
-        arrays.traffic_of(network, exits=True),
-        arrays.element_items(network),
-    )
-    total, (anyway, alone) = traffic.total or 1.0, further_losses(graph, traffic, graph.nothing_down())
+    graph = arrays.graph_of(network)
+    traffic = arrays.traffic_of(network, exits=True)
+    elements = arrays.element_items(network)
+    total = traffic.total or 1.0
+    anyway, alone = further_losses(graph, traffic, graph.nothing_down())
     found: list[tuple[int, dict[str, Any]]] = []
     for element, group in zip(arrays.span_of(network, "risk_group"), network.risk_groups, strict=True):
         if group.shared_length and group.links:
@@ -57,7 +56,8 @@ def _findings(network: Network, routes: int, hidden: list[dict[str, Any]]) -> li
             if routes
             else "No links share a route."
         ]
-    top, unit = hidden[0], " km" * network.geometry.geographic
+    top = hidden[0]
+    unit = " km" * network.geometry.geographic
     links = listed((network.links[network.link_index[name]].label for name in top["links"]), 4)
     place = (
         top["id"].partition("#")[0].removeprefix("route ") if top["id"].startswith("route near ") else f"in {top['id']}"

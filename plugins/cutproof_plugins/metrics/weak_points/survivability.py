@@ -40,8 +40,10 @@ class Failures(Parameters):
 
 
 def _survivability(kind: Kind, network: Network, settings: Failures) -> MetricResult:
-    losses, k = PhysicalLosses(network), settings.k
-    total, span = losses.traffic.total or 1.0, arrays.span_of(network, kind)
+    losses = PhysicalLosses(network)
+    k = settings.k
+    total = losses.traffic.total or 1.0
+    span = arrays.span_of(network, kind)
     elements = arrays.element_items(network, kind)
     found = worst_case(losses.graph, losses.traffic, elements, k, Clock(settings.time_limit), progress)
     exact = found.most <= found.loss + ROUNDING * total
@@ -90,7 +92,8 @@ def _cut_off(losses: PhysicalLosses, failure: Failure) -> list[str]:
 
 def _single_rows(losses: PhysicalLosses, kind: Kind, worst: Failure, hardest: Failure | None) -> list[dict[str, Any]]:
     """Return the failures that lose most, from the worst down, and the one that is hardest on other sites."""
-    span, elements = arrays.span_of(losses.network, kind), arrays.element_items(losses.network, kind)
+    span = arrays.span_of(losses.network, kind)
+    elements = arrays.element_items(losses.network, kind)
     floor = separated(losses.traffic, losses.pieces(())) + ROUNDING * losses.traffic.total
     ranked = failures_above(losses.graph, losses.traffic, elements, 1, floor, Clock())
     singles = [(span[i],) for (i,) in islice(ranked, _SINGLE_FAILURES_LISTED)]
@@ -103,7 +106,8 @@ def _can_try_all(graph: Graph, k: int) -> bool:
 
 def _hardest_on_others(losses: PhysicalLosses, k: int) -> Failure:
     """Return the one or two nodes whose failure takes most from the other nodes, or none if no failure does."""
-    graph, traffic = losses.graph, losses.traffic
+    graph = losses.graph
+    traffic = losses.traffic
     slack = ROUNDING * traffic.total
     most = separated(traffic, losses.pieces(())) + slack
     hardest: list[int] = []
@@ -120,7 +124,8 @@ def _hardest_on_others(losses: PhysicalLosses, k: int) -> Failure:
 
 
 def _worst_text(losses: PhysicalLosses, worst: Failure, failure: str, exact: bool) -> str:
-    loss, traffic = losses.loss(worst), counted_traffic(losses.network)
+    loss = losses.loss(worst)
+    traffic = counted_traffic(losses.network)
     if not worst:
         verb = "loses" if exact else "was found that loses"
         anyway = f" beyond the {percent(loss.lost)} that has no path anyway" if loss.lost else ""

@@ -33,7 +33,10 @@ class OutageRows:
     """A design whose bounds cannot settle it is ruled out too, and its cost then caps the bound."""
 
     def __init__(self, goal: Availability, instance: Instance, linear: ColumnGeneration) -> None:
-        self.goal, self.outages, self.instance, self.linear = goal, goal.outages, instance, linear
+        self.goal = goal
+        self.outages = goal.outages
+        self.instance = instance
+        self.linear = linear
         self._links = np.flatnonzero(linear.candidate >= 0)
         self._names = linear.candidate[self._links]
         self._chance = self.outages.link_chances(instance, self._names)
@@ -53,7 +56,8 @@ class OutageRows:
         count = len(self.outages.failed) - len(self._shares)
         new = self.linear.add_columns(np.zeros(count), np.full(count, -1), np.ones(count, np.bool_), integer=False)
         self._shares = np.append(self._shares, new)
-        crossing, ratio = self.outages.crossing(self.instance, self._names), self._ratio
+        crossing = self.outages.crossing(self.instance, self._names)
+        ratio = self._ratio
         for side in range(len(self._across), crossing.size):
             self._across.append(across := crossing.get(side).copy())
             outage = self.outages.owners[side]
@@ -69,7 +73,8 @@ class OutageRows:
         return Row(np.append(self._links[across], share), np.append(values, 1.0), rhs)
 
     def _first_rows(self, share: int, across: Ints, ratio: float) -> Iterator[Row]:
-        chance, weight = self._chance[across], self._weight[across]
+        chance = self._chance[across]
+        weight = self._weight[across]
         if ratio > _MARGIN:
             # Alone it would use up the downtime.
             need = math.log(ratio / _MARGIN)
@@ -100,7 +105,9 @@ class OutageRows:
         """Rows that give this trial its true shares, and the order of the outages that counts most of them."""
         shares = self.outages.exposure(trial) / max(self.goal.most, 1e-300)
         for side in np.flatnonzero(shares > _NEGLIGIBLE).tolist():
-            across, share, column = self._across[side], float(shares[side]), self._shares[self.outages.owners[side]]
+            across = self._across[side]
+            share = float(shares[side])
+            column = self._shares[self.outages.owners[side]]
             if not built[across].any():
                 continue
             others = across[~built[across]]

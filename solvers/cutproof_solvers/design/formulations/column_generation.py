@@ -42,9 +42,15 @@ class ColumnGeneration:
     def __init__(self, beyond: float = math.inf) -> None:
         from scipy.sparse import csr_array
 
-        self.cost, self.candidate, self.integer = np.empty(0), np.empty(0, np.int64), np.empty(0, np.bool_)
-        self.beyond, self.bound, self._reduced, self.unit = beyond, 0.0, np.empty(0), 0.0
-        self._matrix, self._rhs = csr_array((0, 0)), np.empty(0)
+        self.cost = np.empty(0)
+        self.candidate = np.empty(0, np.int64)
+        self.integer = np.empty(0, np.bool_)
+        self.beyond = beyond
+        self.bound = 0.0
+        self._reduced = np.empty(0)
+        self.unit = 0.0
+        self._matrix = csr_array((0, 0))
+        self._rhs = np.empty(0)
         self._waiting: list[Row] = []
         self._seen: set[int] = set()
         self._first: Bools = np.empty(0, np.bool_)
@@ -55,9 +61,12 @@ class ColumnGeneration:
     def add_columns(self, cost: Floats, candidate: Ints, first: Bools, *, integer: bool = True) -> Ints:
         """Their positions. The `first` ones are in the linear program from the start."""
         positions = len(self.cost) + np.arange(len(cost))
-        self.cost, self.candidate = np.append(self.cost, cost), np.append(self.candidate, candidate)
-        self.integer, self._first = np.append(self.integer, np.full(len(cost), integer)), np.append(self._first, first)
-        self._reduced, self.live = np.append(self._reduced, cost), np.append(self.live, np.ones(len(cost), np.bool_))
+        self.cost = np.append(self.cost, cost)
+        self.candidate = np.append(self.candidate, candidate)
+        self.integer = np.append(self.integer, np.full(len(cost), integer))
+        self._first = np.append(self._first, first)
+        self._reduced = np.append(self._reduced, cost)
+        self.live = np.append(self.live, np.ones(len(cost), np.bool_))
         return positions
 
     def add(self, rows: Sequence[Row]) -> None:
@@ -75,7 +84,8 @@ class ColumnGeneration:
             start, columns = make_sets([row.columns for row in rows])
             new = csr_array((np.concatenate([row.values for row in rows]), columns, start), (len(rows), len(self.cost)))
             new.sum_duplicates()
-            self._matrix, self._waiting = vstack([self._matrix, new], format="csr"), []
+            self._matrix = vstack([self._matrix, new], format="csr")
+            self._waiting = []
             self._rhs = np.append(self._rhs, [row.rhs for row in rows])
         return self._matrix
 
@@ -100,16 +110,15 @@ class ColumnGeneration:
         part = self.matrix[found][:, self._columns]
         depth = short[found] ** 2 / ((part * part).sum(axis=1) + 1e-9)
         best = np.argsort(-depth, kind="stable")[:_ROWS_PER_ROUND]
-        rhs, part = self._rhs[found[best]], part[best]
+        rhs = self._rhs[found[best]]
+        part = part[best]
         # Column 0 meets every row at a high price, so that there is a solution on any columns.
         entries = Sets(part.indptr + np.arange(len(best) + 1), np.insert(part.indices + 1, part.indptr[:-1], 0))
         self._program.add_rows(
             rhs, np.full(len(best), np.inf), entries, np.insert(part.data, part.indptr[:-1], np.maximum(rhs, 0))
         )
-        self._rows, self._idle = (
-            np.append(self._rows, found[best]),
-            np.append(self._idle, np.zeros(len(best), np.int64)),
-        )
+        self._rows = np.append(self._rows, found[best])
+        self._idle = np.append(self._idle, np.zeros(len(best), np.int64))
         return bool(len(best))
 
     def _enter(self, columns: Ints) -> None:
@@ -117,7 +126,8 @@ class ColumnGeneration:
         self._program.add_columns(
             self.cost[columns] / self.unit, np.ones(len(columns)), Sets(part.indptr, part.indices), part.data
         )
-        self._columns, self._first[columns] = np.append(self._columns, columns), False
+        self._columns = np.append(self._columns, columns)
+        self._first[columns] = False
 
     def relax(self, estimate: float, clock: Clock) -> Floats:
         """The linear optimum over all the columns and rows."""
@@ -142,7 +152,8 @@ class ColumnGeneration:
         reduced = np.where(self.live, self.cost - duals[duals > 0] @ self.matrix[rows], np.inf)
         bound = dual_bound(duals[duals > 0], self._rhs[rows], reduced)
         if bound >= self.bound:
-            self.bound, self._reduced = bound, reduced.copy()
+            self.bound = bound
+            self._reduced = reduced.copy()
         reduced[self._columns] = 0
         found = np.flatnonzero(reduced < -1e-7 * self.unit)
         return found[np.argsort(reduced[found], kind="stable")[:_COLUMNS_PER_ROUND]]
@@ -151,7 +162,8 @@ class ColumnGeneration:
         self._idle = np.where(duals > 0, 0, self._idle + 1)
         if len(old := np.flatnonzero(self._idle > _IDLE_ROUNDS)) > _ROWS_PER_ROUND / 3:
             self._program.drop_rows(old)
-            self._rows, self._idle = np.delete(self._rows, old), np.delete(self._idle, old)
+            self._rows = np.delete(self._rows, old)
+            self._idle = np.delete(self._idle, old)
 
     def discard(self, ceiling: float) -> None:
         """Fix at 0 the columns that only a design above this cost could use, and take them out of the rows."""
@@ -192,7 +204,8 @@ class ColumnGeneration:
 
     def solve_integer(self, columns: Ints, ceiling: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
         """A solution on these columns if one is found, and a bound, which is inf if none is under the ceiling."""
-        program, values = self.program(columns, self.unit), np.zeros(len(self.cost))
+        program = self.program(columns, self.unit)
+        values = np.zeros(len(self.cost))
         if (np.diff(program.rows.start) == 0).any():
             return None, math.inf
         if not program.rows.size:

@@ -48,7 +48,9 @@ class CoreAndTrees:
     """
 
     def __init__(self, instance: Instance, linear: ColumnGeneration, candidates: Ints, shape: Shape) -> None:
-        self.shape, self._nodes, self._ends = shape, instance.nodes, instance.ends[candidates]
+        self.shape = shape
+        self._nodes = instance.nodes
+        self._ends = instance.ends[candidates]
         self._tails, self._heads = self._ends.ravel(), self._ends[:, ::-1].ravel()
         near = np.isin(candidates, best_by_node(instance, instance.cost, 5))
 
@@ -89,7 +91,9 @@ class CoreAndTrees:
             yield at_most(self.shape.most_hanging, (self.hangs, 1))
 
     def _node_rows(self, v: int) -> Iterator[Row]:
-        leaving, entering, sizes = self._tails == v, self._heads == v, self._sizes
+        leaving = self._tails == v
+        entering = self._heads == v
+        sizes = self._sizes
         yield from equal_to(1, (self.in_core[v], 1), (self.out[v], 1), (self.hangs[v], 1))
         if not self.shape.star:
             yield at_least(0, (self.core[(self._ends == v).any(axis=1)], 1), (self.in_core[v], -self.shape.paths))
@@ -122,7 +126,8 @@ class CoreAndTrees:
     def _thin_end_rows(self, values: Floats) -> Iterator[Row]:
         used = values[self.core].any(axis=1).repeat(2) | values[self.top].any(axis=1)
         for arc in np.flatnonzero(used):
-            (at_thin, at_thick), v = self._by_head([arc]), self._heads[arc]
+            at_thin, at_thick = self._by_head([arc])
+            v = self._heads[arc]
             yield at_least(0, (self.thin[v], 1), (at_thin, -1), (self.top[arc, 1], -1))
             yield at_least(0, (self.in_core[v], 1), (self.thin[v], -1), (at_thick, -1), (self.top[arc, 0], -1))
 
@@ -150,8 +155,10 @@ class CoreAndTrees:
         core = values[self.core].sum(axis=1).repeat(2) / self.shape.paths
         arcs = values[self.top].sum(axis=1) + values[self.inner].sum(axis=1)
         used = (core + arcs).reshape(-1, 2).any(axis=1)
-        graph, in_core = make_graph(self._nodes, self._ends[used]), values[self.in_core[:, 0]]
-        roots, seen = np.argsort(-in_core, kind="stable"), set[frozenset[int]]()
+        graph = make_graph(self._nodes, self._ends[used])
+        in_core = values[self.in_core[:, 0]]
+        roots = np.argsort(-in_core, kind="stable")
+        seen = set[frozenset[int]]()
         for root, capacity in ((roots[0], core + arcs), (roots[1], core + arcs), (roots[0], core)):
             others = np.delete(np.arange(self._nodes), root)
             flow = make_flow(graph, capacity[used.repeat(2)])
@@ -176,7 +183,8 @@ class CoreAndTrees:
 
     def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[Row]:
         """Sums that are never below 0, and at least 1 if no node of this side is in the core. `rhs` is subtracted."""
-        leaving, count = side[self._tails] & ~side[self._heads], int(side.sum())
+        leaving = side[self._tails] & ~side[self._heads]
+        count = int(side.sum())
         staying = side[self._tails] & side[self._heads]
         # One node is in the core, or hangs straight on a core node of this side.
         held = values[self.in_core[:, 0]] + np.bincount(

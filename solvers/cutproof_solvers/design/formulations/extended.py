@@ -79,9 +79,16 @@ class ExtendedSolver:
         clock: Clock,
         cutoff: float = math.inf,
     ) -> None:
-        self.pool, self.instance, self.linear, self.extensions = pool, pool.instance, linear, extensions
-        self.search, self.solver, self.clock, self.cutoff = search, solver, clock, cutoff
-        self.bound, self._step = 0.0, cost_step(self.instance.cost[self.instance.usable])
+        self.pool = pool
+        self.instance = pool.instance
+        self.linear = linear
+        self.extensions = extensions
+        self.search = search
+        self.solver = solver
+        self.clock = clock
+        self.cutoff = cutoff
+        self.bound = 0.0
+        self._step = cost_step(self.instance.cost[self.instance.usable])
         self._posed: list[CutRow] = []
         self._known: set[int] = set()
         self._tree: LumpedSearch | None = None
@@ -187,7 +194,8 @@ class ExtendedSolver:
         self._raise_bound(min(bound, beyond))
 
     def _by_tree(self, tree: LumpedSearch) -> str:
-        turn, is_open = Clock(_TREE_TURN), True
+        turn = Clock(_TREE_TURN)
+        is_open = True
         try:
             while is_open and not turn.expired:
                 is_open = tree.step(self._ceiling, self.clock)
@@ -224,7 +232,8 @@ class ExtendedSolver:
 
 def solve_cases(cases: Sequence[ExtendedSolver], clock: Clock, report: Callable[[float, float], None]) -> Outcome:
     """Programs that together hold every design, and share one search. The bound is the least of theirs."""
-    search, stopped = cases[0].search, ""
+    search = cases[0].search
+    stopped = ""
 
     def bound() -> float:
         return min(search.cost, *(case.bound for case in cases))

@@ -30,12 +30,15 @@ class LumpedSearch:
     ) -> None:
         from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-        self._linear, self._separate, self._taken = linear, separate, 0
+        self._linear = linear
+        self._separate = separate
+        self._taken = 0
         self._columns = columns = columns[np.argsort(linear.candidate[columns], kind="stable")]
         candidate = linear.candidate[columns]
         uses = np.flatnonzero(candidate >= 0)
         _, first, lump = np.unique(candidate[uses], return_index=True, return_inverse=True)
-        self._first_uses, lumps = uses[first], len(first)
+        self._first_uses = uses[first]
+        lumps = len(first)
         self._uses = csr_array((np.ones(len(uses)), (lump, uses)), (lumps, len(columns)))
         cost = np.append(linear.cost[columns] / linear.unit, np.zeros(lumps))
         choices = np.append(np.flatnonzero(candidate < 0), len(columns) + np.arange(lumps))

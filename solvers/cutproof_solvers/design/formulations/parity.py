@@ -18,7 +18,8 @@ class Parity:
     """An extension with no variables of its own. The program's columns and rows must all be whole."""
 
     def __init__(self, linear: ColumnGeneration, search: Incumbent) -> None:
-        self.linear, self.search = linear, search
+        self.linear = linear
+        self.search = search
 
     def cuts(self, values: Floats, trial: Trial) -> list[Row]:
         # These cuts are dense, and fit in memory only as the rising bound rules columns out.

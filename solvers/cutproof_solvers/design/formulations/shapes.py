@@ -49,7 +49,8 @@ def shapes_of(instance: Instance) -> list[Shape]:
         return []
     if goal.kind == "risk_group" or (goal.kind == "node" and goal.k > 1):
         return []
-    nodes, traffic = instance.nodes, goal.traffic
+    nodes = instance.nodes
+    traffic = goal.traffic
     allowed = (1 - goal.at_least + LOSS_RECHECK) * traffic.total
     # Under a fifth of nodes², the largest piece has well over half of the nodes, and so is the only large one.
     if not traffic.uniform or not nodes - 1 <= allowed < nodes**2 / 5:

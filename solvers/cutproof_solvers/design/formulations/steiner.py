@@ -35,9 +35,11 @@ class Arborescence:
     ) -> None:
         existing = make_graph(instance.nodes, instance.existing)
         label = components(existing, existing.nothing_down())
-        self._nodes, self._terminals = int(label.max()) + 1, np.unique(label[terminals])
+        self._nodes = int(label.max()) + 1
+        self._terminals = np.unique(label[terminals])
         near = np.isin(candidates, best_by_node(instance, instance.cost, 5))
-        cost, self._ends = instance.cost[candidates], label[instance.ends[candidates]]
+        cost = instance.cost[candidates]
+        self._ends = label[instance.ends[candidates]]
         self._arcs = linear.add_columns(cost.repeat(2), candidates.repeat(2), near.repeat(2))
         self._tails, self._heads = self._ends.ravel(), self._ends[:, ::-1].ravel()
         if only:
@@ -66,7 +68,9 @@ class Arborescence:
         """For each terminal, the small cuts nearest to it and nearest to the root, and those that then come next."""
         built = values[self._arcs].reshape(-1, 2)
         used = built.any(axis=1) & (self._ends[:, 0] != self._ends[:, 1])
-        graph, root, rows = make_graph(self._nodes, self._ends[used]), self._terminals[:1], []
+        graph = make_graph(self._nodes, self._ends[used])
+        root = self._terminals[:1]
+        rows = []
         for terminal in self._terminals[1:, None]:
             for backward in (True, False):
                 capacity = (built[used][:, ::-1] if backward else built[used]).flatten() + _CREEP

@@ -26,7 +26,10 @@ class AddDrop:
     """`best` is the cheapest design seen so far. It is set only after the requirements have passed it."""
 
     def __init__(self, pool: Pool, clock: Clock, seed: int, improved: Callable[[], None] = lambda: None) -> None:
-        self.pool, self.instance, self.clock, self._improved = pool, pool.instance, clock, improved
+        self.pool = pool
+        self.instance = pool.instance
+        self.clock = clock
+        self._improved = improved
         self.best: Ints | None = None
         self.cost = np.inf
         self._random = np.random.default_rng(seed)
@@ -72,7 +75,8 @@ class AddDrop:
     def _lay_out(self, columns: Ints, chosen: Ints) -> None:
         instance = self.instance
         self._columns = columns = columns[np.argsort(instance.cost[columns], kind="stable")]
-        ends, count = instance.ends[columns], len(columns)
+        ends = instance.ends[columns]
+        count = len(columns)
         self._graph = make_graph(instance.nodes, ends)
         built = np.isin(columns, chosen)
         room = instance.room - np.bincount(ends[built].ravel(), minlength=instance.nodes)
@@ -92,7 +96,8 @@ class AddDrop:
 
     def _append(self, first: int, matrix: Sets) -> None:
         cover = self._cover
-        rows, entries = len(self._rows) + 1, cover.start[first] + len(matrix.members)
+        rows = len(self._rows) + 1
+        entries = cover.start[first] + len(matrix.members)
         for names, needed in ((("start", "spare", "short", "place"), rows), (("column", "row", "link"), entries)):
             if needed > len(getattr(cover, names[0])):
                 cover = cover._replace(**{name: np.resize(getattr(cover, name), 2 * needed) for name in names})
@@ -118,7 +123,8 @@ class AddDrop:
         violated = self.pool.separate(chosen := self.chosen, self.clock, most=most)
         self.learn(violated)
         if not violated and (cost := self.instance.cost_of(chosen)) < self.cost:
-            self.best, self.cost = np.sort(chosen), cost
+            self.best = np.sort(chosen)
+            self.cost = cost
             self._improved()
         return not violated
 
@@ -163,7 +169,8 @@ class AddDrop:
 
     def _drop(self) -> None:
         while True:
-            before, columns = self.chosen, np.flatnonzero(self._cover.chosen)[::-1].copy()
+            before = self.chosen
+            columns = np.flatnonzero(self._cover.chosen)[::-1].copy()
             if (at := redundant(self._cover, columns)) < 0:
                 return
             flip(self._cover, columns[at : at + 1])
@@ -184,7 +191,8 @@ class AddDrop:
             attempts = min(left, _ATTEMPTS_PER_CALL)
             margin = 1e-10 * self.instance.cost_of(before)
             spent = attempts - exchange(self._cover, np.flatnonzero(self._cover.chosen), attempts, margin)
-            left, budget = left - spent, budget - spent
+            left = left - spent
+            budget = budget - spent
             if self._cover.counts[1]:
                 budget -= 20
                 if self._keep_or_undo(before):
@@ -207,9 +215,11 @@ class AddDrop:
         """The design without a few links that lie near one another."""
         if not len(chosen):
             return chosen
-        ends, near = self.instance.ends[chosen], np.zeros(self.instance.nodes, np.bool_)
+        ends = self.instance.ends[chosen]
+        near = np.zeros(self.instance.nodes, np.bool_)
         near[ends[self._random.integers(len(chosen))]] = True
-        wanted, around = self._random.integers(2, 12), np.concatenate([self._cover.ends, self.instance.existing])
+        wanted = self._random.integers(2, 12)
+        around = np.concatenate([self._cover.ends, self.instance.existing])
         for _ in range(10):
             if near[ends].any(axis=1).sum() >= wanted:
                 break

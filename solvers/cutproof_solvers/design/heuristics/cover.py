@@ -44,16 +44,20 @@ class Cover(NamedTuple):
 def append_rows(cover: Cover, first: int, rows: Sets, rhs: Ints) -> None:
     """Add `rows`, which list columns, from position `first` on. The arrays must have room."""
     for i in range(len(rhs)):
-        row, at = first + i, cover.start[first + i]
+        row = first + i
+        at = cover.start[first + i]
         cover.spare[row] = -rhs[i]
         for column in rows.members[rows.start[i] : rows.start[i + 1]]:
-            cover.column[at], cover.row[at], cover.link[at] = column, row, cover.head[column]
+            cover.column[at] = column
+            cover.row[at] = row
+            cover.link[at] = cover.head[column]
             cover.head[column] = at
             cover.spare[row] += cover.chosen[column]
             at += 1
         cover.start[row + 1] = at
         if cover.spare[row] < 0:
-            cover.short[cover.counts[0]], cover.place[row] = row, cover.counts[0]
+            cover.short[cover.counts[0]] = row
+            cover.place[row] = cover.counts[0]
             cover.counts[0] += 1
 
 
@@ -69,44 +73,49 @@ def flip(cover: Cover, columns: Ints) -> float:
         change += step * cover.cost[column]
         at = cover.head[column]
         while at >= 0:
-            row, at = cover.row[at], cover.link[at]
+            row = cover.row[at]
+            at = cover.link[at]
             cover.spare[row] += step
             if step < 0 and cover.spare[row] == -1:
-                cover.short[cover.counts[0]], cover.place[row] = row, cover.counts[0]
+                cover.short[cover.counts[0]] = row
+                cover.place[row] = cover.counts[0]
                 cover.counts[0] += 1
             elif step > 0 and cover.spare[row] == 0:
                 cover.counts[0] -= 1
                 last = cover.short[cover.counts[0]]
-                cover.short[cover.place[row]], cover.place[last] = last, cover.place[row]
+                cover.short[cover.place[row]] = last
+                cover.place[last] = cover.place[row]
     return change
 
 
 @small_kernel(lambda cover, _: 5 + 500 * cover.counts[0])
 def complete(cover: Cover, appeal: Floats) -> int:
     """Cover the short rows greedily, by `appeal` per row helped. Returns a row that cannot be, or −1."""
-    start, column, row, link, spare, room, ends = (
-        cover.start,
-        cover.column,
-        cover.row,
-        cover.link,
-        cover.spare,
-        cover.room,
-        cover.ends,
-    )
+    start = cover.start
+    column = cover.column
+    row = cover.row
+    link = cover.link
+    spare = cover.spare
+    room = cover.room
+    ends = cover.ends
     pick = np.empty(1, np.int64)
     while cover.counts[0]:
-        best, score = -1, np.inf
+        best = -1
+        score = np.inf
         # Looking at a few rows at a time keeps the first, large completion linear.
         for short in cover.short[max(cover.counts[0] - 24, 0) : cover.counts[0]]:
             tried = 0
             for option in column[start[short] : start[short + 1]]:
                 if cover.chosen[option] or room[ends[option, 0]] < 1 or room[ends[option, 1]] < 1:
                     continue
-                helped, at = 0, cover.head[option]
+                helped = 0
+                at = cover.head[option]
                 while at >= 0:
-                    helped, at = helped + (spare[row[at]] < 0), link[at]
+                    helped = helped + (spare[row[at]] < 0)
+                    at = link[at]
                 if appeal[option] / helped < score:
-                    best, score = option, appeal[option] / helped
+                    best = option
+                    score = appeal[option] / helped
                 tried += 1
                 if tried == 40:
                     break
@@ -141,31 +150,40 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
     options = np.empty(64, np.int64)
     while attempts > 0:
         attempts -= 1
-        log[0], size = seeds[draw(random, len(seeds))], 1
+        log[0] = seeds[draw(random, len(seeds))]
+        size = 1
         if not chosen[log[0]]:
             continue
-        change, barred[log[0]] = flip(cover, log[:1]), True
+        change = flip(cover, log[:1])
+        barred[log[0]] = True
         while counts[0] and size < len(log) - 2:
             # Build the column that covers every short row, if that pays; or else one of the cheapest for one row.
-            target, count, closing = short[draw(random, counts[0])], 0, -1
+            target = short[draw(random, counts[0])]
+            count = 0
+            closing = -1
             slack = cost[log[0]] * 0.25 * draw(random, 4) if size < 4 else 0.0
             for option in column[start[target] : start[target + 1]]:
                 if change + cost[option] > slack or count == len(options):
                     break
                 if chosen[option] or barred[option]:
                     continue
-                helped, at = 0, head[option]
+                helped = 0
+                at = head[option]
                 while at >= 0:
-                    helped, at = helped + (spare[row[at]] == -1), link[at]
+                    helped = helped + (spare[row[at]] == -1)
+                    at = link[at]
                 if helped == counts[0] and change + cost[option] < -margin:
                     closing = option
                     break
-                options[count], count = option, count + 1
+                options[count] = option
+                count = count + 1
             if closing < 0 and count == 0:
                 break
             built = closing if closing >= 0 else options[min(draw(random, count), draw(random, count))]
-            log[size], barred[built] = built, True
-            change, size = change + flip(cover, log[size : size + 1]), size + 1
+            log[size] = built
+            barred[built] = True
+            change = change + flip(cover, log[size : size + 1])
+            size = size + 1
             crowded = (
                 -1
                 if min(room[ends[built, 0]], room[ends[built, 1]]) >= 0
@@ -174,9 +192,12 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
             if counts[0] == 0 and change < -margin and crowded < 0:
                 break
             # Of the chosen columns in the rows just loosened, remove a costly one that few rows need.
-            dropped, score, at = -1, -1.0, head[built]
+            dropped = -1
+            score = -1.0
+            at = head[built]
             while at >= 0:
-                loosened, at = row[at], link[at]
+                loosened = row[at]
+                at = link[at]
                 if spare[loosened] != 1 or start[loosened + 1] - start[loosened] > 200:
                     continue
                 for option in column[start[loosened] : start[loosened + 1]]:
@@ -184,15 +205,20 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
                         continue
                     if crowded >= 0 and ends[option, 0] != crowded and ends[option, 1] != crowded:
                         continue
-                    needed, entry = 0, head[option]
+                    needed = 0
+                    entry = head[option]
                     while entry >= 0:
-                        needed, entry = needed + (spare[row[entry]] <= 0), link[entry]
+                        needed = needed + (spare[row[entry]] <= 0)
+                        entry = link[entry]
                     value = cost[option] * (1 + draw(random, 16)) / (0.1 + needed) ** 2
                     if value > score:
-                        dropped, score = option, value
+                        dropped = option
+                        score = value
             if dropped >= 0:
-                log[size], barred[dropped] = dropped, True
-                change, size = change + flip(cover, log[size : size + 1]), size + 1
+                log[size] = dropped
+                barred[dropped] = True
+                change = change + flip(cover, log[size : size + 1])
+                size = size + 1
         fits = True
         for changed in log[:size]:
             barred[changed] = False

@@ -21,7 +21,9 @@ _SIFT_AT = 1024
 
 class Greedy:
     def __init__(self, instance: Instance, rule: Rule, clock: Clock, seed: int) -> None:
-        self.instance, self.clock, self._by_degree = instance, clock, rule == "degree"
+        self.instance = instance
+        self.clock = clock
+        self._by_degree = rule == "degree"
         # Candidates are held in the rule's order, or for `degree` in the order that breaks its ties.
         usable = instance.usable
         order = (
@@ -111,7 +113,8 @@ class Greedy:
 
     def _first_helpful(self, stage: Connectivity, hopeful: Bools) -> int:
         """A pair that no deficient cut separates stays so as links are added, and is struck off `hopeful`."""
-        trial, count = Trial(self.instance, self.chosen, self.clock), 16
+        trial = Trial(self.instance, self.chosen, self.clock)
+        count = 16
         while len(found := self._favourites(hopeful, count)):
             self.clock.check()
             first = stage.first_helpful(trial, self._ends[found])
@@ -129,16 +132,20 @@ class Greedy:
 @small_kernel(lambda allowed, *_: len(allowed) / 2)
 def _favourites(allowed: Bools, ends: Ints, degree: Ints, room: Floats, by_degree: bool, count: int) -> Ints:
     """The first `count` allowed candidates; by degree, of those whose ends have the fewest links together."""
-    found, size, least = np.empty(count, np.int64), 0, 2**62
+    found = np.empty(count, np.int64)
+    size = 0
+    least = 2**62
     floor = 2 * degree.min() if by_degree else 0
     for i in range(len(allowed)):
         if not allowed[i] or room[ends[i, 0]] < 1 or room[ends[i, 1]] < 1:
             continue
         key = degree[ends[i, 0]] + degree[ends[i, 1]] if by_degree else 0
         if key < least:
-            least, size = key, 0
+            least = key
+            size = 0
         if key == least and size < count:
-            found[size], size = i, size + 1
+            found[size] = i
+            size = size + 1
         if size == count and least == floor:
             break
     return found[:size]

@@ -20,14 +20,17 @@ _KICK_SPAN = 50
 
 def ring_through(instance: Instance, seed: int) -> Ints | None:
     """Its candidates, or None if the search finds no ring that the candidates allow. Existing links are free."""
-    nodes, usable = instance.nodes, instance.usable
+    nodes = instance.nodes
+    usable = instance.usable
     order = usable[np.argsort(-instance.cost[usable], kind="stable")]
     barred = 1 + 2 * nodes * float(instance.cost[usable].max(initial=0))
-    cost, link = np.full((nodes, nodes), barred), np.full((nodes, nodes), -2)
+    cost = np.full((nodes, nodes), barred)
+    link = np.full((nodes, nodes), -2)
     # An existing link uses up its ends' degree whether the ring takes it or not, so the ring should.
     for ends, prices, names in ((instance.ends[order], instance.cost[order], order), (instance.existing, -barred, -1)):
         for a, b in (ends.T, ends.T[::-1]):
-            cost[a, b], link[a, b] = prices, names
+            cost[a, b] = prices
+            link[a, b] = names
     near = np.argsort(cost + np.diag(np.full(nodes, np.inf)), axis=1, kind="stable")[:, : min(_NEIGHBOURS, nodes - 1)]
     tour = _short_tour(cost, near.copy(), _KICKS_PER_NODE * nodes, np.array([seed], np.int64))
     links = link[tour, np.roll(tour, 1)]
@@ -39,18 +42,21 @@ def _reverse(tour: Ints, place: Ints, first: int, count: int) -> None:
     for step in range(count // 2):
         i, j = (first + step) % len(tour), (first + count - 1 - step) % len(tour)
         tour[i], tour[j] = tour[j], tour[i]
-        place[tour[i]], place[tour[j]] = i, j
+        place[tour[i]] = i
+        place[tour[j]] = j
 
 
 @kernel
 def _untangle(cost: Floats, near: Ints, tour: Ints, place: Ints, waiting: Ints, top: int) -> float:
     """Exchange two links at the waiting nodes while that saves (2-opt). Returns the saving."""
-    nodes, saved = len(tour), 0.0
+    nodes = len(tour)
+    saved = 0.0
     while top:
         top -= 1
         a = waiting[top]
         for option in range(2 * near.shape[1]):
-            way, c = 1 - 2 * (option & 1), near[a, option >> 1]
+            way = 1 - 2 * (option & 1)
+            c = near[a, option >> 1]
             b, d = tour[(place[a] + way) % nodes], tour[(place[c] + way) % nodes]
             gain = cost[a, b] + cost[c, d] - cost[a, c] - cost[b, d]
             if gain > 1e-9 * (abs(cost[a, b]) + abs(cost[c, d])) and c != b and d != a and top + 4 <= len(waiting):
@@ -58,7 +64,8 @@ def _untangle(cost: Floats, near: Ints, tour: Ints, place: Ints, waiting: Ints, 
                 count = (last - first) % nodes + 1
                 _reverse(tour, place, first if 2 * count <= nodes else last + 1, min(count, nodes - count))
                 waiting[top], waiting[top + 1], waiting[top + 2], waiting[top + 3] = a, b, c, d
-                top, saved = top + 4, saved + gain
+                top = top + 4
+                saved = saved + gain
                 break
     return saved
 
@@ -66,8 +73,11 @@ def _untangle(cost: Floats, near: Ints, tour: Ints, place: Ints, waiting: Ints, 
 @kernel
 def _kick(cost: Floats, tour: Ints, place: Ints, waiting: Ints, random: Ints) -> float:
     """Swap two stretches that follow one another, which 2-opt cannot undo. Returns what that costs."""
-    nodes, span = len(tour), min(_KICK_SPAN, (len(tour) - 2) // 2)
-    first, one, other = draw(random, nodes), 1 + draw(random, span), 1 + draw(random, span)
+    nodes = len(tour)
+    span = min(_KICK_SPAN, (len(tour) - 2) // 2)
+    first = draw(random, nodes)
+    one = 1 + draw(random, span)
+    other = 1 + draw(random, span)
     for i, offset in enumerate((0, one, one + other)):
         waiting[2 * i], waiting[2 * i + 1] = tour[(first + offset - 1) % nodes], tour[(first + offset) % nodes]
     a, b, c, d, e, f = waiting[0], waiting[1], waiting[2], waiting[3], waiting[4], waiting[5]
@@ -80,17 +90,23 @@ def _kick(cost: Floats, tour: Ints, place: Ints, waiting: Ints, random: Ints) ->
 @small_kernel(lambda _, __, kicks, ___: 500 * kicks)
 def _short_tour(cost: Floats, near: Ints, kicks: int, random: Ints) -> Ints:
     nodes = len(cost)
-    tour, place, waiting = np.zeros(nodes, np.int64), np.full(nodes, -1), np.zeros(4 * nodes + 8, np.int64)
+    tour = np.zeros(nodes, np.int64)
+    place = np.full(nodes, -1)
+    waiting = np.zeros(4 * nodes + 8, np.int64)
     place[0] = 0
     for i in range(1, nodes):
         nearest = -1
         for v in range(nodes):
             if place[v] < 0 and (nearest < 0 or cost[tour[i - 1], v] < cost[tour[i - 1], nearest]):
                 nearest = v
-        tour[i], place[nearest], waiting[i] = nearest, i, i
+        tour[i] = nearest
+        place[nearest] = i
+        waiting[i] = i
     _untangle(cost, near, tour, place, waiting, nodes)
     for _ in range(kicks if nodes > 3 else 0):
-        tried, moved = tour.copy(), place.copy()
+        tried = tour.copy()
+        moved = place.copy()
         if _kick(cost, tried, moved, waiting, random) < _untangle(cost, near, tried, moved, waiting, 6):
-            tour, place = tried, moved
+            tour = tried
+            place = moved
     return tour

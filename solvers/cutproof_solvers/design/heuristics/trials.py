@@ -40,9 +40,13 @@ class TrialSearch:
     """`best` is the cheapest design seen so far. `bound` is proved: every set that costs less has been ruled out."""
 
     def __init__(self, pool: Pool, clock: Clock, seed: int, improved: Callable[[], None] = lambda: None) -> None:
-        self.pool, self.instance, self.clock, self._improved = pool, pool.instance, clock, improved
+        self.pool = pool
+        self.instance = pool.instance
+        self.clock = clock
+        self._improved = improved
         self.best: Ints | None = None
-        self.cost, self.bound = math.inf, 0.0
+        self.cost = math.inf
+        self.bound = 0.0
         self._cuts = AddDrop(pool, clock, seed)
         self._random = np.random.default_rng(seed)
         self._guides = [goal for goal in self.instance.goals if isinstance(goal, Availability)]
@@ -61,7 +65,8 @@ class TrialSearch:
             trial = Trial(self.instance, chosen, self.clock)
             self._misses[key] = math.fsum(goal.miss(trial) for goal in self.instance.goals) if allowed else math.inf
             if self._misses[key] == 0 and (cost := self.instance.cost_of(chosen)) < self.cost:
-                self.best, self.cost = chosen, cost
+                self.best = chosen
+                self.cost = cost
                 self._improved()
         return self._misses[key]
 

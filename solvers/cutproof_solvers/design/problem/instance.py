@@ -63,7 +63,8 @@ def side_cut(count: int, side: Ints, failed: Ints, need: int) -> Cut:
     if not len(failed) and 2 * len(side) < count:
         return Cut(np.sort(side), np.ones(len(side), np.int64), need)
     label = np.zeros(count, np.int64)
-    label[side], label[failed] = 1, FAILED
+    label[side] = 1
+    label[failed] = FAILED
     return partition_cut(label, need)
 
 
@@ -158,7 +159,8 @@ class Trial:
         return np.concatenate([np.ones(len(self.instance.existing)), weight])
 
     def group_items(self) -> Sets:
-        old, links = len(self.instance.existing), self.graph.links
+        old = len(self.instance.existing)
+        links = self.graph.links
         joined = (old + np.flatnonzero(np.isin(self.chosen, group.candidates)) for group in self.instance.groups)
         pairs = zip(self.instance.groups, joined, strict=True)
         return make_sets([np.concatenate([group.links, new, links + group.nodes]) for group, new in pairs])

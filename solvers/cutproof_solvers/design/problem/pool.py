@@ -142,7 +142,8 @@ class Pool:
 
     def charges(self, rows: Sequence[CutRow], prices: Floats) -> Floats:
         """For every candidate, the sum of `prices` over the rows that count it."""
-        block, ends = flatten(rows), self.instance.ends
+        block = flatten(rows)
+        ends = self.instance.ends
         by_node = block.nodes.inverse(self.instance.nodes)
         found = _charges(by_node, block.parts[np.argsort(block.nodes.members, kind="stable")], prices, ends)
         for row, price in zip(rows, prices, strict=True):
@@ -168,9 +169,12 @@ def incidence(block: FlatRows, graph: Graph, names: Ints) -> Sets:
     """For each row, the links of `graph` that cross it. `names` are what `excluded` calls those links."""
     (first, nodes), parts, excluded = block
     label = np.zeros(len(graph.start) - 1, np.int64)
-    start, members, count = np.zeros(len(first), np.int64), np.empty(64, np.int64), 0
+    start = np.zeros(len(first), np.int64)
+    members = np.empty(64, np.int64)
+    count = 0
     for row in range(len(first) - 1):
-        skipped, reach = excluded.members[excluded.start[row] : excluded.start[row + 1]], 0
+        skipped = excluded.members[excluded.start[row] : excluded.start[row + 1]]
+        reach = 0
         for i in range(first[row], first[row + 1]):
             label[nodes[i]] = parts[i]
             reach += graph.start[nodes[i] + 1] - graph.start[nodes[i]]
@@ -192,9 +196,11 @@ def _keep(best: Ints, scores: Floats, link: int, score: float) -> None:
     """Insert into a short list that is sorted by score, pushing out its last entry."""
     at = len(best) - 1
     while at and scores[at - 1] > score:
-        best[at], scores[at] = best[at - 1], scores[at - 1]
+        best[at] = best[at - 1]
+        scores[at] = scores[at - 1]
         at -= 1
-    best[at], scores[at] = link, score
+    best[at] = link
+    scores[at] = score
 
 
 @small_kernel(lambda block, graph, *_: len(block.parts) * (1 + len(graph.arcs) / len(graph.start)))
@@ -202,7 +208,9 @@ def _cheapest(block: FlatRows, graph: Graph, cost: Floats, count: int) -> Ints:
     label = np.zeros(len(graph.start) - 1, np.int64)
     for i, v in enumerate(block.nodes.members):
         label[v] = block.parts[i]
-    best, scores, size = np.full(count, -1), np.full(count, np.inf), 0
+    best = np.full(count, -1)
+    scores = np.full(count, np.inf)
+    size = 0
     for v in block.nodes.members:
         for i in range(graph.start[v], graph.start[v + 1]):
             link = graph.arcs[i] >> 1
@@ -215,7 +223,8 @@ def _cheapest(block: FlatRows, graph: Graph, cost: Floats, count: int) -> Ints:
 
 @small_kernel(lambda ends, *_: 2 * len(ends))
 def _best_by_node(ends: Ints, nodes: int, score: Floats, count: int, below: float) -> Ints:
-    best, scores = np.full((nodes, count), -1), np.full((nodes, count), below)
+    best = np.full((nodes, count), -1)
+    scores = np.full((nodes, count), below)
     for link in range(len(score)):
         for side in range(2):
             v = ends[link, side]
@@ -234,7 +243,9 @@ def best_by_node(instance: Instance, score: Floats, count: int, below: float = n
 def _charges(rows: Sets, parts: Ints, prices: Floats, ends: Ints) -> Floats:
     """`rows` lists, for each node, the rows that name it, and `parts` its part in each of them."""
     start, members = rows
-    found, own, alone = np.empty(len(ends)), np.zeros(len(prices), np.int64), 0.0
+    found = np.empty(len(ends))
+    own = np.zeros(len(prices), np.int64)
+    alone = 0.0
     current = -1
     for link in range(len(ends)):
         a, b = ends[link, 0], ends[link, 1]
@@ -242,7 +253,8 @@ def _charges(rows: Sets, parts: Ints, prices: Floats, ends: Ints) -> Floats:
             if current >= 0:
                 for i in range(start[current], start[current + 1]):
                     own[members[i]] = 0
-            current, alone = a, 0.0
+            current = a
+            alone = 0.0
             for i in range(start[a], start[a + 1]):
                 own[members[i]] = parts[i]
                 alone += prices[members[i]] if parts[i] > 0 else 0.0

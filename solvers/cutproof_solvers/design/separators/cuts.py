@@ -61,7 +61,8 @@ class Connectivity:
     disjoint: Literal["link", "node"]
 
     def violated(self, trial: Trial, most: int) -> Iterator[Cut]:
-        graph, paths = trial.graph, self.paths
+        graph = trial.graph
+        paths = self.paths
         if paths == 0:
             return
         if graph.nodes <= (paths if self.disjoint == "node" else 1):
@@ -200,14 +201,16 @@ def coarsen(traffic: Traffic, label: Ints, allowed: float, order: Ints) -> Ints:
         part = label[v]
         if part < 0 or seen[part]:
             continue
-        seen[part], merged = True, False
+        seen[part] = True
+        merged = False
         for other in kept[: min(count, 8)]:
             joined = label.copy()
             for w in range(len(label)):
                 if joined[w] == part:
                     joined[w] = other
             if separated(traffic, joined) > allowed:
-                label, merged = joined, True
+                label = joined
+                merged = True
                 break
         if not merged:
             kept[count] = part

@@ -23,7 +23,9 @@ def odd_set_rows(
     instance: Instance, rows: Sequence[CutRow], slack: Floats, columns: Ints, x: Floats
 ) -> Iterator[CutRow]:
     """`rows` have the given slack under the fractional solution `x` on `columns`."""
-    atom, needs, spare = np.zeros(instance.nodes, np.int64), [0], [0.0]
+    atom = np.zeros(instance.nodes, np.int64)
+    needs = [0]
+    spare = [0.0]
     for i in sorted(np.flatnonzero(slack < 0.9).tolist(), key=lambda i: (len(rows[i].cut.nodes), slack[i])):
         row = rows[i]
         plain = row.sign > 0 and not len(row.excluded) and (row.cut.parts == 1).all()
@@ -33,11 +35,16 @@ def odd_set_rows(
             spare.append(max(slack[i], 0.0))
     ends = atom[instance.ends[columns]]
     between = (ends[:, 0] != ends[:, 1]) & (x > 0)
-    ends, columns, x, need, count = ends[between], columns[between], x[between], np.array(needs), len(needs)
+    ends = ends[between]
+    columns = columns[between]
+    x = x[between]
+    need = np.array(needs)
+    count = len(needs)
     doubt = np.minimum(x, 1 - x)
     # Atom 0 is everything else. A row's slack acts as a link to it.
     extra = np.column_stack([np.arange(count), np.zeros(count, np.int64)])
-    pairs, weight = np.concatenate([ends, extra]), np.concatenate([doubt, spare])
+    pairs = np.concatenate([ends, extra])
+    weight = np.concatenate([doubt, spare])
     graph = make_graph(count, pairs[weight > 1e-6])
     for handle in _handles(graph, weight[weight > 1e-6]):
         inside = np.zeros(count, np.bool_)
@@ -45,12 +52,14 @@ def odd_set_rows(
         if inside[0]:
             inside = ~inside
         border = np.flatnonzero(inside[ends[:, 0]] != inside[ends[:, 1]])
-        teeth, excess = x[border] > 0.5, doubt[border].sum() + np.array(spare)[inside].sum()
+        teeth = x[border] > 0.5
+        excess = doubt[border].sum() + np.array(spare)[inside].sum()
         if (need[inside].sum() - teeth.sum()) % 2 == 0:
             if not len(border):
                 continue
             nearest = doubt[border].argmax()
-            teeth[nearest], excess = not teeth[nearest], excess + 1 - 2 * doubt[border[nearest]]
+            teeth[nearest] = not teeth[nearest]
+            excess = excess + 1 - 2 * doubt[border[nearest]]
         if excess < 0.98:
             nodes = np.flatnonzero(inside[atom])
             rhs = int(need[inside].sum() - teeth.sum() + 1) // 2
@@ -78,7 +87,9 @@ def _handles(graph: Graph, weight: Floats) -> Iterator[Ints]:
 def _tree_cuts(flow: Flow, members: Ints) -> Sets:
     """The cuts below 1 that Gusfield's construction meets in one component."""
     parent = np.full(len(flow.via), members[0])
-    start, found, count = np.zeros(len(members) + 1, np.int64), np.empty(64, np.int64), 0
+    start = np.zeros(len(members) + 1, np.int64)
+    found = np.empty(64, np.int64)
+    count = 0
     for v in members[1:]:
         other = parent[v]
         flow.is_sink[other] = True

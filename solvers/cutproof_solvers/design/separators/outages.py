@@ -81,7 +81,8 @@ class Outages:
 
     def factors_in(self, order: Ints) -> Floats:
         """The share of each outage's chance that counts, with the outages in this order."""
-        sets, factors = list(self.failed), np.zeros(len(self.failed))
+        sets = list(self.failed)
+        factors = np.zeros(len(self.failed))
         factors[order] = alone(make_sets([sets[i] for i in order.tolist()]), self.today)
         return factors
 
@@ -114,7 +115,9 @@ class Outages:
         if self._searched.get(key := trial.chosen.tobytes(), math.inf) <= 2 * scale or len(self.failed) > _MOST_OUTAGES:
             return
         self._searched[key] = scale
-        graph, chance, groups = trial.graph, self.chances(trial.chosen), trial.group_items()
+        graph = trial.graph
+        chance = self.chances(trial.chosen)
+        groups = trial.group_items()
         elements = make_sets(
             [*([item] for item in range(graph.links + graph.nodes)), *map(groups.get, range(groups.size))]
         )
@@ -136,7 +139,9 @@ class Outages:
         self._index()
 
     def _add(self, trial: Trial, cutset: tuple[int, ...], label: Ints) -> None:
-        instance, old, new = trial.instance, len(trial.instance.existing), len(trial.chosen)
+        instance = trial.instance
+        old = len(trial.instance.existing)
+        new = len(trial.chosen)
         failed = tuple(sorted(e if e < old else e - new for e in cutset if not old <= e < old + new))
         if not self.today[list(failed)].all():
             return
@@ -168,7 +173,8 @@ class Availability:
     most: float
 
     def test(self, trial: Trial) -> Reliability:
-        outages, key = self.outages, np.sort(trial.chosen).tobytes()
+        outages = self.outages
+        key = np.sort(trial.chosen).tobytes()
         known = outages.tested.get(key)
         if known is None or known.lower <= self.most < known.upper:
             limits = Effort(trial.clock.share(_TEST_SHARE), MEMORY, threshold=self.most)

@@ -34,7 +34,8 @@ def spanning_rows(pool: Pool, rows: Sequence[CutRow], duals: Floats, columns: In
             and cut.need == cut.parts.max(initial=0)
         ):
             blocks[origin, *cut.nodes[cut.parts == FAILED].tolist()].append(i)
-    existing, ends = pool.existing, instance.ends[columns]
+    existing = pool.existing
+    ends = instance.ends[columns]
     for (origin, *failed), own in blocks.items():
         down = existing.nothing_down()
         down[existing.links + np.array(failed, np.int64)] = True
@@ -55,12 +56,14 @@ def spanning_rows(pool: Pool, rows: Sequence[CutRow], duals: Floats, columns: In
 
 def _kruskal(label: Ints, ends: Ints, cost: Floats) -> Iterator[tuple[Ints, int]]:
     """The partition, and its number of parts, each time that the tree's next link costs more than its last."""
-    level, pieces = 0.0, int(label.max()) + 1
+    level = 0.0
+    pieces = int(label.max()) + 1
     for (a, b), price in zip(ends.tolist(), cost.tolist(), strict=True):
         if label[a] != label[b]:
             if price > level:
                 yield label, pieces
                 level = price
-            label, pieces = np.where(label == label[a], label[b], label), pieces - 1
+            label = np.where(label == label[a], label[b], label)
+            pieces = pieces - 1
     if pieces > 1:
         yield label, pieces

@@ -50,7 +50,9 @@ class Regional:
                 yield from self._cuts(trial, disaster, struck)
 
     def _search(self, trial: Trial) -> DisasterSearch:
-        old, chosen, (start, end, item, spherical) = len(trial.instance.existing), trial.chosen, self.existing
+        old = len(trial.instance.existing)
+        chosen = trial.chosen
+        start, end, item, spherical = self.existing
         place = np.full(len(trial.instance.cost), -1)
         place[chosen] = old + np.arange(len(chosen))
         new = place[self.offered.item] >= 0
@@ -59,13 +61,15 @@ class Regional:
         return DisasterSearch(trial.graph, self.traffic, Segments(starts, ends, items, spherical), self.radius)
 
     def _struck(self, trial: Trial, disaster: Disaster) -> Group:
-        old, items = len(trial.instance.existing), items_within(self.existing, disaster.centre, disaster.radius)
+        old = len(trial.instance.existing)
+        items = items_within(self.existing, disaster.centre, disaster.radius)
         return Group(
             items[items < old], items[items >= old] - old, items_within(self.offered, disaster.centre, disaster.radius)
         )
 
     def _cuts(self, trial: Trial, disaster: Disaster, struck: Group) -> Iterator[Cut]:
-        graph, old = trial.graph, len(trial.instance.existing)
+        graph = trial.graph
+        old = len(trial.instance.existing)
         down = graph.nothing_down()
         down[struck.links] = down[graph.links + struck.nodes] = True
         down[old : graph.links] = np.isin(trial.chosen, struck.candidates)
