@@ -39,13 +39,13 @@ class located:
 
 
 def quoted(value: object) -> str:
-    """A user's value for a message, cut short if it is long."""
+    """Return a user's value in quotes for a message, cut short if it is long."""
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
 def listed(names: Iterable[str], most: int = 8) -> str:
-    """Names as a phrase.
+    """Return names as a phrase.
 
     >>> listed("ABC"), listed("ABCDE", most=2)
     ('A, B and C', 'A, B and 3 more')
@@ -57,7 +57,7 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists some."""
+    """Return a sentence that offers the nearest known name, or else lists some."""
     options = {option.casefold(): option for option in known}
     close = difflib.get_close_matches(name.casefold()[:200], options, n=1)
     if close:

@@ -44,6 +44,7 @@ def print_entry(registry: Registry, kinds: list[str], name: str) -> None:
 
 
 def _options(field: dict[str, Any], root: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the alternatives that a field of a JSON Schema allows, with references followed."""
     if "$ref" in field:
         return [root["$defs"][field["$ref"].rpartition("/")[2]]]
     nested = field.get("anyOf") or field.get("oneOf")
@@ -51,19 +52,22 @@ def _options(field: dict[str, Any], root: dict[str, Any]) -> list[dict[str, Any]
 
 
 def _kind(field: dict[str, Any]) -> str:
+    """Return a field's allowed values, or its type and limits, in a planner's words."""
     if "enum" in field or "const" in field:
         return " | ".join(map(str, field.get("enum", [field.get("const")])))
     kind = field.get("type", "any")
-    kind = {"string": "text", "array": "list", "object": "mapping"}.get(
-        name := kind if isinstance(kind, str) else kind[0], name
-    )
-    signs = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}
-    return " ".join(
-        [kind, *(f"{sign} {field[key]:g}" for key, sign in signs.items() if abs(field.get(key, 1e9)) < 1e9)]
-    )
+    if not isinstance(kind, str):
+        kind = kind[0]
+    words = [{"string": "text", "array": "list", "object": "mapping"}.get(kind, kind)]
+    for key, sign in {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤"}.items():
+        # A huge limit only guards against overflow, and tells the reader nothing.
+        if key in field and abs(field[key]) < 1e9:
+            words.append(f"{sign} {field[key]:g}")
+    return " ".join(words)
 
 
 def _parameters(schema: dict[str, Any], root: dict[str, Any], prefix: str, depth: int) -> Iterator[dict[str, str]]:
+    """Yield a row for each parameter of a schema, and for those of a nested model."""
     for name, field in schema.get("properties", {}).items():
         options = [option for option in _options(field, root) if option.get("type") != "null"]
         default = (

@@ -94,7 +94,10 @@ def whatif(
     """
     with o.refusing():
         changes = o.pairs(settings, "--set", "LINK.FIELD=VALUE", "L1.weight=50")
-    rows = [{"link": name.rpartition(".")[0], name.rpartition(".")[2]: value} for name, value in changes]
+    rows = []
+    for name, value in changes:
+        link, _, field = name.rpartition(".")
+        rows.append({"link": link, field: value})
     step: dict[str, Any] = {"use": "cutproof:whatif", "fail": fail or [], "add": add or [], "set": rows}
     step |= Flags(context).take("growth", "routing", "time_limit")
     checks = [{"metric": "whatif", "value": name, "at_most": 0} for name in ("newly_lost", "overfull_links")]

@@ -31,7 +31,10 @@ def check(
     from cutproof.scenario.document import is_scenario
 
     with o.refusing():
-        (_check_scenario if is_scenario(network) else _check_network)(context, network)
+        if is_scenario(network):
+            _check_scenario(context, network)
+        else:
+            _check_network(context, network)
 
 
 def _check_network(context: typer.Context, name: str) -> None:
@@ -112,6 +115,7 @@ def init(
     from cutproof.scenario.starter import starter
 
     def moved(value: Any) -> Any:
+        """Return a setting with its files' paths made relative to the scenario that is written."""
         if isinstance(value, list):
             return list(map(moved, value))
         if isinstance(value, dict):
@@ -124,15 +128,10 @@ def init(
             raise InputError("this file exists, and is not overwritten", str(out), "Choose another name with --out.")
         plan = _plan(context)
         section = o.network_section(context)
-        text = starter(
-            plan.network,
-            section
-            | {
-                key: moved(section[key])
-                for key in ("file", "nodes", "links", "demands", "risk_groups", "hazards", "fibre")
-                if key in section
-            },
-        )
+        for key in ("file", "nodes", "links", "demands", "risk_groups", "hazards", "fibre"):
+            if key in section:
+                section[key] = moved(section[key])
+        text = starter(plan.network, section)
         if str(out) == "-":
             o.warn(context, plan.warnings)
             return print(text, end="")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def finish(context: typer.Context, work: Callable[[], "Result"], out: Path | None, tables: bool = False) -> None:
+    """Do the work, print its result, and end the command with the exit status that the result calls for."""
     from cutproof.cli import terminal
     from cutproof.output.folder import UnsavedResult
 
@@ -27,14 +28,17 @@ def finish(context: typer.Context, work: Callable[[], "Result"], out: Path | Non
         except UnsavedResult as error:
             result = error.result
             unsaved = error
-    for warning in () if quiet else result["warnings"]:
-        o.say(f"warning: {warning}")
+    if not quiet:
+        for warning in result["warnings"]:
+            o.say(f"warning: {warning}")
     if context.params["json"]:
         sys.stdout.write(result.to_json())
     elif not quiet:
         terminal.print_result(result, tables)
-    for problem in terminal.problems(result) if quiet or context.params["json"] else ():
-        o.say(f"error: {problem}")
+    if quiet or context.params["json"]:
+        # The printed result would have said why the command fails.
+        for problem in terminal.problems(result):
+            o.say(f"error: {problem}")
     if unsaved:
         o.say(f"error: {unsaved} The previous result is unchanged.")
     elif out and not quiet:

@@ -110,14 +110,14 @@ def reads_network(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def pairs(texts: list[str] | None, flag: str, shape: str, example: str) -> list[tuple[str, str]]:
-    """The two sides of each KEY=VALUE."""
+    """Return the two sides of each KEY=VALUE."""
     if not all("=" in text for text in texts or ()):
         raise InputError(f"{flag} takes {shape}", fix=f"For instance: {flag} {example}")
     return [(name.strip(), value) for name, _, value in (text.partition("=") for text in texts or ())]
 
 
 def network_section(context: typer.Context) -> dict[str, Any]:
-    """A scenario's `network:` section, from the reading options of the running command."""
+    """Return a scenario's `network:` section, made from the reading options of the running command."""
     given = context.params
     flags = Flags(context)
     keys = (
@@ -164,7 +164,7 @@ def network_section(context: typer.Context) -> dict[str, Any]:
 
 
 def network_plan(context: typer.Context) -> Plan:
-    """The running command's network and plugins, read and checked, with no steps."""
+    """Return a plan with no steps, which has the running command's network and plugins, read and checked."""
     from cutproof.plugin.registry import Registry
     from cutproof.reading.files import Files
     from cutproof.scenario.document import CommandLine
@@ -202,7 +202,7 @@ def tell(context: typer.Context, message: str, warnings: list[str], details: Seq
 
 @contextmanager
 def refusing() -> Iterator[None]:
-    """Bad input ends the command with one message and exit status 2."""
+    """End the command with one message and exit status 2 if the code inside meets bad input."""
     try:
         yield
     except InputError as error:

@@ -57,6 +57,7 @@ def examples(
     """List the example scenarios, print one, or copy them to a folder."""
     from cutproof.cli.terminal import console, print_table
     from cutproof.output.atomic import write_files
+    from cutproof.presentation.text import counted
 
     package = Path(__file__).resolve().parents[1]
     # A wheel carries the folder inside the package; a checkout has it at the top.
@@ -71,7 +72,7 @@ def examples(
                 if path.is_file() and path.read_bytes() != content:
                     raise InputError("this file exists, and is not overwritten", str(path), "Choose another folder.")
             write_files(files)
-            o.tell(context, f"Wrote {len(files)} scenario{'s' * (len(files) > 1)} to {out}", repeated_flags(context))
+            o.tell(context, f"Wrote {counted(len(files), 'scenario')} to {out}", repeated_flags(context))
         elif name:
             print(known[name], end="")
         else:

@@ -26,9 +26,11 @@ def report(
 
     with o.refusing():
         page, problems = render(load_result(result))
-        folder = out if out and out.is_dir() else result if result.is_dir() else result.parent
-        target = out if out and not out.is_dir() else folder / "report.html"
-        write_files([(target, page.encode())], [result / "result.json" if result.is_dir() else result])
+        stored = result / "result.json" if result.is_dir() else result
+        target = out or stored.parent / "report.html"
+        if out and out.is_dir():
+            target = out / "report.html"
+        write_files([(target, page.encode())], [stored])
     o.tell(context, f"Wrote {target}", [*repeated_flags(context), *problems])
 
 

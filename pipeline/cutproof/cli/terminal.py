@@ -55,10 +55,14 @@ def _print_grid(out: Console, header: Sequence[str], rows: Sequence[Sequence[str
 def print_table(
     out: Console, rows: Sequence[Mapping[str, Any]], most: int | None = None, units: Any = None, total: Any = None
 ) -> None:
-    header, cells = grid([*rows[:most], *[total] * bool(total)], units or {})
-    cells[-1:] = [
-        [(text if value is not None or not total else "", value) for text, value in row] for row in cells[-1:]
-    ]
+    """Print up to `most` of the rows, and below them the row `total` if there is one."""
+    printed = list(rows[:most])
+    if total:
+        printed.append(total)
+    header, cells = grid(printed, units or {})
+    if total:
+        # A column that has no total is left blank, where other rows show a dash.
+        cells[-1] = [("" if value is None else text, value) for text, value in cells[-1]]
     if header:
         _print_grid(out, header, [[text for text, _ in row] for row in cells], numeric_columns(cells))
     if most and len(rows) > most:
@@ -66,7 +70,10 @@ def print_table(
 
 
 def print_result(result: Result, tables: bool = False) -> None:
-    """With `tables`, the metrics' tables are the answer, and the checks only set the exit status."""
+    """Print a result for a reader.
+
+    With `tables`, the metrics' tables are the answer, and the checks only set the exit status.
+    """
     out = console()
     out.print(Text.assemble((visible(result["name"]), "bold"), f": {size}" if (size := p.size_of(result)) else ""))
     if result["metrics"]:
@@ -77,9 +84,8 @@ def print_result(result: Result, tables: bool = False) -> None:
                 _bullet(out, finding)
             _print_tables(out, step, "", _FEW_ROWS)
         else:
-            _bullet(
-                out, " ".join(p.metric_findings(step)), p.title_of(name, step), "red" * (step["status"] == "failed")
-            )
+            style = "red" if step["status"] == "failed" else ""
+            _bullet(out, " ".join(p.metric_findings(step)), p.title_of(name, step), style)
     if result["designs"]:
         _print_designs(out, result)
     if study := result["study"]:
@@ -92,8 +98,9 @@ def print_result(result: Result, tables: bool = False) -> None:
                 print_table(out, rows, 100)
     if result["checks"] and not tables:
         heading(out, "Checks")
-    for check in () if tables else result["checks"]:
-        _bullet(out, p.check_text(result, check), "met" if check["met"] else "MISSED", "" if check["met"] else "red")
+        for check in result["checks"]:
+            label, style = ("met", "") if check["met"] else ("MISSED", "red")
+            _bullet(out, p.check_text(result, check), label, style)
     if notes := p.assumptions_of(result):
         heading(out, "Assumptions")
     for users, note in notes:
@@ -119,7 +126,8 @@ def _print_designs(out: Console, result: Result) -> None:
     bounded = [name for name in found if designs[name]["lower_bound"] is not None]
     for name in bounded or sorted(found, key=lambda name: designs[name]["cost"])[:1]:
         heading(out, f"What to buy ({name})")
-        print_table(out, (bought := purchases(designs[name])).rows, _ROWS, bought.units, bought.total)
+        bought = purchases(designs[name])
+        print_table(out, bought.rows, _ROWS, bought.units, bought.total)
     for name, design in designs.items():
         _print_tables(out, design, name, _ROWS if not design["upgrades"] else _FEW_ROWS)
     if rows := p.comparison_rows(result):
@@ -131,7 +139,7 @@ def _print_designs(out: Console, result: Result) -> None:
 
 
 def problems(result: Result) -> Iterator[str]:
-    """Why the exit status is 1."""
+    """Yield each reason why the exit status is 1."""
     yield from (f"{name}: {step['error']}" for _, name, step in result.metric_steps() if step["status"] == "failed")
     for name, design in result["designs"].items():
         if design["status"] not in ("optimal", "feasible"):
@@ -145,7 +153,7 @@ def problems(result: Result) -> Iterator[str]:
 
 @contextmanager
 def showing_progress(quiet: bool) -> Iterator[None]:
-    """A live line on a terminal. A pipe or a log gets none."""
+    """Show progress on a live line of the terminal while the code inside runs. A pipe or a log gets none."""
     if quiet or not sys.stderr.isatty():
         yield
         return

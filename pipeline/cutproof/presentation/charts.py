@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Mapping
@@ -41,46 +42,72 @@ def _tick(kind: str | None, value: float, _: object) -> str:
 
 
 def draw(chart: Mapping[str, Any], key: str) -> str:
-    """`key` keeps the ids inside one chart apart from those of the others on the page."""
+    """Return the chart as an SVG element. `key` keeps its ids apart from those of the other charts on the page."""
     import matplotlib
     from matplotlib.figure import Figure
-    from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
     series = chart["series"]
-    names = list(dict.fromkeys(x for one in series for x in one["x"])) if chart["kind"] == "bar" else []
+    bar_names = []
+    if chart["kind"] == "bar":
+        bar_names = list(dict.fromkeys(x for one in series for x in one["x"]))
     legend = [_label(one["name"]) for one in series]
     # The figure is about 80 characters wide, and an entry's line and margins take 9.
-    columns = min(max(80 // (max(map(len, legend), default=0) + 9), 1), 4)
+    entry_width = max(map(len, legend), default=0) + 9
+    legend_columns = min(max(80 // entry_width, 1), 4)
     style: Any = _STYLE | {"svg.hashsalt": key}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # The browser supplies the glyphs that Matplotlib's font lacks.
         warnings.simplefilter("ignore")
-        height = min(1.3 + 0.16 * len(names) * (len(series) + 0.6), 14) if names else 3.3
-        figure = Figure((6.4, height + 0.22 * -(-len(series) // columns) * (len(series) > 1)), layout="constrained")
+        figure = Figure((6.4, _height(len(bar_names), len(series), legend_columns)), layout="constrained")
         axes = figure.add_subplot()
-        handles = [(_bars if names else _line)(axes, chart, i, names) for i in range(len(series))]
-        axes.grid(axis="x" if names else "both", color="#e2e5ea")
+        draw_series = _bars if bar_names else _line
+        handles = [draw_series(axes, chart, i, bar_names) for i in range(len(series))]
+        axes.grid(axis="x" if bar_names else "both", color="#e2e5ea")
         # Bars lie on their side, so that long names stay readable.
-        for name, axis in zip("yx" if names else "xy", (axes.xaxis, axes.yaxis), strict=True):
-            axis.set_label_text(_label(chart[f"{name}_label"]))
-            plain = FuncFormatter(partial(_tick, chart.get(f"{name}_unit")))
-            if chart[f"log_{name}"] and any(isinstance(v, int | float) and v > 0 for one in series for v in one[name]):
-                (axes.set_xscale if axis is axes.xaxis else axes.set_yscale)("log", nonpositive="mask")
-                low, high = axis.get_view_interval()
-                axis.set_major_formatter(plain)
-                axis.set_minor_formatter(plain if high < 5 * low else NullFormatter())
-            elif chart.get(f"{name}_unit"):
-                axis.set_major_formatter(plain)
-                axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        if names:
-            axes.set_yticks(range(len(names)), [_label(name) for name in names])
-            axes.set_ylim(len(names) - 0.5, -0.5)
+        _format_axis(axes, axes.xaxis, chart, "y" if bar_names else "x")
+        _format_axis(axes, axes.yaxis, chart, "x" if bar_names else "y")
+        if bar_names:
+            axes.set_yticks(range(len(bar_names)), [_label(name) for name in bar_names])
+            axes.set_ylim(len(bar_names) - 0.5, -0.5)
         if len(series) > 1:
-            figure.legend(handles, legend, loc="outside lower center", ncols=columns, frameon=False)
+            figure.legend(handles, legend, loc="outside lower center", ncols=legend_columns, frameon=False)
         buffer = io.StringIO()
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    svg = buffer.getvalue()
-    svg = re.sub(r'<style type="text/css">[^<]*</style>|(?<=<g) id="[\w.]+"', "", svg[svg.index("<svg") :])
+    return _inline(buffer.getvalue())
+
+
+def _height(bars: int, series: int, legend_columns: int) -> float:
+    """Return a figure's height in inches, which grows with its groups of bars and the rows of its legend."""
+    height = min(1.3 + 0.16 * bars * (series + 0.6), 14) if bars else 3.3
+    if series > 1:
+        height += 0.22 * math.ceil(series / legend_columns)
+    return height
+
+
+def _format_axis(axes: Any, axis: Any, chart: Mapping[str, Any], name: str) -> None:
+    """Give an axis the label, scale and unit of the chart's coordinate `name`, which is x or y."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+    axis.set_label_text(_label(chart[f"{name}_label"]))
+    unit = chart.get(f"{name}_unit")
+    formatter = FuncFormatter(partial(_tick, unit))
+    values = (value for one in chart["series"] for value in one[name])
+    if chart[f"log_{name}"] and any(isinstance(value, int | float) and value > 0 for value in values):
+        set_scale = axes.set_xscale if axis is axes.xaxis else axes.set_yscale
+        set_scale("log", nonpositive="mask")
+        low, high = axis.get_view_interval()
+        axis.set_major_formatter(formatter)
+        # A narrow range may hold no power of ten, so its minor ticks need labels.
+        axis.set_minor_formatter(formatter if high < 5 * low else NullFormatter())
+    elif unit:
+        axis.set_major_formatter(formatter)
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+
+
+def _inline(document: str) -> str:
+    """Return an SVG document as an element, without the style and group ids that would clash with the page's."""
+    svg = document[document.index("<svg") :]
+    svg = re.sub(r'<style type="text/css">[^<]*</style>|(?<=<g) id="[\w.]+"', "", svg)
     return re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2)
 
 

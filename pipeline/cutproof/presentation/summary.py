@@ -11,15 +11,17 @@ from cutproof.presentation.text import counted, header_of, shown
 
 
 def size_of(result: Mapping[str, Any]) -> str:
+    """Return the network's size as a phrase, or nothing if the scenario has no network."""
     network = result["network"]
     if not network["nodes"]:
         return ""
-    sizes = [
-        f"{network[key]:,} {key.replace('_', ' ')[:-1]}{'s' * (network[key] != 1)}"
-        for key in ("nodes", "links", "demands", "risk_groups")
-        if network[key] or key == "links"
-    ]
-    return ", ".join(sizes) + ("" if network["demands"] else "; every pair of nodes counts once")
+    sizes = [counted(network["nodes"], "node"), counted(network["links"], "link")]
+    if network["demands"]:
+        sizes.append(counted(network["demands"], "demand"))
+    if network["risk_groups"]:
+        sizes.append(counted(network["risk_groups"], "risk group"))
+    text = ", ".join(sizes)
+    return text if network["demands"] else f"{text}; every pair of nodes counts once"
 
 
 def price(design: Mapping[str, Any], cost: float) -> str:
@@ -31,35 +33,41 @@ def _money(design: Mapping[str, Any], label: str = "") -> dict[str, str]:
 
 
 def title_of(name: str, step: Mapping[str, Any]) -> str:
-    """A metric's plain title, with its id where the user chose one."""
+    """Return a metric's plain title, with its id where the user chose one."""
     use = step["use"].rpartition(":")[2] or name
     title = step.get("title") or use.replace("_", " ").capitalize()
     return title if re.fullmatch(rf"{re.escape(use)}(_\d+)?", name) else f"{title} ({name})"
 
 
 def by_concern(result: Mapping[str, Any]) -> list[tuple[str, Mapping[str, Any]]]:
-    """The metrics, with failed ones and then the gravest first."""
+    """Return the metrics' names and results, with the failed ones first and then the gravest."""
     return sorted(
         result["metrics"].items(), key=lambda item: (item[1]["status"] != "failed", -item[1].get("concern", 0))
     )
 
 
 def _actions(design: Mapping[str, Any]) -> list[str]:
-    upgrades = design.get("upgrades", ())
-    modules = sum(row["count"] for row in upgrades)
-    upgraded = len({row["link"] for row in upgrades})
-    counts = {
-        f"build {counted(len(design['added']), 'link')}": design["added"],
-        f"buy {counted(modules, 'module')} on {counted(upgraded, 'link')}": upgrades,
-        f"give up {counted(len(design.get('removed', ())), 'link')}": design.get("removed"),
-        f"give up {counted(len(design.get('removed_nodes', ())), 'node')}": design.get("removed_nodes"),
-        f"keep {len(design.get('kept', ())):,}": design.get("kept"),
-        f"change {counted(len(design.get('set', ())), 'link')}": design.get("set"),
-    }
-    return [action for action, some in counts.items() if some]
+    """Return a phrase for each kind of change that the design makes."""
+    actions = []
+    if added := design["added"]:
+        actions.append(f"build {counted(len(added), 'link')}")
+    if upgrades := design.get("upgrades"):
+        modules = sum(row["count"] for row in upgrades)
+        links = len({row["link"] for row in upgrades})
+        actions.append(f"buy {counted(modules, 'module')} on {counted(links, 'link')}")
+    if removed := design.get("removed"):
+        actions.append(f"give up {counted(len(removed), 'link')}")
+    if removed_nodes := design.get("removed_nodes"):
+        actions.append(f"give up {counted(len(removed_nodes), 'node')}")
+    if kept := design.get("kept"):
+        actions.append(f"keep {len(kept):,}")
+    if changed := design.get("set"):
+        actions.append(f"change {counted(len(changed), 'link')}")
+    return actions
 
 
 def _proof(design: Mapping[str, Any]) -> str:
+    """Return a sentence on how near to the optimum the design is known to be."""
     if design["status"] == "optimal":
         return "This is proved cheapest."
     if design["excess"] is not None:
@@ -76,10 +84,12 @@ def _proof(design: Mapping[str, Any]) -> str:
 
 
 def design_sentences(design: Mapping[str, Any]) -> list[str]:
+    """Return what the design does, what it costs and how far that is proved, and then its findings."""
     if design["status"] == "failed":
         return [design["error"] or "It failed."]
     if design["cost"] is None:
-        return [*["No design can meet this request."] * (design["status"] == "infeasible"), *design["findings"]]
+        refusal = ["No design can meet this request."] if design["status"] == "infeasible" else []
+        return [*refusal, *design["findings"]]
     if paths := design.get("fibre_paths"):
         moved = sum(row["moved"] for row in paths)
         action = f"Move {counted(moved, 'link')} to other fibre" if moved else "Leave every link on its fibre"
@@ -93,16 +103,22 @@ def design_sentences(design: Mapping[str, Any]) -> list[str]:
     if not (design["cost"] or design["added"]):
         return [f"{text}, at no cost.", *design["findings"]]
     links = listed((f"{link['source']}–{link['target']}" for link in design["added"]), 5)
-    text += (
-        f" for {price(design, design['cost'])}"
-        + " at present value" * bool(design.get("discount_rate"))
-        + (f": {'new are ' * (len(actions) > 1)}{links}." if links else ".")
-    )
-    return [text, *[_proof(design)] * (design["status"] != "infeasible"), *design["findings"]]
+    text += f" for {price(design, design['cost'])}"
+    if design.get("discount_rate"):
+        text += " at present value"
+    if links:
+        text += f": new are {links}" if len(actions) > 1 else f": {links}"
+    sentences = [f"{text}."]
+    if design["status"] != "infeasible":
+        sentences.append(_proof(design))
+    return [*sentences, *design["findings"]]
 
 
 def design_findings(result: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Each design's sentences, with designs that say the same thing joined. The baselines share one line."""
+    """Return the names and the sentences of each design.
+
+    Designs that say the same share a line, as do the baselines.
+    """
     sayers: dict[str, list[str]] = {}
     for name, design in main_designs(result).items():
         sayers.setdefault(" ".join(design_sentences(design)), []).append(name)
@@ -111,18 +127,20 @@ def design_findings(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         for name, design in result["designs"].items()
         if name not in main_designs(result)
     ]
-    return [(", ".join(names), text) for text, names in sayers.items()] + [("baselines", f"{listed(costs)}.")] * bool(
-        costs
-    )
+    lines = [(", ".join(names), text) for text, names in sayers.items()]
+    if costs:
+        lines.append(("baselines", f"{listed(costs)}."))
+    return lines
 
 
 def main_designs(result: Mapping[str, Any]) -> dict[str, Any]:
-    """Without the baselines, unless there is nothing else."""
+    """Return the designs that are not baselines, or the baselines if there is nothing else."""
     designs = result["designs"]
     return {name: design for name, design in designs.items() if not design.get("baseline")} or designs
 
 
 def metric_findings(step: Mapping[str, Any]) -> list[str]:
+    """Return a metric's findings, or its headline values if it has none."""
     if step["status"] == "failed":
         return [f"Failed: {step['error']}"]
     units = step.get("units", {})
@@ -134,22 +152,28 @@ def metric_findings(step: Mapping[str, Any]) -> list[str]:
 
 
 def design_rows(result: Mapping[str, Any]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    """The designs side by side, and the columns' units."""
+    """Return a row for each main design, to set them side by side, and the columns' units."""
     designs = main_designs(result)
-    alike = len({design.get("cost_unit") for design in designs.values() if design["cost"] is not None}) <= 1
+    priced = [design for design in designs.values() if design["cost"] is not None]
+    alike = len({design.get("cost_unit") for design in priced}) <= 1
     rows = [
-        {"design": name, "status": design["status"], "new_links": len(design["added"]) or None}
-        | {key: design[key] for key in ("cost", "lower_bound", "gap", "excess")}
-        | {"unit": None if alike else design.get("cost_unit"), "seconds": round(design["seconds"], 2)}
+        {
+            "design": name,
+            "status": design["status"],
+            "new_links": len(design["added"]) or None,
+            **{key: design[key] for key in ("cost", "lower_bound", "gap", "excess")},
+            "unit": None if alike else design.get("cost_unit"),
+            "seconds": round(design["seconds"], 2),
+        }
         for name, design in designs.items()
     ]
-    money = _money(next((one for one in designs.values() if one["cost"] is not None), {}) if alike else {})
+    money = _money(priced[0] if priced and alike else {})
     shares = {"gap": {"kind": "share"}, "excess": {"kind": "share", "label": "above optimum"}}
     return rows, {"cost": money, "lower_bound": money} | shares
 
 
 def check_text(result: Mapping[str, Any], check: Mapping[str, Any]) -> str:
-    """Its message, in the words and the unit of its value where that has one."""
+    """Return a check's message, in the words and the unit of its value where that has a unit."""
     step = (result["designs"].get(check["design"]) or result)["metrics"].get(check["metric"], {})
     if not (unit := step.get("units", {}).get(check["value"])) or check["found"] is None:
         return str(check["message"])
@@ -159,21 +183,20 @@ def check_text(result: Mapping[str, Any], check: Mapping[str, Any]) -> str:
         if check[key] is not None
     ]
     subject = f"{title_of(check['metric'], step)}: {header_of(check['value'], step['units'])}"
-    when = f" after {check['design']}" * bool(check["design"])
-    doubt = ", by its bounds" * (step["status"] != "exact")
+    when = f" after {check['design']}" if check["design"] else ""
+    doubt = "" if step["status"] == "exact" else ", by its bounds"
     return f"{subject}{when} is {shown(check['found'], unit)}, and must be {listed(limits)}{doubt}."
 
 
 def comparison_rows(result: Mapping[str, Any]) -> list[list[str]]:
-    """A header, then each headline value before any design and after each. Empty if there is nothing to compare."""
+    """Return a header and a row for each headline value, before any design and after each, or else no rows."""
     built = {name: design["metrics"] for name, design in main_designs(result).items() if design["metrics"]}
 
     def cell(step: Mapping[str, Any] | None, key: str) -> str:
         if step is None or step["status"] == "failed":
             return "failed"
-        return shown(step["values"].get(key), step.get("units", {}).get(key)) + (
-            "" if step["status"] == "exact" else f" ({step['status']})"
-        )
+        text = shown(step["values"].get(key), step.get("units", {}).get(key))
+        return text if step["status"] == "exact" else f"{text} ({step['status']})"
 
     rows = []
     for name in result["metrics"] if built else ():
@@ -185,7 +208,7 @@ def comparison_rows(result: Mapping[str, Any]) -> list[list[str]]:
 
 
 def assumptions_of(result: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Each assumption once, with the steps that rest on it."""
+    """Return each assumption once, after the names of the steps that rest on it."""
     users: dict[str, list[str]] = {}
     titles = {name: title_of(name, step) for name, step in result["metrics"].items()}
     steps = [*result["metrics"].items(), *result["designs"].items()]

@@ -20,12 +20,12 @@ _NO_UNITS: Mapping[str, Stored] = {}
 
 
 def visible(text: str) -> str:
-    """Text with control characters spelt out, so that a name cannot steer a terminal or reorder a line."""
+    """Return the text with control characters spelt out, so that a name cannot steer a terminal or reorder a line."""
     return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def shown(value: Any, unit: Stored | None = None) -> str:
-    """A value for a table cell. A share near 1 keeps the digits that set it apart from 1.
+    """Return a value as the text of a table's cell. A share near 1 keeps the digits that set it apart from 1.
 
     >>> shown(834.498719), shown(0.99999987654), shown(1234567.8), shown(["A", "B"])
     ('834.499', '0.9999998765', '1,234,568', 'A, B')
@@ -39,11 +39,15 @@ def shown(value: Any, unit: Stored | None = None) -> str:
             return visible(worded(value, unit))
         if 0.99 < value < 1:
             return f"{value:.{min(math.ceil(-math.log10(1 - value)) + 3, 16)}f}".rstrip("0")
-        return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}" if abs(value) < 1e300 else str(value)
+        if 1e5 <= abs(value) < 1e15:
+            return f"{value:,.0f}"
+        return f"{value:,.6g}" if abs(value) < 1e300 else str(value)
     if isinstance(value, list):
         names = [shown(item, unit) for item in value[:12]]
         return ", ".join(names) + (f" and {len(value) - 12} more" if len(value) > 12 else "")
-    return visible(json.dumps(value, ensure_ascii=False) if isinstance(value, Mapping) else _JOINT.sub("–", str(value)))
+    if isinstance(value, Mapping):
+        return visible(json.dumps(value, ensure_ascii=False))
+    return visible(_JOINT.sub("–", str(value)))
 
 
 def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
@@ -51,7 +55,7 @@ def columns_of(rows: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def numeric_columns(cells: Sequence[Sequence[tuple[str, Any]]]) -> list[bool]:
-    """Which columns of a grid hold figures alone, and so are set flush right."""
+    """Return whether each column of a grid holds figures alone, and so is set flush right."""
 
     def figure(value: Any) -> bool:
         return value is None or type(value) in (int, float)
@@ -66,7 +70,10 @@ def header_of(key: str, units: Mapping[str, Stored] = _NO_UNITS) -> str:
 def grid(
     rows: Sequence[Mapping[str, Any]], units: Mapping[str, Stored] = _NO_UNITS
 ) -> tuple[list[str], list[list[tuple[str, Any]]]]:
-    """Headers, and each cell's text and value. Empty columns are left out, and X_ci95 joins X as a ± figure."""
+    """Return the headers, and each cell's text and value.
+
+    Empty columns are left out, and X_ci95 joins X as a ± figure.
+    """
     present = [column for column in columns_of(rows) if any(row.get(column) is not None for row in rows)]
     columns = [column for column in present if not (column.endswith("_ci95") and column[:-5] in present)]
 
@@ -79,7 +86,7 @@ def grid(
 
 
 def link_label(name: str, source: str, target: str) -> str:
-    """A link's ends, with its id where that says more.
+    """Return a link's ends, with its id where that says more.
 
     >>> link_label("A--B", "A", "B"), link_label("A--B#2", "A", "B"), link_label("L1", "A", "B")
     ('A–B', 'A–B#2', 'L1 (A–B)')
@@ -92,4 +99,4 @@ def link_label(name: str, source: str, target: str) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

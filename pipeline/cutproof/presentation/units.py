@@ -40,7 +40,7 @@ class Unit:
 
 
 def unit_for(key: str, units: Mapping[str, Unit | UnitKind]) -> Unit | None:
-    """The declared one, or that of the key's stem.
+    """Return the unit that is declared for a key, or else that of the key's stem.
 
     >>> unit_for("load_upper", {"load": "rate"}).label
     'load, at most'
@@ -54,7 +54,7 @@ def unit_for(key: str, units: Mapping[str, Unit | UnitKind]) -> Unit | None:
 
 
 def figure(value: float, digits: int = 3) -> str:
-    """So many significant digits, or all the whole ones, and never an exponent.
+    """Return a number with so many significant digits, or all its whole ones, and never an exponent.
 
     >>> figure(0.000044537), figure(1234.5678), figure(2.0)
     ('0.0000445', '1,235', '2')
@@ -70,17 +70,23 @@ def _share(value: float) -> str:
     if 0 < abs(value) < _SMALLEST_SHARE:
         return "about 0 %"
     # Near 1, the digits that set it apart count.
-    return f"{figure(100 * value, 3 if not 0.99 < value < 1 else math.ceil(-math.log10(1 - value)) + 1)} %"
+    digits = math.ceil(-math.log10(1 - value)) + 1 if 0.99 < value < 1 else 3
+    return f"{figure(100 * value, digits)} %"
 
 
 def _in_steps(value: float, steps: tuple[tuple[float, str], ...], from_size: float, digits: int) -> str:
+    """Return a value in the largest unit of `steps` of which it has at least `from_size`."""
     size, name = next((step for step in steps if abs(value) >= from_size * step[0]), steps[-1])
     return f"{figure(value / size, digits)} {name}" if value else "0"
 
 
 def _downtime(value: float) -> str:
     ms = value * MINUTES_PER_YEAR * 60_000
-    return "none" if not ms else "under 1 ms a year" if ms < 1 else f"{_in_steps(ms, _TIMES, 2, 3)} a year"
+    if not ms:
+        return "none"
+    if ms < 1:
+        return "under 1 ms a year"
+    return f"{_in_steps(ms, _TIMES, 2, 3)} a year"
 
 
 _WORDERS: dict[str, Callable[[float], str]] = {
@@ -98,7 +104,7 @@ _WORDERS: dict[str, Callable[[float], str]] = {
 
 
 def worded(value: float, unit: Stored) -> str:
-    """A number with its unit.
+    """Return a number as text, with its unit.
 
     >>> worded(0.735452, {"kind": "share"}), worded(4.45e-6, {"kind": "downtime"}), worded(1e4, {"kind": "rate"})
     ('73.5 %', '2.34 min a year', '10 Gbit/s')

@@ -24,6 +24,7 @@ class Risk(NamedTuple):
 
 
 def risks(result: Record) -> list[Risk]:
+    """Return the first finding of each of the gravest metrics."""
     ranked = [(name, step) for name, step in by_concern(result) if step["findings"]]
     grave = [(name, step) for name, step in ranked if step.get("concern")]
     counts = accumulate((len(step["highlights"]) for step in result["metrics"].values()), initial=0)
@@ -35,18 +36,22 @@ def risks(result: Record) -> list[Risk]:
 
 
 def recommended(result: Record) -> str | None:
-    """The first design with a bound, since a scenario leads with what matters; else the cheapest."""
+    """Return the name of the design to recommend.
+
+    It is the first with a bound, since a scenario leads with what matters, or else the cheapest.
+    """
     found = {name: design for name, design in result["designs"].items() if design["status"] in ("optimal", "feasible")}
     bounded = (name for name, design in found.items() if design["lower_bound"] is not None)
     return next(bounded, min(found, key=lambda name: found[name]["cost"], default=None))
 
 
 def benefits(result: Record, design: str) -> list[tuple[str, str, str]]:
-    """For each figure that a signer knows: its name, today's value, and that with the design."""
+    """Return the name, today's value and the value with the design, of each figure that a signer knows."""
 
     def cell(step: Record, key: str, unit: Record) -> str:
         value = step.get("values", {}).get(key)
-        return "about " * (value is not None and step["status"] != "exact") + shown(value, unit)
+        is_approximate = value is not None and step["status"] != "exact"
+        return f"about {shown(value, unit)}" if is_approximate else shown(value, unit)
 
     return [
         (
@@ -61,7 +66,7 @@ def benefits(result: Record, design: str) -> list[tuple[str, str, str]]:
 
 
 def spend_by_year(design: Record) -> list[tuple[int, str]]:
-    """Empty unless the plan spans years. What has no year is paid in the first."""
+    """Return each year and its spend, or nothing if the plan has no years. What has no year is paid in the first."""
     rows = [*design["added"], *design.get("upgrades", ())]
     last = max((row.get("year", 0) for row in rows), default=0)
     return [
@@ -71,11 +76,14 @@ def spend_by_year(design: Record) -> list[tuple[int, str]]:
 
 
 def main_assumptions(result: Record) -> tuple[list[str], int]:
-    """Those of the recommended design and of the gravest findings; and how many others and warnings there are."""
-    best = recommended(result)
-    steps = [*([result["designs"][best]] if best else []), *(step for _, step in by_concern(result))]
+    """Return the first few assumptions, and the number of the other assumptions and the warnings.
+
+    Those of the recommended design come first, and then those of the gravest findings.
+    """
+    steps = [step for _, step in by_concern(result)]
+    if design := recommended(result):
+        steps.insert(0, result["designs"][design])
     notes = list(dict.fromkeys(note for step in steps for note in step["assumptions"]))[:_ASSUMPTIONS]
     users = {note: names for names, note in assumptions_of(result)}
-    return [f"{users[note]}: {note}" for note in notes], len(assumptions_of(result)) + len(result["warnings"]) - len(
-        notes
-    )
+    others = len(users) - len(notes) + len(result["warnings"])
+    return [f"{users[note]}: {note}" for note in notes], others

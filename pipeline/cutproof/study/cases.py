@@ -51,7 +51,7 @@ def _seed(*parts: Any) -> int:
 
 
 def _with(data: Any, path: list[str], value: Any) -> Any:
-    """A copy of `data` with a value set. In a list, a step is a position, an id or plugin name, or `*`."""
+    """Return a copy of `data` with a value set. In a list, a step is a position, an id or plugin name, or `*`."""
     if not path:
         return value
     step, *rest = path
@@ -67,7 +67,7 @@ def _with(data: Any, path: list[str], value: Any) -> Any:
 
 
 def _short_names(paths: list[str]) -> list[str]:
-    """Each path's last step as its column's name, unless that would be ambiguous."""
+    """Return a column's name for each path: its last step, unless that would be ambiguous."""
     reserved = {"file", "replicate", "case", "seed", "design", "status", "cost", "links", "gap", "seconds"}
     last = [path.split(",")[0].strip().rpartition(".")[2] for path in paths]
     return [
@@ -93,11 +93,9 @@ class Study:
         self._networks: list[Any] = self._find_networks() or [None]
         seeds = self._sweep.seeds
         self._replicates = range(1, seeds + 1) if isinstance(seeds, int) else list(dict.fromkeys(seeds))
-        self.size = (
-            len(self._networks)
-            * (seeds if isinstance(seeds, int) else len(self._replicates))
-            * math.prod(map(len, self._vary.values()))
-        )
+        replicates = seeds if isinstance(seeds, int) else len(self._replicates)
+        combinations = math.prod(map(len, self._vary.values()))
+        self.size = len(self._networks) * combinations * replicates
         if self.size > LIMITS.study_cases:
             cause = f"this sweep has {self.size:,} cases, and the limit is {LIMITS.study_cases:,}"
             raise InputError(cause, document.place("sweep"), "Split it into several studies.")
@@ -116,9 +114,8 @@ class Study:
             names = [pattern] if self._is_fetched(pattern) or self._files.exists(pattern) else []
             names = names or sorted(glob.glob(pattern, root_dir=self._files.folder, recursive=True))  # noqa: PTH207
             companions = {companion_name(name, part) for name in names for part in _COMPANIONS}
-            if not (
-                names := [name for name in names if name not in companions and not self._files.path(name).is_dir()]
-            ):
+            names = [name for name in names if name not in companions and not self._files.path(name).is_dir()]
+            if not names:
                 fix = "Patterns are relative to the scenario file."
                 raise InputError(f"no file matches {quoted(pattern)}", self._document.place("sweep", "files"), fix)
             found += names
@@ -152,7 +149,7 @@ class Study:
         return data
 
     def _check(self, choice: tuple[int, ...]) -> dict[str, str]:
-        """Validate one combination of settings. Returns the plugins that it uses, with their versions."""
+        """Validate one combination of settings, and return the plugins that it uses, with their versions."""
         data = self._settings(choice, self._networks[0])
         document = self._document
         self._registry.used.clear()
@@ -193,10 +190,14 @@ class Study:
                 hashes = {name: digest for name, (_, digest) in inputs.items()}
                 key = _digest([scenario | {"name": None}, hashes, needs | _CUTPROOF_IN_KEYS])[:32]
                 bundle = {name: content for name, (content, _) in inputs.items()}
-                yield Case(number := number + 1, labels | {"replicate": replicate}, scenario, bundle, needs, key)
+                number += 1
+                yield Case(number, labels | {"replicate": replicate}, scenario, bundle, needs, key)
 
     def _seeded(self, data: dict[str, Any], replicate: int, identity: Any) -> dict[str, Any]:
-        """A generator's seed depends on the replicate alone, so that all settings meet the same networks."""
+        """Return the scenario with its seeds.
+
+        A generator's seed depends on the replicate alone, so that all settings meet the same networks.
+        """
         seed = data.get("seed", 0)
         step = (data.get("network") or {}).get("generate")
         step = {"use": step} if isinstance(step, str) else step
@@ -206,6 +207,7 @@ class Study:
 
 
 def _file_names(scenario: Mapping[str, Any]) -> list[str]:
+    """Return the names of the files that a scenario reads."""
     network = scenario.get("network") or {}
     designs = [step for step in scenario.get("designs") or () if isinstance(step, Mapping)]
     given = [*(network.get(key) for key in ("file", *NETWORK_KINDS)), *(step.get("candidates") for step in designs)]

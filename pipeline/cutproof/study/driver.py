@@ -101,7 +101,8 @@ def _run(
         with closing(finished):
             for done, (case, record) in enumerate(finished, 1):
                 store.save(case, record)
-                left = timedelta(seconds=round((time.monotonic() - started) / done * (study.size - reused - done)))
+                seconds_each = (time.monotonic() - started) / done
+                left = timedelta(seconds=round(seconds_each * (study.size - reused - done)))
                 status.progress(f"{reused + done:,} of {study.size:,} cases, about {left} left")
     except KeyboardInterrupt:
         result["interrupted"] = True
@@ -157,6 +158,10 @@ def _warnings_of_other_releases(records: Iterator[tuple[Case, Record]], running:
 def _summarise(
     study: Study, records: Iterator[tuple[Case, Record]], reused: int, most: int | None
 ) -> tuple[dict[str, Any], list[str]]:
+    """Return the result's section `study`, and the columns of its table.
+
+    Above `most` rows, the section omits that table.
+    """
     summary = Summary(study.group_by)
     succeeded = 0
     total = 0
@@ -186,6 +191,6 @@ def _summarise(
         "tables": {"summary": summary.rows()} | tables,
         "charts": summary.charts(),
     }
-    return strict({"cases": study.size, "succeeded": succeeded, "reused": reused} | content), sorted(
-        columns, key=lambda name: "." in name
-    )
+    section = strict({"cases": study.size, "succeeded": succeeded, "reused": reused} | content)
+    # The metrics' columns, whose names have a dot, go last.
+    return section, sorted(columns, key=lambda name: "." in name)

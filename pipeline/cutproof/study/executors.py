@@ -34,7 +34,10 @@ def _follow(parent: int) -> None:
 
 
 def locally(cases: Iterator[Case], plugins: list[object], jobs: int | None) -> Finished:
-    """Each process has a pool of its own, because a process that dies breaks its whole pool."""
+    """Yield each case with its record, from local processes.
+
+    Each process has a pool of its own, because a process that dies breaks its whole pool.
+    """
     import loky
 
     # loky replaces a worker that has grown by 300 MB, between cases, and calls that a leak. Nothing is lost by it.
@@ -67,7 +70,10 @@ def locally(cases: Iterator[Case], plugins: list[object], jobs: int | None) -> F
 
 
 def on_dask(cases: Iterator[Case], plugins: list[object], address: str) -> Finished:
-    """The scheduler reruns a case whose worker dies, and gives up on one that keeps killing workers."""
+    """Yield each case with its record, from a Dask cluster.
+
+    The scheduler reruns a case whose worker dies, and gives up on one that keeps killing workers.
+    """
     try:
         import distributed
     except ImportError:
@@ -82,6 +88,7 @@ def on_dask(cases: Iterator[Case], plugins: list[object], address: str) -> Finis
         room = 0
         counted = -1.0
         while True:
+            # Workers come and go. Two cases for each thread keep them all busy.
             if time.monotonic() > counted + 5:
                 room = 2 * sum(client.nthreads().values()) + 2
                 counted = time.monotonic()
@@ -107,7 +114,10 @@ def on_dask(cases: Iterator[Case], plugins: list[object], address: str) -> Finis
 
 
 def _pack(case: Case, plugins: list[object]) -> bytes:
-    """As bytes, Dask does not search the case for tasks, nor does its scheduler need the plugins."""
+    """Return a case and its plugins as bytes.
+
+    Dask does not search bytes for tasks, and its scheduler then needs no plugins.
+    """
     import cloudpickle
 
     packed: bytes = cloudpickle.dumps((case, plugins))

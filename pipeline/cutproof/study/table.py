@@ -19,6 +19,8 @@ AS_GIVEN = "(none)"
 _AVERAGED = ("total_links", "existing_cost", "added_links", "cost", "gap", "excess")
 _MOST_CHARTS = 12
 _MOST_SERIES = 12
+_MOST_BARS = 30
+"""Beyond these limits a reader is better served by the table."""
 
 
 def _numbers(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
@@ -37,7 +39,7 @@ def _failures(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def case_rows(case: Case, record: Record) -> Iterator[dict[str, Any]]:
-    """A row for the network as given, and one for each design."""
+    """Yield a row for a case's network as given, and one for each of its designs."""
     start = {"case": case.number, **case.labels, "seed": case.scenario["seed"], "design": AS_GIVEN}
     if (result := record.get("result")) is None:
         yield start | {"status": "failed", "reason": record["error"]}
@@ -85,7 +87,7 @@ class _Mean:
 
     @property
     def error(self) -> float | None:
-        """Half the 95 % confidence interval, by Student's t."""
+        """Return half the 95 % confidence interval, by Student's t."""
         from scipy.special import stdtrit
 
         if self.count < 2:
@@ -93,8 +95,36 @@ class _Mean:
         return float(stdtrit(self.count - 1, 0.975)) * math.sqrt(self.squares / (self.count - 1) / self.count)
 
 
+def _chart(
+    rows: list[dict[str, Any]], column: str, axis: str, series_keys: list[str], *, is_numeric: bool
+) -> Chart | None:
+    """Return a chart of `column` against `axis`, or None if the column is constant.
+
+    It has a series for each combination of the `series_keys`: lines on a numeric axis, and otherwise bars.
+    """
+    by_series: dict[str, list[dict[str, Any]]] = {}
+    for row in rows:
+        if row[column] is not None:
+            name = ", ".join(str(row[key]) if key == "design" else f"{key} {row[key]}" for key in series_keys)
+            by_series.setdefault(name or column, []).append(row)
+    series = []
+    errors = []
+    for name, points in list(by_series.items())[:_MOST_SERIES]:
+        points = sorted(points, key=lambda row: row[axis]) if is_numeric else points[:_MOST_BARS]
+        x = [row[axis] if is_numeric else str(row[axis]) for row in points]
+        series.append(Series(name, x, [row[column] for row in points]))
+        errors.append([row[f"{column}_ci95"] for row in points])
+    if len({value for one in series for value in one.y}) < 2:
+        return None
+    kind: Any = "line" if is_numeric else "bar"
+    return Chart(f"{column} by {axis}", series, kind=kind, x_label=axis, y_label=column, errors=errors)
+
+
 class Summary:
-    """Designs are always kept apart. A mean covers the rows that have the value."""
+    """The means of a study's rows by group.
+
+    Designs are always kept apart, and a mean covers the rows that have the value.
+    """
 
     def __init__(self, group_by: list[str]) -> None:
         self._keys = [*group_by, "design"]
@@ -124,31 +154,19 @@ class Summary:
         return rows
 
     def charts(self) -> list[Chart]:
+        """Return a chart of each measured column that varies, against the setting that has the most values."""
         # The rows that lack some columns go last, so that each design keeps its look from chart to chart.
         rows = sorted(self.rows(), key=lambda row: row["design"] == AS_GIVEN)
         varying = [key for key in self._keys if len({json.dumps(row[key]) for row in rows}) > 1]
         numeric = [key for key in varying if all(type(row[key]) in (int, float) for row in rows)]
-        axis = (
-            max(numeric, key=lambda key: len({row[key] for row in rows})) if numeric else next(iter(varying), "design")
+        if numeric:
+            axis = max(numeric, key=lambda key: len({row[key] for row in rows}))
+        else:
+            axis = varying[0] if varying else "design"
+        series_keys = [key for key in varying if key != axis]
+        charts = (
+            _chart(rows, column, axis, series_keys, is_numeric=bool(numeric))
+            for column in self._measured
+            if column not in ("total_links", "existing_cost")
         )
-        charts = []
-        for column in self._measured:
-            lines: dict[str, list[dict[str, Any]]] = {}
-            for row in (row for row in rows if row[column] is not None):
-                name = ", ".join(
-                    str(row[key]) if key == "design" else f"{key} {row[key]}" for key in varying if key != axis
-                )
-                lines.setdefault(name or column, []).append(row)
-            points = [sorted(line, key=lambda row: row[axis]) if numeric else line[:30] for line in lines.values()][
-                :_MOST_SERIES
-            ]
-            if column in ("total_links", "existing_cost") or len({row[column] for line in points for row in line}) < 2:
-                continue
-            series = [
-                Series(name, [row[axis] if numeric else str(row[axis]) for row in line], [row[column] for row in line])
-                for name, line in zip(lines, points, strict=False)
-            ]
-            errors = [[row[f"{column}_ci95"] for row in line] for line in points]
-            kind: Any = "line" if numeric else "bar"
-            charts.append(Chart(f"{column} by {axis}", series, kind=kind, x_label=axis, y_label=column, errors=errors))
-        return charts[:_MOST_CHARTS]
+        return [chart for chart in charts if chart][:_MOST_CHARTS]
