@@ -51,11 +51,16 @@ class LossBounds:
         self._monotone = monotone
         self._first = tree.advance(1)
         worst = tree.all_down()
+        if not monotone:
+            worst = np.ones_like(worst)
         self.best = float(measure(tree.down(0, 1, hopeful=True))[0]) if monotone else 0.0
-        self.worst_loss = self.best - float(measure(worst | (not monotone))[0])
+        self.worst_loss = self.best - float(measure(worst)[0])
 
     def steps(self, max_states: int, batch_size: Callable[[int], int] = lambda size: 2 * size) -> Iterator[Step]:
-        """`batch_size` gives the size of the next batch from that of the last."""
+        """Yield the bounds after each batch of states.
+
+        `batch_size` gives the size of the next batch from that of the last.
+        """
         tree = self.tree
         batch = self._first
         size = 8
@@ -65,7 +70,9 @@ class LossBounds:
         rounding = 1e-9 * max(abs(self.best), abs(self.worst_loss))
         while True:
             first, stop = batch.first, tree.count
-            loss = floor = self.best - self._measure(down := tree.down(first, stop))
+            down = tree.down(first, stop)
+            loss = self.best - self._measure(down)
+            floor = loss
             if not self._monotone:
                 floor = np.zeros(len(loss))
             elif tree.has_unreliable_elements:
@@ -74,9 +81,10 @@ class LossBounds:
                 floors = np.resize(floors, stop * 3 // 2)
             floors[first:stop] = floor
             inherited = floors[batch.parent]
-            if (
-                wrong := (np.minimum(floor - inherited, loss - floor) < -rounding) | (loss > self.worst_loss + rounding)
-            ).any():
+            # A monotone loss never falls from a parent to its child, nor passes that with everything down.
+            falls = np.minimum(floor - inherited, loss - floor) < -rounding
+            wrong = falls | (loss > self.worst_loss + rounding)
+            if wrong.any():
                 raise NotMonotone(first + int(wrong.argmax()))
             seen = visited + np.cumsum(batch.probability * loss)
             if self._method == "li_silvester":
@@ -95,28 +103,41 @@ class LossBounds:
             batch = tree.advance(min(size, max_states - stop))
 
 
+class _Node(NamedTuple):
+    """A visited state. `floor` is the least loss in its subtree, and `excess` its own expected loss above that."""
+
+    parent: int
+    subtree: float
+    floor: float
+    excess: float
+    children: list[int]
+
+
 class _Tree:
     """Yang and Kubat's tree, with each run of working elements folded into one node."""
 
     def __init__(self) -> None:
-        self._nodes: list[tuple[int, float, float, float, list[int]]] = []
+        self._nodes: list[_Node] = []
         self._totals: list[float] = []
 
     def add(self, batch: Batch, loss: Floats, floor: Floats) -> Floats:
-        found = []
+        """Add a batch of states, and return the lower bound after each."""
+        bounds = []
         rows = zip(batch.parent.tolist(), batch.subtree.tolist(), batch.probability.tolist(), loss, floor, strict=True)
         for state, (parent, subtree, probability, own, least) in enumerate(rows, batch.first):
-            self._nodes.append((parent, subtree, least, probability * (own - least), []))
+            self._nodes.append(_Node(parent, subtree, least, probability * (own - least), []))
             self._totals.append(0.0)
             if state:
-                self._nodes[parent][4].append(state)
-            at = state
-            while True:
-                parent, subtree, least, own, children = self._nodes[at]
-                below = sum(self._totals[child] - self._nodes[child][1] * least for child in children)
-                self._totals[at] = subtree * least + own + below
-                if at == 0:
-                    break
-                at = parent
-            found.append(self._totals[0])
-        return np.array(found)
+                self._nodes[parent].children.append(state)
+            self._update_to_root(state)
+            bounds.append(self._totals[0])
+        return np.array(bounds)
+
+    def _update_to_root(self, state: int) -> None:
+        while True:
+            parent, subtree, floor, excess, children = self._nodes[state]
+            below = sum(self._totals[child] - self._nodes[child].subtree * floor for child in children)
+            self._totals[state] = subtree * floor + excess + below
+            if state == 0:
+                return
+            state = parent

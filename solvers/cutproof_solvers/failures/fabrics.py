@@ -25,15 +25,17 @@ class FabricReliability(NamedTuple):
 
 
 def _any(chance: float, tries: int) -> float:
+    """Return the probability that at least one of so many independent tries succeeds."""
     return float(tries > 0) if chance >= 1 else -math.expm1(tries * math.log1p(-chance))
 
 
 def _mean(count: int, p: float, value: Callable[[int], float]) -> float:
-    """The mean of `value` over the number of `count` switches that work."""
+    """Return the mean of `value` over the number of `count` switches that work."""
     return min(sum(math.comb(count, j) * p**j * (1 - p) ** (count - j) * value(j) for j in range(1, count + 1)), 1.0)
 
 
 def _reach(p: float, radix: int, depth: int) -> list[float]:
+    """Return reach(m, depth) for each m from 0 to the radix."""
     reach = [0.0] + [p] * radix
     for _ in range(depth - 1):
         below = [_any(chance, radix) for chance in reach]
@@ -42,7 +44,7 @@ def _reach(p: float, radix: int, depth: int) -> list[float]:
 
 
 def fabric_reliability(kind: str, p: float, stages: int, radix: int, copies: int) -> FabricReliability:
-    """The closed forms for a fabric whose switches each work with the chance `p`."""
+    """Return the reliabilities of a fabric whose switches each work with the chance `p`."""
     reach = _reach(p, radix, stages)
     middle = p ** (stages - 1)
     if kind == "sen":
@@ -54,5 +56,5 @@ def fabric_reliability(kind: str, p: float, stages: int, radix: int, copies: int
 
 
 def published_indra(p: float, stages: int) -> float:
-    """The paper's equation (18) for R = L = 2, which has an input's two entry switches feed one tree."""
+    """Return the paper's equation (18) for R = L = 2, which has an input's two entry switches feed one tree."""
     return _any(p, 2) * _any(_reach(p, 2, stages)[1], 2)

@@ -30,7 +30,7 @@ class ProtectionOutcome(NamedTuple):
 
 
 def exactly(value: float) -> Fraction:
-    """The number as it was written: 0.1 is one tenth."""
+    """Return the number as it was written: 0.1 is one tenth."""
     return Fraction(repr(float(value)))
 
 
@@ -39,49 +39,61 @@ def log_sum(logs: Iterable[float]) -> float:
 
 
 def _logs(down: float) -> tuple[float, float]:
+    """Return the logarithms of the chances of being down and of being up."""
     return math.log(down) if down > 0 else NEVER, math.log1p(-down) if down < 1 else NEVER
 
 
 def binomial(count: int, down: float) -> list[float]:
-    """The log of the probability that just i of `count` paths fail."""
+    """Return, for each i, the log of the probability that just i of `count` paths fail."""
     fails, works = _logs(down)
-    return [
-        math.log(math.comb(count, i)) + (i and i * fails) + (count - i and (count - i) * works)
-        for i in range(count + 1)
-    ]
+    logs = []
+    for failed in range(count + 1):
+        log = math.log(math.comb(count, failed))
+        # A logarithm may be −inf, and 0 times that is not a number.
+        if failed > 0:
+            log += failed * fails
+        if failed < count:
+            log += (count - failed) * works
+        logs.append(log)
+    return logs
 
 
 def outcomes(
     bandwidths: Sequence[Fraction], reserve: int, risks: Iterable[tuple[float, int]]
 ) -> list[ProtectionOutcome]:
-    """Each risk is an independent cause: its probability, and a bit for each path that it takes down."""
+    """Return each distinct loss of working and reserve bandwidth, with its probability.
+
+    Each risk is an independent cause: its probability, and a bit for each path that it takes down.
+    """
     count = len(bandwidths)
+    # A risk to one path joins that path's own chance. Only the shared risks are enumerated, by the paths they take.
     alone = [0.0] * count
     shared = {0: 0.0}
     for down, paths in risks:
         if paths.bit_count() == 1:
-            alone[paths.bit_length() - 1] += (1 - alone[paths.bit_length() - 1]) * down
+            path = paths.bit_length() - 1
+            alone[path] += (1 - alone[path]) * down
         elif paths:
             fails, works = _logs(down)
-            shared = _merged(
-                [
-                    *((m | paths, log + fails) for m, log in shared.items()),
-                    *((m, log + works) for m, log in shared.items()),
-                ]
-            )
+            struck = [(mask | paths, log + fails) for mask, log in shared.items()]
+            spared = [(mask, log + works) for mask, log in shared.items()]
+            shared = _merged(struck + spared)
     found: list[tuple[tuple[Fraction, Fraction], float]] = []
     for mask, start in shared.items():
         states = {(Fraction(0), Fraction(0)): start}
         for path, bandwidth in enumerate(bandwidths):
             fails, works = _logs(1.0 if mask >> path & 1 else alone[path])
-            more = (0, bandwidth) if path >= count - reserve else (bandwidth, 0)
-            hit = [((a + more[0], b + more[1]), log + fails) for (a, b), log in states.items()]
+            of_working, of_reserve = (0, bandwidth) if path >= count - reserve else (bandwidth, 0)
+            hit = [
+                ((working + of_working, spare + of_reserve), log + fails) for (working, spare), log in states.items()
+            ]
             states = _merged([*hit, *((key, log + works) for key, log in states.items())])
         found += states.items()
     return [ProtectionOutcome(*key, log) for key, log in _merged(found).items()]
 
 
 def _merged(entries: Iterable[tuple[Key, float]]) -> dict[Key, float]:
+    """Return the log of each key's total probability, without the impossible keys."""
     merged: dict[Key, float] = defaultdict(lambda: NEVER)
     for key, log in entries:
         if log > NEVER:
@@ -90,14 +102,14 @@ def _merged(entries: Iterable[tuple[Key, float]]) -> dict[Key, float]:
 
 
 def usable(bandwidths: Sequence[Fraction], reserve: int) -> Fraction:
-    """The most that can be reserved."""
+    """Return the most bandwidth that can be reserved."""
     return sum(bandwidths[: len(bandwidths) - reserve], Fraction(0))
 
 
 def outage_steps(
     bandwidths: Sequence[Fraction], reserve: int, found: Iterable[ProtectionOutcome]
 ) -> list[tuple[Fraction, float]]:
-    """Each outcome's largest reservation that survives it, with its log probability, in rising order."""
+    """Return the largest reservation that survives each outcome, with its log probability, in rising order."""
     working = usable(bandwidths, reserve)
     spare = sum(bandwidths) - working
 
@@ -116,7 +128,7 @@ def log_outage(steps: Iterable[tuple[Fraction, float]], reserved: Fraction) -> f
 def allocation(
     bandwidths: Sequence[Fraction], reserve: int, reserved: Fraction, failed: Collection[int]
 ) -> list[Fraction] | None:
-    """What each path carries, or None in an outage."""
+    """Return what each path carries, or None in an outage."""
     first = len(bandwidths) - reserve
     working = usable(bandwidths, reserve)
     if reserved > working:
@@ -138,7 +150,9 @@ def allocation(
 def sizes(
     reserved: Fraction, down: float, reserve: int, most_paths: int, allowed: float
 ) -> Iterable[tuple[int, Fraction, float]]:
-    """For each n that can keep the outage within `allowed`: the least bandwidth per path, and that outage's log."""
+    """Yield each number of paths that keeps the outage within `allowed`, the least bandwidth of each, and the outage's
+    log.
+    """
     for count in range(reserve + 1, most_paths + 1):
         pairs = enumerate(binomial(count - reserve, down))
         found = [

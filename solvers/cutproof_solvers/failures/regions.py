@@ -59,6 +59,7 @@ class Disaster(NamedTuple):
 
 @kernel
 def _distance(segments: Segments, i: int, p: Floats) -> float:
+    """Return the distance from the point p to segment i: on the sphere, as an angle."""
     ax, ay, az = segments.start[i, 0], segments.start[i, 1], segments.start[i, 2]
     dx, dy, dz = segments.end[i, 0] - ax, segments.end[i, 1] - ay, segments.end[i, 2] - az
     px, py, pz = p[0] - ax, p[1] - ay, p[2] - az
@@ -75,7 +76,10 @@ def _distance(segments: Segments, i: int, p: Floats) -> float:
     before_end = -(qx * dx + qy * dy + qz * dz) + span / 2 * (qx * (ax + dx) + qy * (ay + dy) + qz * (az + dz))
     if pole > 1e-14 and past_start > 0 and before_end > 0:
         return math.asin(min(abs(px * nx + py * ny + pz * nz) / pole, 1.0))
-    return 2 * math.asin(min(math.sqrt(min(px * px + py * py + pz * pz, qx * qx + qy * qy + qz * qz)) / 2, 1.0))
+    to_start = px * px + py * py + pz * pz
+    to_end = qx * qx + qy * qy + qz * qz
+    chord = math.sqrt(min(to_start, to_end))
+    return 2 * math.asin(min(chord / 2, 1.0))
 
 
 @small_kernel(lambda _, among, __: 10 * len(among))
@@ -87,7 +91,7 @@ def distances(segments: Segments, among: Ints, point: Floats) -> Floats:
 
 
 def items_within(segments: Segments, point: Floats, radius: float) -> Ints:
-    """The items that have a segment within `radius` of the point."""
+    """Return the items that have a segment within `radius` of the point."""
     return np.unique(segments.item[distances(segments, np.arange(len(segments.item)), point) <= radius])
 
 
@@ -102,7 +106,7 @@ class _Cell(NamedTuple):
 
 
 class DisasterSearch:
-    """`ceiling` bounds the loss of every disaster that has not been given yet."""
+    """The search for the worst disks. `ceiling` bounds the loss of every disaster that has not been given yet."""
 
     def __init__(self, graph: Graph, traffic: Traffic, segments: Segments, radius: float) -> None:
         self.graph = graph
@@ -142,7 +146,7 @@ class DisasterSearch:
         return np.array([part / math.sqrt(1 + u * u + v * v) for part in point])
 
     def _narrowed(self, cell: _Cell) -> tuple[_Cell, frozenset[int], frozenset[int]]:
-        """The cell with its own lists, what its middle hits, and what any centre in it may."""
+        """Return the cell with its own lists, the items that its middle hits, and those that any centre in it may."""
         reach = cell.half * math.sqrt(2) + self._finest
         items = self.segments.item[cell.near]
         apart = distances(self.segments, cell.near, self._centre(cell))
@@ -157,7 +161,7 @@ class DisasterSearch:
         return cell._replace(sure=sure, near=near), within(self.radius), within(self.radius + reach)
 
     def worst_first(self, above: float, apart: float, clock: Clock) -> Iterator[Disaster]:
-        """Disasters that lose more than `above`, each the worst whose centre is about `apart` from the earlier ones."""
+        """Yield disasters that lose more than `above`, worst first, with their centres at least about `apart`."""
         waiting: list[tuple[float, tuple[float, ...], _Cell, frozenset[int], frozenset[int]]] = []
         given: list[Floats] = []
         order = count()
@@ -179,13 +183,15 @@ class DisasterSearch:
             centre = self._centre(cell)
             reach = cell.half * math.sqrt(2)
             nearest = min((math.dist(centre, earlier) for earlier in given), default=math.inf)
+            # The whole cell is too near an earlier disaster, or so nearly that splitting it is not worth while.
             if nearest + reach <= apart or (nearest <= apart and reach <= apart / 50):
                 continue
             attained = self.loss(hit) >= self.ceiling
             if nearest > apart and (attained or reach <= self._finest):
                 given.append(centre)
                 radius = self.radius if attained else self.radius + reach + self._finest
-                yield Disaster(centre, radius, np.array(sorted(hit if attained else possible), np.int64), self.ceiling)
+                items = np.array(sorted(hit if attained else possible), np.int64)
+                yield Disaster(centre, radius, items, self.ceiling)
             if reach > self._finest:
                 for corner in _CORNERS:
                     consider(cell._replace(middle=cell.middle + corner * (cell.half / 2), half=cell.half / 2))

@@ -8,7 +8,7 @@ element, and a heap holds each visited state's next child and next sibling: O(lo
 from __future__ import annotations
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
 
 
 class StateTree:
-    """`elements` says which of `items` each element takes down."""
+    """The failure states, likeliest first. `elements` says which of the `items` each element takes down."""
 
     def __init__(self, unavailability: Floats, elements: Sets, items: int) -> None:
         rare = np.minimum(unavailability, 1 - unavailability)
@@ -62,6 +62,7 @@ class StateTree:
         return bool(self._usually_down.any())
 
     def advance(self, count: int) -> Batch:
+        """Visit up to `count` further states, and return them."""
         first = self.count
         needed = self.count + count + 2
         if needed > len(self._parent):
@@ -72,18 +73,22 @@ class StateTree:
         )
         new = slice(first, self.count)
         probability = self._weight[new] * self._usual_before[-1]
-        rest = self._waiting()[2].sum()
+        _, _, waiting = self._waiting()
+        rest = waiting.sum()
         unvisited = rest + np.concatenate([np.cumsum(probability[:0:-1])[::-1], [0]])
         subtree = self._weight[new] * self._usual_before[self._last[new] + 1]
         return Batch(first, self._parent[new].copy(), probability, subtree, unvisited)
 
     def _waiting(self) -> tuple[Ints, Ints, Floats]:
-        """Each heap entry's parent, element and probability. It stands for a child, all later ones, and their own."""
+        """Return each heap entry's parent, element and probability.
+
+        An entry stands for a child, all its later siblings, and their descendants.
+        """
         parent, element = np.divmod(self._values[: self._pending], max(len(self._odds), 1))
         return parent, element, self._weight[parent] * self._usual_before[element] * self._unusual_from[element]
 
     def sample(self, count: int, random: np.random.Generator) -> list[list[int]]:
-        """The elements down in random unvisited states, each as likely as it truly is among those."""
+        """Return the elements that are down in random unvisited states, each as likely as it truly is among those."""
         parents, elements, mass = self._waiting()
         # On this scale, the ranks that depart are hit by a Poisson process.
         scale = np.append(0, np.log1p(self._odds).cumsum())
@@ -97,7 +102,7 @@ class StateTree:
         return found
 
     def down(self, first: int, stop: int, *, hopeful: bool = False) -> Bools:
-        """The items down in each state. `hopeful` gives the best case among its descendants instead."""
+        """Return the items that are down in each state, or with `hopeful` in the best case among its descendants."""
         unreliable = np.flatnonzero(self._usually_down)
         arrays = self._parent, self._last, self._usually_down, unreliable, self._elements, self._always
         return _expand(*arrays, first, stop, hopeful)
@@ -108,16 +113,17 @@ class StateTree:
         return down[None]
 
     def double_failures(self, batch: Batch) -> tuple[Ints, Ints]:
-        """The positions in a batch of the states with just two elements down, and those elements."""
+        """Return the positions in a batch of the states with just two elements down, and those elements."""
         if self.has_unreliable_elements or len(self._certain):
             found = {i: failed for i in range(len(batch.parent)) if len(failed := self.failed(batch.first + i)) == 2}
             return np.array(list(found), np.int64), np.array(list(found.values()), np.int64).reshape(-1, 2)
         states = np.flatnonzero((batch.parent > 0) & (self._parent[batch.parent] == 0))
-        return states, self.ranked[
-            np.column_stack([self._last[batch.parent[states]], self._last[batch.first + states]])
-        ]
+        first_ranks = self._last[batch.parent[states]]
+        second_ranks = self._last[batch.first + states]
+        return states, self.ranked[np.column_stack([first_ranks, second_ranks])]
 
     def failed(self, state: int) -> list[int]:
+        """Return the elements that are down in a state."""
         down = set(np.flatnonzero(self._usually_down).tolist())
         while state:
             down ^= {int(self._last[state])}
@@ -159,7 +165,12 @@ def _visit_with_heapq(
     return len(weights), len(heap)
 
 
-@small_kernel(lambda *args: 3 * args[-1] + args[-2] / 2, _visit_with_heapq)
+def _visit_steps(*arguments: Any) -> float:
+    *_, pending, more = arguments
+    return float(3 * more + pending / 2)
+
+
+@small_kernel(_visit_steps, _visit_with_heapq)
 def _visit(
     odds: Floats,
     parent: Ints,
@@ -171,6 +182,7 @@ def _visit(
     pending: int,
     more: int,
 ) -> tuple[int, int]:
+    """Take up to `more` states off the heap, and return the new counts of visited and of pending states."""
     size = len(odds)
     stop = count + more
     while count < stop and (pending or count == 0):
@@ -183,6 +195,7 @@ def _visit(
             last[count] = values[0] % size
             weight[count] = -keys[0]
             pending = heap_drop(keys, values, pending)
+        # The state's first child and its next sibling both end in the following element.
         following = last[count] + 1
         if following < size:
             pending = heap_push(keys, values, pending, -weight[count] * odds[following], count * size + following)
@@ -217,7 +230,12 @@ def _expand_at_once(
     return down
 
 
-@small_kernel(lambda *args: len(args[5]) * (5 + (args[7] - args[6]) / 100), _expand_at_once)
+def _expand_steps(*arguments: Any) -> float:
+    *_, always, first, stop, _ = arguments
+    return float(len(always) * (5 + (stop - first) / 100))
+
+
+@small_kernel(_expand_steps, _expand_at_once)
 def _expand(
     parent: Ints,
     last: Ints,

@@ -29,7 +29,7 @@ from cutproof_solvers.runtime.tolerances import ROUNDING
 _WORK_PER_CALL = 4_000_000
 """Arcs visited between two looks at the clock."""
 _SEARCH_SHARE = 0.9
-"""The rest is for the upper bound that an unfinished search reports."""
+"""The share of the time that the search gets. An unfinished one needs the rest for its upper bound."""
 
 
 class WorstCase(NamedTuple):
@@ -41,7 +41,7 @@ class WorstCase(NamedTuple):
 
 
 def after_failure(graph: Graph, elements: Sets, failed: list[int]) -> Ints:
-    """Each node's component once the `failed` elements are down, with −1 for a node that is down."""
+    """Return each node's component once the `failed` elements are down, with −1 for a node that is down."""
     down = graph.nothing_down()
     for element in failed:
         down[elements.get(element)] = True
@@ -51,7 +51,7 @@ def after_failure(graph: Graph, elements: Sets, failed: list[int]) -> Ints:
 def worst_case(
     graph: Graph, traffic: Traffic, elements: Sets, k: int, clock: Clock, report: Callable[[str], None] | None = None
 ) -> WorstCase:
-    """Every element of the answer is needed for its loss."""
+    """Return the failure of at most k elements that loses most. Every one of them is needed for its loss."""
 
     def loss(failed: list[int]) -> float:
         return separated(traffic, after_failure(graph, elements, failed))
@@ -69,15 +69,18 @@ def worst_case(
         finished = False
     lost = loss(best)
     for element in list(best):
-        if loss(rest := [other for other in best if other != element]) >= lost - search.slack:
+        rest = [other for other in best if other != element]
+        if loss(rest) >= lost - search.slack:
             best = rest
-    return WorstCase(sorted(best), loss(best), loss(best) if finished else max(lost, search.ceiling(clock)))
+    needed_loss = loss(best)
+    most = needed_loss if finished else max(lost, search.ceiling(clock))
+    return WorstCase(sorted(best), needed_loss, most)
 
 
 def failures_above(
     graph: Graph, traffic: Traffic, elements: Sets, k: int, allowed: float, clock: Clock
 ) -> Iterator[list[int]]:
-    """Some failure sets that lose more than `allowed`; none only if there are none."""
+    """Yield some failure sets that lose more than `allowed`, and none only if there are none."""
     if separated(traffic, after_failure(graph, elements, [])) > allowed:
         yield []
     yield from (failed for failed, _ in _Search(graph, traffic, elements, k, clock).above(allowed))
@@ -92,6 +95,7 @@ class _Search:
         single = bool((np.diff(elements.start) == 1).all())
         self.only_links = single and bool((elements.members < graph.links).all())
         if self.only_links and k > 1 and elements.size:
+            # No k links part the nodes of one class, so each class shrinks to a node.
             label = connected_classes(link_flow(graph), shuffled(graph.nodes), k + 0.5)
             ends = label[graph.ends]
             kept = ends[:, 0] != ends[:, 1]
@@ -108,6 +112,7 @@ class _Search:
         self.unrouted: float | None = None
 
     def _rank_by_load(self, clock: Clock) -> None:
+        """Sort the elements by the traffic that they carry under a fixed routing, which bounds what they can lose."""
         graph = self.graph
         targets = self.traffic.targets
         rules = flat_rules(graph.nodes, np.ones(2 * graph.links))
@@ -129,7 +134,7 @@ class _Search:
         self.unrouted = float(load[-1])
 
     def ceiling(self, clock: Clock) -> float:
-        """The most that any k elements can lose."""
+        """Return an upper bound on what any k elements can lose."""
         try:
             if self.unrouted is None:
                 self._rank_by_load(clock)
@@ -138,7 +143,7 @@ class _Search:
         return min((self.unrouted or 0.0) + float(self.load[: self.k].sum()), self.traffic.total)
 
     def above(self, threshold: float) -> Iterator[tuple[list[int], float]]:
-        """Failures that lose more than `self.threshold`, which the caller may raise as they come."""
+        """Yield failures that lose more than `self.threshold`, which the caller may raise as they come."""
         self.threshold = threshold
         if self.k == 0:
             return
@@ -159,7 +164,7 @@ class _Search:
         yield from self._branch([], 0, self.graph.nothing_down(), capacity, self.unrouted or 0.0)
 
     def _guesses(self) -> Iterator[tuple[list[int], float]]:
-        """Good cases found quickly: the greedy one, and small cuts completed greedily."""
+        """Yield bad failures that are quick to find: the greedy one, and small cuts completed greedily."""
         graph = self.graph
         starts: list[list[int]] = [[]]
         if self.only_links and self.k > 2 and self.elements.size == graph.links:
@@ -203,6 +208,7 @@ class _Search:
             items = self.elements.get(i)
             completable = True
             if self.only_links:
+                # The link matters only if the failures that are left can part its two ends.
                 link = items[0]
                 flow.is_sink[graph.heads[2 * link]] = True
                 completable = push(flow, graph.heads[2 * link + 1], left + 0.5)[0] < left + 0.5
@@ -233,7 +239,7 @@ class _Search:
 
 @small_kernel(lambda graph, traffic, elements, single, *_: len(graph.arcs) * (4 if single else elements.size))
 def _one_more(graph: Graph, traffic: Traffic, elements: Sets, single: bool, down: Bools, first: int) -> Floats:
-    """The loss if one more element fails, for each element from `first` on."""
+    """Return the loss if one more element fails, for each element from `first` on."""
     start, members = elements
     found = np.zeros(len(start) - 1)
     if single:
@@ -257,7 +263,7 @@ def _one_more(graph: Graph, traffic: Traffic, elements: Sets, single: bool, down
 def _pairs(
     graph: Graph, traffic: Traffic, elements: Sets, single: bool, down: Bools, first: int, stop: int
 ) -> tuple[Ints, Floats]:
-    """For each element in a range: its worst partner among those after it, or itself, and their loss."""
+    """Return, for each element in a range, its worst partner among itself and those after it, and their loss."""
     partners = np.empty(stop - first, np.int64)
     worst = np.empty(stop - first)
     for i in range(first, stop):

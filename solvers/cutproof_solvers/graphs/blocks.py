@@ -32,9 +32,10 @@ class Forest(NamedTuple):
 
 @small_kernel(lambda graph, _: 2 * len(graph.arcs) + len(graph.start))
 def search_forest(graph: Graph, down: Bools) -> Forest:
-    """The depth-first forest of what is left without the items that are `down`."""
+    """Return the depth-first forest of what is left without the items that are `down`."""
     start, arcs, heads = graph
     nodes, links = len(start) - 1, len(heads) // 2
+    # One allocation is quicker than seven, and this runs once for each failure state.
     work = np.full(7 * nodes, -1).reshape(7, nodes)
     order = work[0]
     root = work[1]
@@ -54,6 +55,7 @@ def search_forest(graph: Graph, down: Bools) -> Forest:
                 low[v] = count
                 cursor[v] = start[v]
                 count += 1
+            # All of v's arcs are searched, so the search goes back to its parent.
             if cursor[v] == start[v + 1]:
                 if parent[v] >= 0:
                     low[parent[v]] = min(low[parent[v]], low[v])
@@ -75,7 +77,7 @@ def search_forest(graph: Graph, down: Bools) -> Forest:
 
 @small_kernel(lambda graph, traffic, _: (4 * len(graph.arcs) + len(traffic.volume)) * len(traffic.exits.start))
 def further_losses(graph: Graph, traffic: Traffic, down: Bools) -> tuple[float, Floats]:
-    """The demand that `down` loses, and for each item what its failure would add to that."""
+    """Return the demand that `down` loses, and for each item what its failure would add to that."""
     forest = search_forest(graph, down)
     order, root, parent, via, rank, low = forest
     nodes, links = len(root), len(graph.heads) // 2
@@ -100,9 +102,13 @@ def further_losses(graph: Graph, traffic: Traffic, down: Bools) -> tuple[float, 
                 loose_inside[up] += send[v] * receive[v]
     for v in order:
         all_send, all_receive = send[root[v]], receive[root[v]]
-        rest = (all_send - loose_send[v] - traffic.send[v]) * (all_receive - loose_receive[v] - traffic.receive[v])
+        # Without v, the traffic that is left stays inside each loose subtree, or inside the rest of the component.
+        rest_send = all_send - loose_send[v] - traffic.send[v]
+        rest_receive = all_receive - loose_receive[v] - traffic.receive[v]
+        rest = rest_send * rest_receive
         extra[links + v] = all_send * all_receive - rest - loose_inside[v] - traffic.send[v] * traffic.receive[v]
         if parent[v] >= 0 and low[v] > rank[parent[v]]:
+            # The link to the parent is a bridge.
             extra[via[v]] = send[v] * (all_receive - receive[v]) + (all_send - send[v]) * receive[v]
     if len(traffic.volume) and len(traffic.send) > nodes:
         _add_with_exits(graph, traffic, down, extra)
@@ -186,16 +192,20 @@ def _add_listed(forest: Forest, demands: Demands, extra: Floats) -> None:
 
 def _charge_paths_at_once(demands: Demands, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
     joined = (root[demands.source] == root[demands.target]) & (root[demands.source] >= 0)
-    source, target = a, b = demands.source[joined], demands.target[joined]
+    source = demands.source[joined]
+    target = demands.target[joined]
+    a, b = source, target
     while (apart := a != b).any():
         deeper = depth[a] > depth[b]
-        a, b = np.where(deeper, above[a], a), np.where(apart & ~deeper, above[b], b)
+        a = np.where(deeper, above[a], a)
+        b = np.where(apart & ~deeper, above[b], b)
     amounts = np.outer(demands.volume[joined], [1, 1, -1, -1])
     np.add.at(through, np.column_stack([source, target, a, above[a]]).ravel(), amounts.ravel())
 
 
 @small_kernel(lambda demands, *_: 100 + len(demands.volume) / 5, _charge_paths_at_once)
 def _charge_paths(demands: Demands, root: Ints, above: Ints, depth: Ints, through: Floats) -> None:
+    """Mark each demand's ends and their lowest common ancestor, so that subtree sums give the volume through."""
     for i in range(len(demands.volume)):
         a = demands.source[i]
         b = demands.target[i]

@@ -14,7 +14,7 @@ from cutproof_solvers.runtime.kernel import Bools, Ints, in_place, kernel
 
 @in_place
 def _reaches(exits: Sets, label: Ints, end: int, part: int) -> bool:
-    """Whether an end has a working member in this part."""
+    """Return whether an end has a working member in this part."""
     if part < 0:
         return False
     if end < len(label):
@@ -28,7 +28,7 @@ def _reaches(exits: Sets, label: Ints, end: int, part: int) -> bool:
 
 @in_place
 def joined(exits: Sets, label: Ints, source: int, target: int) -> bool:
-    """Whether two ends have members with the same label. That of a node that is down is −1."""
+    """Return whether two ends have members with the same label. The label of a node that is down is −1."""
     if source < len(label):
         return _reaches(exits, label, target, label[source])
     position = source - len(label)

@@ -27,38 +27,47 @@ class Flow(NamedTuple):
 
 
 def make_flow(graph: Graph, capacity: Floats) -> Flow:
-    """`capacity` is by arc."""
-    nodes, links = graph.nodes, graph.links
-    work = np.empty(nodes, np.int64), np.full(nodes, -1), np.empty(links, np.int64), np.zeros(links, np.bool_)
-    return Flow(graph, capacity, np.zeros(2 * links), np.zeros(nodes, np.bool_), *work)
+    """Return an empty flow on the graph, with a `capacity` for each arc."""
+    return Flow(
+        graph,
+        capacity,
+        used=np.zeros(2 * graph.links),
+        is_sink=np.zeros(graph.nodes, np.bool_),
+        queue=np.empty(graph.nodes, np.int64),
+        via=np.full(graph.nodes, -1),
+        touched=np.empty(graph.links, np.int64),
+        is_touched=np.zeros(graph.links, np.bool_),
+    )
 
 
 def link_flow(graph: Graph, capacity: Floats | None = None) -> Flow:
-    """Each link carries its capacity, by default 1, in either direction."""
+    """Return a flow in which each link carries its capacity, by default 1, in either direction."""
     return make_flow(graph, np.ones(2 * graph.links) if capacity is None else capacity.repeat(2))
 
 
 def node_flow(graph: Graph, capacity: Floats) -> Flow:
-    """Node v becomes an entry 2v and an exit 2v + 1, and carries 1 from one to the other."""
+    """Return a flow in which node v is split into an entry 2v and an exit 2v + 1, with a capacity of 1 between."""
     tails = graph.ends.ravel()
-    ends = np.concatenate(
-        [np.arange(2 * graph.nodes).reshape(-1, 2), np.column_stack([2 * tails + 1, 2 * graph.heads])]
-    )
+    through_nodes = np.arange(2 * graph.nodes).reshape(-1, 2)
+    between_nodes = np.column_stack([2 * tails + 1, 2 * graph.heads])
+    split = make_graph(2 * graph.nodes, np.concatenate([through_nodes, between_nodes]))
     forward = np.concatenate([np.ones(graph.nodes), capacity.repeat(2)])
-    return make_flow(make_graph(2 * graph.nodes, ends), np.column_stack([forward, 0 * forward]).ravel())
+    backward = np.zeros(len(forward))
+    return make_flow(split, np.column_stack([forward, backward]).ravel())
 
 
 @small_kernel(lambda flow, _, limit: len(flow.used) * min(limit, 10) / 2)
 def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
-    """The flow from `source` to the sinks, up to `limit`.
+    """Return the flow from `source` to the sinks, up to `limit`, and a count of nodes.
 
-    Below the limit, the second number is how many nodes of `queue` lie on the source's side of a minimum cut.
+    Below the limit, that many nodes of `queue` lie on the source's side of a minimum cut.
     """
     (start, arcs, heads), capacity, used, is_sink, queue, via, touched, is_touched = flow
     total = 0.0
     dirty = 0
     count = 0
     while total < limit:
+        # Search breadth first for a path with room, up to the nearest sink.
         queue[0] = source
         via[source] = len(heads)
         count = 1
@@ -76,12 +85,13 @@ def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
                         break
             at += 1
         if sink >= 0:
+            # Walk back along the path twice: for its bottleneck, and to send that much.
             room = np.inf
             v = sink
             while v != source:
                 room = min(room, capacity[via[v]] - used[via[v]])
                 v = heads[via[v] ^ 1]
-            total = total + room
+            total += room
             v = sink
             while v != source:
                 arc = via[v]
@@ -96,6 +106,7 @@ def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
             via[queue[i]] = -1
         if sink < 0:
             break
+    # Clearing only what was used keeps a local search cheap in a large graph.
     for link in touched[:dirty]:
         used[2 * link] = 0.0
         used[2 * link + 1] = 0.0
@@ -109,10 +120,10 @@ def push(flow: Flow, source: int, limit: float) -> tuple[float, int]:
     )
 )
 def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int) -> tuple[Ints, Floats, Sets]:
-    """The first `most` pairs with a flow below `limit`: their positions, flows and source sides.
+    """Return the positions, flows and source sides of the first `most` pairs with a flow below `limit`.
 
-    A sink of −1 stands for all earlier sources. Taking every node in turn that way finds a minimum
-    cut of the graph (Hao and Orlin) and many other small ones; in random order the searches stay local.
+    A sink of −1 stands for all earlier sources. Taking every node in turn that way finds a minimum cut of the graph
+    (Hao and Orlin) and many other small ones; in random order the searches stay local.
     """
     found = np.empty(len(sources), np.int64)
     values = np.empty(len(sources))
@@ -126,7 +137,8 @@ def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int
             for earlier in sources[settled:i]:
                 flow.is_sink[earlier] = True
             settled = i
-        value, size = push(flow, sources[i], limit) if i or sinks[i] >= 0 else (limit, 0)
+        has_sink = i > 0 or sinks[i] >= 0
+        value, size = push(flow, sources[i], limit) if has_sink else (limit, 0)
         if sinks[i] >= 0:
             flow.is_sink[sinks[i]] = False
         if value < limit:
@@ -145,7 +157,7 @@ def cuts_between(flow: Flow, sources: Ints, sinks: Ints, limit: float, most: int
 
 @kernel
 def flows_by_state(flow: Flow, source: int, target: int, links_down: Bools) -> Floats:
-    """The maximum flow with each row's links down."""
+    """Return the maximum flow for each row of `links_down`."""
     whole = flow.capacity.copy()
     found = np.empty(len(links_down))
     flow.is_sink[target] = True
@@ -158,7 +170,7 @@ def flows_by_state(flow: Flow, source: int, target: int, links_down: Bools) -> F
 
 @small_kernel(lambda flow, order, limit: limit * len(flow.used) * (5 + len(order) / 8))
 def connected_classes(flow: Flow, order: Ints, limit: float) -> Ints:
-    """A label for each node, shared by just the nodes with a flow of `limit` or more between them."""
+    """Return a label for each node, shared by just the nodes with a flow of `limit` or more between them."""
     nodes = len(order)
     label = np.zeros(nodes, np.int64)
     proved = np.zeros(nodes, np.bool_)

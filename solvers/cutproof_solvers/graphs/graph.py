@@ -52,43 +52,45 @@ class Sets(NamedTuple):
 
     @property
     def owners(self) -> Ints:
-        """For each entry of `members`, the set that it is in."""
+        """Return, for each entry of `members`, the set that it is in."""
         return np.repeat(np.arange(self.size), np.diff(self.start))
 
     def get(self, i: int) -> Ints:
         return self.members[self.start[i] : self.start[i + 1]]
 
     def pick(self, chosen: Iterable[int]) -> Sets:
+        """Return the `chosen` sets, in that order."""
         positions = chosen.astype(np.int64) if isinstance(chosen, np.ndarray) else np.fromiter(chosen, np.int64)
         sizes = self.start[positions + 1] - self.start[positions]
         start = np.append(0, sizes.cumsum())
-        return Sets(start, self.members[np.arange(start[-1]) + (self.start[positions] - start[:-1]).repeat(sizes)])
+        offsets = (self.start[positions] - start[:-1]).repeat(sizes)
+        return Sets(start, self.members[np.arange(start[-1]) + offsets])
 
     def inverse(self, count: int) -> Sets:
-        """For each of `count` members, the sets that hold it, in order."""
+        """Return, for each of `count` members, the sets that hold it, in order."""
         start, positions = bucket(self.members, count)
         return Sets(start, self.owners[positions])
 
 
 def make_sets(sets: Sequence[Any]) -> Sets:
-    """From a sequence of sequences of positions."""
+    """Return the flat form of a sequence of sequences of positions."""
     start = np.zeros(len(sets) + 1, np.int64)
     np.cumsum([len(members) for members in sets], out=start[1:])
     return Sets(start, np.concatenate([np.empty(0), *sets], dtype=np.int64, casting="unsafe"))
 
 
 def sets_of_rows(table: Bools) -> Sets:
-    """For each row, the columns that are true."""
+    """Return a set for each row of the table: the columns that are true."""
     return Sets(np.append(0, table.sum(axis=1).cumsum()), np.flatnonzero(table) % max(table.shape[1], 1))
 
 
 def singletons(items: Any) -> Sets:
-    """A set for each item."""
+    """Return a set for each item."""
     return Sets(np.arange(len(items) + 1), np.array(items, np.int64))
 
 
 def make_graph(nodes: int, ends: Any) -> Graph:
-    """`ends` has a row for each link: the positions of its source and target."""
+    """Return the graph whose links are the rows of `ends`: the positions of a source and a target."""
     pairs = np.array(ends, np.int64, order="C").reshape(-1, 2)
     return Graph(*bucket(pairs.ravel(), nodes), pairs[:, ::-1].flatten())
 
@@ -100,7 +102,7 @@ def _bucket_by_sorting(keys: Ints, count: int) -> tuple[Ints, Ints]:
 
 @small_kernel(lambda keys, count: 5 + len(keys) / 20, _bucket_by_sorting)
 def bucket(keys: Ints, count: int) -> tuple[Ints, Ints]:
-    """A stable counting sort: where each key starts, and the positions in key order."""
+    """Return where each key starts, and the positions in key order, by a stable counting sort."""
     start = np.zeros(count + 2, np.int64)
     for key in keys:
         start[key + 2] += 1
@@ -115,7 +117,7 @@ def bucket(keys: Ints, count: int) -> tuple[Ints, Ints]:
 
 @kernel
 def grown(array: Ints, needed: int) -> Ints:
-    """The array, or a longer copy if it has fewer than `needed` places."""
+    """Return the array, or a longer copy if it has fewer than `needed` places."""
     if needed <= len(array):
         return array
     longer = np.empty(2 * needed, np.int64)
@@ -126,7 +128,7 @@ def grown(array: Ints, needed: int) -> Ints:
 
 @small_kernel(lambda graph, _: len(graph.arcs) + len(graph.start))
 def components(graph: Graph, down: Bools) -> Ints:
-    """Each node's component, numbered from 0, with −1 for a node that is down."""
+    """Return each node's component, numbered from 0, with −1 for a node that is down."""
     start, arcs, heads = graph
     nodes, links = len(start) - 1, len(heads) // 2
     label = np.full(nodes, -1)
@@ -152,7 +154,7 @@ def components(graph: Graph, down: Bools) -> Ints:
 
 
 def scrambled(count: int, seed: int = 0) -> Ints:
-    """Fixed numbers that pass for random (SplitMix64), without the wait for importing NumPy's generators."""
+    """Return fixed numbers that pass for random (SplitMix64), without the wait for importing NumPy's generators."""
     mixed = (np.arange(count, dtype=np.uint64) + np.uint64(1 + (seed << 32))) * np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed = (mixed ^ mixed >> np.uint64(shift)) * np.uint64(factor)

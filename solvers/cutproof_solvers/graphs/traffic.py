@@ -38,7 +38,7 @@ class Traffic(NamedTuple):
 
     @property
     def uniform(self) -> bool:
-        """Whether every pair of nodes has one unit."""
+        """Return whether every pair of nodes has one unit."""
         send, receive = self.send[: self.nodes], self.receive[: self.nodes]
         return not len(self.volume) and bool((send == 0.5).all() and (receive == 1).all())
 
@@ -50,16 +50,21 @@ class Traffic(NamedTuple):
         return self._replace(send=self.send * factor, volume=self.volume * factor)
 
     def listed(self) -> Traffic:
-        """The same, with every demand listed."""
+        """Return the same traffic, with every demand listed."""
         if not self.send.any():
             return self
         target, source = np.nonzero(np.outer(self.receive, self.send) * ~np.eye(len(self.send), dtype=np.bool_))
-        product = source, target, self.send[source] * self.receive[target]
-        every = listed_traffic(len(self.send), *map(np.append, product, (self.source, self.target, self.volume)))
+        volume = self.send[source] * self.receive[target]
+        every = listed_traffic(
+            len(self.send),
+            np.append(source, self.source),
+            np.append(target, self.target),
+            np.append(volume, self.volume),
+        )
         return every._replace(exits=self.exits)
 
     def merged(self, label: Ints) -> Traffic:
-        """The traffic between groups of nodes, and the exits, whose members are then groups too."""
+        """Return the traffic between groups of nodes, and the exits, whose members are then groups too."""
         groups = int(label.max()) + 1
         end = np.append(label, groups + np.arange(self.exits.size))
         source, target = end[self.source], end[self.target]
@@ -71,7 +76,7 @@ class Traffic(NamedTuple):
 
 
 def listed_traffic(nodes: int, source: Any, target: Any, volume: Any) -> Traffic:
-    """From a list each of source positions, target positions and volumes."""
+    """Return the traffic of demands that are given as lists of source positions, target positions and volumes."""
     sources, targets = np.array(source, np.int64), np.array(target, np.int64)
     start, order = bucket(targets, nodes)
     return Traffic(
@@ -80,7 +85,7 @@ def listed_traffic(nodes: int, source: Any, target: Any, volume: Any) -> Traffic
 
 
 def product_traffic(send: Floats, receive: Floats) -> Traffic:
-    """`send[s] * receive[t]` from every node s to every other node t."""
+    """Return the traffic of `send[s] * receive[t]` from every node s to every other node t."""
     return listed_traffic(len(send), [], [], [])._replace(send=send, receive=receive)
 
 
@@ -94,7 +99,7 @@ def parted(traffic: Traffic, label: Ints) -> Bools:
 
 
 def _separated_at_once(traffic: Traffic, label: Ints) -> float:
-    """Running sums add in the loop's order, and so round as it does."""
+    """Return `separated` by NumPy. Running sums add in the loop's order, and so round as it does."""
     send, receive = traffic.send[: len(label)], traffic.receive[: len(label)]
     inside = np.bincount(label + 1, receive)[label + 1]
     products = send * (receive.cumsum()[-1:] - np.where(label >= 0, inside, receive))
@@ -103,7 +108,7 @@ def _separated_at_once(traffic: Traffic, label: Ints) -> float:
 
 @small_kernel(lambda traffic, label: 25 + (len(label) + len(traffic.volume)) / 50, _separated_at_once)
 def separated(traffic: Traffic, label: Ints) -> float:
-    """The demand whose ends share no label but −1. An exit has the labels of all its members."""
+    """Return the demand whose ends share no label but −1. An exit has the labels of all its members."""
     send, receive, _, source, target, volume, exits = traffic
     inside = np.zeros(len(label))
     everywhere = 0.0
@@ -124,19 +129,21 @@ def separated(traffic: Traffic, label: Ints) -> float:
 
 
 def _losses_at_once(graph: Graph, traffic: Traffic, down: Bools) -> Floats:
-    """Labels spread along the links, in every state at the same time. Few states differ in their labels."""
+    """Return `losses` by NumPy, with labels that spread along the links in every state at the same time."""
     links = graph.links
     dead = down[:, graph.links :].T
     label = np.arange(graph.nodes, dtype=np.int32).repeat(len(down)).reshape(graph.nodes, -1)
     working = ~(down[:, :links].T | dead[graph.ends[:, 0]] | dead[graph.ends[:, 1]])
     order = list(enumerate(graph.ends.tolist()))
     total = -1
+    # Labels only fall, so an unchanged sum means that none has changed.
     while total != (total := int(label.sum())):
         for link, (a, b) in order:
             np.minimum(label[a], label[b], out=label[a], where=working[link])
             np.copyto(label[b], label[a], where=working[link])
         order.reverse()
     label[dead] = -1
+    # Few states differ in their labels, so each distinct labelling is priced once.
     keys = [state.tobytes() for state in label.T.copy()]
     lost = {key: separated(traffic, np.frombuffer(key, np.int32).astype(np.int64)) for key in set(keys)}
     return np.array([lost[key] for key in keys])
@@ -144,7 +151,7 @@ def _losses_at_once(graph: Graph, traffic: Traffic, down: Bools) -> Floats:
 
 @small_kernel(lambda graph, _, down: graph.links * (20 + len(down) / 30), _losses_at_once)
 def losses(graph: Graph, traffic: Traffic, down: Bools) -> Floats:
-    """The demand lost in each row of `down`."""
+    """Return the demand that is lost in each row of `down`."""
     found = np.empty(len(down))
     for i in range(len(down)):
         found[i] = separated(traffic, components(graph, down[i]))

@@ -74,11 +74,12 @@ class Pseudocosts:
         return bool(self._seen[:, column].min() >= _RELIABLE)
 
     def rises(self, columns: Ints, values: Floats) -> Floats:
-        """A row for each direction."""
+        """Return the expected rise of the bound from branching on each column, with a row for each direction."""
         seen = self._seen[:, columns]
         usual = self._total.sum() / max(self._seen.sum(), 1) or 1.0
         each = np.where(seen > 0, self._total[:, columns] / np.maximum(seen, 1), usual)
-        return np.asarray(np.maximum(each * [values, 1 - values], _UNMET * usual))
+        distances = np.array([values, 1 - values])
+        return np.asarray(np.maximum(each * distances, _UNMET * usual))
 
 
 class SearchTree:
@@ -108,7 +109,7 @@ class SearchTree:
         """The cheapest integral solution that was neither cut off nor taken."""
 
     def add(self, rows: Any, rhs: Floats) -> None:
-        """`rows @ x ≥ rhs`, for a sparse array."""
+        """Add `rows @ x ≥ rhs` to the pool, for a sparse array of rows."""
         from scipy.sparse import vstack
 
         self._pool = vstack([self._pool, rows], format="csr")
@@ -116,11 +117,11 @@ class SearchTree:
 
     @property
     def bound(self) -> float:
-        """On the solutions up to the ceiling. It is inf if there is none."""
+        """Return a lower bound on the solutions up to the ceiling, or inf if there is none."""
         return min([self._unsettled, *(node.bound for node in self._open)])
 
     def step(self, clock: Clock) -> bool:
-        """Work on one node, which stays open if time runs out. False if none is left."""
+        """Work on one node, which stays open if time runs out. Return False if none is left."""
         if not self._open:
             return False
         children = self._children(self._open[0], clock) if self._open[0].bound <= self.ceiling else []
@@ -186,7 +187,7 @@ class SearchTree:
             self._last_used = np.delete(self._last_used, idle)
 
     def _branches(self, values: Floats, bound: float, clock: Clock) -> list[Branch]:
-        """On the choice that raises the bound most in both directions. The gentler direction is last."""
+        """Return the branches on the choice that raises the bound most in both directions. The gentler one is last."""
         columns = _fractional(values)
         costs = self._pseudocosts
 

@@ -16,7 +16,7 @@ from cutproof_solvers.runtime.tolerances import PROVED
 class SolverFailed(Exception):
     @property
     def reason(self) -> str:
-        """Why the search stopped, for the user."""
+        """Return why the search stopped, in words for the user."""
         return f"the solver failed ({self})"
 
 
@@ -36,7 +36,7 @@ Term = tuple[Any, Any]
 
 
 def at_least(rhs: float, *terms: Term) -> Row:
-    """The row Σ terms ≥ rhs.
+    """Return the row Σ terms ≥ rhs.
 
     >>> at_least(1, ([0, 1], 2), (5, -1)).values.tolist()
     [2.0, 2.0, -1.0]
@@ -48,13 +48,13 @@ def at_least(rhs: float, *terms: Term) -> Row:
 
 
 def at_most(rhs: float, *terms: Term) -> Row:
-    """The row Σ terms ≤ rhs."""
+    """Return the row Σ terms ≤ rhs."""
     columns, values, _ = at_least(rhs, *terms)
     return Row(columns, -values, -rhs)
 
 
 def equal_to(rhs: float, *terms: Term) -> list[Row]:
-    """The two rows of Σ terms = rhs."""
+    """Return the two rows of Σ terms = rhs."""
     return [at_least(rhs, *terms), at_most(rhs, *terms)]
 
 
@@ -76,7 +76,7 @@ class Program:
         )
 
     def extended(self, upper: Floats, rows: Sequence[Row]) -> Program:
-        """With further columns that cost nothing, and further rows."""
+        """Return the program with further columns that cost nothing, and further rows."""
         more = Program.of(np.zeros(len(upper)), upper, rows)
         start = np.append(self.rows.start, self.rows.start[-1] + more.rows.start[1:])
         return Program(
@@ -96,20 +96,23 @@ class Program:
 
 
 def dual_bound(duals: Floats, rhs: Floats, reduced: Floats, upper: Floats | None = None) -> float:
-    """y · rhs + Σ min(0, reduced cost) · upper, which bounds the optimum for any y ≥ 0, however inexact the solver was.
+    """Return y · rhs + Σ min(0, reduced cost) · upper. Without `upper`, columns run to 1.
 
-    Without `upper`, columns run to 1.
+    That bounds the optimum for any y ≥ 0, however inexact the solver was.
     """
     negative = reduced < 0
     return float(duals @ rhs + (reduced[negative].sum() if upper is None else reduced[negative] @ upper[negative]))
 
 
 def cost_step(cost: Floats) -> int:
-    """What every sum of these costs is a multiple of, or 0 unless they are all whole numbers."""
+    """Return what every sum of these costs is a multiple of, or 0 unless they are all whole numbers."""
     integral = (cost < 2**53).all() and (cost == np.floor(cost)).all()
     return int(np.gcd.reduce(cost.astype(np.int64))) if integral else 0
 
 
 def raised_to_step(bound: float, step: int) -> float:
-    """The least multiple of `step` that a bound allows."""
-    return max(bound, float(step * np.ceil(bound * (1 - PROVED) / step))) if step and bound < np.inf else bound
+    """Return the least multiple of `step` that a bound allows."""
+    if step and bound < np.inf:
+        # A bound that rounding has lifted just past a multiple must not gain a whole step.
+        return max(bound, float(step * np.ceil(bound * (1 - PROVED) / step)))
+    return bound

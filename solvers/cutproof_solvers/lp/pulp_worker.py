@@ -72,7 +72,7 @@ def build(request: dict[str, Any]) -> tuple[Any, list[Any], list[Any]]:
 
 
 def stated_bound(problem: Any, seconds: float) -> float | None:
-    """The bound of a search that was stopped, which PuLP does not pass on. `trust` says which one counts."""
+    """Return the bound of a search that was stopped, which PuLP does not pass on. `trust` says which one counts."""
     if _LOG.exists():
         lines = re.findall(_PROGRESS, _LOG.read_text(errors="replace"))
         early = [float(bound) for bound, when in lines if float(when) < _WELL_BEFORE * seconds]
@@ -84,7 +84,8 @@ def stated_bound(problem: Any, seconds: float) -> float | None:
 def solve(request: dict[str, Any]) -> dict[str, Any]:
     problem, variables, constraints = build(request)
     if request["export"]:
-        (problem.writeLP if request["export"] == "lp" else problem.writeMPS)("model")
+        write = problem.writeLP if request["export"] == "lp" else problem.writeMPS
+        write("model")
         return {"content": Path("model").read_bytes()}
     chosen = solver_class(sys.argv[2])
     integer = any(request["integer"])
@@ -92,7 +93,9 @@ def solve(request: dict[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {"msg": False, "mip": integer, "timeLimit": request["seconds"]}
     if issubclass(chosen, pulp.COIN_CMD):
         # Measured on the benchmark: neither pays once there is a good design to start from.
-        settings["options"] = ["preprocess off"] + ["heuristicsOnOff off"] * (request["hint"] is not None)
+        settings["options"] = ["preprocess off"]
+        if request["hint"] is not None:
+            settings["options"].append("heuristicsOnOff off")
         if cutoff is not None:
             settings["options"] += ["heuristicsOnOff off", f"cutoff {cutoff!r}"]
         settings["logPath"] = _LOG.name

@@ -45,7 +45,7 @@ class Solver:
         """What the user should know of how the programs were solved."""
 
     def hand_over(self) -> bool:
-        """Leave all later programs to HiGHS. False if it has them already."""
+        """Leave all later programs to HiGHS. Return False if it has them already."""
         if self.name.lower() == _RELIEF:
             return False
         self.__exit__()
@@ -112,11 +112,12 @@ class Solver:
                 if "error" in reply:
                     raise SolverFailed(reply["error"])
                 return reply
-            grace = grace or (Clock(GRACE_SECONDS) if clock.expired else None)
+            if grace is None and clock.expired:
+                grace = Clock(GRACE_SECONDS)
         raise OutOfTime
 
     def alternatives(self) -> str | None:
-        """None if this solver is installed, and otherwise the names of those that are."""
+        """Return None if this solver is installed, and otherwise the names of those that are."""
         try:
             self._ask({}, Clock(60))
         except SolverFailed as error:
@@ -132,10 +133,10 @@ class Solver:
         hint: Floats | None = None,
         cutoff: float = np.inf,
     ) -> Solution:
-        """The solver is asked to stop a little before the clock runs out, and is given up on soon after.
+        """Return what can be believed of the solver's answer. If it crashes or is caught out, HiGHS takes over.
 
-        `integer` may be by column. With `cutoff`, `infeasible` means that no solution costs less than that.
-        If the solver crashes or is caught out, HiGHS takes over.
+        It is asked to stop a little before the clock runs out, and is given up on soon after. `integer` may be by
+        column. With `cutoff`, `infeasible` means that no solution costs less than that.
         """
         while True:
             try:
@@ -169,9 +170,8 @@ class Solver:
     def export(
         self, program: Program, names: Sequence[str], kind: str, clock: Clock, integer: bool | Bools = True
     ) -> bytes:
-        content: bytes = self._ask(_request(program, integer) | {"names": list(names), "export": kind}, clock)[
-            "content"
-        ]
+        request = _request(program, integer) | {"names": list(names), "export": kind}
+        content: bytes = self._ask(request, clock)["content"]
         return content
 
 

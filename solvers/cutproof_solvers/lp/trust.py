@@ -42,12 +42,15 @@ class Solution(NamedTuple):
 
 
 def contradicts(bound: float, cost: float) -> bool:
-    """Whether a solution of this cost shows the bound to be false."""
+    """Return whether a solution of this cost shows the bound to be false."""
     return bound > cost + _DISAGREEMENT * abs(cost) + 1e-9
 
 
 def believed(claim: Solution, program: Program, integer: bool | Bools, hint: Floats | None, cutoff: float) -> Solution:
-    """What can be kept of a claim about an integer program. Raises SolverFailed for a finished run that is wrong."""
+    """Return what can be kept of a claim about an integer program.
+
+    Raise SolverFailed for a finished run that is wrong.
+    """
     values = None
     if claim.values is not None:
         values = np.where(integer, np.round(claim.values), np.clip(claim.values, 0, program.upper))
@@ -73,9 +76,11 @@ def believed(claim: Solution, program: Program, integer: bool | Bools, hint: Flo
 
 
 def reconciled(bound: float, cost: float, checked: float, stopped: str) -> tuple[float, str]:
-    """A search's final bound, and why it stopped. `checked` is the part of the bound that rests on no solver's word."""
+    """Return a search's final bound, and why it stopped.
+
+    `checked` is the part of the bound that rests on no solver's word.
+    """
     if not contradicts(bound, cost):
         return min(bound, cost), stopped
-    return 0.0 if contradicts(checked, cost) else min(
-        checked, cost
-    ), "the solver failed (its bound is above a plan that exists)"
+    safe_bound = 0.0 if contradicts(checked, cost) else min(checked, cost)
+    return safe_bound, "the solver failed (its bound is above a plan that exists)"

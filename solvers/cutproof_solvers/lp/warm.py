@@ -37,7 +37,7 @@ class WarmProgram:
     """Minimises over columns from 0 to their upper bounds. After a solve, `values` and `duals` hold the answer."""
 
     def __init__(self, **options: float) -> None:
-        """`options` are further ones of HiGHS's."""
+        """Start with no rows or columns. `options` are passed on to HiGHS."""
         import highspy
 
         self._highs = highspy.Highs()
@@ -102,7 +102,7 @@ class WarmProgram:
                 return status
 
     def solve(self, clock: Clock, cutoff: float = np.inf) -> bool:
-        """False if there is no solution, or if it has found on the way that all cost more than `cutoff`."""
+        """Solve the program. Return False if it has no solution, or is found on the way to cost more than `cutoff`."""
         highs = self._highs
         statuses = self._statuses
         highs.setOptionValue("objective_bound", cutoff)

@@ -53,7 +53,7 @@ def _bits(bit_set: int) -> Iterator[int]:
 
 
 def zero_half_cuts(matrix: Any, rhs: Floats, x: Floats, most: int) -> Iterator[tuple[Ints, Floats, float]]:
-    """Up to `most` cuts that `x` misses, each as its columns, their coefficients and its right side.
+    """Yield up to `most` cuts that `x` misses, each as its columns, their coefficients and its right side.
 
     `matrix` is a sparse array by rows, with `matrix @ x ≥ rhs`. Its entries are whole, and its columns are 0 or 1.
     """
@@ -67,7 +67,7 @@ def zero_half_cuts(matrix: Any, rhs: Floats, x: Floats, most: int) -> Iterator[t
 
 
 def _odd_sums(matrix: Any, rhs: Floats, x: Floats) -> list[list[int]]:
-    """Sets of rows whose cut is missed, the most promising first."""
+    """Return sets of rows whose cut is missed, the most promising first."""
     slack = np.maximum(matrix @ x - rhs, 0)
     doubt = np.minimum(x, 1 - x)
     rows = np.flatnonzero(slack < _MOST_LOSS)

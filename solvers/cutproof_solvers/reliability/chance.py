@@ -28,12 +28,15 @@ class Tape:
         return chance
 
     def both(self, a: Chance, b: Chance) -> Chance:
+        """Return the chance of two elements in series."""
         return self.make(a.up * b.up, a.down + a.up * b.down, ((a, b.up), (b, a.up)))
 
     def either(self, a: Chance, b: Chance) -> Chance:
+        """Return the chance of two elements in parallel."""
         return self.make(a.up + a.down * b.up, a.down * b.down, ((a, b.down), (b, a.down)))
 
     def both_given_either(self, a: Chance, b: Chance) -> Chance:
+        """Return the chance that both elements are up, given that one is."""
         some = a.up + a.down * b.up
         if some == 0:
             return Chance(0.0, 1.0)
@@ -41,12 +44,14 @@ class Tape:
         return self.make(a.up * b.up / some, (a.up * b.down + a.down * b.up) / some, causes)
 
     def every(self, chances: Sequence[Chance]) -> Chance:
+        """Return the chance of many elements in series."""
         up = 1.0
         down = 0.0
         before = []
         for chance in chances:
             before.append(up)
-            up, down = up * chance.up, down + up * chance.down
+            down += up * chance.down
+            up *= chance.up
         after = 1.0
         causes = []
         for chance in reversed(chances):
@@ -55,6 +60,7 @@ class Tape:
         return self.make(up, down, causes)
 
     def differentiate(self, result: Chance) -> None:
+        """Set each chance's `importance` to the derivative of the result by it, in reverse mode."""
         result.importance = 1.0
         for chance in reversed(self._made):
             for cause, slope in chance.causes:

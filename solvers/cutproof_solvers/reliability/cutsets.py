@@ -25,11 +25,13 @@ def _down(graph: Graph, elements: Sets, failed: Ints, spared: int) -> Bools:
 
 @kernel
 def _parts(graph: Graph, pairs: Traffic, elements: Sets, failed: Ints, spared: int) -> bool:
+    """Return whether the `failed` elements, bar the one that is `spared`, part the terminals."""
     return separated(pairs, components(graph, _down(graph, elements, failed, spared))) > 0.5
 
 
 @kernel
 def _mark_fatal(graph: Graph, pairs: Traffic, elements: Sets, failed: Ints, fatal: Bools) -> None:
+    """Mark each item whose failure, beside that of `failed`, would part the terminals."""
     extra = further_losses(graph, pairs, _down(graph, elements, failed, -1))[1]
     for item in range(len(extra)):
         fatal[item] = extra[item] > 0.5
@@ -49,7 +51,7 @@ def _is_minimal(graph: Graph, pairs: Traffic, elements: Sets, failed: Ints) -> b
 def cutsets_above(
     graph: Graph, pairs: Traffic, elements: Sets, chance: Floats, floor: float, most: int
 ) -> tuple[Sets, bool]:
-    """Those at least as likely as `floor`, and whether `most` searches of the graph were enough to find them all.
+    """Return the minimal cutsets at least as likely as `floor`, and whether `most` searches of the graph found all.
 
     The elements are sorted by falling `chance`. `pairs` has a unit between every two terminals, which are connected.
     Sets that do not part them are enumerated, and one search finds every last element that would.
@@ -69,18 +71,19 @@ def cutsets_above(
             continue
         item = elements.members[elements.start[last]]
         single = elements.start[last + 1] - elements.start[last] == 1
-        if fatal[depth, item] if single else _parts(graph, pairs, elements, failed[: depth + 1], -1):
-            if not (depth and single and fatal[depth - 1, item]) and _is_minimal(
-                graph, pairs, elements, failed[: depth + 1]
-            ):
-                start, members = grown(start, count + 2), grown(members, start[count] + depth + 1)
+        is_cutset = fatal[depth, item] if single else _parts(graph, pairs, elements, failed[: depth + 1], -1)
+        has_next = depth + 1 < _DEEPEST and last + 1 < len(chance)
+        if is_cutset:
+            # An element that was fatal one level up makes a smaller cutset, which spares the full test.
+            was_fatal = depth > 0 and single and fatal[depth - 1, item]
+            if not was_fatal and _is_minimal(graph, pairs, elements, failed[: depth + 1]):
+                members = grown(members, start[count] + depth + 1)
+                start = grown(start, count + 2)
                 for i in range(depth + 1):
                     members[start[count] + i] = failed[i]
                 start[count + 1] = start[count] + depth + 1
                 count += 1
-        elif (
-            depth + 1 < _DEEPEST and last + 1 < len(chance) and likely[depth] * chance[last] * chance[last + 1] >= floor
-        ):
+        elif has_next and likely[depth] * chance[last] * chance[last + 1] >= floor:
             depth += 1
             most -= 1
             likely[depth] = likely[depth - 1] * chance[last]
@@ -92,7 +95,7 @@ def cutsets_above(
 
 
 def alone(cutsets: Sets, chance: Floats) -> Floats:
-    """For each set, a lower bound on the chance that no earlier set has failed, given that it has.
+    """Return, for each set, a lower bound on the chance that no earlier set has failed, given that it has.
 
     Each earlier set must keep up one of the elements that it does not share. Those events are positively correlated
     (Harris), so their product bounds the chance of all of them.

@@ -39,7 +39,7 @@ FORWARD = Back(np.empty(0), np.empty(0))
 
 @kernel
 def _equal(word: np.uint64, value: np.uint64, ones: np.uint64, top: np.uint64) -> np.uint64:
-    """A 1 at the foot of each lane that holds `value`. `ones` has that in every lane."""
+    """Return a word with a 1 at the foot of each lane that holds `value`. `ones` has that in every lane."""
     other = word ^ (value * ones)
     low = (ones << top) - ones
     return (~(((other & low) + low) | other) >> top) & ones
@@ -48,7 +48,7 @@ def _equal(word: np.uint64, value: np.uint64, ones: np.uint64, top: np.uint64) -
 def _sweep_step_in_integers(
     program: Schedule, step: int, states: Words, mass: Floats
 ) -> tuple[Words, Floats, NDArray[np.int32]]:
-    """For states of one word, in which slot i's lane starts at bit i × `bits`."""
+    """Return `sweep_step` for states of one word, in which slot i's lane starts at bit i × `bits`."""
     bits = program.bits
     lane = (1 << program.bits) - 1
     ones = ((1 << 64 // bits * bits) - 1) // lane
@@ -69,6 +69,7 @@ def _sweep_step_in_integers(
         return ~((other & low) + low | other) >> top & ones
 
     def settled(state: int) -> int:
+        """Return the position of the state once the leaving slots have closed, or FAILED."""
         for slot in leaving:
             value = state >> slot * bits & lane
             state ^= value << slot * bits
@@ -106,7 +107,7 @@ def _sweep_step_in_integers(
     lambda program, _, states, mass: 15 + 2 * len(mass) if states.shape[1] == 1 else math.inf, _sweep_step_in_integers
 )
 def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tuple[Words, Floats, NDArray[np.int32]]:
-    """The next states, their probabilities, and where each state goes with the element down and up.
+    """Return the next states, their probabilities, and where each state goes with the element down and up.
 
     The probabilities end with two more: of the states that are now JOINED, and FAILED.
     """
@@ -124,6 +125,7 @@ def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tup
     entering = np.zeros(words, np.uint64)
     for value in program.entering.members[program.entering.start[step] : program.entering.start[step + 1]]:
         entering[word[value // 2 - 1]] |= np.uint64(value) << shift[value // 2 - 1]
+    # Equal states merge through an open hash table, which three slots for each old state keep sparse.
     power = 2
     while 1 << power < 3 * count:
         power += 1
@@ -140,6 +142,7 @@ def sweep_step(program: Schedule, step: int, states: Words, mass: Floats) -> tup
             if up and len(slots) == 1:
                 found[size, word[slots[0]]] |= np.uint64(2 * slots[0] + 2) << shift[slots[0]]
             elif up:
+                # A link joins its ends' components, if both ends and all its risk groups are up.
                 a = (found[size, word[slots[0]]] >> shift[slots[0]]) & lane
                 b = (found[size, word[slots[1]]] >> shift[slots[1]]) & lane
                 works = a != b
@@ -215,9 +218,9 @@ def sweep(
         if len(slopes):
             layers.append((mass.copy(), goes))
         mass = weight[:-2]
-        joined = joined + weight[JOINED]
-        failed = failed + weight[FAILED]
-        step = step + 1
+        joined += weight[JOINED]
+        failed += weight[FAILED]
+        step += 1
     if step == len(program.up):
         risk = np.ones(len(mass))
     for at in range(stop - 1, first - 1 if step == stop and len(slopes) else stop, -1):
@@ -233,12 +236,15 @@ def _step_back_at_once(up: float, down: float, mass: Floats, goes: Any, risk: Fl
     return before
 
 
-@small_kernel(lambda *args: 10 + len(args[2]) / 30, _step_back_at_once)
+@small_kernel(lambda up, down, mass, *_: 10 + len(mass) / 30, _step_back_at_once)
 def _step_back(up: float, down: float, mass: Floats, goes: Any, risk: Floats, slope: Floats) -> Floats:
+    """Return each state's chance of failing before a step, and add the step's derivative to `slope`."""
     before = np.empty(len(mass))
     for i in range(len(mass)):
-        if_down = risk[goes[i, 0]] if goes[i, 0] >= 0 else 1.0 * (goes[i, 0] == FAILED)
-        if_up = risk[goes[i, 1]] if goes[i, 1] >= 0 else 1.0 * (goes[i, 1] == FAILED)
+        to_down = goes[i, 0]
+        to_up = goes[i, 1]
+        if_down = risk[to_down] if to_down >= 0 else (1.0 if to_down == FAILED else 0.0)
+        if_up = risk[to_up] if to_up >= 0 else (1.0 if to_up == FAILED else 0.0)
         before[i] = down * if_down + up * if_up
         slope[0] += mass[i] * (if_down - if_up)
     return before

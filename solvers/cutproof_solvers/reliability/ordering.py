@@ -54,12 +54,13 @@ def _narrow_order_in_lists(graph: Graph, beam: int, memory: float, codes: Ints, 
                 own = width * growth
                 work = max(work, own) + math.log1p(math.exp(-abs(work - own)))
                 states.append((row, options, width, rim, work, code, (*order, v)))
-    return np.array(states[0][6]), states[0][4]
+    _, _, _, _, work, _, order = states[0]
+    return np.array(order), work
 
 
 @small_kernel(lambda graph, beam, *_: beam * graph.nodes * (10 + graph.nodes / 10), _narrow_order_in_lists)
 def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Floats) -> tuple[Ints, float]:
-    """An order of a connected simple graph, and the logarithm of the work that it should take.
+    """Return an order of a connected simple graph, and the logarithm of the work that it should take.
 
     Partial orders are ranked by their frontier, by the nodes next to it, and by their work so far,
     which counts `memory` times. `codes` are random numbers whose sum tells sets of nodes apart.
@@ -75,6 +76,7 @@ def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Flo
     code = np.zeros((2, beam), np.int64)
     work = np.zeros((2, beam))
     history = np.empty((nodes, beam), np.int64)
+    # A heap keeps the best choices. It has more than `beam`, as some will place the same set of nodes.
     room = 3 * beam
     keys = np.empty(room + 1)
     values = np.empty(room + 1, np.int64)
@@ -122,13 +124,15 @@ def narrow_order(graph: Graph, beam: int, memory: float, codes: Ints, noise: Flo
     order = np.empty(nodes, np.int64)
     state = 0
     for step in range(nodes - 1, -1, -1):
-        state, order[step] = history[step, state] // nodes, history[step, state] % nodes
+        choice = history[step, state]
+        order[step] = choice % nodes
+        state = choice // nodes
     return order, work[nodes & 1, 0]
 
 
 @kernel
 def _change(graph: Graph, ahead: Ints, v: int) -> tuple[int, int]:
-    """How placing v changes the size of the frontier, and the count of unplaced nodes next to it."""
+    """Return how placing v changes the size of the frontier, and the count of unplaced nodes next to it."""
     start, arcs, heads = graph
     wider = int(ahead[v] > 0)
     fresh = -1

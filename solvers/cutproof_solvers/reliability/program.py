@@ -45,12 +45,16 @@ class Schedule(NamedTuple):
 def compile_part(
     part: Part, order: Sequence[int], nodes: Sequence[Chance], groups: dict[int, Chance]
 ) -> tuple[Schedule, list[Chance]]:
-    """The program, and the chance that each step decides. `groups` holds the ones that may still fail."""
+    """Return the sweep's steps, and the chance that each decides.
+
+    `groups` holds the risk groups that may still fail.
+    """
     rank = {v: i for i, v in enumerate(order)}
     spans = [(rank[a], rank[b]) if rank[a] < rank[b] else (rank[b], rank[a]) for a, b, _, _ in part.edges]
     last = dict(sorted(spans))
     # Of one node's links, those that close a neighbour go first.
     edges = [part.edges[i] for *_, i in sorted((late, last[early], i) for i, (early, late) in enumerate(spans))]
+    # A slot is held by a node, or by a risk group, whose number is then negative.
     holders = [
         (a, b, *(-1 - group for group in sorted(guards) if group in groups)) if guards else (a, b)
         for a, b, _, guards in edges
@@ -85,9 +89,10 @@ def compile_part(
     chances, decided, entered, left = zip(*steps, strict=True)
     up, down = np.array([c.up for c in chances]), np.array([c.down for c in chances])
     shift = (lane * bits).astype(np.uint64)
-    return Schedule(up, down, _flat(decided), _flat(entered), _flat(left), word, shift, complete, bits), list(chances)
+    schedule = Schedule(up, down, _flat(decided), _flat(entered), _flat(left), word, shift, complete, bits)
+    return schedule, list(chances)
 
 
 def _flat(rows: Sequence[list[int]]) -> Sets:
-    """Like `make_sets`, without making an array of each of these many short rows."""
+    """Return what `make_sets` does, without making an array of each of these many short rows."""
     return Sets(np.array([0, *accumulate(map(len, rows))]), np.fromiter(chain.from_iterable(rows), np.int64))

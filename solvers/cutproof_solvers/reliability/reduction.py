@@ -48,12 +48,9 @@ class Reduction:
     def run(self, edges: Iterable[Edge], terminals: Iterable[int]) -> None:
         guards = self._node_guards
         # A node that is down differs in no way from all its links being down.
-        whole = Part(
-            [edge._replace(guards=edge.guards | guards[edge.a] | guards[edge.b]) for edge in edges]
-            if any(guards)
-            else list(edges),
-            set(),
-        )
+        if any(guards):
+            edges = [edge._replace(guards=edge.guards | guards[edge.a] | guards[edge.b]) for edge in edges]
+        whole = Part(list(edges), set())
         for v in terminals:
             self._require(whole, v)
         waiting = [whole]
@@ -80,6 +77,7 @@ class Reduction:
         self.sure_groups |= groups
 
     def _simplify(self, part: Part) -> Part:
+        """Return the part with its parallel, series and dangling links reduced."""
         tape = self._tape
         terminals = part.terminals
         around: dict[int, dict[tuple[int, Guards], Chance]] = {v: {} for v in terminals}
@@ -103,11 +101,13 @@ class Reduction:
                     (a, first, one), (b, second, two) = links
                     join(a, b, tape.both(tape.both(first, second), self._nodes[v]), one | two)
             elif len(links) == 1:
-                self.factors.append(links[0][1])
-                self._require_groups(links[0][2])
-                self._require(part, links[0][0])
-                waiting += [w for w, _ in around[links[0][0]]]
-            elif len(others) == 2 and others <= terminals and links[0][2] | links[1][2] <= self.sure_groups:
+                # A terminal's only link must be up, and its neighbour takes its place.
+                neighbour, chance, guards = links[0]
+                self.factors.append(chance)
+                self._require_groups(guards)
+                self._require(part, neighbour)
+                waiting += [w for w, _ in around[neighbour]]
+            elif len(others) == 2 and others <= terminals and all(guards <= self.sure_groups for *_, guards in links):
                 # Either link attaches v; only both make a way through it.
                 (a, first, _), (b, second, _) = links
                 self.factors.append(tape.either(first, second))
@@ -122,7 +122,7 @@ class Reduction:
         return Part(edges, terminals)
 
     def _blocks(self, part: Part) -> list[Part]:
-        """The blocks that lie between terminals. The cut nodes between them become terminals."""
+        """Return the blocks that lie between terminals. The cut nodes between them become terminals."""
         names = list(dict.fromkeys([min(part.terminals), *(v for edge in part.edges for v in edge[:2])]))
         index = {v: i for i, v in enumerate(names)}
         graph = make_graph(len(names), [(index[edge.a], index[edge.b]) for edge in part.edges])

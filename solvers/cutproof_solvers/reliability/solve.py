@@ -40,11 +40,11 @@ _SEARCH_COST = 40
 _ORDERING_SHARE = 0.25
 """A better order pays many times over, but the search can only shorten a sweep that still has time to run."""
 _EXACT_SHARE = 0.7
-"""The rest is kept for bounds, in case the exact sweep does not finish."""
+"""The share of the time that the exact sweep gets. The rest is kept for bounds, in case it does not finish."""
 _MANY_GROUPS = 10
 """Fewer widen a sweep a thousand times at most, which it can bear."""
 _BOUNDING_SHARE = 0.5
-"""The rest goes to an estimate, unless the bounds are about to close."""
+"""The share of the time that bounds get. The rest goes to an estimate, unless they are about to close."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,10 @@ def terminal_reliability(
     terminals: Sequence[int],
     limits: Effort,
 ) -> Reliability:
-    """`unavailability` covers the links, the nodes and then the `groups`, which are sets of items."""
+    """Return the probability that the terminals are connected.
+
+    `unavailability` covers the links, the nodes and then the `groups`, which are sets of items.
+    """
     links = len(ends)
     tape = Tape()
     chances = [Chance(1 - down, down) for down in unavailability.tolist()]
@@ -124,7 +127,10 @@ def terminal_reliability(
 def _by_table(
     nodes: int, ends: Any, groups: Sets, chances: list[Chance], terminals: Sequence[int], limits: Effort
 ) -> Reliability | None:
-    """Where many groups overlap and few elements can fail. Those that take down the same items count as one."""
+    """Return the reliability from the truth table, or None unless many groups overlap and few elements can fail.
+
+    Elements that take down the same items count as one.
+    """
     first = len(ends) + nodes
     tape = Tape()
     alike: dict[tuple[int, ...], list[Chance]] = defaultdict(list)
@@ -142,7 +148,10 @@ def _by_table(
 
 
 def _order(part: Part, limits: Effort) -> list[int]:
-    """Widen the beam for as long as the search is cheap beside the sweep that it would shorten."""
+    """Return a node order for the sweep.
+
+    The beam widens for as long as the search is cheap beside the sweep that it would shorten.
+    """
     names = sorted({v for edge in part.edges for v in edge[:2]})
     index = {v: i for i, v in enumerate(names)}
     graph = make_graph(len(names), list({(index[edge.a], index[edge.b]) for edge in part.edges}))
@@ -156,7 +165,9 @@ def _order(part: Part, limits: Effort) -> list[int]:
         tries += 1
         beam = min(beam * 3, 2000, max(20_000_000 // len(names) ** 2 * 4, 2))
         spent += beam * len(names) * (1 + len(names) / 100)
-        if math.log(spent * _SEARCH_COST) > least or tries > (40 if limits.threshold is None else 2) or clock.expired:
+        costs_more_than_sweep = math.log(spent * _SEARCH_COST) > least
+        most_tries = 40 if limits.threshold is None else 2
+        if costs_more_than_sweep or tries > most_tries or clock.expired:
             return [names[i] for i in best]
         limits.report("searching for a node order")
         noise = (codes * tries % 1009 * (0.3 / 1009)).astype(np.float64)
@@ -171,11 +182,15 @@ def _start(program: Schedule) -> tuple[Words, Floats]:
 
 
 def _most_states(program: Schedule, memory: float) -> int:
-    """A step holds its layer, room for twice as many states after it, and a hash table."""
+    """Return how many states fit in memory.
+
+    A step holds its layer, room for twice as many states after it, and a hash table.
+    """
     return max(int(memory / (40 * (program.word[-1] + 1) + 80)), 2)
 
 
 def _exactly(program: Schedule, limits: Effort) -> tuple[float, float, Floats | None] | None:
+    """Return the chances of up and of down and any derivatives, or None if the sweep runs out of time or memory."""
     clock = limits.clock.share(_EXACT_SHARE)
     steps = len(program.up)
     most = _most_states(program, limits.memory / 2)
@@ -199,7 +214,8 @@ def _exactly(program: Schedule, limits: Effort) -> tuple[float, float, Floats | 
         back = FORWARD if marks is None else Back(risk, slopes)
         work = segment // states.shape[1] + 1
         step, states, mass, joined, failed, risk = sweep(program, step, steps, states, mass, most, work, back)
-        up, down = up + joined, down + failed
+        up += joined
+        down += failed
         limits.report(f"step {step} of {steps}, {len(mass):,} states")
     if marks is None:
         return up, down, None
@@ -216,7 +232,7 @@ class _Thinned(NamedTuple):
 
 
 def _thinned(program: Schedule, beam: int, clock: Clock, random: np.random.Generator | None) -> _Thinned:
-    """A sweep that keeps about `beam` states: the likeliest, or with `random`, an unbiased sample."""
+    """Return the outcome of a sweep that keeps about `beam` states: the likeliest, or a `random` sample."""
     states, mass = _start(program)
     step = 0
     down = 0.0
@@ -247,6 +263,7 @@ def _thinned(program: Schedule, beam: int, clock: Clock, random: np.random.Gener
 
 
 def _approximately(programs: list[Schedule], known: Chance, limits: Effort) -> Reliability:
+    """Return bounds from ever wider thinned sweeps, and an estimate if they stay loose."""
     from scipy.special import stdtrit
 
     def overall(downs: Sequence[float]) -> float:
@@ -265,10 +282,12 @@ def _approximately(programs: list[Schedule], known: Chance, limits: Effort) -> R
         runs = [_thinned(program, beam, bounding, None) for program in programs]
         lower = max(lower, overall([run.failed for run in runs]))
         upper = min(upper, overall([run.failed + run.dropped for run in runs]))
-        quick = beam if pace.elapsed < budget / 40 else quick
+        if pace.elapsed < budget / 40:
+            quick = beam  # An estimate needs many sweeps, so it takes the widest beam that is this quick.
         decided = limits.threshold is not None and not lower <= limits.threshold < upper
         if decided or beam == most or upper - lower <= 1e-9 * lower:
             break
+        # Bounds that are about to close are worth the estimate's time too.
         if 4 * pace.elapsed > bounding.left and upper - lower <= 10 * TIGHT * lower:
             bounding = limits.clock
         if 2 * pace.elapsed > bounding.left:

@@ -24,23 +24,23 @@ Bits = NDArray[np.uint64]
 
 
 def _conditions(count: int) -> NDArray[np.bool_]:
-    """A row for each of the states of so many elements, with true for those that are up."""
+    """Return a row for each of the states of so many elements, with true for those that are up."""
     return (np.arange(1 << count)[:, None] >> np.arange(count) & 1).astype(np.bool_)
 
 
 def _chances(down: Floats) -> Floats:
-    """Each state's probability, in the order of `_conditions`."""
+    """Return each state's probability, in the order of `_conditions`."""
     return reduce(lambda chances, own: np.concatenate([chances * own, chances * (1 - own)]), down, np.ones(1))
 
 
 def _slopes(failing: Floats, down: Floats) -> list[float]:
-    """The derivative by each element of Σ chance · `failing`, over the states of these elements."""
+    """Return the derivative by each element of Σ chance · `failing`, over the states of these elements."""
     sides = (failing.reshape(-1, 2, 1 << i) for i in range(len(down)))
     return [float((side[:, 0] - side[:, 1]).ravel() @ _chances(np.delete(down, i))) for i, side in enumerate(sides)]
 
 
 def _joined(ends: Ints, works: Sequence[Bits], terminals: Sequence[int]) -> Bits:
-    """The states in which the terminals are connected. `works` has each link's states, and then each node's."""
+    """Return the states in which the terminals are connected. `works` has each link's states, and then each node's."""
     reached = np.zeros((len(works) - len(ends), len(works[0])), np.uint64)
     reached[terminals[0]] = works[len(ends) + terminals[0]]
     links = [(a, b, works[i] & works[len(ends) + a] & works[len(ends) + b]) for i, (a, b) in enumerate(ends.tolist())]
@@ -58,21 +58,27 @@ def _joined(ends: Ints, works: Sequence[Bits], terminals: Sequence[int]) -> Bits
 def by_table(
     nodes: int, ends: Ints, items: Sequence[Sequence[int]], down: Floats, terminals: Sequence[int], clock: Clock
 ) -> tuple[float, float, Floats]:
-    """The chances of up and of down, and the latter's derivatives. Element i takes down `items[i]`."""
-    real, down = len(down), np.append(down, np.zeros(max(6 - len(down), 0)))  # A word holds six elements' states.
+    """Return the chances of up and of down, and the latter's derivatives. Element i takes down `items[i]`."""
+    real = len(down)
+    # A word holds six elements' states, so elements that never fail make up the number.
+    down = np.append(down, np.zeros(max(6 - real, 0)))
     inner = min(len(down), _BLOCK)
     tables = np.packbits(_conditions(inner).T, axis=1, bitorder="little").copy().view(np.uint64)
     works = np.full((len(ends) + nodes, tables.shape[1]), ~np.uint64(0))
     for element, own in enumerate(items[:inner]):
         works[list(own)] &= tables[element]
-    parts = down[:_BYTE], down[_BYTE:inner], down[inner:]
-    in_byte, of_byte, of_block = map(_chances, parts)
+    byte_elements = down[:_BYTE]
+    block_elements = down[_BYTE:inner]
+    outer_elements = down[inner:]
+    in_byte = _chances(byte_elements)
+    of_byte = _chances(block_elements)
+    of_block = _chances(outer_elements)
     bit_fails = ~_conditions(8)
     byte_fails = bit_fails @ in_byte
     by_value = np.zeros(256)
     by_byte = np.zeros(len(of_byte))
     by_block = np.zeros(len(of_block))
-    for block, ups in enumerate(_conditions(len(parts[2]))):
+    for block, ups in enumerate(_conditions(len(outer_elements))):
         clock.check()
         gone = {item for own, up in zip(items[inner:], ups, strict=True) if not up for item in own}
         rows = [row & np.uint64(0) if item in gone else row for item, row in enumerate(works)]
@@ -80,5 +86,7 @@ def by_table(
         by_value += np.bincount(values, of_byte, 256) * of_block[block]
         by_byte += byte_fails[values] * of_block[block]
         by_block[block] = byte_fails[values] @ of_byte
-    slopes = [*_slopes(by_value @ bit_fails, parts[0]), *_slopes(by_byte, parts[1]), *_slopes(by_block, parts[2])]
+    slopes = _slopes(by_value @ bit_fails, byte_elements)
+    slopes += _slopes(by_byte, block_elements)
+    slopes += _slopes(by_block, outer_elements)
     return float(by_value @ ~bit_fails @ in_byte), float(by_value @ byte_fails), np.array(slopes[:real])

@@ -53,7 +53,7 @@ class Clock:
             raise OutOfTime
 
     def share(self, fraction: float) -> Clock:
-        """A clock for part of the time that is left."""
+        """Return a clock for a fraction of the time that is left."""
         return Clock(self.left * fraction, self)
 
     def overtime(self) -> Clock:

@@ -21,7 +21,7 @@ def heap_push(keys: Floats, values: Ints, size: int, key: float, value: int) -> 
 
 @in_place
 def heap_drop(keys: Floats, values: Ints, size: int) -> int:
-    """Remove the entry at position 0."""
+    """Remove the entry at position 0, and return the new size."""
     size -= 1
     key = keys[size]
     value = values[size]

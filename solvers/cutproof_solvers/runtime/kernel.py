@@ -81,7 +81,7 @@ COMPILER = _Compiler()
 
 @functools.cache
 def _digest(module: str) -> str:
-    """Of a module's source, and that of the modules of its package that it imports, directly or not."""
+    """Return a digest of a module's source, and of all the modules of its package that it depends on."""
     source = Path(str(sys.modules[module].__file__)).read_bytes()
     imported = re.findall(rf"(?m)^from ({module.partition('.')[0]}\.[\w.]+) import", source.decode())
     return hashlib.sha256(source + "".join(map(_digest, imported)).encode()).hexdigest()[:12]
@@ -110,8 +110,9 @@ class _Kernel:
 
     @functools.cached_property
     def _inner(self) -> Any:
-        """For other kernels to call. Unpacking Python's arguments is most of what there is to compile, and it needs
-        none.
+        """Return the compiled function for other kernels to call.
+
+        It has no wrapper to unpack Python's arguments, which is most of what there is to compile.
         """
         inner = self._jitted("_inner", no_cpython_wrapper=True)
         typed = inner.get_call_template
@@ -121,9 +122,9 @@ class _Kernel:
         return inner
 
     def _jitted(self, suffix: str, **options: bool) -> Any:
-        """Numba caches beside the source, or else in the user's cache folder.
+        """Return the function under Numba, which caches it beside the source, or else in the user's cache folder.
 
-        It watches only the kernel's own file, but names the cache after the function. So the name holds a digest of
+        Numba watches only the kernel's own file, but names the cache after the function. So the name holds a digest of
         every file that the kernel may have compiled in.
         """
         function = self._function
@@ -137,12 +138,15 @@ class _Kernel:
 
     @property
     def _numba_type_(self) -> Any:
-        """What Numba sees where one kernel calls another."""
+        """Return the type that Numba sees where one kernel calls another."""
         return self._inner._numba_type_
 
     @functools.cached_property
     def _interpreted(self) -> Any:
-        """The kernels that it calls are interpreted with it, bar those with a twin, which keep their own account."""
+        """Return the function as plain Python.
+
+        The kernels that it calls are interpreted with it, bar those with a twin, which keep their own account.
+        """
         function = self._function
         called = {name: function.__globals__.get(name) for name in function.__code__.co_names}
         plain = {
@@ -152,20 +156,21 @@ class _Kernel:
 
 
 def kernel(function: Function) -> Function:
-    """A kernel that is compiled whenever Python calls it."""
+    """Return the function as a kernel that is compiled whenever Python calls it."""
     return cast(Function, _Kernel(function, None, None))
 
 
 def in_place(function: Function) -> Function:
-    """A kernel that neither makes nor returns an array, so that Numba need not count references to those it is given.
+    """Return the function as a kernel that may neither make nor return an array.
 
-    That counting would take most of the time of a short kernel whose arguments hold many arrays.
+    Numba then need not count references to those that it is given. That counting would take most of the time of a short
+    kernel whose arguments hold many arrays.
     """
     return cast(Function, _Kernel(function, None, None, allocates=False))
 
 
 def small_kernel(steps: Callable[..., float], twin: Callable[..., Any] | None = None) -> Callable[[Function], Function]:
-    """A kernel that may be interpreted. `steps` estimates that work from its arguments.
+    """Return a decorator for a kernel that may be interpreted. `steps` estimates that work from its arguments.
 
     `twin` stands in for it then: the same function, written for Python's speed and not for Numba's.
     """

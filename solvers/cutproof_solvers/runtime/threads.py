@@ -33,7 +33,10 @@ def thread_count() -> int:
 
 
 def threaded(work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Iterator[Answer]:
-    """Like `map`. The caller fixes the tasks and gets answers in order, so threads change no result."""
+    """Yield the answer to each task, as `map` does.
+
+    The caller fixes the tasks and gets answers in order, so threads change no result.
+    """
     threads = thread_count()
     pending = iter(tasks)
     # The first task runs here, since it may compile and only this thread can tell the user so.
