@@ -61,15 +61,15 @@ _MOST_ROUNDS = 300
 _NEARLY_OUT = 0.2
 """With less than this share of the time spent still to come, a solver that gives nothing has run out, not failed."""
 _WIDE_GAP = 0.01
-"""See _CROWD."""
+"""With a narrower relative gap, the integer program is quicker without dense cuts."""
 _CROWD = 5_000
-"""With a narrower gap, or fewer candidates in it, the integer program is quicker without dense cuts."""
+"""With fewer candidates in the gap, the integer program is quicker without dense cuts."""
 _MOST_LISTED = 200_000
 """Zero-half cuts are dense, so more columns would not fit in memory."""
 
 
 class CutSolver:
-    """With `cutoff`, it gives up as soon as the bound shows that every design costs more."""
+    """Solves the cut model. With `cutoff`, it gives up as soon as the bound shows that every design costs more."""
 
     def __init__(
         self,
@@ -129,10 +129,10 @@ class CutSolver:
 
     @property
     def _unit(self) -> float:
+        """Return the cost that the solver sees as 1."""
         cost = self.instance.cost
-        return (
-            float(self.search.cost if self.search.best is not None else cost[np.isfinite(cost)].max()) / _SCALE or 1.0
-        )
+        typical = self.search.cost if self.search.best is not None else cost[np.isfinite(cost)].max()
+        return float(typical) / _SCALE or 1.0
 
     def _program(self, rows: Sequence[CutRow], columns: Ints, unit: float) -> Program:
         matrix = self.pool.matrix(rows, columns)
@@ -141,6 +141,7 @@ class CutSolver:
         return Program(self.instance.cost[columns] / unit, np.ones(len(columns)), matrix, signs, rhs)
 
     def _relax(self) -> None:
+        """Solve the linear relaxation by adding rows and pricing columns, until it converges or only creeps."""
         cost = self.instance.cost
         clock = self.clock.share(_RELAXATION_SHARE)
         columns = best_by_node(self.instance, cost, 3)
@@ -157,7 +158,8 @@ class CutSolver:
             new += self._spanning_rows(rows, prices, support, x, np.union1d(columns, priced))
             if len(history) in _ROUNDS_TO_ROUND:
                 self._round(support, x)
-            done = len(history) > _MOST_ROUNDS or not (len(priced) or (new and not self._creeping(history)))
+            can_rise = len(priced) > 0 or (bool(new) and not self._creeping(history))
+            done = not can_rise or len(history) > _MOST_ROUNDS
             self._retire(idle=(prices <= 0) & (lengths > _SHORT_ROW), patience=1 if done else 4)
             if done:
                 break
@@ -167,32 +169,38 @@ class CutSolver:
             self._round(support, x)
 
     def _solve_fractional(self, rows: Sequence[CutRow], columns: Ints) -> tuple[Ints, Floats, Floats, Ints] | None:
-        """The candidates in use and how much of each is built; then each row's price and its length."""
+        """Return the candidates in use, how much of each is built, each row's dual price and each row's length."""
         unit = self._unit
         program = self._program(rows, columns, unit)
-        posed = _with_slack(program) if self.search.best is None else program
-        solution = self.solver.solve(posed, self.clock, integer=False)
+        # Without a design, these few columns may allow no solution.
+        solvable = _with_slack(program) if self.search.best is None else program
+        solution = self.solver.solve(solvable, self.clock, integer=False)
         if solution.values is None or solution.duals is None:
             return None
         x = np.clip(solution.values[: len(columns)].round(7), 0, 1)
         return columns[x > 0], x[x > 0], np.maximum(solution.duals, 0) * unit, np.diff(program.rows.start)
 
     def _creeping(self, history: list[float]) -> bool:
-        """Whether the last five rounds closed less than a fiftieth of the gap."""
-        return len(history) > 6 and history[-1] - history[-6] < 0.02 * (self.search.cost - history[-1]) < np.inf
+        """Return whether the last five rounds closed less than a fiftieth of the gap."""
+        if len(history) <= 6:
+            return False
+        gap = self.search.cost - history[-1]
+        return gap < np.inf and history[-1] - history[-6] < 0.02 * gap
 
     def _retire(self, idle: Bools, patience: int) -> None:
-        """A long row is dropped only once it has been of no use for a while, lest the same few come and go."""
+        """Drop the rows that have been idle for `patience` rounds. Dropped at once, the same few would come and go."""
         self._idle = {i: self._idle.get(i, 0) + 1 if spare else 0 for i, spare in zip(self._active, idle, strict=True)}
         self._active = [i for i in self._active if self._idle[i] < patience or self.pool.rows[i].sign < 0]
 
     def _cut_rows(self, rows: Sequence[CutRow], support: Ints, x: Floats, columns: Ints) -> list[int]:
-        """Grow the pool from a fractional solution, and pick the rows that cut it off best for their length."""
+        """Grow the pool from a fractional solution, and return the rows that cut it off best for their length."""
         integral = bool((x == 1).all())
-        self.search.learn(cuts := self.pool.separate(support, self.clock, None if integral else x))
+        cuts = self.pool.separate(support, self.clock, None if integral else x)
+        self.search.learn(cuts)
         if integral and not cuts:
             self.search.repair(support)
-        for row in odd_set_rows(self.instance, rows, -self.pool.shortfall(rows, support, x), support, x):
+        slack = -self.pool.shortfall(rows, support, x)
+        for row in odd_set_rows(self.instance, rows, slack, support, x):
             self.pool.add(row)
         return self._violated(support, x, columns)
 
@@ -209,9 +217,11 @@ class CutSolver:
 
     @property
     def _kept(self) -> Ints:
+        """Return the incumbent's candidates, which every program keeps so that it has a solution."""
         return NONE if self.search.best is None else self.search.best
 
     def _violated(self, support: Ints, x: Floats | None, columns: Ints) -> list[int]:
+        """Return the inactive rows of the pool that a solution violates most for their length, as many as fit a round."""
         pool = self.pool
         short = pool.shortfall(pool.rows, support, x)
         short[self._active] = 0
@@ -245,7 +255,7 @@ class CutSolver:
             self.search.improve(0.03)
 
     def _within_gap(self, count: int) -> tuple[Ints, float]:
-        """The `count` best candidates that a better design could use, and the bound on designs with any other."""
+        """Return the `count` best candidates that a better design could use, and the bound on designs with others."""
         ceiling = min(self.search.cost, self.cutoff) * (1 + PROVED)
         with np.errstate(invalid="ignore"):
             useful = np.flatnonzero((self._reduced < ceiling - self._base + 1e-300) & (self.instance.cost <= ceiling))
@@ -259,7 +269,10 @@ class CutSolver:
         return wide and not self._settled and len(self._within_gap(_CROWD + 1)[0]) > _CROWD
 
     def _branch_with_parity(self) -> str:
-        """List the candidates within the gap, as zero-half cuts cannot price others. Says why it stopped, if it did."""
+        """Solve with zero-half cuts, and return why that stopped short of a proof, if it did.
+
+        The candidates within the gap are listed first, as such cuts cannot price others.
+        """
         columns, beyond = self._within_gap(_MOST_LISTED)
         columns = np.union1d(columns, self._kept)
         linear = ColumnGeneration(beyond)
@@ -271,6 +284,7 @@ class CutSolver:
         return solve_cases([case], self.clock, lambda _, bound: self._raise_bound(bound)).stopped
 
     def _branch(self) -> None:
+        """Solve integer programs on ever more of the candidates within the gap, until the bound meets the incumbent."""
         count = max(3 * self.instance.nodes, 1000)
         while not self._settled:
             columns, beyond = self._within_gap(count)
@@ -289,16 +303,18 @@ class CutSolver:
                 self._raise_bound(min(value, beyond))
             if self._settled:
                 return
-            self.search.learn(cuts := self.pool.separate(chosen, self.clock))
+            cuts = self.pool.separate(chosen, self.clock)
+            self.search.learn(cuts)
             if self.search.repair(chosen) and not self._settled:
                 self.search.improve(0.02)
             if cuts:
                 self._active = list(dict.fromkeys([*self._active, *cuts, *self._violated(chosen, None, columns)]))
+            # The candidates that were left out now hold the bound down, so more of them come in.
             if proved and (not cuts or value > beyond):
                 count = count * 3 // 2 if cuts else count * 4
 
     def _solve_integer(self, program: Program, columns: Ints) -> tuple[Ints | None, bool]:
-        """The candidates of an integer solution, or None if there is none; and whether it is proved best."""
+        """Return the candidates of an integer solution, or None if there is none, and whether that is proved."""
         known = self.search.best is not None
         if (np.diff(program.rows.start) < program.rhs).any():
             return None, True
@@ -315,20 +331,25 @@ class CutSolver:
         return columns[values > 0.5], status == "optimal"
 
     def _undominated(self, rows: Sequence[CutRow], columns: Ints) -> Ints:
-        """Of candidates that are in just the same rows, only as many as one row can need, cheapest first."""
+        """Return the columns without the surplus.
+
+        Of those in just the same rows, only the cheapest are kept, as many as one row can need.
+        """
         columns = columns[np.argsort(self.instance.cost[columns], kind="stable")]
         matrix = self.pool.matrix(rows, columns)
         owner = matrix.owners
         pattern = np.zeros(len(columns), np.int64)
         copies = np.zeros(len(columns), np.int64)
-        np.add.at(pattern, matrix.members, np.random.default_rng(0).integers(2**63, size=len(rows))[owner])
+        # A sum of random row codes tells apart the columns that are in different rows.
+        row_codes = np.random.default_rng(0).integers(2**63, size=len(rows))
+        np.add.at(pattern, matrix.members, row_codes[owner])
         np.maximum.at(copies, matrix.members, np.array([row.rhs for row in rows], np.int64)[owner])
         order = np.argsort(pattern, kind="stable")
         rank = np.arange(len(order)) - np.searchsorted(pattern[order], pattern[order])
         return np.union1d(columns[order[rank < copies[order]]], self._kept)
 
     def export(self, kind: str, clock: Clock) -> bytes:
-        """The model with the cuts generated so far. A large one has only the candidates that pricing left."""
+        """Return the model with the cuts generated so far. A large one has only the candidates that pricing left."""
         columns = np.flatnonzero(np.isfinite(self.instance.cost))
         if len(columns) > _EXPORTED_COLUMNS:
             columns = np.union1d(self._within_gap(_EXPORTED_COLUMNS)[0], self._kept)
@@ -338,7 +359,7 @@ class CutSolver:
 
 
 def _with_slack(program: Program) -> Program:
-    """The program with a costly way out of each row, so that it has a solution on any candidates."""
+    """Return the program with a costly way out of each row, so that it has a solution on any candidates."""
     start, members = program.rows
     count = len(program.rhs)
     ends = start[1:]

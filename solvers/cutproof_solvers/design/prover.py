@@ -38,12 +38,15 @@ _CUT_SHARE = 0.25
 
 
 class Prover:
-    """`exporter` is the last solver that can write its model."""
+    """Solves a design problem with a proof. `exporter` is the last solver that can write its model."""
 
     def __init__(
         self, solver: Solver, seed: int, report: Callable[[float, float], None], *, plain: bool = False
     ) -> None:
-        """With `plain`, requirements that cuts can express get no extension, so that the model is one program."""
+        """Keep the settings.
+
+        With `plain`, requirements that cuts can express get no extension, so that the model is one program.
+        """
         self.solver = solver
         self.seed = seed
         self.report = report
@@ -76,13 +79,17 @@ class Prover:
         candidates, beyond = _listed(pool.instance)
         cases = []
         for extend in cases_of:
-            extensions = extend(pool.instance, linear := ColumnGeneration(beyond), candidates)
+            linear = ColumnGeneration(beyond)
+            extensions = extend(pool.instance, linear, candidates)
             cases.append(ExtendedSolver(pool, linear, extensions, search, self.solver, clock, cutoff))
         self.exporter = cases[0] if len(cases) == 1 else None
         return solve_cases(cases, clock, self.report)
 
     def _by_trials(self, pool: Pool, clock: Clock) -> Outcome:
-        """The bound is that of the other requirements, or the cost of the cheapest set that has not been tried."""
+        """Return the best design that trials find for goals that no cuts express.
+
+        The bound is that of the other requirements, or the cost of the cheapest set that has not been tried.
+        """
         others = [goal for goal in pool.instance.goals if isinstance(goal, Availability)]
         relaxed = self.solve(Pool(replace(pool.instance, goals=others)), clock.share(_CUT_SHARE))
         if relaxed.infeasible:
@@ -97,16 +104,15 @@ class Prover:
                 stopped = "a check can be proved only by trying every cheaper set of links, and there are too many"
         except Infeasible as proof:
             return Outcome(infeasible=True, blocked_by=proof.row)
-        return Outcome(
-            search.best, search.cost, min(max(search.bound, relaxed.bound or 0.0), search.cost), stopped=stopped
-        )
+        bound = max(search.bound, relaxed.bound or 0.0)
+        return Outcome(search.best, search.cost, min(bound, search.cost), stopped=stopped)
 
 
 Extend = Callable[[Instance, ColumnGeneration, Ints], list[Extension]]
 
 
 def _listed(instance: Instance) -> tuple[Ints, float]:
-    """The candidates that get columns, and the cost of the cheapest that does not."""
+    """Return the candidates that get columns, and the cost of the cheapest that does not."""
     if len(usable := instance.usable) <= _MOST_LISTED:
         return usable, math.inf
     cheapest = usable[np.argpartition(instance.cost[usable], _MOST_LISTED)[:_MOST_LISTED]]
@@ -122,10 +128,11 @@ def _outage_extensions(instance: Instance, linear: ColumnGeneration, candidates:
 
 
 def _structure(instance: Instance) -> list[Extend]:
-    """The cases of an extension, for the requirements whose plain cuts are known to be weak."""
+    """Return the cases of an extension, for the requirements whose plain cuts are known to be weak."""
     pairs = [pair for separator in instance.separators if isinstance(separator, Pairs) for pair in separator.pairs]
-    if pairs and all(pair[2] == 1 for pair in pairs):
-        graph = make_graph(instance.nodes, [pair[:2] for pair in pairs])
+    if pairs and all(paths == 1 for _, _, paths, _ in pairs):
+        # Single paths make a Steiner forest, whose largest tree is directed.
+        graph = make_graph(instance.nodes, [(source, target) for source, target, _, _ in pairs])
         label = components(graph, graph.nothing_down())
         terminals = np.flatnonzero(label == np.bincount(label).argmax())
         only = len(instance.separators) == 1 and len(terminals) == len(np.unique(graph.heads))

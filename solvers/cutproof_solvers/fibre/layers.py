@@ -63,19 +63,27 @@ class Layers:
         return max((self.lost(frozenset(riders)) for riders in usage(paths).values()), default=0.0)
 
     def violated(self, rides: Mapping[int, Mapping[int, float]], allowance: float) -> Iterator[SpanRow]:
-        """`rides` is by span and link. If it is whole, there are no rows just if the paths will do."""
+        """Yield the rows that `rides`, by span and link, violates.
+
+        If it is whole, there are none just if the paths will do.
+        """
         for span, shares in rides.items():
             if sum(shares.values()) > self.channels + VIOLATED:
                 yield SpanRow(span, frozenset(range(self.ip.links)), int(self.channels))
             if self.lost(cut := frozenset(shares)) > allowance:
+                # The fewer links a cut has, the stronger its row. The least used go first.
                 for link in sorted(shares, key=shares.__getitem__):
-                    cut = cut - {link} if self.lost(cut - {link}) > allowance else cut
+                    if self.lost(cut - {link}) > allowance:
+                        cut -= {link}
                 links = self._in_series(cut, allowance) if len(cut) == 2 else cut
                 if sum(shares.get(link, 0.0) for link in links) > len(cut) - 1 + VIOLATED:
                     yield SpanRow(span, links, len(cut) - 1)
 
     def _in_series(self, pair: frozenset[int], allowance: float) -> frozenset[int]:
-        """With the further links of which any two lose too much, as on a ring. A span may carry one of them all."""
+        """Return the pair with the further links of which any two lose too much, as on a ring.
+
+        A span may carry one of them all.
+        """
         links = set(pair)
         for link in set(range(self.ip.links)) - pair:
             if all(self.lost(frozenset((link, other))) > allowance for other in links):
@@ -89,14 +97,18 @@ class Layers:
 
     @cached_property
     def _split(self) -> tuple[Any, Ints]:
-        """The fibre with a node in the middle of each span, so that parallel ones stay apart; and each entry's span."""
+        """Return the fibre as a sparse matrix, and each entry's span.
+
+        A node in the middle of each span keeps parallel ones apart.
+        """
         from scipy.sparse import csr_array
 
         fibre = self.fibre
         spans = np.append(fibre.arcs // 2, np.arange(fibre.links).repeat(2))
         heads = np.append(fibre.nodes + fibre.arcs // 2, fibre.heads).astype(np.int32)
         start = np.append(fibre.start, fibre.start[-1] + 2 * np.arange(1, fibre.links + 1)).astype(np.int32)
-        return csr_array((np.ones(len(spans)), heads, start), (len(start) - 1,) * 2), spans
+        size = len(start) - 1
+        return csr_array((np.ones(len(spans)), heads, start), (size, size)), spans
 
     def _search(self, weights: Floats, sites: Any, limit: float = math.inf) -> tuple[Floats, Ints]:
         from scipy.sparse.csgraph import dijkstra
@@ -107,7 +119,7 @@ class Layers:
         return distance, before
 
     def shortest(self, link: int, weights: Floats, limit: float = math.inf) -> tuple[float, Path]:
-        """Its weight is inf if there is none within the limit."""
+        """Return the weight and the spans of a link's shortest path. The weight is inf if none is within the limit."""
         source, target = self.sites[link].tolist()
         distance, before = self._search(weights, target, limit)
         path = []
@@ -118,13 +130,13 @@ class Layers:
         return float(distance[source]), tuple(path)
 
     def through_arcs(self, link: int, weights: Floats) -> Floats:
-        """For each arc of the fibre, the least weight of a walk of this link that uses it."""
-        out, back = self._search(weights, self.sites[link])[0]
+        """Return, for each arc of the fibre, the least weight of a walk of this link that uses it."""
+        (out, back), _ = self._search(weights, self.sites[link])
         return np.asarray(out[self.fibre.ends.ravel()] + weights.repeat(2) + back[self.fibre.heads])
 
     @cached_property
     def usable(self) -> Floats:
-        """The lengths for each link, with inf for a span that is beyond its reach."""
+        """Return the spans' lengths for each link, with inf for a span that is beyond its reach."""
         found = np.tile(self.lengths, (self.ip.links, 1))
         for link in range(self.ip.links if self.max_length < math.inf else 0):
             far = self.through_arcs(link, self.lengths).reshape(-1, 2).min(axis=1) > self.max_length * TIE
@@ -133,7 +145,7 @@ class Layers:
 
 
 def usage(paths: Sequence[Path]) -> dict[int, dict[int, float]]:
-    """As `Layers.violated` takes it."""
+    """Return the links that ride each span, as `Layers.violated` takes them."""
     rides: dict[int, dict[int, float]] = {}
     for link, path in enumerate(paths):
         for span in path:

@@ -38,8 +38,16 @@ class Tolls(NamedTuple):
         return float(self.least.sum() - self.refund)
 
 
+class _Use(NamedTuple):
+    """The share of a link that takes a path in a fractional solution."""
+
+    share: float
+    link: int
+    path: Path
+
+
 class Relaxation:
-    """`rows` stay valid when the allowance falls."""
+    """The path program. Its `rows` stay valid when the allowance falls."""
 
     def __init__(self, layers: Layers) -> None:
         self.layers = layers
@@ -70,9 +78,12 @@ class Relaxation:
         entries = []
         for link, path in new:
             self._columns[link, path] = self._width
-            self._width = self._width + 1
+            self._width += 1
             rows = [self.rows[row] for span in set(path) for row in self._rows_at[span] if link in row.links]
-            entries.append([link, *[self.layers.ip.links] * (path != self.layers.today[link]), *rows])
+            own_rows = [link]
+            if path != self.layers.today[link]:
+                own_rows.append(self.layers.ip.links)  # The row of max_changes follows those of the links.
+            entries.append(own_rows + rows)
             for span in set(path):
                 self._riding[span].append((link, self._columns[link, path]))
         lengths = np.array([self.layers.length(path) for _, path in new])
@@ -92,12 +103,12 @@ class Relaxation:
         self._add_slacks([self.rows[row] for row in new])
         return True
 
-    def _used(self) -> list[tuple[float, int, Path]]:
+    def _used(self) -> list[_Use]:
         values = self._program.values.tolist()
-        return [(values[at], link, path) for (link, path), at in self._columns.items() if values[at] > VIOLATED]
+        return [_Use(values[at], link, path) for (link, path), at in self._columns.items() if values[at] > VIOLATED]
 
     def _priced(self, fixed: Iterable[int] = (), length_counts: float = 1.0) -> tuple[Tolls, list[tuple[int, Path]]]:
-        """The tolls of the last solution, and the paths that would improve it."""
+        """Return the tolls of the last solution, and the paths that would improve it."""
         layers = self.layers
         links = self.layers.ip.links
         duals = self._program.duals
@@ -134,24 +145,27 @@ class Relaxation:
                     rides[span][link] += share
             tolls, better = self._priced(fixed)
             self.bound = max(self.bound, 0.0 if fixed else tolls.bound)
-            if not self._add_paths(better) | self.add_rows(self.layers.violated(rides, allowance)):
+            has_new_paths = self._add_paths(better)
+            has_new_rows = self.add_rows(self.layers.violated(rides, allowance))
+            if not (has_new_paths or has_new_rows):
                 return tolls
 
     def solve(self, allowance: float, clock: Clock) -> Tolls | None:
-        """None if the tolls alone come to more than the rows give back, which proves that no paths will do.
+        """Return the optimal tolls, or None if they prove that no paths will do.
 
-        `bound` is the best so far, also if time runs out.
+        They do so if they alone come to more than the rows give back. `bound` is the best so far, also if time runs
+        out.
         """
         self.bound = math.fsum(length for length, _ in self.free)
         tolls = self._solve(allowance, clock)
-        alone = self._priced(length_counts=0.0)[0]
+        alone, _ = self._priced(length_counts=0.0)
         return None if alone.bound > VIOLATED * (alone.refund + self._dear) else tolls
 
     def dive(self, allowance: float, clock: Clock) -> list[Path] | None:
-        """Fix the likeliest path of one link after another, from the last solution."""
+        """Return paths that will do, or None, by fixing the likeliest path of one link after another."""
         fixed: dict[int, int] = {}
         try:
-            while split := [one for one in self._used() if one[0] < 1 - VIOLATED and one[1] not in fixed]:
+            while split := [use for use in self._used() if use.share < 1 - VIOLATED and use.link not in fixed]:
                 _, link, path = max(split)
                 fixed[link] = self._columns[link, path]
                 self._program.bound_column(fixed[link], 1, np.inf)

@@ -33,7 +33,7 @@ _WIDENING = 5
 
 @dataclass
 class Laid:
-    """A `bound` of inf: no paths will do."""
+    """The paths that a search has found. A `bound` of inf proves that no paths will do."""
 
     paths: list[Path] | None = None
     cost: float = math.inf
@@ -75,7 +75,7 @@ class _ArcProgram:
         heads = layers.fibre.heads[arcs]
         source, target = layers.sites[link]
         for site in {source, *tails.tolist(), *heads.tolist()} - {target}:
-            staying = [(link, 1)] * int(site == source)
+            staying = [(link, 1)] if site == source else []
             rows += equal_to(float(site == source), (columns[tails == site], 1), (columns[heads == site], -1), *staying)
         if layers.max_length < math.inf:
             rows.append(at_most(layers.max_length * TIE, (columns, layers.lengths[arcs // 2])))
@@ -92,12 +92,12 @@ class _ArcProgram:
                 spans = arcs[values[self._columns[link]] > 0.5] // 2
                 weights = np.full(len(self._layers.lengths), np.inf)
                 weights[spans] = self._layers.lengths[spans]
-                found[link] = self._layers.shortest(link, weights)[1]
+                _, found[link] = self._layers.shortest(link, weights)
         return found
 
 
 class PathSearch:
-    """The allowance may only fall from one call to the next."""
+    """The search for the shortest paths. The allowance may only fall from one call to the next."""
 
     def __init__(self, layers: Layers, solver: Solver) -> None:
         self.layers = layers
@@ -105,7 +105,7 @@ class PathSearch:
         self._relaxation = Relaxation(layers)
 
     def solve(self, allowance: float, clock: Clock, *, shortest: bool = True) -> Laid:
-        """Unless `shortest`, the first paths that will do are enough."""
+        """Return the shortest paths within the allowance, or unless `shortest`, the first that will do."""
         found = Laid()
         relaxation = self._relaxation
         if not all(self.layers.reaches(path) for _, path in relaxation.free):
@@ -152,7 +152,7 @@ class PathSearch:
             slack = _WIDENING * slack + NOTICEABLE
 
     def _among(self, found: Laid, near: list[Ints], beyond: float, allowance: float, clock: Clock) -> None:
-        """Paths that use other arcs than those `near` each link come to more than `beyond`."""
+        """Solve the integer program on the arcs `near` each link. Paths that use others come to more than `beyond`."""
         while True:
             posed = _ArcProgram(self._relaxation, near)
             cutoff = found.cost * (1 - PROVED / 2)
@@ -178,7 +178,7 @@ class PathSearch:
 
 
 def least_losing(layers: Layers, solver: Solver, clock: Clock) -> tuple[list[Path] | None, bool]:
-    """Paths whose worst cut loses least, and whether no others lose less."""
+    """Return the paths whose worst cut loses least, and whether it is proved that no others lose less."""
     search = PathSearch(layers, solver)
     best = None
     allowance = math.inf

@@ -30,7 +30,10 @@ _MARGIN = 1 + 1e-7
 
 
 class OutageRows:
-    """A design whose bounds cannot settle it is ruled out too, and its cost then caps the bound."""
+    """The rows of one target.
+
+    A design whose bounds cannot settle it is ruled out too, and its cost then caps the bound.
+    """
 
     def __init__(self, goal: Availability, instance: Instance, linear: ColumnGeneration) -> None:
         self.goal = goal
@@ -50,7 +53,7 @@ class OutageRows:
         return np.asarray(self.outages.likelihood / max(self.goal.most, 1e-300))
 
     def _catch_up(self) -> Iterator[Row]:
-        """Columns and first rows for the outages that have been learnt since the last time."""
+        """Add columns for the outages that have been learnt since the last time, and yield their first rows."""
         if len(self._across) == len(self.outages.rows):
             return
         count = len(self.outages.failed) - len(self._shares)
@@ -59,7 +62,8 @@ class OutageRows:
         crossing = self.outages.crossing(self.instance, self._names)
         ratio = self._ratio
         for side in range(len(self._across), crossing.size):
-            self._across.append(across := crossing.get(side).copy())
+            across = crossing.get(side).copy()
+            self._across.append(across)
             outage = self.outages.owners[side]
             yield from self._first_rows(self._shares[outage], across, float(ratio[outage]))
         yield self._total_row(self.outages.factors)
@@ -68,7 +72,7 @@ class OutageRows:
         return Row(self._shares[factors > 1e-9], -factors[factors > 1e-9], -_MARGIN)
 
     def _under(self, share: int, across: Ints, values: Floats, rhs: float) -> Row:
-        """share + Σ values · x ≥ rhs."""
+        """Return the row share + Σ values · x ≥ rhs."""
         values = np.maximum(np.minimum(values, rhs), 1e-9)
         return Row(np.append(self._links[across], share), np.append(values, 1.0), rhs)
 
@@ -79,7 +83,8 @@ class OutageRows:
             # Alone it would use up the downtime.
             need = math.log(ratio / _MARGIN)
             yield at_least(1, (self._links[across], np.minimum(weight / need, 1)))
-            yield at_least(math.ceil(need / max(weight.max(initial=0), 1e-9) - 1e-9), (self._links[across], 1))
+            fewest_links = math.ceil(need / max(weight.max(initial=0), 1e-9) - 1e-9)
+            yield at_least(fewest_links, (self._links[across], 1))
         elif ratio > _NEGLIGIBLE:
             yield self._under(share, across, ratio * (1 - chance), ratio)
         # With one link across, the share is r · q. It takes a second to clear that.
@@ -102,7 +107,7 @@ class OutageRows:
         return bool((label == label[0]).all())
 
     def _tight_rows(self, trial: Trial, built: Bools) -> Iterator[Row]:
-        """Rows that give this trial its true shares, and the order of the outages that counts most of them."""
+        """Yield rows that give this trial its true shares, and a total row in the order that counts most of them."""
         shares = self.outages.exposure(trial) / max(self.goal.most, 1e-300)
         for side in np.flatnonzero(shares > _NEGLIGIBLE).tolist():
             across = self._across[side]

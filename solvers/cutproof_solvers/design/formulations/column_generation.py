@@ -20,7 +20,7 @@ _UNMET = 1e-6
 _ROWS_PER_ROUND = 300
 """More would slow each solve by more than they save in rounds."""
 _COLUMNS_PER_ROUND = 300
-"""As for the rows."""
+"""More columns would slow each solve by more than they save in rounds."""
 _SCALE = 1e3
 """The first estimate of the optimum, in the solvers' unit."""
 _IDLE_ROUNDS = 6
@@ -55,11 +55,13 @@ class ColumnGeneration:
         self._seen: set[int] = set()
         self._first: Bools = np.empty(0, np.bool_)
         self.live: Bools = np.empty(0, np.bool_)
-        self._columns, self._rows, self._idle = (np.empty(0, np.int64) for _ in range(3))
+        self._columns = np.empty(0, np.int64)
+        self._rows = np.empty(0, np.int64)
+        self._idle = np.empty(0, np.int64)
         self._program = WarmProgram()
 
     def add_columns(self, cost: Floats, candidate: Ints, first: Bools, *, integer: bool = True) -> Ints:
-        """Their positions. The `first` ones are in the linear program from the start."""
+        """Add columns, and return their positions. The `first` ones are in the linear program from the start."""
         positions = len(self.cost) + np.arange(len(cost))
         self.cost = np.append(self.cost, cost)
         self.candidate = np.append(self.candidate, candidate)
@@ -90,7 +92,7 @@ class ColumnGeneration:
         return self._matrix
 
     def built(self, values: Floats) -> tuple[Ints, Floats]:
-        """The candidates in use, and how much of each is built."""
+        """Return the candidates in use, and how much of each is built."""
         used = np.flatnonzero((values > 1e-7) & (self.candidate[: len(values)] >= 0))
         chosen, which = np.unique(self.candidate[used], return_inverse=True)
         return chosen, np.minimum(np.bincount(which, values[used]), 1).round(7).astype(float)
@@ -105,8 +107,9 @@ class ColumnGeneration:
         return bool((self._shortfall(values) > _UNMET).any())
 
     def activate(self, values: Floats) -> bool:
-        """Take on the rows that these values violate most for their length."""
-        found = np.flatnonzero((short := self._shortfall(values)) > _UNMET)
+        """Take on the rows that these values violate most for their length, and return whether there were any."""
+        short = self._shortfall(values)
+        found = np.flatnonzero(short > _UNMET)
         part = self.matrix[found][:, self._columns]
         depth = short[found] ** 2 / ((part * part).sum(axis=1) + 1e-9)
         best = np.argsort(-depth, kind="stable")[:_ROWS_PER_ROUND]
@@ -114,9 +117,8 @@ class ColumnGeneration:
         part = part[best]
         # Column 0 meets every row at a high price, so that there is a solution on any columns.
         entries = Sets(part.indptr + np.arange(len(best) + 1), np.insert(part.indices + 1, part.indptr[:-1], 0))
-        self._program.add_rows(
-            rhs, np.full(len(best), np.inf), entries, np.insert(part.data, part.indptr[:-1], np.maximum(rhs, 0))
-        )
+        coefficients = np.insert(part.data, part.indptr[:-1], np.maximum(rhs, 0))
+        self._program.add_rows(rhs, np.full(len(best), np.inf), entries, coefficients)
         self._rows = np.append(self._rows, found[best])
         self._idle = np.append(self._idle, np.zeros(len(best), np.int64))
         return bool(len(best))
@@ -130,7 +132,7 @@ class ColumnGeneration:
         self._first[columns] = False
 
     def relax(self, estimate: float, clock: Clock) -> Floats:
-        """The linear optimum over all the columns and rows."""
+        """Return the linear optimum over all the columns and rows. `estimate` is a guess at its cost."""
         if not self.unit:
             scale = estimate if estimate < math.inf else float(self.cost.sum())
             self.unit = (scale or 1.0) / _SCALE
@@ -148,6 +150,7 @@ class ColumnGeneration:
                 return values
 
     def _price(self, duals: Floats) -> Ints:
+        """Raise the bound from these duals, and return the columns of most negative reduced cost."""
         rows = self._rows[duals > 0]
         reduced = np.where(self.live, self.cost - duals[duals > 0] @ self.matrix[rows], np.inf)
         bound = dual_bound(duals[duals > 0], self._rhs[rows], reduced)
@@ -178,32 +181,33 @@ class ColumnGeneration:
             matrix.eliminate_zeros()
 
     def held_rows(self) -> tuple[Any, Floats]:
-        """The rows that HiGHS holds, and their right sides."""
+        """Return the rows that HiGHS holds, and their right sides."""
         return self.matrix[self._rows], self._rhs[self._rows]
 
     def rows_from(self, first: int) -> tuple[Any, Floats]:
-        """The rows from this position on, and their right sides."""
+        """Return the rows from this position on, and their right sides."""
         return self.matrix[first:], self._rhs[first:]
 
     def within(self, ceiling: float, count: int) -> tuple[Ints, float]:
-        """The `count` best columns that a design up to this cost could use, and the bound on designs with any other."""
+        """Return the `count` best columns that a design up to this cost could use, and the bound on those with others."""
         useful = np.flatnonzero(self.integer & (self._reduced <= ceiling - self.bound) & (self.cost <= ceiling))
         ranked = useful[np.argsort(self._reduced[useful], kind="stable")]
         beyond = self.bound + max(float(self._reduced[ranked[count]]), 0.0) if len(ranked) > count else math.inf
         return np.union1d(ranked[:count], np.flatnonzero(~self.integer)), beyond
 
     def program(self, columns: Ints, unit: float) -> Program:
-        """With the rows that HiGHS holds, and every short one."""
+        """Return the program on these columns, with the rows that HiGHS holds and every short one."""
         part = self.matrix[:, columns]
         lengths = np.diff(part.indptr)
         can_bind = (part.minimum(0).sum(axis=1) < self._rhs) if len(columns) else self._rhs > 0
-        kept = np.flatnonzero(can_bind & (np.isin(np.arange(len(lengths)), self._rows) | (lengths <= _SHORT_ROW)))
+        is_held = np.isin(np.arange(len(lengths)), self._rows)
+        kept = np.flatnonzero(can_bind & (is_held | (lengths <= _SHORT_ROW)))
         part = part[kept]
         rows = Sets(part.indptr.astype(np.int64), part.indices.astype(np.int64))
         return Program(self.cost[columns] / unit, np.ones(len(columns)), rows, part.data, self._rhs[kept])
 
     def solve_integer(self, columns: Ints, ceiling: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
-        """A solution on these columns if one is found, and a bound, which is inf if none is under the ceiling."""
+        """Return a solution on these columns if one is found, and a bound: inf if none is under the ceiling."""
         program = self.program(columns, self.unit)
         values = np.zeros(len(self.cost))
         if (np.diff(program.rows.start) == 0).any():

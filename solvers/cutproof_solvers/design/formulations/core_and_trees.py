@@ -76,7 +76,10 @@ class CoreAndTrees:
         self.hangs = node_columns(shape.size)
         self.thin = node_columns(int(shape.chain is not None))
         self._sizes = np.arange(1, shape.size + 1)
-        linear.add([*self._shape_rows(), *(row for v in range(self._nodes) for row in self._node_rows(v))])
+        rows = list(self._shape_rows())
+        for v in range(self._nodes):
+            rows += self._node_rows(v)
+        linear.add(rows)
 
     def _shape_rows(self) -> Iterator[Row]:
         if self.shape.left_out:
@@ -108,10 +111,13 @@ class CoreAndTrees:
             yield at_least(0, (self.hangs[v, t], 1), (self.inner[leaving, t], -1))
             # Its children's sizes add up to one less than its own, and so do those sizes divided and rounded down.
             terms = (self.hangs[v], (sizes - 1) // (t + 1)), (self.inner[entering], -(sizes[:-1] // (t + 1)))
-            yield from [at_least(0, *terms)] if t else equal_to(0, *terms)
+            if t == 0:
+                yield from equal_to(0, *terms)
+            else:
+                yield at_least(0, *terms)
 
     def _by_head(self, arcs: Any) -> tuple[Ints, Ints]:
-        """The core's columns for these arcs in which the head is thin, and those in which it is not."""
+        """Return the core's columns for these arcs in which the head is thin, and those in which it is not."""
         kinds = np.where(np.asarray(arcs)[:, None] & 1, [3, 1, 2, 0], [3, 2, 1, 0])
         columns = self.core[np.asarray(arcs)[:, None] // 2, kinds]
         return columns[:, :2], columns[:, 2:]
@@ -132,14 +138,13 @@ class CoreAndTrees:
             yield at_least(0, (self.in_core[v], 1), (self.thin[v], -1), (at_thick, -1), (self.top[arc, 0], -1))
 
     def cuts(self, values: Floats, trial: Trial) -> list[Row]:
-        return [
-            *self._arc_rows(values),
-            *self._cut_rows(values),
-            *(self._thin_end_rows(values) if self.shape.chain else ()),
-        ]
+        rows = [*self._arc_rows(values), *self._cut_rows(values)]
+        if self.shape.chain:
+            rows += self._thin_end_rows(values)
+        return rows
 
     def _arc_rows(self, values: Floats) -> Iterator[Row]:
-        """A link needs the right kind of node at its end."""
+        """Yield the violated rows that say that a link needs the right kind of node at its end."""
         link = np.arange(len(self._tails)) // 2
         to_core = values[self.core].sum(axis=1)[link] + values[self.top].sum(axis=1)
         for arc in np.flatnonzero(to_core > values[self.in_core[self._heads, 0]] + _WORTH_ADDING):
@@ -151,7 +156,7 @@ class CoreAndTrees:
             yield at_least(0, (parent, 1), (self.inner[arc, t:], -1), (self.inner[arc ^ 1, t + 1 :], -1))
 
     def _cut_rows(self, values: Floats) -> Iterator[Row]:
-        """Small cuts between each node and the node that is most in the core."""
+        """Yield the rows of small cuts between each node and the node that is most in the core."""
         core = values[self.core].sum(axis=1).repeat(2) / self.shape.paths
         arcs = values[self.top].sum(axis=1) + values[self.inner].sum(axis=1)
         used = (core + arcs).reshape(-1, 2).any(axis=1)
@@ -162,13 +167,13 @@ class CoreAndTrees:
         for root, capacity in ((roots[0], core + arcs), (roots[1], core + arcs), (roots[0], core)):
             others = np.delete(np.arange(self._nodes), root)
             flow = make_flow(graph, capacity[used.repeat(2)])
-            sides = cuts_between(flow, others, np.full_like(others, root), 1 - _WORTH_ADDING, 0)[2]
+            _, _, sides = cuts_between(flow, others, np.full_like(others, root), 1 - _WORTH_ADDING, 0)
             for side in {frozenset(sides.get(i).tolist()) for i in range(sides.size)} - seen:
                 seen.add(side)
                 yield from self._rows_around(np.isin(np.arange(self._nodes), list(side)), values)
 
     def _rows_around(self, inside: Bools, values: Floats) -> Iterator[Row]:
-        """The core crosses a cut `paths` times, unless it lies all on one side. The most violated way to say so."""
+        """Yield the most violated row that says that the core crosses a cut `paths` times, or lies all on one side."""
         crossing = self.core[inside[self._ends[:, 0]] != inside[self._ends[:, 1]]]
         excuses = [
             min(self._ways_to_lack_core(side, values), key=lambda row: row.slack(values)) for side in (inside, ~inside)
@@ -176,13 +181,13 @@ class CoreAndTrees:
         row = at_least(
             1 + sum(excuse.rhs for excuse in excuses),
             (crossing, 1 / self.shape.paths),
-            *(excuse[:2] for excuse in excuses),
+            *((excuse.columns, excuse.values) for excuse in excuses),
         )
         if row.slack(values) < -_WORTH_ADDING:
             yield row
 
     def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[Row]:
-        """Sums that are never below 0, and at least 1 if no node of this side is in the core. `rhs` is subtracted."""
+        """Yield sums that, less their `rhs`, are never below 0, and at least 1 if no node of this side is in the core."""
         leaving = side[self._tails] & ~side[self._heads]
         count = int(side.sum())
         staying = side[self._tails] & side[self._heads]

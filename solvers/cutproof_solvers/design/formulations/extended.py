@@ -46,12 +46,12 @@ _TREE_TURN = 1.0
 _LAST_EFFORT = 1.0
 """Of the heuristic, before the search tree starts: the better the design, the more nodes it prunes."""
 _UNSETTLED = "the proof could not take in every candidate, or settle every design"
-"""A reason for stopping."""
+"""The reason for stopping where time was left, and yet the gap is open."""
 
 
 class Extension(Protocol):
     def cuts(self, values: Floats, trial: Trial) -> list[Row]:
-        """Rows that these values of the columns may violate. The trial is what they build."""
+        """Return rows that these values of the columns may violate. The trial is what they build."""
         ...
 
 
@@ -67,7 +67,10 @@ class Incumbent(Protocol):
 
 
 class ExtendedSolver:
-    """With `cutoff`, it gives up as soon as the bound shows that every design costs more."""
+    """Solves one extended program.
+
+    With `cutoff`, it gives up as soon as the bound shows that every design costs more.
+    """
 
     def __init__(
         self,
@@ -95,13 +98,13 @@ class ExtendedSolver:
         self.on_progress: Callable[[], None] = lambda: None
 
     def tighten(self, clock: Clock) -> None:
-        """The linear relaxation."""
+        """Raise the bound by solving the linear relaxation."""
         self.pose([self.pool.add(row) for row in degree_rows(self.instance)])
         self._relax(clock)
 
     @property
     def _ceiling(self) -> float:
-        """The most that a design of interest costs."""
+        """Return the most that a design of interest costs: just under the incumbent, and within the limit."""
         gain = max(0.99 * self._step, self.search.cost * PROVED / 2) if self.search.best is not None else 0.0
         return min(self.search.cost - gain, self.cutoff * (1 + 2 * PROVED))
 
@@ -114,7 +117,8 @@ class ExtendedSolver:
 
     def pose(self, positions: Sequence[int]) -> None:
         """Hand the pool's rows to the program."""
-        rows = self.pool.pick(new := [i for i in dict.fromkeys(positions) if i not in self._known])
+        new = [i for i in dict.fromkeys(positions) if i not in self._known]
+        rows = self.pool.pick(new)
         self._known.update(new)
         self._posed += rows
         columns = np.flatnonzero((self.linear.candidate >= 0) & self.linear.live)
@@ -122,19 +126,26 @@ class ExtendedSolver:
         self.linear.add([at_least(row.rhs, (columns[matrix.get(i)], row.sign)) for i, row in enumerate(rows)])
 
     def _separate(self, values: Floats) -> tuple[Trial, bool]:
-        """The trial that the values build, and whether it is whole and passes every cut of the pool."""
+        """Add the rows that the values violate.
+
+        Return the trial that they build, and whether it is whole and passes every cut of the pool.
+        """
         chosen, x = self.linear.built(values)
         integral = bool((x > 1 - 1e-6).all())
         trial = Trial(self.instance, chosen, self.clock, None if integral else x, len(self._known))
         cuts = self.pool.separate(chosen, self.clock, trial.weight)
         slack = -self.pool.shortfall(self._posed, chosen, x)
-        self.pose([*cuts, *map(self.pool.add, odd_set_rows(self.instance, self._posed, slack, chosen, x))])
+        odd_sets = [self.pool.add(row) for row in odd_set_rows(self.instance, self._posed, slack, chosen, x)]
+        self.pose(cuts + odd_sets)
         for extension in self.extensions:
             self.linear.add(extension.cuts(values, trial))
         return trial, integral and not cuts
 
     def _relax(self, clock: Clock) -> None:
-        """At least one round, whatever the clock says, as the integer program starts from it."""
+        """Add rows until the relaxation converges or only creeps.
+
+        There is one round whatever the clock says, as the integer program starts from it.
+        """
         history: list[float] = []
         while not self.settled and not (history and clock.expired):
             values = self.linear.relax(self.search.cost, self.clock)
@@ -143,20 +154,21 @@ class ExtendedSolver:
             history.append(self.linear.bound)
             trial, passes = self._separate(values)
             gap = self.search.cost - history[-1]
-            done = not self.linear.cuts_off(values) or (
-                len(history) > 12 and history[-1] - history[-12] < 0.01 * gap < math.inf
-            )
+            creeps = len(history) > 12 and history[-1] - history[-12] < 0.01 * gap < math.inf
+            done = not self.linear.cuts_off(values) or creeps
             if passes or done or len(history) in _ROUNDS_TO_ROUND:
                 self._round(trial)
             if done:
                 return
 
     def _round(self, trial: Trial) -> None:
-        if not self.settled and self.search.repair(trial.chosen[trial.capacity[len(self.instance.existing) :] > 0.55]):
+        """Start the heuristic from the candidates that a trial builds more than half of."""
+        built = trial.capacity[len(self.instance.existing) :]
+        if not self.settled and self.search.repair(trial.chosen[built > 0.55]):
             self.search.improve(0.02)
 
     def export(self, kind: str, clock: Clock) -> bytes:
-        """The model with the rows found so far. Its first columns are named for the candidates that they build."""
+        """Return the model with the rows found so far. Its columns are named for the candidates that they build."""
         linear = self.linear
         names = [
             f"link{link}_{'_'.join(map(str, self.instance.ends[link]))}_use{i}" if link >= 0 else f"helper{i}"
@@ -166,7 +178,7 @@ class ExtendedSolver:
             return writer.export(linear.program(np.arange(len(names)), 1.0), names, kind, clock, linear.integer)
 
     def branch(self, clock: Clock) -> str:
-        """Why it stopped short of a proof, if it did."""
+        """Work on the integer program, and return why that stopped short of a proof, if it did."""
         is_small = len(self.linear.cost) <= _MOST_FOR_TREE and self.linear.integer.all()
         if self._tree is None and is_small and self.search.best is not None:
             with suppress(OutOfTime):
@@ -188,7 +200,7 @@ class ExtendedSolver:
         return self._ceiling
 
     def _take_bound(self, bound: float, ceiling: float, beyond: float = math.inf) -> None:
-        """Of a search that looked no higher than the ceiling."""
+        """Raise the bound to that of a search that looked no higher than the ceiling."""
         if bound > ceiling:
             bound = min(self.search.cost, self.cutoff * (1 + 4 * PROVED))
         self._raise_bound(min(bound, beyond))
@@ -202,16 +214,17 @@ class ExtendedSolver:
         finally:
             self._take_bound(tree.bound, self._ceiling)
             self.on_progress()
-        return "" if self.settled else OutOfTime.reason if is_open else _UNSETTLED
+        if self.settled:
+            return ""
+        return OutOfTime.reason if is_open else _UNSETTLED
 
     def _by_solver(self, clock: Clock) -> str:
         count = _FIRST_COLUMNS
         while not self.settled and not clock.expired:
             ceiling = self._ceiling
             columns, beyond = self.linear.within(ceiling, count)
-            values, bound = self.linear.solve_integer(
-                columns, ceiling, self.solver, clock.share(_SOLVER_SHARE if self.search.best is None else 1)
-            )
+            turn = clock.share(_SOLVER_SHARE if self.search.best is None else 1)
+            values, bound = self.linear.solve_integer(columns, ceiling, self.solver, turn)
             self._take_bound(bound, ceiling, beyond)
             if values is not None:
                 trial, _ = self._separate(values)
@@ -231,7 +244,10 @@ class ExtendedSolver:
 
 
 def solve_cases(cases: Sequence[ExtendedSolver], clock: Clock, report: Callable[[float, float], None]) -> Outcome:
-    """Programs that together hold every design, and share one search. The bound is the least of theirs."""
+    """Return the outcome of programs that together hold every design.
+
+    They share one search, and the bound is the least of theirs.
+    """
     search = cases[0].search
     stopped = ""
 
@@ -264,5 +280,5 @@ def solve_cases(cases: Sequence[ExtendedSolver], clock: Clock, report: Callable[
 
 
 def _turn(left: int) -> float:
-    """One case's share of the time: twice an even one, since most cases end early."""
+    """Return one case's share of the time: twice an even one, since most cases end early."""
     return min(2 / left, 1.0)

@@ -20,7 +20,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 
 
 class LumpedSearch:
-    """Over these `columns` of a program, in the unit of its costs.
+    """A search tree over these `columns` of a program, in the unit of its costs.
 
     `separate` is given values for all its columns. It may add rows to it, and returns the ceiling from then on.
     """
@@ -33,7 +33,8 @@ class LumpedSearch:
         self._linear = linear
         self._separate = separate
         self._taken = 0
-        self._columns = columns = columns[np.argsort(linear.candidate[columns], kind="stable")]
+        columns = columns[np.argsort(linear.candidate[columns], kind="stable")]
+        self._columns = columns
         candidate = linear.candidate[columns]
         uses = np.flatnonzero(candidate >= 0)
         _, first, lump = np.unique(candidate[uses], return_index=True, return_inverse=True)
@@ -52,7 +53,7 @@ class LumpedSearch:
         return self._tree.bound * self._linear.unit
 
     def step(self, ceiling: float, clock: Clock) -> bool:
-        """False once the tree is exhausted."""
+        """Work on one node of the tree. Return False if none is left."""
         self._tree.ceiling = ceiling / self._linear.unit
         return self._tree.step(clock)
 

@@ -43,7 +43,7 @@ class Shape(NamedTuple):
 
 
 def shapes_of(instance: Instance) -> list[Shape]:
-    """Every design with no spare link has one of these. There are none where the argument above does not hold."""
+    """Return shapes that cover every design with no spare link, or none where the argument above does not hold."""
     goal = instance.separators[0] if len(instance.separators) == 1 else None
     if len(instance.existing) or not isinstance(goal, Survivability) or not goal.k:
         return []
@@ -59,22 +59,25 @@ def shapes_of(instance: Instance) -> list[Shape]:
     for out in range(nodes // 2):
         # The pairs among the nodes that are left out are lost too, unless links join them.
         spare = allowed - out * (nodes - out)
-        sizes = [_most_cut_off(goal, nodes - out, spare - inner) for inner in (out * (out - 1) // 2, 0)]
-        if not _trees_suffice(instance, goal, nodes - out, sizes[1]):
+        size_unlinked = _most_cut_off(goal, nodes - out, spare - out * (out - 1) // 2)
+        size_linked = _most_cut_off(goal, nodes - out, spare)
+        if not _trees_suffice(instance, goal, nodes - out, size_linked):
             return []
-        for linked, size in enumerate(sizes if sizes[1] > sizes[0] else sizes[:1]):
-            shapes += _with_trees(goal, Shape(out, bool(linked), size), nodes - out) if size >= 0 else ()
-    return (
-        shapes
-        if (2 * max((shape.size for shape in shapes), default=0) + 1) * len(instance.usable) <= _MOST_COLUMNS
-        else []
-    )
+        if size_unlinked >= 0:
+            shapes += _with_trees(goal, Shape(out, linked=False, size=size_unlinked), nodes - out)
+        if size_linked > size_unlinked and size_linked >= 0:
+            shapes += _with_trees(goal, Shape(out, linked=True, size=size_linked), nodes - out)
+    largest_tree = max((shape.size for shape in shapes), default=0)
+    columns = (2 * largest_tree + 1) * len(instance.usable)
+    return shapes if columns <= _MOST_COLUMNS else []
 
 
 def _most_cut_off(goal: Survivability, nodes: int, allowed: float) -> int:
-    """How many of these connected nodes a failure may cut off, or −1 if it loses too much even with none."""
+    """Return how many of these connected nodes a failure may cut off, or −1 if it loses too much even with none."""
     if goal.kind == "node":
-        nodes, allowed = nodes - 1, allowed - (nodes - 1)
+        # The failed node's own pairs are lost in any case.
+        nodes -= 1
+        allowed -= nodes
     return sum(size * (nodes - size) <= allowed for size in range(nodes // 2 + 1)) - 1
 
 

@@ -54,7 +54,7 @@ class Arborescence:
         return at_least(1, (self._arcs[member[self._heads] & ~member[self._tails]], 1))
 
     def _tree_rows(self) -> list[Row]:
-        """One arc at most enters a node, none enters the root, and a tree ends only at terminals."""
+        """Return the rows by which one arc at most enters a node, none enters the root, and leaves are terminals."""
         rows = []
         for v in range(self._nodes):
             entering, leaving = self._arcs[self._heads == v], self._arcs[self._tails == v]
@@ -65,7 +65,7 @@ class Arborescence:
         return rows
 
     def cuts(self, values: Floats, trial: Trial) -> list[Row]:
-        """For each terminal, the small cuts nearest to it and nearest to the root, and those that then come next."""
+        """Return, for each terminal, the small cuts nearest to it and to the root, and those that then come next."""
         built = values[self._arcs].reshape(-1, 2)
         used = built.any(axis=1) & (self._ends[:, 0] != self._ends[:, 1])
         graph = make_graph(self._nodes, self._ends[used])
@@ -76,11 +76,12 @@ class Arborescence:
                 capacity = (built[used][:, ::-1] if backward else built[used]).flatten() + _CREEP
                 for _ in range(_NESTED if backward else 1):
                     source, sink = (terminal, root) if backward else (root, terminal)
-                    sides = cuts_between(make_flow(graph, capacity), source, sink, 0.999, 1)[2]
+                    _, _, sides = cuts_between(make_flow(graph, capacity), source, sink, 0.999, 1)
                     if not sides.size:
                         break
                     side = sides.get(0)
                     rows.append(self._into(side if backward else np.setdiff1d(np.arange(self._nodes), side)))
+                    # Filling this cut makes the next search find a different one.
                     leaving = np.isin(graph.ends.ravel(), side) & ~np.isin(graph.heads, side)
                     capacity[leaving] = 1
         return rows

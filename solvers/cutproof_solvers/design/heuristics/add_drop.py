@@ -39,7 +39,7 @@ class AddDrop:
         self._lay_out(NONE, NONE)
 
     def run(self, effort: float) -> None:
-        """The whole heuristic. Its effort is counted in attempts, not seconds, so that a seed fixes its answer."""
+        """Run the whole heuristic. Its effort is counted in attempts, not seconds, so that a seed fixes its answer."""
         self.widen(best_by_node(self.instance, self.instance.cost, _NEAREST))
         if not self._as_ring() and not any(self.repair(NONE, noise) for noise in (0.0, 1.0, 1.0, 3.0)):
             return
@@ -53,7 +53,7 @@ class AddDrop:
                 self.improve(0.05)
 
     def _as_ring(self) -> bool:
-        """Where no node may have more than two links, start from a ring if that meets the requirements."""
+        """Start from a ring where no node may have more than two links, and return whether that gave a design."""
         instance = self.instance
         limit = instance.room + np.bincount(instance.existing.ravel(), minlength=instance.nodes)
         if not (3 <= instance.nodes <= ring.MOST_NODES and (limit == 2).all()):
@@ -65,16 +65,18 @@ class AddDrop:
 
     @property
     def chosen(self) -> Ints:
-        """The design that the search stands on."""
+        """Return the design that the search stands on."""
         return self._columns[self._cover.chosen]
 
     def widen(self, candidates: Ints) -> None:
+        """Add these candidates to the working set."""
         if not np.isin(candidates, self._columns).all():
             self._lay_out(np.union1d(self._columns, candidates), self.chosen)
 
     def _lay_out(self, columns: Ints, chosen: Ints) -> None:
         instance = self.instance
-        self._columns = columns = columns[np.argsort(instance.cost[columns], kind="stable")]
+        columns = columns[np.argsort(instance.cost[columns], kind="stable")]
+        self._columns = columns
         ends = instance.ends[columns]
         count = len(columns)
         self._graph = make_graph(instance.nodes, ends)
@@ -84,13 +86,22 @@ class AddDrop:
             name: np.zeros(1, np.int64) for name in ("start", "column", "row", "link", "spare", "short", "place")
         }
         self._cover = Cover(
-            instance.cost[columns], ends, room, built, np.zeros(count, np.bool_), np.full(count, -1), **entries,
-            log=np.zeros(_CHAIN, np.int64), counts=np.zeros(2, np.int64), random=self._random.integers(2**62, size=1),
-        )  # fmt: skip
+            cost=instance.cost[columns],
+            ends=ends,
+            room=room,
+            chosen=built,
+            barred=np.zeros(count, np.bool_),
+            head=np.full(count, -1),
+            log=np.zeros(_CHAIN, np.int64),
+            counts=np.zeros(2, np.int64),
+            random=self._random.integers(2**62, size=1),
+            **entries,
+        )
         self._append(0, self._matrix(self._rows))
 
     def _matrix(self, positions: Sequence[int]) -> Sets:
         start, members = incidence(flatten(self.pool.pick(positions)), self._graph, self._columns)
+        # The offsets let one sort put every row's columns in order.
         offset = np.repeat(np.arange(len(positions)) * len(self._columns), np.diff(start))
         return Sets(start, np.sort(members + offset) - offset)
 
@@ -110,7 +121,8 @@ class AddDrop:
             return
         self._seen.update(new)
         self._rows += new
-        self._append(len(self._rows) - len(new), matrix := self._matrix(new))
+        matrix = self._matrix(new)
+        self._append(len(self._rows) - len(new), matrix)
         rows = zip(self.pool.pick(new), np.diff(matrix.start), strict=True)
         if thin := [row for row, size in rows if size < row.rhs + 2]:
             self.widen(np.concatenate([self._more_for(row.rhs + 8, row) for row in thin]))
@@ -120,7 +132,9 @@ class AddDrop:
         return self.pool.cheapest(row, count)
 
     def _accepted(self, most: int) -> bool:
-        violated = self.pool.separate(chosen := self.chosen, self.clock, most=most)
+        """Return whether the requirements pass the current design. Learn up to about `most` cuts if they do not."""
+        chosen = self.chosen
+        violated = self.pool.separate(chosen, self.clock, most=most)
         self.learn(violated)
         if not violated and (cost := self.instance.cost_of(chosen)) < self.cost:
             self.best = np.sort(chosen)
@@ -133,7 +147,7 @@ class AddDrop:
         flip(self._cover, np.flatnonzero(np.isin(self._columns, chosen) != self._cover.chosen))
 
     def repair(self, start: Ints, noise: float = 0.0, discount: tuple[Ints, Floats] | None = None) -> bool:
-        """Make a design from these candidates. It can fail only under degree limits.
+        """Make a design from these candidates, and return whether that worked. Only degree limits can prevent it.
 
         `discount` gives some candidates, and for each the share of its cost to overlook.
         """
@@ -156,7 +170,9 @@ class AddDrop:
 
     def _make_room(self, row: CutRow) -> bool:
         """Build a link across a row whose candidates all end at full nodes, in place of links that are there."""
-        options = np.setdiff1d(self._more_for(row.rhs + 30, row), chosen := self.chosen)
+        candidates = self._more_for(row.rhs + 30, row)
+        chosen = self.chosen
+        options = np.setdiff1d(candidates, chosen)
         ends = self.instance.ends
         full = (self._cover.room[ends[options]] < 1).sum(axis=1)
         built = options[np.argmin(full + 1.5 * self._random.random(len(options)))]
@@ -191,15 +207,15 @@ class AddDrop:
             attempts = min(left, _ATTEMPTS_PER_CALL)
             margin = 1e-10 * self.instance.cost_of(before)
             spent = attempts - exchange(self._cover, np.flatnonzero(self._cover.chosen), attempts, margin)
-            left = left - spent
-            budget = budget - spent
+            left -= spent
+            budget -= spent
             if self._cover.counts[1]:
                 budget -= 20
                 if self._keep_or_undo(before):
                     left = patience
 
     def _promising(self) -> Ints:
-        """Candidates that cost least against the links whose rows they would cover."""
+        """Return the candidates that cost least against the links whose rows they would cover."""
         chosen = self.chosen
         rows = [self.pool.rows[self._rows[i]] for i in np.flatnonzero(self._cover.spare[: len(self._rows)] == 0)]
         if not rows:
@@ -212,7 +228,7 @@ class AddDrop:
             return best_by_node(self.instance, self.instance.cost / np.maximum(charges, 0), 4, 2.0)
 
     def _shaken(self, chosen: Ints) -> Ints:
-        """The design without a few links that lie near one another."""
+        """Return the design without a few links that lie near one another."""
         if not len(chosen):
             return chosen
         ends = self.instance.ends[chosen]
@@ -223,5 +239,6 @@ class AddDrop:
         for _ in range(10):
             if near[ends].any(axis=1).sum() >= wanted:
                 break
-            near[around[near[around].any(axis=1) & (self._random.random(len(around)) < 0.4)]] = True
+            spreads = near[around].any(axis=1) & (self._random.random(len(around)) < 0.4)
+            near[around[spreads]] = True
         return chosen[~near[ends].any(axis=1)]

@@ -128,7 +128,7 @@ def complete(cover: Cover, appeal: Floats) -> int:
 
 @small_kernel(lambda _, columns: 5 + 3 * len(columns))
 def redundant(cover: Cover, columns: Ints) -> int:
-    """The position of the first chosen column that no row needs, or −1."""
+    """Return the position of the first chosen column that no row needs, or −1."""
     for i, column in enumerate(columns):
         at = cover.head[column]
         while at >= 0 and cover.spare[cover.row[at]] > 0:
@@ -179,16 +179,18 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
                 count = count + 1
             if closing < 0 and count == 0:
                 break
+            # The lesser of two draws favours the cheaper options.
             built = closing if closing >= 0 else options[min(draw(random, count), draw(random, count))]
             log[size] = built
             barred[built] = True
             change = change + flip(cover, log[size : size + 1])
             size = size + 1
-            crowded = (
-                -1
-                if min(room[ends[built, 0]], room[ends[built, 1]]) >= 0
-                else ends[built, int(room[ends[built, 0]] >= 0)]
-            )
+            # An end that is now over its degree limit must lose a link next.
+            crowded = -1
+            if room[ends[built, 0]] < 0:
+                crowded = ends[built, 0]
+            elif room[ends[built, 1]] < 0:
+                crowded = ends[built, 1]
             if counts[0] == 0 and change < -margin and crowded < 0:
                 break
             # Of the chosen columns in the rows just loosened, remove a costly one that few rows need.
@@ -226,6 +228,7 @@ def exchange(cover: Cover, seeds: Ints, attempts: int, margin: float) -> int:
         if counts[0] == 0 and change < -margin and fits:
             counts[1] = size
             return attempts
+        # The chain saved nothing, so it is undone.
         flip(cover, log[:size])
     counts[1] = 0
     return 0

@@ -26,11 +26,10 @@ class Greedy:
         self._by_degree = rule == "degree"
         # Candidates are held in the rule's order, or for `degree` in the order that breaks its ties.
         usable = instance.usable
-        order = (
-            np.argsort(instance.cost[usable], kind="stable")
-            if rule == "cost"
-            else np.random.default_rng(seed).permutation(len(usable))
-        )
+        if rule == "cost":
+            order = np.argsort(instance.cost[usable], kind="stable")
+        else:
+            order = np.random.default_rng(seed).permutation(len(usable))
         self._names = usable[order]
         self._ends = instance.ends[self._names]
         self._free = np.ones(len(usable), np.bool_)
@@ -49,7 +48,7 @@ class Greedy:
         self.chosen = np.append(self.chosen, self._names[position])
 
     def grow(self, links: int) -> bool:
-        """Add links whether they help or not. False if the candidates run out."""
+        """Add links whether they help or not. Return False if the candidates run out."""
         for _ in range(links):
             self.clock.check()
             if not len(found := self._favourites(self._free, 1)):
@@ -58,13 +57,12 @@ class Greedy:
         return True
 
     def repair(self) -> bool:
-        """Add only links that cross a deficient cut. False if none is left that may be built."""
+        """Add only links that cross a deficient cut. Return False if none is left that may be built."""
         for origin, stage in self._stages():
             pool = Pool(replace(self.instance, separators=[stage]))
             hopeful = self._free.copy()
-            while rows := pool.pick(
-                pool.separate(self.chosen, self.clock, most=1 if isinstance(stage, Connectivity) else 1000)
-            ):
+            most_cuts = 1 if isinstance(stage, Connectivity) else 1000
+            while rows := pool.pick(pool.separate(self.chosen, self.clock, most=most_cuts)):
                 if isinstance(stage, Connectivity):
                     position = self._first_helpful(stage, hopeful)
                 else:
@@ -90,7 +88,8 @@ class Greedy:
                 self._passed_over[position] = True
                 if (after := miss(np.append(self.chosen, self._names[position]))) < now:
                     break
-                harmless = position if harmless < 0 and after == now else harmless
+                if harmless < 0 and after == now:
+                    harmless = position
             else:
                 if (position := harmless) < 0:
                     return False
@@ -98,21 +97,24 @@ class Greedy:
         return True
 
     def _in_turn(self) -> Iterator[int]:
-        """The free candidates in the rule's order, with those that were tried in vain before coming last."""
+        """Yield the free candidates in the rule's order, with those that were tried in vain before coming last."""
         for untried in (self._free & ~self._passed_over, self._free & self._passed_over):
             while len(first := self._favourites(untried, 1)):
                 untried[first] = False
                 yield int(first[0])
 
     def _stages(self) -> Iterator[tuple[int, Separator]]:
-        """Connectivity first, a level at a time."""
+        """Yield each separator with its position: connectivity first, a level at a time."""
         ranked = sorted(enumerate(self.instance.separators), key=lambda item: not isinstance(item[1], Connectivity))
         for origin, separator in ranked:
             for stage in separator.stages() if isinstance(separator, Connectivity) else [separator]:
                 yield origin, stage
 
     def _first_helpful(self, stage: Connectivity, hopeful: Bools) -> int:
-        """A pair that no deficient cut separates stays so as links are added, and is struck off `hopeful`."""
+        """Return the first favourite that crosses a deficient cut, or −1.
+
+        A pair that no deficient cut separates stays so as links are added, and is struck off `hopeful`.
+        """
         trial = Trial(self.instance, self.chosen, self.clock)
         count = 16
         while len(found := self._favourites(hopeful, count)):
@@ -131,7 +133,7 @@ class Greedy:
 
 @small_kernel(lambda allowed, *_: len(allowed) / 2)
 def _favourites(allowed: Bools, ends: Ints, degree: Ints, room: Floats, by_degree: bool, count: int) -> Ints:
-    """The first `count` allowed candidates; by degree, of those whose ends have the fewest links together."""
+    """Return the first `count` allowed candidates; by degree, of those whose ends have the fewest links together."""
     found = np.empty(count, np.int64)
     size = 0
     least = 2**62

@@ -19,7 +19,7 @@ _KICK_SPAN = 50
 
 
 def ring_through(instance: Instance, seed: int) -> Ints | None:
-    """Its candidates, or None if the search finds no ring that the candidates allow. Existing links are free."""
+    """Return the candidates of a short ring, or None if the search finds none. Existing links are free."""
     nodes = instance.nodes
     usable = instance.usable
     order = usable[np.argsort(-instance.cost[usable], kind="stable")]
@@ -31,7 +31,8 @@ def ring_through(instance: Instance, seed: int) -> Ints | None:
         for a, b in (ends.T, ends.T[::-1]):
             cost[a, b] = prices
             link[a, b] = names
-    near = np.argsort(cost + np.diag(np.full(nodes, np.inf)), axis=1, kind="stable")[:, : min(_NEIGHBOURS, nodes - 1)]
+    to_others = cost + np.diag(np.full(nodes, np.inf))
+    near = np.argsort(to_others, axis=1, kind="stable")[:, : min(_NEIGHBOURS, nodes - 1)]
     tour = _short_tour(cost, near.copy(), _KICKS_PER_NODE * nodes, np.array([seed], np.int64))
     links = link[tour, np.roll(tour, 1)]
     return None if (links == -2).any() else np.unique(links[links >= 0])
@@ -59,13 +60,15 @@ def _untangle(cost: Floats, near: Ints, tour: Ints, place: Ints, waiting: Ints, 
             c = near[a, option >> 1]
             b, d = tour[(place[a] + way) % nodes], tour[(place[c] + way) % nodes]
             gain = cost[a, b] + cost[c, d] - cost[a, c] - cost[b, d]
-            if gain > 1e-9 * (abs(cost[a, b]) + abs(cost[c, d])) and c != b and d != a and top + 4 <= len(waiting):
+            saves = gain > 1e-9 * (abs(cost[a, b]) + abs(cost[c, d]))
+            if saves and c != b and d != a and top + 4 <= len(waiting):
                 first, last = (place[b], place[c]) if way > 0 else (place[c], place[b])
                 count = (last - first) % nodes + 1
+                # Reversing either stretch gives the same ring, so the shorter one is taken.
                 _reverse(tour, place, first if 2 * count <= nodes else last + 1, min(count, nodes - count))
                 waiting[top], waiting[top + 1], waiting[top + 2], waiting[top + 3] = a, b, c, d
-                top = top + 4
-                saved = saved + gain
+                top += 4
+                saved += gain
                 break
     return saved
 
@@ -89,6 +92,7 @@ def _kick(cost: Floats, tour: Ints, place: Ints, waiting: Ints, random: Ints) ->
 
 @small_kernel(lambda _, __, kicks, ___: 500 * kicks)
 def _short_tour(cost: Floats, near: Ints, kicks: int, random: Ints) -> Ints:
+    """Return a short tour: by nearest neighbours, then 2-opt, and then kicks that are kept if they pay."""
     nodes = len(cost)
     tour = np.zeros(nodes, np.int64)
     place = np.full(nodes, -1)

@@ -11,7 +11,10 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 
 
 def cheapest_first(candidates: Ints, cost: Floats) -> Iterator[tuple[float, Ints]]:
-    """Every subset, once. A set's successors add the next candidate, or take it in place of the last."""
+    """Yield every subset once, with its cost.
+
+    A set's successors add the next candidate, or take it in place of the last.
+    """
     order = candidates[np.argsort(cost[candidates], kind="stable")]
     waiting: list[tuple[float, tuple[int, ...]]] = [(0.0, ())]
     while waiting:

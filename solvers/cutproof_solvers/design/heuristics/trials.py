@@ -58,7 +58,7 @@ class TrialSearch:
         self._shortlist = np.union1d(by_cost[:_SHORTLIST], best_by_node(self.instance, self.instance.cost, 3))
 
     def miss(self, chosen: Ints) -> float:
-        """It is inf for a set that breaks a cut or a degree limit, which costs no trial."""
+        """Return how far a set is from the goals: inf if it breaks a cut or a degree limit, which costs no trial."""
         chosen = np.sort(chosen)
         if (key := chosen.tobytes()) not in self._misses:
             allowed = self.instance.fits(chosen) and not self.pool.separate(chosen, self.clock, most=1)
@@ -71,10 +71,9 @@ class TrialSearch:
         return self._misses[key]
 
     def run(self, effort: float) -> None:
-        """Its effort is counted in trials, not seconds, so that a seed fixes its answer."""
-        if len(today := np.intersect1d(self.instance.today, self.instance.usable).astype(np.int64)) and not self.miss(
-            today
-        ):
+        """Run the whole search. Its effort is counted in trials, not seconds, so that a seed fixes its answer."""
+        today = np.intersect1d(self.instance.today, self.instance.usable).astype(np.int64)
+        if len(today) and self.miss(today) == 0:
             self._drop(today)
         self._cuts.run(min(effort, 0.1))
         if self._cuts.best is not None and not self.repair(self._cuts.best):
@@ -85,21 +84,31 @@ class TrialSearch:
         self.rule_out(int(_CHEAPER_SETS * effort))
 
     def rule_out(self, trials: int, *, hopeful: bool = False) -> None:
-        """Try sets in order of cost, which raises the bound. With `hopeful`, only if that many can reach the best."""
+        """Try sets in order of cost, which raises the bound.
+
+        With `hopeful`, it tries them only if that many reach the incumbent.
+        """
         if hopeful:
             beyond = next(islice(cheapest_first(self.instance.usable, self.instance.cost), trials, None), None)
-            trials *= beyond is None or beyond[0] >= self.cost
+            if beyond is not None:
+                price, _ = beyond
+                if price < self.cost:
+                    trials = 0
         stop = len(self._misses) + trials
         while self.bound < self.cost and len(self._misses) <= stop:
             self.clock.check()
             if (following := next(self._ordered, None)) is None:
                 raise Infeasible
-            self.bound = min(following[0], self.cost)
+            price, chosen = following
+            self.bound = min(price, self.cost)
             if self.bound < self.cost:
-                self.miss(following[1])
+                self.miss(chosen)
 
     def repair(self, start: Ints, barred: Ints = NONE, noise: float = 0.0) -> bool:
-        """Grow these candidates into a design and drop what is spare. It gives up once that cannot beat the best."""
+        """Grow these candidates into a design, drop what is spare, and return whether that worked.
+
+        It gives up once the design cannot cost less than the incumbent.
+        """
         chosen: Ints | None = self._mended(start)
         while chosen is not None and self.miss(chosen) > 0:
             chosen = self._grown(chosen, barred, noise)
@@ -108,7 +117,7 @@ class TrialSearch:
         return chosen is not None
 
     def _mended(self, start: Ints) -> Ints | None:
-        """With what the cuts need."""
+        """Return these candidates with those that the cuts need, or None if degree limits prevent that."""
         if self.miss(start) < math.inf:
             return start
         if not self._cuts.repair(start, noise=0.3):
@@ -117,10 +126,11 @@ class TrialSearch:
         return both if self.instance.fits(both) else self._cuts.chosen
 
     def _open(self, options: Ints, chosen: Ints, barred: Ints) -> Ints:
-        """The options that there is room and money for. A dear last link may yet make another spare."""
+        """Return the options that there is room and money for. A dear last link may yet make another spare."""
         instance = self.instance
         room = instance.room - np.bincount(instance.ends[chosen].ravel(), minlength=instance.nodes)
-        money = self.cost - instance.cost_of(chosen) + instance.cost[chosen].max(initial=0) * self._random.random() ** 3
+        leeway = instance.cost[chosen].max(initial=0) * self._random.random() ** 3
+        money = self.cost - instance.cost_of(chosen) + leeway
         usable = (room[instance.ends[options]] >= 1).all(axis=1) & (instance.cost[options] < money)
         return np.setdiff1d(options[usable], np.concatenate([chosen, barred]))
 
@@ -132,13 +142,18 @@ class TrialSearch:
             appeal = gains / (self.instance.cost[options] + 1e-300) * (1 + noise * self._random.random(len(options)))
             if appeal.max(initial=0) > 0:
                 return np.append(chosen, options[appeal.argmax()])
-        for options in (self._shortlist, self._all)[: 1 if self.best is not None else 2]:
+        # Trying every candidate is slow, and worth it only for a first design.
+        lists = [self._shortlist] if self.best is not None else [self._shortlist, self._all]
+        for options in lists:
             if (link := self._most_helpful(chosen, self._open(options, chosen, barred), noise)) >= 0:
                 return np.append(chosen, link)
         return None
 
     def _most_helpful(self, chosen: Ints, options: Ints, noise: float) -> int:
-        """The best gain for its cost, or −1. A gain is tried again only when its last value puts it in the lead."""
+        """Return the option that gains most for its cost, or −1.
+
+        It is lazy greedy: a gain is tried again only when its last value puts it in the lead.
+        """
         now = self.miss(chosen)
         prices = dict(zip(options.tolist(), self.instance.cost[options] + 1e-300, strict=True))
         prices = {link: price * (1 + noise * self._random.random()) for link, price in prices.items()}
@@ -151,7 +166,8 @@ class TrialSearch:
             gain = now - self.miss(np.append(chosen, link))
             self._gains[link] = max(gain, self._gains.get(link, 0.0) / 2)
             if gain > _LEAST_GAIN * now:
-                self._shortlist = np.union1d(self._shortlist, [link]) if gain > now / 10 else self._shortlist
+                if gain > now / 10:
+                    self._shortlist = np.union1d(self._shortlist, [link])
                 heapq.heappush(waiting, (-gain / prices[link], False, link))
         return -1
 
@@ -161,7 +177,7 @@ class TrialSearch:
                 chosen = rest
 
     def _from_many(self, start: Ints) -> None:
-        """Where no single link helps, several together may. Large sets are tried, and halved while they hold."""
+        """Look for a design among large sets, as several links together may help where no single one does."""
         for options in (self._shortlist, self._all):
             for share in _SET_SIZES:
                 chosen = self._filled(start, self._random.permutation(options)[: math.ceil(share * len(options))])
@@ -177,7 +193,8 @@ class TrialSearch:
 
     def _halved(self, chosen: Ints) -> Ints:
         """Drop blocks of links, dearest first, in ever smaller blocks."""
-        chosen, size = chosen[np.argsort(-self.instance.cost[chosen], kind="stable")], len(chosen) // 2
+        chosen = chosen[np.argsort(-self.instance.cost[chosen], kind="stable")]
+        size = len(chosen) // 2
         while size > 1:
             for block in [chosen[at : at + size] for at in range(0, len(chosen), size)]:
                 if self.miss(rest := chosen[~np.isin(chosen, block)]) == 0:
@@ -188,6 +205,8 @@ class TrialSearch:
     def improve(self, effort: float) -> None:
         """Take each link out and grow again without it, and then some few links at random."""
         idle = 0
+        # A guide makes a pass cheap, so more passes may go by without a gain.
+        patience = 5 * effort if self._guides else 0
         while self.best is not None and len(best := self.best) and self.bound < self.cost:
             singles = [best[[i]] for i in np.argsort(-self.instance.cost[best], kind="stable")]
             several = (
@@ -195,9 +214,10 @@ class TrialSearch:
             )
             for removed in [*islice(singles, 0 if idle else None), *several]:
                 self.clock.check()
-                self.repair(np.setdiff1d(best, removed), removed[:1], 0.5 * (len(removed) > 1))
+                noise = 0.5 if len(removed) > 1 else 0.0
+                self.repair(np.setdiff1d(best, removed), barred=removed[:1], noise=noise)
                 if self.best is not best:
                     break
             idle = idle + 1 if self.best is best else 0
-            if idle > bool(self._guides) * 5 * effort:
+            if idle > patience:
                 return

@@ -48,7 +48,7 @@ class Cut(NamedTuple):
 
 
 def partition_cut(label: Ints, need: int, groups: Iterable[int] = ()) -> Cut:
-    """A cut from a label for every node. Equal partitions give equal cuts, with the largest part left out."""
+    """Return the cut for a label on every node. Equal partitions give equal cuts, with the largest part left out."""
     alive = np.flatnonzero(label >= 0)
     parts = np.full(len(label), FAILED)
     if len(alive):
@@ -59,7 +59,7 @@ def partition_cut(label: Ints, need: int, groups: Iterable[int] = ()) -> Cut:
 
 
 def side_cut(count: int, side: Ints, failed: Ints, need: int) -> Cut:
-    """The cut between the nodes of `side` and the rest, among `count` nodes of which `failed` are down."""
+    """Return the cut between the nodes of `side` and the rest, among `count` nodes of which `failed` are down."""
     if not len(failed) and 2 * len(side) < count:
         return Cut(np.sort(side), np.ones(len(side), np.int64), need)
     label = np.zeros(count, np.int64)
@@ -69,7 +69,7 @@ def side_cut(count: int, side: Ints, failed: Ints, need: int) -> Cut:
 
 
 def crossing(label: Ints, ends: Any) -> Any:
-    """For each row of `ends`, whether it joins two working nodes of different labels."""
+    """Return, for each row of `ends`, whether it joins two working nodes of different labels."""
     a, b = label[ends[:, 0]], label[ends[:, 1]]
     return (a != b) & (a >= 0) & (b >= 0)
 
@@ -78,7 +78,7 @@ class Separator(Protocol):
     """A requirement, as the solvers see it."""
 
     def violated(self, trial: Trial, most: int) -> Iterable[Cut | tuple[Any, int]]:
-        """Cuts that every design must satisfy. For whole links, none just if the trial meets the requirement.
+        """Return cuts that every design must satisfy: for whole links, none just if the trial meets the requirement.
 
         For a fractional trial any cuts will do; those that it satisfies are discarded. About `most` are wanted.
         A cut may be given as a label for every node, and the links that it needs.
@@ -90,7 +90,7 @@ class Goal(Protocol):
     """A requirement that no cuts express. A further link may harm it."""
 
     def miss(self, trial: Trial) -> float:
-        """0 if a trial of whole links meets it. Otherwise above 0, and smaller for a trial that is nearer."""
+        """Return 0 if a trial of whole links meets the goal, and otherwise more for a trial that is further off."""
         ...
 
 
@@ -114,17 +114,21 @@ class Instance:
         return np.flatnonzero(np.isfinite(self.cost))
 
     def fits(self, chosen: Ints) -> bool:
-        """Whether these candidates keep the degree limits."""
+        """Return whether these candidates keep the degree limits."""
         return bool((np.bincount(self.ends[chosen].ravel(), minlength=self.nodes) <= self.room).all())
 
     def failing(self, cut: Cut) -> list[Group]:
-        return [*(self.groups[group] for group in cut.groups), *([cut.struck] if cut.struck else [])]
+        """Return the risk groups, and any disaster, that are down in a cut."""
+        groups = [self.groups[group] for group in cut.groups]
+        if cut.struck:
+            groups.append(cut.struck)
+        return groups
 
     def cost_of(self, chosen: Ints) -> float:
         return float(self.cost[chosen].sum())
 
     def spared(self, cut: Cut, links: Ints | None = None) -> Ints:
-        """Which existing links cross the cut; or with `links`, which of those candidates do."""
+        """Return the existing links that cross the cut and survive its failure, or with `links`, those candidates."""
         label = cut.labels(self.nodes)
         if links is None:
             found = np.flatnonzero(crossing(label, self.existing))
@@ -159,6 +163,7 @@ class Trial:
         return np.concatenate([np.ones(len(self.instance.existing)), weight])
 
     def group_items(self) -> Sets:
+        """Return each risk group's links and nodes, as items of the trial's graph."""
         old = len(self.instance.existing)
         links = self.graph.links
         joined = (old + np.flatnonzero(np.isin(self.chosen, group.candidates)) for group in self.instance.groups)
@@ -166,8 +171,10 @@ class Trial:
         return make_sets([np.concatenate([group.links, new, links + group.nodes]) for group, new in pairs])
 
     def roundings(self) -> list[Trial]:
-        """Whole-link trials near this one, for separators that know nothing of fractions."""
+        """Return whole-link trials near this one, for separators that know nothing of fractions."""
         if self.weight is None:
             return [self]
-        kept = {len(chosen): chosen for level in (0, 0.34, 0.51, 0.99) for chosen in [self.chosen[self.weight > level]]}
+        rounded = (self.chosen[self.weight > level] for level in (0, 0.34, 0.51, 0.99))
+        # The sets are nested, so two of one size are the same.
+        kept = {len(chosen): chosen for chosen in rounded}
         return [Trial(self.instance, chosen, self.clock, seed=self.seed) for chosen in kept.values()]

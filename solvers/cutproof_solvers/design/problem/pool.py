@@ -36,7 +36,7 @@ class CutRow(NamedTuple):
 
 
 def degree_rows(instance: Instance) -> list[CutRow]:
-    """A row for each node that may take only so many more links."""
+    """Return a row for each node that may take only so many more links."""
     limited = np.flatnonzero(np.isfinite(instance.room) & (instance.room > 0))
     return [CutRow(Cut(np.array([v]), np.ones(1, np.int64), 0), -int(instance.room[v]), sign=-1) for v in limited]
 
@@ -50,7 +50,7 @@ class FlatRows(NamedTuple):
 
 
 def flatten(rows: Sequence[CutRow]) -> FlatRows:
-    """The rows as the kernels take them."""
+    """Return the rows as the kernels take them."""
     parts = np.concatenate([NONE, *(row.cut.parts for row in rows)])
     return FlatRows(make_sets([row.cut.nodes for row in rows]), parts, make_sets([row.excluded for row in rows]))
 
@@ -75,6 +75,7 @@ class Pool:
         return make_graph(self.instance.nodes, self.instance.ends)
 
     def add(self, row: CutRow) -> int:
+        """Return the row's position in the pool, adding it if it is new."""
         key = (row.cut.nodes.tobytes(), row.cut.parts.tobytes(), row.rhs, row.excluded.tobytes(), row.sign)
         if (position := self._known.setdefault(key, len(self.rows))) == len(self.rows):
             self.rows.append(row)
@@ -84,22 +85,21 @@ class Pool:
         return [self.rows[i] for i in positions]
 
     def matrix(self, rows: Sequence[CutRow], columns: Ints) -> Sets:
-        """For each row, the positions in `columns` of the candidates that it counts."""
+        """Return, for each row, the positions in `columns` of the candidates that it counts."""
         graph = make_graph(self.instance.nodes, self.instance.ends[columns])
         return incidence(flatten(rows), graph, columns)
 
     def shortfall(self, rows: Sequence[CutRow], columns: Ints, weight: Floats | None = None) -> Floats:
-        """By how much these candidates miss each row; negative where they have some to spare."""
+        """Return by how much these candidates miss each row, which is negative where they have some to spare."""
         matrix = self.matrix(rows, columns)
-        running = np.cumsum(
-            np.concatenate([[0], np.ones(len(matrix.members)) if weight is None else weight[matrix.members]])
-        )
+        built = np.ones(len(matrix.members)) if weight is None else weight[matrix.members]
+        running = np.cumsum(np.concatenate([[0], built]))
         sums = np.diff(running[matrix.start]) * np.array([row.sign for row in rows])
         missing: Floats = np.array([row.rhs for row in rows]) - sums
         return missing
 
     def separate(self, chosen: Ints, clock: Clock, weight: Floats | None = None, most: int = EVERY_CUT) -> list[int]:
-        """The positions of rows that a trial violates. For whole links, none means that it is a design."""
+        """Return the positions of rows that a trial violates. For whole links, none means that it is a design."""
         clock.check()
         self._calls += 1
         trial = Trial(self.instance, chosen, clock, weight, self._calls)
@@ -118,11 +118,15 @@ class Pool:
     def _as_cut(self, given: Cut | tuple[Any, int]) -> Cut:
         if isinstance(given, Cut):
             return given
-        if (label := np.asarray(given[0], np.int64)).shape != (self.instance.nodes,):
+        labels, need = given
+        label = np.asarray(labels, np.int64)
+        if label.shape != (self.instance.nodes,):
             raise ValueError("a requirement gave a cut without one label for each node")
-        return partition_cut(label, int(given[1]))
+        return partition_cut(label, int(need))
 
     def rows_of(self, cuts: list[Cut], origin: int) -> list[CutRow]:
+        """Return a row for each cut, which asks for what the existing links leave of its need."""
+
         def members(cut: Cut, field: str) -> Ints:
             groups = self.instance.failing(cut)
             return np.unique(np.concatenate([getattr(group, field) for group in groups])) if groups else NONE
@@ -134,14 +138,14 @@ class Pool:
         ]
 
     def cheapest(self, row: CutRow, count: int) -> Ints:
-        """The cheapest of all the candidates that a row counts. Raises Infeasible if they are too few."""
+        """Return the cheapest of all the candidates that a row counts. Raise Infeasible if they are too few."""
         found = _cheapest(flatten([row]), self.everything, self.instance.cost, max(count, row.rhs))
         if len(found) < row.rhs:
             raise Infeasible(row)
         return found
 
     def charges(self, rows: Sequence[CutRow], prices: Floats) -> Floats:
-        """For every candidate, the sum of `prices` over the rows that count it."""
+        """Return, for every candidate, the sum of `prices` over the rows that count it."""
         block = flatten(rows)
         ends = self.instance.ends
         by_node = block.nodes.inverse(self.instance.nodes)
@@ -154,6 +158,7 @@ class Pool:
 
 @kernel
 def _holds(ordered: Ints, value: int) -> bool:
+    """Return whether a sorted array holds the value."""
     low, high = 0, len(ordered)
     while low < high:
         middle = (low + high) // 2
@@ -166,7 +171,7 @@ def _holds(ordered: Ints, value: int) -> bool:
 
 @small_kernel(lambda block, graph, _: len(block.parts) * (1 + len(graph.arcs) / len(graph.start)))
 def incidence(block: FlatRows, graph: Graph, names: Ints) -> Sets:
-    """For each row, the links of `graph` that cross it. `names` are what `excluded` calls those links."""
+    """Return, for each row, the links of `graph` that cross it. `names` are what `excluded` calls those links."""
     (first, nodes), parts, excluded = block
     label = np.zeros(len(graph.start) - 1, np.int64)
     start = np.zeros(len(first), np.int64)
@@ -182,7 +187,9 @@ def incidence(block: FlatRows, graph: Graph, names: Ints) -> Sets:
         for v in nodes[first[row] : first[row + 1]]:
             for i in range(graph.start[v], graph.start[v + 1]):
                 arc = graph.arcs[i]
-                if 0 <= label[graph.heads[arc]] < label[v] and not (len(skipped) and _holds(skipped, names[arc >> 1])):
+                # A link is counted once, from the end with the higher label.
+                crosses = 0 <= label[graph.heads[arc]] < label[v]
+                if crosses and not (len(skipped) and _holds(skipped, names[arc >> 1])):
                     members[count] = arc >> 1
                     count += 1
         for v in nodes[first[row] : first[row + 1]]:
@@ -234,14 +241,17 @@ def _best_by_node(ends: Ints, nodes: int, score: Floats, count: int, below: floa
 
 
 def best_by_node(instance: Instance, score: Floats, count: int, below: float = np.inf) -> Ints:
-    """At each node, the `count` candidates of lowest score, if that is under `below`."""
+    """Return the `count` candidates of lowest score at each node, of those under `below`."""
     found = np.unique(_best_by_node(instance.ends, instance.nodes, score, count, float(below)))
     return found[found >= 0]
 
 
 @small_kernel(lambda rows, _, __, ends: len(ends) * (1 + len(rows.members) / len(rows.start)))
 def _charges(rows: Sets, parts: Ints, prices: Floats, ends: Ints) -> Floats:
-    """`rows` lists, for each node, the rows that name it, and `parts` its part in each of them."""
+    """Return each candidate's sum of prices.
+
+    `rows` lists, for each node, the rows that name it, and `parts` its part in each of them.
+    """
     start, members = rows
     found = np.empty(len(ends))
     own = np.zeros(len(prices), np.int64)
@@ -258,6 +268,7 @@ def _charges(rows: Sets, parts: Ints, prices: Floats, ends: Ints) -> Floats:
             for i in range(start[a], start[a + 1]):
                 own[members[i]] = parts[i]
                 alone += prices[members[i]] if parts[i] > 0 else 0.0
+        # `alone` would be the charge if no row named b, so each row that does corrects it.
         total = alone
         for i in range(start[b], start[b + 1]):
             mine = own[members[i]]

@@ -38,7 +38,7 @@ def _order(trial: Trial) -> Ints:
 def _between(
     graph: Graph, capacity: Floats, ends: Ints, by_node: bool, limit: float, most: int
 ) -> tuple[Ints, Floats, Sets]:
-    """`cuts_between` for pairs of nodes. `by_node` lets each other node carry one path."""
+    """Return `cuts_between` for pairs of nodes. `by_node` lets each other node carry one path."""
     sources, sinks = ends.T.copy()
     if by_node:
         return cuts_between(node_flow(graph, capacity), 2 * sources + 1, 2 * sinks, limit, most)
@@ -46,7 +46,7 @@ def _between(
 
 
 def _pieces(trial: Trial, failed: Ints) -> Iterator[Cut]:
-    """What is left without the failed nodes must be connected, so p pieces need p − 1 links."""
+    """Yield partition cuts for the pieces that the failed nodes leave. Joining p pieces takes p − 1 links."""
     graph = trial.graph
     for level in (0,) if trial.weight is None else (0, 0.3, 0.51, 0.7, 0.99):
         down = np.concatenate([trial.capacity <= level, np.zeros(graph.nodes, np.bool_)])
@@ -84,7 +84,8 @@ class Connectivity:
             whole = (
                 trial if trial.weight is None else Trial(trial.instance, trial.chosen[trial.weight > 0.99], trial.clock)
             )
-            failures |= {(v,): np.array([v]) for v in bridges_and_cut_nodes(whole.graph)[1]}
+            _, cut_nodes = bridges_and_cut_nodes(whole.graph)
+            failures |= {(v,): np.array([v]) for v in cut_nodes}
         for failed in failures.values():
             trial.clock.check()
             yield from _pieces(trial, failed)
@@ -93,24 +94,29 @@ class Connectivity:
         return [replace(self, paths=paths) for paths in range(1, self.paths + 1)]
 
     def first_helpful(self, trial: Trial, ends: Ints) -> int:
-        """The position of the first pair that a deficient cut separates, or the number of pairs."""
+        """Return the position of the first pair that a deficient cut separates, or the number of pairs."""
         by_node = self.disjoint == "node"
         capacity = np.full(trial.graph.links, float(self.paths if by_node else 1))
-        found = _between(trial.graph, capacity, ends, by_node, self.paths - VIOLATED, 1)[0]
+        found, _, _ = _between(trial.graph, capacity, ends, by_node, self.paths - VIOLATED, 1)
         return int(found[0]) if len(found) else len(ends)
 
     def classes(self, trial: Trial) -> Ints:
-        """A label for each node, such that no deficient cut separates two nodes that share one."""
+        """Return a label for each node, such that no deficient cut separates two nodes that share one."""
         graph = trial.graph
         if self.disjoint == "link" or self.paths == 1:
             return connected_classes(link_flow(graph), _order(trial), self.paths - 0.5)
         down = graph.nothing_down()
-        down[graph.links + (bridges_and_cut_nodes(graph)[1] if self.paths == 2 else np.arange(graph.nodes))] = True
+        if self.paths == 2:
+            _, may_cut = bridges_and_cut_nodes(graph)
+        else:
+            may_cut = np.arange(graph.nodes)
+        down[graph.links + may_cut] = True
         label = components(graph, down)
         return np.where(label < 0, graph.nodes + np.arange(graph.nodes), label)
 
     def level(self, trial: Trial) -> float:
-        return (minimum_link_cut if self.disjoint == "link" else minimum_node_cut)(trial.graph).value
+        minimum_cut = minimum_link_cut if self.disjoint == "link" else minimum_node_cut
+        return minimum_cut(trial.graph).value
 
 
 @dataclass(frozen=True)
@@ -120,20 +126,27 @@ class Pairs:
     pairs: Sequence[tuple[int, int, int, bool]]
 
     def violated(self, trial: Trial, most: int) -> Iterator[Cut]:
-        nodes = trial.instance.nodes
-        for paths, by_node in sorted({pair[2:] for pair in self.pairs}):
-            ends = np.array([pair[:2] for pair in self.pairs if pair[2:] == (paths, by_node)], np.int64)
+        ends_by_need: dict[tuple[int, bool], list[tuple[int, int]]] = {}
+        for source, target, paths, by_node in self.pairs:
+            ends_by_need.setdefault((paths, by_node), []).append((source, target))
+        for (paths, by_node), pairs in sorted(ends_by_need.items()):
+            ends = np.array(pairs, np.int64)
+            # The minimum cuts nearest to the two ends may differ, and both are of use.
             both_ways = np.concatenate([ends, ends[:, ::-1]])
-            sides = _between(trial.graph, trial.capacity, both_ways, by_node, paths - VIOLATED, most)[2]
+            _, _, sides = _between(trial.graph, trial.capacity, both_ways, by_node, paths - VIOLATED, most)
             for i in range(sides.size):
-                side, failed = split_side(sides.get(i), 0)[:2] if by_node else (sides.get(i), NONE)
-                yield side_cut(nodes, side, failed, paths - len(failed))
+                side = sides.get(i)
+                failed = NONE
+                if by_node:
+                    side, failed, _ = split_side(side, 0)
+                yield side_cut(trial.instance.nodes, side, failed, paths - len(failed))
 
     def level(self, trial: Trial) -> float:
-        """The fewest paths that any pair has."""
+        """Return the fewest paths that any pair has."""
         found = []
         for a, b, _, by_node in self.pairs:
-            found += _between(trial.graph, trial.capacity, np.array([[a, b]]), by_node, np.inf, 1)[1].tolist()
+            _, flows, _ = _between(trial.graph, trial.capacity, np.array([[a, b]]), by_node, np.inf, 1)
+            found += flows.tolist()
         return min(found, default=0)
 
 
@@ -167,7 +180,7 @@ class Survivability:
                     yield partition_cut(coarse, 1 + spare, failed if self.kind == "risk_group" else ())
 
     def _by_flow(self, trial: Trial, allowed: float, most: int) -> Iterator[Cut]:
-        """Small cuts of the trial that separate too much demand."""
+        """Yield the small cuts of the trial that separate too much demand."""
         graph = trial.graph
         if self.kind == "risk_group" or graph.nodes <= self.k + 1 or (trial.weight is None and most < _MANY):
             return
@@ -178,7 +191,10 @@ class Survivability:
                 yield cut
 
     def _once_cut(self, cut: Cut, nodes: int) -> Ints:
-        """The labels once the cut has failed. Its links go with their ends, which costs the same if nodes are alike."""
+        """Return the labels once the cut has failed.
+
+        Its links go with their ends, which costs the same if nodes are alike.
+        """
         label = cut.labels(nodes)
         if self.kind == "node" and self.traffic.uniform and len(rest := np.flatnonzero(label == 0)) >= cut.need:
             label[rest[: cut.need - 1]] = FAILED
@@ -194,7 +210,8 @@ class Survivability:
 @small_kernel(lambda _, label, *__: 20 * len(label))
 def coarsen(traffic: Traffic, label: Ints, allowed: float, order: Ints) -> Ints:
     """Merge parts while too much demand stays separated. Fewer candidates then cross, so the cut is stronger."""
-    label, seen = label.copy(), np.zeros(len(label), np.bool_)
+    label = label.copy()
+    seen = np.zeros(len(label), np.bool_)
     kept = np.empty(len(label), np.int64)
     count = 0
     for v in order:

@@ -22,10 +22,11 @@ from cutproof_solvers.runtime.kernel import Floats, Ints, small_kernel
 def odd_set_rows(
     instance: Instance, rows: Sequence[CutRow], slack: Floats, columns: Ints, x: Floats
 ) -> Iterator[CutRow]:
-    """`rows` have the given slack under the fractional solution `x` on `columns`."""
+    """Yield odd-set rows that the fractional solution `x` on `columns` violates. `rows` have that `slack` under it."""
     atom = np.zeros(instance.nodes, np.int64)
     needs = [0]
     spare = [0.0]
+    # Disjoint node sets with nearly tight rows, the smallest first, each shrink to an atom.
     for i in sorted(np.flatnonzero(slack < 0.9).tolist(), key=lambda i: (len(rows[i].cut.nodes), slack[i])):
         row = rows[i]
         plain = row.sign > 0 and not len(row.excluded) and (row.cut.parts == 1).all()
@@ -54,6 +55,7 @@ def odd_set_rows(
         border = np.flatnonzero(inside[ends[:, 0]] != inside[ends[:, 1]])
         teeth = x[border] > 0.5
         excess = doubt[border].sum() + np.array(spare)[inside].sum()
+        # The inequality gains only from an odd sum, so the link nearest to a half changes sides.
         if (need[inside].sum() - teeth.sum()) % 2 == 0:
             if not len(border):
                 continue
@@ -63,18 +65,16 @@ def odd_set_rows(
         if excess < 0.98:
             nodes = np.flatnonzero(inside[atom])
             rhs = int(need[inside].sum() - teeth.sum() + 1) // 2
-            yield CutRow(
-                Cut(nodes, np.cumsum(inside.astype(np.int64))[atom[nodes]], rhs),
-                rhs,
-                np.sort(columns[border[teeth]]),
-            )
+            parts = np.cumsum(inside.astype(np.int64))[atom[nodes]]
+            yield CutRow(Cut(nodes, parts, rhs), rhs, excluded=np.sort(columns[border[teeth]]))
 
 
 def _handles(graph: Graph, weight: Floats) -> Iterator[Ints]:
     label = components(graph, graph.nothing_down())
     flow = link_flow(graph, weight)
     for part in np.flatnonzero(np.bincount(label) > 2):
-        yield (members := np.flatnonzero(label == part))
+        members = np.flatnonzero(label == part)
+        yield members
         sides = _tree_cuts(flow, members)
         for i in range(sides.size):
             if 2 < len(side := sides.get(i)) < len(members):
@@ -85,7 +85,7 @@ def _handles(graph: Graph, weight: Floats) -> Iterator[Ints]:
 
 @small_kernel(lambda flow, members: len(members) * len(flow.used))
 def _tree_cuts(flow: Flow, members: Ints) -> Sets:
-    """The cuts below 1 that Gusfield's construction meets in one component."""
+    """Return the cuts below 1 that Gusfield's construction meets in one component."""
     parent = np.full(len(flow.via), members[0])
     start = np.zeros(len(members) + 1, np.int64)
     found = np.empty(64, np.int64)
@@ -98,7 +98,8 @@ def _tree_cuts(flow: Flow, members: Ints) -> Sets:
         if value < 0.98:
             found = grown(found, start[count] + size)
             for i in range(size):
-                found[start[count] + i] = w = flow.queue[i]
+                w = flow.queue[i]
+                found[start[count] + i] = w
                 if parent[w] == other and w != v:
                     parent[w] = v
             start[count + 1] = start[count] + size

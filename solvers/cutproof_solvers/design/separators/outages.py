@@ -41,7 +41,10 @@ _FLOORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 
 
 def unreliability(trial: Trial, chance: Floats, terminals: Sequence[int], limits: Effort) -> Reliability:
-    """`chance` is the unavailability of the trial's links, then its nodes, then its risk groups."""
+    """Return the reliability of a trial.
+
+    `chance` is the unavailability of its links, then its nodes, then its risk groups.
+    """
     return terminal_reliability(trial.instance.nodes, trial.ends, trial.group_items(), chance, terminals, limits)
 
 
@@ -80,7 +83,7 @@ class Outages:
         self.factors = self.factors_in(np.argsort(-self.likelihood, kind="stable"))
 
     def factors_in(self, order: Ints) -> Floats:
-        """The share of each outage's chance that counts, with the outages in this order."""
+        """Return the share of each outage's chance that counts, with the outages in this order."""
         sets = list(self.failed)
         factors = np.zeros(len(self.failed))
         factors[order] = alone(make_sets([sets[i] for i in order.tolist()]), self.today)
@@ -92,27 +95,29 @@ class Outages:
         return np.array([self._link_chance[link] for link in candidates.tolist()], float)
 
     def crossing(self, instance: Instance, candidates: Ints) -> Sets:
-        """For each side, the positions of the candidates across it."""
+        """Return, for each side, the positions of the candidates across it."""
         return incidence(self.sides.block, make_graph(instance.nodes, instance.ends[candidates]), candidates)
 
     def exposure(self, trial: Trial) -> Floats:
-        """For each side, the chance that its outage happens and the trial's new links across it are down."""
-        start, links = self.crossing(trial.instance, trial.chosen)
+        """Return, for each side, the chance that its outage happens and the trial's new links across it are down."""
+        across = self.crossing(trial.instance, trial.chosen)
         with np.errstate(divide="ignore"):
             logs = np.log(self.link_chances(trial.instance, trial.chosen))
-        bridged = np.exp(np.bincount(np.arange(len(start) - 1).repeat(np.diff(start)), logs[links], len(start) - 1))
+        bridged = np.exp(np.bincount(across.owners, logs[across.members], across.size))
         found: Floats = self.likelihood[self.sides.outage] * bridged
         return found
 
     def remaining(self, trial: Trial) -> Floats:
-        """For each outage, the highest exposure of its sides."""
+        """Return, for each outage, the highest exposure of its sides."""
         found = np.zeros(len(self.failed))
         np.maximum.at(found, self.sides.outage, self.exposure(trial))
         return found
 
     def learn(self, trial: Trial, scale: float) -> None:
         """Add the trial's likeliest outages, down to a small share of `scale`. Its terminals are connected."""
-        if self._searched.get(key := trial.chosen.tobytes(), math.inf) <= 2 * scale or len(self.failed) > _MOST_OUTAGES:
+        key = trial.chosen.tobytes()
+        searched_as_deep = self._searched.get(key, math.inf) <= 2 * scale
+        if searched_as_deep or len(self.failed) > _MOST_OUTAGES:
             return
         self._searched[key] = scale
         graph = trial.graph
@@ -129,9 +134,9 @@ class Outages:
         for floor in _FLOORS:
             trial.clock.check()
             sets, finished = cutsets_above(*search, floor * scale, _WORK // (len(graph.arcs) + 100))
-            found |= {
-                tuple(some): chance[some].prod() for some in (ranked[sets.get(i)].tolist() for i in range(sets.size))
-            }
+            for i in range(sets.size):
+                members = ranked[sets.get(i)].tolist()
+                found[tuple(members)] = chance[members].prod()
             if not finished or len(found) > _NEW_OUTAGES or (floor < _FLOORS[0] and sum(found.values()) > 1.2 * scale):
                 break
         for cutset in sorted(found, key=found.__getitem__, reverse=True)[:_NEW_OUTAGES]:
@@ -142,6 +147,7 @@ class Outages:
         instance = trial.instance
         old = len(trial.instance.existing)
         new = len(trial.chosen)
+        # An outage holds existing elements alone, numbered as in a design with no new link.
         failed = tuple(sorted(e if e < old else e - new for e in cutset if not old <= e < old + new))
         if not self.today[list(failed)].all():
             return
@@ -156,7 +162,7 @@ class Outages:
                 self.owners.append(outage)
 
     def _sides(self, label: Ints) -> Iterator[Ints]:
-        """Each piece that holds a terminal, against the rest. No link can make up for a terminal that is down."""
+        """Yield each piece that holds a terminal, against the rest. No link can make up for a terminal that is down."""
         pieces = np.unique(label[self.terminals])
         if pieces[0] == FAILED:
             yield np.zeros(len(label), np.int64)
@@ -195,7 +201,7 @@ class Availability:
         return math.log(found / max(self.most, 1e-300)) + 1e-12 if found > self.most else 0.0
 
     def gains(self, pool: Pool, trial: Trial) -> Floats:
-        """For every candidate, about how much of what the trial misses it would make up."""
+        """Return, for every candidate, about how much of what the trial misses it would make up."""
         exposure = self.outages.exposure(trial)
         if not len(exposure):
             return np.zeros(len(trial.instance.cost))
@@ -210,7 +216,7 @@ class Availability:
 
 
 def implied_paths(terminals: Sequence[int], nodes: int, most: float, least_chance: float) -> Separator:
-    """The link-disjoint paths that a target needs, if no link is down less often than `least_chance`."""
+    """Return the link-disjoint paths that a target needs, if no link is down less often than `least_chance`."""
     rare = 0 < least_chance < 1 and most > 0
     paths = max(math.ceil(math.log(most) / math.log(least_chance) - 1e-9), 1) if rare else 1
     paths = paths if most < 1 and len(terminals) > 1 else 0

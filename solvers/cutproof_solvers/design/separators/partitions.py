@@ -23,7 +23,10 @@ _FEWEST_PIECES = 6
 
 
 def spanning_rows(pool: Pool, rows: Sequence[CutRow], duals: Floats, columns: Ints) -> Iterator[CutRow]:
-    """`duals` are those of `rows` on `columns`, in the unit of the costs."""
+    """Yield the partition rows of a cheapest tree.
+
+    `duals` are those of `rows` on `columns`, in the unit of the costs.
+    """
     instance = pool.instance
     blocks: dict[tuple[int, ...], list[int]] = defaultdict(list)
     for i, (cut, *_, origin) in enumerate(rows):
@@ -45,9 +48,8 @@ def spanning_rows(pool: Pool, rows: Sequence[CutRow], duals: Floats, columns: In
         prices[own] = 0
         used = np.flatnonzero(prices)
         matrix = pool.matrix([rows[i] for i in used.tolist()], columns)
-        cost = instance.cost[columns] - np.bincount(
-            matrix.members, prices[used].repeat(np.diff(matrix.start)), len(columns)
-        )
+        charges = np.bincount(matrix.members, prices[used][matrix.owners], len(columns))
+        cost = instance.cost[columns] - charges
         usable = np.flatnonzero(crossing(label, ends))
         order = usable[np.argsort(cost[usable], kind="stable")]
         for parts, pieces in _kruskal(label, ends[order], cost[order]):
@@ -55,7 +57,7 @@ def spanning_rows(pool: Pool, rows: Sequence[CutRow], duals: Floats, columns: In
 
 
 def _kruskal(label: Ints, ends: Ints, cost: Floats) -> Iterator[tuple[Ints, int]]:
-    """The partition, and its number of parts, each time that the tree's next link costs more than its last."""
+    """Yield the partition, and its number of parts, each time that the tree's next link costs more than its last."""
     level = 0.0
     pieces = int(label.max()) + 1
     for (a, b), price in zip(ends.tolist(), cost.tolist(), strict=True):

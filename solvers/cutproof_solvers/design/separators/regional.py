@@ -43,10 +43,10 @@ class Regional:
         cuts = list(islice((cut for known in self.known for cut in self._cuts(trial, *known)), most))
         yield from cuts
         if not cuts and trial.weight is None:
-            for disaster in islice(
-                self._search(trial).worst_first(self._allowed, self.radius, trial.clock), min(most, _NEW_AT_ONCE)
-            ):
-                self.known.append((disaster, struck := self._struck(trial, disaster)))
+            disasters = self._search(trial).worst_first(self._allowed, self.radius, trial.clock)
+            for disaster in islice(disasters, min(most, _NEW_AT_ONCE)):
+                struck = self._struck(trial, disaster)
+                self.known.append((disaster, struck))
                 yield from self._cuts(trial, disaster, struck)
 
     def _search(self, trial: Trial) -> DisasterSearch:
@@ -57,7 +57,8 @@ class Regional:
         place[chosen] = old + np.arange(len(chosen))
         new = place[self.offered.item] >= 0
         items = np.concatenate([np.where(item < old, item, item + len(chosen)), place[self.offered.item[new]]])
-        starts, ends = np.concatenate([start, self.offered.start[new]]), np.concatenate([end, self.offered.end[new]])
+        starts = np.concatenate([start, self.offered.start[new]])
+        ends = np.concatenate([end, self.offered.end[new]])
         return DisasterSearch(trial.graph, self.traffic, Segments(starts, ends, items, spherical), self.radius)
 
     def _struck(self, trial: Trial, disaster: Disaster) -> Group:
@@ -79,15 +80,18 @@ class Regional:
                 yield partition_cut(coarse, 1)._replace(struck=struck, cause=disaster)
 
     def _pieces(self, trial: Trial, down: Bools) -> Iterator[Ints]:
-        """What is left falls into these pieces, or nearly so where links are fractions."""
+        """Yield labels for the pieces that are left, or nearly so where links are fractions."""
         graph = trial.graph
-        yield (label := components(graph, down))
+        label = components(graph, down)
+        yield label
         if trial.weight is not None:
             for level in (0.34, 0.51, 0.99):
                 yield components(graph, down | np.append(trial.capacity <= level, down[graph.links :]))
-            left = trial.capacity * ~(down[: graph.links] | (label[graph.ends] < 0).any(axis=1))
+            is_lost = down[: graph.links] | (label[graph.ends] < 0).any(axis=1)
+            left = np.where(is_lost, 0.0, trial.capacity)
             for side in link_cuts(graph, left, 1, np.flatnonzero(label >= 0)):
                 yield np.where(label < 0, label, np.isin(np.arange(graph.nodes), side.nodes))
 
     def level(self, trial: Trial) -> float:
-        return 1 - next(self._search(trial).worst_first(-1.0, 0.0, trial.clock)).loss / (self.traffic.total or 1.0)
+        worst = next(self._search(trial).worst_first(-1.0, 0.0, trial.clock))
+        return 1 - worst.loss / (self.traffic.total or 1.0)
