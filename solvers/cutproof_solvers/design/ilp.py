@@ -69,7 +69,7 @@ _MOST_LISTED = 200_000
 
 
 class CutSolver:
-    """Solves the cut model. With `cutoff`, it gives up as soon as the bound shows that every design costs more."""
+    """Solves the cut model. With `cost_limit`, it gives up as soon as the bound shows that every design costs more."""
 
     def __init__(
         self,
@@ -78,13 +78,13 @@ class CutSolver:
         clock: Clock,
         seed: int,
         report: Callable[[float, float], None],
-        cutoff: float = np.inf,
+        cost_limit: float = np.inf,
     ) -> None:
         self.pool = pool
         self.instance = pool.instance
         self.solver = solver
         self.clock = clock
-        self.cutoff = cutoff
+        self.cost_limit = cost_limit
         self._listener = report
         self.search = AddDrop(pool, clock, seed, self._report)
         self.bound = 0.0
@@ -110,11 +110,11 @@ class CutSolver:
         except (OutOfTime, SolverFailed) as error:
             stopped = error.reason
         bound, stopped = reconciled(self.bound, self.search.cost, self._base, stopped)
-        return Outcome(self.search.best, self.search.cost, bound, stopped=stopped)
+        return Outcome(self.search.incumbent, self.search.cost, bound, stopped=stopped)
 
     @property
     def _settled(self) -> bool:
-        return self.bound >= self.search.cost * (1 - PROVED) or self.bound > self.cutoff * (1 + PROVED)
+        return self.bound >= self.search.cost * (1 - PROVED) or self.bound > self.cost_limit * (1 + PROVED)
 
     def _report(self) -> None:
         self._listener(self.search.cost, self.bound)
@@ -131,7 +131,7 @@ class CutSolver:
     def _unit(self) -> float:
         """Return the cost that the solver sees as 1."""
         cost = self.instance.cost
-        typical = self.search.cost if self.search.best is not None else cost[np.isfinite(cost)].max()
+        typical = self.search.cost if self.search.incumbent is not None else cost[np.isfinite(cost)].max()
         return float(typical) / _SCALE or 1.0
 
     def _program(self, rows: Sequence[CutRow], columns: Ints, unit: float) -> Program:
@@ -173,7 +173,7 @@ class CutSolver:
         unit = self._unit
         program = self._program(rows, columns, unit)
         # Without a design, these few columns may allow no solution.
-        solvable = _with_slack(program) if self.search.best is None else program
+        solvable = _with_slack(program) if self.search.incumbent is None else program
         solution = self.solver.solve(solvable, self.clock, integer=False)
         if solution.values is None or solution.duals is None:
             return None
@@ -218,10 +218,10 @@ class CutSolver:
     @property
     def _kept(self) -> Ints:
         """Return the incumbent's candidates, which every program keeps so that it has a solution."""
-        return NONE if self.search.best is None else self.search.best
+        return NONE if self.search.incumbent is None else self.search.incumbent
 
     def _violated(self, support: Ints, x: Floats | None, columns: Ints) -> list[int]:
-        """Return the inactive rows of the pool that a solution violates most for their length, as many as fit a round."""
+        """Return the pool's idle rows that a solution violates most for their length, as many as fit a round."""
         pool = self.pool
         short = pool.shortfall(pool.rows, support, x)
         short[self._active] = 0
@@ -256,16 +256,16 @@ class CutSolver:
 
     def _within_gap(self, count: int) -> tuple[Ints, float]:
         """Return the `count` best candidates that a better design could use, and the bound on designs with others."""
-        ceiling = min(self.search.cost, self.cutoff) * (1 + PROVED)
+        cutoff = min(self.search.cost, self.cost_limit) * (1 + PROVED)
         with np.errstate(invalid="ignore"):
-            useful = np.flatnonzero((self._reduced < ceiling - self._base + 1e-300) & (self.instance.cost <= ceiling))
+            useful = np.flatnonzero((self._reduced < cutoff - self._base + 1e-300) & (self.instance.cost <= cutoff))
         if len(useful) <= count:
-            return useful, ceiling * (1 + PROVED)
+            return useful, cutoff * (1 + PROVED)
         ranked = useful[np.argpartition(self._reduced[useful], count)]
         return np.sort(ranked[:count]), self._base + max(float(self._reduced[ranked[count]]), 0.0)
 
     def _crowded(self) -> bool:
-        wide = self.search.best is not None and self._base < self.search.cost * (1 - _WIDE_GAP)
+        wide = self.search.incumbent is not None and self._base < self.search.cost * (1 - _WIDE_GAP)
         return wide and not self._settled and len(self._within_gap(_CROWD + 1)[0]) > _CROWD
 
     def _branch_with_parity(self) -> str:
@@ -279,8 +279,8 @@ class CutSolver:
         first = np.union1d(self._within_gap(2 * self.instance.nodes)[0], self._kept)
         linear.add_columns(self.instance.cost[columns], columns, np.isin(columns, first))
         extensions = [Parity(linear, self.search)]
-        case = ExtendedSolver(self.pool, linear, extensions, self.search, self.solver, self.clock, self.cutoff)
-        case.pose(self._active)
+        case = ExtendedSolver(self.pool, linear, extensions, self.search, self.solver, self.clock, self.cost_limit)
+        case.add_pool_rows(self._active)
         return solve_cases([case], self.clock, lambda _, bound: self._raise_bound(bound)).stopped
 
     def _branch(self) -> None:
@@ -315,7 +315,7 @@ class CutSolver:
 
     def _solve_integer(self, program: Program, columns: Ints) -> tuple[Ints | None, bool]:
         """Return the candidates of an integer solution, or None if there is none, and whether that is proved."""
-        known = self.search.best is not None
+        known = self.search.incumbent is not None
         if (np.diff(program.rows.start) < program.rhs).any():
             return None, True
         if not len(columns):

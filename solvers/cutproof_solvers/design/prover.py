@@ -53,35 +53,35 @@ class Prover:
         self._plain = plain
         self.exporter: CutSolver | ExtendedSolver | None = None
 
-    def solve(self, pool: Pool, clock: Clock, cutoff: float = math.inf) -> Outcome:
+    def solve(self, pool: Pool, clock: Clock, cost_limit: float = math.inf) -> Outcome:
         instance = pool.instance
         if not all(isinstance(goal, Availability) for goal in instance.goals):
             return self._by_trials(pool, clock)
         if instance.goals:
-            return self._extended(pool, TrialSearch(pool, clock, self.seed), clock, cutoff, [_outage_extensions])
+            return self._extended(pool, TrialSearch(pool, clock, self.seed), clock, cost_limit, [_outage_extensions])
         if not self._plain and len(instance.usable) <= _MOST_LISTED and (cases_of := _structure(instance)):
-            return self._extended(pool, AddDrop(pool, clock, self.seed), clock, cutoff, cases_of)
-        return self._by_cuts(pool, clock, cutoff)
+            return self._extended(pool, AddDrop(pool, clock, self.seed), clock, cost_limit, cases_of)
+        return self._by_cuts(pool, clock, cost_limit)
 
-    def _by_cuts(self, pool: Pool, clock: Clock, cutoff: float) -> Outcome:
-        self.exporter = CutSolver(pool, self.solver, clock, self.seed, self.report, cutoff)
+    def _by_cuts(self, pool: Pool, clock: Clock, cost_limit: float) -> Outcome:
+        self.exporter = CutSolver(pool, self.solver, clock, self.seed, self.report, cost_limit)
         return self.exporter.solve()
 
     def _extended(
-        self, pool: Pool, search: AddDrop | TrialSearch, clock: Clock, cutoff: float, cases_of: list[Extend]
+        self, pool: Pool, search: AddDrop | TrialSearch, clock: Clock, cost_limit: float, cases_of: list[Extend]
     ) -> Outcome:
         try:
             search.run(effort=0.02)
         except Infeasible as proof:
             return Outcome(infeasible=True, blocked_by=proof.row)
         except OutOfTime:
-            return Outcome(search.best, search.cost, 0.0, stopped=OutOfTime.reason)
+            return Outcome(search.incumbent, search.cost, 0.0, stopped=OutOfTime.reason)
         candidates, beyond = _listed(pool.instance)
         cases = []
         for extend in cases_of:
             linear = ColumnGeneration(beyond)
             extensions = extend(pool.instance, linear, candidates)
-            cases.append(ExtendedSolver(pool, linear, extensions, search, self.solver, clock, cutoff))
+            cases.append(ExtendedSolver(pool, linear, extensions, search, self.solver, clock, cost_limit))
         self.exporter = cases[0] if len(cases) == 1 else None
         return solve_cases(cases, clock, self.report)
 
@@ -100,12 +100,12 @@ class Prover:
             with suppress(OutOfTime):
                 if relaxed.chosen is None or search.miss(relaxed.chosen) > 0:
                     search.run(effort=1)
-                    search.rule_out(_MOST_SETS, hopeful=True)
+                    search.rule_out(_MOST_SETS, only_to_prove=True)
                 stopped = "a check can be proved only by trying every cheaper set of links, and there are too many"
         except Infeasible as proof:
             return Outcome(infeasible=True, blocked_by=proof.row)
         bound = max(search.bound, relaxed.bound or 0.0)
-        return Outcome(search.best, search.cost, min(bound, search.cost), stopped=stopped)
+        return Outcome(search.incumbent, search.cost, min(bound, search.cost), stopped=stopped)
 
 
 Extend = Callable[[Instance, ColumnGeneration, Ints], list[Extension]]

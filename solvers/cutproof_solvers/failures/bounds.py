@@ -53,7 +53,7 @@ class LossBounds:
         worst = tree.all_down()
         if not monotone:
             worst = np.ones_like(worst)
-        self.best = float(measure(tree.down(0, 1, hopeful=True))[0]) if monotone else 0.0
+        self.best = float(measure(tree.down(0, 1, best_case=True))[0]) if monotone else 0.0
         self.worst_loss = self.best - float(measure(worst)[0])
 
     def steps(self, max_states: int, batch_size: Callable[[int], int] = lambda size: 2 * size) -> Iterator[Step]:
@@ -76,7 +76,7 @@ class LossBounds:
             if not self._monotone:
                 floor = np.zeros(len(loss))
             elif tree.has_unreliable_elements:
-                floor = self.best - self._measure(tree.down(first, stop, hopeful=True))
+                floor = self.best - self._measure(tree.down(first, stop, best_case=True))
             if stop > len(floors):
                 floors = np.resize(floors, stop * 3 // 2)
             floors[first:stop] = floor

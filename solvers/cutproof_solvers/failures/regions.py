@@ -106,14 +106,14 @@ class _Cell(NamedTuple):
 
 
 class DisasterSearch:
-    """The search for the worst disks. `ceiling` bounds the loss of every disaster that has not been given yet."""
+    """The search for the worst disks. `upper_bound` bounds the loss of every disaster that has not been given yet."""
 
     def __init__(self, graph: Graph, traffic: Traffic, segments: Segments, radius: float) -> None:
         self.graph = graph
         self.traffic = traffic
         self.segments = segments
         self.radius = radius
-        self.ceiling = traffic.total
+        self.upper_bound = traffic.total
         self._losses: dict[frozenset[int], float] = {}
         extent = float(np.abs(segments.start).max(initial=0))
         self._finest = max(TOUCHING * radius, 1e-14 * extent, 1e-300)
@@ -177,7 +177,7 @@ class DisasterSearch:
         for root in self._roots() if len(self.segments.item) else ():
             consider(root)
         while waiting:
-            self.ceiling = -waiting[0][0]
+            self.upper_bound = -waiting[0][0]
             clock.check()
             *_, cell, hit, possible = heapq.heappop(waiting)
             centre = self._centre(cell)
@@ -186,13 +186,13 @@ class DisasterSearch:
             # The whole cell is too near an earlier disaster, or so nearly that splitting it is not worth while.
             if nearest + reach <= apart or (nearest <= apart and reach <= apart / 50):
                 continue
-            attained = self.loss(hit) >= self.ceiling
+            attained = self.loss(hit) >= self.upper_bound
             if nearest > apart and (attained or reach <= self._finest):
                 given.append(centre)
                 radius = self.radius if attained else self.radius + reach + self._finest
                 items = np.array(sorted(hit if attained else possible), np.int64)
-                yield Disaster(centre, radius, items, self.ceiling)
+                yield Disaster(centre, radius, items, self.upper_bound)
             if reach > self._finest:
                 for corner in _CORNERS:
                     consider(cell._replace(middle=cell.middle + corner * (cell.half / 2), half=cell.half / 2))
-        self.ceiling = above
+        self.upper_bound = above

@@ -101,11 +101,11 @@ class StateTree:
             found.append(sorted(set(self.failed(int(parents[entry]))) ^ set(self.ranked[departing].tolist())))
         return found
 
-    def down(self, first: int, stop: int, *, hopeful: bool = False) -> Bools:
-        """Return the items that are down in each state, or with `hopeful` in the best case among its descendants."""
+    def down(self, first: int, stop: int, *, best_case: bool = False) -> Bools:
+        """Return the items that are down in each state, or with `best_case` in the best case among its descendants."""
         unreliable = np.flatnonzero(self._usually_down)
         arrays = self._parent, self._last, self._usually_down, unreliable, self._elements, self._always
-        return _expand(*arrays, first, stop, hopeful)
+        return _expand(*arrays, first, stop, best_case)
 
     def all_down(self) -> Bools:
         down = self._always.copy()
@@ -215,11 +215,11 @@ def _expand_at_once(
     always: Bools,
     first: int,
     stop: int,
-    hopeful: bool,
+    best_case: bool,
 ) -> Bools:
     failed = np.tile(usually_down, (stop - first, 1))
     at = np.arange(first, stop)
-    if hopeful:
+    if best_case:
         failed &= np.arange(len(usually_down)) <= last[at, None]
     while len(rows := np.flatnonzero(at)):
         failed[rows, last[at[rows]]] = ~usually_down[last[at[rows]]]
@@ -245,7 +245,7 @@ def _expand(
     always: Bools,
     first: int,
     stop: int,
-    hopeful: bool,
+    best_case: bool,
 ) -> Bools:
     down = np.empty((stop - first, len(always)), np.bool_)
     departs = np.full(len(usually_down), -1)
@@ -260,7 +260,7 @@ def _expand(
                 count = count + 1
             at = parent[at]
         for element in unreliable:
-            if departs[element] != state and not (hopeful and element > last[state]):
+            if departs[element] != state and not (best_case and element > last[state]):
                 failed[count] = element
                 count = count + 1
         for item in range(len(always)):

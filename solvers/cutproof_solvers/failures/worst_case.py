@@ -73,7 +73,7 @@ def worst_case(
         if loss(rest) >= lost - search.slack:
             best = rest
     needed_loss = loss(best)
-    most = needed_loss if finished else max(lost, search.ceiling(clock))
+    most = needed_loss if finished else max(lost, search.upper_bound(clock))
     return WorstCase(sorted(best), needed_loss, most)
 
 
@@ -133,7 +133,7 @@ class _Search:
         self.elements = self.elements.pick(order)
         self.unrouted = float(load[-1])
 
-    def ceiling(self, clock: Clock) -> float:
+    def upper_bound(self, clock: Clock) -> float:
         """Return an upper bound on what any k elements can lose."""
         try:
             if self.unrouted is None:

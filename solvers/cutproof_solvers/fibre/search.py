@@ -154,12 +154,12 @@ class PathSearch:
     def _among(self, found: Laid, near: list[Ints], beyond: float, allowance: float, clock: Clock) -> None:
         """Solve the integer program on the arcs `near` each link. Paths that use others come to more than `beyond`."""
         while True:
-            posed = _ArcProgram(self._relaxation, near)
+            arc_program = _ArcProgram(self._relaxation, near)
             cutoff = found.cost * (1 - PROVED / 2)
-            solution = self._solver.solve(posed.program, clock, integer=True, cutoff=cutoff)
+            solution = self._solver.solve(arc_program.program, clock, integer=True, cutoff=cutoff)
             within = found.cost if solution.status == "infeasible" else solution.bound or 0.0
             found.bound = max(found.bound, min(within, beyond))
-            paths = None if solution.values is None else posed.paths(solution.values)
+            paths = None if solution.values is None else arc_program.paths(solution.values)
             self._offer(found, paths, allowance)
             if solution.status == "stopped":
                 raise OutOfTime

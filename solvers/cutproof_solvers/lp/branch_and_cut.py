@@ -27,7 +27,7 @@ _UNMET = 1e-6
 _SIMPLEX = {"simplex_dual_edge_weight_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 0.0}
 """Steepest edge, with the costs left alone. Tuned, like the constants below, on the benchmark `paper`."""
 _LAYERS = 6
-"""Between the root's bound and the ceiling. With more, the search jumps about, and each solve takes more pivots."""
+"""Between the root's bound and the cutoff. With more, the search jumps about, and each solve takes more pivots."""
 _ROWS_PER_ROUND = 60
 """More would slow each solve by more than they save in rounds."""
 _IDLE_NODES = 40
@@ -83,16 +83,16 @@ class Pseudocosts:
 
 
 class SearchTree:
-    """Minimises `cost · x` over 0 ≤ x ≤ 1, with x integral on the `choices`, among the solutions up to `ceiling`.
+    """Minimises `cost · x` over 0 ≤ x ≤ 1, with x integral on the `choices`, among the solutions up to `cutoff`.
 
-    `separate` is given a solution. It may `add` rows that cut it off, and may lower the ceiling.
+    `separate` is given a solution. It may `add` rows that cut it off, and may lower the cutoff.
     """
 
-    def __init__(self, cost: Floats, choices: Ints, ceiling: float, separate: Callable[[Floats], None]) -> None:
+    def __init__(self, cost: Floats, choices: Ints, cutoff: float, separate: Callable[[Floats], None]) -> None:
         from scipy.sparse import csr_array
 
         self._choices = choices
-        self.ceiling = ceiling
+        self.cutoff = cutoff
         self._separate = separate
         self._program = WarmProgram(**_SIMPLEX)
         self._pseudocosts = Pseudocosts(len(choices))
@@ -117,14 +117,14 @@ class SearchTree:
 
     @property
     def bound(self) -> float:
-        """Return a lower bound on the solutions up to the ceiling, or inf if there is none."""
+        """Return a lower bound on the solutions up to the cutoff, or inf if there is none."""
         return min([self._unsettled, *(node.bound for node in self._open)])
 
     def step(self, clock: Clock) -> bool:
         """Work on one node, which stays open if time runs out. Return False if none is left."""
         if not self._open:
             return False
-        children = self._children(self._open[0], clock) if self._open[0].bound <= self.ceiling else []
+        children = self._children(self._open[0], clock) if self._open[0].bound <= self.cutoff else []
         heapq.heappop(self._open)
         for child in children:
             heapq.heappush(self._open, child)
@@ -136,22 +136,22 @@ class SearchTree:
         self._program.bound_columns(self._choices, node.least.astype(float), node.most.astype(float))
         bound = self._solve(clock)
         if node.branch:
-            self._pseudocosts.observe(node.branch, min(bound, self.ceiling) - node.bound)
-        while bound <= self.ceiling and self._cut_off(self._program.values):
+            self._pseudocosts.observe(node.branch, min(bound, self.cutoff) - node.bound)
+        while bound <= self.cutoff and self._cut_off(self._program.values):
             bound = self._solve(clock)
-        if bound > self.ceiling:
+        if bound > self.cutoff:
             return []
         values = self._program.values[self._choices]
         if not len(_fractional(values)):
             self._unsettled = min(self._unsettled, bound)
             return []
         self._root = self._root if node.branch else bound
-        layer = int(_LAYERS * (bound - self._root) / (self.ceiling - self._root + _UNMET))
-        # A choice whose reduced cost would lift the bound past the ceiling keeps its value below this node.
+        layer = int(_LAYERS * (bound - self._root) / (self.cutoff - self._root + _UNMET))
+        # A choice whose reduced cost would lift the bound past the cutoff keeps its value below this node.
         free = node.least < node.most
         reduced = self._program.reduced_costs[self._choices]
-        least = node.least | (free & (bound - reduced > self.ceiling))
-        most = node.most & ~(free & (bound + reduced > self.ceiling))
+        least = node.least | (free & (bound - reduced > self.cutoff))
+        most = node.most & ~(free & (bound + reduced > self.cutoff))
         children = []
         for branch in self._branches(values, bound, clock):
             child = Node(layer, -next(self._serial), bound, least.copy(), most.copy(), branch)
@@ -160,7 +160,7 @@ class SearchTree:
         return children
 
     def _solve(self, clock: Clock) -> float:
-        return self._program.objective if self._program.solve(clock, self.ceiling) else math.inf
+        return self._program.objective if self._program.solve(clock, self.cutoff) else math.inf
 
     def _cut_off(self, x: Floats) -> bool:
         """Hand HiGHS the rows that the solution misses most, from the pool or else from `separate`."""
@@ -199,7 +199,7 @@ class SearchTree:
             if not costs.is_reliable(column):
                 for branch in both_ways(column):
                     self._program.bound_column(self._choices[column], branch.value, branch.value)
-                    costs.observe(branch, min(self._solve(clock), self.ceiling) - bound)
+                    costs.observe(branch, min(self._solve(clock), self.cutoff) - bound)
                 self._program.bound_column(self._choices[column], 0, 1)
         rises = costs.rises(columns, values[columns])
         best = int(rises.prod(axis=0).argmax())

@@ -36,13 +36,13 @@ def problem(rng):
 
 
 def tree_for(cost, rows, rhs, *, takes):
-    """With `takes`, each solution lowers the ceiling to just under its cost."""
+    """With `takes`, each solution lowers the cutoff to just under its cost."""
 
     def separate(x):
         if len(missed := np.flatnonzero(rows @ x < rhs - 1e-6)):
             tree.add(csr_array(rows[missed[:1]]), rhs[missed[:1]])
         elif takes and np.allclose(x, x.round()):
-            tree.ceiling = min(tree.ceiling, round(cost @ x) - 0.5)
+            tree.cutoff = min(tree.cutoff, round(cost @ x) - 0.5)
 
     tree = SearchTree(cost, np.arange(len(cost)), cost.sum() + 0.5, separate)
     return tree
@@ -58,8 +58,8 @@ def test_the_bound_holds_wherever_time_runs_out_and_the_search_ends_on_the_optim
         while going:
             with suppress(OutOfTime):
                 going = tree.step(clock)
-            assert best > tree.ceiling or tree.bound <= best + 1e-6
-    assert (tree.ceiling, tree.bound) == (min(best - 0.5, cost.sum() + 0.5), np.inf)
+            assert best > tree.cutoff or tree.bound <= best + 1e-6
+    assert (tree.cutoff, tree.bound) == (min(best - 0.5, cost.sum() + 0.5), np.inf)
 
 
 @examples(20)

@@ -1,6 +1,6 @@
 """The best level that a sum can buy, and the frontier of cost against that level.
 
-Both ask a design method, again and again, for the cheapest way to beat a level. The cuts found for one
+Both ask a design method, again and again, for the cheapest way to pass a level. The cuts found for one
 level hold for every higher one, so they are carried along.
 """
 

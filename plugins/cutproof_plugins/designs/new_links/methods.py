@@ -165,8 +165,8 @@ def add_drop(problem: DesignProblem, settings: Exchanges) -> Design:
         try:
             search.run(settings.effort)
         except OutOfTime:
-            return Outcome(search.best, search.cost, stopped=OutOfTime.reason)
-        return Outcome(search.best, search.cost, stopped=_stuck(pool) if search.best is None else "")
+            return Outcome(search.incumbent, search.cost, stopped=OutOfTime.reason)
+        return Outcome(search.incumbent, search.cost, stopped=_stuck(pool) if search.incumbent is None else "")
 
     return _design(problem, settings, _heuristic(work))
 

@@ -55,8 +55,8 @@ def regional_survivability(network: Network, settings: Settings) -> MetricResult
                 break
             found.append(disaster)
     if not found:
-        values = {"survivability_lower": 1 - search.ceiling / total, "survivability_upper": 1 - anyway / total}
-        finding = f"The search ran out of time. No disaster can lose more than {percent(search.ceiling / total)}."
+        values = {"survivability_lower": 1 - search.upper_bound / total, "survivability_upper": 1 - anyway / total}
+        finding = f"The search ran out of time. No disaster can lose more than {percent(search.upper_bound / total)}."
         return MetricResult(
             {"survivability": values["survivability_lower"]} | values,
             status="bounded",

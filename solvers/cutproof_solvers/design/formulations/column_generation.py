@@ -168,9 +168,9 @@ class ColumnGeneration:
             self._rows = np.delete(self._rows, old)
             self._idle = np.delete(self._idle, old)
 
-    def discard(self, ceiling: float) -> None:
+    def discard(self, cutoff: float) -> None:
         """Fix at 0 the columns that only a design above this cost could use, and take them out of the rows."""
-        useless = self.live & self.integer & (self.bound + self._reduced > ceiling)
+        useless = self.live & self.integer & (self.bound + self._reduced > cutoff)
         useless[self._columns] = False
         if useless.sum() > _WORTH_DISCARDING * self.live.sum():
             self.beyond = min(self.beyond, self.bound + float(self._reduced[useless].min()))
@@ -188,9 +188,9 @@ class ColumnGeneration:
         """Return the rows from this position on, and their right sides."""
         return self.matrix[first:], self._rhs[first:]
 
-    def within(self, ceiling: float, count: int) -> tuple[Ints, float]:
-        """Return the `count` best columns that a design up to this cost could use, and the bound on those with others."""
-        useful = np.flatnonzero(self.integer & (self._reduced <= ceiling - self.bound) & (self.cost <= ceiling))
+    def within(self, cutoff: float, count: int) -> tuple[Ints, float]:
+        """Return the `count` best columns for a design up to this cost, and the bound on designs with any other."""
+        useful = np.flatnonzero(self.integer & (self._reduced <= cutoff - self.bound) & (self.cost <= cutoff))
         ranked = useful[np.argsort(self._reduced[useful], kind="stable")]
         beyond = self.bound + max(float(self._reduced[ranked[count]]), 0.0) if len(ranked) > count else math.inf
         return np.union1d(ranked[:count], np.flatnonzero(~self.integer)), beyond
@@ -206,15 +206,15 @@ class ColumnGeneration:
         rows = Sets(part.indptr.astype(np.int64), part.indices.astype(np.int64))
         return Program(self.cost[columns] / unit, np.ones(len(columns)), rows, part.data, self._rhs[kept])
 
-    def solve_integer(self, columns: Ints, ceiling: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
-        """Return a solution on these columns if one is found, and a bound: inf if none is under the ceiling."""
+    def solve_integer(self, columns: Ints, cutoff: float, solver: Solver, clock: Clock) -> tuple[Floats | None, float]:
+        """Return a solution on these columns if one is found, and a bound: inf if none is under the cutoff."""
         program = self.program(columns, self.unit)
         values = np.zeros(len(self.cost))
         if (np.diff(program.rows.start) == 0).any():
             return None, math.inf
         if not program.rows.size:
-            return (values, 0.0) if ceiling >= 0 else (None, math.inf)
-        solution = solver.solve(program, clock, integer=self.integer[columns], cutoff=ceiling / self.unit)
+            return (values, 0.0) if cutoff >= 0 else (None, math.inf)
+        solution = solver.solve(program, clock, integer=self.integer[columns], cutoff=cutoff / self.unit)
         if solution.status == "infeasible":
             return None, math.inf
         bound = (solution.bound or 0.0) * self.unit

@@ -173,7 +173,7 @@ class CoreAndTrees:
                 yield from self._rows_around(np.isin(np.arange(self._nodes), list(side)), values)
 
     def _rows_around(self, inside: Bools, values: Floats) -> Iterator[Row]:
-        """Yield the most violated row that says that the core crosses a cut `paths` times, or lies all on one side."""
+        """Yield the most violated row by which the core crosses a cut `paths` times, or lies all on one side."""
         crossing = self.core[inside[self._ends[:, 0]] != inside[self._ends[:, 1]]]
         excuses = [
             min(self._ways_to_lack_core(side, values), key=lambda row: row.slack(values)) for side in (inside, ~inside)
@@ -187,7 +187,7 @@ class CoreAndTrees:
             yield row
 
     def _ways_to_lack_core(self, side: Bools, values: Floats) -> Iterator[Row]:
-        """Yield sums that, less their `rhs`, are never below 0, and at least 1 if no node of this side is in the core."""
+        """Yield sums that, less their `rhs`, are never negative, and at least 1 if this side has no core node."""
         leaving = side[self._tails] & ~side[self._heads]
         count = int(side.sum())
         staying = side[self._tails] & side[self._heads]

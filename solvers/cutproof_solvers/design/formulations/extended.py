@@ -55,10 +55,10 @@ class Extension(Protocol):
         ...
 
 
-class Incumbent(Protocol):
-    """The heuristic that holds the best design."""
+class Heuristic(Protocol):
+    """The heuristic that holds the incumbent: the best design so far."""
 
-    best: Ints | None
+    incumbent: Ints | None
     cost: float
 
     def repair(self, start: Ints) -> bool: ...
@@ -69,7 +69,7 @@ class Incumbent(Protocol):
 class ExtendedSolver:
     """Solves one extended program.
 
-    With `cutoff`, it gives up as soon as the bound shows that every design costs more.
+    With `cost_limit`, it gives up as soon as the bound shows that every design costs more.
     """
 
     def __init__(
@@ -77,10 +77,10 @@ class ExtendedSolver:
         pool: Pool,
         linear: ColumnGeneration,
         extensions: Sequence[Extension],
-        search: Incumbent,
+        search: Heuristic,
         solver: Solver,
         clock: Clock,
-        cutoff: float = math.inf,
+        cost_limit: float = math.inf,
     ) -> None:
         self.pool = pool
         self.instance = pool.instance
@@ -89,38 +89,38 @@ class ExtendedSolver:
         self.search = search
         self.solver = solver
         self.clock = clock
-        self.cutoff = cutoff
+        self.cost_limit = cost_limit
         self.bound = 0.0
         self._step = cost_step(self.instance.cost[self.instance.usable])
-        self._posed: list[CutRow] = []
+        self._pool_rows: list[CutRow] = []
         self._known: set[int] = set()
         self._tree: LumpedSearch | None = None
         self.on_progress: Callable[[], None] = lambda: None
 
     def tighten(self, clock: Clock) -> None:
         """Raise the bound by solving the linear relaxation."""
-        self.pose([self.pool.add(row) for row in degree_rows(self.instance)])
+        self.add_pool_rows([self.pool.add(row) for row in degree_rows(self.instance)])
         self._relax(clock)
 
     @property
-    def _ceiling(self) -> float:
+    def _cutoff(self) -> float:
         """Return the most that a design of interest costs: just under the incumbent, and within the limit."""
-        gain = max(0.99 * self._step, self.search.cost * PROVED / 2) if self.search.best is not None else 0.0
-        return min(self.search.cost - gain, self.cutoff * (1 + 2 * PROVED))
+        gain = max(0.99 * self._step, self.search.cost * PROVED / 2) if self.search.incumbent is not None else 0.0
+        return min(self.search.cost - gain, self.cost_limit * (1 + 2 * PROVED))
 
     @property
     def settled(self) -> bool:
-        return self.bound >= self.search.cost * (1 - PROVED) or self.bound > self.cutoff * (1 + PROVED)
+        return self.bound >= self.search.cost * (1 - PROVED) or self.bound > self.cost_limit * (1 + PROVED)
 
     def _raise_bound(self, bound: float) -> None:
         self.bound = max(self.bound, raised_to_step(min(bound, self.linear.beyond), self._step))
 
-    def pose(self, positions: Sequence[int]) -> None:
+    def add_pool_rows(self, positions: Sequence[int]) -> None:
         """Hand the pool's rows to the program."""
         new = [i for i in dict.fromkeys(positions) if i not in self._known]
         rows = self.pool.pick(new)
         self._known.update(new)
-        self._posed += rows
+        self._pool_rows += rows
         columns = np.flatnonzero((self.linear.candidate >= 0) & self.linear.live)
         matrix = self.pool.matrix(rows, self.linear.candidate[columns])
         self.linear.add([at_least(row.rhs, (columns[matrix.get(i)], row.sign)) for i, row in enumerate(rows)])
@@ -134,9 +134,9 @@ class ExtendedSolver:
         integral = bool((x > 1 - 1e-6).all())
         trial = Trial(self.instance, chosen, self.clock, None if integral else x, len(self._known))
         cuts = self.pool.separate(chosen, self.clock, trial.weight)
-        slack = -self.pool.shortfall(self._posed, chosen, x)
-        odd_sets = [self.pool.add(row) for row in odd_set_rows(self.instance, self._posed, slack, chosen, x)]
-        self.pose(cuts + odd_sets)
+        slack = -self.pool.shortfall(self._pool_rows, chosen, x)
+        odd_sets = [self.pool.add(row) for row in odd_set_rows(self.instance, self._pool_rows, slack, chosen, x)]
+        self.add_pool_rows(cuts + odd_sets)
         for extension in self.extensions:
             self.linear.add(extension.cuts(values, trial))
         return trial, integral and not cuts
@@ -180,7 +180,7 @@ class ExtendedSolver:
     def branch(self, clock: Clock) -> str:
         """Work on the integer program, and return why that stopped short of a proof, if it did."""
         is_small = len(self.linear.cost) <= _MOST_FOR_TREE and self.linear.integer.all()
-        if self._tree is None and is_small and self.search.best is not None:
+        if self._tree is None and is_small and self.search.incumbent is not None:
             with suppress(OutOfTime):
                 self._by_solver(Clock(_SOLVER_FIRST, clock))
             if not self.settled:
@@ -189,20 +189,20 @@ class ExtendedSolver:
 
     def _plant_tree(self) -> None:
         self.search.improve(_LAST_EFFORT)
-        columns, _ = self.linear.within(self._ceiling, len(self.linear.cost))
+        columns, _ = self.linear.within(self._cutoff, len(self.linear.cost))
         if not self.settled and len(columns):
-            self._tree = LumpedSearch(self.linear, columns, self._ceiling, self._examine)
+            self._tree = LumpedSearch(self.linear, columns, self._cutoff, self._examine)
 
     def _examine(self, values: Floats) -> float:
-        """Find the rows that a solution of the tree misses, and round it to a design. Returns the ceiling."""
+        """Find the rows that a solution of the tree misses, and round it to a design. Returns the cutoff."""
         trial, _ = self._separate(values)
         self._round(trial)
-        return self._ceiling
+        return self._cutoff
 
-    def _take_bound(self, bound: float, ceiling: float, beyond: float = math.inf) -> None:
-        """Raise the bound to that of a search that looked no higher than the ceiling."""
-        if bound > ceiling:
-            bound = min(self.search.cost, self.cutoff * (1 + 4 * PROVED))
+    def _take_bound(self, bound: float, cutoff: float, beyond: float = math.inf) -> None:
+        """Raise the bound to that of a search that looked no higher than the cutoff."""
+        if bound > cutoff:
+            bound = min(self.search.cost, self.cost_limit * (1 + 4 * PROVED))
         self._raise_bound(min(bound, beyond))
 
     def _by_tree(self, tree: LumpedSearch) -> str:
@@ -210,9 +210,9 @@ class ExtendedSolver:
         is_open = True
         try:
             while is_open and not turn.expired:
-                is_open = tree.step(self._ceiling, self.clock)
+                is_open = tree.step(self._cutoff, self.clock)
         finally:
-            self._take_bound(tree.bound, self._ceiling)
+            self._take_bound(tree.bound, self._cutoff)
             self.on_progress()
         if self.settled:
             return ""
@@ -221,11 +221,11 @@ class ExtendedSolver:
     def _by_solver(self, clock: Clock) -> str:
         count = _FIRST_COLUMNS
         while not self.settled and not clock.expired:
-            ceiling = self._ceiling
-            columns, beyond = self.linear.within(ceiling, count)
-            turn = clock.share(_SOLVER_SHARE if self.search.best is None else 1)
-            values, bound = self.linear.solve_integer(columns, ceiling, self.solver, turn)
-            self._take_bound(bound, ceiling, beyond)
+            cutoff = self._cutoff
+            columns, beyond = self.linear.within(cutoff, count)
+            turn = clock.share(_SOLVER_SHARE if self.search.incumbent is None else 1)
+            values, bound = self.linear.solve_integer(columns, cutoff, self.solver, turn)
+            self._take_bound(bound, cutoff, beyond)
             if values is not None:
                 trial, _ = self._separate(values)
                 self._round(trial)
@@ -234,7 +234,7 @@ class ExtendedSolver:
                 self.linear.activate(values)
             elif beyond < bound:
                 count *= 3
-            elif not self.settled and bound >= min(self._ceiling, self.linear.beyond):
+            elif not self.settled and bound >= min(self._cutoff, self.linear.beyond):
                 return _UNSETTLED
             elif (
                 not self.settled and values is not None and bound >= self.instance.cost_of(trial.chosen) * (1 - PROVED)
@@ -276,7 +276,7 @@ def solve_cases(cases: Sequence[ExtendedSolver], clock: Clock, report: Callable[
         return Outcome(infeasible=True)
     checked = min(min(case.linear.bound, case.linear.beyond) for case in cases)
     proved, stopped = reconciled(min(case.bound for case in cases), search.cost, checked, stopped)
-    return Outcome(search.best, search.cost, proved, stopped=stopped)
+    return Outcome(search.incumbent, search.cost, proved, stopped=stopped)
 
 
 def _turn(left: int) -> float:

@@ -22,11 +22,11 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 class LumpedSearch:
     """A search tree over these `columns` of a program, in the unit of its costs.
 
-    `separate` is given values for all its columns. It may add rows to it, and returns the ceiling from then on.
+    `separate` is given values for all its columns. It may add rows to it, and returns the cutoff from then on.
     """
 
     def __init__(
-        self, linear: ColumnGeneration, columns: Ints, ceiling: float, separate: Callable[[Floats], float]
+        self, linear: ColumnGeneration, columns: Ints, cutoff: float, separate: Callable[[Floats], float]
     ) -> None:
         from scipy.sparse import csr_array, eye_array, hstack, vstack
 
@@ -43,7 +43,7 @@ class LumpedSearch:
         self._uses = csr_array((np.ones(len(uses)), (lump, uses)), (lumps, len(columns)))
         cost = np.append(linear.cost[columns] / linear.unit, np.zeros(lumps))
         choices = np.append(np.flatnonzero(candidate < 0), len(columns) + np.arange(lumps))
-        self._tree = SearchTree(cost, choices, ceiling / linear.unit, self._on_solution)
+        self._tree = SearchTree(cost, choices, cutoff / linear.unit, self._on_solution)
         lump_rows = hstack([self._uses, -eye_array(lumps)])
         self._tree.add(vstack([lump_rows, -lump_rows]), np.zeros(2 * lumps))
         self._take_rows()
@@ -52,15 +52,15 @@ class LumpedSearch:
     def bound(self) -> float:
         return self._tree.bound * self._linear.unit
 
-    def step(self, ceiling: float, clock: Clock) -> bool:
+    def step(self, cutoff: float, clock: Clock) -> bool:
         """Work on one node of the tree. Return False if none is left."""
-        self._tree.ceiling = ceiling / self._linear.unit
+        self._tree.cutoff = cutoff / self._linear.unit
         return self._tree.step(clock)
 
     def _on_solution(self, x: Floats) -> None:
         values = np.zeros(len(self._linear.cost))
         values[self._columns] = np.clip(x[: len(self._columns)], 0, 1)
-        self._tree.ceiling = self._separate(values) / self._linear.unit
+        self._tree.cutoff = self._separate(values) / self._linear.unit
         self._take_rows()
 
     def _take_rows(self) -> None:

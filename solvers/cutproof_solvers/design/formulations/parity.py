@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cutproof_solvers.design.formulations.column_generation import ColumnGeneration
-from cutproof_solvers.design.formulations.extended import Incumbent
+from cutproof_solvers.design.formulations.extended import Heuristic
 from cutproof_solvers.design.problem.instance import Trial
 from cutproof_solvers.lp.program import Row
 from cutproof_solvers.lp.zero_half import zero_half_cuts
@@ -17,7 +17,7 @@ _CUTS_PER_ROUND = 100
 class Parity:
     """An extension with no variables of its own. The program's columns and rows must all be whole."""
 
-    def __init__(self, linear: ColumnGeneration, search: Incumbent) -> None:
+    def __init__(self, linear: ColumnGeneration, search: Heuristic) -> None:
         self.linear = linear
         self.search = search
 

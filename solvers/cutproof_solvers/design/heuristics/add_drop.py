@@ -23,14 +23,14 @@ _ATTEMPTS_PER_CALL = 5000
 
 
 class AddDrop:
-    """`best` is the cheapest design seen so far. It is set only after the requirements have passed it."""
+    """`incumbent` is the cheapest design seen so far. It is set only after the requirements have passed it."""
 
     def __init__(self, pool: Pool, clock: Clock, seed: int, improved: Callable[[], None] = lambda: None) -> None:
         self.pool = pool
         self.instance = pool.instance
         self.clock = clock
         self._improved = improved
-        self.best: Ints | None = None
+        self.incumbent: Ints | None = None
         self.cost = np.inf
         self._random = np.random.default_rng(seed)
         self._rows: list[int] = []
@@ -48,8 +48,8 @@ class AddDrop:
             self.improve(effort / 3)
         restarts = int(effort * min(40, 1500 / (len(self.chosen) + 1)))
         for _ in range(restarts):
-            assert self.best is not None
-            if self.repair(self._shaken(self.best), noise=0.5):
+            assert self.incumbent is not None
+            if self.repair(self._shaken(self.incumbent), noise=0.5):
                 self.improve(0.05)
 
     def _as_ring(self) -> bool:
@@ -137,7 +137,7 @@ class AddDrop:
         violated = self.pool.separate(chosen, self.clock, most=most)
         self.learn(violated)
         if not violated and (cost := self.instance.cost_of(chosen)) < self.cost:
-            self.best = np.sort(chosen)
+            self.incumbent = np.sort(chosen)
             self.cost = cost
             self._improved()
         return not violated

@@ -60,11 +60,11 @@ class Greedy:
         """Add only links that cross a deficient cut. Return False if none is left that may be built."""
         for origin, stage in self._stages():
             pool = Pool(replace(self.instance, separators=[stage]))
-            hopeful = self._free.copy()
+            may_help = self._free.copy()
             most_cuts = 1 if isinstance(stage, Connectivity) else 1000
             while rows := pool.pick(pool.separate(self.chosen, self.clock, most=most_cuts)):
                 if isinstance(stage, Connectivity):
-                    position = self._first_helpful(stage, hopeful)
+                    position = self._first_helpful(stage, may_help)
                 else:
                     crosses = pool.charges(rows, np.ones(len(rows)))[self._names] > 0.5
                     position = next(iter(self._favourites(self._free & crosses, 1)), -1)
@@ -110,24 +110,24 @@ class Greedy:
             for stage in separator.stages() if isinstance(separator, Connectivity) else [separator]:
                 yield origin, stage
 
-    def _first_helpful(self, stage: Connectivity, hopeful: Bools) -> int:
+    def _first_helpful(self, stage: Connectivity, may_help: Bools) -> int:
         """Return the first favourite that crosses a deficient cut, or −1.
 
-        A pair that no deficient cut separates stays so as links are added, and is struck off `hopeful`.
+        A pair that no deficient cut separates stays so as links are added, and is struck off `may_help`.
         """
         trial = Trial(self.instance, self.chosen, self.clock)
         count = 16
-        while len(found := self._favourites(hopeful, count)):
+        while len(found := self._favourites(may_help, count)):
             self.clock.check()
             first = stage.first_helpful(trial, self._ends[found])
-            hopeful[found[: first + 1]] = False
+            may_help[found[: first + 1]] = False
             if first < len(found):
                 return int(found[first])
             count = min(4 * count, 20_000)
             if count == _SIFT_AT:
                 label = stage.classes(trial)
-                left = np.flatnonzero(hopeful)
-                hopeful[left] = np.not_equal(*label[self._ends[left]].T)
+                left = np.flatnonzero(may_help)
+                may_help[left] = np.not_equal(*label[self._ends[left]].T)
         return -1
 
 

@@ -37,14 +37,17 @@ _SET_SIZES = (1.0, 0.7, 0.5, 0.5, 0.3, 0.3, 0.15, 0.15)
 
 
 class TrialSearch:
-    """`best` is the cheapest design seen so far. `bound` is proved: every set that costs less has been ruled out."""
+    """The search by trials.
+
+    `incumbent` is the cheapest design seen so far, and `bound` is proved: every set that costs less has been ruled out.
+    """
 
     def __init__(self, pool: Pool, clock: Clock, seed: int, improved: Callable[[], None] = lambda: None) -> None:
         self.pool = pool
         self.instance = pool.instance
         self.clock = clock
         self._improved = improved
-        self.best: Ints | None = None
+        self.incumbent: Ints | None = None
         self.cost = math.inf
         self.bound = 0.0
         self._cuts = AddDrop(pool, clock, seed)
@@ -65,7 +68,7 @@ class TrialSearch:
             trial = Trial(self.instance, chosen, self.clock)
             self._misses[key] = math.fsum(goal.miss(trial) for goal in self.instance.goals) if allowed else math.inf
             if self._misses[key] == 0 and (cost := self.instance.cost_of(chosen)) < self.cost:
-                self.best = chosen
+                self.incumbent = chosen
                 self.cost = cost
                 self._improved()
         return self._misses[key]
@@ -76,19 +79,19 @@ class TrialSearch:
         if len(today) and self.miss(today) == 0:
             self._drop(today)
         self._cuts.run(min(effort, 0.1))
-        if self._cuts.best is not None and not self.repair(self._cuts.best):
-            self._from_many(self._cuts.best)
-        if self.best is None:
+        if self._cuts.incumbent is not None and not self.repair(self._cuts.incumbent):
+            self._from_many(self._cuts.incumbent)
+        if self.incumbent is None:
             self.rule_out(_PLATEAU_SETS)
         self.improve(effort)
         self.rule_out(int(_CHEAPER_SETS * effort))
 
-    def rule_out(self, trials: int, *, hopeful: bool = False) -> None:
+    def rule_out(self, trials: int, *, only_to_prove: bool = False) -> None:
         """Try sets in order of cost, which raises the bound.
 
-        With `hopeful`, it tries them only if that many reach the incumbent.
+        With `only_to_prove`, it tries them only if that many reach the incumbent.
         """
-        if hopeful:
+        if only_to_prove:
             beyond = next(islice(cheapest_first(self.instance.usable, self.instance.cost), trials, None), None)
             if beyond is not None:
                 price, _ = beyond
@@ -143,7 +146,7 @@ class TrialSearch:
             if appeal.max(initial=0) > 0:
                 return np.append(chosen, options[appeal.argmax()])
         # Trying every candidate is slow, and worth it only for a first design.
-        lists = [self._shortlist] if self.best is not None else [self._shortlist, self._all]
+        lists = [self._shortlist] if self.incumbent is not None else [self._shortlist, self._all]
         for options in lists:
             if (link := self._most_helpful(chosen, self._open(options, chosen, barred), noise)) >= 0:
                 return np.append(chosen, link)
@@ -207,7 +210,7 @@ class TrialSearch:
         idle = 0
         # A guide makes a pass cheap, so more passes may go by without a gain.
         patience = 5 * effort if self._guides else 0
-        while self.best is not None and len(best := self.best) and self.bound < self.cost:
+        while self.incumbent is not None and len(best := self.incumbent) and self.bound < self.cost:
             singles = [best[[i]] for i in np.argsort(-self.instance.cost[best], kind="stable")]
             several = (
                 self._random.permutation(best)[: self._random.integers(2, 5)] for _ in range(int(_ROUNDS * effort))
@@ -216,8 +219,8 @@ class TrialSearch:
                 self.clock.check()
                 noise = 0.5 if len(removed) > 1 else 0.0
                 self.repair(np.setdiff1d(best, removed), barred=removed[:1], noise=noise)
-                if self.best is not best:
+                if self.incumbent is not best:
                     break
-            idle = idle + 1 if self.best is best else 0
+            idle = idle + 1 if self.incumbent is best else 0
             if idle > patience:
                 return
