@@ -142,14 +142,20 @@ def test_plugins_lists_and_describes():
     assert "random_tree" in listing
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "scenarios").glob("*.yaml")), ids=lambda path: path.stem)
+EXAMPLES = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem.startswith("study") else [])
+    for path in sorted((ROOT / "scenarios").glob("*.yaml"))
+]
+
+
+@pytest.mark.parametrize("path", EXAMPLES)
 def test_each_example(path):
     assert path.stem in cli("examples").stdout
     assert cli("examples", path.stem, "--out", "here").exit_code == 0
     copy = Path("here", path.name)
     assert copy.read_text() == path.read_text()
-    # A study's settings are cut to their first value.
-    text = re.sub(r"(?m)^(    \S.*: \[[\d.]+)[\d., ]*\]", r"\1]", copy.read_text()).replace("seeds: 10", "seeds: 1")
+    # A study's settings are cut to their first two values.
+    text = re.sub(r"(?m)^(    \S.*: \[\d+, \d+)[\d, ]*\]", r"\1]", copy.read_text()).replace("seeds: 10", "seeds: 1")
     done = cli("run", write(copy, text if "sweep" in text else copy.read_text()), "--json")
     assert done.exit_code == 0, done.stderr
     result = json.loads(done.stdout)

@@ -37,7 +37,8 @@ def test_two_new_links_share_a_trench_with_each_other():
     assert design(triangle(), require=SAFE, candidates=quotes)["cost"] == 10
 
 
-@examples(15)
+@pytest.mark.slow
+@examples(25)
 def test_drawn_candidates_against_enumeration(rng):
     bends = [(10.3, 50.7), (10.3003, 50.7), (10.7, 50.8)]
     ends = ["SP", "SQ", "SR", "SP", "PR"]

@@ -49,7 +49,8 @@ def rows(offer):
     return [{"source": link.source, "target": link.target, "cost": link.cost} for link in offer]
 
 
-@examples(12)
+@pytest.mark.slow
+@examples(25)
 def test_survivability_from_bare_points_against_exhaustive_search(rng):
     network, offer = sparse_offer(rng, nodes=7, extra=4)
     kind, k = rng.choice([("link", 1), ("node", 1), ("link", 2)])
@@ -64,7 +65,8 @@ def test_survivability_from_bare_points_against_exhaustive_search(rng):
     )
 
 
-@examples(12)
+@pytest.mark.slow
+@examples(25)
 def test_larger_trees_against_plain_cuts(rng):
     nodes = rng.randint(10, 16)
     network, offer = sparse_offer(rng, nodes, extra=rng.randint(4, 12))
@@ -98,7 +100,8 @@ def test_steiner_trees_against_spanning_trees_of_every_set_of_nodes(rng):
     assert (found["status"], found["cost"]) == ("optimal", best)
 
 
-@examples(8)
+@pytest.mark.slow
+@examples(12)
 def test_zero_half_cuts_and_discarded_columns_against_plain_cuts(rng):
     draw = np.random.default_rng(rng.getrandbits(32))
     points = draw.uniform(0, 100, (rng.randint(9, 15), 2)).tolist()

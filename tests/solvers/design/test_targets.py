@@ -48,8 +48,9 @@ def availability_problem(rng):
     return network, rows(offer), terminals, choices
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alone", [False, True])
-@examples(10)
+@examples(20)
 def test_an_availability_target_against_exhaustive_search(alone, rng):
     network, offer, terminals, choices = availability_problem(rng)
     most = min(max(rng.choice(choices)[1] * rng.choice([1.0001, 0.9, 1.5]), 1e-9), 0.99)
@@ -123,6 +124,7 @@ def busiest(network):
     return max(loads.values(), default=0) + 9 * lost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", [spread, busiest])
 def test_any_metric_as_a_goal(measure):
     plugin = Metric("own", lambda network, _: MetricResult({"value": measure(network)}))
@@ -130,12 +132,12 @@ def test_any_metric_as_a_goal(measure):
     for seed in range(8):
         rng = random.Random(seed)
         network = random_network(rng, nodes=(6, 6), links=(5, 7), groups=(0, 0))
-        offer = offer_for(network, rng, 7, weight=(1,))
+        offer = offer_for(network, rng, 9, weight=(1,))
         choices = [
             (sum(link.cost for link in chosen), measure(network.with_links(chosen)))
-            for chosen in slow.subsets(offer, 7)
+            for chosen in slow.subsets(offer, 9)
         ]
-        level = sorted(value for _, value in choices)[rng.randint(2, 25)]
+        level = sorted(value for _, value in choices)[rng.randint(5, 100)]
         best = min(cost for cost, value in choices if value <= level * (1 + 1e-12))
         settings = {"candidates": rows(offer), "require": {"checks": [{"metric": "own", "at_most": level}]}}
         found = {use: design(network, use, [plugin], ["own"], **settings) for use in ("ilp", "add_drop", "cost")}
