@@ -15,7 +15,7 @@ _EARTH_RADIUS_KM = 6371.0
 
 
 def unit_of(network: Network) -> float:
-    """How long the solvers' unit of distance is."""
+    """Return the length of the solvers' unit of distance: the Earth's radius in km, or 1 on a plane."""
     return _EARTH_RADIUS_KM if network.geometry.geographic else 1.0
 
 
@@ -34,20 +34,20 @@ def coordinates(network: Network, point: Floats) -> dict[str, float]:
 
 
 def straight(network: Network, ends: Ints) -> Segments:
-    """A segment for each pair of nodes, as items 0, 1, ..."""
+    """Return a segment for each pair of nodes, as items 0, 1, ..."""
     sites = _in_space(network, network.geometry.positions)
     return Segments(sites[ends[:, 0]], sites[ends[:, 1]], np.arange(len(ends)), network.geometry.geographic)
 
 
 def segments_of(network: Network) -> Segments:
-    """The links along their routes, and then the nodes."""
+    """Return the segments of the links along their routes, and then those of the nodes."""
     nodes = np.arange(len(network.nodes))
     plain = straight(network, np.concatenate([network.ends, np.column_stack([nodes, nodes])]))
     return along_routes(network, plain, {i: link.route for i, link in enumerate(network.links) if link.route})
 
 
 def along_routes(network: Network, plain: Segments, routes: Mapping[int, Sequence[tuple[float, float]]]) -> Segments:
-    """With these items drawn as their routes."""
+    """Return the segments with these items drawn as their routes."""
     drawn = {i: _in_space(network, np.array(route)) for i, route in routes.items()}
     kept = np.setdiff1d(plain.item, np.array(list(drawn), np.int64))
     return Segments(
@@ -59,12 +59,15 @@ def along_routes(network: Network, plain: Segments, routes: Mapping[int, Sequenc
 
 
 def place_text(network: Network, point: Floats) -> str:
-    """Such as `near Essen (51.46°N 7.02°E)`."""
+    """Return a point in words, such as `near Essen (51.46°N 7.02°E)`."""
     nearest = np.linalg.norm(_in_space(network, network.geometry.positions) - point, axis=1).argmin()
     x, y = coordinates(network, point).values()
-    at = (
-        f"{abs(y):.2f}°{'NS'[y < 0]} {abs(x):.2f}°{'EW'[x < 0]}" if network.geometry.geographic else f"{x:.6g}, {y:.6g}"
-    )
+    if network.geometry.geographic:
+        north_south = "S" if y < 0 else "N"
+        east_west = "W" if x < 0 else "E"
+        at = f"{abs(y):.2f}°{north_south} {abs(x):.2f}°{east_west}"
+    else:
+        at = f"{x:.6g}, {y:.6g}"
     return f"near {network.nodes[nearest].id} ({at})"
 
 

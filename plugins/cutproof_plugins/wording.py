@@ -10,7 +10,7 @@ MINUTES_PER_YEAR = 525_600
 
 
 def percent(share: float) -> str:
-    """Never rounded to 0% or 100% unless it is that.
+    """Return a share as a percentage, which is never rounded to 0% or 100%.
 
     >>> percent(0.12389), percent(0.9999912), percent(1.0)
     ('12.4%', '99.99912%', '100%')
@@ -41,7 +41,7 @@ def amount(value: float) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def times(factor: float) -> str:

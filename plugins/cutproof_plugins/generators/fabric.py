@@ -19,7 +19,7 @@ class Fabric(Parameters):
 
     @property
     def stages(self) -> int:
-        """n = log_R N, the stages of one plain fabric."""
+        """Return n = log_R N, the number of stages in one plain fabric."""
         return next(n for n in range(1, 61) if self.radix**n >= self.size)
 
     @model_validator(mode="after")
@@ -42,7 +42,7 @@ def build(fabric: FabricNetwork) -> Network:
     size = fabric.size
     radix = fabric.radix
     indra = fabric.kind == "indra"
-    stages = fabric.stages + (fabric.kind == "sen_plus")
+    stages = fabric.stages + 1 if fabric.kind == "sen_plus" else fabric.stages
     copies = fabric.copies if indra else 1
     if size * ((stages + 1) * copies + radix) > MAX_LINKS:
         raise InputError(f"this fabric has more than {MAX_LINKS:,} links", fix="Lower its size.")

@@ -28,10 +28,11 @@ Solve = Callable[[Pool, Clock, float], Outcome]
 """A method, given the pool, its time and the cost above which designs are of no interest."""
 
 _FIRST_SHARE = 0.8
-"""Without a first design there is no answer at all."""
+"""The share of the time that the first level gets. Without a first design there is no answer at all."""
 _LATER_SHARE = 0.5
-"""One hard level must leave time to try an easier one."""
+"""The share of the time left that each later level gets. A hard one must leave time to try an easier one."""
 _LONGEST_LEAP = 1.0
+"""The most that one attempt adds to the level. A level with no upper limit cannot be bisected."""
 _MOST_STRIDES = 30
 """An availability frontier with no budget ends here, at about a thousandth of today's downtime."""
 
@@ -70,13 +71,14 @@ class EpsilonConstraintSearch:
         return bool(self.points) and self.proved_limit < self.points[-1].level + 2 * self.objective.step
 
     def _open(self, rise: float) -> bool:
-        """Whether a level this far above the best so far is still worth a try."""
+        """Return whether a level this far above the incumbent's is still worth a try."""
         if not self.points or self.clock.expired:
             return False
         return self.upper_limit >= self.points[-1].level + rise - self.objective.step / 2
 
     def _attempt(self, target: float) -> None:
-        pool = Pool((formulation := self.objective.formulation(target)).instance)
+        formulation = self.objective.formulation(target)
+        pool = Pool(formulation.instance)
         for row in self._known:
             pool.add(row)
         outcome = self.solve(pool, self.clock.share(_LATER_SHARE if self.first else _FIRST_SHARE), self.budget)
@@ -106,34 +108,35 @@ class EpsilonConstraintSearch:
             while self._open(step) and not (frontier and self.budget == math.inf):
                 level = self.points[-1].level
                 # Asking for any gain at all, every other time, ends the search as soon as there is none.
-                self._attempt(
-                    level + (step if any_gain else max(min((self.upper_limit - level) / 2, _LONGEST_LEAP), step))
-                )
+                halfway = min((self.upper_limit - level) / 2, _LONGEST_LEAP)
+                rise = step if any_gain else max(halfway, step)
+                self._attempt(level + rise)
                 any_gain = not any_gain
 
 
 def within_budget(
     base: Formulation, objective: Objective, budget: float | None, frontier: bool, solve: Solve, clock: Clock
 ) -> Design:
+    """Return the design of the highest level that the budget buys, with the frontier if that is asked for."""
     # Prices that add up to the budget are affordable, though 0.1 + 0.2 is more than 0.3 in floats.
     affordable = math.inf if budget is None else budget * (1 + ROUNDING)
     search = EpsilonConstraintSearch(objective, affordable - base.fixed, solve, clock)
     search.run(frontier)
     if not search.points:
         return _nothing_affordable(base, search.first or Outcome(stopped=OutOfTime.reason), affordable, clock)
-    best = search.points[-1]
-    design = design_of(best.formulation, best.pool, best.outcome, clock)
-    figures = objective.figures(best.level)
+    incumbent = search.points[-1]
+    design = design_of(incumbent.formulation, incumbent.pool, incumbent.outcome, clock)
+    figures = objective.figures(incumbent.level)
     raised = next(iter(figures))
-    limit = best.level if search.proved else search.proved_limit
+    limit = incumbent.level if search.proved else search.proved_limit
     proof = "No affordable design does better." if search.proved else f"The proved limit is {objective.text(limit)}."
     rows = [_frontier_row(base, objective, point) for point in search.points]
     return replace(
         design,
         status=design.status if search.proved else "feasible",
-        also_meets=[objective.requirement(best.level)],
+        also_meets=[objective.requirement(incumbent.level)],
         values=figures | {f"{raised}_upper": objective.figures(limit)[raised]},
-        findings=[f"It raises {objective.label} to {objective.text(best.level)}. {proof}", *design.findings],
+        findings=[f"It raises {objective.label} to {objective.text(incumbent.level)}. {proof}", *design.findings],
         tables={"frontier": rows} if frontier else {},
         charts=[_chart(objective, rows, list(figures)[-1])] if frontier else [],
     )

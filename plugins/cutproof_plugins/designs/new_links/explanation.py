@@ -21,17 +21,20 @@ from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Ints
 
 SEARCH_SHARE = 0.97
-"""The rest of the time goes to explaining the design, and to the core's recheck."""
+"""The share of the time limit that the search gets. The rest goes to explaining the design, and to the recheck."""
 NOT_NEEDED = "not needed: the requirements hold without it"
 HONOURS = ("exits",)
 """The features of a network that every built-in requirement follows."""
 _GRACE = 0.7
+"""The seconds that an explanation gets even after the time limit, which a step may pass by one."""
 _LONGEST_EXPLANATION = 20
+"""The most seconds that an explanation gets, so that a design that is found early does not wait for its reasons."""
 _MOST_LINKS_TO_MEASURE = 1_000_000
+"""With more candidates, the network with all of them built is too large to measure."""
 
 
 def _failed(network: Network, cut: Cut) -> list[int]:
-    """The failed groups, and the failed nodes that are in none of them."""
+    """Return the elements that fail in a cut: its risk groups, and the failed nodes that are in none of them."""
     grouped = {network.node_index[name] for g in cut.groups for name in network.risk_groups[g].nodes}
     nodes = arrays.span_of(network, "node")
     groups = arrays.span_of(network, "risk_group")
@@ -43,7 +46,7 @@ def _side(network: Network, cut: Cut) -> str:
 
 
 def _failure_text(network: Network, cut: Cut, links: Iterable[int] = ()) -> str:
-    """What fails in a cut, or nothing."""
+    """Return a phrase for what fails in a cut, or nothing if nothing does."""
     if cut.cause is not None:
         return f"a disaster {geography.place_text(network, cut.cause.centre)}"
     failure = [*links, *_failed(network, cut)]
@@ -52,21 +55,22 @@ def _failure_text(network: Network, cut: Cut, links: Iterable[int] = ()) -> str:
 
 def _cause(network: Network, cut: Cut, links: Iterable[int]) -> dict[str, Any]:
     if cut.cause is not None:
-        return geography.coordinates(network, cut.cause.centre) | {
-            "radius": cut.cause.radius * geography.unit_of(network)
-        }
+        radius = cut.cause.radius * geography.unit_of(network)
+        return geography.coordinates(network, cut.cause.centre) | {"radius": radius}
     return {"failed": arrays.element_ids(network, [*links, *_failed(network, cut)])}
 
 
 def _tight_rows(pool: Pool, chosen: Ints) -> dict[int, CutRow]:
-    """By position in `chosen`: the simplest known row that has nothing to spare of that link."""
+    """Return, by position in `chosen`, the simplest known row that has nothing to spare of that link."""
     rows = sorted(
         (row for row in pool.rows if row.origin >= 0),
         key=lambda row: (row.cut.parts.max(initial=0), len(row.cut.nodes)),
     )
     matrix = pool.matrix(rows, chosen)
     tight = {}
-    for i in np.flatnonzero(np.diff(matrix.start) == np.array([row.rhs for row in rows]))[::-1]:
+    is_tight = np.diff(matrix.start) == np.array([row.rhs for row in rows])
+    # The simplest rows come last, and so replace the others.
+    for i in np.flatnonzero(is_tight)[::-1]:
         tight.update(dict.fromkeys(matrix.get(i).tolist(), rows[i]))
     return tight
 
@@ -82,7 +86,9 @@ def _cut_reasons(
         clock.check()
         row = tight.get(position)
         if row is None or row.cut.parts.max(initial=0) > 1:
-            row = next(iter(pool.pick(pool.separate(np.delete(chosen, position), clock, most=1))), None)
+            # A cut with two sides is easier to word, so one is sought in the design without this link.
+            violated = pool.separate(np.delete(chosen, position), clock, most=1)
+            row = pool.rows[violated[0]] if violated else None
         if row is None:
             yield link, ""
             continue
@@ -95,7 +101,7 @@ def _cut_reasons(
 
 
 def _goals(formulation: Formulation) -> Sequence[Any]:
-    """Each goal that the plugins add gives its own `reasons`, `refusal` and `assumptions`."""
+    """Return the goals. Each one that the plugins add gives its own `reasons`, `refusal` and `assumptions`."""
     return formulation.instance.goals
 
 
@@ -105,26 +111,29 @@ def _goal_reasons(formulation: Formulation, chosen: Ints, clock: Clock) -> Itera
 
 
 def reasons(formulation: Formulation, pool: Pool, chosen: Ints, clock: Clock) -> tuple[dict[int, str], dict[int, Any]]:
-    """For each link, what the design would not withstand without it: in words, and for the map."""
+    """Return, for each link, what the design would not withstand without it: in words, and for the map."""
     causes: dict[int, Any] = {}
     found: dict[int, list[str]] = {link: ["must be built"] for link in formulation.problem.candidates.required}
     with suppress(OutOfTime):
         for link, text in chain(
             _goal_reasons(formulation, chosen, clock), _cut_reasons(formulation, pool, chosen, clock, causes)
         ):
-            found.setdefault(link, []).extend([text] * bool(text))
+            texts = found.setdefault(link, [])
+            if text:
+                texts.append(text)
     return {link: "; ".join(texts[:3]) or NOT_NEEDED for link, texts in found.items()}, causes
 
 
 def why_not(formulation: Formulation, row: CutRow | None, clock: Clock) -> tuple[list[str], dict[str, float]]:
-    """Sentences, and the best level of each requirement with every candidate built."""
+    """Return sentences on why no design exists, and each requirement's level with every candidate built."""
     network = formulation.problem.network
     instance = formulation.instance
     names = [asked.requirement.name for asked in formulation.asked]
     usable = instance.usable
     limited = bool(np.isfinite(instance.room).any())
     if row is None or not 0 <= row.origin < len(names):
-        findings = [f"No choice of candidates meets the requirements{' within max_degree' * limited}."]
+        within = " within max_degree" if limited else ""
+        findings = [f"No choice of candidates meets the requirements{within}."]
     else:
         findings = [f"{names[row.origin]} cannot be met: {_blocked(network, instance, row, usable, limited)}."]
     levels = {}
@@ -149,7 +158,11 @@ def _blocked(network: Network, instance: Instance, row: CutRow, usable: Ints, li
         share = percent(separated(separator.traffic, cut.labels(instance.nodes)) / separator.traffic.total)
         limit = f"{share}, where {percent(1 - separator.at_least)} may be lost"
         return f"{failure} loses the failed nodes' own demand, whatever is built: {limit}"
-    when = f"in {failure}, " if cut.cause else f"with {failure.removeprefix('losing ')} down, " * bool(failure)
+    when = ""
+    if cut.cause:
+        when = f"in {failure}, "
+    elif failure:
+        when = f"with {failure.removeprefix('losing ')} down, "
     have = cut.need - row.rhs
     offered = len(instance.spared(cut, usable))
     return (
@@ -160,8 +173,12 @@ def _blocked(network: Network, instance: Instance, row: CutRow, usable: Ints, li
 
 
 def out_of_reach(formulation: Formulation, clock: Clock) -> Design | None:
-    """The answer, where a goal is plainly beyond any design."""
-    return next(filter(None, (goal.refusal(formulation.instance, clock) for goal in _goals(formulation))), None)
+    """Return an infeasible design if a goal is plainly beyond any design, and otherwise None."""
+    for goal in _goals(formulation):
+        refusal: Design | None = goal.refusal(formulation.instance, clock)
+        if refusal:
+            return refusal
+    return None
 
 
 def cause_of(stopped: str, clock: Clock) -> str:
@@ -169,7 +186,7 @@ def cause_of(stopped: str, clock: Clock) -> str:
 
 
 def design_of(formulation: Formulation, pool: Pool, outcome: Outcome, clock: Clock) -> Design:
-    """An outcome as a design, with its reasons."""
+    """Return an outcome as a design, with its reasons."""
     problem = formulation.problem
     cause = cause_of(outcome.stopped, clock)
     spare = clock.left + (1 - SEARCH_SHARE) * problem.time_limit
@@ -196,5 +213,8 @@ def design_of(formulation: Formulation, pool: Pool, outcome: Outcome, clock: Clo
 
 
 def _goal_assumptions(formulation: Formulation, chosen: Ints) -> Sequence[str]:
-    network = _goals(formulation) and formulation.problem.build([*formulation.problem.candidates.required, *chosen])
-    return list(dict.fromkeys(note for goal in _goals(formulation) for note in goal.assumptions(network)))
+    if not (goals := _goals(formulation)):
+        return []
+    problem = formulation.problem
+    network = problem.build([*problem.candidates.required, *chosen])
+    return list(dict.fromkeys(note for goal in goals for note in goal.assumptions(network)))

@@ -16,17 +16,21 @@ Removable = Literal["all"] | Sequence[str]
 
 
 def leases(network: Network, removable: Removable) -> dict[int, float]:
-    """The price of keeping each removable link, by position."""
+    """Return the price of keeping each removable link, by position: its cost, or else its length."""
     positions = (
         range(len(network.links)) if removable == "all" else sorted({network.link_index[name] for name in removable})
     )
-    prices = {i: float(network.lengths[i]) if (cost := network.links[i].cost) is None else cost for i in positions}
+    prices = {}
+    for i in positions:
+        cost = network.links[i].cost
+        prices[i] = float(network.lengths[i]) if cost is None else cost
     if bare := [network.links[i].label for i, price in prices.items() if math.isnan(price)]:
         raise InputError(f"there is no cost or length to price keeping {listed(bare, 4)}", fix="Add a `cost` column.")
     return prices
 
 
 def with_removable(problem: DesignProblem, removable: Removable, solve: Callable[[DesignProblem], Design]) -> Design:
+    """Return the design that `solve` finds when the removable links are the first candidates."""
     network = problem.network
     prices = leases(problem.network, removable)
     if not prices:
@@ -40,7 +44,8 @@ def with_removable(problem: DesignProblem, removable: Removable, solve: Callable
     given_up = [i for i in range(count) if i not in set(kept)]
     new = [i - count for i in design.chosen if i >= count]
     today = math.fsum(prices.values())
-    saving = math.fsum(np.array(list(prices.values()))[given_up]) - math.fsum(problem.candidates.cost[new])
+    cancelled = math.fsum(np.array(list(prices.values()))[given_up])
+    saving = cancelled - math.fsum(problem.candidates.cost[new])
     change = f"saves {amount(saving)}" if saving >= 0 else f"costs {amount(-saving)} more"
     rows = [
         {
@@ -88,15 +93,15 @@ def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignPr
     offer = problem.candidates
     count = len(prices)
     place = {position: i for i, position in enumerate(prices)}
-    groups = {
-        group.id: (
-            *(place[position] for name in group.links if (position := network.link_index[name]) in place),
-            *(count + i for i in offer.risk_groups.get(group.id, ())),
-        )
-        for group in network.risk_groups
-    }
+    groups = {}
+    for group in network.risk_groups:
+        positions = (network.link_index[name] for name in group.links)
+        leased_members = [place[position] for position in positions if position in place]
+        new_members = [count + i for i in offer.risk_groups.get(group.id, ())]
+        groups[group.id] = (*leased_members, *new_members)
     # Removing through Changes keeps what links and nodes owe to the links around them, as it will for the design.
-    bare = Changes(remove_links=[network.links[i].id for i in prices]).apply(network)[0]
+    removal = Changes(remove_links=[network.links[i].id for i in prices])
+    bare = removal.apply(network)[0]
     usual = network.weights.usual if any(link.weight is not None for link in network.links) else None
     links = [link if link.weight is not None else replace(link, weight=usual) for link in network.links]
     candidates = Candidates(
@@ -108,6 +113,5 @@ def _as_candidates(problem: DesignProblem, prices: dict[int, float]) -> DesignPr
     )
     defaults = problem.link_defaults if usual is None else {"weight": usual, **problem.link_defaults}
     fields = vars(replace(problem, network=bare, candidates=candidates, link_defaults=defaults))
-    return _ProblemWithLeases(
-        **fields, leases=count, leased=frozenset(network.links[i].id for i in prices if not network.links[i].added)
-    )
+    leased = frozenset(network.links[i].id for i in prices if not network.links[i].added)
+    return _ProblemWithLeases(**fields, leases=count, leased=leased)

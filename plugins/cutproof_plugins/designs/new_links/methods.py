@@ -77,6 +77,7 @@ class Exact(Search):
 
 
 def _aim(settings: Search) -> tuple[Requirement, dict[str, Any]]:
+    """Return the requirement that a budget or frontier raises, and its other parameters."""
     name: Any
     for name, aim in (settings.maximise or {}).items():
         return name.extension, aim
@@ -84,7 +85,7 @@ def _aim(settings: Search) -> tuple[Requirement, dict[str, Any]]:
 
 
 def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
-    """What all the methods share."""
+    """Return the design that `solve` finds, with the budget, leases and explanations that all methods share."""
     clock = Clock(problem.time_limit * explanation.SEARCH_SHARE)
 
     def attempt(problem: DesignProblem) -> Design:
@@ -112,7 +113,7 @@ def _design(problem: DesignProblem, settings: Search, solve: Solve) -> Design:
 
 
 def reporter(problem: DesignProblem) -> Callable[[float, float], None]:
-    """Shows a search's best cost and bound, with the links that must be built."""
+    """Return a function that shows a search's incumbent and bound, with the cost of what must be built."""
     fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
 
     def report(cost: float, bound: float) -> None:

@@ -21,13 +21,17 @@ from cutproof_solvers.runtime.tolerances import NOTICEABLE
 _EVERY_POINT_UP_TO = 16
 """With more candidates than this, nearly every sum buys a little more availability."""
 _LEAST_UNRELIABILITY = 1e-15
+"""A smaller one cannot be told from 0 once it is taken from 1."""
 
 _LEVEL_SHARE = 0.2
-"""Of the time left, for one reliability. A search for a level needs several, and bounds will do for each."""
+"""The share of the time left that one reliability gets. A search needs several, and bounds will do for each."""
 
 
 class Objective(Protocol):
-    """`step` is the least rise that counts, and `stride` the least between two points of a frontier."""
+    """What a budget raises.
+
+    `step` is the least rise that counts, and `stride` the least between two points of a frontier.
+    """
 
     name: str
     label: str
@@ -41,7 +45,7 @@ class Objective(Protocol):
     def level(self, trial: Trial) -> float: ...
 
     def figures(self, level: float) -> dict[str, float]:
-        """The first is the one that is raised, and the last the one to chart."""
+        """Return the values that state a level. The first is the one that is raised, and the last the one to chart."""
 
     def text(self, level: float) -> str: ...
 
@@ -64,9 +68,9 @@ class RequirementObjective:
         self._asked = Asked(*self.requirement(0))
         if requirement.check:
             requirement.check(base.problem.network, self._asked.parameters)
-        self.label = self.name.replace("_", " ") + (
-            f" at k = {self._asked.parameters.k}" if hasattr(self._asked.parameters, "k") else ""
-        )
+        self.label = self.name.replace("_", " ")
+        if hasattr(self._asked.parameters, "k"):
+            self.label += f" at k = {self._asked.parameters.k}"
 
     def formulation(self, level: float) -> Formulation:
         return self._base.requiring(*self.requirement(level))
@@ -86,7 +90,7 @@ class RequirementObjective:
 
 
 class AvailabilityObjective:
-    """Its level is in nines: 3 is 99.9%."""
+    """The availability of some terminals, whose level is in nines: 3 is 99.9%."""
 
     name = "reliability"
     step = 1e-6
@@ -105,9 +109,9 @@ class AvailabilityObjective:
     def formulation(self, level: float) -> Formulation:
         if self._base.shifting:
             return self._base.requiring(*self.requirement(level))
-        return self._base.also(
-            Asked(*self.requirement(level)), availability.parts_for(self._base.problem, self._outages, 10**-level)
-        )
+        # All levels share the outages that have been learnt.
+        parts = availability.parts_for(self._base.problem, self._outages, 10**-level)
+        return self._base.also(Asked(*self.requirement(level)), parts)
 
     def level(self, trial: Trial) -> float:
         return _nines(Availability(self._outages, 1.0).level(trial, trial.clock.share(_LEVEL_SHARE)).upper)
@@ -129,21 +133,24 @@ def _nines(unreliability: float) -> float:
 
 
 def parameters_at(requirement: Requirement, aim: Mapping[str, Any], level: float, network: Network | None) -> Any:
-    """A requirement's parameters, from the other ones that `maximise` gives."""
+    """Return a requirement's parameters at a level, with the other ones that `maximise` gives."""
     try:
         return requirement.parameters.model_validate({**aim, "at_least": level}, context={"network": network})
     except ValidationError as error:
         found = error.errors()[0]
-        cause = (
-            f"takes no `{found['ctx']['key']}`"
-            if found["type"] == "key"
-            else f"has a bad {found['loc'][-1] if found['loc'] else 'setting'}: {found['msg']}"
-        )
+        if found["type"] == "key":
+            cause = f"takes no `{found['ctx']['key']}`"
+        else:
+            name = found["loc"][-1] if found["loc"] else "setting"
+            cause = f"has a bad {name}: {found['msg']}"
         raise InputError(f"maximise: {requirement.name} {cause}") from None
 
 
 def objective_of(base: Formulation, requirement: Requirement, aim: Mapping[str, Any]) -> Objective:
-    """Availability is raised in nines, as each costs about as much as the last."""
+    """Return the objective for a requirement.
+
+    Availability is raised in nines, as each costs about as much as the last.
+    """
     if requirement is availability.REQUIREMENT:
         return AvailabilityObjective(base, parameters_at(requirement, aim, 0, base.problem.network).targets[0])
     return RequirementObjective(base, requirement, aim)

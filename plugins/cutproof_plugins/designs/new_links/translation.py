@@ -32,7 +32,7 @@ class Asked(NamedTuple):
     parameters: Any
 
     def level_text(self, level: float) -> str:
-        """A level that may be any fraction is a share."""
+        """Return a level in words: as a percentage, if it may be any fraction up to 1."""
         wanted = getattr(self.parameters, "at_least", None)
         figure = percent(level) if isinstance(wanted, float) and level <= 1 and wanted <= 1 else f"{level:g}"
         return figure + (f" at k = {self.parameters.k}" if hasattr(self.parameters, "k") else "")
@@ -40,8 +40,9 @@ class Asked(NamedTuple):
 
 @dataclass(frozen=True)
 class Formulation:
-    """`asked` has the requirement behind each of the instance's separators. `fixed` is the cost of what must be built.
+    """A design problem beside the solvers' instance of it.
 
+    `asked` has the requirement behind each of the instance's separators. `fixed` is the cost of what must be built.
     `problem` has risk groups that do not depend on what is built. Where the true problem's do, it is `shifting`, and
     `exact` says whether the fixed groups ask for no less.
     """
@@ -54,7 +55,7 @@ class Formulation:
     exact: bool = True
 
     def requiring(self, requirement: Requirement, parameters: Any) -> Formulation:
-        """With a further requirement. What its cuts cannot tell of shared routes is found by trial."""
+        """Return the formulation with a further requirement."""
         shifting = self.shifting if requirement.sees_risk_groups else None
         tried = Tried(shifting or self.problem, requirement, parameters)
         fast: Any
@@ -65,12 +66,13 @@ class Formulation:
         else:
             fast = _Cuts(self.problem, requirement, parameters)
         parts = list(fast) if isinstance(fast, Sequence) else [fast]
-        return self.also(
-            Asked(requirement, parameters), parts + [tried] * bool(shifting and requirement.by_cuts and not self.exact)
-        )
+        if shifting and requirement.by_cuts and not self.exact:
+            # Its cuts cannot tell all about the shared routes, so a trial finds the rest.
+            parts.append(tried)
+        return self.also(Asked(requirement, parameters), parts)
 
     def also(self, asked: Asked, parts: Sequence[Any]) -> Formulation:
-        """With a further requirement's separators and goals."""
+        """Return the formulation with a further requirement's separators and goals."""
         goals = [part for part in parts if hasattr(part, "miss")]
         separators = [part for part in parts if not hasattr(part, "miss")]
         instance = replace(
@@ -79,7 +81,7 @@ class Formulation:
         return replace(self, instance=instance, asked=[*self.asked, *[asked] * len(separators)])
 
     def level(self, asked: Asked, trial: Trial) -> float:
-        """What a trial reaches of a requirement that has a level: by its fast path, if that can tell."""
+        """Return what a trial reaches of a requirement that has a level: by its fast path, if that can tell."""
         requirement, parameters = asked
         if requirement.separator and not (self.shifting and requirement.sees_risk_groups):
             fast = requirement.separator(self.problem, parameters)
@@ -91,7 +93,7 @@ class Formulation:
 
 
 def formulate(problem: DesignProblem, *, maximising: bool = False) -> Formulation:
-    """With `maximising`, further requirements will follow."""
+    """Return the problem as the solvers take it. With `maximising`, further requirements will follow."""
     fixed = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
     if shares_routes(problem):
         steady, exact = with_fixed_groups(
@@ -106,7 +108,7 @@ def formulate(problem: DesignProblem, *, maximising: bool = False) -> Formulatio
 
 
 def _single_links_are_safe(problem: DesignProblem) -> bool:
-    """Whether the requirements stay the same if a single link counts as a risk group."""
+    """Return whether the requirements stay the same if a single link counts as a risk group."""
     asked = {requirement.name: parameters for requirement, parameters in problem.requirements}
     connected = any(asked[name].at_least >= 2 for name in asked.keys() & {"edge_connectivity", "node_connectivity"})
     by_groups = (
@@ -177,7 +179,7 @@ class _Plugin:
 
 @dataclass(frozen=True)
 class Tried(_Plugin):
-    """One that is judged by trial. Its misses are kept, since a metric can be slow."""
+    """A requirement that is judged by trial. Its misses are kept, since a metric can be slow."""
 
     _known: dict[bytes, list[Shortfall]] = field(default_factory=dict)
 
@@ -194,26 +196,26 @@ class Tried(_Plugin):
             return list(self.requirement.violations(network, self.parameters))
 
     def reasons(self, trial: Trial) -> Iterator[str]:
-        """For each new link, what is missed without it."""
+        """Yield, for each new link, what is missed without it."""
         for i in range(len(trial.chosen)):
             missed = self.shortfalls(replace(trial, chosen=np.delete(trial.chosen, i)))
             yield f"without it, {missed[0].message.rstrip('.')}" if missed else ""
 
     def refusal(self, instance: Instance, clock: Clock) -> Design | None:
-        """A further link may do harm, so nothing is plainly out of reach."""
+        """Return None: a further link may do harm, so nothing is plainly out of reach."""
         return None
 
     def assumptions(self, network: Network) -> Sequence[str]:
         return ()
 
     def miss(self, trial: Trial) -> float:
-        return math.fsum(
-            min(max(getattr(shortfall, "amount", 1.0), 1e-300), 1e300) for shortfall in self.shortfalls(trial)
-        )
+        amounts = (getattr(shortfall, "amount", 1.0) for shortfall in self.shortfalls(trial))
+        # A plugin's amount must be above 0 to count as a miss, and finite to be compared.
+        return math.fsum(min(max(amount, 1e-300), 1e300) for amount in amounts)
 
 
 class _Cuts(_Plugin):
-    """One that yields Cuts. Fractional trials are rounded for it."""
+    """A requirement that yields cuts. Fractional trials are rounded for it."""
 
     def violated(self, trial: Trial, most: int) -> Iterator[Cut]:
         for whole in trial.roundings():
@@ -230,11 +232,13 @@ class _Cuts(_Plugin):
         names = [group.id for group in network.risk_groups]
         label = np.zeros(len(index), np.int64)
         for number, part in enumerate(cut.parts, 1):
-            if label[members := [index[name] for name in part]].any():
+            members = [index[name] for name in part]
+            if label[members].any():
                 raise ValueError("the parts of a cut overlap")
             label[members] = number
         groups = [names.index(name) for name in cut.failed_risk_groups]
-        label[
-            [index[name] for name in (*cut.failed_nodes, *(v for g in groups for v in network.risk_groups[g].nodes))]
-        ] = FAILED
+        failed_nodes = list(cut.failed_nodes)
+        for group in groups:
+            failed_nodes += network.risk_groups[group].nodes
+        label[[index[name] for name in failed_nodes]] = FAILED
         return partition_cut(label, int(cut.links), groups)

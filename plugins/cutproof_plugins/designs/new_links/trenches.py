@@ -23,6 +23,7 @@ class Fixed(NamedTuple):
 
 
 def shares_routes(problem: DesignProblem) -> bool:
+    """Return whether the risk groups depend on which candidates are built."""
     if problem.network.fibre:
         return len(problem.candidates) > 0
     if not (problem.network.shared_routes and any(link.route for link in problem.candidates.listed)):
@@ -33,7 +34,10 @@ def shares_routes(problem: DesignProblem) -> bool:
 
 
 def with_fixed_groups(problem: DesignProblem, *, single_links_are_safe: bool) -> Fixed:
-    """Unless `single_links_are_safe`, a route with fewer than two links that are sure to exist is left out."""
+    """Return the problem with risk groups that do not depend on the design.
+
+    Unless `single_links_are_safe`, a route with fewer than two links that are sure to exist is left out.
+    """
     network = problem.network
     candidates = problem.candidates
     whole = problem.build(range(len(candidates)))

@@ -23,10 +23,13 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _RANKING_SHARE = 0.5
-"""Of the time left, for ranking a design's links. The rest stays for its other explanations."""
+"""The share of the time left that ranking a design's links gets. The rest stays for its other explanations."""
 _RECHECK_SECONDS = 120
+"""The recheck has no time limit of its own, so it settles for bounds after this long."""
 _FEW_CANDIDATES = 3000
+"""Up to this many, all candidates can be built to find the most reliable link."""
 _ALL_BUILT_SECONDS = 2
+"""The test with every candidate built is only a short cut to a refusal, so it must be quick."""
 
 
 class ReliabilityTarget(Connected):
@@ -34,7 +37,7 @@ class ReliabilityTarget(Connected):
 
     @property
     def most(self) -> float:
-        """The unreliability that a search may leave."""
+        """Return the unreliability that a search may leave."""
         return float(allowance_for(self.at_least, SEARCH_LEEWAY))
 
 
@@ -48,15 +51,15 @@ class Targets(Parameters):
     )
     @classmethod
     def _as_list(cls, given: Any) -> Any:
-        """A bare share is a target for all nodes."""
-        return (
-            given if isinstance(given, list | tuple) else [given if isinstance(given, Mapping) else {"at_least": given}]
-        )
+        """Return the targets as a list. A bare share is a target for all nodes."""
+        if isinstance(given, list | tuple):
+            return given
+        return [given if isinstance(given, Mapping) else {"at_least": given}]
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        """One target may stand alone."""
+        """Return the settings with their key `targets`, which one target that stands alone may leave out."""
         return {"targets": data} if isinstance(data, Mapping) and set(data) != {"targets"} else data
 
 
@@ -87,7 +90,7 @@ def outages_of(problem: DesignProblem, terminals: Sequence[int]) -> Outages:
 
 
 def parts_for(problem: DesignProblem, outages: Outages, most: float) -> list[Any]:
-    """The goal, and the paths that it implies."""
+    """Return a separator for the paths that a target implies, and its goal."""
     least = 0.0
     if len(problem.candidates) <= _FEW_CANDIDATES:
         network = problem.build(range(len(problem.candidates)))
@@ -107,15 +110,16 @@ def _separator(problem: DesignProblem, settings: Targets) -> Any:
 
 
 def floor_of(instance: Instance, outages: Outages) -> float:
-    """The chance that a terminal is itself down, which no link changes."""
+    """Return the chance that a terminal is itself down, which no link changes."""
     nodes, groups = np.split(outages.today[len(instance.existing) :], [instance.nodes])
     holding = np.array([np.isin(group.nodes, outages.terminals).any() for group in instance.groups], np.bool_)
     with np.errstate(divide="ignore"):
-        return float(-np.expm1(np.log1p(-np.append(nodes[list(outages.terminals)], groups[holding])).sum()))
+        chances = np.append(nodes[list(outages.terminals)], groups[holding])
+        return float(-np.expm1(np.log1p(-chances).sum()))
 
 
 def beyond_reach(network: Network, instance: Instance, goal: Availability, clock: Clock) -> tuple[str, float] | None:
-    """Why no design can meet the goal and the best reliability there is, where that is quick to show."""
+    """Return why no design can meet the goal and the best reliability there is, if that is quick to show."""
     whom = who(network, goal.outages.terminals)
     target = percent(1 - goal.most)
     floor = floor_of(instance, goal.outages)
@@ -136,7 +140,7 @@ def beyond_reach(network: Network, instance: Instance, goal: Availability, clock
 
 
 def downtime_removed(goal: Availability, trial: Trial) -> Floats:
-    """For each new link, how much higher the unreliability would be without it.
+    """Return, for each new link, how much higher the unreliability would be without it.
 
     That is linear in the link's own. Where no exact sweep fits in the time, the known outages give an estimate.
     """
@@ -161,14 +165,14 @@ class ReliabilityGoal(Availability):
 
     def reasons(self, trial: Trial) -> Iterator[str]:
         whom = who(self.network, self.outages.terminals)
-        return (
-            f"removes {downtime(gain)} of downtime for {whom}" * (gain > 0)
-            for gain in downtime_removed(self, trial).tolist()
-        )
+        gains = downtime_removed(self, trial).tolist()
+        return (f"removes {downtime(gain)} of downtime for {whom}" if gain > 0 else "" for gain in gains)
 
     def refusal(self, instance: Instance, clock: Clock) -> Design | None:
-        found = beyond_reach(self.network, instance, self, clock)
-        return found and Design("infeasible", findings=[found[0]], values={"best_reliability": found[1]})
+        if (found := beyond_reach(self.network, instance, self, clock)) is None:
+            return None
+        finding, reachable = found
+        return Design("infeasible", findings=[finding], values={"best_reliability": reachable})
 
     def assumptions(self, network: Network) -> Sequence[str]:
         return network.failure_data.assumptions

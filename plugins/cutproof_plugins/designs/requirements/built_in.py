@@ -71,16 +71,16 @@ def pairs(network: Network, settings: PairsToJoin) -> Iterator[Cut]:
     graph = arrays.graph_of(network)
     index = network.node_index
     for pair in settings.pairs:
-        if (
-            items := small_cut(graph, index[pair.source], index[pair.target], pair.paths, pair.disjoint == "node")
-        ) is not None:
-            down = graph.nothing_down()
-            down[items] = True
-            label = components(graph, down)
-            failed = arrays.node_ids(network, np.flatnonzero(down[graph.links :]))
-            yield Cut(
-                [_parts(network, label)[label[index[pair.source]]]], pair.paths - len(failed), failed_nodes=failed
-            )
+        source, target = index[pair.source], index[pair.target]
+        items = small_cut(graph, source, target, pair.paths, pair.disjoint == "node")
+        if items is None:
+            continue
+        down = graph.nothing_down()
+        down[items] = True
+        label = components(graph, down)
+        failed = arrays.node_ids(network, np.flatnonzero(down[graph.links :]))
+        side = _parts(network, label)[label[source]]
+        yield Cut([side], pair.paths - len(failed), failed_nodes=failed)
 
 
 def _survivability(kind: Kind) -> Requirement:
@@ -101,9 +101,8 @@ def _survivability(kind: Kind) -> Requirement:
     def level(network: Network, target: Target) -> float:
         traffic = arrays.traffic_of(network, exits=True)
         elements = arrays.element_items(network, kind)
-        return 1 - worst_case(arrays.graph_of(network), traffic, elements, target.k, Clock()).loss / (
-            traffic.total or 1
-        )
+        worst = worst_case(arrays.graph_of(network), traffic, elements, target.k, Clock())
+        return 1 - worst.loss / (traffic.total or 1)
 
     def separator(problem: DesignProblem, target: Target) -> Any:
         traffic = arrays.traffic_of(problem.network, exits=True)

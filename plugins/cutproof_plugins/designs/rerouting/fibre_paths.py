@@ -35,9 +35,9 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.tolerances import LOAD_RECHECK
 
 _SEARCH_SHARE = 0.95
-"""The rest is for the recheck."""
+"""The share of the time limit that the search gets. The rest is for the recheck."""
 _CONSOLING_SECONDS = 10
-"""For the paths that lose least. The request is settled by then, and a proof of that least can take much longer."""
+"""The time for the paths that lose least. The request is settled by then, and their proof can take much longer."""
 
 
 class Settings(Parameters):
@@ -55,7 +55,10 @@ def _limit(value: float | None) -> float:
 
 
 def _layers(network: Network, settings: Settings) -> Layers:
-    """Its loss is the number of further pieces, so that a router with no demand counts too."""
+    """Return both layers on arrays.
+
+    The loss is the number of further pieces, so that a router with no demand counts too.
+    """
     fibre = network.fibre
     ip = arrays.graph_of(network)
     assert fibre
@@ -85,12 +88,16 @@ def fibre_paths(problem: DesignProblem, settings: Settings) -> Design:
             design = Design("unknown", lower_bound=found.bound, findings=["No paths that survive were found."])
         else:
             design = _infeasible(network, layers, reason, solver, Clock(_CONSOLING_SECONDS, clock))
-    stopped = [f"It stopped early: {found.stopped}."] * bool(found.stopped and not found.proved)
-    ducts = ["Only single spans are cut here, and not the sites or the groups of the fibre map."]
+    findings = list(design.findings)
+    if found.stopped and not found.proved:
+        findings.append(f"It stopped early: {found.stopped}.")
+    assumptions = []
+    if network.fibre and network.fibre.risk_groups:
+        assumptions.append("Only single spans are cut here, and not the sites or the groups of the fibre map.")
     return replace(
         design,
-        findings=[*design.findings, *stopped, *solver.notes],
-        assumptions=ducts * bool(network.fibre and network.fibre.risk_groups),
+        findings=findings + solver.notes,
+        assumptions=assumptions,
         # Only the paths that lose least look at the traffic.
         honours=("lag_members", "exits") if "worst_lost" in design.values else ("lag_members", "exits", "counters"),
         interrupted=clock.interrupted,
@@ -105,17 +112,22 @@ def _with_paths(design: Design, network: Network, layers: Layers, paths: Sequenc
         for name, path, old in zip(spans, paths, layers.today, strict=True)
     ]
     today, now = (math.fsum(map(layers.length, some)) for some in (layers.today, paths))
-    change = f"{percent(abs(now / today - 1))} {'longer' if now > today else 'shorter'} than" if today else "beside"
+    findings = list(design.findings)
+    if now != today:
+        direction = "longer" if now > today else "shorter"
+        change = f"{percent(abs(now / today - 1))} {direction} than" if today else "beside"
+        findings.append(f"The paths are {change} today's {amount(today)} km.")
     return replace(
         design,
         changes=Changes(fibre_paths=spans),
         tables={"paths": rows},
         values={**design.values, "length_today": today, "moved": sum(bool(row["moved"]) for row in rows)},
-        findings=[*design.findings, *[f"The paths are {change} today's {amount(today)} km."] * (now != today)],
+        findings=findings,
     )
 
 
 def _infeasible(network: Network, layers: Layers, reason: str, solver: Solver, clock: Clock) -> Design:
+    """Return an infeasible design, with the paths that lose least where any paths fit the limits."""
     traffic = arrays.traffic_of(network, exits=True)
     anyway = separated(traffic, components(layers.ip, layers.ip.nothing_down()))
     losing = replace(layers, loss=lambda label: (separated(traffic, label) - anyway) / (traffic.total or 1))
@@ -137,7 +149,7 @@ _NO_ONE_CUT = "No paths survive every cut: each cut can be survived, but the lin
 
 
 def _plain_reasons(network: Network, layers: Layers) -> Iterator[str]:
-    """Why no paths will do, where one link, span or site shows it."""
+    """Yield each reason why no paths will do that one link, span or site shows."""
     fibre = network.fibre
     sites = layers.sites
     assert fibre
@@ -150,8 +162,10 @@ def _plain_reasons(network: Network, layers: Layers) -> Iterator[str]:
     for i, link in enumerate(network.links):
         if layers.today[i] and sites[i, 0] != sites[i, 1] and layers.lost(frozenset([i])):
             yield f"The IP layer hangs on link {link.label} alone, so it splits with any span under that link."
-        if layers.max_length < math.inf and not layers.reaches(shortest := layers.shortest(i, layers.lengths)[1]):
-            yield f"Link {link.label} needs {amount(layers.length(shortest))} km, which is beyond max_length."
+        if layers.max_length < math.inf:
+            _, shortest = layers.shortest(i, layers.lengths)
+            if not layers.reaches(shortest):
+                yield f"Link {link.label} needs {amount(layers.length(shortest))} km, which is beyond max_length."
     leaving = np.bincount(sites[sites[:, 0] != sites[:, 1]].ravel(), minlength=layers.fibre.nodes)
     for site, (links, spans) in enumerate(zip(leaving.tolist(), np.diff(layers.fibre.start).tolist(), strict=True)):
         if spans and links > layers.channels * spans:
@@ -159,7 +173,7 @@ def _plain_reasons(network: Network, layers: Layers) -> Iterator[str]:
 
 
 def _violations(network: Network, asked: tuple[Network, Settings]) -> Iterator[Shortfall]:
-    """From the designed network's own risk groups and paths."""
+    """Yield what a design misses, judged from the designed network's own risk groups and paths."""
     before, settings = asked
     fibre = network.fibre
     graph = arrays.graph_of(network)

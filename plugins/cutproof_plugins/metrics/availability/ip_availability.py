@@ -98,18 +98,15 @@ def _conditions(network: Network, settings: Settings, variant: Variant) -> Condi
         planned[nodes] = windows.per_year
         down[nodes] += (1 - down[nodes]) * min(windows.per_year * windows.minutes / MINUTES_PER_YEAR, 1.0)
     seconds = settings.convergence_seconds if variant.convergence_seconds is None else variant.convergence_seconds
-    return Conditions(
-        down, data.failures_per_year + planned, rate + planned * (not (windows and windows.drained)), seconds
-    )
+    # Traffic is moved off a drained node first, so its windows cause no reroute.
+    reroutes = rate if windows and windows.drained else rate + planned
+    return Conditions(down, data.failures_per_year + planned, reroutes, seconds)
 
 
 def _tier_elements(network: Network, tier: Tier) -> list[int]:
-    return sorted(
-        {
-            *(network.link_index[n] for n in tier.links),
-            *(len(network.links) + network.node_index[n] for n in tier.nodes),
-        }
-    )
+    links = {network.link_index[name] for name in tier.links}
+    nodes = {len(network.links) + network.node_index[name] for name in tier.nodes}
+    return sorted(links | nodes)
 
 
 def ip_availability(network: Network, settings: Settings) -> MetricResult:
@@ -157,15 +154,11 @@ def ip_availability(network: Network, settings: Settings) -> MetricResult:
         findings += [
             f"With {row['variant']}, it is {downtime(row['unavailability'])}." for row in tables["variants"][1:]
         ]
-        charts.append(
-            _chart(
-                "Variants",
-                [
-                    Series(name, *([row[key] for row in report.tiers] for key in ("users", "total")))
-                    for name, report in reports.items()
-                ],
-            )
-        )
+        totals = [
+            Series(name, [row["users"] for row in report.tiers], [row["total"] for row in report.tiers])
+            for name, report in reports.items()
+        ]
+        charts.append(_chart("Variants", totals))
     assumptions = [*data.assumptions, *data.rate_assumptions, *model.assumptions]
     if "convergence_seconds" not in settings.model_fields_set:
         assumptions.append(f"Routing converges in {settings.convergence_seconds:g} s (convergence_seconds).")
@@ -187,7 +180,8 @@ def ip_availability(network: Network, settings: Settings) -> MetricResult:
 
 
 def _summary(report: Report) -> dict[str, float]:
-    total, most = (min(physical + report.rerouting, 1.0) for physical in (report.physical, report.physical_upper))
+    total = min(report.physical + report.rerouting, 1.0)
+    most = min(report.physical_upper + report.rerouting, 1.0)
     return {
         "unavailability": total,
         "minutes_down_per_year": total * MINUTES_PER_YEAR,

@@ -27,6 +27,7 @@ from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 SECONDS_PER_YEAR = 60 * MINUTES_PER_YEAR
 _MOST_TIERS = 200
+"""More levels of users would only lengthen the table and the chart."""
 Outage = tuple[float, str, float, float]
 """Users, kind, duration in seconds, and frequency per year."""
 
@@ -45,7 +46,7 @@ class Conditions:
         return self.reroutes * self.convergence / SECONDS_PER_YEAR
 
     def physical_outage(self, users: float, elements: list[int]) -> list[Outage]:
-        """An outage while all these elements are down, which ends when the first is repaired."""
+        """Return the outage, if any, while all these elements are down. It ends when the first is repaired."""
         down = self.down[elements]
         repairs = float((self.failures[elements] / down).sum()) if down.all() else 0.0
         return [(users, "physical", SECONDS_PER_YEAR / repairs, float(down.prod()) * repairs)] if repairs else []
@@ -65,32 +66,42 @@ class Report:
 
 
 def _outage_rows(outages: Iterable[Outage]) -> list[dict[str, Any]]:
-    """λ(N, t), with physical durations rounded to two digits."""
+    """Return the table of λ(N, t), with physical durations rounded to two digits."""
     rates: dict[tuple[float, str, float], float] = defaultdict(float)
     for users, kind, seconds, rate in outages:
         if rate > 0:
             rates[users, kind, float(f"{seconds:.2g}") if kind == "physical" else seconds] += rate
     return [
-        dict(zip(("users", "kind", "duration_seconds", "per_year"), (*key, rates[key]), strict=True))
-        for key in sorted(rates, reverse=True)
+        {"users": users, "kind": kind, "duration_seconds": seconds, "per_year": rates[users, kind, seconds]}
+        for users, kind, seconds in sorted(rates, reverse=True)
     ]
 
 
 def _element_rows(
     network: Network, cut: Floats, moved: Floats, physical: Floats, rerouting: Floats
 ) -> tuple[list[dict[str, Any]], int | None]:
-    ranked = [int(i) for i in np.argsort(-(physical + rerouting), kind="stable") if physical[i] + rerouting[i] > 0]
-    rows = [
-        dict(zip(("kind", "element"), arrays.element_of(network, i), strict=True))
-        | {"users_cut_off": cut[i], "users_rerouted": moved[i], "physical": physical[i], "rerouting": rerouting[i]}
-        | {"minutes_per_year": (physical[i] + rerouting[i]) * MINUTES_PER_YEAR}
-        for i in ranked
-    ]
-    return rows, next(iter(ranked), None)
+    """Return a row for each element that causes downtime, the costliest first, and that element."""
+    total = physical + rerouting
+    ranked = [int(i) for i in np.argsort(-total, kind="stable") if total[i] > 0]
+    rows = []
+    for i in ranked:
+        kind, name = arrays.element_of(network, i)
+        rows.append(
+            {
+                "kind": kind,
+                "element": name,
+                "users_cut_off": cut[i],
+                "users_rerouted": moved[i],
+                "physical": physical[i],
+                "rerouting": rerouting[i],
+                "minutes_per_year": total[i] * MINUTES_PER_YEAR,
+            }
+        )
+    return rows, ranked[0] if ranked else None
 
 
 def _single_losses(network: Network, traffic: Traffic) -> tuple[float, Floats]:
-    """The loss with nothing failed, and what each element's failure adds."""
+    """Return the loss with nothing failed, and what each element's failure adds."""
     graph = arrays.graph_of(network)
     groups = arrays.group_items(network)
     base, extra = further_losses(graph, traffic, graph.nothing_down())
@@ -146,8 +157,10 @@ class TierModel:
                 physical[members] += down[members].prod() / len(members)
                 outages += conditions.physical_outage(users, members)
             outages.append((users, "rerouting", conditions.convergence, float(conditions.reroutes[spared].sum())))
-            own = found.lower, found.upper, physical[elements].sum(), rerouting[spared].sum()
-            sums = {key: total + more for (key, total), more in zip(sums.items(), own, strict=True)}
+            sums["physical"] += found.lower
+            sums["physical_upper"] += found.upper
+            sums["physical_cut_sum"] += physical[elements].sum()
+            sums["rerouting"] += rerouting[spared].sum()
             rows.append(_tier_row(users, sums["physical"], sums["rerouting"]) | sums)
         ranking = _element_rows(network, cut, moved, physical, rerouting)
         return Report(
@@ -167,7 +180,10 @@ def _tier_row(users: float, physical: float, rerouting: float) -> dict[str, Any]
 
 
 def user_traffic(network: Network, demands: Traffic) -> tuple[Traffic, list[str]]:
-    """Traffic counted in users: each node's users are spread over the demands that it is an end of."""
+    """Return the traffic counted in users, and what that assumes.
+
+    Each node's users are spread over the demands that it is an end of.
+    """
     users = np.array([node.users for node in network.nodes], float)
     notes = ["No node states its users, so each counts as one."] if np.isnan(users).all() else []
     users = np.ones(len(users)) if notes else np.nan_to_num(users)
@@ -222,20 +238,21 @@ class RoutedModel:
         self._physical: dict[bytes, _Physical] = {}
 
     def _lost(self, down: Bools) -> Floats:
-        """The users cut off in each row of items."""
+        """Return the users that are cut off in each row of items."""
         if self._physical_only:
             return losses(self._graph, self._traffic, down)
         lost = self._router.loads(States(sets_of_rows(down)), Clock())[:, -1]
         return np.where(lost > NOTICEABLE * self._users, lost, 0.0)
 
     def _routed_losses(self) -> tuple[float, Floats]:
-        """Like `_single_losses`, where routing can lose traffic that has a path."""
+        """Return what `_single_losses` does, for a routing that can lose traffic that has a path."""
         sweep = self._router.sweep(Elements(self._elements), Clock())
-        extra = np.array([lost for *_, lost in sweep.run((i,) for i in range(self._elements.size))]) - sweep.intact[-1]
+        singles = ((element,) for element in range(self._elements.size))
+        extra = np.array([lost for *_, lost in sweep.run(singles)]) - sweep.intact[-1]
         return float(sweep.intact[-1]), np.where(extra > NOTICEABLE * self._users, extra, 0.0)
 
     def _choose_levels(self) -> Floats:
-        """The numbers of users that single failures affect, rounded down until they are few enough."""
+        """Return the numbers of users that single failures affect, rounded down until they are few enough."""
         found = _whole(np.concatenate([self._base + self._cut, self._moved, [self._users, 1e-6 * min(self._users, 1)]]))
         levels = np.unique(found[found > 0])
         for digits in (3, 2, 1):
@@ -245,7 +262,7 @@ class RoutedModel:
         return levels
 
     def _level(self, users: Floats) -> Ints:
-        """How many of the levels each number of users reaches."""
+        """Return how many of the levels each number of users reaches."""
         return np.searchsorted(self._levels, _whole(users), side="right")
 
     def _visit_states(self, down: Floats, clock: Clock) -> _Physical:
@@ -271,7 +288,8 @@ class RoutedModel:
             for i in np.flatnonzero(more > 1e-9 * self._users):
                 doubles.append((float(step.loss[states[i]] - bounds.best), pairs[i].tolist()))
                 blame[pairs[i]] += down[pairs[i]].prod() * more[i] / 2
-            least, most = step.least[-1] - bounds.best, step.most[-1] - bounds.best
+            least = step.least[-1] - bounds.best
+            most = step.most[-1] - bounds.best
             progress(f"{tree.count:,} failure states")
             if (most - least <= self._tolerance * least and self._tolerance) or clock.expired:
                 break
@@ -304,5 +322,5 @@ class RoutedModel:
 
 
 def _whole(users: Floats) -> Floats:
-    """Rounded up, as part of a user's traffic still affects one user."""
+    """Return numbers of users rounded up, as part of a user's traffic still affects one user."""
     return np.ceil(users * (1 - 1e-9) - 1e-9)

@@ -23,7 +23,7 @@ from cutproof import (
     Share,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.metrics.routing.protection_routes import Disjoint, find_routes
+from cutproof_plugins.metrics.routing.protection_routes import Disjoint, ProtectionRoutes, find_routes
 from cutproof_plugins.unused import without_effect
 from cutproof_plugins.wording import amount, count, percent
 from cutproof_solvers.failures import protection
@@ -32,7 +32,9 @@ from cutproof_solvers.runtime.clock import Clock
 
 MAX_PATHS = 128
 MAX_UNEQUAL_PATHS = 14
+"""Each further path of a different bandwidth can double the outcomes."""
 _CURVE_ROWS = 400
+"""A chart shows no more steps than this."""
 
 
 class Event(Parameters):
@@ -69,6 +71,12 @@ class Settings(Parameters):
 
     @model_validator(mode="after")
     def _consistent(self) -> Settings:
+        if fault := next(self._faults(), None):
+            raise ValueError(fault)
+        return self
+
+    def _faults(self) -> Iterator[str]:
+        """Yield a message for each way in which the settings contradict one another."""
         lists = {
             name: value
             for name in ("path_bandwidth", "path_failure_probability")
@@ -76,33 +84,30 @@ class Settings(Parameters):
         }
         routed = self.source is not None
         sized = self.allowed_outage is not None
-        faults = {
-            "give both `source` and `target`, and let them differ": routed != (self.target is not None)
-            or (routed and self.source == self.target),
-            "give `path_failure_probability`, or `source` and `target` on a network": routed
-            == (self.path_failure_probability is not None),
-            "give one of `availability_target` and `outage_target`": None
-            not in (self.availability_target, self.outage_target),
-            "sizing needs one `path_failure_probability` for all paths": sized and (routed or bool(lists)),
-            "give `paths`, or a target to size them for": self.paths is None and not sized,
-            "sizing chooses `path_bandwidth`; leave it out, or give `paths` too": self.paths is None
-            and self.path_bandwidth is not None,
-            "give `path_bandwidth`": self.path_bandwidth is None and not (routed or sized),
-            f"protection_paths must be fewer than the {self.paths or self.max_paths} paths": self.protection_paths
-            >= (self.paths or self.max_paths),
-            f"{' and '.join(lists)} must have one entry for each path": any(
-                len(value) != self.paths for value in lists.values()
-            ),
-            f"paths of unequal bandwidth number at most {MAX_UNEQUAL_PATHS}": (routed or "path_bandwidth" in lists)
-            and (self.paths or 0) > MAX_UNEQUAL_PATHS,
-            "an event names a path beyond `paths`": any(
-                (e.fail or e.repair or 0) > (self.paths or 0) for e in self.events
-            ),
-        }
-        for message, wrong in faults.items():
-            if wrong:
-                raise ValueError(message)
-        return self
+        if routed != (self.target is not None) or (routed and self.source == self.target):
+            yield "give both `source` and `target`, and let them differ"
+        if routed == (self.path_failure_probability is not None):
+            yield "give `path_failure_probability`, or `source` and `target` on a network"
+        if self.availability_target is not None and self.outage_target is not None:
+            yield "give one of `availability_target` and `outage_target`"
+        if sized and (routed or lists):
+            yield "sizing needs one `path_failure_probability` for all paths"
+        if self.paths is None and not sized:
+            yield "give `paths`, or a target to size them for"
+        if self.paths is None and self.path_bandwidth is not None:
+            yield "sizing chooses `path_bandwidth`; leave it out, or give `paths` too"
+        if self.path_bandwidth is None and not (routed or sized):
+            yield "give `path_bandwidth`"
+        most_paths = self.paths or self.max_paths
+        if self.protection_paths >= most_paths:
+            yield f"protection_paths must be fewer than the {most_paths} paths"
+        if any(len(value) != self.paths for value in lists.values()):
+            yield f"{' and '.join(lists)} must have one entry for each path"
+        paths = self.paths or 0
+        if (routed or "path_bandwidth" in lists) and paths > MAX_UNEQUAL_PATHS:
+            yield f"paths of unequal bandwidth number at most {MAX_UNEQUAL_PATHS}"
+        if any((event.fail or event.repair or 0) > paths for event in self.events):
+            yield "an event names a path beyond `paths`"
 
     def cutproof_warnings(self, network: Network) -> Iterator[str]:
         if self.source is None:
@@ -132,13 +137,13 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
             {"paths": n, "path_bandwidth": float(b), "capacity": float(n * b), "outage_probability": math.exp(log)}
             for n, b, log in options
         ]
-        fitting = [option for option in options if settings.paths in (None, option[0])]
+        fitting = [(number * width, number, width) for number, width, _ in options if settings.paths in (None, number)]
         if not fitting:
             raise InputError(
                 f"no bandwidth meets the target on {settings.paths or f'up to {settings.max_paths}'} paths",
                 fix="Allow more paths.",
             )
-        paths, width, _ = min(fitting, key=lambda option: option[0] * option[1])
+        _, paths, width = min(fitting)
         widths = widths or [width] * paths
         values = {"sized_paths": paths, "sized_path_bandwidth": float(width)}
         findings.append(
@@ -155,25 +160,7 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
             capacity, notes = arrays.filled_capacities(network)
             widths = [exactly(capacity[path].min()) for path in routes.paths]
             assumptions = assumptions + notes
-        heads = arrays.graph_of(network).heads
-        tables["routes"] = []
-        for i, path in enumerate(routes.paths):
-            links, nodes = (
-                arrays.link_ids(network, [arc >> 1 for arc in path]),
-                [settings.source, *arrays.node_ids(network, heads[path])],
-            )
-            down = -math.expm1(sum(math.log1p(-q) if q < 1 else -math.inf for q, mask in risks if mask >> i & 1))
-            role = "reserve" if i >= paths - reserve else "working"
-            tables["routes"].append(
-                {
-                    "path": i + 1,
-                    "role": role,
-                    "bandwidth": float(widths[i]),
-                    "failure_probability": down,
-                    "nodes": nodes,
-                    "links": links,
-                }
-            )
+        tables["routes"] = _route_rows(network, settings.source, routes, widths, reserve)
         everything = [link for row in tables["routes"] for link in row["links"]]
         views.append(Highlight("Protected routes", links=everything, nodes=[settings.source, settings.target]))
     else:
@@ -193,25 +180,21 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
         "usable": feasible,
     } | values
     between = f" from {settings.source} to {settings.target}" if settings.source else ""
-    findings.append(
-        f"{amount(float(reserved))} reserved over {count(paths, 'path')}{between} (mechanism {reserve}) "
-        + (
-            f"is out with probability {values['outage_probability']:.4g}, "
-            f"and uses {percent(float(reserved / capacity_sum))} of their capacity."
-            if feasible
-            else f"does not fit: the working paths carry {amount(float(protection.usable(widths, reserve)))}."
-        )
-    )
+    subject = f"{amount(float(reserved))} reserved over {count(paths, 'path')}{between} (mechanism {reserve})"
+    if feasible:
+        used = percent(float(reserved / capacity_sum))
+        findings.append(f"{subject} is out with probability {math.exp(log):.4g}, and uses {used} of their capacity.")
+    else:
+        usable = amount(float(protection.usable(widths, reserve)))
+        findings.append(f"{subject} does not fit: the working paths carry {usable}.")
     tables["curve"] = [row for k in steps for row in _curve(k, steps[k], capacity_sum)]
     if settings.events:
         tables["allocation"] = list(_allocations(settings, widths, reserved))
-    series = [
-        Series(
-            f"mechanism {k}",
-            *([row[key] for row in tables["curve"] if row["mechanism"] == k] for key in ("utilisation", "nines")),
-        )
-        for k in steps
-    ]
+    series = []
+    for mechanism in steps:
+        rows = [row for row in tables["curve"] if row["mechanism"] == mechanism]
+        utilisations = [row["utilisation"] for row in rows]
+        series.append(Series(f"mechanism {mechanism}", utilisations, [row["nines"] for row in rows]))
     chart = Chart(
         "Availability against utilisation",
         series,
@@ -223,6 +206,28 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
     return MetricResult(
         values, tables=tables, findings=findings, assumptions=assumptions, charts=[chart], highlights=views
     )
+
+
+def _route_rows(
+    network: Network, source: str, routes: ProtectionRoutes, widths: list[Fraction], reserve: int
+) -> list[dict[str, Any]]:
+    """Return a row for each routed path. The last `reserve` of them are held in reserve."""
+    heads = arrays.graph_of(network).heads
+    rows = []
+    for i, path in enumerate(routes.paths):
+        chances = (down for down, mask in routes.risks if mask >> i & 1)
+        log_up = sum(math.log1p(-down) if down < 1 else -math.inf for down in chances)
+        rows.append(
+            {
+                "path": i + 1,
+                "role": "reserve" if i >= len(routes.paths) - reserve else "working",
+                "bandwidth": float(widths[i]),
+                "failure_probability": -math.expm1(log_up),
+                "nodes": [source, *arrays.node_ids(network, heads[path])],
+                "links": arrays.link_ids(network, [arc >> 1 for arc in path]),
+            }
+        )
+    return rows
 
 
 def _sizes(settings: Settings) -> list[tuple[int, Fraction, float]]:
@@ -237,7 +242,7 @@ def _sizes(settings: Settings) -> list[tuple[int, Fraction, float]]:
 
 
 def _curve(mechanism: int, steps: list[tuple[Fraction, float]], capacity: Any) -> list[dict[str, Any]]:
-    """A row for each step: its outage holds above `utilisation` and up to `up_to`."""
+    """Return a row for each step of the outage, which holds above `utilisation` and up to `up_to`."""
     rows: list[dict[str, Any]] = []
     log = protection.NEVER
     start = Fraction(0)
@@ -261,18 +266,23 @@ def _curve(mechanism: int, steps: list[tuple[Fraction, float]], capacity: Any) -
                 "nines": 0.0,
             }
         )
-    return rows[: -1 : len(rows) // _CURVE_ROWS + 1] + rows[-1:]
+    # A long curve is thinned, and keeps its last row.
+    stride = len(rows) // _CURVE_ROWS + 1
+    return rows[:-1:stride] + rows[-1:]
 
 
 def _allocations(settings: Settings, widths: list[Fraction], reserved: Fraction) -> Iterator[dict[str, Any]]:
     failed: set[int] = set()
     for event in [None, *settings.events]:
-        if event:
-            (failed.add if event.fail else failed.discard)((event.fail or event.repair or 0) - 1)
+        if event is None:
+            name = "start"
+        elif event.fail:
+            failed.add(event.fail - 1)
+            name = f"path {event.fail} fails"
+        else:
+            failed.discard((event.repair or 0) - 1)
+            name = f"path {event.repair} is repaired"
         carried = protection.allocation(widths, settings.protection_paths, reserved, failed)
-        name = (
-            "start" if not event else f"path {event.fail} fails" if event.fail else f"path {event.repair} is repaired"
-        )
         shares = {f"path_{i + 1}": float(carried[i]) if carried else 0.0 for i in range(len(widths))}
         yield {"event": name, "in_service": carried is not None} | shares
 

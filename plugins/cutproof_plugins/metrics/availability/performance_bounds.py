@@ -29,6 +29,7 @@ from cutproof_solvers.runtime.kernel import Bools, Floats
 
 _COSTLIEST = 20
 _TRACED = np.unique(np.concatenate([np.arange(1, 101), np.geomspace(100, 1e8, 121).round()])).astype(np.int64)
+"""The counts of states that get a row in the trace: each of the first hundred, and then twenty in a decade."""
 _LABELS = {
     "lower": "at least",
     "upper": "at most",
@@ -76,6 +77,7 @@ def _evaluator(network: Network, settings: Settings) -> Callable[[Bools], Floats
 
 
 def _close_enough(step: Step, best: float, settings: Settings) -> Bools:
+    """Return, for each state of a step, whether the bounds after it meet the tolerances."""
     gap = step.most - step.least
     met = np.ones(len(step.most), np.bool_)
     if settings.tolerance is not None:
@@ -116,7 +118,8 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
             met = _close_enough(step, best, settings)
             size = int(met.argmax()) + 1 if met.any() else len(met)
             first = step.batch.first
-            trace += [row(step, int(n) - first - 1) for n in _TRACED[(first < _TRACED) & (first + size >= _TRACED)]]
+            traced = _TRACED[(first < _TRACED) & (first + size >= _TRACED)]
+            trace += [row(step, int(n) - first - 1) for n in traced]
             share = (step.batch.probability * step.loss)[:size]
             ranked = np.argsort(-share, kind="stable")[:_COSTLIEST]
             costly += [(-share[i], first + i, step.batch.probability[i], step.loss[i]) for i in ranked if share[i] > 0]
@@ -132,7 +135,8 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         raise InputError(cause, fix="The bounds hold only for a measure that never does.") from None
 
     exact = bounds.worst_loss == 0 or (tree.exhausted and last["states"] == tree.count)
-    trace += [last] if trace[-1] != last else []
+    if trace[-1] != last:
+        trace.append(last)
     states = [
         {
             "failed": [arrays.element_of(network, e)[1] for e in tree.failed(state)],
@@ -142,7 +146,9 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         }
         for cost, state, p, loss in costly
     ]
-    digits = int(np.clip(2 - np.log10(max(last["upper"] - last["lower"], 1e-300) / (abs(best) or 1)), 4, 12))
+    # The bounds are shown to about two digits past the first in which they differ.
+    relative_gap = max(last["upper"] - last["lower"], 1e-300) / (abs(best) or 1)
+    digits = int(np.clip(2 - np.log10(relative_gap), 4, 12))
     unit = settings.state_measure.unit
 
     def text(value: float, digits: int) -> str:
@@ -151,32 +157,17 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
     span = (
         text(last["upper"], 9) if exact else f"between {text(last['lower'], digits)} and {text(last['upper'], digits)}"
     )
-    findings = [
+    finding = (
         f"Expected {settings.measure.replace('_', ' ')} is {span}, against {text(best, 6)} with nothing failed, "
         f"from {count(last['states'], 'state')} with {percent(last['coverage'])} of the probability."
-        + (
-            ""
-            if met.any() or exact or not settings.must_converge
-            else " It stopped at its limit, short of the tolerance."
-        )
-    ]
+    )
+    if settings.must_converge and not (met.any() or exact):
+        finding += " It stopped at its limit, short of the tolerance."
+    findings = [finding]
     views = []
     if costly and (failed := tree.failed(costly[0][1])):
         findings.append(f"The failure state that costs most is {arrays.failure_text(network, failed)} down.")
         views.append(arrays.failure_view(network, "Costliest failure state", failed))
-    x = [point["states"] for point in trace]
-    small = 0 < last["loss_upper"] < 0.01 * abs(best)
-    names = ("loss_upper", "loss_lower") if small else ("upper", "lower")
-    chart = Chart(
-        "Bounds closing in",
-        [Series(name.removeprefix("loss_"), x, [point[name] for point in trace]) for name in names],
-        kind="step",
-        x_label="states visited",
-        y_label=f"expected {'loss of ' * small}{settings.measure}",
-        log_x=len(x) > 100,
-        log_y=small,
-        y_unit=unit,
-    )
     notes = settings.state_measure.assumptions
     return MetricResult(
         {key: last[key] for key in ("lower", "upper", "states", "coverage", "loss_lower", "loss_upper")}
@@ -185,11 +176,28 @@ def performance_bounds(network: Network, settings: Settings) -> MetricResult:
         tables={"trace": trace, "costliest_states": states},
         findings=findings,
         assumptions=[*data.assumptions, *(notes(network, settings) if notes else ())],
-        charts=[chart],
+        charts=[_chart(trace, best, settings)],
         highlights=views,
         title="On average",
         honours=settings.state_measure.honours,
         units={key: Unit(unit, label) for key, label in _LABELS.items()} if unit else {},
+    )
+
+
+def _chart(trace: list[dict[str, Any]], best: float, settings: Settings) -> Chart:
+    """Return a chart of the bounds. A small loss is drawn by itself, as it would not show beside the whole."""
+    x = [point["states"] for point in trace]
+    is_small = 0 < trace[-1]["loss_upper"] < 0.01 * abs(best)
+    names = ("loss_upper", "loss_lower") if is_small else ("upper", "lower")
+    return Chart(
+        "Bounds closing in",
+        [Series(name.removeprefix("loss_"), x, [point[name] for point in trace]) for name in names],
+        kind="step",
+        x_label="states visited",
+        y_label=f"expected loss of {settings.measure}" if is_small else f"expected {settings.measure}",
+        log_x=len(x) > 100,
+        log_y=is_small,
+        y_unit=settings.state_measure.unit,
     )
 
 

@@ -46,6 +46,7 @@ def _between(network: Network, source: str, target: str, limits: Effort) -> Reli
         return reliability_of(network, [network.node_index[source], network.node_index[target]], limits)
     index = {**network.node_index, **{name: nodes + i for i, name in enumerate(exits)}}
     to_members = [(index[name], index[member]) for name in exits for member in network.exits[name]]
+    # The new links go after the links, and the new nodes after the nodes.
     places = [links] * len(to_members) + [links + nodes] * len(exits)
     down = np.insert(network.failure_data.unavailability, places, 0.0)
     groups = arrays.group_items(network)
@@ -94,18 +95,15 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         ranked = [
             int(i) for i in np.argsort(-found.importance, kind="stable") if found.importance[i] > 0 and down[i] > 0
         ]
-        tables["importance"] = [
-            dict(zip(("kind", "element"), arrays.element_of(network, i), strict=True))
-            | {
-                "birnbaum": found.importance[i],
-                "unavailability": down[i],
-                "gain_if_perfect": found.importance[i] * down[i],
-            }
-            for i in ranked
-        ]
+        gain = found.importance * down
+        tables["importance"] = []
+        for i in ranked:
+            kind, name = arrays.element_of(network, i)
+            figures = {"birnbaum": found.importance[i], "unavailability": down[i], "gain_if_perfect": gain[i]}
+            tables["importance"].append({"kind": kind, "element": name} | figures)
         if ranked:
-            top = sorted(ranked, key=(-found.importance * down).__getitem__)[:5]
-            share = percent(min(found.importance[top[0]] * down[top[0]] / found.down, 1))
+            top = sorted(ranked, key=lambda i: -gain[i])[:5]
+            share = percent(min(gain[top[0]] / found.down, 1))
             findings.append(f"Making {arrays.failure_text(network, top[:1])} perfect would remove {share} of that.")
             view = arrays.failure_view(network, "", top)
             views.append(
@@ -115,20 +113,22 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         findings.append("The time or memory limit left no room to rank the elements.")
 
     if settings.sla is not None:
-        rows = tables["demands"] = list(_demands(network, settings.sla, replace(limits, clock=clock, importance=False)))
+        rows = list(_demands(network, settings.sla, replace(limits, clock=clock, importance=False)))
+        tables["demands"] = rows
         rows.sort(key=lambda row: -(row["unavailability"] or 0))
-        missed, open_ = (sum(row["meets_sla"] is answer for row in rows) for answer in (False, None))
-        values |= {"demands_missing_sla": missed, "demands_missing_sla_upper": missed + open_}
-        findings.append(
-            f"{missed:,} of {len(rows):,} demands miss the availability target of {percent(settings.sla)}"
-            + (
-                f"; the worst is {rows[0]['source']}–{rows[0]['target']}, at {percent(rows[0]['availability'])}."
-                if missed
-                else "."
-            )
-            + (f" The time limit left {open_:,} undecided." if open_ else "")
-        )
-        status = "bounded" if status == "exact" and any(row["status"] != "exact" for row in rows) else status
+        missed = sum(row["meets_sla"] is False for row in rows)
+        undecided = sum(row["meets_sla"] is None for row in rows)
+        values |= {"demands_missing_sla": missed, "demands_missing_sla_upper": missed + undecided}
+        finding = f"{missed:,} of {len(rows):,} demands miss the availability target of {percent(settings.sla)}"
+        if missed:
+            worst = rows[0]
+            finding += f"; the worst is {worst['source']}–{worst['target']}, at {percent(worst['availability'])}"
+        finding += "."
+        if undecided:
+            finding += f" The time limit left {undecided:,} undecided."
+        findings.append(finding)
+        if status == "exact" and any(row["status"] != "exact" for row in rows):
+            status = "bounded"
     return MetricResult(
         values,
         status=status,
@@ -167,7 +167,11 @@ def _demands(network: Network, sla: float, limits: Effort) -> Iterator[dict[str,
             yield row | {"availability": None, "unavailability": None, "status": "not reached", "meets_sla": None}
             continue
         allowed = float(allowance_for(sla))
-        meets = True if found.upper <= allowed else False if found.lower > allowed else None
+        meets = None
+        if found.upper <= allowed:
+            meets = True
+        elif found.lower > allowed:
+            meets = False
         yield row | {
             "availability": found.up,
             "unavailability": found.down,

@@ -101,7 +101,7 @@ def _lost(router: IgpRouter, down: Ints) -> float:
 
 
 def _stranded_way(router: IgpRouter, down: Ints) -> list[int]:
-    """The arcs of a physical path for some demand that the rules do not deliver."""
+    """Return the arcs of a physical path for some demand that the rules do not deliver."""
     physical = unruled(router)
     for target in router.traffic.targets.tolist():
         delivered, possible = (some.tree(target, down).delivered for some in (router, physical))
@@ -113,7 +113,7 @@ def _stranded_way(router: IgpRouter, down: Ints) -> list[int]:
 
 
 def _explained(network: Network, router: IgpRouter, down: Ints) -> dict[str, str]:
-    """The rule that loses traffic, and a change that is tried and found to lose less."""
+    """Return the rule that loses traffic, and a change that is tried and found to lose less."""
     rules = router.rules
     graph = router.graph
     lost = _lost(router, down)
@@ -130,6 +130,7 @@ def _explained(network: Network, router: IgpRouter, down: Ints) -> dict[str, str
         if _lost(own.lifted, down) < lost - NOTICEABLE * router.traffic.total:
             return {"rule": own.rule, "mend": own.mend}
     isis = protocol_of(network) == "isis"
+    # The cure to try is that the path's links outside the backbone join it as well.
     outside = way[rules.area[way // 2] != BACKBONE] // 2
     area = rules.area.copy()
     second = rules.second_area.copy()
@@ -141,7 +142,9 @@ def _explained(network: Network, router: IgpRouter, down: Ints) -> dict[str, str
     links = listed((network.links[link].label for link in outside), 4)
     mend = f"add a link in {backbone} that avoids the failure"
     if _lost(router.under(widened), down) < lost:
-        mend = f"put {links} in {backbone} as well" + (" (a virtual link or a multi-area adjacency)" * (not isis))
+        mend = f"put {links} in {backbone} as well"
+        if not isis:
+            mend += " (a virtual link or a multi-area adjacency)"
     failed = mask(graph, down)
     failed[: graph.links] |= rules.area != BACKBONE
     pieces = components(graph, failed)[np.unique(graph.ends[rules.area == BACKBONE])]

@@ -14,7 +14,8 @@ from cutproof_solvers.graphs.graph import components
 def connectivity(network: Network, _: Parameters) -> MetricResult:
     """The fewest links, and the fewest nodes, whose failure splits the network."""
     graph = graph_of(network)
-    by_link, by_node = minimum_link_cut(graph), minimum_node_cut(graph)
+    by_link = minimum_link_cut(graph)
+    by_node = minimum_node_cut(graph)
     bridges, cut_nodes = bridges_and_cut_nodes(graph)
     link_cut = np.flatnonzero(np.isin(graph.ends, by_link.nodes).sum(axis=1) == 1)
     label = components(graph, graph.nothing_down())
@@ -31,7 +32,7 @@ def connectivity(network: Network, _: Parameters) -> MetricResult:
             down = graph.nothing_down()
             down[items] = True
             apart_ids = node_ids(network, cut_off(graph, components(graph, down)))
-            ids = (link_ids if kind == "link" else node_ids)(network, failed)
+            ids = link_ids(network, failed) if kind == "link" else node_ids(network, failed)
             rows.append({"kind": kind, "failed": ids, "cut_off": apart_ids})
             findings.append(
                 f"{'Edge' if kind == 'link' else 'Node'} connectivity is {len(failed)}: "

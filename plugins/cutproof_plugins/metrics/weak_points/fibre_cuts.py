@@ -36,12 +36,15 @@ def fibre_cuts(network: Network, _: Parameters) -> MetricResult:
     if hidden:
         element, top = hidden[0]
         others = [network.fibre.links[network.fibre.link_index[row["id"]]].label for _, row in hidden[1:]]
-        findings = [
+        by_any_link = f"more than {percent(by_one_link)}" if by_one_link else "any"
+        finding = (
             f"One cut of {arrays.failure_text(network, [element])} takes {count(len(top['links']), 'link')} and "
-            f"loses {percent(top['lost'])} of the demand{counted_traffic(network)}, where no single link loses "
-            + (f"more than {percent(by_one_link)}." if by_one_link else "any.")
-            + f" Also worse than any link: {listed(others, 3)}." * bool(others)
-        ]
+            f"loses {percent(top['lost'])} of the demand{counted_traffic(network)}, "
+            f"where no single link loses {by_any_link}."
+        )
+        if others:
+            finding += f" Also worse than any link: {listed(others, 3)}."
+        findings = [finding]
     worst = max((row["lost"] for _, row in found), default=0.0)
     return MetricResult(
         {"spans": len(found), "hidden_weak_points": len(hidden), "worst_lost": worst},

@@ -66,20 +66,23 @@ def regional_survivability(network: Network, settings: Settings) -> MetricResult
     rows = [_row(network, search, disaster) for disaster in found]
     worst = rows[0]
     curve = _curve(network, settings, rows[0]["lost"], clock)
-    values = {"survivability": 1 - worst["lost"], "radius": settings.radius} | geography.coordinates(
-        network, found[0].centre
-    )
-    chart = Series("worst loss", [row["radius"] for row in curve], [row["lost"] for row in curve])
-    straight = sum(not link.route for link in network.links)
+    values = {"survivability": 1 - worst["lost"], "radius": settings.radius}
+    values |= geography.coordinates(network, found[0].centre)
+    tables = {"disasters": rows}
+    charts = []
+    if settings.radii:
+        tables["radii"] = curve
+        series = Series("worst loss", [row["radius"] for row in curve], [row["lost"] for row in curve])
+        charts.append(Chart("Loss against radius", [series], x_label="radius", y_label="demand lost", y_unit="share"))
+    assumptions = []
+    if not all(link.route for link in network.links):
+        assumptions.append("A link with no drawn route runs straight between its ends.")
     return MetricResult(
         values | {"worst_case": worst["failed"], "cut_off": worst["cut_off"]},
-        tables={"disasters": rows} | ({"radii": curve} if settings.radii else {}),
+        tables=tables,
         findings=[_finding(network, settings.radius, found[0], worst)],
-        assumptions=["A link with no drawn route runs straight between its ends."] * bool(straight)
-        + network.geometry.assumptions
-        + first_matrix_notes(network),
-        charts=[Chart("Loss against radius", [chart], x_label="radius", y_label="demand lost", y_unit="share")]
-        * bool(settings.radii),
+        assumptions=[*assumptions, *network.geometry.assumptions, *first_matrix_notes(network)],
+        charts=charts,
         highlights=[_view(network, settings.radius, number, disaster) for number, disaster in enumerate(found, 1)],
         title="Worst disaster",
         honours=("exits",),
@@ -109,7 +112,9 @@ def _curve(network: Network, settings: Settings, lost: float, clock: Clock) -> l
 def _finding(network: Network, radius: float, disaster: Disaster, row: dict[str, Any]) -> str:
     links = len(network.links)
     nodes = arrays.node_ids(network, disaster.items[disaster.items >= links] - links)
-    struck = f"{listed(nodes, 4)}, and " * bool(nodes) + count(int(np.sum(disaster.items < links)), "link")
+    struck = count(int(np.sum(disaster.items < links)), "link")
+    if nodes:
+        struck = f"{listed(nodes, 4)}, and {struck}"
     apart = f", and cuts off {listed(row['cut_off'], 5)}" if row["cut_off"] else ""
     loss = f"That loses {percent(row['lost'])} of the demand{counted_traffic(network)}{apart}."
     loss += physical_paths_text(network)

@@ -14,6 +14,7 @@ from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _SHOWN = 5
+"""The number of shared routes that get a view on the map."""
 
 
 def shared_routes(network: Network, _: Parameters) -> MetricResult:
@@ -26,11 +27,15 @@ def shared_routes(network: Network, _: Parameters) -> MetricResult:
     found: list[tuple[int, dict[str, Any]]] = []
     for element, group in zip(arrays.span_of(network, "risk_group"), network.risk_groups, strict=True):
         if group.shared_length and group.links:
-            row = {"id": group.id, "links": list(group.links), "shared_length": group.shared_length}
             lost = separated(traffic, after_failure(graph, elements, [element])) - anyway
-            found.append(
-                (element, row | {"lost": lost / total, "lost_by_one_link": alone[elements.get(element)].max() / total})
-            )
+            row = {
+                "id": group.id,
+                "links": list(group.links),
+                "shared_length": group.shared_length,
+                "lost": lost / total,
+                "lost_by_one_link": alone[elements.get(element)].max() / total,
+            }
+            found.append((element, row))
     found.sort(key=lambda item: (item[1]["lost_by_one_link"] - item[1]["lost"], -item[1]["shared_length"]))
     hidden = [(element, row) for element, row in found if row["lost"] > row["lost_by_one_link"] + ROUNDING]
     worst = max((row["lost"] for _, row in hidden), default=0.0)
@@ -57,7 +62,7 @@ def _findings(network: Network, routes: int, hidden: list[dict[str, Any]]) -> li
             else "No links share a route."
         ]
     top = hidden[0]
-    unit = " km" * network.geometry.geographic
+    unit = " km" if network.geometry.geographic else ""
     links = listed((network.links[network.link_index[name]].label for name in top["links"]), 4)
     place = (
         top["id"].partition("#")[0].removeprefix("route ") if top["id"].startswith("route near ") else f"in {top['id']}"
