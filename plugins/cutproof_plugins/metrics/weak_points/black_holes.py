@@ -36,7 +36,7 @@ class Settings(Parameters):
 
 
 def black_holes(network: Network, settings: Settings) -> MetricResult:
-    """Single failures after which routers drop traffic that has a physical path; the rule, and what would mend it."""
+    """Single failures after which routers drop traffic that has a physical path; the rule, and what would fix it."""
     failures = FailureSet(network, settings.failures)
     clock = Clock(settings.time_limit)
     first = igp_router(network)
@@ -63,7 +63,7 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
     findings = [
         f"With {failures.text(failure)} down, {percent(row['lost'])} of the "
         "traffic is lost though it has a physical path: "
-        f"{row['rule']}. To mend it, {row['mend']}."
+        f"{row['rule']}. To fix it, {row['mend']}."
         for failure, row in found[:1]
     ]
     if len(found) > 1:
