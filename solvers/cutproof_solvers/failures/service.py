@@ -18,7 +18,7 @@ import numpy as np
 from cutproof_solvers.failures.states import StateTree
 from cutproof_solvers.graphs.graph import Sets, make_sets, sets_of_rows, singletons
 from cutproof_solvers.routing.elements import Elements, Failure, States
-from cutproof_solvers.routing.router import NO_PATH, TOO_SLOW, Router, Service, Troubles
+from cutproof_solvers.routing.router import NO_PATH, TOO_SLOW, Router, Service, SlaViolations
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.threads import threaded
@@ -28,7 +28,7 @@ CAUSES = ("own_site", "no_path", "congestion", "delay")
 _FIRST_BATCH, _LARGEST_BATCH = 8, 2048
 """States. Small batches answer sooner, and large ones search toward each target less often."""
 _CELLS_PER_BATCH = 4_000_000
-"""States times demands, which bounds the memory for their troubles."""
+"""States times demands, which bounds the memory for their SLA violations."""
 _LISTED = 50
 """Of the failures that cost most."""
 
@@ -39,7 +39,7 @@ class Visit(NamedTuple):
     failures: Sets
     states: States
     probability: Floats
-    troubles: Troubles
+    violations: SlaViolations
     unvisited: float
 
 
@@ -71,10 +71,10 @@ class Served:
     def visit(self, failures: Sets, probability: Floats, unvisited: float, clock: Clock) -> Visit:
         states, parts, first = self.elements.states_of(failures), [], 0
         for router, service in zip(self.routers, self.services, strict=True):
-            found = router.troubles(states, service, clock)
+            found = router.sla_violations(states, service, clock)
             parts.append(found._replace(demand=found.demand + first))
             first += len(service.priority)
-        return Visit(failures, states, probability, Troubles.joined(parts), unvisited)
+        return Visit(failures, states, probability, SlaViolations.joined(parts), unvisited)
 
     def visits(self, tree: StateTree, most: int, clock: Clock) -> Iterator[Visit]:
         """Raises OutOfTime. The likeliest state gets overtime."""
@@ -96,7 +96,7 @@ class Served:
 
     def causes(self, visit: Visit) -> tuple[Ints, Ints, Ints]:
         """The state, the demand and the position in CAUSES, once for each demand that is unserved in a state."""
-        (state, demand, arc, _), demands = visit.troubles, len(self.volume)
+        (state, demand, arc, _), demands = visit.violations, len(self.volume)
         cause = np.select([arc == NO_PATH, arc == TOO_SLOW], [1, 3], 2)
         if len(parted := np.flatnonzero(arc == NO_PATH)):
             graph, down = self.routers[0].graph, visit.states.down
@@ -135,17 +135,19 @@ class Downtime:
 
     def add(self, visit: Visit) -> Floats:
         """Returns each state's share of the traffic unserved."""
-        (state, demand, cause), chance, troubles = self.served.causes(visit), visit.probability, visit.troubles
+        (state, demand, cause), chance, violations = self.served.causes(visit), visit.probability, visit.violations
 
         def failure(of: int) -> Failure:
             return tuple(visit.failures.get(of).tolist())
 
-        fresh, full = self.lower[demand] == 0, np.flatnonzero(troubles.arc >= 0)
+        fresh, full = self.lower[demand] == 0, np.flatnonzero(violations.arc >= 0)
         news, at = np.unique(demand[fresh], return_index=True)
         self.costliest |= dict(zip(news.tolist(), map(failure, state[fresh][at].tolist()), strict=True))
-        self._note_full_arcs(troubles, state[cause == 2], demand[cause == 2])
+        self._note_full_arcs(violations, state[cause == 2], demand[cause == 2])
         np.add.at(self.by_cause, (cause, demand), chance[state])
-        np.add.at(self.by_arc, troubles.arc[full], chance[troubles.state[full]] * self.share[troubles.demand[full]])
+        np.add.at(
+            self.by_arc, violations.arc[full], chance[violations.state[full]] * self.share[violations.demand[full]]
+        )
         unserved = np.bincount(state, self.share[demand], len(chance)).astype(float)
         cost, least = unserved * chance, self.failures[-1][0] if len(self.failures) == _LISTED else 0.0
         more = [(float(cost[at]), float(chance[at]), failure(at)) for at in np.flatnonzero(cost > least).tolist()]
@@ -153,11 +155,11 @@ class Downtime:
         self.unvisited, self.states = visit.unvisited, self.states + len(chance)
         return unserved
 
-    def _note_full_arcs(self, troubles: Troubles, state: Ints, demand: Ints) -> None:
+    def _note_full_arcs(self, violations: SlaViolations, state: Ints, demand: Ints) -> None:
         fresh, likeliest = self.by_cause[2, demand] == 0, np.full(len(self.share), -1)
         likeliest[demand[fresh][::-1]] = state[fresh][::-1]
-        own = (likeliest[troubles.demand] == troubles.state) & (troubles.arc >= 0)
-        for one, arc in zip(troubles.demand[own].tolist(), troubles.arc[own].tolist(), strict=True):
+        own = (likeliest[violations.demand] == violations.state) & (violations.arc >= 0)
+        for one, arc in zip(violations.demand[own].tolist(), violations.arc[own].tolist(), strict=True):
             self.full.setdefault(one, []).append(arc)
 
 

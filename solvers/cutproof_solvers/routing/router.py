@@ -65,7 +65,7 @@ class Service(NamedTuple):
     max_delay: float = np.inf
 
 
-class Troubles(NamedTuple):
+class SlaViolations(NamedTuple):
     """Each time that a demand is not served: the `state`, the `arc` or else the cause, and the `load` that it sees.
 
     That is over the link's share of capacity left.
@@ -77,9 +77,9 @@ class Troubles(NamedTuple):
     load: Floats
 
     @staticmethod
-    def joined(parts: Iterable[Any]) -> Troubles:
+    def joined(parts: Iterable[Any]) -> SlaViolations:
         none = np.empty(0, np.int64)
-        return Troubles(*map(np.concatenate, zip((none, none, none, np.empty(0)), *parts, strict=True)))
+        return SlaViolations(*map(np.concatenate, zip((none, none, none, np.empty(0)), *parts, strict=True)))
 
 
 class Router(ABC):
@@ -161,7 +161,7 @@ class Router(ABC):
         )
         return self.routed_in_time(arcs[:0], None, clock.overtime()).shares @ items @ holders > 0
 
-    def troubles(self, states: States, service: Service, clock: Clock) -> Troubles:
+    def sla_violations(self, states: States, service: Service, clock: Clock) -> SlaViolations:
         parts = []
         for state, (shares, lost, delay) in enumerate(self._each(states, clock)):
             used, load = shares.tocoo(), np.zeros(shares.nnz)
@@ -176,7 +176,7 @@ class Router(ABC):
             )
             for cause, demands in ((NO_PATH, np.flatnonzero(lost > NOTICEABLE)), (TOO_SLOW, np.flatnonzero(slow))):
                 parts.append((np.full(len(demands), state), demands, np.full(len(demands), cause), 0.0 * demands))
-        return Troubles.joined(parts)
+        return SlaViolations.joined(parts)
 
     def moves_from(
         self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats], clock: Clock

@@ -86,7 +86,7 @@ def test_the_bounds_hold_against_every_state(rng):
     )
     with pytest.MonkeyPatch.context() as patch:
         if rng.random() < 0.3:
-            patch.setattr(IgpRouter, "troubles", Router.troubles)
+            patch.setattr(IgpRouter, "sla_violations", Router.sla_violations)
         for limit in ({"tolerance": 0}, {"max_states": 3}, {"time_limit": 1e-6}):
             step = cutproof.measure(network, "service_availability", **level, **limit)
             for row in step.tables["demands"]:

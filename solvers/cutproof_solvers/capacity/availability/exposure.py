@@ -98,10 +98,10 @@ class Exposure:
         return self
 
     def _lacking(self, visit: Visit) -> Floats:
-        return visit.troubles.load * (1 - ROUNDING) - self._installed[visit.troubles.arc]
+        return visit.violations.load * (1 - ROUNDING) - self._installed[visit.violations.arc]
 
     def _raise_least(self, visit: Visit) -> None:
-        (state, demand, arc, _), lacking = visit.troubles, self._lacking(visit)
+        (state, demand, arc, _), lacking = visit.violations, self._lacking(visit)
         must = np.flatnonzero((arc >= 0) & (visit.probability[state] > self.allowance[demand]))
         must = must[np.argsort(-lacking[must], kind="stable")]
         for at in must[np.unique(arc[must] // 2, return_index=True)[1]].tolist():
@@ -111,8 +111,8 @@ class Exposure:
                 self.least_for[link] = tuple(visit.failures.get(state[at]).tolist())
 
     def _levels_for(self, visit: Visit) -> Ints:
-        """For each trouble, the level that ends it, or −1."""
-        (state, _, arc, _), lacking = visit.troubles, self._lacking(visit)
+        """For each SLA violation, the level that ends it, or −1."""
+        (state, _, arc, _), lacking = visit.violations, self._lacking(visit)
         level, full = np.full(len(arc), -1), np.flatnonzero(arc >= 0)
         full = full[np.lexsort((lacking[full], arc[full] // 2))]
         for own in np.split(full, np.flatnonzero(np.diff(arc[full] // 2)) + 1) if len(full) else ():
@@ -137,10 +137,11 @@ class Exposure:
 
     def _add(self, visit: Visit) -> None:
         self.unvisited, self.states = visit.unvisited, self.states + len(visit.probability)
-        if not len(visit.troubles.arc):
+        if not len(visit.violations.arc):
             return
         demands, level = len(self.allowance), self._levels_for(visit)
-        order = np.argsort(key := visit.troubles.state * demands + visit.troubles.demand, kind="stable")
+        key = visit.violations.state * demands + visit.violations.demand
+        order = np.argsort(key, kind="stable")
         cases = Sets(np.append(np.flatnonzero(np.diff(key[order], prepend=-1)), len(key)), level[order])
         state, demand = np.divmod(key[order][cases.start[:-1]], demands)
         curable = np.minimum.reduceat(cases.members, cases.start[:-1]) >= 0

@@ -19,7 +19,7 @@ from cutproof_solvers.routing.igp.forwarding import Tree, new_tree, tree_to
 from cutproof_solvers.routing.igp.rerouting import loads_by_failure
 from cutproof_solvers.routing.igp.shares import Version, demand_shares, exposure, moved_toward, sent_to
 from cutproof_solvers.routing.igp.unserved import unserved
-from cutproof_solvers.routing.router import Moves, Routed, Router, Service, Troubles
+from cutproof_solvers.routing.router import Moves, Routed, Router, Service, SlaViolations
 from cutproof_solvers.routing.sweep import Sweep
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
@@ -131,7 +131,7 @@ class IgpRouter(Router):
         volume = volume + np.bincount(traffic.target, traffic.volume, len(volume))
         return exposed * volume.sum() / (volume[targets[:done]].sum() or 1.0), done < len(targets)
 
-    def troubles(self, states: States, service: Service, clock: Clock) -> Troubles:
+    def sla_violations(self, states: States, service: Service, clock: Clock) -> SlaViolations:
         """The loads come first. Only a state with a full arc or a loss is then looked at demand by demand."""
         listed, parts, seen = self.listed, [], np.zeros((states.down.size, 2 * self.graph.links))
         for level in np.unique(service.priority)[::-1]:
@@ -149,7 +149,7 @@ class IgpRouter(Router):
             load = np.zeros(len(arc))
             load[arc >= 0] = seen[state[arc >= 0], arc[arc >= 0]]
             parts.append((state, demand, arc, load))
-        return Troubles.joined(parts)
+        return SlaViolations.joined(parts)
 
     def moves_from(
         self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats], clock: Clock

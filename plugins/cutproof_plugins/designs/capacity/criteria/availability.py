@@ -134,7 +134,7 @@ class ServiceCriterion:
         """Return why no capacity can meet the target, or nothing if some may."""
         excess = exposure.hopeless - exposure.allowance
         if not exposure.allowance.all():  # However unlikely, everything that can fail may be down at once.
-            worst = served.visit(make_sets([np.flatnonzero(served.unavailability)]), np.ones(1), 0, Clock()).troubles
+            worst = served.visit(make_sets([np.flatnonzero(served.unavailability)]), np.ones(1), 0, Clock()).violations
             certain = np.intersect1d(worst.demand[worst.arc < 0], np.flatnonzero(exposure.allowance == 0))
             excess[certain] = np.maximum(excess[certain], 1e-300)
         if excess.max() <= 0:
@@ -197,14 +197,14 @@ class _Congestion:
         self._incurable = 0.0
         arcs, loads, chances = [], [], []
         for visit in visits:
-            troubles = visit.troubles
-            own = troubles.demand == demand
-            incurable = np.unique(troubles.state[own & (troubles.arc < 0)])
+            violations = visit.violations
+            own = violations.demand == demand
+            incurable = np.unique(violations.state[own & (violations.arc < 0)])
             self._incurable += float(visit.probability[incurable].sum())
-            full = own & ~np.isin(troubles.state, incurable)
-            arcs.append(troubles.arc[full])
-            loads.append(troubles.load[full])
-            chances.append(visit.probability[troubles.state[full]])
+            full = own & ~np.isin(violations.state, incurable)
+            arcs.append(violations.arc[full])
+            loads.append(violations.load[full])
+            chances.append(visit.probability[violations.state[full]])
         self.arc: Ints = np.concatenate(arcs)
         self._load: Floats = np.concatenate(loads)
         self._chance: Floats = np.concatenate(chances)
