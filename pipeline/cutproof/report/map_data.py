@@ -179,4 +179,16 @@ def failure_of(row: Record, step: Record, design: str | None, table: str = "") -
         return None
     failed = [] if disk else [visible(str(name)) for name in ([names] if isinstance(names, str) else names or ())]
     shown = {"failed": failed, "kind": str(kind), "design": design and visible(design)}
-    return shown | _true(disk=disk, kinds=row.get("failed_kinds"))
+    return shown | _true(disk=disk, kinds=row.get("failed_kinds"), down=_taken_down(names, row, step))
+
+
+def _taken_down(names: Any, row: Record, step: Record) -> dict[str, Any] | None:
+    """Return what a row's failure takes down, if the step recorded that because the map cannot look its ids up."""
+    for known in step.get("shown_failures", ()):
+        if known["failed"] == names and known["failed_kinds"] == row.get("failed_kinds", []):
+            return {
+                "links": [visible(name) for name in known["links"]],
+                "nodes": [visible(name) for name in known["nodes"]],
+                "left": {visible(name): share for name, share in known["left"].items()},
+            }
+    return None

@@ -26,6 +26,7 @@ from cutproof.running.recheck import PROOF_TOLERANCE, Applied, Rejected, applied
 from cutproof.running.records import change_records, topology, unit_records
 from cutproof.running.result import RESULT_VERSION, Result, first_complaint, strict
 from cutproof.running.result_schema import DesignModel, MetricModel, ResultModel
+from cutproof.running.shown_failures import shown_failures
 from cutproof.scenario.plan import DesignStep, MetricStep, Plan, RefusedStep
 
 _SAME_PROBLEM = ("require", "candidates", "must_build", "must_not_build", "max_degree", "add_links")
@@ -126,6 +127,7 @@ class _Runner:
         found["assumptions"] += strict(caveats(network, found.pop("honours")))
         units = {**step.metric.units, **outcome.units}
         found["units"] = strict(unit_records(found, units, network, self.plan.scenario.cost_unit or ""))
+        found |= shown_failures(found, [step.parameters], network)
         return found | {"headline": step.metric.headline_of(found["values"])}
 
     def design(self, step: DesignStep, name: str) -> dict[str, Any]:
@@ -162,6 +164,8 @@ class _Runner:
             found["assumptions"].append(note)
             self.result["warnings"] = list(dict.fromkeys([*self.result["warnings"], note]))
         found = dict(strict(found))
+        required = [parameters for _, parameters in problem.requirements]
+        found |= shown_failures(found, [step.parameters, *required], outcome.network)
         DesignModel.model_validate(found)
         self.result.networks[name] = outcome.network
         return found

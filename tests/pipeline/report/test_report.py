@@ -389,3 +389,21 @@ def test_the_tutorial_report_is_short_and_in_words(browser, tmp_path):
         at = [cell.value for cell in header].index("cost")
         assert sum(line[at].value for line in lines) == total[at].value == design["cost"]
         assert "EUR" in total[at].number_format
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clicked_row_shows_a_plugins_failure_and_lost_members(report, seed, tmp_path):
+    draft = mixed_network(seed, always={"bundles", "line_cards"}, without={"counters", "one_way_links"})
+    for link in draft.links:
+        link["capacity"] = link["capacity"] or 5
+    metric = {"use": "link_load", "failures": ["lag_member", "line_card"], "k": 2}
+    page, result = report({"network": draft.network(tmp_path), "metrics": [metric]})
+    rows = result["metrics"]["link_load"]["tables"]["failures"]
+    buttons = page.locator("button[data-show]").all()[-len(rows) :]
+    for row, button in list(zip(rows, buttons, strict=True))[::3]:
+        button.dispatch_event("click")
+        fullest = re.search(r"is ([\d.,]+)% full", page.inner_text("#loss"))
+        assert losses(page)[0] == pytest.approx(row["lost"], abs=1e-9)
+        assert (float(fullest[1].replace(",", "")) / 100 if fullest else 0) == pytest.approx(
+            row["utilisation"], rel=0.01
+        )

@@ -2,7 +2,7 @@
 
 import { Explorer } from "./explorer.js";
 import { unproject } from "./geometry.js";
-import { byId, data, failureNamed, linkName, noFailure } from "./model.js";
+import { byId, data, failureNamed, linkName, nodesNamed, noFailure } from "./model.js";
 import { savePng, saveSvg } from "./saving.js";
 import { enableTables } from "./tables.js";
 /** @import {Failure} from "./model.js" */
@@ -61,9 +61,16 @@ function showNetwork(explorer, wanted) {
 
 /** A row of a table that names a failure. @param {Explorer} explorer @param {HTMLElement} button */
 function showRow(explorer, button) {
-  /** @type {{failed: string[], kind?: string, kinds?: string[], design: string | null, disk?: [number, number, number]}} */
+  /** @type {{failed: string[], kind?: string, kinds?: string[], design: string | null, disk?: [number, number, number],
+   *   down?: {links: string[], nodes: string[], left: Record<string, number>}}} */
   const row = JSON.parse(button.dataset.show ?? "");
   showNetwork(explorer, row.design);
+  if (row.down) {
+    const { links, nodes, left } = row.down;
+    explorer.cut.clear();
+    explorer.fail({ links: new Set(links), nodes: new Set(nodesNamed(nodes)), left: new Map(Object.entries(left)) });
+    return;
+  }
   const named = row.failed.map((name, i) => ({ name, kind: row.kinds?.[i] ?? row.kind }));
   const isSpan = (/** @type {{name: string, kind?: string}} */ { name, kind }) => {
     if (!data.spans.some(({ id }) => id === name)) return false;

@@ -116,7 +116,7 @@ export class Explorer {
     const other = otherLoads(variant)[Number(byId("colour").value)];
     this.load = data.noLoads ? null : (other?.load ?? (atWorst ? worstLoads(variant) : router.route().load));
     const opening = other ? `${other.title.replace("u", "U")}, the` : atWorst ? "At its worst, the" : "The";
-    const use = this.load && utilisations(variant, this.load);
+    const use = this.load && utilisations(variant, this.load, other || atWorst ? undefined : this.failure.left);
     const shares = sites.length === 2 && !data.noRouting ? router.shares(sites[0], sites[1]) : null;
     const pointed = { cut: this.cut, links: new Set([...(this.view?.links ?? []), ...this.riders(variant)]), nodes: [...sites, ...nodesNamed(this.view?.nodes ?? [])] };
     this.drawing.show({ failure, levels: use && use.levels, apart: after.apart, disks: this.disks, shares, ...pointed });
@@ -147,6 +147,7 @@ export class Explorer {
     const { design, links } = this.variant;
     const before = design ? new Router(this.today, this.down(this.today)).loss() : after;
     const failed = [...namesOf(failure.nodes), ...links.filter((link) => failure.links.has(link.id)).map(linkName)];
+    failed.push(...links.filter((link) => this.failure.left?.has(link.id)).map((link) => `part of ${linkName(link)}`));
     const figures = document.createElement("b");
     const traffic = data.trafficShown ? ` in ${data.trafficShown}` : "";
     figures.textContent = `Demand lost${traffic}: ${percent(before.lost)}${design ? ` today, ${percent(after.lost)} with ${design.name}` : ""}.`;

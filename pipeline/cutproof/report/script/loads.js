@@ -40,11 +40,12 @@ export function otherLoads(variant) {
 /**
  * Where no link has a capacity, the shares are of the highest load. Otherwise a link with none has NaN.
  * @param {Variant} variant @param {Float64Array} load
+ * @param {Map<string, number>} [left] The share of its capacity that each bundle has left, if it lost members.
  */
-export function utilisations(variant, load) {
+export function utilisations(variant, load, left) {
   const measured = variant.links.some((link) => link.capacity);
   const highest = load.reduce((most, value) => Math.max(most, value), 0);
-  const capacities = variant.links.flatMap((link) => link.capacity ?? [null, null]);
+  const capacities = variant.links.flatMap((link) => (link.capacity ?? [null, null]).map((whole) => whole && whole * (left?.get(link.id) ?? 1)));
   const shares = Array.from(load, (value, arc) => (measured ? value && value / (capacities[arc] ?? NaN) : value / (highest || 1)));
   const fullest = shares.reduce((best, share, arc) => (share > (shares[best] ?? 0) ? arc : best), -1);
   const levels = shares.map((share, arc) => (measured && capacities[arc] === null ? -1 : LEVELS.filter((level) => share > level).length));

@@ -21,7 +21,7 @@
  *   noLoads: string, sites: Site[], spans: Link[]}} Data
  * @typedef {{design: Design | null, links: Link[], gone: Link[], goneNodes: Set<number>, groups: Group[],
  *   growth: number, stored: Stored[], worst: Record<string, Point> | null}} Variant
- * @typedef {{links: Set<string>, nodes: Set<number>}} Failure
+ * @typedef {{links: Set<string>, nodes: Set<number>, left?: Map<string, number>}} Failure
  */
 
 /** @param {string} id */
