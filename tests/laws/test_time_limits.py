@@ -11,7 +11,7 @@ import signal
 import pytest
 
 import cutproof
-from cutproof.running import runner
+from cutproof.running import design_step
 from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime import clock, kernel
@@ -36,7 +36,7 @@ class FakeClock:
         monkeypatch.setattr(Solver, "solve", self._briefly(Solver.solve))
         for owner, name in ((kernel._Kernel, "__call__"), (WarmProgram, "solve"), (Solver, "solve")):
             monkeypatch.setattr(owner, name, self._taking(SECONDS_PER_CALL, getattr(owner, name)))
-        monkeypatch.setattr(runner, "recheck", self._taking(0, runner.recheck))
+        monkeypatch.setattr(design_step, "recheck", self._taking(0, design_step.recheck))
 
     def _briefly(self, solve):
         """The solver's own process has a real clock. It gets half a second, which counts if it uses that up."""

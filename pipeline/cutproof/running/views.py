@@ -13,6 +13,7 @@ from cutproof.presentation.purchases import purchases
 from cutproof.presentation.text import grid, shown, visible
 
 _ROWS_SHOWN = 30
+"""About a screenful of a notebook."""
 
 
 class Table(list[dict[str, Any]]):
@@ -25,6 +26,7 @@ class Table(list[dict[str, Any]]):
         return self
 
     def to_pandas(self) -> Any:
+        """Return the table as a DataFrame."""
         try:
             import pandas as pd
         except ImportError:
@@ -35,11 +37,15 @@ class Table(list[dict[str, Any]]):
         header, rows = grid(self[:_ROWS_SHOWN], self.units)
         lines = ["".join(f"<th>{escape(name)}</th>" for name in header)]
         lines += ["".join(f"<td>{escape(text)}</td>" for text, _ in row) for row in rows]
-        more = f"<p>… and {len(self) - _ROWS_SHOWN:,} more rows</p>" * (len(self) > _ROWS_SHOWN)
-        return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>{more}"
+        body = "".join(f"<tr>{line}</tr>" for line in lines)
+        html = f"<table>{body}</table>"
+        if len(self) > _ROWS_SHOWN:
+            html += f"<p>… and {len(self) - _ROWS_SHOWN:,} more rows</p>"
+        return html
 
 
 def paragraph(title: str, sentences: Iterable[str]) -> str:
+    """Return a paragraph of HTML that opens with its title in bold."""
     return f"<p><b>{escape(visible(title))}.</b> {escape(visible(' '.join(sentences)))}</p>"
 
 
@@ -86,17 +92,21 @@ class DesignResult(_Step):
         self.cost: float | None = step["cost"]
         self.lower_bound: float | None = step["lower_bound"]
         self.gap: float | None = step["gap"]
-        self.added, self.upgrades = Table(step["added"]), Table(step.get("upgrades", ()))
+        self.added = Table(step["added"])
+        self.upgrades = Table(step.get("upgrades", ()))
         self.removed: list[str] = step.get("removed", [])
         self.metrics = {key: Measurement(key, metric) for key, metric in step["metrics"].items()}
 
     def __repr__(self) -> str:
-        return f"<{self.id}, {self.status}" + (
-            ">" if self.cost is None else f": {summary.price(self._step, self.cost)}>"
-        )
+        if self.cost is None:
+            return f"<{self.id}, {self.status}>"
+        return f"<{self.id}, {self.status}: {summary.price(self._step, self.cost)}>"
 
     def _repr_html_(self) -> str:
         bought = purchases(self._step)
-        table = Table([*bought.rows, bought.total])._in(bought.units)._repr_html_() if bought.rows else ""
-        drawing = self.network._repr_svg_() if self.network else ""
-        return paragraph(self.id, summary.design_sentences(self._step)) + table + drawing
+        html = paragraph(self.id, summary.design_sentences(self._step))
+        if bought.rows:
+            html += Table([*bought.rows, bought.total])._in(bought.units)._repr_html_()
+        if self.network:
+            html += self.network._repr_svg_()
+        return html

@@ -21,7 +21,8 @@ from cutproof.output.folder import OutputFolder
 from cutproof.output.tables import csv_lines
 from cutproof.plugin.registry import PluginFile, Registry
 from cutproof.reading.files import Files, read_bytes
-from cutproof.running.result import Result, strict
+from cutproof.running.json_data import strict
+from cutproof.running.result import Result
 from cutproof.running.runner import blank_result
 from cutproof.scenario.document import Document, plain
 from cutproof.study import executors
