@@ -18,6 +18,7 @@ class WriteError(InputError):
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write into a WriteError that names the path."""
     try:
         yield
     except OSError as error:
@@ -26,10 +27,12 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def is_input(path: Path, inputs: Collection[Path]) -> bool:
+    """Return whether a path is one of the inputs, under whatever name."""
     return path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
 
 
 def refuse_input(path: Path, inputs: Collection[Path]) -> None:
+    """Raise WriteError if the path is one of the inputs."""
     if is_input(path, inputs):
         raise WriteError("this is an input file, and is not overwritten", str(path), "Write elsewhere.")
 
@@ -44,8 +47,9 @@ def write_files(files: Iterable[tuple[Path, Content]], inputs: Collection[Path] 
                 if path.is_dir():
                     raise WriteError("this is a folder", str(path), "Give a file name.")
                 path.parent.mkdir(parents=True, exist_ok=True)
-                staged.append((path.with_name(f".{path.name}.{os.getpid()}.tmp"), path))
-                with staged[-1][0].open("wb") as stream:
+                temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+                staged.append((temporary, path))
+                with temporary.open("wb") as stream:
                     stream.writelines([content] if isinstance(content, bytes) else content)
                     stream.flush()
                     os.fsync(stream.fileno())

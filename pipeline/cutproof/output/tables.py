@@ -14,6 +14,8 @@ from cutproof.reading.sheets import guard
 
 
 def csv_lines(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> Iterator[bytes]:
+    """Yield the header, and then each row, as a line of CSV."""
+
     def line(cells: Iterable[Any]) -> bytes:
         text = io.StringIO()
         csv.writer(text).writerow(map(_cell, cells))
@@ -25,12 +27,13 @@ def csv_lines(rows: Iterable[Mapping[str, Any]], columns: Sequence[str]) -> Iter
 
 
 def csv_bytes(rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> bytes:
-    """Rows as UTF-8 CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """Return rows as UTF-8 CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front.
 
     >>> csv_bytes([{"id": "=1+1", "cost": -2}])
     b"id,cost\\r\\n'=1+1,-2\\r\\n"
     """
-    content = b"".join(csv_lines(rows, list(dict.fromkeys([*columns, *columns_of(rows)]))))
+    header = list(dict.fromkeys([*columns, *columns_of(rows)]))
+    content = b"".join(csv_lines(rows, header))
     # Without the mark, Excel reads accents in a legacy code page.
     return content if content.isascii() else codecs.BOM_UTF8 + content
 
