@@ -17,6 +17,9 @@ from cutproof.report.map_data import failure_of, map_data
 from cutproof.running.result import Result
 
 TABLE_ROWS = 300
+"""The page shows this many rows of a table. Its CSV file has them all."""
+_SETTINGS_LINES = 2000
+"""A scenario with its network inline can be far longer than anyone reads."""
 _MODULES = (
     "model",
     "heap",
@@ -36,7 +39,7 @@ _MODULES = (
 
 
 def render(result: Result) -> tuple[str, list[str]]:
-    """The page, and a warning for each chart that could not be drawn."""
+    """Return the page, and a warning for each chart that could not be drawn."""
     from jinja2 import Environment, StrictUndefined
     from markupsafe import Markup
 
@@ -45,8 +48,9 @@ def render(result: Result) -> tuple[str, list[str]]:
 
     def chart(data: Mapping[str, Any]) -> str:
         nonlocal drawn
+        drawn += 1
         try:
-            return Markup(draw(data, f"chart{(drawn := drawn + 1)}"))
+            return Markup(draw(data, f"chart{drawn}"))
         except Exception as error:  # A plugin's odd chart must not cost the report.
             problems.append(f"The chart {data['title']!r} could not be drawn ({failure(error)}).")
             return problems[-1]
@@ -59,7 +63,6 @@ def render(result: Result) -> tuple[str, list[str]]:
     packed = json.dumps(topology, separators=(",", ":")).replace("<", "\\u003c")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"shown": text.shown, "chart": chart}
-    settings = json.dumps(result["scenario"], indent=1, ensure_ascii=False).split("\n")
     page = environment.from_string(_asset("report.html")).render(
         result=dict(result),
         v=verdict,
@@ -74,9 +77,18 @@ def render(result: Result) -> tuple[str, list[str]]:
         script=Markup(_script()),
         most_rows=TABLE_ROWS,
         cost_chart=_cost_chart(result),
-        settings="\n".join(map(text.visible, settings[:2000])) + ("\n..." if len(settings) > 2000 else ""),
+        settings=_settings_text(result),
     )
     return page, problems
+
+
+def _settings_text(result: Result) -> str:
+    """Return the resolved scenario as the page shows it."""
+    lines = json.dumps(result["scenario"], indent=1, ensure_ascii=False).split("\n")
+    shown = [text.visible(line) for line in lines[:_SETTINGS_LINES]]
+    if len(lines) > _SETTINGS_LINES:
+        shown.append("...")
+    return "\n".join(shown)
 
 
 def _asset(name: str) -> str:
@@ -84,20 +96,21 @@ def _asset(name: str) -> str:
 
 
 def _script() -> str:
-    """The modules as one, since a page that is a single file cannot import."""
+    """Return the modules as one, since a page that is a single file cannot import."""
     joined = "\n".join(_asset(f"script/{name}.js") for name in _MODULES)
     return re.sub(r"(?m)^import .*\n|^export ", "", joined)
 
 
 def _cost_chart(result: Result) -> dict[str, Any] | None:
+    """Return a chart of the designs' costs and bounds, if there are several to compare."""
     built = {name: design for name, design in result["designs"].items() if design["cost"]}
     if len(built) < 2:
         return None
-    columns = (("cost", "cost"), ("lower bound", "lower_bound"))
-    series = [
-        {"name": name, "x": list(built), "y": [design[key] for design in built.values()]} for name, key in columns
-    ]
-    series = [one for one in series if any(one["y"])]
+    series = []
+    for name, key in (("cost", "cost"), ("lower bound", "lower_bound")):
+        figures = [design[key] for design in built.values()]
+        if any(figures):
+            series.append({"name": name, "x": list(built), "y": figures})
     layout = {
         "kind": "bar",
         "x_label": "",
