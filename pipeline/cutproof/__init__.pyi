@@ -1,10 +1,7 @@
-from .api.running import (
-    check_metric as check_metric,
-    read_network as read_network,
-    run as run,
-    write_network as write_network,
-)
+from .api.networks import read_network as read_network, write_network as write_network
+from .api.running import run as run
 from .api.steps import design as design, measure as measure
+from .api.testing import check_metric as check_metric
 from .errors import InputError as InputError, listed as listed
 from .model.changes import Changes as Changes, Upgrade as Upgrade
 from .model.counters import Counters as Counters

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from cutproof.api.running import PathName
+from cutproof.api.networks import PathName
 from cutproof.model.network import Network
 from cutproof.plugin.design import DesignMethod
 from cutproof.plugin.metric import Metric
@@ -22,13 +22,22 @@ Source = Network | PathName | Mapping[str, Any] | None
 
 
 def _run(network: Source, steps: dict[str, Any], plugins: Iterable[object]) -> Result:
-    given = network if isinstance(network, Network) else None
-    section = {"file": given.name} if given else os.fspath(network) if isinstance(network, os.PathLike) else network
+    """Return the result of these steps. A step that fails raises, as the caller asked for nothing else."""
+    given = None
+    section: Any = network
+    if isinstance(network, Network):
+        given = network
+        section = {"file": network.name}  # A scenario needs a section. It is not read, as the network is given.
+    elif isinstance(network, os.PathLike):
+        section = os.fspath(network)
     scenario = CommandLine(plain({"network": section, **steps}))
     result = execute(make_plan(scenario, Files(), Registry(plugins), network=given))
     for step in (*result["metrics"].values(), *result["designs"].values()):
-        if step["status"] == "failed":
-            raise KeyboardInterrupt if result["interrupted"] else RuntimeError(step["error"])
+        if step["status"] != "failed":
+            continue
+        if result["interrupted"]:
+            raise KeyboardInterrupt
+        raise RuntimeError(step["error"])
     return result
 
 
@@ -43,8 +52,10 @@ def measure(
     >>> sorted(found.tables)
     ['importance']
     """
-    name, own = (metric, []) if isinstance(metric, str) else (metric.name, [metric])
-    (found,) = _run(network, {"metrics": [{"use": name, **parameters}]}, [*plugins, *own]).metrics.values()
+    if not isinstance(metric, str):
+        plugins = [*plugins, metric]
+        metric = metric.name
+    (found,) = _run(network, {"metrics": [{"use": metric, **parameters}]}, plugins).metrics.values()
     return found
 
 
@@ -62,7 +73,9 @@ def design(
     >>> found.status, len(found.added), len(found.network.links)
     ('optimal', 2, 20)
     """
-    name, own = (use, []) if isinstance(use, str) else (use.name, [use])
-    steps = {"metrics": list(metrics), "designs": [{"use": name, **settings}]}
-    (found,) = _run(network, steps, [*plugins, *own]).designs.values()
+    if not isinstance(use, str):
+        plugins = [*plugins, use]
+        use = use.name
+    steps = {"metrics": list(metrics), "designs": [{"use": use, **settings}]}
+    (found,) = _run(network, steps, plugins).designs.values()
     return found
