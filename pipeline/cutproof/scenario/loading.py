@@ -22,7 +22,7 @@ from cutproof.scenario.side_tables import with_nodes_table
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """Reading makes many objects and no cycles, and searching them for cycles would take half of its time."""
+    """Pause the garbage collector. Reading makes many objects and no cycles, and the search would double its time."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -35,16 +35,11 @@ def _without_collection() -> Iterator[None]:
 def load_network(
     name: str, options: ReadOptions, files: Files, registry: Registry, sites: list[Record] | None = None
 ) -> Network:
-    """`sites` are the rows of a nodes table. They are the nodes of a file that lists none, and else add to those."""
-    scheme, _, key = name.partition(":")
-    fetching = [entry for entry in registry.formats.values() if entry.fetch and entry.name == scheme]
-    if fetching and fetching[0].fetch:
-        chosen = fetching[0]
-        file = files.adopt(name, fetching[0].fetch(key), options)
-    else:
-        file = files.open(name, options)
-        chosen = registry.find("formats", options.format) if options.format else _detect(file, registry)
-        file.honour("format")
+    """Return the network in a file, or of a source such as `topohub:KEY`.
+
+    `sites` are the rows of a nodes table. They are the nodes of a file that lists none, and else add to those.
+    """
+    file, chosen = _open(name, options, files, registry)
     file.explain(f"{name} is read as {chosen.name}")
     builder = NetworkBuilder(options.both_directions, where=options.where, columns=options.columns)
     with located(name), registry.blamed(chosen), _without_collection():
@@ -61,6 +56,18 @@ def load_network(
     return with_nodes_table(network, sites) if sites else network
 
 
+def _open(name: str, options: ReadOptions, files: Files, registry: Registry) -> tuple[InputFile, Format]:
+    """Return the file that a name stands for, and its format."""
+    scheme, _, key = name.partition(":")
+    for entry in registry.formats.values():
+        if entry.fetch and entry.name == scheme:
+            return files.adopt(name, entry.fetch(key), options), entry
+    file = files.open(name, options)
+    chosen = registry.find("formats", options.format) if options.format else _detect(file, registry)
+    file.honour("format")
+    return file, chosen
+
+
 def _account_for(file: InputFile, builder: NetworkBuilder, *, foreign: bool) -> None:
     """Note the options that the builder applied. Another plugin's format may have looked at any."""
     file.honour("where")
@@ -73,7 +80,7 @@ def _account_for(file: InputFile, builder: NetworkBuilder, *, foreign: bool) -> 
 
 
 def _detect(file: InputFile, registry: Registry) -> Format:
-    """The content decides; the extension breaks ties and lets a damaged file get its reader's error.
+    """Return a file's format. The content decides, and the extension breaks ties.
 
     A replaceable format never takes a file that another plugin's format recognises, or claims by its extension.
     """
@@ -82,7 +89,7 @@ def _detect(file: InputFile, registry: Registry) -> Format:
     formats = registry.formats_for(file.name)
     named = [entry for entry in formats if file.name.lower().endswith(entry.extensions)]
 
-    def recognising(entries: Iterable[Format]) -> Format | None:
+    def first_to_recognise(entries: Iterable[Format]) -> Format | None:
         for entry in entries:
             with registry.blamed(entry):
                 if not entry.fetch and entry.recognises(file):
@@ -91,29 +98,38 @@ def _detect(file: InputFile, registry: Registry) -> Format:
 
     # A format with no extension of its own is a dialect of another, such as OFDS of JSON, and so is asked first.
     dialects = [entry for entry in formats if entry.replaceable and not entry.extensions]
-    found = recognising([*(entry for entry in named if entry.replaceable), *dialects, *named, *formats])
-    if found := found or next(iter(named), None):
-        return (found.replaceable and recognising(registry.foreign_formats())) or found
-    names = listed((entry.name for entry in formats if not entry.fetch), 30)
-    raise InputError(
-        "the format is not recognised", file.name, f"Name it with `format:` or --format. The formats are {names}."
-    )
+    named_replaceable = [entry for entry in named if entry.replaceable]
+    found = first_to_recognise([*named_replaceable, *dialects, *named, *formats])
+    if found is None and named:
+        found = named[0]  # A damaged file then gets the error of its own reader.
+    if found is None:
+        names = listed((entry.name for entry in formats if not entry.fetch), 30)
+        fix = f"Name it with `format:` or --format. The formats are {names}."
+        raise InputError("the format is not recognised", file.name, fix)
+    if found.replaceable:
+        return first_to_recognise(registry.foreign_formats()) or found
+    return found
 
 
 def load_areas(file: InputFile, registry: Registry) -> list[Record]:
+    """Return a record for each polygon of a layer of hazards."""
     for entry in registry.formats.values():
         with located(file.name), registry.blamed(entry):
-            if entry.read_areas and (areas := entry.read_areas(file)) is not None:
-                if records := list(areas):
-                    return records
+            areas = entry.read_areas(file) if entry.read_areas else None
+            if areas is None:
+                continue
+            records = list(areas)
+            if not records:
                 raise InputError("the layer has no polygons", file.name, "Hazards are drawn as areas.")
+            return records
     raise InputError("this is not a layer of polygons", file.name, "Give a GeoJSON, KML or KMZ file.")
 
 
 def load_demands(network: Network, file: InputFile, registry: Registry) -> Network:
-    """The network with the demands of a table, or of a format that has demand files of its own. There may be none."""
+    """Return the network with the demands of a table, or of a format's own demand file. There may be none."""
     for entry in registry.formats.values():
         with located(file.name), registry.blamed(entry):
-            if entry.read_demands and (demands := entry.read_demands(file, network)) is not None:
+            demands = entry.read_demands(file, network) if entry.read_demands else None
+            if demands is not None:
                 return replace(network, demands=tuple(demands), other_demands=())
     return with_records(network, "demands", read_table(file, "demands", network.end_index))

@@ -18,11 +18,17 @@ SCENARIO_VERSION = 1
 
 
 def _record_schema(kind: str, without: tuple[str, ...] = ()) -> dict[str, Any]:
-    nested = dict.fromkeys(("links", "nodes", "risk_groups", "route", "modules"), "array") | {"attributes": "object"}
+    """Return the JSON Schema of one inline row of a table."""
+    third_types = dict.fromkeys(("links", "nodes", "risk_groups", "route", "modules"), "array")
+    third_types["attributes"] = "object"
     if kind in TABLES:
-        nested |= {field.name: "array" for field in dataclasses.fields(TABLES[kind].row) if field.default == ()}
-    types = {name: ["string", "number", nested.get(name, "boolean")] for name in FIELDS[kind]}
-    return {"type": "object", "properties": {name: {"type": types[name]} for name in types if name not in without}}
+        third_types |= {field.name: "array" for field in dataclasses.fields(TABLES[kind].row) if field.default == ()}
+    properties = {}
+    for name in FIELDS[kind]:
+        if name not in without:
+            # Any value may be text or a number, as it may carry a unit or be an id such as 7.
+            properties[name] = {"type": ["string", "number", third_types.get(name, "boolean")]}
+    return {"type": "object", "properties": properties}
 
 
 NOT_DEFAULTS = (
@@ -40,6 +46,7 @@ NOT_DEFAULTS = (
     "transit",
     *(name for kind in ("nodes", "links") for name, field in FIELDS[kind].items() if not field.takes_default),
 )
+"""The fields that tell one element from another, and so can have no default."""
 Record = dict[str, Any]
 
 
@@ -48,9 +55,14 @@ class TableFile(Parameters, ReadOptions):
 
 
 def _form(value: Any) -> str | None:
+    """Return the tag of the form that a value takes. With a tag, pydantic complains of that form alone."""
     if isinstance(value, Mapping | Parameters):
         return "(file)" if "file" in dict(value) else "(settings)"
-    return "(name)" if isinstance(value, str) else "(list)" if isinstance(value, list | tuple) else None
+    if isinstance(value, str):
+        return "(name)"
+    if isinstance(value, list | tuple):
+        return "(list)"
+    return None
 
 
 def _one_of(message: str) -> Discriminator:
@@ -58,6 +70,7 @@ def _one_of(message: str) -> Discriminator:
 
 
 def _table(kind: str) -> Any:
+    """Return the type of a key that takes a table: a file's name, a file with options, or rows."""
     rows = list[Annotated[Record, WithJsonSchema(_record_schema(kind))]]
     forms = Annotated[str, Tag("(name)")] | Annotated[TableFile, Tag("(file)")] | Annotated[rows, Tag("(list)")]
     return Annotated[forms, _one_of("should be a file name, {file: ...} or a list")]
@@ -73,6 +86,18 @@ def _use(value: Any) -> Any:
     return {"use": value} if isinstance(value, str) else value
 
 
+def _file(value: Any) -> Any:
+    """Return a section, for which the name of its file may stand."""
+    return {"file": value} if isinstance(value, str) else value
+
+
+def _switch(value: Any) -> Any:
+    """Return some settings, for which `true` stands with their defaults, and `false` for none."""
+    if isinstance(value, bool):
+        return {} if value else None
+    return value
+
+
 def _nothing_as(empty: Any) -> BeforeValidator:
     return BeforeValidator(lambda value: empty if value is None else value)
 
@@ -86,7 +111,10 @@ class Gravity(Parameters):
 
 def _demand_form(value: Any) -> str | None:
     if isinstance(value, Mapping | Parameters):
-        return next((f"({key})" for key in ("gravity", "matrices", "counters") if key in dict(value)), "(file)")
+        for key in ("gravity", "matrices", "counters"):
+            if key in dict(value):
+                return f"({key})"
+        return "(file)"
     several = isinstance(value, list) and value and all(isinstance(item, str) for item in value)
     return "(files)" if several else _form(value)
 
@@ -178,15 +206,15 @@ class NetworkSection(_TableKeys, ReadOptions):
         None, description="`uniform`, a table file, a list, {gravity: 2T}, {counters: FILE} or several files."
     )
     mirror_demands: bool = Field(False, description="Add each demand's volume the other way too.")
-    shared_routes: Annotated[
-        SharedRoutes | None, BeforeValidator(lambda value: {} if value is True else None if value is False else value)
-    ] = Field(None, description="Derive risk groups from drawn routes that run together.")
+    shared_routes: Annotated[SharedRoutes | None, BeforeValidator(_switch)] = Field(
+        None, description="Derive risk groups from drawn routes that run together."
+    )
     exits: dict[Text, list[Text]] = Field(
         {}, description="Ends of demands that several nodes serve: {internet: [A, B]}."
     )
     fibre: Annotated[
         NetworkSection | None,
-        BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value),
+        BeforeValidator(_file),
         WithJsonSchema({"type": ["string", "object"]}),
     ] = Field(None, description="The fibre map that the links ride: a network file, or a section like this one.")
     hazards: str | list[str] | None = Field(
@@ -198,12 +226,14 @@ class NetworkSection(_TableKeys, ReadOptions):
 
     @model_validator(mode="after")
     def _one_source(self) -> NetworkSection:
-        tables = self.nodes is not None or self.links is not None
-        if (self.file is not None or tables) == (self.generate is not None):
+        is_read = self.file is not None or self.nodes is not None or self.links is not None
+        is_generated = self.generate is not None
+        if is_read == is_generated:
             raise ValueError("give exactly one of `file`, `nodes` with `links`, or `generate`")
         return self
 
     def read_options(self) -> ReadOptions:
+        """Return those of the settings that say how files are read."""
         return ReadOptions(**{name: getattr(self, name) for name in ReadOptions.model_fields})
 
 
@@ -285,9 +315,7 @@ class Scenario(Parameters):
     name: Text | None = None
     seed: int = Field(0, ge=0, lt=2**63)
     cost_unit: Text | None = Field(None, max_length=20, description="What costs are in, such as kEUR.")
-    network: Annotated[
-        NetworkSection | None, BeforeValidator(lambda value: {"file": value} if isinstance(value, str) else value)
-    ] = None
+    network: Annotated[NetworkSection | None, BeforeValidator(_file)] = None
     metrics: Annotated[list[Step], _nothing_as([])] = []
     designs: Annotated[list[Step], _nothing_as([])] = []
     checks: Annotated[list[Check], _nothing_as([])] = []

@@ -28,6 +28,8 @@ from cutproof.scenario.validation import joined, validate, validate_parameters, 
 
 @dataclass(frozen=True)
 class MetricStep:
+    """A metric with its checked `parameters`. `settings` has them as plain data, for the result."""
+
     metric: Metric
     parameters: Any
     settings: dict[str, Any]
@@ -36,6 +38,8 @@ class MetricStep:
 
 @dataclass(frozen=True)
 class DesignStep:
+    """A design method with all that it is given. `max_degree` has a limit for each node, or inf."""
+
     method: DesignMethod
     parameters: Any
     settings: dict[str, Any]
@@ -56,6 +60,8 @@ class RefusedStep:
 
 @dataclass
 class Plan:
+    """A scenario that has been checked, with its network read and its steps by id."""
+
     scenario: Scenario
     network: Network
     registry: Registry
@@ -66,31 +72,30 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        return list(
-            dict.fromkeys(
-                [
-                    *self.registry.broken,
-                    *self.registry.notes,
-                    *self.files.warnings,
-                    *self.files.account.warnings(),
-                    *self.network.warnings,
-                    *self._doubts(),
-                ]
-            )
-        )
+        """Every warning from the plugins, the files, the network and the steps, once each."""
+        warnings = [
+            *self.registry.broken,
+            *self.registry.notes,
+            *self.files.warnings,
+            *self.files.account.warnings(),
+            *self.network.warnings,
+            *self._doubts(),
+        ]
+        return list(dict.fromkeys(warnings))
 
     def _doubts(self) -> Iterator[str]:
         for name, step in (*self.metrics.items(), *self.designs.items()):
             if not isinstance(step, RefusedStep):
                 yield from (f"{name}: {warning}" for warning in step.warnings)
-            if isinstance(growth := step.settings.get("growth"), float) and growth < 1:
+            growth = step.settings.get("growth")
+            if isinstance(growth, float) and growth < 1:
                 yield (
                     f"A growth of {growth:g} shrinks the traffic to {100 * growth:g}% of today's. "
                     f"For {100 * growth:g}% more, write {1 + growth:g} or +{100 * growth:g}%."
                 )
 
     def resolved(self) -> dict[str, Any]:
-        """The scenario with every default and id filled in."""
+        """Return the scenario with every default and id filled in."""
         settings: dict[str, Any] = plain(self.scenario.model_dump(exclude_none=True))
         for kind, steps in (("metrics", self.metrics), ("designs", self.designs)):
             settings[kind] = [step.settings | {"id": name} for name, step in steps.items()]
@@ -100,9 +105,10 @@ class Plan:
 def make_plan(
     document: Document, files: Files, registry: Registry, *, lenient: bool = False, network: Network | None = None
 ) -> Plan:
-    """With `lenient`, a step that does not suit the network fails alone, as a study needs.
+    """Return the plan of a scenario, or raise InputError for its first fault.
 
-    `network` saves reading the scenario's network a second time.
+    With `lenient`, a step that does not suit the network fails alone, as a study needs. `network` saves reading the
+    scenario's network a second time.
     """
     scenario = validate_scenario(document)
     section = scenario.network
@@ -116,41 +122,53 @@ def make_plan(
     plan.metrics = planner.plan_metrics()
     plan.designs = planner.steps("designs", planner.design)
     planner.checks()
+    writers = [entry.name for entry in registry.formats.values() if entry.write]
     for i, name in enumerate(scenario.network_formats):
-        writers = [entry.name for entry in registry.formats.values() if entry.write]
         if name not in writers:
             raise unknown("format to write", name, writers, document.place("network_formats", i))
     return plan
 
 
 def check_settings(document: Document, registry: Registry) -> None:
-    """Everything that can be checked without reading the network."""
+    """Raise InputError for any fault that shows without reading the network."""
     scenario = validate_scenario(document)
     if scenario.network and scenario.network.generate:
         generator_of(scenario.network.generate, document, registry, 0)
-    planner = _Planner(scenario, Sources(document, Files(), ReadOptions()), registry, None, False)
+    planner = _Planner(scenario, Sources(document, Files(), ReadOptions()), registry, network=None, lenient=False)
     planner.plan_metrics()
     planner.steps("designs", planner.design_settings)
     planner.checks()
 
 
 def step_ids(steps: list[dict[str, Any]], document: Document, kind: str) -> list[str]:
-    """Each step's id: as given, or else its plugin's name, made unique."""
-    heads = [validate(StepHead, split_step(StepHead, step)[0], document, (kind, i)) for i, step in enumerate(steps)]
+    """Return each step's id: as given, or else its plugin's name, made unique."""
+    heads = []
+    for i, step in enumerate(steps):
+        own_keys, _ = split_step(StepHead, step)
+        heads.append(validate(StepHead, own_keys, document, (kind, i)))
     given = [head.id for head in heads]
     ids: list[str] = []
     for i, head in enumerate(heads):
         if head.id in ids:
             raise InputError(f"two steps have the id {quoted(head.id)}", document.place(kind, i, "id"), "Rename one.")
-        name, count = head.id or head.use.removeprefix(BUILT_IN), 1
-        while head.id is None and (name in ids or name in given):
-            name = f"{head.use.removeprefix(BUILT_IN)}_{(count := count + 1)}"
-        ids.append(name)
+        ids.append(head.id or _free_id(head.use.removeprefix(BUILT_IN), taken=[*ids, *given]))
     return ids
+
+
+def _free_id(wanted: str, taken: Sequence[str | None]) -> str:
+    """Return `wanted`, or else `wanted_2` and so on."""
+    name = wanted
+    count = 1
+    while name in taken:
+        count += 1
+        name = f"{wanted}_{count}"
+    return name
 
 
 @dataclass(frozen=True)
 class _Planner:
+    """Checks the steps. With no `network`, it checks only what does not depend on one."""
+
     scenario: Scenario
     sources: Sources
     registry: Registry
@@ -159,10 +177,12 @@ class _Planner:
     metrics: dict[str, Any] = field(default_factory=dict)
 
     def plan_metrics(self) -> dict[str, Any]:
+        """Return the metrics' steps by id, and keep them for the designs that refer to them."""
         self.metrics.update(self.steps("metrics", self.metric))
         return self.metrics
 
     def steps(self, kind: str, plan_one: Callable[[Mapping[str, Any], Path], Any]) -> dict[str, Any]:
+        """Return the steps of `metrics` or `designs` by id. A missing or faulty plugin costs only its own."""
         steps = getattr(self.scenario, kind)
         planned = {}
         for i, name in enumerate(step_ids(steps, self.sources.document, kind)):
@@ -202,28 +222,22 @@ class _Planner:
         metric: Metric = self._find("metrics", step["use"], (*path, "use"))
         if metric.needs_network:
             self._need_network(metric.name)
-        parameters = self._parameters(metric.parameters, split_step(StepHead, step)[1], path)
+        _, own_keys = split_step(StepHead, step)
+        parameters = self._parameters(metric.parameters, own_keys, path)
         self._check(metric, parameters)
         resolved = {"use": step["use"], **_dump(parameters)}
         return MetricStep(metric, parameters, resolved, self._warnings(metric, parameters))
 
     def design_settings(self, step: Mapping[str, Any], path: Path) -> tuple[DesignMethod, Any, list[Any]]:
+        """Return a design step's method, its settings, and each requirement with its parameters."""
         method: DesignMethod = self._find("design_methods", step["use"], (*path, "use"))
         self._need_network(method.name)
         # One model for the shared keys and the method's own, so that a typo in either gets its suggestion.
         given = step if method.new_links_by_default else {"candidates": [], **step}
         settings = self._parameters(joined(DesignHead, method.parameters), given, path)
-        requirements = []
-        for name, value in settings.require.items():
-            where = (*path, "require", name)
-            requirement: Requirement = self._find("requirements", name, where)
-            if not isinstance(value, Mapping):
-                first = list(requirement.parameters.model_fields)[:1]
-                value = dict.fromkeys(first if value is not None else [], value)
-            parameters = self._parameters(requirement.parameters, value, where)
-            with located(self.sources.document.place(*where)):
-                self._check(requirement, parameters)
-            requirements.append((requirement, parameters))
+        requirements = [
+            self._requirement(name, value, (*path, "require", name)) for name, value in settings.require.items()
+        ]
         with self.registry.blamed(method):
             if method.check:
                 method.check(list(settings.require), settings)
@@ -231,15 +245,25 @@ class _Planner:
                 method.check_network(self.network, settings)
         return method, settings, requirements
 
+    def _requirement(self, name: str, value: Any, path: Path) -> tuple[Requirement, Any]:
+        """Return a requirement and its parameters. A bare value, as in `edge_connectivity: 2`, is the first."""
+        requirement: Requirement = self._find("requirements", name, path)
+        if not isinstance(value, Mapping):
+            first = next(iter(requirement.parameters.model_fields), None)
+            value = {} if first is None or value is None else {first: value}
+        parameters = self._parameters(requirement.parameters, value, path)
+        with located(self.sources.document.place(*path)):
+            self._check(requirement, parameters)
+        return requirement, parameters
+
     def design(self, step: Mapping[str, Any], path: Path) -> DesignStep:
         assert self.network is not None
         method, settings, requirements = self.design_settings(step, path)
         candidates = plan_candidates(settings, self.network, self.sources, path)
-        limit = settings.max_degree
-        limits = [limit.get(node.id) if isinstance(limit, dict) else limit for node in self.network.nodes]
-        max_degree = np.array([np.inf if value is None else value for value in limits], float)
-        resolved = _dump(settings) | {
-            "require": {name: _dump(values) for name, (_, values) in zip(settings.require, requirements, strict=True)}
+        max_degree = _degree_limits(settings.max_degree, self.network)
+        resolved = _dump(settings)
+        resolved["require"] = {
+            name: _dump(parameters) for name, (_, parameters) in zip(settings.require, requirements, strict=True)
         }
         warnings = self._warnings(method, settings)
         for requirement, parameters in requirements:
@@ -249,18 +273,26 @@ class _Planner:
         )
 
     def checks(self) -> None:
+        """Raise InputError for a check that names no step of the scenario."""
         if not self.scenario.checks:
             return
         document = self.sources.document
-        ids = {
-            kind: step_ids(getattr(self.scenario, f"{kind}s"), document, f"{kind}s") for kind in ("metric", "design")
-        }
+        metrics = step_ids(self.scenario.metrics, document, "metrics")
+        designs = step_ids(self.scenario.designs, document, "designs")
         for i, check in enumerate(self.scenario.checks):
-            for kind, name in (("metric", check.metric), ("design", check.design)):
-                if name is not None and name not in ids[kind]:
-                    raise unknown(f"{kind} id", name, ids[kind], document.place("checks", i, kind))
+            for kind, name, known in (("metric", check.metric, metrics), ("design", check.design, designs)):
+                if name is not None and name not in known:
+                    raise unknown(f"{kind} id", name, known, document.place("checks", i, kind))
+
+
+def _degree_limits(given: int | dict[str, int] | None, network: Network) -> NDArray[np.float64]:
+    """Return the most links that each node may have, or inf."""
+    if isinstance(given, dict):
+        return np.array([given.get(node.id, np.inf) for node in network.nodes], float)
+    return np.full(len(network.nodes), np.inf if given is None else given, float)
 
 
 def _dump(parameters: Any) -> dict[str, Any]:
+    """Return parameters as plain data."""
     dumped: dict[str, Any] = plain(parameters.model_dump(mode="json", exclude_none=True))
     return dumped

@@ -19,6 +19,7 @@ _OTHER_NAMES = ("hostname", "routerid", "name", "label", "loopback", "deviceid")
 """Attributes that can name a node, squeezed."""
 _ADDRESS = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3})(?:/\d{1,2})?")
 _KEYS = ("id", "source", "target", "risk_groups", "ends_at")
+"""The values that say which element a row is about, or that are no field of it."""
 
 
 def _aliases(name: str, attributes: Mapping[str, Any]) -> list[str]:
@@ -26,7 +27,10 @@ def _aliases(name: str, attributes: Mapping[str, Any]) -> list[str]:
 
 
 def node_finder(network: Network) -> Callable[[str], str | None]:
-    """From a node's id, host name or router id to its id. Case and a host name's domain matter only where they must."""
+    """Return a function from a node's id, host name or router id to its id, or to None if that is not clear.
+
+    Case and a host name's domain matter only where they must.
+    """
     known: dict[str, set[str]] = defaultdict(set)
     for node in network.nodes:
         for alias in _aliases(node.id, node.attributes):
@@ -35,19 +39,22 @@ def node_finder(network: Network) -> Callable[[str], str | None]:
                 known[alias.casefold().partition(".")[0]].add(node.id)
 
     def find(name: str) -> str | None:
-        short = "" if _ADDRESS.fullmatch(name) else name.casefold().partition(".")[0]
-        found = {name} if name in network.node_index else known.get(name.casefold()) or known.get(short) or set()
+        if name in network.node_index:
+            return name
+        without_domain = "" if _ADDRESS.fullmatch(name) else name.casefold().partition(".")[0]
+        found = known.get(name.casefold()) or known.get(without_domain) or set()
         return next(iter(found)) if len(found) == 1 else None
 
     return find
 
 
 def addresses_in(values: Mapping[str, Any]) -> list[str]:
+    """Return those of the values that are IPv4 addresses, without their prefix lengths."""
     return [found[1] for value in values.values() if (found := _ADDRESS.fullmatch(str(value).strip()))]
 
 
 def arcs_by_address(network: Network) -> dict[str, tuple[int, bool]]:
-    """For each interface address, its link and whether it is at the target."""
+    """Return, for each interface address, its link and whether it is at the target."""
     return {
         str(link.attributes[key]): (i, key == "target_address")
         for i, link in enumerate(network.links)
@@ -56,74 +63,116 @@ def arcs_by_address(network: Network) -> dict[str, tuple[int, bool]]:
     }
 
 
-def _with_values(element: Changed, values: Mapping[str, Any]) -> Changed:
-    own = {key: value for key, value in values.items() if key not in (*_KEYS, "attributes")}
-    own = {f"reverse_{key}": None for key in own.keys() & {"capacity", "weight"}} | own
-    return replace(element, **own, attributes=Attributes({**element.attributes, **values.get("attributes", {})}))
-
-
-def _unmatched(kind: str, rows: list[str], total: int) -> list[str]:
-    if rows and len(rows) == total:
-        raise InputError(
-            f"no row of the {kind}s table matches a {kind}: {listed(rows, 3)}",
-            fix="Name them as the network file does.",
-        )
-    return [f"These rows of the {kind}s table match no {kind}, and are left out: {listed(rows, 20)}."] * bool(rows)
-
-
-def _groups(values: Mapping[str, Any], members: dict[str, list[str]], place: str) -> list[Record]:
-    return [({"id": group, **members}, place) for group in field_values.id_list(values.get("risk_groups"), {})]
-
-
 def with_nodes_table(network: Network, records: Iterable[Record]) -> Network:
-    """Rows match by id, host name or router id. The table's own id, if it differs, is kept as the attribute `name`."""
-    find, nodes, rows = node_finder(network), list(network.nodes), list(records)
-    matched: dict[str, str] = {}
-    strays, groups = [], []
+    """Return the network with a table's columns on its nodes. Rows match by id, host name or router id.
+
+    The table's own id, if it differs, is kept as the attribute `name`.
+    """
+    find = node_finder(network)
+    nodes = list(network.nodes)
+    rows = list(records)
+    matched_at: dict[str, str] = {}
+    strays = []
+    groups = []
     for row, place in rows:
-        with located(place):
-            values = dict(element_values.parse("nodes", row))
-        own, attributes = clean_id(values.get("id", "")), values.get("attributes", {})
-        if not (name := next(filter(None, map(find, _aliases(own, attributes))), None)):
-            strays.append(f"{own} ({place})")
+        values = _parsed("nodes", row, place)
+        own_id = clean_id(values.get("id", ""))
+        attributes = values.get("attributes", {})
+        matches = (find(alias) for alias in _aliases(own_id, attributes))
+        name = next(filter(None, matches), None)
+        if not name:
+            strays.append(f"{own_id} ({place})")
             continue
-        if matched.setdefault(name, place) != place:
-            raise InputError(f"node {quoted(name)} has a row at {matched[name]} already", place, "Delete one of them.")
-        values["attributes"] = ({"name": own} if own != name else {}) | attributes
-        nodes[network.node_index[name]] = _with_values(nodes[network.node_index[name]], values)
-        groups += _groups(values, {"nodes": [name]}, place)
+        if matched_at.setdefault(name, place) != place:
+            cause = f"node {quoted(name)} has a row at {matched_at[name]} already"
+            raise InputError(cause, place, "Delete one of them.")
+        if own_id != name:
+            values["attributes"] = {"name": own_id} | attributes
+        position = network.node_index[name]
+        nodes[position] = _with_values(nodes[position], values)
+        groups += _group_records(values, {"nodes": [name]}, place)
     warnings = (*network.warnings, *_unmatched("node", strays, len(rows)))
     return with_records(replace(network, nodes=tuple(nodes), warnings=warnings), "risk_groups", groups)
 
 
 def with_links_table(network: Network, records: Iterable[Record]) -> Network:
-    """Rows match by id, by an interface address in any column, or by their ends. One row serves all parallel links."""
-    find, by_address, links, rows = node_finder(network), arcs_by_address(network), list(network.links), list(records)
-    between: dict[frozenset[str | None], list[int]] = defaultdict(list)
-    for i, link in enumerate(links):
-        between[frozenset((link.source, link.target))].append(i)
-    taken: dict[frozenset[str | None], int] = Counter()
-    strays, groups = [], []
+    """Return the network with a table's columns on its links."""
+    matcher = _LinkMatcher(network)
+    links = list(network.links)
+    rows = list(records)
+    strays = []
+    groups = []
     for row, place in rows:
-        with located(place):
-            values = dict(element_values.parse("links", row))
+        values = _parsed("links", row, place)
         named = {key: clean_id(values.get(key, "")) for key in ("id", "source", "target")}
-        ends = frozenset(find(named[key]) for key in ("source", "target"))
-        found = [
-            by_address[address][0]
-            for address in addresses_in(named | values.get("attributes", {}))
-            if address in by_address
-        ][:1]
-        if named["id"] in network.link_index and (None in ends or network.link_index[named["id"]] in between[ends]):
-            found = [network.link_index[named["id"]]]
-        elif not found:
-            # A further row for the same ends is that of the next parallel link.
-            found, taken[ends] = between[ends][taken[ends] :], taken[ends] + 1
-        if not found:
-            strays.append(f"{named['id'] or '–'.join((named['source'], named['target']))} ({place})")
-        for i in found:
-            backward = find(named["source"]) == links[i].target
-            links[i] = turned(_with_values(turned(links[i]), values)) if backward else _with_values(links[i], values)
-            groups += _groups(values, {"links": [links[i].id]}, place)
+        positions = matcher.match(named, values.get("attributes", {}))
+        if not positions:
+            label = named["id"] or f"{named['source']}–{named['target']}"
+            strays.append(f"{label} ({place})")
+        for position in positions:
+            link = links[position]
+            is_written_backward = matcher.find_node(named["source"]) == link.target
+            if is_written_backward:
+                links[position] = turned(_with_values(turned(link), values))
+            else:
+                links[position] = _with_values(link, values)
+            groups += _group_records(values, {"links": [link.id]}, place)
     warnings = (*network.warnings, *_unmatched("link", strays, len(rows)))
     return with_records(replace(network, links=tuple(links), warnings=warnings), "risk_groups", groups)
+
+
+class _LinkMatcher:
+    """Finds the links that each row is about: by id, by an interface address in any column, or by their ends."""
+
+    def __init__(self, network: Network) -> None:
+        self.find_node = node_finder(network)
+        self._by_id = network.link_index
+        self._by_address = arcs_by_address(network)
+        self._between: dict[frozenset[str | None], list[int]] = defaultdict(list)
+        for position, link in enumerate(network.links):
+            self._between[frozenset((link.source, link.target))].append(position)
+        self._rows_seen = Counter[frozenset[str | None]]()
+
+    def match(self, named: Mapping[str, str], attributes: Mapping[str, Any]) -> list[int]:
+        """Return the positions of the next row's links. `named` has its id, source and target."""
+        ends = frozenset((self.find_node(named["source"]), self.find_node(named["target"])))
+        position = self._by_id.get(named["id"])
+        # An id counts unless the row's ends are known, and are those of another link.
+        if position is not None and (None in ends or position in self._between[ends]):
+            return [position]
+        for address in addresses_in({**named, **attributes}):
+            if address in self._by_address:
+                position, _ = self._by_address[address]
+                return [position]
+        # One row serves all parallel links, and each further row for the same ends starts at the next of them.
+        first = self._rows_seen[ends]
+        self._rows_seen[ends] += 1
+        return self._between[ends][first:]
+
+
+def _parsed(kind: str, row: Mapping[str, Any], place: str) -> dict[str, Any]:
+    with located(place):
+        return dict(element_values.parse(kind, row))
+
+
+def _with_values(element: Changed, values: Mapping[str, Any]) -> Changed:
+    """Return the element with a row's values. A capacity or weight holds both ways, unless the row says otherwise."""
+    own = {key: value for key, value in values.items() if key not in (*_KEYS, "attributes")}
+    for key in own.keys() & {"capacity", "weight"}:
+        own.setdefault(f"reverse_{key}", None)
+    return replace(element, **own, attributes=Attributes({**element.attributes, **values.get("attributes", {})}))
+
+
+def _unmatched(kind: str, strays: list[str], total: int) -> list[str]:
+    """Return a warning of the rows that match nothing. If all are such, the table is the wrong one."""
+    if not strays:
+        return []
+    if len(strays) == total:
+        cause = f"no row of the {kind}s table matches a {kind}: {listed(strays, 3)}"
+        raise InputError(cause, fix="Name them as the network file does.")
+    return [f"These rows of the {kind}s table match no {kind}, and are left out: {listed(strays, 20)}."]
+
+
+def _group_records(values: Mapping[str, Any], members: dict[str, list[str]], place: str) -> list[Record]:
+    """Return a record of the risk groups table for each group that a row names."""
+    return [({"id": group, **members}, place) for group in field_values.id_list(values.get("risk_groups"), {})]

@@ -20,23 +20,26 @@ from cutproof.scenario.model import NOT_DEFAULTS, TableFile
 
 @dataclass(frozen=True)
 class Sources:
-    """Files are read with the network section's options."""
+    """The tables that a document gives. Files are read with `options`, which are those of the network section."""
 
     document: Document
     files: Files
     options: ReadOptions
 
     def open(self, table: str | TableFile, path: Path, limit: int = LIMITS.file_bytes) -> InputFile:
+        """Return the file that the scenario names at `path`, with its own options over the section's."""
+        # The section's sheet is that of the network, and means nothing in another workbook.
         options = self.options.model_copy(update={"sheet": None})
         if isinstance(table, TableFile):
             self.files.account.state(table, table.file)
-            options = options.model_copy(
-                update=table.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
-            )
+            own = table.model_dump(include=set(ReadOptions.model_fields), exclude_unset=True)
+            options = options.model_copy(update=own)
+        name = table if isinstance(table, str) else table.file
         with located(self.document.place(*path)):
-            return self.files.open(table if isinstance(table, str) else table.file, options, limit)
+            return self.files.open(name, options, limit)
 
     def records(self, kind: str, table: Any, path: Path) -> Iterable[Record]:
+        """Return the records of a table, whether it is a file or a list of rows."""
         if isinstance(table, list):
             return self._inline(kind, table, path)
         return read_table(self.open(table, path), kind)
@@ -46,25 +49,29 @@ class Sources:
             yield self.record(kind, row, (*path, i)), self.document.place(*path, i)
 
     def record(self, kind: str, row: Mapping[str, Any], path: Path) -> dict[str, Any]:
-        """An inline row under the fields' own names. Unlike a table's column, an unknown key is an error."""
+        """Return an inline row under the fields' own names. Unlike a table's column, an unknown key is an error."""
         values: dict[str, Any] = {}
         for key, value in row.items():
             with located(self.document.place(*path, key)):
                 if is_status(key) and "attributes" in fields.FIELDS[kind]:
                     values[key] = value
                     continue
-                if not (found := fields.recognise(kind, key)):
+                found = fields.recognise(kind, key)
+                if not found:
                     raise unknown("key", key, fields.FIELDS[kind])
                 name, unit, _ = found
                 if name in values:
                     raise InputError(f"the {name} is given twice", fix="Delete one.")
-                numeric = fields.FIELDS[kind][name].units is not None and value is not None
-                values[name] = field_values.number(kind, name, value, unit=unit) if numeric else value
-                if field_values.reader_of(kind, name) and value is not None:
+                if value is None:
+                    values[name] = None
+                elif fields.FIELDS[kind][name].units is not None:
+                    values[name] = field_values.number(kind, name, value, unit=unit)
+                else:
                     values[name] = field_values.value_of(kind, name, value)
         return values
 
     def defaults(self, kind: str, row: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the values that `defaults` gives to the nodes, the links or the risk groups."""
         path = ("network", "defaults", kind.removesuffix("s"))
         values = self.record(kind, row, path)
         for name in values.keys() & {*NOT_DEFAULTS, "links", "nodes"}:

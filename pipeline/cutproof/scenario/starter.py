@@ -8,6 +8,7 @@ from typing import Any
 from cutproof.model.network import Network
 
 AUDIT_SECONDS = 10
+"""The time that each step of an audit gets by default, so that the whole takes about a minute at worst."""
 _FIRST_LOOK = {"max_states": 4_000, "loss_tolerance": 0.05, "must_converge": False}
 """An audit wants the size of the expected loss and its likeliest cause, and takes the bounds that these states give."""
 _SERVICE_AT_A_GLANCE = {"max_states": 4_000, "tolerance": 0.05}
@@ -15,18 +16,28 @@ _FAILURE_KINDS = ("link", "node", "risk_group")
 
 
 def structure_metrics(network: Network, depth: int, time_limit: float | None) -> list[dict[str, Any]]:
-    limit = {"time_limit": AUDIT_SECONDS if time_limit is None else time_limit}
-    worst_cases = [
-        {"use": f"{kind}_survivability", "id": f"{kind}_survivability" + (f"_{k}" if k > 1 else ""), "k": k, **limit}
-        for kind in _FAILURE_KINDS[: 3 if network.risk_groups else 2]
-        for k in sorted({1, min(2, depth), depth})
-        if k == 1 or kind != "risk_group" or len(network.risk_groups) > 1
-    ]
-    return [*[{"use": "cutproof:fibre_cuts"}] * bool(network.fibre), {"use": "connectivity"}, *worst_cases]
+    """Return the steps that say where a network breaks, through up to `depth` failures at once."""
+    metrics: list[dict[str, Any]] = []
+    if network.fibre:
+        metrics.append({"use": "cutproof:fibre_cuts"})
+    metrics.append({"use": "connectivity"})
+    depths = sorted({1, min(2, depth), depth})
+    depths_by_kind = {"link": depths, "node": depths}
+    if network.risk_groups:
+        depths_by_kind["risk_group"] = depths if len(network.risk_groups) > 1 else [k for k in depths if k == 1]
+    for kind, own_depths in depths_by_kind.items():
+        use = f"{kind}_survivability"
+        for k in own_depths:
+            metrics.append({"use": use, "id": f"{use}_{k}" if k > 1 else use, "k": k, **_limit(time_limit)})
+    return metrics
+
+
+def _limit(time_limit: float | None) -> dict[str, Any]:
+    return {"time_limit": AUDIT_SECONDS if time_limit is None else time_limit}
 
 
 def _can_fail(network: Network) -> bool:
-    """Distances on a plane have no unit, so an audit derives nothing from them."""
+    """Return whether there is failure data, or a length in km to derive it from. A plane's distances have no unit."""
     elements: list[Any] = [*network.links, *network.nodes, *network.risk_groups]
     stated = any(item.unavailability is not None or item.failures_per_year is not None for item in elements)
     measured = network.geometry.geographic or any(link.length is not None for link in network.links)
@@ -34,39 +45,58 @@ def _can_fail(network: Network) -> bool:
 
 
 def _can_fill(network: Network) -> bool:
+    """Return whether there is traffic to route, and capacity for it to fill."""
     return bool(network.demands) and network.weights.routable and any(link.capacity for link in network.links)
 
 
 def audit_metrics(
     network: Network, depth: int, time_limit: float | None, routing: str | None = None
 ) -> list[dict[str, Any]]:
-    limit = {"time_limit": AUDIT_SECONDS if time_limit is None else time_limit}
+    """Return the steps of an audit: every one for which the network has the data."""
+    limit = _limit(time_limit)
+    routed = {} if routing is None else {"routing": routing}
     metrics = structure_metrics(network, depth, time_limit)
-    if _can_fail(network):
-        metrics += [{"use": "reliability", **limit}, {"use": "performance_bounds", **_FIRST_LOOK, **limit}]
     if any(group.shared_length for group in network.risk_groups):
         metrics.insert(0, {"use": "cutproof:shared_routes"})
-    bundled = {"failures": [*_FAILURE_KINDS, "lag_member"]} if any(link.lag_members for link in network.links) else {}
-    if network.weights.routable and (network.areas or any(node.no_transit for node in network.nodes)):
+    if _can_fail(network):
+        metrics.append({"use": "reliability", **limit})
+        metrics.append({"use": "performance_bounds", **_FIRST_LOOK, **limit})
+    has_routing_rules = network.areas or any(node.no_transit for node in network.nodes)
+    if network.weights.routable and has_routing_rules:
         metrics.append({"use": "cutproof:black_holes", **limit})
-    routed = limit | ({} if routing is None else {"routing": routing})
     if _can_fill(network) and _can_fail(network):
-        metrics.append({"use": "cutproof:service_availability", **_SERVICE_AT_A_GLANCE, **routed})
-    if network.counters:  # The guarantee is what the user came for, so it gets link_load's own time.
-        loads = {key: value for key, value in routed.items() if key != "time_limit" or time_limit is not None}
-        return [{"use": "link_load", **loads, **bundled}, *metrics, {"use": "cutproof:traffic_estimate"}]
-    return metrics + [{"use": "link_load", **routed, **bundled}] * _can_fill(network)
+        metrics.append({"use": "cutproof:service_availability", **_SERVICE_AT_A_GLANCE, **limit, **routed})
+
+    failures = {}
+    if any(link.lag_members for link in network.links):
+        failures["failures"] = [*_FAILURE_KINDS, "lag_member"]
+    if network.counters:
+        # The guarantee is what the user came for, so it goes first, and by default gets link_load's own time.
+        stated_limit = {} if time_limit is None else limit
+        metrics.insert(0, {"use": "link_load", **stated_limit, **routed, **failures})
+        metrics.append({"use": "cutproof:traffic_estimate"})
+    elif _can_fill(network):
+        metrics.append({"use": "link_load", **limit, **routed, **failures})
+    return metrics
 
 
 def starter(network: Network, section: dict[str, Any]) -> str:
+    """Return the text of a first scenario for a network. Steps for which it lacks the data are commented out."""
+
     def line(usable: Any, text: str) -> str:
-        return f"  {'' if usable else '# '}{text}"
+        return f"  {text}" if usable else f"  # {text}"
 
     def literal(value: Any) -> str:
         text = json.dumps(value, ensure_ascii=False)
         return text if text.isprintable() else json.dumps(value)
 
-    priced = not network.geometry.unplaced
+    network_lines = [f"  {key}: {literal(value)}" for key, value in section.items()]
+    if "demands" not in section:
+        network_lines.append("  # demands: demands.csv  # source, target, volume; or `uniform`")
+    if network.geometry.unplaced:
+        candidates = "{fixed_cost: 1, cost_per_km: 0}  # without coordinates, count the links"
+    else:
+        candidates = "all  # every new pair at its distance; or a table of source, target, cost"
     lines = [
         "# A Cutproof scenario. `cutproof plugins NAME` lists the settings of any metric or design method.",
         "version: 1",
@@ -74,8 +104,7 @@ def starter(network: Network, section: dict[str, Any]) -> str:
         "seed: 1",
         "",
         f"network:  # {len(network.nodes)} nodes, {len(network.links)} links",
-        *(f"  {key}: {literal(value)}" for key, value in section.items()),
-        *([] if "demands" in section else ["  # demands: demands.csv  # source, target, volume; or `uniform`"]),
+        *network_lines,
         "  # risk_groups: [{id: duct-7, links: [L1, L2]}]",
         "  # defaults:  # for elements that state none, new links included",
         "  #   link: {availability: 99.9%, capacity: 100G}",
@@ -96,9 +125,7 @@ def starter(network: Network, section: dict[str, Any]) -> str:
         "      edge_connectivity: 2  # no single link failure splits the network",
         "      # node_connectivity: 2",
         "      # link_survivability: {k: 2, at_least: 95%}",
-        "    candidates: all  # every new pair at its distance; or a table of source, target, cost"
-        if priced
-        else "    candidates: {fixed_cost: 1, cost_per_km: 0}  # without coordinates, count the links",
+        f"    candidates: {candidates}",
         "    time_limit: 60",
         "",
         "# checks:  # exit status 1 when one is missed",

@@ -23,33 +23,50 @@ Model = TypeVar("Model", bound=BaseModel)
 def validate(
     model: type[Model], data: Any, document: Document, path: Path, context: Mapping[str, Any] | None = None
 ) -> Model:
-    """`context` holds the `network`, the planned `metrics` and the `registry`, for the fields that refer to them."""
+    """Return the data at `path` as a model, or raise InputError with the place of its first fault.
+
+    `context` holds the `network`, the planned `metrics` and the `registry`, for the fields that refer to them.
+    """
     try:
         return model.model_validate(data, context=context)
     except ValidationError as invalid:
-        # Of a union's complaints, the deepest comes from the form that the user meant.
-        errors = invalid.errors()
-        error = max((e for e in errors if e["loc"][:1] == errors[0]["loc"][:1]), key=lambda e: len(e["loc"]))
-    detail = error.get("ctx", {})
-    inner = _existing(data, (*error["loc"], *([detail["key"]] if "key" in detail else [])))
-    name = next((part for part in reversed((*path, *inner)) if isinstance(part, str)), "the scenario")
-    message = error["msg"].removeprefix("Value error, ")
+        error = _likeliest(invalid)
+    location = error["loc"]
+    if "key" in error.get("ctx", {}):  # The complaint is of one key of the mapping there.
+        location += (error["ctx"]["key"],)
+    full_path = (*path, *_existing(data, location))
+    keys = [step for step in full_path if isinstance(step, str)]
+    cause = _worded(error, keys[-1] if keys else "the scenario")
+    fix = ""
+    if cause.endswith("?"):  # It ends in a suggestion, such as "Did you mean 'k'?"
+        cause, _, fix = cause.rpartition(". ")
+    raise InputError(cause, document.place(*full_path), fix)
+
+
+def _likeliest(invalid: ValidationError) -> Any:
+    """Return a complaint of the first key at fault. Of a union's, the deepest comes from the form that was meant."""
+    errors = invalid.errors()
+    first_key = errors[0]["loc"][:1]
+    of_that_key = [error for error in errors if error["loc"][:1] == first_key]
+    return max(of_that_key, key=lambda error: len(error["loc"]))
+
+
+def _worded(error: Any, name: str) -> str:
+    """Return pydantic's complaint of the key `name` as a sentence."""
+    message: str = error["msg"].removeprefix("Value error, ")
     if error["type"] == "missing":
-        cause = f"the key {error['loc'][-1]!r} is missing. Add it"
-    elif error["type"] == "key":
-        cause = message
-    elif error["type"] in ("model_type", "dict_type"):
-        cause = f"{name} should be a mapping of keys to values, not {quoted(plain(error['input']))}"
-    elif message.startswith(("Input should", "should")):
-        cause = f"{name} {message.removeprefix('Input ')}, not {quoted(plain(error['input']))}"
-    else:
-        cause = f"{name}: {message}"
-    cause, question = cause.rpartition(". ")[::2] if cause.endswith("?") else (cause, "")
-    raise InputError(cause, document.place(*path, *inner), question)
+        return f"the key {error['loc'][-1]!r} is missing. Add it"
+    if error["type"] == "key":
+        return message
+    if error["type"] in ("model_type", "dict_type"):
+        return f"{name} should be a mapping of keys to values, not {quoted(plain(error['input']))}"
+    if message.startswith(("Input should", "should")):
+        return f"{name} {message.removeprefix('Input ')}, not {quoted(plain(error['input']))}"
+    return f"{name}: {message}"
 
 
 def _existing(data: Any, location: Path) -> Path:
-    """The steps of a pydantic location that are really in the data, without its union tags."""
+    """Return the steps of a pydantic location that are really in the data, without its union tags."""
     steps = []
     for step in location:
         in_list = isinstance(data, list | tuple) and isinstance(step, int)
@@ -60,6 +77,7 @@ def _existing(data: Any, location: Path) -> Path:
 
 
 def validate_scenario(document: Document) -> Scenario:
+    """Return the document as a Scenario. The steps' own parameters are checked later, by their plugins' models."""
     version = document.data.get("version") if isinstance(document.data, Mapping) else None
     if isinstance(version, int | float) and version > SCENARIO_VERSION:
         cause = f"this scenario has format version {version}, and this Cutproof reads up to {SCENARIO_VERSION}"
@@ -69,9 +87,11 @@ def validate_scenario(document: Document) -> Scenario:
 
 @cache
 def joined(first: type[Parameters], second: type[Parameters]) -> type[Parameters]:
-    """One model with the fields of both."""
-    if issubclass(first, second) or issubclass(second, first):
-        return first if issubclass(first, second) else second
+    """Return one model with the fields of both."""
+    if issubclass(first, second):
+        return first
+    if issubclass(second, first):
+        return second
     return create_model(first.__name__, __base__=(first, second))
 
 
@@ -93,11 +113,12 @@ def validate_parameters(
     seed: int,
     metrics: Mapping[str, Any] | None = None,
 ) -> Any:
-    """A plugin's parameters, with the scenario's seed and the chosen state measure filled in."""
+    """Return a plugin's parameters, with the scenario's seed and the chosen state measure filled in."""
     measure = None
     if issubclass(model, MeasureParameters):
         with located(document.place(*path, "measure")):
-            measure = registry.find("state_measures", str(data.get("measure", model.model_fields["measure"].default)))
+            name = data.get("measure", model.model_fields["measure"].default)
+            measure = registry.find("state_measures", str(name))
         model = joined(model, measure.parameters)
     seeded = {"seed": seed, **data} if "seed" in model.model_fields else data
     parameters = validate(model, seeded, document, path, {"network": network, "metrics": metrics, "registry": registry})
