@@ -69,12 +69,13 @@ def seen_by(
     of_pairs = lil_array((len(meters), len(pairs)))
     for at, (source, target, names) in enumerate(meters):
         for link in (network.link_index[name] for name in names):
-            on_arcs[at, 2 * link + (network.links[link].source != source)] = 1
+            is_forward = network.links[link].source == source
+            on_arcs[at, 2 * link if is_forward else 2 * link + 1] = 1
         if not names:
-            starts, ends = (
-                end is None or own == network.node_index[end] for end, own in ((source, sources), (target, targets))
-            )
-            counted_here = np.flatnonzero(starts & ends)
+            # An end that the meter leaves open may be any node.
+            starts_here = source is None or sources == network.node_index[source]
+            ends_here = target is None or targets == network.node_index[target]
+            counted_here = np.flatnonzero(starts_here & ends_here)
             # What routing drops enters the network, and never leaves it.
             of_pairs[[at], counted_here] = 1 if source else 1 - np.asarray(intact.lost)[counted_here]
 
@@ -84,7 +85,9 @@ def seen_by(
             # A pair that is cut off keeps its usual way, on which the link's 0 says that it sent nothing.
             routing = routed(down)
             is_cut_off = np.asarray(routing.lost) > np.asarray(intact.lost)
-            shares = diags_array(is_cut_off * 1.0) @ shares + diags_array(~is_cut_off * 1.0) @ csr_array(routing.shares)
+            usual_ways = diags_array(is_cut_off.astype(float)) @ shares
+            detours = diags_array((~is_cut_off).astype(float)) @ csr_array(routing.shares)
+            shares = usual_ways + detours
         return csr_array(on_arcs @ shares.T + of_pairs)
 
     return seen_without

@@ -28,9 +28,8 @@ def rates_by_interval(measured: Sequence[Rates], timeline: Timeline) -> dict[Rea
     of_meter: dict[Meter, list[Reading]] = defaultdict(list)
     for rates in measured:
         is_long = rates.seconds > SAME_STEP * timeline.step
-        polled[rates.reading] = ~np.isnan(
-            timeline.spread(rates.only(~is_long)) if is_long.any() else found[rates.reading]
-        )
+        without_gaps = timeline.spread(rates.only(~is_long)) if is_long.any() else found[rates.reading]
+        polled[rates.reading] = ~np.isnan(without_gaps)
         of_meter[rates.reading.subject.meter].append(rates.reading)
     for reading, values in found.items():
         for other in of_meter[reading.subject.meter]:
@@ -53,9 +52,11 @@ def complete_intervals(witnesses: Sequence[Witness], timeline: Timeline) -> Bool
         is_ragged[witness.meter] = is_ragged.get(witness.meter, False) or is_total or timeline.is_a_grid
     read = np.array(list(is_read.values()))
     used = np.array(read.any(axis=0), np.bool_)
-    if len(inner := np.flatnonzero(used)) > 2:
-        for outer, beside in (inner[:2], inner[:-3:-1]):
-            used[outer] = not (read[:, beside] & ~read[:, outer] & list(is_ragged.values())).any()
+    intervals = np.flatnonzero(used)
+    if len(intervals) > 2:
+        for outer, beside in ((intervals[0], intervals[1]), (intervals[-1], intervals[-2])):
+            stops_short = read[:, beside] & ~read[:, outer]
+            used[outer] = not (stops_short & list(is_ragged.values())).any()
     return used
 
 
@@ -66,18 +67,25 @@ def with_missed_polls_filled(counters: Counters) -> Counters:
     is left to do so.
     """
     is_read = ~np.isnan(counters.values)
-    if counters.max_demand < np.inf or not len(gappy := np.flatnonzero((is_read != is_read.any(axis=0)).any(axis=1))):
+    is_ever_read = is_read.any(axis=0)
+    with_gaps = np.flatnonzero((is_read != is_ever_read).any(axis=1))
+    if counters.max_demand < np.inf or not len(with_gaps):
         return counters
     sees = (counters.seen > 0).astype(float)
-    usually_seen = is_read.any(axis=0) @ sees > 0
-    unseen = {at: pairs for at in gappy.tolist() if (pairs := usually_seen & ~(is_read[at] @ sees > 0)).any()}
-    if len(unseen) <= counters.set_aside():
+    usually_seen = is_ever_read @ sees > 0
+    unseen_pairs = {}
+    for at in with_gaps.tolist():
+        is_unseen = usually_seen & ~(is_read[at] @ sees > 0)
+        if is_unseen.any():
+            unseen_pairs[at] = is_unseen
+    if len(unseen_pairs) <= counters.set_aside():
         return counters
     values = counters.values.copy()
     upper = counters.upper.copy()
     filled = []
-    for at, pairs in unseen.items():
-        for meter in np.flatnonzero(~is_read[at] & (sees @ pairs > 0) & is_read.any(axis=0)).tolist():
+    for at, is_unseen in unseen_pairs.items():
+        is_missed = is_ever_read & ~is_read[at] & (sees @ is_unseen > 0)
+        for meter in np.flatnonzero(is_missed).tolist():
             polls = np.flatnonzero(is_read[:, meter])
             after = int(np.searchsorted(polls, at))
             if 0 < after < len(polls) and polls[after] - polls[after - 1] <= _MOST_MISSED + 1:

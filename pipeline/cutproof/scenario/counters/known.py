@@ -33,11 +33,13 @@ def known_file(section: CountersSection, sources: Sources, registry: Registry) -
         series = [_of_row(row, place) for row, place in sources.records("demands", section.known, path)]
     else:
         file = sources.open(section.known, path)
-        name, series = file.name, series_of(file, registry, None, [])
+        name = file.name
+        series = series_of(file, registry, None, [])
     return [SeriesFile(name, series, CounterFile(file=name, time_zone=section.time_zone, dates=section.dates))]
 
 
 def _of_row(row: object, place: str) -> CounterSeries:
+    """Return a scenario's own row as a series of one value."""
     assert isinstance(row, dict)
     if row.get("volume") is None:
         raise InputError("a known demand needs a volume", place)
@@ -54,11 +56,12 @@ def known_witnesses(
     counted: Sequence[Witness],
     account: Account,
 ) -> list[Witness]:
+    """Return a witness for each known demand, on the intervals of the counters that are `counted` already."""
     subjects = {}
     for identity in identities(file, finder.find):
+        if identity.quantity != "traffic":
+            continue
         with located(identity.place):
-            if identity.quantity != "traffic":
-                continue
             if not identity.ends:
                 raise InputError("a known demand needs a source and a target")
             subjects[identity] = Subject(finder.of_ends(identity, is_demand=True))
@@ -76,8 +79,10 @@ def known_witnesses(
         reading = rates.reading
         # A known demand with no time holds in every interval that has no value of its own.
         is_timeless = np.isnan(rates.end)
-        values = np.full(len(timeline.names), rates.megabits[is_timeless].max() if is_timeless.any() else np.nan)
-        at = timeline.positions(rates.end[~is_timeless])
-        values[at[at >= 0]] = rates.megabits[~is_timeless][at >= 0]
+        always = rates.megabits[is_timeless].max() if is_timeless.any() else np.nan
+        values = np.full(len(timeline.names), always)
+        timed = rates.only(~is_timeless)
+        at = timeline.positions(timed.end)
+        values[at[at >= 0]] = timed.megabits[at >= 0]
         found.append(Witness(reading.subject.meter, reading.label, values, values, (reading,)))
     return found

@@ -30,6 +30,7 @@ def describe(
     used: Bools,
     explain: Callable[[str], None],
 ) -> None:
+    """Explain the intervals that are `used`, and each reading's meter, unit, coverage and peak."""
     names = [name for name, is_used in zip(timeline.names, used, strict=True) if is_used]
     step = f" of {timeline.step:g} s" if timeline.step > 0 else ""
     explain(f"counters: {counted(len(names), 'interval')}{step}, from {names[0]} to {names[-1]}")
@@ -44,6 +45,7 @@ def describe(
 
 
 def _unit(reading: Reading) -> str:
+    """Return a reading's unit in words."""
     names = (name for name, megabits in _UNITS.items() if math.isclose(megabits, reading.megabits))
     text = _KINDS[reading.kind].format(next(names, f"units of {reading.megabits * 1e6:,.4g} bit"))
     return f"{text}, by default" if reading.is_guessed else text

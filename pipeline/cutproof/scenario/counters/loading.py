@@ -38,13 +38,14 @@ from cutproof.scenario.counters.polls.timeline import Timeline
 from cutproof.scenario.counters.series.account import Account
 from cutproof.scenario.counters.series.files import PATH, counter_files
 from cutproof.scenario.counters.series.identity import identities
-from cutproof.scenario.counters.series.ports import Assignment, PortFinder, ports_of_layer
+from cutproof.scenario.counters.series.ports import Assignment, LinkEnd, PortFinder, ports_of_layer
 from cutproof.scenario.counters.witnesses import Witness, witnesses_of
 from cutproof.scenario.model import CountersSection
 from cutproof.scenario.sources import Sources
 
 
 def with_counters(network: Network, section: CountersSection, sources: Sources, registry: Registry) -> Network:
+    """Return the network with its counters, and with the estimate of their busiest interval as its demands."""
     sites = [node.id for node in network.nodes if not node.transit]
     enforce(len(sites), LIMITS.counted_nodes, "nodes to plan from counters", sources.document.place(*PATH))
     account = Account(sources.files.warnings.append, sources.files.explanations.append)
@@ -55,7 +56,8 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
         model = registry.find("routing_models", section.routing)
         estimator = registry.find("estimators", section.estimator)
         pairs = [(source, target) for target in sites for source in sites if source != target]
-        meters = list(dict.fromkeys([*(one.meter for one in measured.witnesses), *_possible_meters(network, sites)]))
+        read_meters = [witness.meter for witness in measured.witnesses]
+        meters = list(dict.fromkeys([*read_meters, *_possible_meters(network, sites)]))
         seen_without = seen_by(network, model, meters, pairs)
         low, high = measured.table(meters)
         values = (low + high) / 2
@@ -70,12 +72,11 @@ def with_counters(network: Network, section: CountersSection, sources: Sources, 
             counters = with_missed_polls_filled(counters)
         counters = estimated(estimator, with_outages(counters, seen_without, measured.status))
     account.close()
-    sources.files.warnings += [
-        *doubts.above_capacity(meters, high, partial(_capacity, network), section.tolerance),
-        *doubts.disagreements(measured.witnesses, section.tolerance),
-        *doubts.imbalances(network, meters, values, section.tolerance),
-        *counters.remarks,
-    ]
+    file_warnings = sources.files.warnings
+    file_warnings += doubts.above_capacity(meters, high, partial(_capacity, network), section.tolerance)
+    file_warnings += doubts.disagreements(measured.witnesses, section.tolerance)
+    file_warnings += doubts.imbalances(network, meters, values, section.tolerance)
+    file_warnings += counters.remarks
     if section.percentile < 100 and not counters.set_aside():
         intervals = counted(len(counters.times), "interval")
         account.warn(f"`percentile` (--percentile) sets nothing aside, as the counters have only {intervals}.")
@@ -103,7 +104,8 @@ class _Measured:
         if any(file.stated.direction for file in files) and all(one.states_its_way for one in assigned.subjects):
             account.warn("`direction` (--counter-direction) has no effect, as every counter names its own.")
         facts = PortFacts(found, assigned.ports, clocks, account)
-        rates = rates_of(readings_of(assigned.subjects, clocks, capacity, account), facts, capacity, account)
+        readings = readings_of(assigned.subjects, clocks, capacity, account)
+        rates = rates_of(readings, facts, capacity, account)
         if not any(len(one.end) for one in rates):
             raise InputError("no interval has a counter", files[0].name, "A running total needs two polls.")
         doubt_hidden_changes(rates, clocks, account)
@@ -143,18 +145,22 @@ def _bounds(low: Floats, high: Floats, tolerance: float) -> tuple[Floats, Floats
 
 
 def _link_status(network: Network, facts: PortFacts, finder: PortFinder, timeline: Timeline) -> dict[str, Floats]:
-    """A link is down if either end is. An end is down if all its members are."""
-    of_end: dict[tuple[int, bool, tuple[str, ...]], list[Floats]] = {}
+    """Return, by link and interval, 1 where it is said to be down, 0 where it is said to be up, or NaN.
+
+    A link is down if either end is. An end is down if all its members are.
+    """
+    of_end: dict[tuple[LinkEnd, tuple[str, ...]], list[Floats]] = {}
     for port, seconds, is_down in facts.states():
         if port.end:
             said = np.full(len(timeline.names), np.nan)
             at = timeline.positions(seconds)
             np.fmax.at(said, at[at >= 0], is_down[at >= 0].astype(float))
-            of_end.setdefault((*port.end, tuple(ports_of_layer(finder, port))), []).append(said)
+            members = tuple(ports_of_layer(finder, port))
+            of_end.setdefault((port.end, members), []).append(said)
     status: dict[str, Floats] = {}
-    for (link, _, members), rows in of_end.items():
+    for (end, members), rows in of_end.items():
         if len(rows) == len(members):
-            name = network.links[link].id
+            name = network.links[end.link].id
             status[name] = np.fmax(status.get(name, np.nan), np.min(rows, axis=0))
     return status
 
@@ -170,7 +176,10 @@ def _capacity(network: Network, meter: Meter) -> float:
 
 
 def _possible_meters(network: Network, sites: Sequence[str]) -> Iterator[Meter]:
-    """Those that were not read are there as missing, so that a step can say which to add."""
+    """Yield every meter of the network. Those that were not read stay as missing, so that a step can ask for them."""
     for link in network.links:
-        yield from (Meter(link.source, link.target, (link.id,)), Meter(link.target, link.source, (link.id,)))
-    yield from (meter for site in sites for meter in (Meter(site, None), Meter(None, site)))
+        yield Meter(link.source, link.target, (link.id,))
+        yield Meter(link.target, link.source, (link.id,))
+    for site in sites:
+        yield Meter(site, None)
+        yield Meter(None, site)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import chain
 from typing import Any
@@ -14,16 +13,18 @@ import numpy as np
 
 from cutproof.errors import InputError, located, quoted
 from cutproof.model.values.field_values import clean_id
-from cutproof.reading.counters.series import Bools, CounterSeries, Floats
+from cutproof.reading.counters.series import CounterSeries, Floats
 from cutproof.reading.counters.times import DAY, HOUR, DateOrder, Times, time_text, ways_to_read
-from cutproof.scenario.counters.polls.totals import WRAP_32, may_be_a_total
+from cutproof.scenario.counters.polls.daylight import repeated_hours, skipped_hours
 from cutproof.scenario.counters.series.account import Account
 from cutproof.scenario.counters.series.files import SeriesFile
 
 DATES_FIX = "Set `dates` to day_first or month_first."
-_CHANGING_MONTHS = (3, 4, 9, 10, 11)
-_CHANGING_HOURS = (23, 0, 1, 2, 3)
-"""Clocks change in those months, in the small hours."""
+_QUARTER_HOUR = 900
+"""Seconds. No zone changes its offset within one."""
+
+Texts = dict[Any, str]
+"""The text of each different cell that holds a time."""
 
 
 class Clocks:
@@ -38,38 +39,45 @@ class Clocks:
         self.doubtful: set[SeriesFile] = set()
         self._seconds: dict[CounterSeries, Floats] = {}
         self._taken_as_shown: set[CounterSeries] = set()
-        cells = {file: _distinct_times(file) for file in files}
+        texts = {file: _distinct_times(file) for file in files}
         ways = {}
         for file in files:
             with located(file.name):
-                ways[file] = ways_to_read(list(cells[file].values())) if cells[file] else []
-        if any(file.stated.time_zone for file in files) and not any(
-            one.is_local.any() for one in chain(*ways.values())
-        ):
-            account.warn("`time_zone` (--time-zone) has no effect, as no counter has a local time.")
-        if any(file.stated.dates for file in files) and not any(one.order for one in chain(*ways.values())):
-            account.warn("`dates` (--dates) has no effect, as no counter has a date such as 03/02/2026.")
-        if named := [file for file in files if cells[file] and not ways[file]]:
-            self._number_the_names(files, cells, named, ways)
+                ways[file] = ways_to_read(list(texts[file].values())) if texts[file] else []
+        self._warn_of_idle_settings(ways)
+        if named := [file for file in files if texts[file] and not ways[file]]:
+            self._number_the_names(files, texts, named, ways)
             return
         times = self._in_one_order({file: some for file, some in ways.items() if some})
         local: dict[CounterSeries, SeriesFile] = {}
         for file in files:
             own = times.get(file, Times(np.empty(0), np.empty(0, np.bool_)))
-            self._look_up(file, dict(zip(cells[file], own.seconds.tolist(), strict=True)))
-            if own.is_local.any():
-                local |= dict.fromkeys(file.series, file)
-                if not own.is_local.all():
-                    raise InputError(
-                        "some times name their zone, and others do not", file.name, "Give all the same form."
-                    )
+            self._look_up(file, dict(zip(texts[file], own.seconds.tolist(), strict=True)))
+            if not own.is_local.any():
+                continue
+            if not own.is_local.all():
+                raise InputError("some times name their zone, and others do not", file.name, "Give all the same form.")
+            local |= dict.fromkeys(file.series, file)
         self._follow_daylight_saving(local)
-        unzoned = [file.name for file in times if times[file].is_local.any() and not file.stated.time_zone]
-        if any(not own.is_local.any() for own in times.values()):
-            for name in unzoned:
-                account.doubt(
-                    "The times in {} name no zone, though others do, and are taken as UTC. Set `time_zone`.", name
-                )
+        self._doubt_missing_zones(times)
+
+    def _warn_of_idle_settings(self, ways: dict[SeriesFile, list[Times]]) -> None:
+        """Warn of a `time_zone` or `dates` that no file's times leave open."""
+        every_way = list(chain.from_iterable(ways.values()))
+        if any(file.stated.time_zone for file in ways) and not any(times.is_local.any() for times in every_way):
+            self._account.warn("`time_zone` (--time-zone) has no effect, as no counter has a local time.")
+        if any(file.stated.dates for file in ways) and not any(times.order for times in every_way):
+            self._account.warn("`dates` (--dates) has no effect, as no counter has a date such as 03/02/2026.")
+
+    def _doubt_missing_zones(self, times: dict[SeriesFile, Times]) -> None:
+        """Warn of local times beside others that name their zone, as the two may be hours apart."""
+        local = [file for file, own in times.items() if own.is_local.any()]
+        if len(local) == len(times):
+            return
+        sentence = "The times in {} name no zone, though others do, and are taken as UTC. Set `time_zone`."
+        for file in local:
+            if not file.stated.time_zone:
+                self._account.doubt(sentence, file.name)
 
     def seconds(self, series: CounterSeries) -> Floats:
         """Return the series' times, with NaN where it has none."""
@@ -80,6 +88,7 @@ class Clocks:
         return series in self._taken_as_shown
 
     def _look_up(self, file: SeriesFile, seconds: dict[Any, float]) -> None:
+        """Give each series of a file its times, from the `seconds` that each cell stands for."""
         known: dict[int, Floats] = {}  # The columns of a wide table share their times.
         for series in file.series:
             if id(series.times) not in known:
@@ -89,10 +98,11 @@ class Clocks:
     def _number_the_names(
         self,
         files: Sequence[SeriesFile],
-        cells: dict[SeriesFile, dict[Any, str]],
+        cells: dict[SeriesFile, Texts],
         named: list[SeriesFile],
         ways: dict[SeriesFile, list[Times]],
     ) -> None:
+        """Count the intervals in the order of the files, where the times of some are only names."""
         if timed := [file for file in files if ways[file]]:
             text = quoted(next(iter(cells[named[0]].values())))
             raise InputError(f"{text} is not a time, as those of {timed[0].name} are", named[0].name, "Correct it.")
@@ -102,7 +112,7 @@ class Clocks:
             self._look_up(file, {cell: number[text] for cell, text in cells[file].items()})
 
     def _in_one_order(self, ways: dict[SeriesFile, list[Times]]) -> dict[SeriesFile, Times]:
-        """Of day first and month first, the one that makes all the files span less time wins."""
+        """Return each file's times, with the day or the month first: whichever makes all the files span less time."""
         for file, some in ways.items():
             if order := file.stated.dates:
                 ways[file] = [times for times in some if times.order in (order, None)]
@@ -129,26 +139,22 @@ class Clocks:
         return taking(order)
 
     def _follow_daylight_saving(self, local: dict[CounterSeries, SeriesFile]) -> None:
-        """A local clock shows one hour twice in autumn, and skips one in spring."""
-        second_passes = {series: dict(_repeated_hours(self._seconds[series], series)) for series in local}
+        """Put these series' local times on a clock that never changes."""
+        second_passes = {series: dict(repeated_hours(self._seconds[series], series)) for series in local}
+        # From each of these times on, the clocks are behind by so many seconds more.
         shifts = {hour + HOUR: HOUR for hours in second_passes.values() for hour in hours}
-        votes: dict[float, list[bool]] = defaultdict(list)
-        for series in local:
-            for hour, was_skipped in _skipped_hours(self._seconds[series], series):
-                votes[hour].append(was_skipped)
-        for hour in (hour for hour, some in votes.items() if np.mean(some) >= 0.5):
-            if not any(((self._seconds[series] // HOUR) == hour // HOUR).any() for series in local):
-                shifts[hour] = -HOUR
+        shifts |= dict.fromkeys(self._hours_skipped_by_all(list(local)), -HOUR)
         for series, file in local.items():
             shown = self._seconds[series]
             if file.stated.time_zone:
                 seconds = _in_zone(shown, file)
             else:
-                seconds = shown + sum(shift * (shown >= start) for start, shift in shifts.items())
+                seconds = shown + sum(np.where(shown >= start, shift, 0) for start, shift in shifts.items())
             passes = second_passes[series]
             first_hour = shown.min() // HOUR * HOUR if len(shown) else 0.0
-            if shifts.get(first_hour + HOUR) == HOUR and first_hour not in passes and shown.max() >= first_hour + HOUR:
-                # It starts in that hour and goes on to the next, so it has the second of the two.
+            starts_in_a_repeat = shifts.get(first_hour + HOUR) == HOUR and first_hour not in passes
+            if starts_in_a_repeat and shown.max() >= first_hour + HOUR:
+                # It goes on to the next hour with no repeat, so it has the second of the two.
                 passes[first_hour] = shown < first_hour + HOUR
             for is_second in passes.values():
                 seconds = np.where(is_second, seconds + HOUR, seconds)
@@ -162,16 +168,29 @@ class Clocks:
                     "had not. Set `time_zone` to have them all in UTC."
                 )
 
+    def _hours_skipped_by_all(self, local: list[CounterSeries]) -> Iterator[float]:
+        """Yield the start of each hour that has no poll at all, and that most totals rose too little to have lived."""
+        votes: dict[float, list[bool]] = defaultdict(list)
+        for series in local:
+            for hour, was_skipped in skipped_hours(self._seconds[series], series):
+                votes[hour].append(was_skipped)
+        for hour, own_votes in votes.items():
+            is_polled = ((self._seconds[series] // HOUR == hour // HOUR).any() for series in local)
+            if np.mean(own_votes) >= 0.5 and not any(is_polled):
+                yield hour
+
 
 def _cells(series: CounterSeries) -> list[Any]:
+    """Return a series' times as plain Python values."""
     return series.times.tolist() if isinstance(series.times, np.ndarray) else list(series.times)
 
 
 def _timed(files: Iterable[SeriesFile]) -> Iterator[CounterSeries]:
+    """Yield the series of these files that have any polls."""
     return (series for file in files for series in file.series if len(series.times))
 
 
-def _distinct_times(file: SeriesFile) -> dict[Any, str]:
+def _distinct_times(file: SeriesFile) -> Texts:
     """Return the text of each time that is not blank."""
     cells: dict[Any, None] = {}
     for series in {id(series.times): series for series in file.series}.values():
@@ -180,75 +199,14 @@ def _distinct_times(file: SeriesFile) -> dict[Any, str]:
     return {cell: text for cell, text in texts.items() if text}
 
 
-def _may_change(hour: float) -> bool:
-    moment = datetime.fromtimestamp(hour, UTC)
-    return moment.month in _CHANGING_MONTHS and moment.hour in _CHANGING_HOURS
-
-
-def _totals(series: CounterSeries) -> Floats | None:
-    """Return the series' values, if they are those of a running total when they are put in order."""
-    with suppress(InputError):
-        values = series.numbers()
-        polled = values[~np.isnan(values)]
-        if len(polled) > 2 and (may_be_a_total(polled) or may_be_a_total(polled[::-1]) or polled.min() > WRAP_32):
-            return values
-    return None
-
-
-def _repeated_hours(seconds: Floats, series: CounterSeries) -> Iterator[tuple[float, Bools]]:
-    """Yield the start of each hour that a series goes through twice, and which of its polls are of the second time."""
-    order = slice(None, None, -1 if len(seconds) > 1 and seconds[0] > seconds[-1] else 1)
-    rising = seconds[order]
-    steps = np.diff(rising)
-    if not (steps > 0).any() or (steps < -HOUR).any() or np.isnan(steps).any():
-        return
-    step = float(np.quantile(steps[steps > 0], 0.75, method="lower"))
-    # The clock goes back there, or where the rows are sorted by time, each poll stands close to its twin.
-    odd = np.flatnonzero(steps < min(step, HOUR) / 4)
-    hours = np.unique(rising[odd + 1] // HOUR * HOUR).tolist()
-    if not all(map(_may_change, hours)):
-        return
-    for hour in hours:
-        within = rising // HOUR * HOUR == hour
-        own = odd[within[odd + 1]]
-        is_second = np.zeros(len(rising), np.bool_)
-        if len(own) == 1 and steps[own[0]] > 0:
-            continue
-        if len(own) == 1:
-            is_second[own[0] + 1 :] = within[own[0] + 1 :]
-        elif (totals := _totals(series)) is not None:
-            is_second[own + (totals[order][own + 1] >= totals[order][own])] = True
-        else:
-            is_second[own + 1] = True
-        # One row that is there twice is no hour.
-        is_an_hour = is_second.sum() * step > HOUR / 2 and within.sum() * step > 1.4 * HOUR
-        if is_an_hour or (steps[own[0]] < -step / 2 and (is_second[-1] or within[0])):
-            yield hour, is_second[order]
-
-
-def _skipped_hours(seconds: Floats, series: CounterSeries) -> Iterator[tuple[float, bool]]:
-    """Yield the start of each hour that a total has no poll in, and whether it rose as if that hour had not been."""
-    rising, first = np.unique(seconds, return_index=True)
-    if len(steps := np.diff(rising)) < 2 or (step := np.median(steps)) > HOUR:
-        return
-    for at in np.flatnonzero(np.abs(steps - HOUR - step) < step / 10).tolist():
-        hour = float(rising[at] // HOUR * HOUR + HOUR)
-        if _may_change(hour) and rising[at + 1] >= hour + HOUR and (totals := _totals(series)) is not None:
-            rises = np.diff(totals[first])
-            rises[rises < 0] += WRAP_32
-            beside = np.median(np.delete(rises, at)[max(at - 3, 0) : at + 3])
-            if rises[at] > 0 and beside > 0:
-                yield hour, bool(rises[at] < beside * np.sqrt(steps[at] / step))
-
-
 def _in_zone(shown: Floats, file: SeriesFile) -> Floats:
+    """Return as Unix times what the clocks showed in the file's `time_zone`."""
     name = file.stated.time_zone or ""
     try:
         zone = ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise InputError(f"unknown time zone {quoted(name)}", file.name, "Give such as Europe/Lisbon.") from None
-    # No zone changes its offset within a quarter of an hour.
-    quarters, which = np.unique(np.nan_to_num(shown) // 900 * 900, return_inverse=True)
+    quarters, which = np.unique(np.nan_to_num(shown) // _QUARTER_HOUR * _QUARTER_HOUR, return_inverse=True)
     offsets = [zone.utcoffset(datetime.fromtimestamp(start, UTC).replace(tzinfo=None)) for start in quarters.tolist()]
     seconds: Floats = np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[which]
     return shown - seconds

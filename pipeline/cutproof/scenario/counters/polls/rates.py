@@ -12,7 +12,7 @@ import numpy as np
 
 from cutproof.errors import InputError
 from cutproof.presentation.text import counted
-from cutproof.reading.counters.series import UP, Bools, Floats
+from cutproof.reading.counters.series import UP, Bools, Floats, Ints
 from cutproof.reading.counters.times import time_text
 from cutproof.reading.counters.words import Quantity
 from cutproof.scenario.counters.polls.clocks import Clocks
@@ -26,6 +26,8 @@ from cutproof.scenario.counters.series.ports import Port
 
 SAME_STEP = 1.5
 """Steps within this factor of each other are the same one, polled early or late."""
+_BRIDGED = 1.2 * SAME_STEP
+"""Times the usual step. A longer span is no late poll, but holds one that was missed."""
 _MOST_BRIDGED = 3.5
 """Times the usual step. A mean over a longer gap would hide too much of a peak."""
 
@@ -44,14 +46,17 @@ class Rates:
     step: float
 
     def only(self, kept: Bools) -> Rates:
+        """Return the rates that are marked."""
         return replace(self, end=self.end[kept], seconds=self.seconds[kept], megabits=self.megabits[kept])
 
 
 def step_of(moments: Floats) -> float:
     """Return the usual time from one poll to the next, however many were missed."""
-    if not len(steps := np.diff(moments)) or np.isnan(steps).any():
+    steps = np.diff(moments)
+    if not len(steps) or np.isnan(steps).any():
         return math.nan
-    return float(np.median(steps[steps <= SAME_STEP * np.quantile(steps, 0.25, method="lower")]))
+    short_step = np.quantile(steps, 0.25, method="lower")
+    return float(np.median(steps[steps <= SAME_STEP * short_step]))
 
 
 class PortFacts:
@@ -62,16 +67,19 @@ class PortFacts:
     ) -> None:
         self._polls: dict[tuple[Quantity, Any], list[tuple[Floats, Floats]]] = defaultdict(list)
         for one in found:
-            if one.quantity not in ("traffic", "other"):
-                owner = one.node if one.quantity == "uptime" else ports.get(one) or one.ends
-                try:
-                    polls = clocks.seconds(one.series), one.series.numbers()
-                except InputError:
-                    account.leave_out([one], Reason("their values are no numbers", "Export them as SNMP gives them."))
-                else:
-                    self._polls[one.quantity, owner].append(polls)
+            if one.quantity in ("traffic", "other"):
+                continue
+            try:
+                values = one.series.numbers()
+            except InputError:
+                account.leave_out([one], Reason("their values are no numbers", "Export them as SNMP gives them."))
+                continue
+            # An uptime is the whole router's. All else is a port's, or that of a link between two ends.
+            owner = one.node if one.quantity == "uptime" else ports.get(one) or one.ends
+            self._polls[one.quantity, owner].append((clocks.seconds(one.series), values))
 
     def _of(self, quantity: Quantity, owner: Any) -> tuple[Floats, Floats]:
+        """Return the times and the values of all that is known of one quantity of a port or router, in order."""
         parts = self._polls.get((quantity, owner), [(np.empty(0), np.empty(0))])
         seconds, values = map(np.concatenate, zip(*parts, strict=True))
         known = ~np.isnan(values)
@@ -101,19 +109,19 @@ class PortFacts:
 
 
 def rates_of(readings: Sequence[Reading], facts: PortFacts, capacity: Capacities, account: Account) -> list[Rates]:
+    """Return the rates of each reading, in the same order."""
     found: dict[Reading, Rates] = {}
     scraped_together: dict[tuple[Any, ...], list[Reading]] = defaultdict(list)
     for reading in readings:
-        if reading.kind == "total":
-            identity = reading.identity
-            scraped_together[identity.node or identity.ends, identity.collector, reading.seconds.tobytes()].append(
-                reading
-            )
-        else:
+        if reading.kind != "total":
             found[reading] = _of_values(reading, facts)
-    totals = _Totals(facts, capacity, account)
+            continue
+        device = reading.identity.node or reading.identity.ends
+        scraped_together[device, reading.identity.collector, reading.seconds.tobytes()].append(reading)
+    totals = _Totals(capacity, account)
     for together in scraped_together.values():
-        found |= {rates.reading: rates for rates in totals.rates(together)}
+        for rates in totals.rates(together):
+            found[rates.reading] = rates
     totals.close()
     return [_without_gaps(found[reading], facts, account) for reading in readings]
 
@@ -126,14 +134,17 @@ def _of_values(reading: Reading, facts: PortFacts) -> Rates:
         return Rates(reading, reading.seconds, periods, reading.values * reading.megabits, step)
     elapsed = np.diff(reading.seconds, prepend=reading.seconds[0] - step)
     # After a gap, an amount may be of one step or of the whole gap. It is taken for whichever is nearer the usual rate.
-    is_whole = (elapsed < SAME_STEP * step) | (reading.values > np.median(reading.values) * np.sqrt(elapsed / step))
-    seconds = np.where(np.isnan(periods), np.where(is_whole, elapsed, step), periods)
+    halfway = np.median(reading.values) * np.sqrt(elapsed / step)
+    is_of_all_elapsed = (elapsed < SAME_STEP * step) | (reading.values > halfway)
+    inferred = np.where(is_of_all_elapsed, elapsed, step)
+    seconds = np.where(np.isnan(periods), inferred, periods)
     return Rates(reading, reading.seconds, seconds, reading.values * reading.megabits / seconds, step)
 
 
 class _Totals:
-    def __init__(self, facts: PortFacts, capacity: Capacities, account: Account) -> None:
-        self._facts = facts
+    """It turns running totals into rates, and counts their wraps and resets."""
+
+    def __init__(self, capacity: Capacities, account: Account) -> None:
         self._capacity = capacity
         self._account = account
         self._wraps = 0
@@ -141,79 +152,101 @@ class _Totals:
 
     def rates(self, together: list[Reading]) -> Iterator[Rates]:
         """Yield the rates of some totals that one device gave at the same times."""
-        moments = together[0].seconds
+        scraped = self._scraped_seconds(together)
         rose = {reading: np.diff(reading.values) > 0 for reading in together}
+        by_port: dict[Port | None, list[Reading]] = defaultdict(list)
+        for reading in together:
+            if reading.subject.port:
+                by_port[reading.subject.port].append(reading)
+        for reading in together:
+            others_rose = np.zeros_like(rose[reading])
+            for other in by_port[reading.subject.port]:
+                if other is not reading:
+                    others_rose |= rose[other]
+            yield self._rates(reading, scraped, others_rose)
+
+    def _scraped_seconds(self, together: list[Reading]) -> Floats | None:
+        """Return the time that each step's rise is over, or None if that is the step itself."""
+        first = together[0]
+        elapsed = np.diff(first.seconds)
+        rises = np.diff([reading.values for reading in together])
         # A counter's wrap or stray value is as much a sign of a scrape as its rise.
-        rises = np.array(
-            [np.where(rose[one] | (np.diff(one.values) == 0), np.diff(one.values), np.nan) for one in together]
-        )
-        is_resampled = together[0].identity.is_resampled
-        scraped = scraped_seconds(rises, np.diff(moments), is_resampled=is_resampled)
+        rises[rises < 0] = np.nan
+        scraped = scraped_seconds(rises, elapsed, is_resampled=first.identity.is_resampled)
+        device = first.identity.device or first.label
         if scraped is not None:
-            sentence = "The times of these devices' counters are not those of their polls, which were worked out: {}."
             self._account.doubt(
-                f"{sentence} A query's step is best a multiple of the scrape interval.", _owner(together[0])
+                "The times of these devices' counters are not those of their polls, which were worked out: {}. "
+                "A query's step is best a multiple of the scrape interval.",
+                device,
             )
-        elif is_resampled and may_hide_scrapes(rises, np.diff(moments)):
+        elif first.identity.is_resampled and may_hide_scrapes(rises, elapsed):
             self._account.doubt(
                 "The peaks of these devices may be too high, as they fall where a step of the query would hold one "
                 "scrape more: {}. Query with a step that is a multiple of the scrape interval, or for longer.",
-                _owner(together[0]),
+                device,
             )
-        by_port: dict[Port | None, list[Reading]] = defaultdict(list)
-        for reading in together:
-            by_port[reading.subject.port].append(reading)
-        for reading in together:
-            others = [rose[other] for other in by_port[reading.subject.port] if other is not reading]
-            others_rose = np.any([np.zeros(len(moments) - 1, np.bool_), *others], axis=0) & bool(reading.subject.port)
-            yield self._rates(reading, scraped, others_rose)
+        return scraped
 
     def _rates(self, reading: Reading, scraped: Floats | None, others_rose: Bools) -> Rates:
+        """Return one total's rates. `others_rose` marks the steps in which another counter of its port did."""
         clock = reading.seconds if scraped is None else np.append(0, scraped.cumsum())
-        polls = np.flatnonzero(np.diff(clock, prepend=-np.inf) > 0)
-        is_narrow = reading.bits != 64 and reading.values.max() < WRAP_32
-        stray = strays(reading.values[polls], wraps=is_narrow and reading.values.max() > WRAP_32 / 2)
-        if stray.any():
-            self._account.doubt(
-                "Stray values, such as a 0 from a poll with no answer, are left out of {}.", reading.label
-            )
-        polls = polls[~stray]
+        polls = self._true_polls(reading, clock)
+        totals = reading.values[polls]
         capacity = self._capacity(reading.subject.meter)
-        found = rises_of(
-            reading.values[polls], clock[polls], reading.bits, capacity / reading.megabits, others_rose[polls[1:] - 1]
-        )
+        steps_before = polls[1:] - 1
+        found = rises_of(totals, clock[polls], reading.bits, capacity / reading.megabits, others_rose[steps_before])
         self._wraps += int(found.wrapped.sum())
         self._resets += int(np.isnan(found.rise).sum())
-        seconds = np.diff(clock[polls])
         step = step_of(reading.seconds)
-        if scraped is not None:
-            step = max(step, float(np.median(scraped[scraped > 0])) if not scraped.all() else 0.0)
+        if scraped is not None and not scraped.all():
+            # The query is finer than the scrapes, so those set the step.
+            step = max(step, float(np.median(scraped[scraped > 0])))
         one_wrap = WRAP_32 * reading.megabits / step
-        if is_narrow and (reading.bits == 32 or found.wrapped.any()) and not capacity <= one_wrap:
+        has_32_bits = _fits_32_bits(reading) and (reading.bits == 32 or found.wrapped.any())
+        if has_32_bits and not capacity <= one_wrap:  # A capacity that is not known may be any.
             self._account.doubt(
                 f"These 32-bit counters can wrap unseen between polls, and then read too low, from {one_wrap:,.0f} "
                 "Mbit/s up: {}. Export ifHCInOctets and ifHCOutOctets.",
                 reading.label,
             )
-        if is_rounded(reading.values[polls]):
+        if is_rounded(totals):
             self._account.doubt(
                 "These totals seem rounded to six digits, as a spreadsheet saves them, so their rates are rough: {}. "
                 "Use the export itself.",
                 reading.label,
             )
+        seconds = np.diff(clock[polls])
         megabits = found.rise * reading.megabits / seconds
-        if (is_a_leap := leaps(megabits, capacity)).any():
-            self._account.doubt(
-                "One leap far above the link's capacity is no traffic, and is left out of {}.", reading.label
-            )
-        return Rates(reading, reading.seconds[polls[1:]], seconds, np.where(is_a_leap, np.nan, megabits), step)
+        is_a_leap = leaps(megabits, capacity)
+        if is_a_leap.any():
+            sentence = "One leap far above the link's capacity is no traffic, and is left out of {}."
+            self._account.doubt(sentence, reading.label)
+            megabits[is_a_leap] = np.nan
+        return Rates(reading, reading.seconds[polls[1:]], seconds, megabits, step)
+
+    def _true_polls(self, reading: Reading, clock: Floats) -> Ints:
+        """Return the positions of the values that are neither a repeat of the last scrape nor stray."""
+        polls = np.flatnonzero(np.diff(clock, prepend=-np.inf) > 0)
+        may_wrap = _fits_32_bits(reading) and reading.values.max() > WRAP_32 / 2
+        is_stray = strays(reading.values[polls], wraps=may_wrap)
+        if is_stray.any():
+            sentence = "Stray values, such as a 0 from a poll with no answer, are left out of {}."
+            self._account.doubt(sentence, reading.label)
+        return polls[~is_stray]
 
     def close(self) -> None:
+        """Warn of the wraps and resets, once all the totals are read."""
         if self._wraps or self._resets:
             self._account.warn(
                 f"The running totals have {counted(self._wraps, 'wrap')}, and "
                 f"{counted(self._resets, 'reset')} whose intervals are left out."
             )
+
+
+def _fits_32_bits(reading: Reading) -> bool:
+    """Return whether neither a total's name nor its size shows that it has 64 bits."""
+    return reading.bits != 64 and bool(reading.values.max() < WRAP_32)
 
 
 def doubt_hidden_changes(measured: Sequence[Rates], clocks: Clocks, account: Account) -> None:
@@ -229,10 +262,6 @@ def doubt_hidden_changes(measured: Sequence[Rates], clocks: Clocks, account: Acc
             )
 
 
-def _owner(reading: Reading) -> str:
-    return reading.identity.device or reading.label
-
-
 def _without_gaps(rates: Rates, facts: PortFacts, account: Account) -> Rates:
     """Return the rates without those across a restart or a long gap."""
     reading = rates.reading
@@ -244,7 +273,7 @@ def _without_gaps(rates: Rates, facts: PortFacts, account: Account) -> Rates:
         if is_across.any():
             account.doubt("The rise across a discontinuity or a restart is left out of {}.", reading.label)
     is_kept &= ~(rates.seconds > _MOST_BRIDGED * rates.step)
-    if (rates.seconds[is_kept] > 1.2 * SAME_STEP * rates.step).any():
+    if (rates.seconds[is_kept] > _BRIDGED * rates.step).any():
         account.doubt(
             "Where a poll was missed, the mean over the gap stands for each of its intervals, in {}.", reading.label
         )

@@ -34,7 +34,9 @@ _FEW_NEGATIVE = 0.2
 """Of a series. A derivative is negative where its counter was reset, and a mirrored graph all the time."""
 _COUNTER_32 = re.compile(r"(?i)if(in|out)octets")
 _COUNTER_64 = re.compile(r"(?i)ifhc|bytes_total|64")
+"""The names that give a counter's width (RFC 2863, and Prometheus's exporters)."""
 _COUNTED_UP = re.compile(r"(?i)if(hc)?(in|out)octets|_total$")
+"""The names of running totals."""
 _IN_OCTETS = re.compile(r"(?i:octet|byte)|(?<![a-z]{2})B\b")
 _KINDS_BY_MERIT: tuple[Kind, ...] = ("rate", "amount", "total")
 """Where a system gives several, its own rate knows most about its polls."""
@@ -60,24 +62,29 @@ class Reading:
 
     @property
     def identity(self) -> Identity:
+        """What the first of its series measures."""
         return self.sources[0]
 
     @property
     def label(self) -> str:
+        """Its name in a sentence."""
         return self.identity.label
 
 
 def readings_of(
     subjects: Mapping[Identity, Subject], clocks: Clocks, capacity: Capacities, account: Account
 ) -> list[Reading]:
+    """Return the readings of these series, each in a known unit, without those that say nothing more."""
     by_file: dict[SeriesFile, list[Identity]] = defaultdict(list)
     for identity in subjects:
         by_file[identity.file].append(identity)
     found: list[Reading] = []
     uses_the_default = False
-    for file, some in by_file.items():
+    for file, identities in by_file.items():
         units = _Units(file, capacity, account)
-        own = [one for identity in some for one in units.readings(identity, subjects[identity], clocks)]
+        own: list[Reading] = []
+        for identity in identities:
+            own += units.readings(identity, subjects[identity], clocks)
         _refuse_parallel_rows(own)
         own = _best(own, account)
         _doubt_guesses([one for one in own if one.is_guessed], capacity, account)
@@ -116,11 +123,13 @@ class _Units:
         else:
             reading = self._in_units(reading, np.asarray(stated, object)[polled])
         when = np.nan_to_num(reading.seconds, nan=np.inf)
-        turn = np.arange(len(when)) - np.searchsorted(when, when)
-        for number in range(turn.max() + 1):
-            yield replace(reading, seconds=reading.seconds[turn == number], values=reading.values[turn == number])
+        earlier_rows_of_its_time = np.arange(len(when)) - np.searchsorted(when, when)
+        for turn in range(earlier_rows_of_its_time.max() + 1):
+            is_own = earlier_rows_of_its_time == turn
+            yield replace(reading, seconds=reading.seconds[is_own], values=reading.values[is_own])
 
     def _not_negative(self, identity: Identity) -> Floats:
+        """Return a series' values, with NaN for the few that are negative. Many of those are refused."""
         values = identity.series.numbers()
         if identity.query and identity.query.factor < 0:
             values = -values
@@ -153,7 +162,8 @@ class _Units:
         """Return the reading in the unit that is stated for its numbers, or else in that which its name implies."""
         named = unit_in(reading.identity.measure)
         if query := reading.identity.query:
-            named = CounterUnit(named.megabits and named.megabits / abs(query.factor), query.kind or named.kind)
+            unscaled = named.megabits / abs(query.factor) if named.megabits else None
+            named = CounterUnit(unscaled, query.kind or named.kind)
         unit = stated.otherwise(named)
         default = self._file.default_unit
         if default.megabits and not unit.megabits:
@@ -166,10 +176,12 @@ class _Units:
             return replace(reading, is_guessed=True, kind="rate")
         if query and query.seconds and unit.kind == "amount":
             return replace(reading, megabits=unit.megabits / query.seconds, kind="rate")
+        if unit.kind:
+            return replace(reading, megabits=unit.megabits, kind=unit.kind)
         # Octets are mostly counted up, and bits are mostly a rate whose "per second" goes without saying.
         in_bits = not _IN_OCTETS.search(f"{reading.identity.measure} {_unit_text(reading.identity)}")
         is_rate = in_bits and not self._cannot_be_in(unit._replace(kind="rate"), reading)
-        return replace(reading, megabits=unit.megabits, kind=unit.kind or ("rate" if is_rate else "total"))
+        return replace(reading, megabits=unit.megabits, kind="rate" if is_rate else "total")
 
     def _cannot_be_in(self, unit: CounterUnit, reading: Reading) -> bool:
         """Return whether a series rises as a running total does, and is too large for a rate in this unit."""
@@ -179,22 +191,28 @@ class _Units:
 
 
 def _unit_text(identity: Identity) -> str:
+    """Return all that a series says of its unit apart from its name."""
     unit = identity.series.unit
     return unit if isinstance(unit, str) else " ".join(set(unit))
 
 
 def _is_evidently_a_total(values: Floats) -> bool:
+    """Return whether the values rise for so long that they are no rate."""
     return keeps_rising(values, _EVIDENT_TOTAL) and bool((np.diff(values) > 0).mean() > 0.5)
 
 
 def _bits(measure: str, values: Floats) -> int | None:
+    """Return the width of a counter, if its name or its size tells."""
     if _COUNTER_64.search(measure) or values.max() >= WRAP_32:
         return 64
     return 32 if _COUNTER_32.search(measure) else None
 
 
 def _refuse_parallel_rows(readings: Sequence[Reading]) -> None:
-    """Two rows for one time would be two readings of all the links between their ends, where one of each is meant."""
+    """Raise InputError for several rows of one time between two nodes that have parallel links.
+
+    Two rows for one time would be two readings of all the links between their ends, where one of each is meant.
+    """
     seen: dict[tuple[Meter, str], set[float]] = defaultdict(set)
     for reading in readings:
         meter = reading.subject.meter
@@ -211,6 +229,11 @@ def _counter_name(reading: Reading) -> str:
     return re.sub(r"hc|rate|delta|64|32|[\W_]", "", reading.identity.measure.casefold())
 
 
+def _rank(reading: Reading) -> tuple[bool, int]:
+    """Return a key that sorts the readings of one counter, best first. A total that can wrap unseen is the worst."""
+    return reading.bits == 32 and reading.kind == "total", _KINDS_BY_MERIT.index(reading.kind)
+
+
 def _best(readings: Sequence[Reading], account: Account) -> list[Reading]:
     """Return the readings without those that a better one of the same port and times makes needless."""
 
@@ -219,8 +242,7 @@ def _best(readings: Sequence[Reading], account: Account) -> list[Reading]:
             return second.is_guessed
         if _counter_name(first) != _counter_name(second):
             return False
-        narrow = [one.bits == 32 and one.kind == "total" for one in (first, second)]
-        return (narrow[0], _KINDS_BY_MERIT.index(first.kind)) < (narrow[1], _KINDS_BY_MERIT.index(second.kind))
+        return _rank(first) < _rank(second)
 
     by_subject: dict[Subject, list[Reading]] = defaultdict(list)
     for reading in readings:
@@ -247,7 +269,7 @@ def are_far_too_high(readings: Sequence[Reading], capacity: Capacities) -> bool:
 
 
 def _doubt_guesses(guessed: Sequence[Reading], capacity: Capacities, account: Account) -> None:
-    """Numbers with no unit are Mbit/s, unless they cannot well be."""
+    """Warn that numbers with no unit are read as Mbit/s, or raise InputError if they cannot well be."""
     if not guessed:
         return
     first = guessed[0].identity
@@ -260,9 +282,12 @@ def _doubt_guesses(guessed: Sequence[Reading], capacity: Capacities, account: Ac
 
 
 def _doubt_young_totals(readings: Sequence[Reading], capacity: Capacities, account: Account) -> None:
-    """A query can turn a total into a rate and keep its name. While the traffic rises, only the size tells."""
+    """Warn of totals that are small enough to be rates.
+
+    A query can turn a total into a rate and keep its name. While the traffic rises, only the size tells.
+    """
     totals = [one for one in readings if one.kind == "total" and one.values.min() > 0 and len(one.values) > 1]
-    if not totals or "total" in (totals[0].identity.file.own_unit.kind, totals[0].identity.file.default_unit.kind):
+    if not totals or totals[0].identity.file.states_totals:
         return
 
     def could_be_a_rate(total: Reading) -> bool:
@@ -287,10 +312,12 @@ def _refuse_false_totals(readings: Sequence[Reading], clocks: Clocks) -> None:
         raise InputError(
             "the dates could have the day or the month first, and the rates depend on it", first.place, DATES_FIX
         )
-    is_stated = "total" in (first.file.own_unit.kind, first.file.default_unit.kind)
     totals = [one for one in readings if one.kind == "total" and len(one.values) > 1]
+    if not totals or first.file.states_totals:
+        return
     stand_still = all(np.ptp(one.values) == 0 for one in totals) and any(one.values.any() for one in totals)
-    if totals and not is_stated and (stand_still or np.mean([may_be_a_total(one.values) for one in totals]) < 0.5):
+    share_rising = np.mean([may_be_a_total(one.values) for one in totals])
+    if stand_still or share_rising < 0.5:
         first = totals[0].identity
         cause = f"{quoted(first.measure)} does not rise as a running total does, and states no rate"
         raise InputError(cause, first.place, UNIT_FIX)
@@ -318,6 +345,7 @@ def _joined(readings: Sequence[Reading]) -> list[Reading]:
 
 
 def _goes_on(first: Reading, second: Reading) -> bool:
+    """Return whether two readings are one: they agree where they overlap, or the one lies in a gap of the other."""
     if np.isnan(first.seconds).any() or np.isnan(second.seconds).any():
         return False
     _, here, there = np.intersect1d(first.seconds, second.seconds, assume_unique=True, return_indices=True)

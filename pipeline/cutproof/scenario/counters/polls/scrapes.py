@@ -21,9 +21,13 @@ from cutproof.reading.counters.series import Bools, Floats, Ints
 _USUAL_SCRAPES = (60, 30, 15, 10, 5, 20, 120, 300, 45, 90, 180, 1, 2)
 """Seconds, the likeliest first."""
 _SCRAPES = tuple(dict.fromkeys([*_USUAL_SCRAPES, *range(3, 121)]))
+"""Those, and then any other up to two minutes."""
 _USUAL_POLLS = (10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600)
 """Seconds. A table with another step, and no jitter, comes from a query."""
 _LONGEST_SCRAPE = 900
+"""Seconds. Totals that stand still for longer are idle."""
+_FINER = 1.15
+"""Times the step. Scrapes that are further apart are not the steps with a few missed."""
 _REGULAR = 0.75
 """The share of the waits between scrapes that must be of the usual length."""
 _MOST_PER_STEP = 15
@@ -37,7 +41,9 @@ _SMOOTHER = 0.8
 _BY_CHANCE = 1e-7
 """Over few steps it must leave less: about so little that random traffic does as well with this chance."""
 _LEAST_STEPS = 4
-_TURNS, _TURNS_IF_UNLIKELY = 3, 8
+"""Fewer changes from step to step fit some pattern whatever they are."""
+_TURNS = 3
+_TURNS_IF_UNLIKELY = 8
 """A pattern must change so often. One burst in steady traffic looks just like one step with a scrape more."""
 _CLOSE_FIT = 0.8
 """A pattern that is too short to be believed is still suspected if the rises show this share of its changes."""
@@ -61,8 +67,9 @@ def scraped_seconds(rises: Floats, elapsed: Floats, *, is_resampled: bool) -> Fl
     if (found := _between_repeats(moved, elapsed, step, is_resampled=is_resampled)) is not None:
         return found
     seconds = elapsed
-    is_exact = np.allclose(elapsed / step, np.round(elapsed / step), rtol=0, atol=1e-6)
-    if is_exact and (is_resampled or round(step) not in _USUAL_POLLS):
+    in_steps = elapsed / step
+    has_no_jitter = np.allclose(in_steps, np.round(in_steps), rtol=0, atol=1e-6)
+    if has_no_jitter and (is_resampled or round(step) not in _USUAL_POLLS):
         seconds = _by_pattern(rises, elapsed, step)
     rise = np.where(np.isnan(rises).any(axis=0), np.inf, np.nansum(rises, axis=0))
     seconds = _around_missed_scrapes(rise, seconds, step, is_resampled=is_resampled)
@@ -78,15 +85,16 @@ def _between_repeats(moved: Bools, elapsed: Floats, step: float, *, is_resampled
         return None
     shortest = np.quantile(waits, 0.25, method="lower")
     usual = waits[waits < shortest + 1.5 * step]
-    if len(usual) < _REGULAR * len(waits) or (scrape := float(usual.mean())) < 1.15 * step:
+    if len(usual) < _REGULAR * len(waits) or (scrape := float(usual.mean())) < _FINER * step:
         return None
     if shortest < 1.5 * step and not (is_resampled and (usual > 1.5 * step).sum() > 1):
         return None  # A single repeat is a missed scrape, or an idle moment.
-    nearest = min(_SCRAPES, key=lambda usual: abs(usual - scrape))
+    nearest = min(_SCRAPES, key=lambda interval: abs(interval - scrape))
     # The first and the last change are each known to a step.
     scrape = nearest if abs(nearest - scrape) * len(usual) < step else scrape
     seconds = np.zeros(len(moved))
-    seconds[changes] = scrape * np.maximum(np.round(np.append(scrape, waits) / scrape), 1)
+    scrapes_waited = np.round(np.append(scrape, waits) / scrape)
+    seconds[changes] = scrape * np.maximum(scrapes_waited, 1)
     return seconds
 
 
@@ -99,15 +107,17 @@ def _around_missed_scrapes(rise: Floats, elapsed: Floats, step: float, *, is_res
     changes = np.flatnonzero(rise)
     rates = rise[changes] / elapsed[changes]
     for at in np.flatnonzero(np.diff(changes, prepend=-1) > 1).tolist():
-        first, last = changes[at - 1] + 1 if at else 0, changes[at]
+        # The totals stood still from the step `first`, and rose again in the step `last`.
+        first = changes[at - 1] + 1 if at else 0
+        last = changes[at]
         waited = elapsed[first : last + 1].sum()
         beside = [rates[other] for other in (at - 1, at + 1) if 0 <= other < len(rates) and rates[other] < math.inf]
         if not beside or waited > _STALE_SECONDS + step or rates[at] == math.inf:
             continue
         ratio = rise[last] / waited / np.mean(beside)
         # For a query, it is enough that the rate over the wait is nearer to the usual one than that over the last step.
-        least = math.sqrt(elapsed[last] / waited) if is_resampled else 1 / _STEADY
-        if ratio > least and (is_resampled or ratio < _STEADY):
+        caught_up = ratio > math.sqrt(elapsed[last] / waited) if is_resampled else 1 / _STEADY < ratio < _STEADY
+        if caught_up:
             seconds[first:last] = 0
             seconds[last] = waited
     if is_resampled and elapsed[changes[-1] + 1 :].sum() <= _STALE_SECONDS:

@@ -31,13 +31,14 @@ class Timeline:
     """`ends` are the intervals' times, and `names` what they are called. `step` is NaN if there is one interval."""
 
     def __init__(self, measured: Sequence[Rates], names: Sequence[str], account: Account) -> None:
-        """With `names`, times are positions in those."""
+        """Lay the intervals. With `names`, times are positions in those."""
         moments = np.concatenate([rates.end for rates in measured])
         self.is_timed = not names and not np.isnan(moments).all()
         self._start: float | None = None
         self.step = math.nan
         if np.isnan(moments).all():
-            self.ends, self.names = np.full(1, np.nan), ["the interval"]
+            self.ends = np.full(1, np.nan)
+            self.names = ["the interval"]
             return
         if untimed := next((rates for rates in measured if np.isnan(rates.end).any()), None):
             raise InputError(
@@ -53,31 +54,37 @@ class Timeline:
             sentence = f"Some devices are polled every {self.step:g} s, so these are averaged over that time: {{}}."
             account.doubt(sentence, rates.reading.identity.device or rates.reading.label)
         shortest = min((np.diff(rates.end).min() for rates in measured if len(rates.end) > 1), default=math.inf)
+        are_polled_in_turn = np.diff(self.ends).min(initial=math.inf) < _APART * min(shortest, self.step)
         if math.isnan(self.step):
-            self.ends = self.ends[:1]
-        elif quicker or np.diff(self.ends).min(initial=math.inf) < _APART * min(shortest, self.step):
+            self.ends = self.ends[:1]  # Each device was polled once, so all the polls are of one round.
+        elif quicker or are_polled_in_turn:
             self._lay_a_grid(measured)
         self.ends = np.union1d(self.ends, self._missed_by_all(measured))
         self.names = list(map(time_text, self.ends.tolist()))
 
     @property
     def is_a_grid(self) -> bool:
+        """Whether the intervals are equal rounds, and not the polls' own times."""
         return self._start is not None
 
     def _is_quicker(self, rates: Rates) -> bool:
+        """Return whether a reading has several polls in an interval."""
         return rates.step * SAME_STEP < self.step
 
     def _lay_a_grid(self, measured: Sequence[Rates]) -> None:
-        """Rounds start where the polls leave their longest pause."""
-        self.step = max(round(self.step / 10) * 10, 1) if self.step > 50 else round(self.step, 1) or self.step
+        """Make the intervals equal rounds, which start where the slow polls leave their longest pause."""
+        self.step = _round_step(self.step)
         polls = np.concatenate([rates.end for rates in measured if not self._is_quicker(rates)])
         phases = np.unique((polls - polls.min()) % self.step)
-        longest = np.diff(phases, append=phases[0] + self.step).argmax()
-        self._start = float(polls.min() + phases[(longest + 1) % len(phases)])
+        pauses = np.diff(phases, append=phases[0] + self.step)
+        after_longest_pause = (pauses.argmax() + 1) % len(phases)
+        self._start = float(polls.min() + phases[after_longest_pause])
         ends = [self._interval_ends(polls)]
         for rates in filter(self._is_quicker, measured):
-            own, count = np.unique(self._interval_ends(self._polled_with_the_slow(rates)), return_counts=True)
-            ends.append(own[count * rates.step >= self.step / 2])
+            own_ends = self._interval_ends(self._polled_with_the_slow(rates))
+            rounds, count = np.unique(own_ends, return_counts=True)
+            # Quick polls make a round of their own only if they cover half of it.
+            ends.append(rounds[count * rates.step >= self.step / 2])
         self.ends = np.unique(np.concatenate(ends))
 
     def _polled_with_the_slow(self, rates: Rates) -> Floats:
@@ -85,6 +92,7 @@ class Timeline:
         return rates.end - rates.step / 2 + self.step if self._is_quicker(rates) else rates.end
 
     def _interval_ends(self, moments: Floats) -> Floats:
+        """Return the time that names the round of each of these moments."""
         if self._start is None:
             return moments
         # The margin is for the rounding of the first poll's own phase.
@@ -95,15 +103,15 @@ class Timeline:
         """Return the intervals that lie in a gap of some totals, where nothing else was polled either."""
         found = [np.empty(0)]
         for rates in measured:
-            steps = np.nan_to_num(np.round(rates.seconds / self.step)).astype(int)
-            if not (rates.step > SAME_STEP * self.step):
-                found += [
-                    self._interval_ends(rates.end[steps > back]) - back * self.step
-                    for back in range(1, steps.max(initial=0))
-                ]
+            if rates.step > SAME_STEP * self.step:
+                continue
+            steps_spanned = np.nan_to_num(np.round(rates.seconds / self.step)).astype(int)
+            for back in range(1, steps_spanned.max(initial=0)):
+                found.append(self._interval_ends(rates.end[steps_spanned > back]) - back * self.step)
         missed: Floats = np.unique(np.concatenate(found))
         after = np.minimum(np.searchsorted(self.ends, missed), len(self.ends) - 1)
-        distance = np.minimum(np.abs(self.ends[after] - missed), np.abs(self.ends[np.maximum(after - 1, 0)] - missed))
+        before = np.maximum(after - 1, 0)
+        distance = np.minimum(np.abs(self.ends[after] - missed), np.abs(self.ends[before] - missed))
         return missed[np.flatnonzero(distance > self.step / 2)]
 
     def positions(self, moments: Floats) -> Ints:
@@ -117,10 +125,10 @@ class Timeline:
     def spread(self, rates: Rates) -> Floats:
         """Return the mean rate in each interval, or NaN."""
         at = self.positions(self._polled_with_the_slow(rates))
-        weight = np.nan_to_num(rates.seconds, nan=1.0)[at >= 0]
-        sums, weights = (
-            np.bincount(at[at >= 0], some, len(self.ends)) for some in (weight * rates.megabits[at >= 0], weight)
-        )
+        is_placed = at >= 0
+        weight = np.nan_to_num(rates.seconds[is_placed], nan=1.0)
+        sums = np.bincount(at[is_placed], weight * rates.megabits[is_placed], len(self.ends))
+        weights = np.bincount(at[is_placed], weight, len(self.ends))
         found: Floats = np.divide(sums, weights, out=np.full(len(sums), np.nan), where=weights > 0)
         if not self.is_timed or math.isnan(self.step) or not len(rates.end):
             return found
@@ -133,6 +141,13 @@ class Timeline:
         return np.where(is_held, rates.megabits[span], found)
 
 
+def _round_step(seconds: float) -> float:
+    """Return a measured step as a poller would be set to it: to ten seconds from about a minute up."""
+    if seconds > 50:
+        return round(seconds / 10) * 10
+    return round(seconds, 1) or seconds
+
+
 def _common_step(measured: Sequence[Rates]) -> float:
     """Return the longest step that some counter has no quicker reading of."""
     if not (timed := [rates for rates in measured if rates.step > 0]):
@@ -142,12 +157,14 @@ def _common_step(measured: Sequence[Rates]) -> float:
     for rates in timed:
         subject = rates.reading.subject
         counter = subject.meter if subject.meter.links else subject
-        by_counter[counter] = min(by_counter[counter], rates.step if _keeps_its_step(rates, quickest) else quickest)
+        own_step = rates.step if _keeps_its_step(rates, quickest) else quickest
+        by_counter[counter] = min(by_counter[counter], own_step)
     slowest = max(by_counter.values())
     return float(np.median([step for step in by_counter.values() if step * SAME_STEP >= slowest]))
 
 
 def _keeps_its_step(rates: Rates, quickest: float) -> bool:
+    """Return whether a reading is truly polled at its own step, and is no quicker one with gaps."""
     steps = np.diff(rates.reading.seconds if rates.reading.kind == "total" else rates.end)
     is_regular = (steps < SAME_STEP * rates.step).mean() >= _REGULAR
     least_steps = 2 if rates.reading.kind == "total" else 3

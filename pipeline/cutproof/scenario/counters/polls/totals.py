@@ -8,7 +8,9 @@ import numpy as np
 
 from cutproof.reading.counters.series import Bools, Floats
 
-WRAP_32, WRAP_64 = 2.0**32, 2.0**64
+WRAP_32 = 2.0**32
+WRAP_64 = 2.0**64
+"""SNMP's Counter32 and Counter64 start again from 0 at these."""
 _RISING = 0.8
 """A running total rises in at least this share of its steps, unless it often wraps."""
 _PLAUSIBLE = 2
@@ -56,12 +58,17 @@ def strays(values: Floats, *, wraps: bool) -> Bools:
     [2, 3, 5]
     """
     stray = np.zeros(len(values), np.bool_)
-    if not len(answered := np.flatnonzero(values)):
+    answered = np.flatnonzero(values)
+    if not len(answered):
         return stray
-    rises = np.diff(values[answered])
-    if answered[0] and values[answered[0]] > _LEAP * max(rises.max(initial=0), 0) > 0:
-        stray[: answered[0]] = True
-    for before, after in zip(answered[:-1][np.diff(answered) > 1], answered[1:][np.diff(answered) > 1], strict=True):
+    # Zeros at the start are a new counter's, unless the total then leaps.
+    first = answered[0]
+    highest_rise = np.diff(values[answered]).max(initial=0)
+    if highest_rise > 0 and values[first] > _LEAP * highest_rise:
+        stray[:first] = True
+    # Zeros in the middle are a reset, unless the total then goes on where it was.
+    for at in np.flatnonzero(np.diff(answered) > 1):
+        before, after = answered[at : at + 2]
         stray[before + 1 : after] = wraps or values[after] >= values[before]
     stray[answered[-1] + 1 :] = True
     if wraps:
@@ -69,10 +76,11 @@ def strays(values: Floats, *, wraps: bool) -> Bools:
     kept = np.flatnonzero(~stray)
     line = values[kept]
     for high in np.flatnonzero(np.diff(line) < 0).tolist():
-        if high + 2 < len(line) and line[high + 2] >= line[high]:
-            stray[kept[high + 1]] = True
-        elif high > 0 and line[high + 1] >= line[high - 1] > 0:
-            stray[kept[high]] = True
+        low = high + 1
+        if low + 1 < len(line) and line[low + 1] >= line[high]:
+            stray[kept[low]] = True  # It dipped for one poll.
+        elif high > 0 and line[low] >= line[high - 1] > 0:
+            stray[kept[high]] = True  # It spiked for one poll.
     return stray
 
 
@@ -89,8 +97,10 @@ def rises_of(values: Floats, seconds: Floats, bits: int | None, most_per_second:
     rate = rise / np.diff(seconds)
     # Where a counter wraps at most polls, the steps in which it does not are the quiet ones.
     usual = 0.0 if is_wide or fell.sum() < 2 else float(np.median(rate))
-    is_likely = rate <= np.where(others_rose, _POSSIBLE, _PLAUSIBLE) * max(rate[~fell].max(initial=0), usual)
-    wrapped = fell & is_likely & ~(rate > _PLAUSIBLE * most_per_second)
+    highest_certain = max(rate[~fell].max(initial=0), usual)
+    is_likely = rate <= np.where(others_rose, _POSSIBLE, _PLAUSIBLE) * highest_certain
+    is_impossible = rate > _PLAUSIBLE * most_per_second
+    wrapped = fell & is_likely & ~is_impossible
     return Rises(np.where(fell & ~wrapped, np.nan, rise), wrapped)
 
 

@@ -18,6 +18,8 @@ class Reason(NamedTuple):
 
 
 class Account:
+    """It gathers what is left out and what is in doubt, so that each is said once for all its series."""
+
     def __init__(self, warn: Callable[[str], None], explain: Callable[[str], None]) -> None:
         self.warn = warn
         self.explain = explain
@@ -25,6 +27,7 @@ class Account:
         self._doubts: dict[str, list[str]] = defaultdict(list)
 
     def leave_out(self, series: Iterable[Identity], reason: Reason) -> None:
+        """Note that these series do not count."""
         self._left_out[reason] += series
 
     def doubt(self, sentence: str, subject: str) -> None:
@@ -33,14 +36,17 @@ class Account:
 
     def nothing_is_left(self, place: str) -> InputError:
         """Return the error for files in which no series counts."""
-        reasons = sorted((one for one in self._left_out.items() if one[1]), key=lambda one: not one[0].fix)
+        reasons = [reason for reason, series in self._left_out.items() if series]
         if not reasons:
             return InputError("no counter belongs to a link", place)
-        reason, series = reasons[0]
+        # A reason with a fix is the likelier to be the user's trouble.
+        reason = min(reasons, key=lambda reason: not reason.fix)
+        series = self._left_out[reason]
         names = listed(list(dict.fromkeys(one.label for one in series))[:3])
         return InputError(f"no counter belongs to a link, such as {names}: {reason.text}", series[0].place, reason.fix)
 
     def close(self) -> None:
+        """Say all that was noted."""
         for reason, series in self._left_out.items():
             for one in series:
                 self.explain(f"left out: {one.label} ({one.place}): {reason.text}.")

@@ -33,19 +33,28 @@ class SeriesFile:
     own_unit: CounterUnit = _NO_UNIT
     default_unit: CounterUnit = _NO_UNIT
 
+    @property
+    def states_totals(self) -> bool:
+        """Whether the scenario says that the file holds running totals."""
+        return "total" in (self.own_unit.kind, self.default_unit.kind)
+
 
 def counter_files(section: CountersSection, sources: Sources, registry: Registry) -> list[SeriesFile]:
+    """Return each file of counters with its series and its settings."""
     shared = {name: getattr(section, name) for name in CounterSettings.model_fields}
     found = []
-    for entry in section.counters if isinstance(section.counters, list) else [section.counters]:
+    entries = section.counters if isinstance(section.counters, list) else [section.counters]
+    for entry in entries:
         own = CounterFile(file=entry) if isinstance(entry, str) else entry
         unset = {name: value for name, value in shared.items() if getattr(own, name) in (None, CounterLabels())}
         stated = own.model_copy(update=unset)
         file = sources.open(entry, (*PATH, "counters"), LIMITS.counter_bytes)
         with located(sources.document.place(*PATH)):
-            units = _stated_unit(own.unit), _stated_unit(section.unit)
+            own_unit = _stated_unit(own.unit)
+            default_unit = _stated_unit(section.unit)
         labels = [name for name in dict(stated.labels).values() if name]
-        found.append(SeriesFile(file.name, series_of(file, registry, own.format, labels), stated, *units))
+        series = series_of(file, registry, own.format, labels)
+        found.append(SeriesFile(file.name, series, stated, own_unit, default_unit))
     return found
 
 
@@ -65,6 +74,7 @@ def series_of(file: InputFile, registry: Registry, form: str | None, labels: lis
 
 
 def _layout_for(file: InputFile, registry: Registry, form: str | None) -> CounterLayout | None:
+    """Return the layout that is named, or the first that recognises the file, or None for a table."""
     if form:
         file.honour("format")
         if form in (_TABLE, "csv", "xlsx"):
@@ -74,7 +84,8 @@ def _layout_for(file: InputFile, registry: Registry, form: str | None) -> Counte
     # A third party's layout is tried first, as it is for something more special than ours.
     for layout in sorted(registry.counter_layouts.values(), key=lambda layout: layout.replaceable):
         with registry.blamed(layout):
-            if layout.name == form if form else layout.recognises(file):
+            fits = layout.name == form if form else layout.recognises(file)
+            if fits:
                 chosen: CounterLayout = registry.find("counter_layouts", layout.name)
                 return chosen
     if not file.is_workbook and file.text[:200].lstrip().startswith(("{", "[", "<")):
@@ -84,6 +95,7 @@ def _layout_for(file: InputFile, registry: Registry, form: str | None) -> Counte
 
 
 def _stated_unit(text: str | None) -> CounterUnit:
+    """Return the unit that a scenario states. With no `per second` or the like, it is that of a running total."""
     if text is None:
         return _NO_UNIT
     if not (unit := unit_in(text)).megabits:

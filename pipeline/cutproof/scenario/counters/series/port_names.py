@@ -45,6 +45,7 @@ def port_key(name: str) -> str:
 
 
 def is_bundle(key: str) -> bool:
+    """Return whether a port's key is that of a bundle, such as ae0 or Port-channel1."""
     return bool(_BUNDLE.fullmatch(key))
 
 

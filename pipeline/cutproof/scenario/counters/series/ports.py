@@ -40,12 +40,19 @@ _A_PART = Reason("they count one queue, protocol or layer of a port", "Export th
 _UNKNOWN_COLUMN = Reason("they name no link direction or interface", "Call each such as A>B, or A:ge1 in.")
 
 
+class LinkEnd(NamedTuple):
+    """One end of the link at a position in the network."""
+
+    link: int
+    is_target: bool
+
+
 class Port(NamedTuple):
-    """An interface. On a link, `end` has the link's position and whether this is its target."""
+    """An interface, by its node and its `port_key`. If it is on a link, it has that `end`."""
 
     node: str
     key: str
-    end: tuple[int, bool] | None = None
+    end: LinkEnd | None = None
 
 
 class Subject(NamedTuple):
@@ -56,15 +63,17 @@ class Subject(NamedTuple):
 
 
 class PortFinder:
+    """It finds the node, the link and the meter that a series' names stand for."""
+
     def __init__(self, network: Network) -> None:
         self._network = network
         self._find = node_finder(network)
-        self._addresses = arcs_by_address(network)
+        self._addresses = {address: LinkEnd(*end) for address, end in arcs_by_address(network).items()}
         self._between: dict[frozenset[str], list[str]] = defaultdict(list)
-        self._ends: dict[tuple[str, str], tuple[int, bool]] = {}
+        self._ends: dict[tuple[str, str], LinkEnd] = {}
         self.spelt: set[tuple[str, str]] = set()
         """The nodes' ports, as the links table spells them."""
-        self.listed: dict[tuple[int, bool], list[str]] = defaultdict(list)
+        self.listed: dict[LinkEnd, list[str]] = defaultdict(list)
         """The keys of the ports that the links table names at each end of a link."""
         for position, link in enumerate(network.links):
             self._between[frozenset((link.source, link.target))].append(link.id)
@@ -72,31 +81,36 @@ class PortFinder:
             for stem, first, second in sides.sided_pairs(names):
                 if sides.PORT_WORDS.isdisjoint(stem):
                     continue
+                is_index = not _INDEX_WORDS.isdisjoint(stem)
                 for at, node in ((first, link.source), (second, link.target)):
-                    ports = filter(None, map(str.strip, clean_id(link.attributes[names[at]]).split(";")))
-                    self._add(node, (position, at == second), list(ports), is_index=bool(_INDEX_WORDS & set(stem)))
+                    cell = clean_id(link.attributes[names[at]])
+                    self._add(node, LinkEnd(position, at == second), cell, is_index=is_index)
 
-    def _add(self, node: str, end: tuple[int, bool], ports: list[str], *, is_index: bool) -> None:
-        for port in ports:
+    def _add(self, node: str, end: LinkEnd, cell: str, *, is_index: bool) -> None:
+        """Note the ports that a cell of the links table lists for one end."""
+        for port in filter(None, map(str.strip, cell.split(";"))):
             key = _index_key(port) if is_index else port_key(port)
             self._ends[node, key] = end
             self.spelt.add((node, port.casefold()))
             self.listed[end].append(key)
 
     def find(self, name: str) -> str | None:
+        """Return the id of the node that a name stands for, if there is one."""
         # Prometheus names an instance with its TCP port.
         return self._find(name) or self._find(re.sub(r":\d+$", "", name))
 
     def _node(self, name: str) -> str:
+        """Return the id of a node that must exist."""
         if found := self.find(name):
             return found
         raise unknown("node", name, self._network.node_index)
 
     def of_ends(self, identity: Identity, *, is_demand: bool = False) -> Meter:
-        """With no `link`, all the links between the two nodes count together."""
+        """Return the meter between a series' ends. With no `link`, all the links between them count together."""
         assert identity.ends
-        *ends, name = identity.ends
-        source, target = (self._node(end) if end else None for end in ends)
+        ends = identity.ends
+        source = self._node(ends.source) if ends.source else None
+        target = self._node(ends.target) if ends.target else None
         if not (source or target):
             raise InputError("a counter names neither a source nor a target")
         if is_demand or not (source and target):
@@ -104,7 +118,7 @@ class PortFinder:
         if not (links := self._between.get(frozenset((source, target)))):
             fix = "A demand that was measured goes under `known`."
             raise InputError(f"no link joins {source} and {target}", fix=fix)
-        if name:
+        if name := ends.link:
             index = self._network.link_index
             named = self._network.links[index[name]].id if name in index else name
             if named not in links:
@@ -114,36 +128,48 @@ class PortFinder:
         return Meter(target, source, tuple(links)) if identity.way == "in" else Meter(source, target, tuple(links))
 
     def by_name(self, identity: Identity) -> Port:
-        keys = [*map(port_key, identity.ports), *([_index_key(identity.index)] if identity.index else [])]
+        """Return a series' port, with its link if the links table has one of its names or its index."""
+        keys = [port_key(name) for name in identity.ports]
+        if identity.index:
+            keys.append(_index_key(identity.index))
         for key in keys:
             if end := self._ends.get((identity.node, key)):
                 return Port(identity.node, key, end)
         return Port(identity.node, next(iter(keys), identity.address))
 
     def on_link(self, node: str, key: str) -> Port | None:
+        """Return a port if the links table lists it."""
         end = self._ends.get((node, key))
-        return end and Port(node, key, end)
+        return Port(node, key, end) if end else None
 
     def by_address(self, identity: Identity) -> Port | None:
-        """An end for which the links table has a port's name is matched by that alone, if the series has one too."""
+        """Return the port of a link that has one of the series' addresses, if there is one.
+
+        An end for which the links table has a port's name is matched by that alone, if the series has one too.
+        """
         for address in addresses_in(dict(enumerate([*identity.ports, identity.address]))):  # type: ignore[arg-type]
             end = self._addresses.get(address)
-            if end and not (self.listed.get(end) and identity.ports and address == identity.address):
-                link = self._network.links[end[0]]
-                return Port(link.target if end[1] else link.source, address, end)
+            if end is None:
+                continue
+            goes_by_name = self.listed.get(end) and identity.ports and address == identity.address
+            if not goes_by_name:
+                link = self._network.links[end.link]
+                return Port(link.target if end.is_target else link.source, address, end)
         return None
 
     def meter_of(self, port: Port, *, is_inbound: bool) -> Meter:
+        """Return the meter of one direction of a port: its link's, or else its node's."""
         if port.end is None:
             return Meter(port.node, None) if is_inbound else Meter(None, port.node)
-        link = self._network.links[port.end[0]]
-        is_forward = port.end[1] == is_inbound
-        return (
-            Meter(link.source, link.target, (link.id,)) if is_forward else Meter(link.target, link.source, (link.id,))
-        )
+        link = self._network.links[port.end.link]
+        # What the target takes in, or the source sends out, runs the link's own way.
+        if port.end.is_target == is_inbound:
+            return Meter(link.source, link.target, (link.id,))
+        return Meter(link.target, link.source, (link.id,))
 
 
 def _index_key(index: str) -> str:
+    """Return the key of a port that is known by its ifIndex."""
     return f"ifindex {index}"
 
 
@@ -157,7 +183,7 @@ class Assignment:
         self.ports = {one: finder.by_name(one) for one in found if one.port_name and one.quantity != "other"}
         self._with_ports = {(one.node, one.file) for one in self.ports}
         self._tell_spellings_apart()
-        self._polled = {port[:2] for one, port in self.ports.items() if one.quantity == "traffic"}
+        self._polled = {(port.node, port.key) for one, port in self.ports.items() if one.quantity == "traffic"}
         self._match_the_rest()
         self._carrying_links = {(port.node, parent_of(port.key)) for port in self.ports.values() if port.end}
         self.subjects: dict[Identity, Subject] = {}
@@ -172,7 +198,7 @@ class Assignment:
             account.warn("`edge_ports` has no effect, as the counters name no interfaces.")
 
     def _tell_spellings_apart(self) -> None:
-        """Where one file has both eth0 and Ethernet0 of a device, those are two ports."""
+        """Keep eth0 and Ethernet0 apart where one file has both of a device, as they are then two ports."""
         spellings: dict[tuple[Port, SeriesFile], set[str]] = defaultdict(set)
         for one, port in self.ports.items():
             spellings[port, one.file].add(one.port_name.casefold())
@@ -191,7 +217,8 @@ class Assignment:
             if port.end:
                 continue
             # An address that several ports have is the device's own.
-            by_address = self._finder.by_address(one) if not one.address or len(sharing[one.address]) == 1 else None
+            is_the_devices = bool(one.address) and len(sharing[one.address]) > 1
+            by_address = None if is_the_devices else self._finder.by_address(one)
             self.ports[one] = by_address or self._standing_in(one, port) or port
 
     def _standing_in(self, identity: Identity, port: Port) -> Port | None:
@@ -247,17 +274,19 @@ class Assignment:
         if not one.ports and not (one.address or self._has_indexes(one.node)):
             return _NO_PORT._replace(text=f"{_NO_PORT.text}, only an ifIndex")
         parent = parent_of(port.key)
-        if parent and ((port.node, parent) in self._polled and (port.node, parent) not in self._carrying_links):
+        parent_is_counted = (port.node, parent) in self._polled and (port.node, parent) not in self._carrying_links
+        if parent and parent_is_counted:
             return Reason("it is a sub-interface of a port that is counted whole")
         if parent and self._finder.on_link(port.node, parent):
             return Reason("they are sub-interfaces of a link's port", "Export the port itself.")
-        if port[:2] in self._carrying_links:
+        if (port.node, port.key) in self._carrying_links:
             return Reason("its sub-interfaces are counted, as one of them is a link")
         if is_internal(port.key):
             return Reason("no traffic enters by a loopback or a null interface")
         return None if self._edge_ports else _ON_NO_LINK
 
     def _has_indexes(self, node: str) -> bool:
+        """Return whether any port of a node has found its link by an ifIndex."""
         return any(port.end and port.node == node and port.key.startswith("ifindex") for port in self.ports.values())
 
 
@@ -265,7 +294,9 @@ def layer_of(key: str) -> str:
     """Return the layer of a link's port. The ports of one layer add up, and each layer carries the whole link."""
     if key.startswith("ifindex"):
         return "index"
-    return "bundle" if is_bundle(key) else "sub-interface" if parent_of(key) else "port"
+    if is_bundle(key):
+        return "bundle"
+    return "sub-interface" if parent_of(key) else "port"
 
 
 def ports_of_layer(finder: PortFinder, port: Port) -> Iterator[str]:
