@@ -22,6 +22,7 @@ def starts_like(pattern: str) -> Callable[[InputFile], bool]:
 
 
 def json_with(pattern: str) -> Callable[[InputFile], bool]:
+    """Return the test of whether a file is JSON whose first lines hold this pattern."""
     has_it = starts_like(pattern)
     return lambda file: has_it(file) and file.text[:200].lstrip().startswith(("{", "["))
 
@@ -65,11 +66,13 @@ class Points:
         self._places: dict[tuple[Any, ...], str] = {}
 
     def add(self, name: str, labels: Mapping[str, Any], time: Any, value: Any, place: str, unit: str = "") -> None:
+        """Add one poll to the series of this name, unit and labels. The first poll's place is the series'."""
         key = name, unit, *labels.items()
         self._points[key].append((time, value))
         self._places.setdefault(key, place)
 
     def series(self) -> Iterator[CounterSeries]:
+        """Yield the series, in the order of their first polls."""
         for key, points in self._points.items():
             name, unit, *labels = key
             times, values = zip(*points, strict=True)

@@ -38,6 +38,7 @@ def read_frames(file: InputFile) -> Iterator[CounterSeries]:
 
 
 def _frames(document: Any, file: InputFile) -> Iterator[dict[str, Any]]:
+    """Yield the frames of an inspector's list or of an answer, which is refused if it reports an error."""
     if isinstance(document, list):
         yield from document
         return
@@ -48,6 +49,7 @@ def _frames(document: Any, file: InputFile) -> Iterator[dict[str, Any]]:
 
 
 def _series(frame: dict[str, Any], query: str, place: str) -> Iterator[CounterSeries]:
+    """Yield a series for each field of a frame but its times."""
     schema = frame["schema"]
     columns = list(zip(schema["fields"], frame["data"]["values"], strict=True))
     if not columns:

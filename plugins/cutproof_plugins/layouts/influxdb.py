@@ -30,6 +30,7 @@ def read_answer(file: InputFile) -> Iterator[CounterSeries]:
 
 
 def _add_results(answer: dict[str, Any], file: InputFile, points: Points) -> None:
+    """Add the rows of an answer, which is refused if it reports an error."""
     for result in [answer, *answer.get("results", ())]:
         if "error" in result:
             raise InputError(f"InfluxDB reports an error: {result['error']}", file.name, "Query it again.")
@@ -43,7 +44,10 @@ def _add_results(answer: dict[str, Any], file: InputFile, points: Points) -> Non
 
 
 def _add_row(tags: dict[str, Any], fields: dict[str, Any], time: Any, place: str, points: Points) -> None:
-    """A field that holds text, as a tag does in the answer to `SELECT *`, is a label."""
+    """Add a poll for each number of a row.
+
+    A field that holds text, as a tag does in the answer to `SELECT *`, is a label.
+    """
     texts = {name: value for name, value in fields.items() if isinstance(value, str) and not _STATUS.search(name)}
     labels = {name: value for name, value in (tags | texts).items() if not _STATUS.search(name)}
     for name, value in (tags | fields).items():
@@ -60,17 +64,20 @@ def read_lines(file: InputFile) -> Iterator[CounterSeries]:
             continue
         if not (found := _LINE.fullmatch(line)):
             raise InputError("this line is not in InfluxDB's line protocol", file.at(number), "Is the file cut short?")
-        tags = {_plain(name): _plain(value) for name, value in _PAIR.findall(found[1])}
-        fields = {_plain(name): _field(value) for name, value in _PAIR.findall(found[2])}
-        _add_row(tags, fields, found[3], file.at(number), points)
+        tag_set, field_set, time = found.groups()
+        tags = {_plain(name): _plain(value) for name, value in _PAIR.findall(tag_set)}
+        fields = {_plain(name): _field(value) for name, value in _PAIR.findall(field_set)}
+        _add_row(tags, fields, time, file.at(number), points)
     return points.series()
 
 
 def _plain(text: str) -> str:
+    """Return a name or a value without the line protocol's escapes."""
     return _ESCAPE.sub(r"\1", text)
 
 
 def _field(text: str) -> Any:
+    """Return a field's value: a number, whose type may follow it as i or u, or else its text."""
     try:
         return float(text.rstrip("iu"))
     except ValueError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from cutproof import CounterLayout, CounterSeries, InputError, InputFile
 from cutproof_plugins.layouts.common import Points, answers, expecting, json_with, starts_like
@@ -13,6 +13,16 @@ _SAMPLE = re.compile(
     r'([A-Za-z_:][\w:]*)(?:\{((?:[^"{}]|"(?:[^"\\]|\\.)*")*)\})?[ \t]+(\S+)(?:[ \t]+(-?[\d.]+))?[ \t]*'
 )
 _LABEL = re.compile(r'(\w+)="((?:[^"\\]|\\.)*)"')
+
+
+class _Sample(NamedTuple):
+    """One line of an exporter's page."""
+
+    name: str
+    labels: dict[str, str]
+    value: str
+    time: str | None
+    place: str
 
 
 def read_answer(file: InputFile) -> Iterator[CounterSeries]:
@@ -31,17 +41,20 @@ def read_answer(file: InputFile) -> Iterator[CounterSeries]:
 
 
 def _refuse_errors(answer: dict[str, Any], file: InputFile) -> None:
+    """Raise InputError for an answer that reports an error, and pass on its warnings."""
     if answer.get("status", "success") != "success":
         cause = f"the answer's status is {answer['status']} ({answer.get('errorType')}: {answer.get('error')})"
         raise InputError(cause, file.name, "Query it again, perhaps for a shorter period.")
-    warnings = [*answer.get("warnings", ()), *(["it is partial"] if answer.get("isPartial") else [])]
+    warnings = list(answer.get("warnings", ()))
+    if answer.get("isPartial"):  # VictoriaMetrics says it so.
+        warnings.append("it is partial")
     for warning in warnings:
         file.warn(f"{file.name}: the answer may lack some data, as it warns: {warning}")
 
 
 def read_exposition(file: InputFile) -> Iterator[CounterSeries]:
     """Pages of node_exporter, snmp_exporter or /federate, one after the other."""
-    page: list[tuple[str, dict[str, str], str, str | None, str]] = []
+    page: list[_Sample] = []
     seen: set[tuple[str, str]] = set()
     points = Points()
     for number, line in enumerate(file.text.split("\n"), 1):
@@ -51,20 +64,23 @@ def read_exposition(file: InputFile) -> Iterator[CounterSeries]:
             raise InputError("this line is no sample of a metric", file.at(number), "Is the file cut short?")
         name, labels, value, time = found.groups()
         if (name, labels) in seen:
+            # A series that comes again starts the next page.
             _add_page(page, points)
-            page, seen = [], set()
+            page.clear()
+            seen.clear()
         seen.add((name, labels))
-        page.append((name, dict(_LABEL.findall(labels or "")), value, time, file.at(number)))
+        page.append(_Sample(name, dict(_LABEL.findall(labels or "")), value, time, file.at(number)))
     _add_page(page, points)
     return points.series()
 
 
-def _add_page(page: list[tuple[str, dict[str, str], str, str | None, str]], points: Points) -> None:
-    """node_exporter's samples have no time and no host, but two of its metrics give those."""
-    now = next((value for name, _, value, *_ in page if name == "node_time_seconds"), None)
-    host = next((labels.get("nodename") for name, labels, *_ in page if name == "node_uname_info"), None)
-    for name, labels, value, time, place in page:
-        points.add(name, {"hostname": host} | labels if host else labels, time or now, value, place)
+def _add_page(page: list[_Sample], points: Points) -> None:
+    """Add a page's samples. node_exporter's have no time and no host, but two of its metrics give those."""
+    now = next((sample.value for sample in page if sample.name == "node_time_seconds"), None)
+    host = next((sample.labels.get("nodename") for sample in page if sample.name == "node_uname_info"), None)
+    for sample in page:
+        labels = {"hostname": host} | sample.labels if host else sample.labels
+        points.add(sample.name, labels, sample.time or now, sample.value, sample.place)
 
 
 ANSWER = CounterLayout(

@@ -26,17 +26,21 @@ def read_xport(file: InputFile) -> Iterator[CounterSeries]:
             rows: Any = [[cell.text for cell in row.children] for row in root.descendants("row")]
         else:
             (document,) = documents(file)
-            meta, rows = document["meta"], document["data"]
+            meta = document["meta"]
+            rows = document["data"]
             legend = meta["legend"]
-        if all(len(row) == len(legend) for row in rows):
-            rows = [[int(meta["start"]) + at * int(meta["step"]), *row] for at, row in enumerate(rows)]
+        # Without --showtime, the rows have no times.
+        if rows and all(len(row) == len(legend) for row in rows):
+            start = int(meta["start"])
+            step = int(meta["step"])
+            rows = [[start + at * step, *row] for at, row in enumerate(rows)]
         return _columns(legend, rows, file)
 
 
 def read_fetch(file: InputFile) -> Iterator[CounterSeries]:
     """The output of `rrdtool fetch`. It names no device or port, so the scenario must."""
-    header, *lines = ((number, line) for number, line in enumerate(file.text.split("\n"), 1) if line.strip())
-    names = [_SOURCES.get(name, name) for name in header[1].split()]
+    (_, header), *lines = ((number, line) for number, line in enumerate(file.text.split("\n"), 1) if line.strip())
+    names = [_SOURCES.get(name, name) for name in header.split()]
     rows = []
     for number, line in lines:
         found = _ROW.fullmatch(line)
@@ -48,6 +52,7 @@ def read_fetch(file: InputFile) -> Iterator[CounterSeries]:
 
 
 def _columns(names: Sequence[str], rows: Sequence[Sequence[Any]], file: InputFile) -> Iterator[CounterSeries]:
+    """Return a series for each name, from rows that start with their time."""
     if not rows:
         return iter(())
     times, *columns = zip(*rows, strict=True)

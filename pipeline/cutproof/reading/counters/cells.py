@@ -38,6 +38,7 @@ class Cells(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence[Cells]) -> Cells:
+        """Return these parts of a column as one."""
         numbers = np.concatenate([part.numbers for part in parts])
         if all(part.notes is None for part in parts):
             return Cells(numbers)
@@ -94,6 +95,7 @@ def is_an_uptime(cell: Any) -> bool:
 
 
 def _split(text: str) -> tuple[str, str]:
+    """Return a text's digits, and the unit after them."""
     found = _WITH_UNIT.fullmatch(text[:100])
     return (found[1], found[2].strip()) if found else (text, "")
 

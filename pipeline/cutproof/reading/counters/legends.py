@@ -23,6 +23,7 @@ _SEPARATOR = re.compile(r"\s*[:|]\s*(?!\d)|\s+-\s+")
 """A colon before a digit is part of a port's name, or stands before a TCP port."""
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LONGEST = 1000
+"""Characters. No real name is longer, and the patterns would be slow on one."""
 
 
 class Legend(NamedTuple):
@@ -50,6 +51,7 @@ def legend_in(text: str, has_device: bool, has_port: bool) -> Legend:
 
 
 def _query(text: str) -> Legend | None:
+    """Return what a PromQL query, or a name with labels in braces, says."""
     labels = queries.labels_in(text)
     metric = labels.pop("__name__", "")
     if queries.is_query(text):
@@ -59,8 +61,12 @@ def _query(text: str) -> Legend | None:
 
 
 def _arrow(text: str) -> Legend | None:
+    """Return the two ends in such as `A>B`."""
     found = _ARROW.fullmatch(text)
-    return found and Legend({"source": found[1], "target": found[2]}, _without_remarks(f"volume{found[3] or ''}"))
+    if not found:
+        return None
+    source, target, brackets = found.groups(default="")
+    return Legend({"source": source, "target": target}, _without_remarks(f"volume{brackets}"))
 
 
 def _without_remarks(text: str) -> str:
@@ -75,6 +81,7 @@ def _without_remarks(text: str) -> str:
 
 
 def _zabbix_item(text: str) -> Legend | None:
+    """Return the port and the measure in the name of an item of Zabbix's stock templates."""
     if not (found := _ZABBIX_ITEM.fullmatch(text) or _OLD_ZABBIX_ITEM.fullmatch(text)):
         return None
     labels = {role: found[role].strip() for role in ("device", "interface") if found[role]}
@@ -82,7 +89,10 @@ def _zabbix_item(text: str) -> Legend | None:
 
 
 def _zabbix_key(text: str) -> Legend | None:
-    """A key names the counter that is polled, and not the unit that is stored, which is mostly bit/s."""
+    """Return the port and the measure in the key of an item of Zabbix.
+
+    A key names the counter that is polled, and not the unit that is stored, which is mostly bit/s.
+    """
     if not (found := _ZABBIX_KEY.fullmatch(text)):
         return None
     what, detail, port, mode = found.groups(default="")
@@ -113,7 +123,10 @@ def _plain_words(text: str, has_device: bool) -> Legend:
 
 
 def _is_of_the_measure(word: str) -> bool:
-    """A word that ends in a digit is a name, such as port1 or rx-01."""
+    """Return whether a word says what is counted.
+
+    A word that ends in a digit is a name, such as port1 or rx-01.
+    """
     return names_a_measure(word) and not word[-1].isdigit() and len(word) > 1
 
 

@@ -11,6 +11,12 @@ from cutproof.reading.counters.units import Kind
 _SELECTOR = re.compile(r"\{([^{}]*)\}")
 _MATCHER = re.compile(r"""(\w+)\s*(?:=\s*(?:"([^"]*)"|'([^']*)'|([^,"'~]+))|:\s+([^,]*))""")
 """A label with one value, as PromQL and as InfluxDB's legends write it. A pattern names no one port."""
+_SIGNS = (
+    re.compile(r"\w\(.*\[.*\]"),  # rate(x[5m])
+    re.compile(r"\{.*\}.*[*/]\s*-?[\d(]"),  # x{a="b"} * 8
+    re.compile(r"^\w+\s*[*/]\s*-?\d+$"),  # x * 8
+    re.compile(r"[\d)]\s*\*.*\{"),  # 8 * x{a="b"}
+)
 _RANGE = re.compile(r"\[([^\[\]]*)\]")
 _GROUPING = re.compile(r"\b(?:by|without)\s*\([^()]*\)")
 _OFFSET = re.compile(r"\boffset +\w+")
@@ -21,6 +27,7 @@ _RISES = {"increase", "delta"}
 _KEEPING = {"sum", "avg", "max", "min", "abs", "avg_over_time", "max_over_time", "last_over_time"}
 """Of one port's series, these give that series or its like."""
 _LONGEST = 500
+"""Characters, without the labels. A query that only takes a rate and scales it is far shorter."""
 
 
 class Query(NamedTuple):
@@ -46,11 +53,13 @@ def labels_in(text: str) -> dict[str, str]:
 
 
 def without_labels(text: str) -> str:
+    """Return a text without its braces and what they hold."""
     return _SELECTOR.sub("", text).strip()
 
 
 def is_query(text: str) -> bool:
-    return bool(re.search(r"\w\(.*\[.*\]|\{.*\}.*[*/]\s*-?[\d(]|^\w+\s*[*/]\s*-?\d+$|[\d)]\s*\*.*\{", text[:_LONGEST]))
+    """Return whether a name calls a function or does arithmetic."""
+    return any(sign.search(text[:_LONGEST]) for sign in _SIGNS)
 
 
 def query_in(text: str) -> Query | None:
@@ -72,7 +81,7 @@ def query_in(text: str) -> Query | None:
 
 
 def _evaluated(node: ast.expr) -> Query | float:
-    """Raises ValueError for whatever is no multiple of one metric or of its rate."""
+    """Return a number, or a multiple of one metric or of its rate. Anything else raises ValueError."""
     match node:
         case ast.Constant(value=int() | float() as number):
             return float(number)
@@ -96,12 +105,14 @@ def _evaluated(node: ast.expr) -> Query | float:
 
 
 def _number(node: ast.expr) -> float:
+    """Return the value of an expression that has no metric, or raise ValueError."""
     if isinstance(found := _evaluated(node), Query):
         raise ValueError
     return found
 
 
 def _product(left: Query | float, right: Query | float) -> Query | float:
+    """Return the product of two numbers, or of a number and a query. Two queries raise ValueError."""
     if not isinstance(right, Query):
         return left._replace(factor=left.factor * right) if isinstance(left, Query) else left * right
     if isinstance(left, Query):
@@ -110,6 +121,7 @@ def _product(left: Query | float, right: Query | float) -> Query | float:
 
 
 def _applied(function: str, argument: ast.expr) -> Query:
+    """Return the query that a function of PromQL makes of its argument, or raise ValueError."""
     query = _evaluated(argument)
     if not isinstance(query, Query):
         raise ValueError

@@ -73,6 +73,7 @@ class CounterSeries:
         return numbers
 
     def _number(self, value: Any) -> float:
+        """Return one value as a number, or raise InputError."""
         if (number := in_place_of_a_number(value)) is not None:
             return number
         try:

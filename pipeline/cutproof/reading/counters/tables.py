@@ -38,6 +38,7 @@ _SUMMARIES = {
     for spelling in (str.lower, str.upper, str.title, str.capitalize)
     for mark in ("", ":")
 }
+"""What starts a row that sums up the others."""
 _ANNOTATIONS = {"#group", "#datatype", "#default"}
 """InfluxDB 2 puts these rows above each header."""
 _CHUNK = 20_000
@@ -60,8 +61,16 @@ class _Unreadable(CounterSeries):
     fault: InputError | None = None
 
     def numbers(self) -> Floats:
+        """Raise the error of the first bad cell."""
         assert self.fault
         raise self.fault
+
+
+class _Chunk(NamedTuple):
+    """Some rows of a table: their line numbers, and their cells by column."""
+
+    lines: Sequence[int]
+    columns: list[Sequence[Any]]
 
 
 class _Columns(NamedTuple):
@@ -133,7 +142,7 @@ def _with_device(series: CounterSeries, sheet: str) -> CounterSeries:
 
 
 def _filled_rows(file: InputFile, sheet: Sheet) -> Iterator[Row]:
-    """A row of totals would pass for one more interval, and the busiest."""
+    """Yield the rows that hold anything, but for summaries, which would pass for one more interval, and the busiest."""
     for line, cells in sheet.rows():
         if cells and cells[0] in _SUMMARIES:
             file.warn(f"{sheet.at(line)}: the row {quoted(cells[0])} is a summary, and is left out.")
@@ -147,8 +156,8 @@ class _Table:
     def __init__(self, file: InputFile, sheet: Sheet, header: Row, about: dict[str, str], labels: set[str]) -> None:
         self._file = file
         self._sheet = sheet
-        self._line = header[0]
-        self._header = [clean_id(cell) for cell in header[1]]
+        self._line, cells = header
+        self._header = [clean_id(cell) for cell in cells]
         self._about = about
         self._stated_labels = labels
         self._units = [""] * len(self._header)
@@ -164,7 +173,8 @@ class _Table:
             for line, cells in islice(chain(ahead, rows), SEARCH_ROWS):
                 texts = [clean_id(cell) for cell in cells]
                 if [text for text in texts if text] == ["error", "reference"]:
-                    cause = next((cell for cell in next(rows, (0, []))[1] if cell), "")
+                    _, below = next(rows, (0, []))
+                    cause = next(filter(None, below), "")
                     raise InputError(f"InfluxDB reports an error: {quoted(cause)}", sheet.at(line), "Query it again.")
                 if _is_header(texts, labels):
                     break
@@ -181,13 +191,13 @@ class _Table:
         """Yield the rows up to the next table. InfluxDB starts one wherever the tags change."""
         start = self._header[:2]
         for row in rows:
-            cells = row[1]
+            _, cells = row
             if cells[0] in _ANNOTATIONS or (cells[:2] == start and cells != self._header):
                 self.next_header = [row]
                 return
             yield row
 
-    def _chunks(self, rows: Iterator[Row]) -> Iterator[tuple[Sequence[int], list[Sequence[Any]]]]:
+    def _chunks(self, rows: Iterator[Row]) -> Iterator[_Chunk]:
         """Yield the lines and the columns of so many rows at a time."""
         header = self._header
         while chunk := list(islice(rows, _CHUNK)):
@@ -195,7 +205,7 @@ class _Table:
                 chunk = body(self._sheet, header, chunk)
             if chunk:
                 lines, cells = zip(*chunk, strict=True)
-                yield lines, list(zip(*cells, strict=True))
+                yield _Chunk(lines, list(zip(*cells, strict=True)))
 
     def _under_units(self, rows: Iterator[Row]) -> Iterator[Row]:
         """Return the rows without a first one that holds the columns' units."""
@@ -210,17 +220,19 @@ class _Table:
         return rows
 
     def _roles(self, columns: list[Sequence[Any]]) -> _Columns:
+        """Return what each column is for, by its header and its first cells."""
         roles = ["label" if squeezed(name) in self._stated_labels else role_of(name) for name in self._header]
         times = [at for role in ("date", "time") for at in _best(self._header, roles, role)]
         if not times:
             times = [at for at, name in enumerate(self._header) if may_name_a_time(name)][:1]
             roles = ["time" if at in times else role for at, role in enumerate(roles)]
-        if len(times) == 2 and ":" in str(columns[times[0]][0]).replace("00:00:00", ""):
-            del times[1]  # The date has its own clock.
+        if len(times) == 2 and _has_a_clock(columns[times[0]][0]):
+            del times[1]  # The date says all.
         unit = next(iter(_best(self._header, roles, "unit")), None)
         labels = [at for at, role in enumerate(roles) if role and role not in ("date", "time", "unit")]
         rest = [at for at, role in enumerate(roles) if not role and self._header[at]]
-        if not labels and not any(self._header[at] == "tags" for at in rest):
+        is_wide = not labels and not any(self._header[at] == "tags" for at in rest)
+        if is_wide:
             return _Columns(times, [], rest, [], unit)
         measures: list[int] = []
         others: list[int] = []
@@ -229,38 +241,47 @@ class _Table:
             if _is_label(columns[at]) and not names_a_measure(name):
                 labels.append(at)
             elif names_a_measure(name) or legend_in(name, True, False).labels:
-                is_needed = quantity_of(legend_in(name, True, False).measure) != "other"
-                (measures if is_needed else others).append(at)
+                if quantity_of(legend_in(name, True, False).measure) == "other":
+                    others.append(at)
+                else:
+                    measures.append(at)
             elif self._units[at]:
                 measures.append(at)
         return _Columns(times, labels, measures, others, unit)
 
     def series(self, rows: Iterator[Row]) -> list[CounterSeries]:
+        """Return the table's series, taking its own rows from those that follow the header."""
         chunks = self._chunks(self._under_units(self._own(rows)))
-        if not (first := next(chunks, None)):
+        first = next(chunks, None)
+        if first is None:
             return []
-        roles = self._roles(first[1])
+        roles = self._roles(first.columns)
+        place = self._sheet.at(self._line)
         if not roles.measures:
-            fix = "Call it `volume`, or `in` and `out`."
-            raise InputError("it is unclear which column holds the traffic", self._sheet.at(self._line), fix)
+            raise InputError(
+                "it is unclear which column holds the traffic", place, "Call it `volume`, or `in` and `out`."
+            )
         keys = _Numbered()
         times = _Numbered()
         units = _Numbered()
         lines: list[Ints] = []
         cells: list[list[Cells]] = [[] for _ in roles.measures]
+        naming = [*roles.times, *filter(self._names_a_series, roles.labels)]
         for own_lines, columns in chain([first], chunks):
-            blanks = [""] * len(own_lines)
-            lines.append(np.array(own_lines))
-            for at in (*roles.times, *(at for at in roles.labels if self._names_a_series(at))):
+            for at in naming:
                 self._refuse_errors(self._header[at], columns[at], own_lines)
-            keys.add(zip(blanks, *(columns[at] for at in roles.labels), strict=True))
+            lines.append(np.array(own_lines))
+            # With a blank in front, a table with no labels has a key for each row too.
+            blanks = [""] * len(own_lines)
+            label_columns = [columns[at] for at in roles.labels]
+            keys.add(zip(blanks, *label_columns, strict=True))
             times.add(_time_cells([columns[at] for at in roles.times] or [blanks]))
             units.add(blanks if roles.unit is None else columns[roles.unit])
             for parts, at in zip(cells, roles.measures, strict=True):
                 parts.append(self._cells(at, columns[at], own_lines))
-        found = self._split(roles, keys, times.values(), units.values(), np.concatenate(lines), cells)
-        place = self._sheet.at(self._line)
-        return [*found, *(CounterSeries(self._header[at], [], [], place=place) for at in roles.others)]
+        found = list(self._split(roles, keys, times.values(), units.values(), np.concatenate(lines), cells))
+        # These have no values, and are there so that `cutproof check` can say why they are left out.
+        return found + [CounterSeries(self._header[at], [], [], place=place) for at in roles.others]
 
     def _cells(self, at: int, column: Sequence[Any], lines: Sequence[int]) -> Cells:
         """Return some rows of a column of measures as numbers."""
@@ -320,6 +341,7 @@ class _Table:
                 yield CounterSeries(name, own_times, numbers[own], labels=labels, unit=unit, place=place)
 
     def _labels(self, positions: list[int], cells: list[Any]) -> dict[str, str]:
+        """Return the labels of one series, from the title and from its cells in the columns at these positions."""
         labels = port_in_title(self._about.get("title", ""))
         if labels:
             labels["title"] = self._about["title"]
@@ -341,9 +363,11 @@ class _Numbered:
         self._rows: list[Ints] = []
 
     def add(self, cells: Any) -> None:
+        """Append these cells."""
         self._rows.append(np.fromiter(map(self._numbers.__getitem__, cells), np.int64))
 
     def values(self) -> NDArray[Any]:
+        """Return the whole column."""
         return np.array(list(self._numbers), object)[np.concatenate(self._rows)]
 
     def groups(self) -> Iterator[tuple[Any, Ints]]:
@@ -354,10 +378,11 @@ class _Numbered:
 
 
 def _is_header(names: list[str], stated_labels: set[str]) -> bool:
+    """Return whether a row names a time, a device, two ends, a label that is stated, or a column of counters."""
     roles = {role_of(name) for name in names}
     if len([name for name in names if name]) < 2 or names[0] in _ANNOTATIONS:
         return False
-    has_label = bool(stated_labels.intersection(map(squeezed, names)))
+    has_label = not stated_labels.isdisjoint(map(squeezed, names))
     is_wide = may_name_a_time(names[0]) and any(legend_in(name, False, False).labels for name in names[1:])
     return has_label or is_wide or bool(roles & {"device", "time", "date"}) or roles >= {"source", "target"}
 
@@ -369,12 +394,19 @@ def _best(header: list[str], roles: Sequence[str | None], role: str) -> list[int
 
 
 def _is_label(column: Sequence[Any]) -> bool:
+    """Return whether a column holds a few different texts, and not numbers or remarks."""
     distinct = set(column)
     has_text = any(isinstance(cell, str) and not _NUMBER_OR_TIME.fullmatch(cell) for cell in distinct)
     return has_text and len(distinct) <= _MOST_LABEL_VALUES
 
 
+def _has_a_clock(date: Any) -> bool:
+    """Return whether a date has a time of day, other than the midnight that a workbook gives it."""
+    return ":" in str(date).replace("00:00:00", "")
+
+
 def _time_cells(columns: list[Sequence[Any]]) -> Sequence[Any]:
+    """Return each row's time, from one column or from a date's and a clock's."""
     if len(columns) == 1:
         return columns[0]
     return [f"{str(day).removesuffix(' 00:00:00')} {clock}" for day, clock in zip(*columns, strict=True)]

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime
-from functools import cache
+from functools import cache, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -66,10 +66,13 @@ _ZONES = {
     for name in names.split()
 }
 """Hours east of Greenwich. Any other abbreviation, such as IST, which names three zones, counts as local time."""
-_FIRST_EPOCH, _FIRST_MILLISECONDS = 1e8, 1e11
+_FIRST_EPOCH = 1e8
+_FIRST_MILLISECONDS = 1e11
 """Smaller numbers count the intervals. Unix times in seconds have 9 or 10 digits, and in milliseconds 12 or 13."""
-_SERIAL_DAYS, _UNIX_EPOCH_SERIAL = (36_526, 73_051), 25_569
-"""A spreadsheet's numbers for the days from 2000 to 2100, and for the first day of 1970."""
+_SERIAL_OF_1970 = 25_569
+_SERIAL_OF_2000 = 36_526
+_SERIAL_OF_2100 = 73_051
+"""A spreadsheet's numbers for the first days of these years."""
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -102,6 +105,7 @@ def ways_to_read(texts: Sequence[str]) -> list[Times]:
 
 
 def _all(read: Callable[[str], tuple[float, bool]], texts: Sequence[str]) -> Times:
+    """Return the times that `read` gives, each as its seconds and whether it is local. Raise ValueError if it fails."""
     seconds, is_local = np.array(list(map(read, texts)), float).reshape(-1, 2).T
     if (seconds > _FIRST_MILLISECONDS).any():
         raise ValueError("a time is thousands of years ahead")
@@ -109,14 +113,16 @@ def _all(read: Callable[[str], tuple[float, bool]], texts: Sequence[str]) -> Tim
 
 
 def _in_orders(texts: Sequence[str], orders: list[DateOrder]) -> Iterator[Times]:
+    """Yield the times under each order of day and month that reads them all."""
     has_either_order = any(map(_EITHER_ORDER.match, (_WEEKDAY.sub("", text) for text in texts)))
     for order in orders if has_either_order else orders[:1]:
         with suppress(ValueError):
-            times = _all(lambda text, order=order: _written(text, order), texts)  # type: ignore[misc]
+            times = _all(partial(_written, order=order), texts)
             yield times._replace(order=order if has_either_order else None)
 
 
 def _refuse_a_mixture(texts: Sequence[str], orders: list[DateOrder]) -> None:
+    """Raise InputError if some of the texts are times, as they are then no mere names."""
     odd = [text for text in texts if not any(_in_orders([text], orders))]
     if not odd:
         raise InputError("some dates have the day first, and others the month", fix="Write them as 2026-03-02.")
@@ -143,6 +149,7 @@ def _compact_with_short_year(text: str) -> tuple[float, bool]:
 
 
 def _unix(text: str) -> tuple[float, bool]:
+    """Read a Unix time in seconds or in any thousandth of those."""
     number = float(text)
     if not _FIRST_EPOCH < number < math.inf:
         raise ValueError(text)
@@ -152,9 +159,11 @@ def _unix(text: str) -> tuple[float, bool]:
 
 
 def _spreadsheet(text: str) -> tuple[float, bool]:
-    if not _SERIAL_DAYS[0] < (days := float(text)) < _SERIAL_DAYS[1]:
+    """Read a spreadsheet's number of days."""
+    days = float(text)
+    if not _SERIAL_OF_2000 < days < _SERIAL_OF_2100:
         raise ValueError(text)
-    return round((days - _UNIX_EPOCH_SERIAL) * DAY), True
+    return round((days - _SERIAL_OF_1970) * DAY), True
 
 
 def _written(text: str, order: DateOrder) -> tuple[float, bool]:
@@ -169,16 +178,13 @@ def _written(text: str, order: DateOrder) -> tuple[float, bool]:
         return _midnight(text, order), True
     hour = int(clock["hour"])
     if clock["half"]:
-        hour = hour % 12 + (12 if clock["half"][0] in "Pp" else 0)
+        is_afternoon = clock["half"].lower().startswith("p")
+        hour = hour % 12 + 12 if is_afternoon else hour % 12
     if hour > 24:
         raise ValueError(text)
     day = text[: clock.start()] + text[clock.end() :]
-    seconds = (
-        _midnight(day, order)
-        + hour * HOUR
-        + int(clock["minute"]) * 60
-        + float((clock["second"] or "0").replace(",", "."))
-    )
+    second = float((clock["second"] or "0").replace(",", "."))
+    seconds = _midnight(day, order) + hour * HOUR + int(clock["minute"]) * 60 + second
     if clock["offset"]:
         return seconds - _offset(clock["offset"]), False
     return seconds - _ZONES.get(clock["zone"], 0) * HOUR, clock["zone"] not in _ZONES
@@ -190,11 +196,13 @@ def _offset(text: str) -> int:
         return 0
     digits = text[1:].replace(":", "")
     hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
-    return (-1 if text[0] == "-" else 1) * (int(hours) * HOUR + int(minutes) * 60)
+    seconds = int(hours) * HOUR + int(minutes) * 60
+    return -seconds if text.startswith("-") else seconds
 
 
 @cache
 def _midnight(text: str, order: DateOrder) -> float:
+    """Return the Unix time at which a date starts in UTC."""
     if found := _EITHER_ORDER.fullmatch(text):
         first, second, year = map(int, found.groups())
         day, month = (first, second) if order == "day_first" else (second, first)

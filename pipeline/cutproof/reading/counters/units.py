@@ -53,7 +53,8 @@ def unit_in(text: str) -> CounterUnit:
     # In `ifHCInOctets (bit/s)`, the name is the counter's and the last unit is that of the numbers.
     if not (found := list(_QUANTITY.finditer(spaced))):
         if prefix := _PREFIX_ALONE.search(text):
-            return CounterUnit(1000.0 ** (_POWERS[(prefix[1] or prefix[2]).lower()] - 2), "rate")
+            letter = (prefix[1] or prefix[2]).lower()
+            return CounterUnit(1000.0 ** (_POWERS[letter] - _POWERS["m"]), "rate")
         return CounterUnit(None, kind)
     last = found[-1]
     base = last["base"]
@@ -61,9 +62,12 @@ def unit_in(text: str) -> CounterUnit:
     in_bytes = base.lower().startswith(("byte", "octet")) or (base == "B" and not last[0].endswith("PS"))
     prefix_name = last["prefix"].lower()
     radix = 1024.0 if last["binary"] or prefix_name in _BINARY_POWERS else 1000.0
-    bits = radix ** (_POWERS | _BINARY_POWERS)[prefix_name] * (8 if in_bytes else 1)
+    count = radix ** (_POWERS | _BINARY_POWERS)[prefix_name]
+    bits = 8 * count if in_bytes else count
     if period := _PER_PERIOD.match(spaced[last.end() :].lstrip()) or _RISE_OVER.search(spaced):
-        return CounterUnit(bits / 1e6 / (max(int(period[1] or 1), 1) * _PERIODS[period[2][0].lower()]), "rate")
+        number, word = period.groups()
+        seconds = max(int(number or 1), 1) * _PERIODS[word[0].lower()]
+        return CounterUnit(bits / 1e6 / seconds, "rate")
     return CounterUnit(bits / 1e6, kind)
 
 
@@ -76,8 +80,11 @@ def fraction_of_a_bit(text: str, others: set[str]) -> CounterUnit | None:
 
     People write mb/s for Mbit/s. Grafana writes Mb/s for that, and uses SI's prefixes below 1 too.
     """
-    if text[:1] not in _FRACTIONS or text[1:] not in ("b/s", "B/s"):
+    prefix = text[:1]
+    base = text[1:]
+    if prefix not in _FRACTIONS or base not in ("b/s", "B/s"):
         return None
-    if text[0] == "m" and not any(map(_GRAFANA_RATE.fullmatch, others)):
+    if prefix == "m" and not any(map(_GRAFANA_RATE.fullmatch, others)):
         return None
-    return CounterUnit(_FRACTIONS[text[0]] * (8e-6 if text[1] == "B" else 1e-6), "rate")
+    megabits = 8e-6 if base == "B/s" else 1e-6
+    return CounterUnit(_FRACTIONS[prefix] * megabits, "rate")

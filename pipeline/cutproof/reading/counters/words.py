@@ -63,6 +63,7 @@ _STATISTIC = re.compile(r"(?i)(?<![a-z\d/])(?<!\d[ _])(?<!per )min(?![a-z])|(?<!
 
 
 def role_of(label: str) -> str | None:
+    """Return the role of a label or a column, if its name is one of `LABELS`."""
     return _ROLES.get(squeezed(label))
 
 
@@ -114,6 +115,7 @@ def quantity_of(text: str) -> Quantity:
 
 
 def _are_plain(words: set[str]) -> bool:
+    """Return whether these words say no more than traffic and a direction."""
     return all(word.isdigit() for word in words - _TRAFFIC - _FILLERS - _WAYS["in"] - _WAYS["out"])
 
 
