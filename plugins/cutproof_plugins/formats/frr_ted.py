@@ -13,7 +13,7 @@ from typing import Any
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc
 from cutproof_plugins.formats.common import load_json, objects, starts_like
-from cutproof_plugins.formats.link_state import add_database, address_number
+from cutproof_plugins.formats.link_state import Router, add_database, address_number
 
 _DIGITS = 7
 """Routers advertise bandwidth as a 32-bit float, whose further digits are noise."""
@@ -25,6 +25,7 @@ _LARGEST = 1e38
 
 
 def _number(values: dict[str, Any], key: str, place: str) -> float | None:
+    """Return the number under a key, or None if there is none."""
     value = values.get(key)
     if value is not None and not (type(value) in (int, float) and 0 <= value < _LARGEST):
         raise InputError(f"{key} should be a number from 0 to {_LARGEST:g}", place)
@@ -38,12 +39,15 @@ def _values(edge: dict[str, Any], place: str) -> dict[str, Any]:
         raise InputError("edge-attributes should be an object", place)
     bandwidth = _number(attributes, "max-link-bandwidth", place)
     delay = _number(attributes, "delay", place)
+    metric = _number(edge, "metric", place)
+    megabits = float(f"{bandwidth * 8 / 1e6:.{_DIGITS}g}") if bandwidth else None
+    address = attributes.get("local-address") or attributes.get("local-address-v6") or ""
     return {
-        "weight": _number(edge, "metric", place) or None,  # FRR writes 0 for one that it does not know.
-        "capacity": float(f"{bandwidth * 8 / 1e6:.{_DIGITS}g}") if bandwidth else None,
+        "weight": metric or None,  # FRR writes 0 for one that it does not know.
+        "capacity": megabits,
         "delay": delay / 1000 if delay else None,
         "te_metric": _number(attributes, "te-metric", place),
-        "source_address": str(attributes.get("local-address") or attributes.get("local-address-v6") or ""),
+        "source_address": str(address),
     }
 
 
@@ -59,10 +63,10 @@ def _lans(ted: dict[str, Any], file: InputFile, addresses: set[str]) -> dict[str
     return {address: lan for address, lan in subnet_of.items() if sizes[lan] > 2}
 
 
-def _routers(ted: dict[str, Any], file: InputFile) -> tuple[dict[str, str], dict[str, tuple[dict[str, Any], str]]]:
+def _routers(ted: dict[str, Any], file: InputFile) -> tuple[dict[str, str], dict[str, Router]]:
     """Return the router of each vertex id, and each router's values and place."""
     names: dict[str, str] = {}
-    routers: dict[str, tuple[dict[str, Any], str]] = {}
+    routers: dict[str, Router] = {}
     for vertex, place in objects(ted, "vertices", file):
         key = str(vertex.get("vertex-id"))
         router_id = vertex.get("router-id") if vertex.get("router-id") != "0.0.0.0" else None
@@ -70,7 +74,7 @@ def _routers(ted: dict[str, Any], file: InputFile) -> tuple[dict[str, str], dict
         if name in routers:
             raise InputError(f"two routers are called {name}", place, "Give each a host name of its own.")
         names[key] = name
-        routers[name] = {"router_id": router_id if router_id != name else None}, place
+        routers[name] = Router({"router_id": router_id if router_id != name else None}, place)
     return names, routers
 
 
@@ -82,7 +86,8 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     names, routers = _routers(ted, file)
     edges = [(edge, _values(edge, place), place) for edge, place in objects(ted, "edges", file)]
     lan_of = _lans(ted, file, {values["source_address"] for _, values, _ in edges})
-    arcs, loose = [], []
+    arcs = []
+    loose = []
     lans: dict[str, str] = {}
     for edge, values, place in edges:
         address = values["source_address"]

@@ -5,24 +5,59 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from itertools import chain, groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
 from cutproof_plugins.formats.arcs import Arc, both_ways, paired
-from cutproof_plugins.formats.isis_log import SYSTEM_ID, Log, Lsp, read_log
-from cutproof_plugins.formats.link_state import add_database, address_number, shows
+from cutproof_plugins.formats.isis_log import ITSELF, SYSTEM_ID, Log, Lsp, read_log
+from cutproof_plugins.formats.link_state import Router, add_database, address_number, shows
 
 _UNUSABLE = 2**24 - 1
 """RFC 5305 keeps a link with this metric out of routing."""
+_FIRST_FRAGMENT = "00"
+"""It alone holds the overload and attached bits."""
 _SHOWN_NAME = 14
 """A router cuts the host names in LSP ids to this length."""
 
 
+class _LspId(NamedTuple):
+    """What the copies of one LSP share."""
+
+    level: str
+    router: str
+    node: str
+    fragment: str
+
+
+class _Speaker(NamedTuple):
+    """The router that speaks for a LAN in one level, and the number that it gives the LAN."""
+
+    level: str
+    router: str
+    number: str
+
+    @property
+    def lan(self) -> str:
+        """The LAN's name."""
+        return f"LAN {self.router}.{self.number}"
+
+
+class _Listed(NamedTuple):
+    """An arc as an LSP lists it, in one level and in one of the styles of `Neighbour`."""
+
+    arc: Arc
+    level: str
+    style: int
+
+
 def _router_names(file: InputFile, log: Log) -> dict[str, str]:
-    """The router that each spelling stands for: a system id, or a host name that may be cut short."""
-    names = {lsp.name: lsp.name for lsp in log.lsps} | {name[:_SHOWN_NAME]: name for name in log.hostnames.values()}
-    full = {lsp.name: lsp.hostname for lsp in log.lsps if lsp.hostname and lsp.node == "00"}
-    names |= {name[:_SHOWN_NAME]: name for name in full.values() if name[:_SHOWN_NAME] not in names} | full
+    """Return the router that each spelling stands for: a system id, or a host name that may be cut short."""
+    # Each step overrules the ones before it: the headings, the table of host names, and each LSP's own host name.
+    names = {lsp.name: lsp.name for lsp in log.lsps}
+    names |= {name[:_SHOWN_NAME]: name for name in log.hostnames.values()}
+    full = {lsp.name: lsp.hostname for lsp in log.lsps if lsp.hostname and lsp.node == ITSELF}
+    names |= {name[:_SHOWN_NAME]: name for name in full.values() if name[:_SHOWN_NAME] not in names}
+    names |= full
     names |= {system: names.get(name, name) for system, name in log.hostnames.items() if system not in full}
     for _, section in groupby(log.lsps, key=lambda lsp: lsp.section):
         _match_by_order(file, [lsp for lsp in section if not lsp.purged], names)
@@ -30,18 +65,24 @@ def _router_names(file: InputFile, log: Log) -> dict[str, str]:
 
 
 def _match_by_order(file: InputFile, database: list[Lsp], names: dict[str, str]) -> None:
-    """FRR heads LSPs with host names and lists neighbours by system id, but prints LSPs in the order of those ids."""
+    """Add to `names` the host names of system ids, where only their order tells.
+
+    FRR heads LSPs with host names and lists neighbours by system id, but prints LSPs in the order of those ids.
+    """
     named = {neighbour.name for lsp in database for neighbour in lsp.neighbours}
     systems = sorted((name for name in named if SYSTEM_ID.fullmatch(name) and name not in names), key=str.lower)
     known = {names[name] for name in named if name in names}
-    nameless = list(
-        dict.fromkeys(names[lsp.name] for lsp in database if lsp.neighbours and names[lsp.name] not in known)
-    )
+    headings = dict.fromkeys(names[lsp.name] for lsp in database if lsp.neighbours)
+    nameless = [name for name in headings if name not in known]
     if not systems or not nameless:
         return
     names |= dict(zip(systems, nameless, strict=False))
-    edges = {((names[lsp.name], lsp.node), (names.get(n.name), n.node)) for lsp in database for n in lsp.neighbours}
-    if len(systems) != len(nameless) or any(a == b or (b, a) not in edges for a, b in edges):
+    # A wrong match would hardly leave every adjacency listed from both of its ends.
+    arcs = set()
+    for lsp in database:
+        here = names[lsp.name], lsp.node
+        arcs.update((here, (names.get(far.name), far.node)) for far in lsp.neighbours)
+    if len(systems) != len(nameless) or any(tail == head or (head, tail) not in arcs for tail, head in arcs):
         fix = "Paste the output of `show isis hostname` into the same file."
         raise InputError(f"it is unclear which routers have the system ids {listed(systems, 3)}", file.name, fix)
     file.warn(
@@ -50,32 +91,41 @@ def _match_by_order(file: InputFile, database: list[Lsp], names: dict[str, str])
 
 
 def _current(file: InputFile, log: Log, names: dict[str, str]) -> list[Lsp]:
-    """The newest copy of each fragment. Without its fragment 0, a router's others do not count (ISO 10589, 7.2.5)."""
-    newest: dict[tuple[str, ...], Lsp] = {}
+    """Return each fragment's newest copy. A node with no fragment 0 does not count (ISO 10589, 7.2.5)."""
+
+    def recency(lsp: Lsp) -> tuple[int, bool, int]:
+        return lsp.sequence, lsp.purged, len(lsp.neighbours)
+
+    newest: dict[_LspId, Lsp] = {}
     for lsp in log.lsps:
-        known = newest.setdefault(key := (lsp.level, names[lsp.name], lsp.node, lsp.fragment), lsp)
-        if (lsp.sequence, lsp.purged, len(lsp.neighbours)) >= (known.sequence, known.purged, len(known.neighbours)):
+        key = _LspId(lsp.level, names[lsp.name], lsp.node, lsp.fragment)
+        if key not in newest or recency(lsp) >= recency(newest[key]):
             newest[key] = lsp
     live = {key: lsp for key, lsp in newest.items() if not lsp.purged}
-    if headless := [key[1] for key in live if (*key[:3], "00") not in live]:
-        file.warn(
-            f"{file.name}: left out, as their fragment 0 is purged or missing: {listed(dict.fromkeys(headless))}."
-        )
-    return [lsp for key, lsp in live.items() if (*key[:3], "00") in live]
+    headless = {key: key.router for key in live if key._replace(fragment=_FIRST_FRAGMENT) not in live}
+    if headless:
+        routers = listed(dict.fromkeys(headless.values()))
+        file.warn(f"{file.name}: left out, as their fragment 0 is purged or missing: {routers}.")
+    return [lsp for key, lsp in live.items() if key not in headless]
 
 
 def _one_topology(file: InputFile, lsps: list[Lsp], names: dict[str, str]) -> None:
     """Keep the standard topology's adjacencies, or the others where it has none."""
-    pairs: dict[bool, set[str]] = {True: set(), False: set()}
+    in_standard = set()
+    in_others = set()
     for lsp in lsps:
         for far in lsp.neighbours:
-            pairs[far.standard].add("–".join(sorted((names[lsp.name], names.get(far.name, far.name)))))
-    if not pairs[True]:
+            pair = "–".join(sorted((names[lsp.name], names.get(far.name, far.name))))
+            if far.standard:
+                in_standard.add(pair)
+            else:
+                in_others.add(pair)
+    if not in_standard:
         file.warn(f"{file.name}: the standard topology has no adjacencies, so those of the IPv6 topology are read.")
         return
     for lsp in lsps:
         lsp.neighbours = [far for far in lsp.neighbours if far.standard]
-    if others := sorted(pairs[False] - pairs[True]):
+    if others := sorted(in_others - in_standard):
         file.warn(
             f"{file.name}: left out, as only the IPv6 topology or another multi-topology one lists them: "
             f"{listed(others)}."
@@ -83,6 +133,7 @@ def _one_topology(file: InputFile, lsps: list[Lsp], names: dict[str, str]) -> No
 
 
 def _refuse_clashing_names(file: InputFile) -> None:
+    """Raise InputError if two host names are the same once the log has cut them short."""
     full: dict[str, str] = {}
     for name in re.findall(r"Hostname: *(\S+)", file.text):
         if full.setdefault(name[:_SHOWN_NAME], name) != name and f"{name[:_SHOWN_NAME]}.00-00" in file.text:
@@ -102,37 +153,36 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     lsps = _current(file, log, names)
     _one_topology(file, lsps, names)
 
-    lans = _lan_names(file, lsps, names)
+    lan_names = _lan_names(file, lsps, names)
 
-    def node(name: str, number: str, level: str = "") -> str:
-        return (
-            names.get(name, name)
-            if number == "00"
-            else lans.get((level, names.get(name, name), number), f"LAN {names.get(name, name)}.{number}")
-        )
+    def node(name: str, number: str, level: str) -> str:
+        router = names.get(name, name)
+        speaker = _Speaker(level, router, number)
+        return router if number == ITSELF else lan_names.get(speaker, speaker.lan)
 
-    heard: dict[frozenset[str], list[tuple[tuple[str, int], Arc]]] = defaultdict(list)
+    routers: dict[str, Router] = {}
+    lans: dict[str, str] = {}
+    between: dict[frozenset[str], list[_Listed]] = defaultdict(list)
     for lsp in lsps:
-        for far in (far for far in lsp.neighbours if far.metric < _UNUSABLE):
+        source = node(lsp.name, lsp.node, lsp.level)
+        if lsp.node != ITSELF:
+            lans[source] = lsp.place
+        else:
+            routers.setdefault(source, Router({}, lsp.place))
+            if lsp.router_id:
+                routers[source].values["router_id"] = lsp.router_id
+        for far in lsp.neighbours:
+            if far.metric >= _UNUSABLE:
+                continue
+            target = node(far.name, far.node, lsp.level)
             values = {"weight": far.metric, "isis_level": lsp.level, "source_address": far.address}
-            arc = Arc(
-                node(lsp.name, lsp.node, lsp.level),
-                node(far.name, far.node, lsp.level),
-                values,
-                far.place,
-                None,
-                address_number(far.address) or far.metric,
-            )
-            heard[frozenset(arc[:2])].append(((lsp.level, far.style), arc))
-    routers: dict[str, tuple[dict[str, Any], str]] = {}
-    for lsp in (lsp for lsp in lsps if lsp.node == "00"):
-        values, _ = routers.setdefault(names[lsp.name], ({}, lsp.place))
-        values |= {"router_id": lsp.router_id} if lsp.router_id else {}
-    places = {node(lsp.name, lsp.node, lsp.level): lsp.place for lsp in lsps if lsp.node != "00"}
-    arcs = [arc for found in heard.values() for arc in _merged(found)]
+            # The two directions of one of several parallel links have near addresses, or else like metrics.
+            arc = Arc(source, target, values, far.place, likeness=address_number(far.address) or far.metric)
+            between[frozenset((source, target))].append(_Listed(arc, lsp.level, far.style))
+    arcs = [arc for found in between.values() for arc in _merged(found)]
     for name, rules in _rules_by_bits(file, lsps, names, arcs).items():
-        routers[name][0].update(rules)
-    add_database(file, builder, routers, places, arcs)
+        routers[name].values.update(rules)
+    add_database(file, builder, routers, lans, arcs)
 
 
 def _rules_by_bits(
@@ -146,7 +196,9 @@ def _rules_by_bits(
     has_level_2 = any("2" in levels for levels in levels_of.values())
     overloaded: dict[str, set[str]] = defaultdict(set)
     rules: dict[str, dict[str, Any]] = defaultdict(dict)
-    for lsp in (lsp for lsp in lsps if (lsp.node, lsp.fragment) == ("00", "00")):
+    for lsp in lsps:
+        if lsp.node != ITSELF or lsp.fragment != _FIRST_FRAGMENT:
+            continue
         name = names[lsp.name]
         if lsp.overloaded:
             overloaded[name].add(lsp.level)
@@ -165,6 +217,7 @@ def _rules_by_bits(
 
 
 def _warn_of_attached_bits(file: InputFile, rules: dict[str, dict[str, Any]], levels_of: dict[str, set[str]]) -> None:
+    """Name the routers whose attached bit is not what their neighbours would make it."""
     always = [name for name, own in rules.items() if own.get("isis_attached") == "always"]
     never = [name for name, own in rules.items() if own.get("isis_attached") == "never"]
     if always:
@@ -179,61 +232,64 @@ def _warn_of_attached_bits(file: InputFile, rules: dict[str, dict[str, Any]], le
         )
 
 
-def _merged(found: list[tuple[tuple[str, int], Arc]]) -> list[Arc]:
-    """The arcs between two nodes. Wide metrics win over narrow ones, and an adjacency in both levels is one link."""
-    best = {(arc.source, level): style for (level, style), arc in sorted(found, key=lambda item: item[0])}
-    arcs = [arc for (level, style), arc in found if style == best[arc.source, level]]
+def _merged(found: list[_Listed]) -> list[Arc]:
+    """Return the arcs between two nodes. Wide metrics win over narrow ones, and an adjacency in both levels is one."""
+    best_style: dict[tuple[str, str], int] = defaultdict(int)
+    for arc, level, style in found:
+        best_style[arc.source, level] = max(best_style[arc.source, level], style)
+    by_source: dict[str, dict[str, list[Arc]]] = defaultdict(lambda: {"1": [], "2": []})
+    for arc, level, style in found:
+        if style == best_style[arc.source, level]:
+            by_source[arc.source][level].append(arc)
     merged = []
-    for source in dict.fromkeys(arc.source for arc in arcs):
-        lower, upper = (
-            sorted(
-                (arc for arc in arcs if (arc.source, arc.values["isis_level"]) == (source, level)),
-                key=lambda arc: arc.likeness,
-            )
-            for level in "12"
-        )
-        for arc in upper:
-            # Two addresses tell two links apart.
-            same = [
-                other
-                for other in lower
-                if len({arc.values["source_address"], other.values["source_address"]} - {""}) < 2
-            ]
-            if same:
-                lower.remove(same[0])
-                arc = arc._replace(values=arc.values | {"isis_level": "1-2", "level1_weight": same[0].values["weight"]})
-            merged.append(arc)
+    for by_level in by_source.values():
+        lower = sorted(by_level["1"], key=lambda arc: arc.likeness)
+        for arc in sorted(by_level["2"], key=lambda arc: arc.likeness):
+            twin = next((other for other in lower if _may_be_one_link(arc, other)), None)
+            if twin is None:
+                merged.append(arc)
+                continue
+            lower.remove(twin)
+            in_both = {"isis_level": "1-2", "level1_weight": twin.values["weight"]}
+            merged.append(arc._replace(values=arc.values | in_both))
         merged += lower
     return merged
 
 
-def _lan_names(file: InputFile, lsps: list[Lsp], names: dict[str, str]) -> dict[tuple[str, str, str], str]:
-    """Return the name of each level-1 LAN, by its level, its speaker and its number.
+def _may_be_one_link(first: Arc, second: Arc) -> bool:
+    """Return whether no two addresses tell these arcs apart."""
+    addresses = {first.values["source_address"], second.values["source_address"]}
+    return len(addresses - {""}) < 2
+
+
+def _lan_names(file: InputFile, lsps: list[Lsp], names: dict[str, str]) -> dict[_Speaker, str]:
+    """Return the name of each level-1 LAN, by its speaker.
 
     Each level elects its own speaker. A LAN with the same routers in both is one node, under its level-2 name. With
     others it is two, as traffic changes level only at a router.
     """
-    members: dict[tuple[str, str, str], set[str]] = defaultdict(set)
+    members: dict[_Speaker, set[str]] = defaultdict(set)
     for lsp in lsps:
-        if lsp.node != "00":
-            members[lsp.level, names[lsp.name], lsp.node] |= {names.get(far.name, far.name) for far in lsp.neighbours}
-    upper = {f"LAN {name}.{number}": routers for (level, name, number), routers in members.items() if level == "2"}
-    lower = {key: f"LAN {key[1]}.{key[2]}" for key in members if key[0] == "1"}
-    found = {key: name for key, name in lower.items() if upper.get(name) == members[key]}
+        if lsp.node != ITSELF:
+            speaker = _Speaker(lsp.level, names[lsp.name], lsp.node)
+            members[speaker] |= {names.get(far.name, far.name) for far in lsp.neighbours}
+    upper = {speaker.lan: routers for speaker, routers in members.items() if speaker.level == "2"}
+    lower = {speaker: routers for speaker, routers in members.items() if speaker.level == "1"}
+    found = {speaker: speaker.lan for speaker, routers in lower.items() if upper.get(speaker.lan) == routers}
     unmatched: dict[frozenset[str], list[str]] = defaultdict(list)
     for name in sorted(upper.keys() - found.values()):
         unmatched[frozenset(upper[name])].append(name)
-    for key in lower:
-        if key not in found and (twins := unmatched[frozenset(members[key])]):
-            found[key] = twins.pop(0)
+    for speaker, routers in lower.items():
+        if speaker not in found and (twins := unmatched[frozenset(routers)]):
+            found[speaker] = twins.pop(0)
     split = []
-    for key, name in lower.items():
-        if key in found:
+    for speaker, routers in lower.items():
+        if speaker in found:
             continue
-        found[key] = f"{name} in level 1" if name in upper else name
+        found[speaker] = f"{speaker.lan} in level 1" if speaker.lan in upper else speaker.lan
         for other in chain.from_iterable(unmatched.values()):
-            if other == name or len(upper[other] & members[key]) > 1:
-                split.append(f"{found[key]} with {other}")
+            if other == speaker.lan or len(upper[other] & routers) > 1:
+                split.append(f"{found[speaker]} with {other}")
     if split:
         file.warn(
             f"{file.name}: these seem to be one LAN whose routers differ in level: {listed(split)}. "

@@ -14,6 +14,8 @@ from typing import NamedTuple
 from cutproof import InputFile
 from cutproof_plugins.formats.link_state import terminal_lines, unwrapped_lines
 
+ITSELF = "00"
+"""The pseudonode number of a router, as against a LAN that it speaks for."""
 _HEX = "[0-9a-fA-F]"
 SYSTEM_ID = re.compile(rf"{_HEX}{{4}}\.{_HEX}{{4}}\.{_HEX}{{4}}")
 _LEVEL = re.compile(r"(?i)Level[- ]([12])\)? (?:link.state )?database")
@@ -61,6 +63,10 @@ _ADDRESS = re.compile(
 _OTHER_TOPOLOGY = re.compile(r"(?i)^(?!.*IPv4.Unicast).*(?:\bMT|IPV[46])")
 
 
+_SUMMED_UP, _NARROW, _WIDE = range(3)
+"""The styles in which an LSP can list an adjacency, the best last."""
+
+
 class Neighbour(NamedTuple):
     """Of several ways in which an LSP lists one adjacency, the highest `style` counts: wide metrics over narrow ones.
 
@@ -105,12 +111,15 @@ class Lsp:
 
 
 def _first_match(patterns: list[re.Pattern[str]], line: str) -> re.Match[str] | None:
+    """Return the match of the first pattern that fits the start of a line."""
     return next(filter(None, (pattern.match(line) for pattern in patterns)), None)
 
 
 def _style(kind: str, line: str) -> int:
-    """Junos first sums up the adjacencies with the metrics in use, and then lists each kind."""
-    return 2 if re.search(r"(?i)extend|^\+|^TE|^MT", kind) else 0 if "Internal," in line else 1
+    """Return the style of an adjacency's line. Junos first sums them up with the metrics in use, then lists each."""
+    if re.search(r"(?i)extend|^\+|^TE|^MT", kind):
+        return _WIDE
+    return _SUMMED_UP if "Internal," in line else _NARROW
 
 
 class Log:
@@ -119,8 +128,13 @@ class Log:
     def __init__(self, lines: Iterable[tuple[str, str]]) -> None:
         self.lsps: list[Lsp] = []
         self.hostnames: dict[str, str] = {}
-        self._level, self._section, self._lsp = "2", 0, Lsp()
-        self._list, self._metric, self._after_neighbour = "", 0, False
+        self._level = "2"
+        self._section = 0
+        self._lsp = Lsp()
+        self._after_neighbour = False
+        """Whether an address would now be that of the last adjacency, and not one of the router's own."""
+        self._nokia_list = ""
+        self._nokia_metric = 0
         held = ""
         for place, line in lines:
             if line.endswith("\\"):  # IOS XE goes on in the next line after a long name.
@@ -137,25 +151,22 @@ class Log:
         return len(self.lsps), len(metrics), sum(metrics), bits
 
     def _take(self, line: str, place: str) -> None:
+        """Add what one line says to the log."""
         lsp = self._lsp
         if found := _LEVEL.search(line):
-            self._level, self._section = found[1], self._section + 1
+            self._level = found[1]
+            self._section += 1
         elif found := _first_match(_HEADINGS, line):
             self._open(found.groupdict(), place)
         elif found := _first_match(_NEIGHBOURS, line):
-            kind = found["kind"]
-            standard = not _OTHER_TOPOLOGY.match(kind)
-            lsp.neighbours.append(
-                Neighbour(
-                    found["name"], found["node"].lower(), int(found["metric"]), _style(kind, line), standard, place
-                )
-            )
-            self._after_neighbour = True
+            standard = not _OTHER_TOPOLOGY.match(found["kind"])
+            self._add_neighbour(found, int(found["metric"]), _style(found["kind"], line), standard, place)
         elif (found := _ADDRESS.match(line)) and self._after_neighbour:
             lsp.neighbours[-1] = lsp.neighbours[-1]._replace(address=found[1])
             self._after_neighbour = False
         elif found := _HOSTNAME.match(line):
-            lsp.hostname, self._after_neighbour = found[1], False
+            lsp.hostname = found[1]
+            self._after_neighbour = False
         elif found := _AREA.match(line):
             lsp.areas.append(found[1].lower())
             self._after_neighbour = False
@@ -168,51 +179,55 @@ class Log:
         else:
             self._take_nokia(line, place)
 
+    def _add_neighbour(self, found: re.Match[str], metric: int, style: int, standard: bool, place: str) -> None:
+        """Add an adjacency to the node that a line names."""
+        self._lsp.neighbours.append(Neighbour(found["name"], found["node"].lower(), metric, style, standard, place))
+        self._after_neighbour = True
+
     def _open(self, heading: dict[str, str | None], place: str) -> None:
+        """Start the next LSP, from the groups of one of the `_HEADINGS`."""
         text = {key: value or "" for key, value in heading.items()}
+        level = text.get("level", self._level)
+        lsp = Lsp(level, self._section, text["name"], text["node"].lower(), text["fragment"], place)
+        # Arista alone prints the sequence number in decimal.
+        lsp.sequence = int(text["sequence"], 16) if "sequence" in text else int(text.get("count", 0))
+        # A purged LSP has no lifetime left, and may show in brackets how long it is still kept.
         life = text.get("life", "")
-        self._lsp = Lsp(
-            text.get("level", self._level),
-            self._section,
-            text["name"],
-            text["node"].lower(),
-            text["fragment"],
-            place,
-            int(text["sequence"], 16) if "sequence" in text else int(text.get("count", 0)),
-            purged=life.startswith("(") or re.split(r"[/(]", life)[0] == "0",
-        )
+        lsp.purged = life.startswith("(") or re.split(r"[/(]", life)[0] == "0"
         if bits := text.get("bits"):
             attached, _, overloaded = bits.split("/")
-            self._lsp.attached = attached != "0"
-            self._lsp.overloaded = overloaded != "0"
+            lsp.attached = attached != "0"
+            lsp.overloaded = overloaded != "0"
         elif words := text.get("words"):
-            self._lsp.take_flags(words)
-        self.lsps.append(self._lsp)
-        self._list, self._after_neighbour = "", False
+            lsp.take_flags(words)
+        self.lsps.append(lsp)
+        self._lsp = lsp
+        self._nokia_list = ""
+        self._after_neighbour = False
 
     def _take_nokia(self, line: str, place: str) -> None:
-        """SR OS gives an adjacency's metric on a line of its own: before a narrow one, and after a wide one."""
-        lsp, wide = self._lsp, self._list.startswith(("TE", "MT"))
+        """Take a line of SR OS, which gives a metric a line of its own: before a narrow adjacency, and after a wide."""
+        lsp = self._lsp
+        is_wide = self._nokia_list.startswith(("TE", "MT"))
         if line.endswith(":"):
-            self._list = found[1] if (found := _NOKIA_LIST.match(line)) else ""
+            found = _NOKIA_LIST.match(line)
+            self._nokia_list = found[1] if found else ""
         elif found := _NOKIA_COUNTS.match(line):
-            lsp.sequence, lsp.purged = int(found["sequence"], 16), found["life"] == "0"
+            lsp.sequence = int(found["sequence"], 16)
+            lsp.purged = found["life"] == "0"
         elif (found := _OWN_SYSTEM.match(line)) and not SYSTEM_ID.fullmatch(lsp.name):
             self.hostnames.setdefault(found[1], lsp.name)
-        elif self._list and (found := _NOKIA_NEIGHBOUR.match(line)):
-            standard = not self._list.startswith("MT")
-            lsp.neighbours.append(
-                Neighbour(found["name"], found["node"].lower(), self._metric, 1 + wide, standard, place)
-            )
-            self._after_neighbour = True
-        elif self._list and (found := _NOKIA_METRIC.match(line)):
-            self._metric = int(found["metric"])
-            if wide and lsp.neighbours:
-                lsp.neighbours[-1] = lsp.neighbours[-1]._replace(metric=self._metric)
+        elif self._nokia_list and (found := _NOKIA_NEIGHBOUR.match(line)):
+            standard = not self._nokia_list.startswith("MT")
+            self._add_neighbour(found, self._nokia_metric, _WIDE if is_wide else _NARROW, standard, place)
+        elif self._nokia_list and (found := _NOKIA_METRIC.match(line)):
+            self._nokia_metric = int(found["metric"])
+            if is_wide and lsp.neighbours:
+                lsp.neighbours[-1] = lsp.neighbours[-1]._replace(metric=self._nokia_metric)
 
 
 def read_log(file: InputFile) -> Log:
-    """The log as it stands, or with the lines that a terminal wrapped joined again, if more is understood so."""
+    """Return the log as it stands, or with the lines that a terminal wrapped joined again, if that says more."""
 
     def opens(line: str) -> bool:
         return bool(

@@ -14,6 +14,8 @@ MAX_AGE = 3600
 UNREACHABLE = 2**24 - 1
 """LSInfinity: a summary with this metric gives no route."""
 DEFAULT_ROUTE = "0.0.0.0"
+_E_BIT = 0x02
+"""The option of an area that takes external routes (RFC 2328, A.2)."""
 _AREA = re.compile(r"(?:Link States \(|OSPF (?:link state )?database, )[Aa]rea ([\d.]+)( \[(?:Stub|NSSA))?")
 _SUMMARY_METRIC = re.compile(r"(?:(?:TOS|MTID): *0\s+Metric:|Topology default .*Metric:|TOS 0x0, metric) *(\d{1,9})")
 _EXTERNAL_METRIC = re.compile(r"Type:? ([12]), (?:TOS 0x0, )?[Mm]etric:? (\d{1,9})")
@@ -28,6 +30,8 @@ _LINK_KINDS = {"stub": "stub", "transit": "lan", "virtual": "virtual", "point": 
 
 @dataclass
 class Entry:
+    """One link of a router LSA. For a stub network, `neighbour` is its prefix and `address` its mask."""
+
     kind: str
     place: str
     neighbour: str = ""
@@ -37,6 +41,12 @@ class Entry:
 
 @dataclass
 class Lsa:
+    """A link-state advertisement by a `router`.
+
+    A router's has `entries`, and states that it has `promised` of them. A network's lists the `attached` routers. A
+    summary or an external route has a `metric`.
+    """
+
     area: str
     place: str
     age: int
@@ -54,35 +64,55 @@ class Lsa:
 
 
 def _signed(sequence: str) -> int:
-    return (int(sequence, 16) + 2**31) % 2**32 - 2**31 if re.fullmatch(r"(0x)?[0-9a-fA-F]{1,8}", sequence) else 0
+    """Return a sequence number, or 0 if it is none. They are signed, and start at 0x80000001 (RFC 2328, 12.1.6)."""
+    if not re.fullmatch(r"(0x)?[0-9a-fA-F]{1,8}", sequence):
+        return 0
+    number = int(sequence, 16)
+    return number - 2**32 if number >= 2**31 else number
 
 
-def _entry(description: str, place: str) -> Entry:
-    return Entry(next((kind for word, kind in _LINK_KINDS.items() if word in description.lower()), "other"), place)
+def _is_of_a_stub(options: str) -> bool:
+    """Return whether an LSA's options, in hexadecimal, say that its area takes no external routes."""
+    return not int(options, 16) & _E_BIT
+
+
+def _link_kind(description: str) -> str:
+    """Return a link's type in a word, from how a vendor describes it."""
+    return next((kind for word, kind in _LINK_KINDS.items() if word in description.lower()), "other")
 
 
 def _advertisements(file: InputFile) -> Iterator[Lsa]:
-    area, stub, lsa = "0", False, Lsa("", "", 0)
+    """Yield every copy of an LSA in the log, and first a blank one that takes the lines above them."""
+    area = "0"
+    under_stub = False
     under_type_7 = False
+    lsa = Lsa("", "", 0)
     for place, line in terminal_lines(file):
         if "Link States" in line:
             under_type_7 = line.startswith(("Type-7", "NSSA"))
         if found := _AREA.search(line):
-            area, stub = str(address_number(found[1])), bool(found[2])
+            area = str(address_number(found[1]))
+            under_stub = bool(found[2])
         elif line.startswith("LS age:"):
             yield lsa
-            age = re.search(r"\d{1,9}", line)
-            lsa = Lsa(area, place, MAX_AGE if "MAXAGE" in line.upper() else int(age[0]) if age else 0, in_stub=stub)
             # Only the heading tells Cisco's type 7 from its type 5.
-            lsa.kind = "nssa" if under_type_7 else ""
+            lsa = Lsa(area, place, _age(line), kind="nssa" if under_type_7 else "", in_stub=under_stub)
         elif found := _JUNOS_LSA.match(line):
             yield lsa
-            lsa = Lsa(area, place, int(found[5]), found[1].lower(), found[2], found[3], _signed(found[4]))
-            # The E bit of the options is clear in a stub area.
-            lsa.in_stub = bool(found[6]) and not int(found[6], 16) & 2
+            kind, name, router, sequence, age, options = found.groups()
+            lsa = Lsa(area, place, int(age), kind.lower(), name, router, _signed(sequence))
+            lsa.in_stub = bool(options) and _is_of_a_stub(options)
         else:
             _take(lsa, line, place)
     yield lsa
+
+
+def _age(line: str) -> int:
+    """Return the seconds in a line such as `LS age: 27` or `LS age: MAXAGE(3601)`."""
+    if "MAXAGE" in line.upper():
+        return MAX_AGE
+    seconds = re.search(r"\d{1,9}", line)
+    return int(seconds[0]) if seconds else 0
 
 
 def _kind(description: str) -> str:
@@ -95,6 +125,7 @@ def _kind(description: str) -> str:
 
 
 def _take(lsa: Lsa, line: str, place: str) -> None:
+    """Add to an LSA what one of its lines says."""
     key, _, value = (part.strip() for part in line.partition(":"))
     first = value.partition(" ")[0]
     if key == "LS Type":
@@ -108,7 +139,7 @@ def _take(lsa: Lsa, line: str, place: str) -> None:
     elif key == "LS Seq Number":
         lsa.sequence = _signed(first)
     elif key == "Options" and (found := re.match(r"0x([0-9a-fA-F]{1,2})\b", value)):
-        lsa.in_stub |= not int(found[1], 16) & 2
+        lsa.in_stub |= _is_of_a_stub(found[1])
     elif found := _SUMMARY_METRIC.match(line):
         lsa.metric = int(found[1])
     elif found := _EXTERNAL_METRIC.match(line):
@@ -119,14 +150,14 @@ def _take(lsa: Lsa, line: str, place: str) -> None:
     elif key == "Metric" and first.isdecimal() and not lsa.entries:
         lsa.metric = int(first)
     elif key == "Link connected to":
-        lsa.entries.append(_entry(value, place))
+        lsa.entries.append(Entry(_link_kind(value), place))
     elif key.startswith("(Link ID)") and lsa.entries:
         lsa.entries[-1].neighbour = first
     elif key.startswith("(Link Data)") and lsa.entries:
         lsa.entries[-1].address = first
     elif found := _JUNOS_LINK.match(line):
-        lsa.entries.append(entry := _entry(found[3], place))
-        entry.neighbour, entry.address = found[1], found[2]
+        neighbour, address, description = found.groups()
+        lsa.entries.append(Entry(_link_kind(description), place, neighbour, address))
     elif (found := _METRIC.search(line)) and lsa.entries and lsa.entries[-1].metric is None:
         lsa.entries[-1].metric = int(found[1])
     elif found := _COUNT.search(line):
@@ -136,10 +167,12 @@ def _take(lsa: Lsa, line: str, place: str) -> None:
 
 
 def newest_lsas(file: InputFile) -> list[Lsa]:
-    """A log may hold an LSA several times. Of two with one sequence number, one that is being flushed is newer."""
+    """Return the newest copy of each LSA, in the log's order. Of equal ones, that which is being flushed is newer."""
 
     def recency(lsa: Lsa) -> tuple[int, bool, int]:
-        return lsa.sequence, lsa.age >= MAX_AGE, len(lsa.entries) + len(lsa.attached) + (lsa.metric is not None)
+        # Of equal copies the fullest wins, as another may be cut short or only a line of a table.
+        details = len(lsa.entries) + len(lsa.attached)
+        return lsa.sequence, lsa.age >= MAX_AGE, details if lsa.metric is None else details + 1
 
     copies = sorted((lsa for lsa in _advertisements(file) if lsa.id), key=recency)
     newest = {(lsa.area, lsa.kind, lsa.id, lsa.router): lsa for lsa in copies}
