@@ -20,7 +20,9 @@ from cutproof.presentation.text import grid, numeric_columns, visible
 from cutproof.running.result import Result
 
 _ROWS = 30
+"""The most rows that a design's table prints. --out and --json give them all."""
 _FEW_ROWS = 10
+"""The most rows that a table prints where several follow one another."""
 
 
 def console(*, stderr: bool = False) -> Console:

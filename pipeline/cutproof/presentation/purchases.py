@@ -10,7 +10,7 @@ Record = Mapping[str, Any]
 
 
 class Purchases(NamedTuple):
-    """`records` has the design's own record behind each of the `rows`."""
+    """A purchase list. `records` has the design's own record behind each of the `rows`."""
 
     rows: list[dict[str, Any]]
     total: dict[str, Any]

@@ -14,7 +14,7 @@ Stored = Mapping[str, Any]
 
 MINUTES_PER_YEAR = 525_600
 _SMALLEST_SHARE = 1e-11
-"""Below it a percentage would be a row of zeros."""
+"""The smallest share that is written out. Below it a percentage would be a row of zeros."""
 _NO_CAPACITY = 1e50
 """A utilisation above this stands for a load on a link with none."""
 _QUALIFIERS = {"lower": "at least", "upper": "at most", "before": "before", "interval": "95 % interval"}

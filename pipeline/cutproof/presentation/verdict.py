@@ -11,12 +11,13 @@ from cutproof.presentation.text import header_of, shown
 
 Record = Mapping[str, Any]
 _RISKS = 4
+"""The number of risks that leaves the verdict on one printed page."""
 _ASSUMPTIONS = 4
-"""As many as leave the verdict on one printed page."""
+"""The number of assumptions that leaves the verdict on one printed page."""
 
 
 class Risk(NamedTuple):
-    """`view` is the position of its highlight among those of all the metrics, if it has one."""
+    """A grave finding. `view` is the position of its highlight among those of all the metrics, if it has one."""
 
     title: str
     text: str

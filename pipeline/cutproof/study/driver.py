@@ -31,7 +31,9 @@ from cutproof.study.table import Summary, case_rows
 from cutproof.study.worker import Record
 
 CASE_VERSION = 1
+"""The version of a stored case's format."""
 _ROWS_IN_RESULT = 1000
+"""The most rows of a table in result.json and the report. table.csv has them all."""
 
 
 class _Store:

@@ -18,9 +18,9 @@ AS_GIVEN = "(none)"
 """The `design` of the row that describes a case's network before any design."""
 _AVERAGED = ("total_links", "existing_cost", "added_links", "cost", "gap", "excess")
 _MOST_CHARTS = 12
+"""The most charts of a study. Past this and the next two limits, a reader is better served by the table."""
 _MOST_SERIES = 12
 _MOST_BARS = 30
-"""Beyond these limits a reader is better served by the table."""
 
 
 def _numbers(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from cutproof import Generator, InputError, Link, Network, Node, Parameters, Share
 
 MAX_LINKS = 1_000_000
+"""The most links of a generated fabric. The metric's closed forms serve for a larger one."""
 
 
 class Fabric(Parameters):

@@ -51,9 +51,9 @@ _SHORT_ROW = 30
 _WORTH_ADDING = 1e-4
 """A row that is violated by less would not move the bound."""
 _ENTRIES_PER_ROUND = 3
-"""New nonzeros for each column in a round, which keeps the linear program sparse."""
+"""The new nonzeros that a round may add for each column, which keeps the linear program sparse."""
 _RELAXATION_SHARE = 0.5
-"""Only the integer program closes the last of a gap, so it keeps half of the time."""
+"""The relaxation's share of the time. Only the integer program closes the last of a gap."""
 _ROUNDS_TO_ROUND = (4, 12, 30)
 """The rounds whose solution steers the heuristic. They thin out, as later solutions differ less."""
 _MOST_ROUNDS = 300
@@ -65,7 +65,7 @@ _WIDE_GAP = 0.01
 _CROWD = 5_000
 """With fewer candidates in the gap, the integer program is quicker without dense cuts."""
 _MOST_LISTED = 200_000
-"""Zero-half cuts are dense, so more columns would not fit in memory."""
+"""The most columns beside zero-half cuts. Those are dense, so more would not fit in memory."""
 
 
 class CutSolver:

@@ -32,9 +32,9 @@ from cutproof_solvers.runtime.kernel import Ints
 _MOST_LISTED = 30_000
 """An extension lists its columns, where plain cuts can price millions."""
 _MOST_SETS = 20_000
-"""Each set costs a run of a metric, so a proof by trying more would outlast any time limit."""
+"""The most sets that a proof by trial tries. Each costs a run of a metric, so more would outlast any time limit."""
 _CUT_SHARE = 0.25
-"""Beside a goal that can only be tried, the cuts give just a bound, and the trials need the time."""
+"""The cuts' share of the time beside a goal that can only be tried. They give just a bound there."""
 
 
 class Prover:

@@ -18,7 +18,7 @@ from cutproof_solvers.runtime.kernel import Bools, Floats
 
 Method = Literal["lee", "li_silvester", "yang_kubat"]
 _CELLS_PER_BATCH = 1 << 23
-"""States times items, which keeps a batch to 8 MB."""
+"""The most states times items in a batch, which keeps it to 8 MB."""
 
 
 class NotMonotone(Exception):
@@ -44,7 +44,10 @@ class LossBounds:
     def __init__(
         self, tree: StateTree, measure: Callable[[Bools], Floats], method: Method = "lee", *, monotone: bool = True
     ) -> None:
-        """A measure that is not `monotone` must lie between 0 and its value with every item down."""
+        """Find the best and worst values.
+
+        A measure that is not `monotone` must lie between 0 and its value with every item down.
+        """
         self.tree = tree
         self._measure = measure
         self._method = method

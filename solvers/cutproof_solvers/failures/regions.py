@@ -28,15 +28,15 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel
 
 TOUCHING = 1e-8
-"""Of the radius. Cells are split no finer, and borders that come this near count as touching."""
+"""The share of the radius below which no cell is split. Borders that come this near count as touching."""
 _CORNERS = np.array([(-1.0, -1.0), (-1.0, 1.0), (1.0, -1.0), (1.0, 1.0)])
-"""Of a cell, in half widths from its centre."""
+"""The corners of a cell, in half widths from its centre."""
 _PLANE = -1
-"""In place of the number of a face of the globe."""
+"""The `face` of a cell that lies on a plane, and not on the globe."""
 _SMALL = 0.01
-"""Of the radius. Cells below this size are searched depth first."""
+"""The share of the radius below which cells are searched depth first."""
 _POINTLIKE = 1e-3
-"""Of the network's width. A smaller disk hits a link only from a thin strip, so all cells are searched depth first."""
+"""The share of the network's width below which a disk hits links only from thin strips. All goes depth first then."""
 
 
 class Segments(NamedTuple):
@@ -96,7 +96,10 @@ def items_within(segments: Segments, point: Floats, radius: float) -> Ints:
 
 
 class _Cell(NamedTuple):
-    """`sure` are items that every centre in it hits, and `near` the segments of other items that some centre may."""
+    """A square of centres.
+
+    `sure` are the items that every one of them hits, and `near` the segments of other items that some may.
+    """
 
     face: int
     middle: Floats

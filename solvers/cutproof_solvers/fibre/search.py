@@ -26,9 +26,9 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED, TIE
 
 _FIRST_SLACK = 2.0
-"""In spans of the mean length, where the dive finds no paths."""
+"""The slack to start from where the dive finds no paths, in spans of the mean length."""
 _WIDENING = 5
-"""Few rounds then reach every arc."""
+"""The factor by which the slack grows, so that few rounds reach every arc."""
 
 
 @dataclass
@@ -167,12 +167,12 @@ class PathSearch:
                 return
             # A cut that one span carries would move to the next, so every span that could take it gets the row.
             spans = [set((arcs // 2).tolist()) for arcs in near]
-            rows = (
-                row._replace(span=span)
-                for row in self.layers.violated(usage(paths), allowance)
-                for span in range(len(self.layers.lengths))
-                if span == row.span or sum(span in spans[link] for link in row.links) > row.most
-            )
+            rows = []
+            for row in self.layers.violated(usage(paths), allowance):
+                for span in range(len(self.layers.lengths)):
+                    possible_riders = sum(span in spans[link] for link in row.links)
+                    if span == row.span or possible_riders > row.most:
+                        rows.append(row._replace(span=span))
             if not self._relaxation.add_rows(rows):
                 raise SolverFailed("its answer breaks the constraints")
 

@@ -27,9 +27,9 @@ _UNMET = 1e-6
 _SIMPLEX = {"simplex_dual_edge_weight_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 0.0}
 """Steepest edge, with the costs left alone. Tuned, like the constants below, on the benchmark `paper`."""
 _LAYERS = 6
-"""Between the root's bound and the cutoff. With more, the search jumps about, and each solve takes more pivots."""
+"""The layers from the root's bound to the cutoff. With more, the search jumps about, and solves take more pivots."""
 _ROWS_PER_ROUND = 60
-"""More would slow each solve by more than they save in rounds."""
+"""The most rows that a round adds. More would slow each solve by more than they save in rounds."""
 _IDLE_NODES = 40
 """A row that has had no dual for so many nodes goes back to the pool."""
 _NODES_PER_SEPARATION = 50
@@ -37,7 +37,7 @@ _NODES_PER_SEPARATION = 50
 _PROBED = 8
 """The most promising columns of a node, which are probed while their pseudocosts are not reliable."""
 _RELIABLE = 4
-"""Observations in each direction."""
+"""The number of observations in each direction after which a pseudocost is trusted."""
 
 
 class Branch(NamedTuple):
@@ -49,7 +49,7 @@ class Branch(NamedTuple):
 
 
 class Node(NamedTuple):
-    """`bound` is its parent's. `least` and `most` bound the choices."""
+    """An open node of the tree. `bound` is its parent's. `least` and `most` bound the choices."""
 
     layer: int
     recency: int

@@ -25,19 +25,19 @@ if sys.argv[2:] == ["cbc"]:
 import pulp
 
 _LOG = Path("solver.log")
-"""In the scratch folder."""
+"""The solver's log, in the scratch folder."""
 _PROGRESS = r"Cbc0010I After \d+ nodes.* best possible (-?\d[-+.e\d]*) \(([\d.]+) seconds\)"
 """CBC's line for a node of its search, with the bound and the time."""
 _WELL_BEFORE = 0.9
-"""Of the time limit. CBC's simplex method has a clock of its own, which may run out a little earlier."""
+"""The share of the time limit up to which CBC's bounds count. Its simplex method's clock may run out early."""
 _PRINTED_DIGITS = 1e-7
-"""CBC logs eight digits."""
+"""The relative error of a bound in CBC's log, which has eight digits."""
 _ALIASES = {"cbc": ["PULP_CBC_CMD", "COIN_CMD"], "highs": ["HiGHS", "HiGHS_CMD"]}
 """What the two generations of PuLP call each solver."""
 
 
 class NotInstalled(Exception):
-    """Its message lists the solvers that are."""
+    """The solver is not installed. The message lists those that are."""
 
 
 def solver_class(name: str) -> Any:

@@ -10,7 +10,7 @@ from cutproof_solvers.graphs.traffic import Traffic, separated
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel
 
 _DEEPEST = 10
-"""Elements in a cutset. One with more is too unlikely to matter."""
+"""The most elements in a cutset. One with more is too unlikely to matter."""
 
 
 @kernel

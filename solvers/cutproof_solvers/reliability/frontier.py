@@ -16,8 +16,9 @@ from cutproof_solvers.reliability.program import Schedule, Words
 from cutproof_solvers.runtime.kernel import Floats, kernel, small_kernel
 
 FAILED = -1
+"""The mark, in place of a next state, that the terminals can no longer be joined."""
 JOINED = -2
-"""In place of a next state: the terminals can no longer be joined, or are joined."""
+"""The mark, in place of a next state, that all terminals are joined."""
 _NARROW = 9
 """A frontier of more slots than this has too many states to interpret."""
 _0, _1 = np.uint64(0), np.uint64(1)

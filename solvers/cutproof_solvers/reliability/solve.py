@@ -32,7 +32,7 @@ TIGHT = 0.01
 _ANY = 2**62
 """No limit, as an integer that a kernel can take."""
 _SEGMENT = 2_000_000
-"""Words of state between two looks at the clock, and between two layers kept for derivatives."""
+"""The words of state between two looks at the clock, and between two layers that are kept for derivatives."""
 _QUICK_STATES = 3000
 """A wider sweep takes longer than bounds that settle a threshold."""
 _SEARCH_COST = 40
@@ -42,7 +42,7 @@ _ORDERING_SHARE = 0.25
 _EXACT_SHARE = 0.7
 """The share of the time that the exact sweep gets. The rest is kept for bounds, in case it does not finish."""
 _MANY_GROUPS = 10
-"""Fewer widen a sweep a thousand times at most, which it can bear."""
+"""The fewest risk groups for the truth table. Fewer widen a sweep a thousand times at most, which it can bear."""
 _BOUNDING_SHARE = 0.5
 """The share of the time that bounds get. The rest goes to an estimate, unless they are about to close."""
 
@@ -65,7 +65,10 @@ class Reliability:
 
 @dataclass(frozen=True)
 class Effort:
-    """With `threshold`, bounds will do as soon as they show on which side of it the unreliability lies."""
+    """The limits of one computation.
+
+    With `threshold`, bounds will do as soon as they show on which side of it the unreliability lies.
+    """
 
     clock: Clock
     memory: float

@@ -14,7 +14,7 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 MOST_ELEMENTS = 28
-"""Each further one doubles the time, which is then a few seconds."""
+"""The most elements in a truth table. Each further one doubles the time, which is then a few seconds."""
 _BLOCK = 19
 """The elements that vary within a block of states. Its tables stay in the processor's cache."""
 _BYTE = 3

@@ -30,7 +30,7 @@ from cutproof_plugins.wording import MINUTES_PER_YEAR, downtime
 from cutproof_solvers.runtime.clock import Clock
 
 _ENUMERATION_SHARE = 0.5
-"""Of the time limit, for the failure states. The variants share the rest to work out their rerouting."""
+"""The share of the time limit for the failure states. The variants share the rest to work out their rerouting."""
 
 
 class Tier(Parameters):

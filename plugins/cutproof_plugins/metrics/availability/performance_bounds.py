@@ -28,6 +28,7 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats
 
 _COSTLIEST = 20
+"""The number of rows in the table of the costliest states."""
 _TRACED = np.unique(np.concatenate([np.arange(1, 101), np.geomspace(100, 1e8, 121).round()])).astype(np.int64)
 """The counts of states that get a row in the trace: each of the first hundred, and then twenty in a decade."""
 _LABELS = {

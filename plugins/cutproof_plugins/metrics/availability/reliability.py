@@ -19,6 +19,7 @@ from cutproof_solvers.reliability.solve import Effort, Reliability, terminal_rel
 from cutproof_solvers.runtime.clock import Clock
 
 MAX_SLA_PAIRS = 100_000
+"""The most demands that `sla` covers, as each takes a sweep of its own."""
 _SHARE_BESIDE_SLA = 0.5
 """The demands, each a sweep of its own, get the other half of the time."""
 _TURNS = 20

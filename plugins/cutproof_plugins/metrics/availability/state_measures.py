@@ -20,6 +20,7 @@ from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.threads import threaded
 
 _STATES_PER_TASK = 2048
+"""The number of states in one thread's task. It is fixed, so that the number of threads changes no result."""
 
 
 class Ends(Parameters):

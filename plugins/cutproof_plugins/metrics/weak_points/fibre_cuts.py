@@ -12,7 +12,7 @@ from cutproof_solvers.graphs.traffic import separated
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _SHOWN = 5
-"""Spans that get a view on the map."""
+"""The number of spans that get a view on the map."""
 
 
 def fibre_cuts(network: Network, _: Parameters) -> MetricResult:

@@ -27,6 +27,7 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
 
 _SINGLE_FAILURES_LISTED = 20
+"""The number of rows in the table of the worst single failures."""
 _MOST_NODES_IN_PAIRS = 120
 """To find the pair that is hardest on the others, all pairs are tried at once."""
 _IN_WORDS = {1: "One", 2: "Two", 3: "Three"}

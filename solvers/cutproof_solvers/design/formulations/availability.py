@@ -26,7 +26,7 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 _NEGLIGIBLE = 2e-6
 """A smaller share would drown in the solver's tolerance. Leaving it out only relaxes the program."""
 _MARGIN = 1 + 1e-7
-"""Keeps a design that just meets the target from being cut off by rounding."""
+"""The factor on the target that keeps a design that just meets it from being cut off by rounding."""
 
 
 class OutageRows:

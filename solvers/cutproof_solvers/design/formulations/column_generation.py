@@ -16,11 +16,11 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 _UNMET = 1e-6
-"""Just above HiGHS's tolerance, so that a row that it holds never counts as violated."""
+"""The least violation that counts. It is just above HiGHS's tolerance, so that a held row is never violated."""
 _ROWS_PER_ROUND = 300
-"""More would slow each solve by more than they save in rounds."""
+"""The most rows that a round adds. More would slow each solve by more than they save in rounds."""
 _COLUMNS_PER_ROUND = 300
-"""More columns would slow each solve by more than they save in rounds."""
+"""The most columns that a round adds, for the same reason as the rows."""
 _SCALE = 1e3
 """The first estimate of the optimum, in the solvers' unit."""
 _IDLE_ROUNDS = 6

@@ -30,21 +30,21 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import PROVED
 
 _RELAXATION_SHARE = 0.5
-"""Only the integer program closes the last of a gap, so it keeps half of the time."""
+"""The relaxation's share of the time. Only the integer program closes the last of a gap."""
 _SOLVER_SHARE = 0.85
-"""With no design yet, the solution that the solver's time ends on must be repaired into one."""
+"""The solver's share of the time while there is no design, as its last solution must be repaired into one."""
 _FIRST_COLUMNS = 1500
 """A first integer program of this size takes seconds, and mostly holds the optimum."""
 _ROUNDS_TO_ROUND = (5, 15, 40, 100)
 """The rounds whose solution steers the heuristic. They thin out, as later solutions differ less."""
 _MOST_FOR_TREE = 6000
-"""Columns. With more, the search tree gets through too few nodes to match the solver's cuts."""
+"""The most columns for the search tree. With more, it gets through too few nodes to match the solver's cuts."""
 _SOLVER_FIRST = 2.0
-"""Seconds. The solver settles most small programs in less, and the search tree takes the others."""
+"""The seconds that the solver gets first. It settles most small programs in less, and the tree takes the others."""
 _TREE_TURN = 1.0
-"""Seconds. A tree goes on where it left off, so short turns cost nothing, and keep the bounds of all cases rising."""
+"""The seconds in a tree's turn. It goes on where it left off, so short turns are free, and keep all bounds rising."""
 _LAST_EFFORT = 1.0
-"""Of the heuristic, before the search tree starts: the better the design, the more nodes it prunes."""
+"""The heuristic's effort before the search tree starts. The better the incumbent, the more nodes it prunes."""
 _UNSETTLED = "the proof could not take in every candidate, or settle every design"
 """The reason for stopping where time was left, and yet the gap is open."""
 

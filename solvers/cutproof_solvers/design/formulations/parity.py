@@ -11,7 +11,7 @@ from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import PROVED
 
 _CUTS_PER_ROUND = 100
-"""They are dense, so more would slow each solve."""
+"""The most cuts that a round adds. They are dense, so more would slow each solve."""
 
 
 class Parity:

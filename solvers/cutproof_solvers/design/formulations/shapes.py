@@ -16,9 +16,9 @@ from cutproof_solvers.design.separators.cuts import Survivability
 from cutproof_solvers.runtime.tolerances import LOSS_RECHECK
 
 _MOST_COLUMNS = 60_000
-"""Beyond this, the relaxation alone outlasts a usual time limit."""
+"""The most columns of a shape's program. With more, the relaxation alone outlasts a usual time limit."""
 _LARGEST_TREE = 8
-"""Each further size adds two columns for every candidate."""
+"""The most nodes in a hanging tree. Each further size adds two columns for every candidate."""
 _ROOM_FOR_CHAINS = 10
 """With fewer nodes, the light side of two links can be the rest of the network and not the chain between them."""
 

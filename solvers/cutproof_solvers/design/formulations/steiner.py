@@ -24,7 +24,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 _CREEP = 1e-5
 """A little capacity on unused arcs makes minimum cuts prefer few arcs."""
 _NESTED = 4
-"""Cuts for each terminal in a round (Koch and Martin), which saves most of the rounds."""
+"""The number of nested cuts for each terminal in a round (Koch and Martin), which saves most of the rounds."""
 
 
 class Arborescence:

@@ -15,15 +15,15 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _NEAREST = 6
-"""Candidates at each node in the first working set. Others are added as cuts call for them."""
+"""The number of candidates at each node in the first working set. Others are added as cuts call for them."""
 _CHAIN = 24
 """The most changes in one exchange. Longer chains almost never close."""
 _ATTEMPTS_PER_CALL = 5000
-"""Between two looks at the clock."""
+"""The number of exchanges that are tried between two looks at the clock."""
 
 
 class AddDrop:
-    """`incumbent` is the cheapest design seen so far. It is set only after the requirements have passed it."""
+    """The add-drop search. `incumbent` is the cheapest design that the requirements have passed so far."""
 
     def __init__(self, pool: Pool, clock: Clock, seed: int, improved: Callable[[], None] = lambda: None) -> None:
         self.pool = pool

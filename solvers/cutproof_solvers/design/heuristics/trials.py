@@ -23,17 +23,17 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 _SHORTLIST = 60
 """The cheapest candidates, which are tried first, as each trial runs a metric."""
 _MOST_OPTIONS = 3000
-"""All that are ever tried one by one."""
+"""The most candidates that are ever tried one by one."""
 _ROUNDS = 12
-"""Random removals in a pass, at an effort of 1."""
+"""The number of random removals in a pass, at an effort of 1."""
 _CHEAPER_SETS = 100
 """How many untried sets under the best cost are tried at the end, which settles small problems."""
 _PLATEAU_SETS = 1100
-"""Enough for every set of ten candidates, where no single link helps."""
+"""The number of sets to try where no single link helps. It covers every set of ten candidates."""
 _LEAST_GAIN = 1e-9
 """A smaller share of the miss is rounding."""
 _SET_SIZES = (1.0, 0.7, 0.5, 0.5, 0.3, 0.3, 0.15, 0.15)
-"""Random sets to try, as shares of the candidates. Where a link can hurt, building them all may miss."""
+"""The sizes of random sets to try, as shares of the candidates. Where a link can hurt, all together may miss."""
 
 
 class TrialSearch:

@@ -11,7 +11,10 @@ from cutproof_solvers.runtime.tolerances import PROVED
 
 @dataclass(frozen=True)
 class Outcome:
-    """`infeasible` is proved; `blocked_by` is then the cut at fault, if one is. `stopped` says why it ended early."""
+    """The result of a search.
+
+    `infeasible` is proved; `blocked_by` is then the cut at fault, if one is. `stopped` says why it ended early.
+    """
 
     chosen: Ints | None = None
     cost: float = float("inf")

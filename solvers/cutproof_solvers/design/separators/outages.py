@@ -27,17 +27,17 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 MEMORY = 1e9
-"""Bytes for one reliability sweep, which leaves room for the program beside it."""
+"""The bytes that one reliability sweep may take, which leaves room for the program beside it."""
 _TEST_SHARE = 0.2
-"""One design that bounds cannot settle must leave time for others."""
+"""The share of the time left that one design's test gets. One that bounds cannot settle must not take it all."""
 _WORK = 20_000_000
-"""Arcs that one search for outages may visit."""
+"""The number of arcs that one search for outages may visit."""
 _NEW_OUTAGES = 400
-"""From one design. Its likeliest few hundred hold nearly all of its downtime."""
+"""The most outages that are learnt from one design. Its likeliest few hundred hold nearly all of its downtime."""
 _MOST_OUTAGES = 2500
-"""Making the outages disjoint takes time with the square of their number."""
+"""The most outages that are kept. Making them disjoint takes time with the square of their number."""
 _FLOORS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-"""As shares of the target: the least likely outage that each search looks for."""
+"""The least likely outage that each search looks for, as a share of the target."""
 
 
 def unreliability(trial: Trial, chance: Floats, terminals: Sequence[int], limits: Effort) -> Reliability:

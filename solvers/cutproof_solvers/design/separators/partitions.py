@@ -19,7 +19,7 @@ from cutproof_solvers.graphs.graph import components
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _FEWEST_PIECES = 6
-"""With fewer, the plain separator finds the partitions soon enough."""
+"""The fewest pieces that get these rows. With fewer, the plain separator finds the partitions soon enough."""
 
 
 def spanning_rows(pool: Pool, rows: Sequence[CutRow], duals: Floats, columns: Ints) -> Iterator[CutRow]:
