@@ -50,12 +50,14 @@ def along_routes(network: Network, plain: Segments, routes: Mapping[int, Sequenc
     """Return the segments with these items drawn as their routes."""
     drawn = {i: _in_space(network, np.array(route)) for i, route in routes.items()}
     kept = np.setdiff1d(plain.item, np.array(list(drawn), np.int64))
-    return Segments(
-        np.concatenate([plain.start[kept], *(points[:-1] for points in drawn.values())]),
-        np.concatenate([plain.end[kept], *(points[1:] for points in drawn.values())]),
-        np.concatenate([kept, *(np.full(len(points) - 1, i) for i, points in drawn.items())]),
-        plain.spherical,
-    )
+    starts = [plain.start[kept]]
+    ends = [plain.end[kept]]
+    items = [kept]
+    for item, points in drawn.items():
+        starts.append(points[:-1])
+        ends.append(points[1:])
+        items.append(np.full(len(points) - 1, item))
+    return Segments(np.concatenate(starts), np.concatenate(ends), np.concatenate(items), plain.spherical)
 
 
 def place_text(network: Network, point: Floats) -> str:

@@ -54,16 +54,14 @@ def benefits(result: Record, design: str) -> list[tuple[str, str, str]]:
         is_approximate = value is not None and step["status"] != "exact"
         return f"about {shown(value, unit)}" if is_approximate else shown(value, unit)
 
-    return [
-        (
-            f"{title_of(name, after)}: {header_of(key, after['units'])}",
-            cell(result["metrics"].get(name, {}), key, unit),
-            cell(after, key, unit),
-        )
-        for name, after in result["designs"][design]["metrics"].items()
-        for key, unit in after.get("units", {}).items()
-        if unit["verdict"] and after["values"].get(key) is not None
-    ]
+    rows = []
+    for name, after in result["designs"][design]["metrics"].items():
+        before = result["metrics"].get(name, {})
+        for key, unit in after.get("units", {}).items():
+            if unit["verdict"] and after["values"].get(key) is not None:
+                label = f"{title_of(name, after)}: {header_of(key, after['units'])}"
+                rows.append((label, cell(before, key, unit), cell(after, key, unit)))
+    return rows
 
 
 def spend_by_year(design: Record) -> list[tuple[int, str]]:

@@ -57,14 +57,19 @@ def with_removable(problem: DesignProblem, removable: Removable, solve: Callable
         }
         for i, (name, price) in enumerate(zip(names, prices.values(), strict=True))
     ]
+    changes = Changes(remove_links=[names[i] for i in given_up], keep_links=[names[i] for i in kept])
+    # The new links go back to their positions among the problem's own candidates.
+    reasons = {i - count: text for i, text in design.reasons.items() if i >= count}
+    causes = {i - count: cause for i, cause in design.causes.items() if i >= count}
+    rows.sort(key=lambda row: bool(row["keep"]))
     return replace(
         design,
         chosen=new,
-        changes=Changes(remove_links=[names[i] for i in given_up], keep_links=[names[i] for i in kept]),
-        reasons={i - count: text for i, text in design.reasons.items() if i >= count},
-        causes={i - count: cause for i, cause in design.causes.items() if i >= count},
+        changes=changes,
+        reasons=reasons,
+        causes=causes,
         values={**design.values, "cost_today": today, "saving": saving},
-        tables={**design.tables, "removable_links": sorted(rows, key=lambda row: bool(row["keep"]))},
+        tables={**design.tables, "removable_links": rows},
         findings=[f"Against {amount(today)} for the removable links today, it {change}.", *design.findings],
     )
 

@@ -172,6 +172,7 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
     feasible = reserved <= protection.usable(widths, reserve)
     log = log if feasible else 0.0
     up = math.exp(protection.log_sum(step for most, step in steps[reserve] if reserved <= most))
+    # Of the two ways to the availability, the one that subtracts less keeps more digits.
     values = {
         "outage_probability": math.exp(log),
         "availability": up if log > -1 else -math.expm1(log),
@@ -190,21 +191,25 @@ def path_protection(network: Network, settings: Settings) -> MetricResult:
     tables["curve"] = [row for k in steps for row in _curve(k, steps[k], capacity_sum)]
     if settings.events:
         tables["allocation"] = list(_allocations(settings, widths, reserved))
+    chart = _chart(tables["curve"], list(steps))
+    return MetricResult(
+        values, tables=tables, findings=findings, assumptions=assumptions, charts=[chart], highlights=views
+    )
+
+
+def _chart(curve: list[dict[str, Any]], mechanisms: list[int]) -> Chart:
     series = []
-    for mechanism in steps:
-        rows = [row for row in tables["curve"] if row["mechanism"] == mechanism]
+    for mechanism in mechanisms:
+        rows = [row for row in curve if row["mechanism"] == mechanism]
         utilisations = [row["utilisation"] for row in rows]
         series.append(Series(f"mechanism {mechanism}", utilisations, [row["nines"] for row in rows]))
-    chart = Chart(
+    return Chart(
         "Availability against utilisation",
         series,
         kind="step",
         x_label="utilisation",
         x_unit="share",
         y_label="nines of availability",
-    )
-    return MetricResult(
-        values, tables=tables, findings=findings, assumptions=assumptions, charts=[chart], highlights=views
     )
 
 

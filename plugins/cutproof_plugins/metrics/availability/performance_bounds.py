@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -90,98 +90,134 @@ def _close_enough(step: Step, best: float, settings: Settings) -> Bools:
     return met
 
 
-def performance_bounds(network: Network, settings: Settings) -> MetricResult:
-    """Bounds on the expectation of a state measure, from the most probable failure states."""
-    data = network.failure_data
-    clock = Clock(settings.time_limit)
-    tree = StateTree(data.unavailability, arrays.element_items(network), len(network.links) + len(network.nodes))
-    bounds = LossBounds(tree, _evaluator(network, settings), settings.method)
-    best = bounds.best
+class _CostlyState(NamedTuple):
+    """A visited state, which sorts by its `rank`: the negative of its expected loss."""
+
+    rank: float
+    state: int
+    probability: float
+    loss: float
+
+
+class _Visit(NamedTuple):
+    """The bounds on the way, of which the last are final; the costliest states; and whether the tolerance was met."""
+
+    trace: list[dict[str, Any]]
+    costliest: list[_CostlyState]
+    converged: bool
+
+
+def _trace_row(step: Step, i: int, best: float) -> dict[str, Any]:
+    """Return the bounds after the i-th state of a step. `best` is the measure with nothing failed."""
+    return {
+        "states": step.batch.first + i + 1,
+        "coverage": 1 - float(step.batch.unvisited[i]),
+        "lower": best - float(step.most[i]),
+        "upper": best - float(step.least[i]),
+        "loss_lower": float(step.least[i]),
+        "loss_upper": float(step.most[i]),
+    }
+
+
+def _visit(bounds: LossBounds, settings: Settings, clock: Clock) -> _Visit:
+    """Visit the states, likeliest first, until the bounds meet the tolerance or a limit is reached."""
     trace = []
-    costly = []
+    costliest: list[_CostlyState] = []
     pace = Clock()
 
     def batch_size(size: int) -> int:
+        # Batches grow until one takes so long that the time limit could be missed.
         return max(size // 2, 1) if pace.elapsed > min(1.0, clock.left / 2) else 2 * size
 
-    def row(step: Step, i: int) -> dict[str, Any]:
-        return {
-            "states": step.batch.first + i + 1,
-            "coverage": 1 - float(step.batch.unvisited[i]),
-            "lower": best - float(step.most[i]),
-            "upper": best - float(step.least[i]),
-            "loss_lower": float(step.least[i]),
-            "loss_upper": float(step.most[i]),
-        }
+    for step in bounds.steps(settings.max_states, batch_size):
+        met = _close_enough(step, bounds.best, settings)
+        # The states past the first that meets the tolerance do not count, so the batches' sizes change no result.
+        size = int(met.argmax()) + 1 if met.any() else len(met)
+        first = step.batch.first
+        traced = _TRACED[(first < _TRACED) & (first + size >= _TRACED)]
+        trace += [_trace_row(step, int(n) - first - 1, bounds.best) for n in traced]
+        expected_loss = (step.batch.probability * step.loss)[:size]
+        for i in np.argsort(-expected_loss, kind="stable")[:_COSTLIEST]:
+            if expected_loss[i] > 0:
+                costliest.append(_CostlyState(-expected_loss[i], first + i, step.batch.probability[i], step.loss[i]))
+        costliest = sorted(costliest)[:_COSTLIEST]
+        last = _trace_row(step, size - 1, bounds.best)
+        progress(f"{last['states']:,} states, from {last['lower']:.9g} to {last['upper']:.9g}")
+        if met.any() or clock.expired:
+            break
+        pace = Clock()
+    if trace[-1] != last:
+        trace.append(last)
+    return _Visit(trace, costliest, bool(met.any()))
 
+
+def _finding(last: dict[str, Any], best: float, settings: Settings, *, exact: bool) -> str:
+    """Return the sentence that states the final bounds."""
+
+    def text(value: float, digits: int) -> str:
+        return f"{100 * value:.{digits}g}%" if settings.state_measure.unit == "share" else f"{value:.{digits}g}"
+
+    if exact:
+        span = text(last["upper"], 9)
+    else:
+        # The bounds are shown to about two digits past the first in which they differ.
+        relative_gap = max(last["upper"] - last["lower"], 1e-300) / (abs(best) or 1)
+        digits = int(np.clip(2 - np.log10(relative_gap), 4, 12))
+        span = f"between {text(last['lower'], digits)} and {text(last['upper'], digits)}"
+    return (
+        f"Expected {settings.measure.replace('_', ' ')} is {span}, against {text(best, 6)} with nothing failed, "
+        f"from {count(last['states'], 'state')} with {percent(last['coverage'])} of the probability."
+    )
+
+
+def performance_bounds(network: Network, settings: Settings) -> MetricResult:
+    """Bounds on the expectation of a state measure, from the most probable failure states."""
+    data = network.failure_data
+    measure = settings.state_measure
+    clock = Clock(settings.time_limit)
+    tree = StateTree(data.unavailability, arrays.element_items(network), len(network.links) + len(network.nodes))
+    bounds = LossBounds(tree, _evaluator(network, settings), settings.method)
     try:
-        for step in bounds.steps(settings.max_states, batch_size):
-            met = _close_enough(step, best, settings)
-            size = int(met.argmax()) + 1 if met.any() else len(met)
-            first = step.batch.first
-            traced = _TRACED[(first < _TRACED) & (first + size >= _TRACED)]
-            trace += [row(step, int(n) - first - 1) for n in traced]
-            share = (step.batch.probability * step.loss)[:size]
-            ranked = np.argsort(-share, kind="stable")[:_COSTLIEST]
-            costly += [(-share[i], first + i, step.batch.probability[i], step.loss[i]) for i in ranked if share[i] > 0]
-            costly = sorted(costly)[:_COSTLIEST]
-            last = row(step, size - 1)
-            progress(f"{last['states']:,} states, from {last['lower']:.9g} to {last['upper']:.9g}")
-            if met.any() or clock.expired:
-                break
-            pace = Clock()
+        trace, costliest, converged = _visit(bounds, settings, clock)
     except NotMonotone as error:
         failure = arrays.failure_text(network, tree.failed(error.state))
         cause = f"the state measure {settings.measure} rises when more fails, as seen with {failure} down"
         raise InputError(cause, fix="The bounds hold only for a measure that never does.") from None
 
+    last = trace[-1]
     exact = bounds.worst_loss == 0 or (tree.exhausted and last["states"] == tree.count)
-    if trace[-1] != last:
-        trace.append(last)
-    states = [
-        {
-            "failed": [arrays.element_of(network, e)[1] for e in tree.failed(state)],
-            "probability": p,
-            "value": best - loss,
-            "expected_loss": -cost,
-        }
-        for cost, state, p, loss in costly
-    ]
-    # The bounds are shown to about two digits past the first in which they differ.
-    relative_gap = max(last["upper"] - last["lower"], 1e-300) / (abs(best) or 1)
-    digits = int(np.clip(2 - np.log10(relative_gap), 4, 12))
-    unit = settings.state_measure.unit
-
-    def text(value: float, digits: int) -> str:
-        return f"{100 * value:.{digits}g}%" if unit == "share" else f"{value:.{digits}g}"
-
-    span = (
-        text(last["upper"], 9) if exact else f"between {text(last['lower'], digits)} and {text(last['upper'], digits)}"
-    )
-    finding = (
-        f"Expected {settings.measure.replace('_', ' ')} is {span}, against {text(best, 6)} with nothing failed, "
-        f"from {count(last['states'], 'state')} with {percent(last['coverage'])} of the probability."
-    )
-    if settings.must_converge and not (met.any() or exact):
+    finding = _finding(last, bounds.best, settings, exact=exact)
+    if settings.must_converge and not (converged or exact):
         finding += " It stopped at its limit, short of the tolerance."
     findings = [finding]
     views = []
-    if costly and (failed := tree.failed(costly[0][1])):
+    if costliest and (failed := tree.failed(costliest[0].state)):
         findings.append(f"The failure state that costs most is {arrays.failure_text(network, failed)} down.")
         views.append(arrays.failure_view(network, "Costliest failure state", failed))
-    notes = settings.state_measure.assumptions
+    states = [
+        {
+            "failed": [arrays.element_of(network, element)[1] for element in tree.failed(costly.state)],
+            "probability": costly.probability,
+            "value": bounds.best - costly.loss,
+            "expected_loss": -costly.rank,
+        }
+        for costly in costliest
+    ]
+    values = {key: last[key] for key in ("lower", "upper", "states", "coverage", "loss_lower", "loss_upper")}
+    assumptions = list(data.assumptions)
+    if measure.assumptions:
+        assumptions += measure.assumptions(network, settings)
     return MetricResult(
-        {key: last[key] for key in ("lower", "upper", "states", "coverage", "loss_lower", "loss_upper")}
-        | {"best": best},
+        values | {"best": bounds.best},
         status="exact" if exact else "bounded",
         tables={"trace": trace, "costliest_states": states},
         findings=findings,
-        assumptions=[*data.assumptions, *(notes(network, settings) if notes else ())],
-        charts=[_chart(trace, best, settings)],
+        assumptions=assumptions,
+        charts=[_chart(trace, bounds.best, settings)],
         highlights=views,
         title="On average",
-        honours=settings.state_measure.honours,
-        units={key: Unit(unit, label) for key, label in _LABELS.items()} if unit else {},
+        honours=measure.honours,
+        units={key: Unit(measure.unit, label) for key, label in _LABELS.items()} if measure.unit else {},
     )
 
 

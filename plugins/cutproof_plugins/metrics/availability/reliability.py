@@ -66,28 +66,9 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
     own = clock.share(1.0 if settings.sla is None else _SHARE_BESIDE_SLA)
     limits = Effort(own, settings.memory_limit_mb * 1e6, settings.importance, settings.seed, progress)
     found = reliability_of(network, settings.positions(network), limits)
-    values: dict[str, Any] = {
-        "reliability": found.up,
-        "unreliability": found.down,
-        "minutes_down_per_year": found.down * MINUTES_PER_YEAR,
-    }
-    who = "All nodes" if settings.terminals == "all" else listed(settings.terminals, 4)
-    finding = f"{who} are up and connected {percent(found.up)} of the time; the rest is {downtime(found.down)}."
-    if not found.exact:
-        values |= {
-            "lower": found.lower,
-            "upper": found.upper,
-            "unreliability_lower": found.lower,
-            "unreliability_upper": found.upper,
-        }
-        values |= {"reliability_lower": 1 - found.upper, "reliability_upper": 1 - found.lower}
-        finding += f" This is not exact: it is certainly between {downtime(found.lower)} and {downtime(found.upper)}"
-        if found.interval:
-            values["interval"] = found.interval
-            finding += ", and with 95% confidence between {} and {}".format(*map(downtime, found.interval))
-        finding += "."
+    values = _values(found)
     tables: dict[str, list[dict[str, Any]]] = {}
-    findings = [finding]
+    findings = [_finding(found, settings)]
     views = []
     status = _status(found)
 
@@ -120,14 +101,7 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         missed = sum(row["meets_sla"] is False for row in rows)
         undecided = sum(row["meets_sla"] is None for row in rows)
         values |= {"demands_missing_sla": missed, "demands_missing_sla_upper": missed + undecided}
-        finding = f"{missed:,} of {len(rows):,} demands miss the availability target of {percent(settings.sla)}"
-        if missed:
-            worst = rows[0]
-            finding += f"; the worst is {worst['source']}–{worst['target']}, at {percent(worst['availability'])}"
-        finding += "."
-        if undecided:
-            finding += f" The time limit left {undecided:,} undecided."
-        findings.append(finding)
+        findings.append(_sla_finding(rows, settings.sla, missed, undecided))
         if status == "exact" and any(row["status"] != "exact" for row in rows):
             status = "bounded"
     return MetricResult(
@@ -141,6 +115,51 @@ def reliability(network: Network, settings: Settings) -> MetricResult:
         concern=found.down,
         honours=("exits", "counters") if settings.sla is None else ("exits",),
     )
+
+
+def _values(found: Reliability) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        "reliability": found.up,
+        "unreliability": found.down,
+        "minutes_down_per_year": found.down * MINUTES_PER_YEAR,
+    }
+    if not found.exact:
+        values |= {
+            "lower": found.lower,
+            "upper": found.upper,
+            "unreliability_lower": found.lower,
+            "unreliability_upper": found.upper,
+            "reliability_lower": 1 - found.upper,
+            "reliability_upper": 1 - found.lower,
+        }
+        if found.interval:
+            values["interval"] = found.interval
+    return values
+
+
+def _finding(found: Reliability, settings: Settings) -> str:
+    """Return the sentences on the terminals' availability, and on how sure it is."""
+    who = "All nodes" if settings.terminals == "all" else listed(settings.terminals, 4)
+    finding = f"{who} are up and connected {percent(found.up)} of the time; the rest is {downtime(found.down)}."
+    if found.exact:
+        return finding
+    finding += f" This is not exact: it is certainly between {downtime(found.lower)} and {downtime(found.upper)}"
+    if found.interval:
+        low, high = found.interval
+        finding += f", and with 95% confidence between {downtime(low)} and {downtime(high)}"
+    return f"{finding}."
+
+
+def _sla_finding(rows: list[dict[str, Any]], sla: float, missed: int, undecided: int) -> str:
+    """Return the sentences on the demands that miss the target. `rows` has the worst demand first."""
+    finding = f"{missed:,} of {len(rows):,} demands miss the availability target of {percent(sla)}"
+    if missed:
+        worst = rows[0]
+        finding += f"; the worst is {worst['source']}–{worst['target']}, at {percent(worst['availability'])}"
+    finding += "."
+    if undecided:
+        finding += f" The time limit left {undecided:,} undecided."
+    return finding
 
 
 def _of_any_matrix(network: Network) -> list[Demand]:

@@ -68,12 +68,13 @@ def black_holes(network: Network, settings: Settings) -> MetricResult:
     ]
     if len(found) > 1:
         findings.append(f"{count(len(found), 'failure')} lose traffic in that way.")
+    values = {"black_holes": len(found), "worst_lost": worst}
     finished = done == len(tried)
     if not finished:
+        values |= {"black_holes_upper": len(tried), "worst_lost_upper": 1.0}
         findings.append(f"The time limit allowed {done:,} of {len(tried):,} failures.")
     return MetricResult(
-        {"black_holes": len(found), "worst_lost": worst}
-        | ({} if finished else {"black_holes_upper": len(tried), "worst_lost_upper": 1.0}),
+        values,
         status="exact" if finished else "bounded",
         tables={"failures": [row for _, row in found]},
         findings=findings or ["After any single failure, routing delivers all the traffic that has a physical path."],

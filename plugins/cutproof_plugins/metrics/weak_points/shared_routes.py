@@ -64,9 +64,11 @@ def _findings(network: Network, routes: int, hidden: list[dict[str, Any]]) -> li
     top = hidden[0]
     unit = " km" if network.geometry.geographic else ""
     links = listed((network.links[network.link_index[name]].label for name in top["links"]), 4)
-    place = (
-        top["id"].partition("#")[0].removeprefix("route ") if top["id"].startswith("route near ") else f"in {top['id']}"
-    )
+    if top["id"].startswith("route near "):
+        # A generated id names the place, and may end in a number.
+        place = top["id"].partition("#")[0].removeprefix("route ")
+    else:
+        place = f"in {top['id']}"
     return [
         f"{links} look diverse, but share {top['shared_length']:,.3g}{unit} {place}; "
         f"one cut there loses {percent(top['lost'])} of the demand{counted_traffic(network)}.",
