@@ -7,15 +7,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import PurePath
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cutproof import demand_reader
-from cutproof.errors import InputError, located, quoted
+from cutproof.errors import InputError
 from cutproof.model import tables as feature_tables
 from cutproof.model.building.assembly import Assembly
+from cutproof.model.building.settings import with_settings
 from cutproof.model.counters import Counters
 from cutproof.model.elements import NO_ATTRIBUTES, Attributes, Demand, Link, Node, RiskGroup
 from cutproof.model.failure_data import FailureData, failure_data
@@ -28,7 +29,7 @@ from cutproof.model.geography.geometry import Geometry
 from cutproof.model.igp.areas import Areas, areas
 from cutproof.model.igp.weights import Weights, weights
 from cutproof.model.tables import WrittenTable
-from cutproof.model.values import element_values, fields, quantities
+from cutproof.model.values import quantities
 from cutproof.model.values.element_values import Record
 from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.fields import flattened
@@ -40,17 +41,15 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-Changed = TypeVar("Changed", Node, Link)
-
-
 @dataclass(frozen=True, repr=False)
 class Network:
     """Nodes, links, demands and risk groups. With no demands, every pair of nodes counts once.
 
     `other_demands` holds further matrices, such as other busy hours, by name, and `matrix_name` is that of the first.
-    `left_out` names the links that the
-    file had and the network has not, and `planned` holds those of them that could be built. `shared_routes` is how near
-    and for how far drawn routes must run together to share a risk, where that was asked for. New links follow it too.
+    `left_out` names the links that the file had and the network has not, and `planned` holds those of them that could
+    be built. `shared_routes` is how near and for how far drawn routes must run together to share a risk, where that was
+    asked for. New links follow it too.
+
     With `counters`, the demands are the estimate for the busiest interval. `fibre` is the map that the links
     ride, whose spans are among the risk groups. `tables` has the rows of any further table, by its name.
 
@@ -138,7 +137,8 @@ class Network:
     def lengths(self) -> NDArray[np.float64]:
         """Each link's length: as stated or drawn, else the distance between its ends, else NaN."""
         lengths = np.array([link.length for link in self.links], float)
-        if (unstated := np.isnan(lengths)).any():
+        unstated = np.isnan(lengths)
+        if unstated.any():
             lengths[unstated] = self.geometry.distances(*self.ends[unstated].T)
         lengths.flags.writeable = False
         return lengths
@@ -164,7 +164,8 @@ class Network:
     @cached_property
     def fibre_paths(self) -> tuple[tuple[str, ...], ...]:
         """The ids of the spans that each link rides, from its source. With no `fibre`, there are none."""
-        if not (fibre := self.fibre):
+        fibre = self.fibre
+        if not fibre:
             return ((),) * len(self.links)
         walks = (fibre._as_fibre.walk(link, self._site_of) for link in self.links)
         return tuple(tuple(fibre.links[span].id for span in walk.spans) for walk in walks)
@@ -176,22 +177,28 @@ class Network:
         return self.fibre._as_fibre.distances(list(self._site_of.values()))
 
     def relaid(self, change: Callable[[Network], Network]) -> Network:
-        """A changed copy, in which all that the links take from their fibre paths is worked out anew."""
-        bare = self
-        if self.fibre:
-            old = self.fibre._as_fibre
-            own = (group for group in self.risk_groups if group.id not in old.group_ids)
-            links = (old.lifted(link, self._site_of) for link in self.links)
-            bare = replace(self, links=tuple(links), risk_groups=tuple(own))
-        if not (fibre := (changed := change(bare)).fibre):
-            return changed
-        new, site_of = fibre._as_fibre, changed._site_of
-        require_known("fibre site", site_of.values(), fibre.node_index)
-        groups = [group for group in changed.risk_groups if group.id not in new.group_ids]
-        groups += new.groups(changed.links, site_of)
-        return replace(
-            changed, links=tuple(new.laid(link, site_of) for link in changed.links), risk_groups=tuple(groups)
-        )
+        """Return a changed copy, in which all that the links take from their fibre paths is worked out anew."""
+        return change(self._lifted())._laid()
+
+    def _lifted(self) -> Network:
+        """Return a copy without the lengths, delays, routes and risk groups that come from the fibre map."""
+        if not self.fibre:
+            return self
+        fibre_map = self.fibre._as_fibre
+        links = tuple(fibre_map.lifted(link, self._site_of) for link in self.links)
+        own_groups = tuple(group for group in self.risk_groups if group.id not in fibre_map.group_ids)
+        return replace(self, links=links, risk_groups=own_groups)
+
+    def _laid(self) -> Network:
+        """Return a copy with the lengths, delays, routes and risk groups that come from the fibre map."""
+        if not self.fibre:
+            return self
+        fibre_map = self.fibre._as_fibre
+        require_known("fibre site", self._site_of.values(), self.fibre.node_index)
+        groups = [group for group in self.risk_groups if group.id not in fibre_map.group_ids]
+        groups += fibre_map.groups(self.links, self._site_of)
+        links = tuple(fibre_map.laid(link, self._site_of) for link in self.links)
+        return replace(self, links=links, risk_groups=tuple(groups))
 
     def need_fields(
         self, *, nodes: Collection[str] = (), links: Collection[str] = (), demands: Collection[str] = ()
@@ -206,7 +213,7 @@ class Network:
                 refuse_unread("demands", matrix, demands)
 
     def without_exits(self) -> Network:
-        """A copy in which each exit's traffic is fixed, in equal parts, at its members."""
+        """Return a copy in which each exit's traffic is fixed, in equal parts, at its members."""
         if not self.exits:
             return self
         return replace(
@@ -217,11 +224,11 @@ class Network:
         )
 
     def with_links(self, links: Iterable[Link]) -> Network:
-        """A copy with these links added."""
+        """Return a copy with these links added."""
         return self.relaid(lambda bare: replace(bare, links=(*bare.links, *links)))
 
     def without(self, *, links: Iterable[str] | str = (), nodes: Iterable[str] | str = ()) -> Network:
-        """A copy without these links and nodes. A node takes its links and its demands along.
+        """Return a copy without these links and nodes. A node takes its links and its demands along.
 
         >>> network = Network((Node("A"), Node("B"), Node("C")), (Link("L1", "A", "B"), Link("L2", "B", "C")))
         >>> network.without(links="L1"), network.without(nodes=["C"])
@@ -259,7 +266,7 @@ class Network:
         links: Mapping[str, Mapping[str, Any]] | None = None,
         nodes: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> Network:
-        """A copy with values set, by id. A field may carry a unit; any other name becomes an attribute.
+        """Return a copy with values set, by id. A field may carry a unit; any other name becomes an attribute.
 
         A `fibre_path` that is a list of span ids, as in `fibre_paths`, means those spans even if sites have such ids.
 
@@ -269,25 +276,25 @@ class Network:
         (10000.0, {'owner': 'us'})
         """
         settings = {name: self._with_path_as_text(name, values) for name, values in (links or {}).items()}
-        return self.relaid(
-            lambda bare: replace(
-                bare,
-                nodes=_changed("node", bare.nodes, self.node_index, nodes or {}),
-                links=_changed("link", bare.links, self.link_index, settings),
-            )
-        )
 
-    def _with_path_as_text(self, link: str, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        def change(bare: Network) -> Network:
+            changed_nodes = with_settings("node", bare.nodes, self.node_index, nodes or {})
+            changed_links = with_settings("link", bare.links, self.link_index, settings)
+            return replace(bare, nodes=changed_nodes, links=changed_links)
+
+        return self.relaid(change)
+
+    def _with_path_as_text(self, name: str, values: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Return a link's new values, with a list of spans turned into text that can mean nothing else."""
         spans = values.get("fibre_path")
-        if not (self.fibre and isinstance(spans, list | tuple) and spans and link in self.link_index):
+        if not (self.fibre and isinstance(spans, list | tuple) and spans and name in self.link_index):
             return values
-        text = self.fibre._as_fibre.text_for(
-            list(map(clean_id, spans)), self.links[self.link_index[link]], self._site_of
-        )
+        link = self.links[self.link_index[name]]
+        text = self.fibre._as_fibre.text_for(list(map(clean_id, spans)), link, self._site_of)
         return {**values, "fibre_path": text}
 
     def with_demands(self, demands: Iterable[Any] | PurePath | None = None, growth: float | str = 1) -> Network:
-        """A copy with these demands in place of its own, and all of them multiplied by `growth`.
+        """Return a copy with these demands in place of its own, and all of them multiplied by `growth`.
 
         They are Demands, tuples, or anything that a scenario's `demands` takes, such as {"gravity": "30G"}.
 
@@ -337,14 +344,13 @@ class Network:
         return f"<Network{name}: {', '.join(sizes)}>"
 
     def _repr_svg_(self) -> str:
-        """How Jupyter shows it."""
-        geometry, added = self.geometry, [link.added for link in self.links]
-        return sketch(
-            repr(self)[1:-1], list(self.node_index), geometry.positions, geometry.geographic, self.ends, added
-        )
+        """Return the drawing that Jupyter shows."""
+        title = repr(self).removeprefix("<").removesuffix(">")
+        added = [link.added for link in self.links]
+        return sketch(title, list(self.node_index), self.geometry.positions, self.geometry.geographic, self.ends, added)
 
     def to_networkx(self) -> nx.MultiGraph:
-        """A new MultiGraph: link ids are the edge keys; demands and risk groups are graph attributes."""
+        """Return a new MultiGraph. Link ids are its edge keys, and the demands and other tables its attributes."""
         import networkx as nx
 
         graph = nx.MultiGraph(name=self.name)
@@ -361,7 +367,7 @@ class Network:
 
     @staticmethod
     def from_networkx(graph: nx.Graph) -> Network:
-        """Read any NetworkX graph, taking its attributes as a file's would be taken."""
+        """Return any NetworkX graph as a Network. Its attributes are taken as a file's would be."""
         builder = Assembly(both_directions="auto" if graph.is_directed() else "keep")
         builder.name = str(graph.graph.get("name", ""))
         for node, values in graph.nodes(data=True):
@@ -393,26 +399,3 @@ def _demand_record(row: Any) -> dict[str, Any]:
     if isinstance(row, Demand):
         return flattened(row)
     return dict(zip(("source", "target", "volume"), row, strict=True))
-
-
-def _changed(
-    kind: str, elements: tuple[Changed, ...], index: Mapping[str, int], settings: Mapping[str, Mapping[str, Any]]
-) -> tuple[Changed, ...]:
-    require_known(kind, settings, index)
-    changed = list(elements)
-    for name, given in settings.items():
-        element = changed[index[name]]
-        with located(f"{kind} {quoted(name)}"):
-            values: dict[str, Any] = dict(element_values.parse(f"{kind}s", given, strict=True))
-            for key in values.keys() & {"id", "source", "target", "risk_groups"}:
-                raise InputError(f"the {key} cannot be set", fix=f"Remove the {kind} and add another.")
-        if "unavailability" in values or "failures_per_year" in values:
-            values = {"unavailability": None, "failures_per_year": None} | values
-        for key in values.keys() & {"capacity", "weight"}:
-            values.setdefault(f"reverse_{key}", None)
-        if "weight" in values:
-            values = {"level1_weight": None, "reverse_level1_weight": None} | values
-        mirrored = {key: values[key] for key in fields.MIRRORED if key in values and kind == "link"}
-        values["attributes"] = Attributes({**element.attributes, **values.get("attributes", {}), **mirrored})
-        changed[index[name]] = replace(element, **values)
-    return tuple(changed)

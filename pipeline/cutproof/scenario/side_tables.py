@@ -8,8 +8,9 @@ from typing import Any
 
 from cutproof.errors import InputError, listed, located, quoted
 from cutproof.model.building.directions import turned
+from cutproof.model.building.settings import Changed
 from cutproof.model.elements import Attributes
-from cutproof.model.network import Changed, Network, with_records
+from cutproof.model.network import Network, with_records
 from cutproof.model.values import element_values, field_values
 from cutproof.model.values.element_values import Record
 from cutproof.model.values.field_values import clean_id

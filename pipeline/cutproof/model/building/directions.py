@@ -7,46 +7,68 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from cutproof.model.elements import Link
+from cutproof.model.elements import Link, Point
+
+_WORSE_IS_LARGER = ("length", "delay", "cost", "unavailability", "failures_per_year")
+"""The fields that a link has once for both directions. It takes the larger, to be safe."""
 
 
-def _way(link: Link, *, back: bool = False) -> tuple[Any, ...]:
-    """Two links are one only if they are drawn along one route, to about 100 m."""
-    bends = frozenset((round(x, 3), round(y, 3)) for x, y in link.route[1:-1])
-    return (link.target, link.source, bends) if back else (link.source, link.target, bends)
+_Way = tuple[str, str, frozenset[Point]]
+"""A source, a target and the bends between them. It is a plain tuple for speed, as every link that is read gets one."""
+_STRAIGHT: frozenset[Point] = frozenset()
+
+
+def _back(way: _Way) -> _Way:
+    source, target, bends = way
+    return target, source, bends
+
+
+def _way(link: Link, *, by_route: bool = True) -> _Way:
+    """Return the way that a link runs. Two drawn routes are one if they agree to about 100 m."""
+    if not (by_route and link.route):
+        return link.source, link.target, _STRAIGHT
+    return link.source, link.target, frozenset((round(x, 3), round(y, 3)) for x, y in link.route[1:-1])
 
 
 def listed_both_ways(links: Sequence[Link]) -> bool:
+    """Return whether there are links, and each has a twin in the other direction."""
     count = Counter(map(_way, links))
-    return bool(count) and all(count[target, source, bends] == n for (source, target, bends), n in count.items())
+    return bool(count) and all(count[_back(way)] == times for way, times in count.items())
 
 
 def merge_directions(links: Sequence[Link], *, by_route: bool = False) -> list[Link]:
-    """Pair each link with the next one that runs the other way, keeping what differs between them."""
+    """Return the links with each joined to the next one that runs the other way."""
     merged: list[Link] = []
-    waiting: dict[tuple[Any, ...], deque[int]] = defaultdict(deque)
-    for back in links:
-        if not (partners := waiting[_way(back, back=True)[: 2 + by_route]]):
-            waiting[_way(back)[: 2 + by_route]].append(len(merged))
-            merged.append(back)
-            continue
-        link = merged[position := partners.popleft()]
-        merged[position] = replace(
-            link,
-            reverse_id=back.id,
-            reverse_capacity=None if back.capacity == link.capacity else back.capacity,
-            reverse_weight=None if back.weight == link.weight else back.weight,
-            **{
-                name: max(values)
-                for name in ("length", "delay", "cost", "unavailability", "failures_per_year")
-                if (values := [v for v in (getattr(link, name), getattr(back, name)) if v is not None])
-            },
-        )
+    waiting: dict[_Way, deque[int]] = defaultdict(deque)
+    for link in links:
+        way = _way(link, by_route=by_route)
+        if partners := waiting[_back(way)]:
+            position = partners.popleft()
+            merged[position] = _joined(merged[position], link)
+        else:
+            waiting[way].append(len(merged))
+            merged.append(link)
     return merged
 
 
+def _joined(forward: Link, back: Link) -> Link:
+    """Return one link for two directions, which keeps what differs between them."""
+    shared = {}
+    for name in _WORSE_IS_LARGER:
+        values = [value for value in (getattr(forward, name), getattr(back, name)) if value is not None]
+        if values:
+            shared[name] = max(values)
+    return replace(
+        forward,
+        reverse_id=back.id,
+        reverse_capacity=None if back.capacity == forward.capacity else back.capacity,
+        reverse_weight=None if back.weight == forward.weight else back.weight,
+        **shared,
+    )
+
+
 def turned(link: Link) -> Link:
-    """The same link, written from its other end."""
+    """Return the same link, written from its other end."""
     swapped: dict[str, Any] = {}
     for name in ("capacity", "weight", "level1_weight"):
         if (back := getattr(link, f"reverse_{name}")) is not None:
@@ -56,6 +78,7 @@ def turned(link: Link) -> Link:
 
 def with_one_turned(links: Sequence[Link]) -> tuple[Link, ...]:
     """Return the same links, with one of them written from its other end."""
+    # A bundle with no capacity back has no size of member in that direction, so another link is turned.
     at = next((i for i, link in enumerate(links) if link.lag_member_capacity is None or link.reverse_capacity != 0), 0)
     link = turned(links[at])
     if link.lag_member_capacity and link.capacity and link.reverse_capacity:
@@ -65,7 +88,7 @@ def with_one_turned(links: Sequence[Link]) -> tuple[Link, ...]:
 
 
 def settle_directions(links: list[Link], rule: str, notes: list[str]) -> list[Link]:
-    """The links as `both_directions` wants them. Under `auto`, any doubt goes into `notes`."""
+    """Return the links as `both_directions` wants them. Under `auto`, any doubt goes into `notes`."""
     if rule == "keep":
         return links
     if rule == "merge":
@@ -77,7 +100,8 @@ def settle_directions(links: list[Link], rule: str, notes: list[str]) -> list[Li
         )
         return merge_directions(links, by_route=True)
     count = Counter(map(_way, links))
-    if 2 * (paired := sum(min(n, count.get((b, a, bends), 0)) for (a, b, bends), n in count.items())) > len(links):
+    paired = sum(min(times, count.get(_back(way), 0)) for way, times in count.items())
+    if paired > len(links) / 2:
         notes.append(
             f"{paired} of {len(links)} entries have a twin in the other direction, and were read as parallel "
             "links. If each pair is one link, set `both_directions: merge` or --both-directions merge."

@@ -27,26 +27,31 @@ _STANDINGS: dict[Standing, str] = {
     "canceled ceased down removed disconnected failed outofservice terminated abandoned",
 }
 _GRAVITY = ("in service", "unknown", "planned", "out of service")
+"""The standings, each graver than the one before."""
 _BY_WORD = {word: standing for standing, words in _STANDINGS.items() for word in words.split()}
 _squeezed = lru_cache(maxsize=4096)(squeezed)
 
 
 def is_status(column: str) -> bool:
+    """Return whether a header names a column that says if a row is in service."""
     return _squeezed(column) in _STATUS_COLUMNS
 
 
 def status_of(values: Mapping[str, Any]) -> tuple[str, Standing]:
-    """A row's status as written, and what that means. Of several columns, the gravest counts."""
+    """Return a row's status as written, and what that means. Of several columns, the gravest counts."""
     found: list[tuple[str, Standing]] = [("", "in service")]
     for column, value in values.get("attributes", {}).items():
-        standing = _BY_WORD.get(_squeezed(str(value)), "unknown") if is_status(column) else None
-        if standing and (standing != "unknown" or _squeezed(column) != "state"):  # A state may as well be Texas.
-            found.append((str(value), standing))
+        if not is_status(column):
+            continue
+        standing = _BY_WORD.get(_squeezed(str(value)), "unknown")
+        if standing == "unknown" and _squeezed(column) == "state":
+            continue  # A state may as well be Texas.
+        found.append((str(value), standing))
     return max(found, key=lambda one: _GRAVITY.index(one[1]))
 
 
 def matching(kind: str, rows: Sequence[Mapping[str, Any]], where: Where) -> list[bool]:
-    """Whether each parsed row has one of the wanted values in every column of `where`. `any` admits all."""
+    """Return whether each parsed row has one of the wanted values in every column of `where`. `any` admits all."""
     kept = [True] * len(rows)
     for column, wanted in where.items():
         options = wanted if isinstance(wanted, list | tuple) else [wanted]
@@ -59,7 +64,7 @@ def matching(kind: str, rows: Sequence[Mapping[str, Any]], where: Where) -> list
 def _cells(
     kind: str, rows: Sequence[Mapping[str, Any]], column: str, options: Iterable[Any]
 ) -> tuple[list[Any], set[Any]]:
-    """A column's values, and the wanted ones, in a form that can be compared."""
+    """Return a column's values, and the wanted ones, in a form that can be compared."""
 
     def folded(value: Any) -> Any:
         return "" if value is None else clean_id(value).casefold()
@@ -67,8 +72,12 @@ def _cells(
     names = {name for row in rows for name in row.get("attributes", ())}
     if name := next((name for name in names if _squeezed(name) == _squeezed(column)), None):
         return [folded(row.get("attributes", {}).get(name)) for row in rows], set(map(folded, options))
-    if not (found := fields.recognise(kind, column)):
+    found = fields.recognise(kind, column)
+    if not found:
         raise unknown("column in `where`", column, sorted(names))
     parsed = [element_values.parse(kind, {column: option}) for option in options]
-    field = next(iter(parsed[0]), found[0]) if parsed else found[0]
+    field, _, _ = found
+    if parsed:
+        # A value may be kept under another field, as an availability is under `unavailability`.
+        field = next(iter(parsed[0]), field)
     return [folded(row.get(field)) for row in rows], {folded(option.get(field)) for option in parsed}
