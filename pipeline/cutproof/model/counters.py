@@ -27,8 +27,11 @@ class Meter(NamedTuple):
 
     @property
     def label(self) -> str:
+        """The meter's name in a sentence."""
         if self.links:
-            return f"{self.source}→{self.target}" + ("" if "--" in self.links[0] else f" on {listed(self.links)}")
+            arc = f"{self.source}→{self.target}"
+            id_only_names_the_ends = "--" in self.links[0]
+            return arc if id_only_names_the_ends else f"{arc} on {listed(self.links)}"
         if self.source and self.target:
             return f"the demand {self.source}→{self.target}"
         return f"all that enters at {self.source}" if self.source else f"all that leaves at {self.target}"
@@ -80,7 +83,7 @@ class Counters:
         return in_force
 
     def set_aside(self, percentile: float | None = None) -> int:
-        """How many of each link direction's worst intervals do not count, at this percentile or the counters' own."""
+        """Return how many of each link direction's worst intervals do not count, at this percentile or its own."""
         return int(len(self.times) * (100 - (percentile or self.percentile)) / 100 + _ROUNDING)
 
     @cached_property

@@ -40,7 +40,10 @@ class Module:
     cost_per_km: float = 0.0
 
     def price(self, length: float) -> float:
-        return self.cost + self.cost_per_km * length if self.cost_per_km else self.cost
+        """Return what one module costs on a link of this length."""
+        if not self.cost_per_km:
+            return self.cost  # The length may be unknown, and 0 times NaN is NaN.
+        return self.cost + self.cost_per_km * length
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,13 +174,13 @@ _NESTED = ("route", "modules", "attributes")
 
 
 def stated(element: Element) -> dict[str, Any]:
-    """The fields of an element that have a value, bar its route, modules and attributes. `flattened` has those too."""
+    """Return the fields of an element that have a value, bar its route, modules and attributes. See `flattened`."""
     values = ((name, getattr(element, name)) for name in element.__slots__ if name not in _NESTED)
     return {name: value for name, value in values if value is not None and value is not False}
 
 
 def fresh_id(wanted: str, taken: set[str], tried: Counter[str]) -> str:
-    """Claim `wanted`, or `wanted#2` and so on. `tried` keeps a long run of repeats linear."""
+    """Return `wanted`, or `wanted#2` and so on, and add it to `taken`. `tried` keeps a long run of repeats linear."""
     name = wanted
     while name in taken:
         tried[wanted] += 1
@@ -190,6 +193,7 @@ Defaulted = TypeVar("Defaulted", Node, Link, RiskGroup)
 
 
 def with_defaults(element: Defaulted, defaults: Mapping[str, Any]) -> Defaulted:
+    """Return the element with a default in each field that it leaves empty."""
     missing = {name: value for name, value in defaults.items() if getattr(element, name) in (None, (), {})}
     if "unavailability" in defaults and element.unavailability is not None:
         missing.pop("failures_per_year", None)  # That rate belongs to the default's own availability.

@@ -14,6 +14,9 @@ from cutproof.model.elements import Link, Node, RiskGroup
 from cutproof.model.geography.geometry import Geometry
 from cutproof.model.values.quantities import HOURS_PER_YEAR
 
+_NEARLY_ALWAYS = 1 - 1e-15
+"""An unavailability of 1 is taken as this, so that its logarithm is finite."""
+
 
 class Measured(Protocol):
     """As much of a network as its failure figures depend on."""
@@ -52,80 +55,99 @@ class FailureData:
 
 
 def failure_data(network: Measured, fibre: FailureData | None = None) -> FailureData:
-    """A link on a `fibre` map is cut with its spans, so its length adds nothing."""
+    """Return every element's figures. A link on a `fibre` map is cut with its spans, so its length adds nothing."""
     elements: list[Link | Node | RiskGroup] = [*network.links, *network.nodes, *network.risk_groups]
+    # Until the end, NaN stands for a figure that is not known.
     down = np.array([element.unavailability for element in elements], float)
     rate = np.array([element.failures_per_year for element in elements], float)
-    repair = network.repair_hours / HOURS_PER_YEAR
-    repair_note = f"a repair takes {network.repair_hours:g} h (network.repair_hours)"
-    notes, rate_notes = [], []
+    repair_years = network.repair_hours / HOURS_PER_YEAR
+    notes = []
 
-    if (count := int((np.isnan(down) & ~np.isnan(rate)).sum())) > 0:
-        notes.append(f"For {count} elements with a failure rate alone, {repair_note}.")
-    bare = np.flatnonzero((np.isnan(down) & np.isnan(rate))[: len(network.links)])
+    if rate_alone := np.count_nonzero(np.isnan(down) & ~np.isnan(rate)):
+        notes.append(f"For {rate_alone} elements with a failure rate alone, {_repair_phrase(network)}.")
     if fibre:
         notes += [f"On the fibre map: {note[0].lower()}{note[1:]}" for note in fibre.assumptions]
-    elif len(bare):
-        lengths, length_notes = _lengths(network, bare)
-        rate[bare] = lengths * network.cuts_per_km_year
-        if not np.isnan(lengths).all():
-            notes.append(
-                "A link with no failure data is cut "
-                f"{network.cuts_per_km_year:g} times per km and year (network.cuts_per_km_year), "
-                f"and {repair_note}."
-            )
-        notes += length_notes
+    else:
+        has_no_figures = np.isnan(down) & np.isnan(rate)
+        notes += _fill_rates_from_lengths(network, np.flatnonzero(has_no_figures[: len(network.links)]), rate)
 
-    derived = np.isnan(down)
-    down[derived] = (rate * repair / (1 + rate * repair))[derived]
-    if (count := int((np.isnan(rate) & (down > 0)).sum())) > 0:
-        rate_notes.append(f"For {count} elements with no failure rate, {repair_note}.")
-    rate = np.where(np.isnan(rate), down / repair, rate)
+    # An element is up for 1 / rate, and then down for the time of a repair.
+    down_per_up = rate * repair_years
+    down = np.where(np.isnan(down), down_per_up / (1 + down_per_up), down)
+    rate_notes = []
+    if without_rate := np.count_nonzero(np.isnan(rate) & (down > 0)):
+        rate_notes.append(f"For {without_rate} elements with no failure rate, {_repair_phrase(network)}.")
+    rate = np.where(np.isnan(rate), down / repair_years, rate)
+
     notes += _count_shared_cuts_once(network, down, rate)
-    groups = zip(network.risk_groups, down[len(down) - len(network.risk_groups) :], strict=True)
+    first_group = len(network.links) + len(network.nodes)
+    groups = zip(network.risk_groups, down[first_group:], strict=True)
     if names := [group.id for group, figure in groups if np.isnan(figure)]:
         notes.append(
             f"These risk groups have no failure data, and are taken never to fail: {listed(names)}. "
             "Give each an availability, or set network.defaults.risk_group."
         )
-    known = bool((~np.isnan(down)).any())
-    down, rate = np.nan_to_num(down), np.nan_to_num(rate)
-    down.flags.writeable = rate.flags.writeable = False
-    return FailureData(down, rate, known, tuple(notes), tuple(rate_notes))
+    known = not np.isnan(down).all()
+    return FailureData(_settled(down), _settled(rate), known, tuple(notes), tuple(rate_notes))
 
 
-def _lengths(network: Measured, links: NDArray[np.intp]) -> tuple[NDArray[np.float64], list[str]]:
-    lengths, geometry = network.lengths[links], network.geometry
-    unstated = np.array([network.links[i].length is None for i in links])
+def _repair_phrase(network: Measured) -> str:
+    return f"a repair takes {network.repair_hours:g} h (network.repair_hours)"
+
+
+def _settled(figures: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return a read-only copy, with 0 for each figure that is not known."""
+    settled = np.nan_to_num(figures)
+    settled.flags.writeable = False
+    return settled
+
+
+def _fill_rates_from_lengths(network: Measured, links: NDArray[np.intp], rate: NDArray[np.float64]) -> list[str]:
+    """Give these links a rate by their lengths, in place, and return what that assumes."""
+    if not len(links):
+        return []
+    lengths = network.lengths[links]
+    rate[links] = lengths * network.cuts_per_km_year
     notes = []
+    if not np.isnan(lengths).all():
+        notes.append(
+            f"A link with no failure data is cut {network.cuts_per_km_year:g} times per km and year "
+            f"(network.cuts_per_km_year), and {_repair_phrase(network)}."
+        )
+    geometry = network.geometry
+    unstated = np.array([network.links[i].length is None for i in links])
     if not np.isnan(lengths[unstated]).all():
         how = "the great circle" if geometry.geographic else "the distance on the plane, taken as km,"
         notes += [f"A link with no length is as long as {how} between its ends.", *geometry.assumptions]
     if names := [network.links[i].label for i in links[np.isnan(lengths)]]:
         notes.append(f"Taken never to fail, for lack of failure data and length: {listed(names)}.")
-    return lengths, notes
+    return notes
 
 
 def _count_shared_cuts_once(network: Measured, down: NDArray[np.float64], rate: NDArray[np.float64]) -> list[str]:
-    """Move each shared stretch's part of its links' failures to its group, in place.
+    """Move each shared stretch's part of its links' failures to its group, in place, and return what that assumes.
 
     A link and its groups together stay as available as the link alone was. A group with no figures of its own
     fails as that stretch of its most reliable link would.
     """
-    first = len(network.links) + len(network.nodes)
-    shared = [(first + i, group) for i, group in enumerate(network.risk_groups) if group.shared_length and group.links]
-    if not shared:
+    first_group = len(network.links) + len(network.nodes)
+    groups = enumerate(network.risk_groups, first_group)
+    stretches = [(element, group) for element, group in groups if group.shared_length and group.links]
+    if not stretches:
         return []
-    hazard = -np.log1p(-np.minimum(down, 1 - 1e-15))
-    whole = hazard.copy(), rate.copy()
-    for at, group in shared:
+    # Availabilities in series multiply, so their negative logarithms add, and can be shared out by length.
+    hazard = -np.log1p(-np.minimum(down, _NEARLY_ALWAYS))
+    whole_hazard = hazard.copy()
+    whole_rate = rate.copy()
+    for element, group in stretches:
         members = np.array([network.link_index[name] for name in group.links])
-        with np.errstate(divide="ignore"):
-            share = np.minimum(group.shared_length / network.lengths[members], 1)
-        if np.isnan(down[at]):
-            hazard[at], rate[at] = (np.fmin.reduce(figure[members] * share) for figure in whole)
-            down[at] = -np.expm1(-hazard[at])
-        for left in (hazard, rate):
-            left[members] = np.maximum(left[members] - np.nan_to_num(left[at]), 0)
+        if np.isnan(down[element]):
+            with np.errstate(divide="ignore"):
+                share = np.minimum(group.shared_length / network.lengths[members], 1)
+            hazard[element] = np.fmin.reduce(whole_hazard[members] * share)
+            rate[element] = np.fmin.reduce(whole_rate[members] * share)
+            down[element] = -np.expm1(-hazard[element])
+        hazard[members] = np.maximum(hazard[members] - np.nan_to_num(hazard[element]), 0)
+        rate[members] = np.maximum(rate[members] - np.nan_to_num(rate[element]), 0)
         down[members] = -np.expm1(-hazard[members])
     return ["A cut in a shared stretch counts once, for its risk group, and not again for each link."]

@@ -12,6 +12,9 @@ from cutproof.errors import listed
 from cutproof.model.elements import Node
 
 EARTH_RADIUS_KM = 6371.0
+"""The mean radius."""
+_ROUNDING = 1e-12
+"""Two nodes that are placed on one spot can be apart by this share of the largest coordinate."""
 
 
 class Geometry:
@@ -31,23 +34,25 @@ class Geometry:
         self._points[missing] = np.nan
         if missing.any() and not missing.all():
             _place(self._points, missing, ends)
-        if self.geographic:
+        if self.geographic:  # A mean of unit vectors lies inside the globe, and may be its centre.
             self._points /= np.maximum(np.linalg.norm(self._points, axis=1, keepdims=True), 1e-300)
         found = to_degrees(self._points) if self.geographic else self._points
         self.positions: NDArray[np.float64] = np.where(missing[:, None], found, given)
         lost = np.isnan(self._points).any(axis=1)
         self.placed = tuple(nodes[i].id for i in np.flatnonzero(missing & ~lost).tolist())
-        self._rounding = 1e-12 * np.abs(self._points[~lost]).max(initial=0)
+        self._rounding = _ROUNDING * np.abs(self._points[~lost]).max(initial=0)
         self.unplaced = tuple(nodes[i].id for i in np.flatnonzero(lost).tolist())
 
     def distances(self, sources: Any, targets: Any) -> NDArray[np.float64]:
-        """Distances between nodes, given by position in `Network.nodes`; in km on the globe."""
-        a, b = self._points[sources], self._points[targets]
+        """Return the distances between nodes, given by position in `Network.nodes`; in km on the globe."""
+        a = self._points[sources]
+        b = self._points[targets]
         apart: NDArray[np.float64] = np.sqrt(np.square(a - b).sum(axis=-1))
         if self.placed:
             # Nodes placed on one spot differ by rounding, which must not pass for a price.
             apart = np.where(apart <= self._rounding, 0.0, apart)
         if self.geographic:
+            # Unlike an arc sine, this form of the angle stays accurate for points that are nearly opposite.
             apart = 2 * EARTH_RADIUS_KM * np.arctan2(apart, np.sqrt(np.square(a + b).sum(axis=-1)))
         return apart
 
@@ -60,23 +65,26 @@ class Geometry:
 
 
 def unit_vectors(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return rows of longitude and latitude as points on the unit sphere."""
     lon, lat = np.radians(degrees).T
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def to_degrees(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the longitude and latitude of each point in space."""
     x, y, z = points.T
     return np.column_stack([np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))])
 
 
 def _place(points: NDArray[np.float64], missing: NDArray[np.bool_], ends: NDArray[np.int32]) -> None:
-    """Solve for all missing points at once, so that a chain of them spreads evenly."""
+    """Put each missing point at the mean of its neighbours. All are solved at once, so a chain spreads evenly."""
     from scipy.sparse import coo_array, csgraph
     from scipy.sparse.linalg import splu
 
     joined = coo_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(len(points),) * 2)
     joined = ((joined + joined.T) > 0).astype(float)
     _, part = csgraph.connected_components(joined)
+    # A part of the network with no coordinates at all has nothing to be placed by.
     free = np.flatnonzero(missing & np.isin(part, part[~missing]))
     if len(free):
         rows = csgraph.laplacian(joined).tocsr()[free]

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from cutproof.errors import listed
@@ -33,43 +33,56 @@ class Areas(NamedTuple):
 
 
 def areas(nodes: Sequence[Node], links: Sequence[Link]) -> Areas | None:
-    """None for a flat network. A link that states nothing is in the backbone, unless it is new.
-
-    A new one joins the backbone if both of its ends are in it, and otherwise an area that they share, if there is one.
-    """
+    """Return the areas or levels, or None for a flat network."""
     bans_a_level = any(node.no_transit_level for node in nodes)
-    isis = bans_a_level or any(link.isis_level for link in links)
-    if not isis and not any(link.ospf_area for link in links):
+    is_isis = bans_a_level or any(link.isis_level for link in links)
+    if not is_isis and not any(link.ospf_area for link in links):
         return None
-    stated = [(link.isis_level or link.ospf_area or "") for link in links]
-    backbone = "2" if isis else "0"
-    used = {
-        name
-        for text, link in zip(stated, links, strict=True)
-        if text or not link.added
-        for name in (text or backbone).split("-")
-    }
-    used |= {node.ospf_area for node in nodes if node.ospf_area and not isis}
+    backbone = "2" if is_isis else "0"
+    used = {name for link in links for name in _stated_areas(link)}
+    if any(not link.added and not _stated_areas(link) for link in links):
+        used.add(backbone)
+    if not is_isis:
+        used |= {node.ospf_area for node in nodes if node.ospf_area}
     if len(used) < 2 and not bans_a_level:
         return None
+
     names = [backbone, *sorted(used - {backbone}, key=int)]
     number = {name: i for i, name in enumerate(names)}
-    by_link = [tuple(sorted(number[name] for name in (text or backbone).split("-"))) for text in stated]
-    at: dict[str, set[int]] = defaultdict(set)
-    for link, own in zip(links, by_link, strict=True):
-        for end in () if link.added else (link.source, link.target):
-            at[end].update(own)
-    for i, link in enumerate(links):
-        if link.added and not stated[i]:
-            by_link[i] = (min(at[link.source] & at[link.target], default=0),)
-    if isis:
+    by_link, by_node = _memberships(links, number)
+    if is_isis:
         # A route in level 1 wins even where the router is in both. An exit's members must all compete in level 2.
-        homes = [1 if node.exit_for else max(at[node.id], default=-1) for node in nodes]
+        homes = [1 if node.exit_for else max(by_node[node.id], default=-1) for node in nodes]
         return _with_isis_bits(Areas("isis", ["2", "1"], by_link, homes, ["normal", "totally_stubby"]), nodes)
-    loopbacks = [number[node.ospf_area] if node.ospf_area else min(at[node.id], default=-1) for node in nodes]
+    loopbacks = [number[node.ospf_area] if node.ospf_area else min(by_node[node.id], default=-1) for node in nodes]
     types = {link.ospf_area: link.ospf_area_type for link in links if link.ospf_area_type and link.ospf_area != "0"}
     found = Areas("ospf", names, by_link, loopbacks, [types.get(name, "normal") for name in names])
     return _with_ospf_offers(found, nodes)
+
+
+def _stated_areas(link: Link) -> list[str]:
+    """Return the names of the area or the levels that a link states. It can be in both levels, as `1-2`."""
+    text = link.isis_level or link.ospf_area
+    return text.split("-") if text else []
+
+
+def _memberships(links: Sequence[Link], number: Mapping[str, int]) -> tuple[list[tuple[int, ...]], dict[str, set[int]]]:
+    """Return the areas of each link, and those that each node has through its existing links.
+
+    A link that states nothing is in the backbone, unless it is new. A new one joins the backbone if both of its ends
+    are in it, and otherwise an area that they share, if there is one.
+    """
+    by_link = [tuple(sorted(number[name] for name in _stated_areas(link))) or (0,) for link in links]
+    by_node: dict[str, set[int]] = defaultdict(set)
+    for link, own in zip(links, by_link, strict=True):
+        if not link.added:
+            by_node[link.source].update(own)
+            by_node[link.target].update(own)
+    for position, link in enumerate(links):
+        if link.added and not _stated_areas(link):
+            shared = by_node[link.source] & by_node[link.target]
+            by_link[position] = (min(shared, default=0),)
+    return by_link, by_node
 
 
 def _with_isis_bits(found: Areas, nodes: Sequence[Node]) -> Areas:
@@ -98,18 +111,21 @@ def _with_ospf_offers(found: Areas, nodes: Sequence[Node]) -> Areas:
 
 
 def stranded(found: Areas, links: Sequence[Link]) -> list[str]:
-    """A warning for each area, or part of one, that no border router joins to the backbone."""
+    """Return a warning for each area, or part of one, that no border router joins to the backbone."""
     import networkx as nx
 
     graphs = [nx.Graph() for _ in found.names]
     for link, own in zip(links, found.links, strict=True):
         for area in own:
             graphs[area].add_edge(link.source, link.target)
-    return [
-        f"In {'level' if found.protocol == 'isis' else 'area'} {name}, "
-        f"{listed(sorted(piece), 4)} have no way to the backbone, "
-        "so they reach only each other. Is a border router's link missing, or in the wrong area?"
-        for name, graph in zip(found.names[1:], graphs[1:], strict=True)
-        for piece in nx.connected_components(graph)
-        if piece.isdisjoint(graphs[0])
-    ]
+    backbone, *others = graphs
+    noun = "level" if found.protocol == "isis" else "area"
+    warnings = []
+    for name, graph in zip(found.names[1:], others, strict=True):
+        for piece in nx.connected_components(graph):
+            if piece.isdisjoint(backbone):
+                warnings.append(
+                    f"In {noun} {name}, {listed(sorted(piece), 4)} have no way to the backbone, "
+                    "so they reach only each other. Is a border router's link missing, or in the wrong area?"
+                )
+    return warnings

@@ -9,7 +9,7 @@ from cutproof.model.values.field_values import clean_id, id_list
 
 
 def ospf_area(value: Any) -> str:
-    """An area's number, from either of its spellings.
+    """Return an area's number, from either of its spellings.
 
     >>> ospf_area("0.0.1.2"), ospf_area("Area 7"), ospf_area("backbone")
     ('258', '7', '0')
@@ -17,7 +17,10 @@ def ospf_area(value: Any) -> str:
     text = clean_id(value).lower().removeprefix("area").strip().replace("backbone", "0")
     if not re.fullmatch(r"\d{1,10}|\d{1,3}(\.\d{1,3}){3}", text):
         raise InputError(f"{quoted(value)} is not an OSPF area", fix="Write a number, or one such as 0.0.0.1.")
-    return str(sum(int(part) << 8 * i for i, part in enumerate(reversed(text.split(".")))))
+    number = 0
+    for octet in text.split("."):
+        number = 256 * number + int(octet)
+    return str(number)
 
 
 def area_defaults(value: Any) -> dict[str, float]:

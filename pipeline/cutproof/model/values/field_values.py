@@ -19,7 +19,7 @@ from cutproof.model.values.shown import Shown
 
 
 def clean_id(value: object) -> str:
-    """An id as text, without outer spaces and with accents composed."""
+    """Return an id as text, without outer spaces and with accents composed."""
     if type(value) is str and value.isascii():
         return value.strip()
     if isinstance(value, float) and not hasattr(value, "text") and value.is_integer():
@@ -35,6 +35,7 @@ _WRONG_HEMISPHERE = {"lat": re.compile(r"^[EW]|[\W\d][EW]$"), "lon": re.compile(
 
 
 def number(kind: str, name: str, value: object, mark: str | None = None, unit: str = "") -> Decimal:
+    """Return a field's number in its base unit, or raise InputError. `mark` and `unit` are as in `quantity`."""
     field = FIELDS[kind][name]
     try:
         parsed = q.quantity(value, field.units or q.PLAIN, mark=mark, unit=unit)
@@ -60,7 +61,7 @@ def reader_of(kind: str, name: str) -> Callable[[Any], Any] | None:
 
 
 def value_of(kind: str, name: str, value: Any, mark: str | None = None, unit: str = "") -> Any:
-    """One field's value, or None for a number that is left blank."""
+    """Return one field's value, or None for a number that is left blank."""
     if FIELDS[kind][name].units is None:
         read = reader_of(kind, name)
         return read(value) if read else value
@@ -70,27 +71,34 @@ def value_of(kind: str, name: str, value: Any, mark: str | None = None, unit: st
 
 
 def flag(value: object) -> bool:
+    """Return the truth that a value spells."""
     text = str(value).strip().lower()
-    if text not in ("true", "yes", "y", "1", "1.0", "false", "no", "n", "0", "0.0"):
-        raise InputError(f"{quoted(value)} is neither true nor false")
-    return text[0] in "ty1"
+    if text in ("true", "yes", "y", "1", "1.0"):
+        return True
+    if text in ("false", "no", "n", "0", "0.0"):
+        return False
+    raise InputError(f"{quoted(value)} is neither true nor false")
 
 
 def id_list(value: object, known: Mapping[str, object]) -> list[str]:
-    """Ids from a list, or from one cell that separates them by `;`, `|`, commas or spaces."""
+    """Return the ids in a list, or in one cell that separates them by `;`, `|`, commas or spaces."""
     if isinstance(value, list | tuple):
         return [clean_id(item) for item in value]
     text = "" if value is None else clean_id(value)
     if text in known:
         return [text]
-    items = [item.strip() for item in re.split(r"[;|\n]" if re.search(r"[;|\n]", text) else ",", text)]
+    # Ids may hold commas and spaces, so each separates them only where nothing clearer does.
+    parts = re.split(r"[;|\n]", text)
+    if len(parts) == 1:
+        parts = text.split(",")
+    items = [part.strip() for part in parts]
     if len(items) == 1 and all(word in known for word in text.split()):
         return text.split()
     return [item for item in items if item]
 
 
 def parse_modules(value: Any) -> tuple[Module, ...]:
-    """From records, or from text with CAPACITY:COST or CAPACITY:COST:COST_PER_KM for each.
+    """Return the modules in records, or in text with CAPACITY:COST or CAPACITY:COST:COST_PER_KM for each.
 
     >>> parse_modules("100G:10; 400G:25:0.1")[1]
     Module(capacity=400000.0, cost=25.0, cost_per_km=0.1)
@@ -112,7 +120,7 @@ def parse_modules(value: Any) -> tuple[Module, ...]:
 
 
 def scalars(values: Mapping[Any, Any]) -> dict[str, Any]:
-    """The entries that can be attributes: text and finite numbers."""
+    """Return the entries that can be attributes: text and finite numbers."""
 
     def fits(value: Any) -> bool:
         return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
@@ -133,14 +141,14 @@ def _attributes(value: Any) -> dict[str, Any]:
 
 
 def _transit(value: Any) -> bool:
-    """A column of yes and no under this name could as well mean IP transit, so only a true value counts."""
+    """Return a node's `transit`. Yes and no are refused, as such a column could as well mean IP transit."""
     if str(value).lower() not in ("true", "false"):
         raise InputError(f"transit {quoted(value)} is neither true nor false")
     return flag(value)
 
 
 def one_of(what: str, spellings: Mapping[str, str]) -> Callable[[Any], str]:
-    """A reader for a field with few values. `spellings` has each value's other names, squeezed."""
+    """Return a reader for a field with few values. `spellings` has each value's other names, squeezed."""
     known = {word: name for name, words in spellings.items() for word in (squeezed(name), *words.split())}
 
     def read(value: Any) -> str:

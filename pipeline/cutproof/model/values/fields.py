@@ -104,11 +104,12 @@ _KIND_OF: dict[type, str] = {Node: "nodes", Link: "links"}
 
 
 def squeezed(name: str) -> str:
-    """A name without case, spaces or punctuation."""
+    """Return a name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _ranked_names(name: str, field: Field) -> list[tuple[int, str]]:
+    """Return each name of a field with its rank. Of two columns, the one of the lower rank is read."""
     if field.synonyms is None:
         return list(enumerate([squeezed(name), *field.later.split()], LATER))
     return [*enumerate([squeezed(name), *field.synonyms.split()]), *enumerate(field.later.split(), LATER)]
@@ -131,11 +132,12 @@ def declare(kind: str, fields: Mapping[str, Field], row: type | None = None) -> 
 
 
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]|[ _,](?:in )?([^\s_]+)|(%))")
+"""A header with a unit, such as `Length (in km)`, `length_km` or `Availability%`."""
 
 
 @lru_cache(maxsize=4096)
 def recognise(kind: str, header: str) -> tuple[str, str, int] | None:
-    """The field that a header names, the unit that it states, and how far down the synonyms it is.
+    """Return the field that a header names, the unit that it states, and how far down the synonyms it is.
 
     >>> recognise("links", "Length (mi)")
     ('length', 'mi', 0)
@@ -156,7 +158,7 @@ def recognise(kind: str, header: str) -> tuple[str, str, int] | None:
 
 
 def header_unit(kind: str, name: str, header: str) -> str:
-    """The unit in a header that a column map assigned to the field `name`."""
+    """Return the unit in a header that a column map assigned to the field `name`."""
     found = _UNIT.fullmatch(header.strip()[:100])
     unit = (found[2] or found[3] or found[4] or "") if found else ""
     return unit if unit.lower() in (FIELDS[kind][name].units or ()) else ""
@@ -169,7 +171,7 @@ _RESERVED = ("key", "pos", "drawn")
 
 
 def flattened(element: Element) -> dict[str, Any]:
-    """All that an element holds, as plain values that a NetworkBuilder reads back. For a format's writer.
+    """Return all that an element holds, as plain values that a NetworkBuilder reads back. It is for a format's writer.
 
     The route is WKT, and the modules are text. An attribute that could pass for a field is kept, as JSON, under
     `attributes`.

@@ -78,6 +78,7 @@ _BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "#n/a", "null", "none", "na
 
 
 def is_blank(value: object) -> bool:
+    """Return whether a cell is empty, or holds a word for an unknown value."""
     return value is None or (isinstance(value, str) and value.strip().lower() in _BLANKS)
 
 
@@ -95,12 +96,12 @@ def _split(text: str) -> re.Match[str] | None:
 
 
 def _marks(digits: str) -> list[str]:
-    """The decimal marks under which the digits are a well-formed number."""
+    """Return the decimal marks under which the digits are a well-formed number."""
     return [mark for mark, pattern in _BY_MARK.items() if pattern.fullmatch(digits.strip())]
 
 
 def decimal_mark(values: Iterable[str], small: bool = False) -> set[str]:
-    """The decimal marks that these values prove to be in use. `small` values have no thousands."""
+    """Return the decimal marks that these values prove to be in use. `small` values have no thousands."""
     proved = set()
     for value in values:
         if ("," in value or "." in value) and (found := _split(value)):
@@ -113,7 +114,7 @@ def decimal_mark(values: Iterable[str], small: bool = False) -> set[str]:
 
 
 def quantity(value: object, units: Units, *, mark: str | None = None, unit: str = "") -> Decimal:
-    """A value in the base unit. `unit` applies where the value names none.
+    """Return a value in the base unit. `unit` applies where the value names none.
 
     `mark` is the decimal mark. With None, `1.234` has a decimal point and `1,234` is refused;
     with "?", both are refused.
@@ -188,7 +189,7 @@ def _multiplier(word: str, units: Units) -> int:
 
 
 def _special(text: str, units: Units, mark: str | None, unit: str) -> Decimal | None:
-    """Forms that are more than a number and a unit."""
+    """Return the value of a form that is more than a number and a unit, such as 2 x 10G, or None for any other."""
     if units is DEGREES:
         return _angle(text)
     if units is HOURS and (clock := _DURATION.fullmatch(text)):
@@ -206,17 +207,24 @@ def _special(text: str, units: Units, mark: str | None, unit: str) -> Decimal | 
 
 
 def _angle(text: str) -> Decimal | None:
-    """Degrees with minutes, or with the hemisphere in front."""
+    """Return an angle that has minutes, or its hemisphere in front, or None for any other text."""
     found = _SEXAGESIMAL.fullmatch(text[:60])
-    if not found or not (found[3] or found[1].isalpha()):
+    if not found:
         return None
-    degrees, minutes, seconds = (Decimal((part or "0").replace(",", ".")) for part in found.groups()[1:4])
-    if minutes >= 60 or seconds >= 60 or (found[1] and found[5]):
+    before, *parts, after = found.groups(default="")
+    has_minutes = bool(parts[1])
+    if not (has_minutes or before.isalpha()):
+        return None
+    degrees, minutes, seconds = (Decimal(part.replace(",", ".") or "0") for part in parts)
+    if minutes >= 60 or seconds >= 60 or (before and after):
         raise InputError(f"{quoted(text)} is not an angle")
-    return (degrees + minutes / 60 + seconds / 3600) * (-1 if (found[1] or found[5]) in ("S", "W", "-") else 1)
+    angle = degrees + minutes / 60 + seconds / 3600
+    sign = -1 if (before or after) in ("S", "W", "-") else 1
+    return sign * angle
 
 
 def _parse(text: str, mark: str | None, unit: str) -> tuple[Decimal, str]:
+    """Return the number in a text, and the unit that it names, or else `unit`."""
     found = _split(text)
     marks = _marks(found[3]) if found and any(map(str.isdigit, found[3])) else []
     if not found or not marks:
@@ -237,17 +245,19 @@ def _parse(text: str, mark: str | None, unit: str) -> tuple[Decimal, str]:
 
 
 def growth_factor(value: float | str) -> float:
-    """A factor on the traffic. A signed percentage is a change.
+    """Return a factor on the traffic. A signed percentage is a change.
 
     >>> growth_factor("+30%"), growth_factor("-10 %"), growth_factor("1.5")
     (1.3, 0.9, 1.5)
     """
     if not isinstance(value, str):
         return value
-    if not (text := value.strip()).endswith("%"):
+    text = value.strip()
+    if not text.endswith("%"):
         return float(quantity(text, PLAIN))
     if text[0] not in "+-":
         raise InputError(
             f"{quoted(text)} could be a share of today's traffic, or a rise", fix=f"Write +{text}, or a factor."
         )
-    return float(1 + quantity(text[1:], SHARE) * (1 if text[0] == "+" else -1))
+    change = quantity(text[1:], SHARE)
+    return float(1 + change if text[0] == "+" else 1 - change)
