@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from cutproof import InputFile, NetworkBuilder, listed
 
 _MOST_PARALLEL = 200
+"""Beyond this many arcs between two nodes, the search for the least alike would take too long."""
 
 
 class Arc(NamedTuple):
@@ -23,11 +24,14 @@ class Arc(NamedTuple):
 
 
 def paired(arcs: Iterable[Arc]) -> tuple[list[tuple[Arc, Arc]], list[Arc]]:
-    """Each link's two directions, and the arcs that have no partner."""
+    """Return each link's two directions, and the arcs that have no partner."""
     sides: dict[Any, tuple[list[Arc], list[Arc]]] = defaultdict(lambda: ([], []))
     for arc in arcs:
-        ahead, back = sides[frozenset(arc[:2]), arc.circuit]
-        (ahead if not ahead or ahead[0].source == arc.source else back).append(arc)
+        ahead, back = sides[frozenset((arc.source, arc.target)), arc.circuit]
+        if not ahead or ahead[0].source == arc.source:
+            ahead.append(arc)
+        else:
+            back.append(arc)
     links: list[tuple[Arc, Arc]] = []
     lone = []
     for ahead, back in sides.values():
@@ -35,24 +39,33 @@ def paired(arcs: Iterable[Arc]) -> tuple[list[tuple[Arc, Arc]], list[Arc]]:
             side.sort(key=lambda arc: arc.likeness)
         fewer, more = sorted((ahead, back), key=len)
         while len(more) > len(fewer):
-            near = fewer if len(more) <= _MOST_PARALLEL else []
-            odd = (
-                max(reversed(more), key=lambda arc: min((abs(arc.likeness - b.likeness) for b in near), default=0))
-                if near
-                else more[-1]
-            )
-            lone.append(more.pop(more.index(odd) if near else -1))
+            lone.append(more.pop(_odd_one_out(more, fewer)))
         links += zip(ahead, back, strict=True)
     return links, lone
 
 
+def _odd_one_out(arcs: list[Arc], partners: list[Arc]) -> int:
+    """Return the position of the arc that is least like any of the partners, or else of the last."""
+    if not partners or len(arcs) > _MOST_PARALLEL:
+        return -1
+
+    def unlikeness(arc: Arc) -> float:
+        return min(abs(arc.likeness - partner.likeness) for partner in partners)
+
+    return arcs.index(max(reversed(arcs), key=unlikeness))
+
+
 def _in_level(arc: Arc, level: str) -> Arc:
+    """Return an arc as it is in one IS-IS level alone."""
     values = dict(arc.values, isis_level=level)
-    lower = values.pop("level1_weight", None)
-    return arc._replace(values=values | ({"weight": lower} if level == "1" and lower is not None else {}))
+    level1_weight = values.pop("level1_weight", None)
+    if level == "1" and level1_weight is not None:
+        values["weight"] = level1_weight
+    return arc._replace(values=values)
 
 
 def both_ways(ahead: Arc, back: Arc) -> dict[str, Any]:
+    """Return the values of the link that has these two directions."""
     values = dict(ahead.values)
     if values.get("isis_level") != back.values.get("isis_level"):
         # An adjacency needs both of its ends, so it is in the level that they share.
@@ -67,16 +80,17 @@ def both_ways(ahead: Arc, back: Arc) -> dict[str, Any]:
 
 
 def add_arcs(file: InputFile, builder: NetworkBuilder, arcs: Iterable[Arc], *, keep_lone: bool) -> None:
+    """Add a link for each pair of arcs. An arc with no partner is a link too if `keep_lone`, and gets a warning."""
     links, lone = paired(arcs)
     builder.both_directions = "keep"
     for ahead, back in links:
         builder.add_link(ahead.source, ahead.target, both_ways(ahead, back), ahead.place)
-    for arc in lone if keep_lone else ():
-        builder.add_link(arc.source, arc.target, arc.values, arc.place)
-    if lone:
-        fate = (
-            "Read as two-way links, though listed in one direction only"
-            if keep_lone
-            else "Dropped, as only one end lists them"
-        )
-        file.warn(f"{fate}: {listed(f'{arc.source}→{arc.target} ({arc.place})' for arc in lone)}.")
+    if not lone:
+        return
+    names = listed(f"{arc.source}→{arc.target} ({arc.place})" for arc in lone)
+    if keep_lone:
+        for arc in lone:
+            builder.add_link(arc.source, arc.target, arc.values, arc.place)
+        file.warn(f"Read as two-way links, though listed in one direction only: {names}.")
+    else:
+        file.warn(f"Dropped, as only one end lists them: {names}.")

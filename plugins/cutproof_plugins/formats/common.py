@@ -12,24 +12,30 @@ from typing import Any
 from cutproof import InputError, InputFile, Network, listed
 
 MAX_NESTING = 64
+"""Far deeper than any real file, and well within Python's limit on recursion."""
 Lost = Callable[[str], None]
+"""A function that a writer tells of each thing that its format cannot hold."""
 
 
 def starts_like(pattern: str) -> Callable[[InputFile], bool]:
-    """A test for a pattern in the first 20,000 characters of a text file."""
+    """Return a test for a pattern in the first 20,000 characters of a text file."""
     compiled = re.compile(pattern, re.MULTILINE)
     return lambda file: not file.is_workbook and bool(compiled.search(file.text, 0, 20_000))
 
 
+is_json_object = starts_like(r"\A\s*\{")
+
+
 def numbered_lines(file: InputFile, comment: str = "#") -> Iterator[tuple[str, str]]:
-    """The place and text of each line that is not blank or a comment."""
+    """Yield the place and text of each line that is not blank or a comment."""
     for number, line in enumerate(file.text.split("\n"), 1):
-        if (text := line.strip()) and not text.startswith(comment):
+        text = line.strip()
+        if text and not text.startswith(comment):
             yield file.at(number), text
 
 
 def load_json(file: InputFile, array_as: str = "") -> dict[str, Any]:
-    """The file's object. With `array_as`, a bare array comes back under that key."""
+    """Return the file's object. With `array_as`, a bare array comes back under that key."""
     try:
         data = json.loads(file.text)
     except RecursionError:
@@ -47,8 +53,9 @@ def load_json(file: InputFile, array_as: str = "") -> dict[str, Any]:
 
 
 def objects(data: Mapping[str, Any], key: str, file: InputFile) -> Iterator[tuple[dict[str, Any], str]]:
-    """The objects listed under `key`, each with its place."""
-    if not isinstance(items := data.get(key, []), list):
+    """Yield the objects listed under `key`, each with its place."""
+    items = data.get(key, [])
+    if not isinstance(items, list):
         raise InputError(f"{key} should be a list", file.name)
     for i, item in enumerate(items):
         if not isinstance(item, dict):
@@ -57,6 +64,7 @@ def objects(data: Mapping[str, Any], key: str, file: InputFile) -> Iterator[tupl
 
 
 def dump_json(data: Any) -> dict[str, bytes]:
+    """Return data as the one file of a JSON format."""
     return {"": json.dumps(data, indent=1, allow_nan=False).encode() + b"\n"}
 
 
@@ -66,7 +74,7 @@ def graph_attributes(network: Network) -> dict[str, Any]:
 
 
 def on_globe(points: list[tuple[Any, Any]]) -> bool:
-    """For formats that do not say what their coordinates are: whether all could be degrees."""
+    """Return whether all the points could be in degrees, for a format that does not say what they are."""
     try:
         return all(abs(float(x)) <= 180 and abs(float(y)) <= 90 for x, y in points)
     except (TypeError, ValueError, OverflowError):
@@ -74,19 +82,25 @@ def on_globe(points: list[tuple[Any, Any]]) -> bool:
 
 
 def position(point: tuple[Any, Any] | None, geographic: bool) -> dict[str, Any]:
-    return dict(zip(("lon", "lat") if geographic else ("x", "y"), point, strict=True)) if point else {}
+    """Return a point as a node's fields."""
+    if not point:
+        return {}
+    east, north = point
+    return {"lon": east, "lat": north} if geographic else {"x": east, "y": north}
 
 
 def typed(token: str) -> Any:
-    """A bare token as a number, if it is written just as that number would be."""
+    """Return a bare token as a number, if it is written just as that number would be."""
     for kind in (int, float):
         with suppress(ValueError):
-            if repr(number := kind(token[:30])) == token and math.isfinite(number):
+            number = kind(token[:30])
+            if repr(number) == token and math.isfinite(number):
                 return number
     return token
 
 
 def scalars(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entries of a JSON object that are neither objects nor lists."""
     return {key: value for key, value in values.items() if not isinstance(value, dict | list)}
 
 
@@ -97,11 +111,13 @@ def left_out(file: InputFile, counts: Mapping[str, int]) -> None:
 
 
 def zoo_link(attributes: dict[str, Any]) -> dict[str, Any]:
-    """A link's attributes with the Topology Zoo's speed, which is in bit/s, as its capacity."""
+    """Return a link's attributes with the Topology Zoo's speed, which is in bit/s, as its capacity."""
     if "LinkStatus" in attributes and "LinkLabel" in attributes:
         # The Zoo's published counts include the links that a map marks as planned.
         attributes["ZooStatus"] = attributes.pop("LinkStatus")
-    speed, unit, raw = (attributes.pop(f"LinkSpeed{part}", None) for part in ("", "Units", "Raw"))
+    speed = attributes.pop("LinkSpeed", None)
+    unit = attributes.pop("LinkSpeedUnits", None)
+    raw = attributes.pop("LinkSpeedRaw", None)
     if raw is not None:
         attributes.setdefault("capacity", f"{raw} bps")
     elif speed is not None and re.fullmatch(r"[\d.]+", str(speed)):

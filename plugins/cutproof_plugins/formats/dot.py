@@ -45,35 +45,45 @@ class _Token(NamedTuple):
 
 
 def _tokens(file: InputFile) -> Iterator[_Token]:
-    text, at, line = file.text, 0, 1
+    text = file.text
+    at = 0
+    line = 1
     while at < len(text):
-        if not (found := _TOKEN.match(text, at)):
+        found = _TOKEN.match(text, at)
+        if not found:
             raise InputError(f"unexpected {text[at : at + 20]!r}", file.at(line), "Is a quote left open?")
-        token, end = found[0], found.end()
+        token = found[0]
+        end = found.end()
         if token == "<":
             end = _end_of_html(text, at, file.at(line))
             yield _Token("name", re.sub(r"<[^<>]*>", " ", text[at + 1 : end - 1]).strip(), line)
         elif found.lastgroup == "quoted":
             yield _Token("name", token[1:-1].replace("\\\n", "").replace('\\"', '"'), line)
         elif found.lastgroup != "skip":
-            yield _Token(
-                token.lower() if found.lastgroup == "mark" or token.lower() in _KEYWORDS else "name", token, line
-            )
-        at, line = end, line + text.count("\n", at, end)
+            is_syntax = found.lastgroup == "mark" or token.lower() in _KEYWORDS
+            yield _Token(token.lower() if is_syntax else "name", token, line)
+        line += text.count("\n", at, end)
+        at = end
     yield _Token("the end of the file", "", line)
 
 
 def _end_of_html(text: str, start: int, place: str) -> int:
+    """Return where the HTML label that opens at `start` ends."""
     depth = 0
     for found in re.compile("[<>]").finditer(text, start):
-        if not (depth := depth + (1 if found[0] == "<" else -1)):
+        depth += 1 if found[0] == "<" else -1
+        if depth == 0:
             return found.end()
     raise InputError("a < opens here and never closes", place)
 
 
 class _Parser:
+    """Making one parses the whole file, into `nodes` and `edges`, each with its attributes and its line."""
+
     def __init__(self, file: InputFile, builder: NetworkBuilder) -> None:
-        self.file, self.builder, self._stream = file, builder, _tokens(file)
+        self.file = file
+        self.builder = builder
+        self._stream = _tokens(file)
         self.token = next(self._stream)
         self.nodes: dict[str, tuple[Values, int]] = {}
         self.edges: dict[Any, tuple[str, str, Values, int]] = {}
@@ -85,12 +95,15 @@ class _Parser:
         self.expect("the end of the file")
 
     def accept(self, *kinds: str) -> _Token | None:
-        if (token := self.token).kind not in kinds:
+        """Take and return the next token if it is of one of these kinds."""
+        token = self.token
+        if token.kind not in kinds:
             return None
         self.token = next(self._stream, token)
         return token
 
     def expect(self, *kinds: str) -> _Token:
+        """Take and return the next token, which must be of one of these kinds."""
         if token := self.accept(*kinds):
             return token
         found = repr(self.token.text[:40]) if self.token.text else self.token.kind
@@ -114,11 +127,12 @@ class _Parser:
         return values
 
     def block(self, inherited: dict[str, Values], depth: int) -> list[str]:
-        """The statements between braces. Returns the nodes that they name."""
+        """Parse the statements between braces, and return the nodes that they name."""
         if depth > MAX_NESTING:
             raise InputError(f"too many levels of nesting: the limit is {MAX_NESTING}", self.file.at(self.token.line))
         self.expect("{")
-        defaults, named = dict(inherited), []
+        defaults = dict(inherited)
+        named = []
         while not self.accept("}"):
             if keyword := self.accept("graph", "node", "edge"):
                 defaults[keyword.kind] = defaults.get(keyword.kind, {}) | self.attributes()
@@ -127,13 +141,16 @@ class _Parser:
         return list(dict.fromkeys(named))
 
     def operand(self, defaults: dict[str, Values], depth: int) -> list[str]:
+        """Parse one side of an edge, and return its nodes. A setting such as `rankdir=LR` has none."""
         if self.accept("subgraph") or self.token.kind == "{":
             members = self.subgraphs.setdefault(self.identifier(), []) if self.token.kind == "name" else []
-            members += self.block(defaults, depth + 1) if self.token.kind == "{" else []
+            if self.token.kind == "{":
+                members += self.block(defaults, depth + 1)
             return list(dict.fromkeys(members))
         names: list[str] = []
         while not names or self.accept(","):
-            line, name = self.token.line, self.identifier()
+            line = self.token.line
+            name = self.identifier()
             if self.accept("="):
                 self.identifier()
                 return []
@@ -144,19 +161,30 @@ class _Parser:
         return names
 
     def statement(self, defaults: dict[str, Values], depth: int) -> list[str]:
-        line, chain = self.token.line, [self.operand(defaults, depth)]
+        """Parse a statement of nodes or of edges, and return the nodes that it names."""
+        line = self.token.line
+        chain = [self.operand(defaults, depth)]
         while self.accept("--", "->"):
             chain.append(self.operand(defaults, depth))
         values = self.attributes()
-        for name in chain[0] if len(chain) == 1 else ():
-            self.nodes[name][0].update(values)
+        if len(chain) == 1:
+            for name in chain[0]:
+                node_values, _ = self.nodes[name]
+                node_values.update(values)
         for tails, heads in pairwise(chain):
             self.builder.expect(nodes=len(self.nodes), links=len(self.edges) + len(tails) * len(heads))
-            for a, b in product(tails, heads):
-                ends = (a, b) if self.directed else frozenset((a, b))
-                key = ends if self.strict else (ends, values["key"]) if "key" in values else len(self.edges)
-                self.edges.setdefault(key, (a, b, dict(defaults["edge"]), line))[2].update(values)
+            for tail, head in product(tails, heads):
+                new_edge = (tail, head, dict(defaults["edge"]), line)
+                _, _, edge_values, _ = self.edges.setdefault(self.edge_key(tail, head, values), new_edge)
+                edge_values.update(values)
         return [name for names in chain for name in names]
+
+    def edge_key(self, tail: str, head: str, values: Values) -> Any:
+        """Return what identifies an edge. A strict graph has one between two nodes, any other one per `key`."""
+        ends = (tail, head) if self.directed else frozenset((tail, head))
+        if self.strict:
+            return ends
+        return (ends, values["key"]) if "key" in values else len(self.edges)
 
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:
@@ -167,12 +195,13 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
         label = re.split(r"\\[nlr]|\n", str(values.get("label", "")).replace("\\N", name))[0]
         kept = {key: value for key, value in values.items() if key not in _LOOKS and key != "id"}
         builder.add_node(name, ({"x": at[1], "y": at[2]} if at else {}) | kept, file.at(line), label or None)
-    hidden = [line for _, _, values, line in graph.edges.values() if "invis" in str(values.get("style"))]
+    hidden = []
     for source, target, values, line in graph.edges.values():
-        if "invis" not in str(values.get("style")):
-            builder.add_link(
-                source, target, {k: v for k, v in values.items() if k == "label" or k not in _LOOKS}, file.at(line)
-            )
+        if "invis" in str(values.get("style")):
+            hidden.append(line)
+        else:
+            kept = {key: value for key, value in values.items() if key == "label" or key not in _LOOKS}
+            builder.add_link(source, target, kept, file.at(line))
     if hidden:
         file.warn(f"{file.at(hidden[0])}: left out {len(hidden):,} invisible edges, which only shape the drawing.")
     if builder.both_directions == "auto":

@@ -32,11 +32,16 @@ def _unescape(found: re.Match[str]) -> str:
 
 
 def _parse(file: InputFile) -> _Block:
-    text, line, seen = file.text, 1, 0
-    stack, key = [_Block("", 1)], None
+    """Return the file as one block, which holds all the others."""
+    text = file.text
+    line = 1
+    counted_to = 0
+    stack = [_Block("", 1)]
+    key = None
     for found in _TOKEN.finditer(text):
         token = found[0]
-        line, seen = line + text.count("\n", seen, found.start()), found.start()
+        line += text.count("\n", counted_to, found.start())
+        counted_to = found.start()
         if token[0] == "#":
             continue
         if key is None and token == "]" and len(stack) > 1:
@@ -44,12 +49,14 @@ def _parse(file: InputFile) -> _Block:
         elif key is None and (token[0].isalpha() or token[0] == "_"):
             key = token
         elif key is None or token == "]":
-            cause = f"expected {f'a value for {key[:40]}' if key else 'a key'}, found {token[:40]!r}"
+            expected = f"a value for {key[:40]}" if key else "a key"
+            cause = f"expected {expected}, found {token[:40]!r}"
             raise InputError(cause, file.at(line), "Check the quotes and brackets.")
         elif token == "[":
             if len(stack) > MAX_NESTING:
                 raise InputError(f"too many levels of nesting: the limit is {MAX_NESTING}", file.at(line))
-            stack[-1].blocks.append(block := _Block(key.lower(), line))
+            block = _Block(key.lower(), line)
+            stack[-1].blocks.append(block)
             stack.append(block)
             key = None
         else:
@@ -63,17 +70,20 @@ def _parse(file: InputFile) -> _Block:
 
 
 def _route(edge: _Block) -> dict[str, Any]:
-    """The bends that yEd draws have no longitude, and are no route."""
+    """Return an edge's route, if it has one. The bends that yEd draws have no longitude, and are no route."""
     points = [point.values for block in edge.named("points") for point in block.named("point")]
     route = [(point["Longitude"], point.get("Latitude")) for point in points if "Longitude" in point]
     return {"route": route} if len(route) > 1 else {}
 
 
 def _writable(values: dict[str, Any]) -> dict[str, Any]:
-    """A GML key is one word, so other attributes go into the JSON under `attributes`."""
+    """Return values that GML can hold. Its keys are single words, so other ones go into JSON under `attributes`."""
     odd = {key: value for key, value in values.items() if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", key)}
+    # GML has no truth values, and a `transit` of 1 would not be read as one.
     plain = {key: "true" if key == "transit" else value for key, value in values.items() if key not in odd}
-    return plain | ({"attributes": json.dumps(json.loads(values.get("attributes", "{}")) | odd)} if odd else {})
+    if odd:
+        plain["attributes"] = json.dumps(json.loads(values.get("attributes", "{}")) | odd)
+    return plain
 
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:

@@ -18,27 +18,11 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     """GraphML, including yEd's and Gephi's."""
     builder.expect(nodes=file.text.count("<node "), links=file.text.count("<edge "))
     root = parse_xml(file)
-    if len(graphs := root.named("graph")) != 1:
+    graphs = root.named("graph")
+    if len(graphs) != 1:
         raise InputError(f"expected one <graph>, found {len(graphs)}", file.name, "Save each graph on its own.")
-    graph = graphs[0]
-    names = {key.attributes.get("id"): key.attributes.get("attr.name") for key in root.named("key")}
-    numeric = {
-        key.attributes.get("attr.name")
-        for key in root.named("key")
-        if key.attributes.get("attr.type") in ("int", "long", "float", "double")
-    }
-    defaults: dict[str, dict[str, Any]] = {"graph": {}, "node": {}, "edge": {}}
-    for key in root.named("key"):
-        for scope, values in defaults.items():
-            if key.attributes.get("for", "all") in (scope, "all") and (default := key.value("default")):
-                values[key.attributes.get("attr.name", "")] = default
-
-    def attributes(element: Element) -> dict[str, Any]:
-        data = {names.get(key := item.attributes.get("key")) or key: item.text for item in element.named("data")}
-        return defaults[element.tag] | {
-            str(name): typed(text) if name in numeric else text for name, text in data.items() if text
-        }
-
+    (graph,) = graphs
+    keys = _Keys(root)
     for hyperedge in graph.descendants("hyperedge"):
         raise InputError("hyperedges are not supported", file.at(hyperedge.line), "Draw it as a node with links.")
     edges = list(graph.descendants("edge"))
@@ -46,20 +30,55 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     for node in graph.descendants("node"):
         if node.named("graph") and node.attributes.get("id") not in joined:
             continue  # A yEd group is a box drawn around nodes.
-        values = attributes(node)
-        drawn = Element("", {}, 0, children=node.named("data"))
-        label = values.get("label") or values.get("Label") or drawn.value("NodeLabel")
-        if label in (None, "") and re.fullmatch(r"n?\d+", node.attributes.get("id", "")):
-            label = values.get("name")
-        for box in drawn.descendants("Geometry"):
-            values = {axis: box.attributes.get(axis) for axis in "xy"} | values
-        builder.add_node(node.attributes.get("id"), values, file.at(node.line), label)
+        _add_node(node, keys.values_of(node), builder, file.at(node.line))
     for edge in edges:
-        values = {"id": edge.attributes.get("id")} | zoo_link(attributes(edge))
+        values = {"id": edge.attributes.get("id")} | zoo_link(keys.values_of(edge))
         builder.add_link(edge.attributes.get("source"), edge.attributes.get("target"), values, file.at(edge.line))
-    overall = attributes(graph)
+    overall = keys.values_of(graph)
     builder.name = str(overall.get("name") or overall.get("label") or "")
     builder.add_graph_attributes(overall, file.at(graph.line))
+
+
+class _Keys:
+    """A file's <key> elements, which give each attribute its name, its type and its default."""
+
+    def __init__(self, root: Element) -> None:
+        self._names: dict[str | None, str | None] = {}
+        self._numeric: set[str | None] = set()
+        self._defaults: dict[str, dict[str, Any]] = {"graph": {}, "node": {}, "edge": {}}
+        for key in root.named("key"):
+            name = key.attributes.get("attr.name")
+            self._names[key.attributes.get("id")] = name
+            if key.attributes.get("attr.type") in ("int", "long", "float", "double"):
+                self._numeric.add(name)
+            default = key.value("default")
+            for scope, defaults in self._defaults.items():
+                if default and key.attributes.get("for", "all") in (scope, "all"):
+                    defaults[name or ""] = default
+
+    def values_of(self, element: Element) -> dict[str, Any]:
+        """Return the attributes of a graph, a node or an edge, by name."""
+        texts = {}
+        for item in element.named("data"):
+            key = item.attributes.get("key")
+            texts[self._names.get(key) or key] = item.text
+        values = dict(self._defaults[element.tag])
+        for name, text in texts.items():
+            if text:
+                values[str(name)] = typed(text) if name in self._numeric else text
+        return values
+
+
+def _add_node(node: Element, values: dict[str, Any], builder: NetworkBuilder, place: str) -> None:
+    # yEd keeps a node's label and its box in the drawing. A group's members must not be searched for those.
+    drawing = Element("", {}, 0, children=node.named("data"))
+    label = values.get("label") or values.get("Label") or drawing.value("NodeLabel")
+    id_is_a_number = re.fullmatch(r"n?\d+", node.attributes.get("id", ""))
+    if label in (None, "") and id_is_a_number:
+        label = values.get("name")
+    for box in drawing.descendants("Geometry"):
+        values = {axis: box.attributes.get(axis) for axis in "xy"} | values
+    builder.add_node(node.attributes.get("id"), values, place, label)
 
 
 def write(network: Network, lost: Lost) -> dict[str, bytes]:
@@ -68,6 +87,7 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
     keys: dict[tuple[str, str, str], str] = {}
 
     def fill(element: ElementTree.Element, values: dict[str, Any]) -> None:
+        """Give an element its values, and declare a key for each name and type that is new."""
         for name, value in values.items():
             kind = _TYPES.get(type(value), "double")
             if (element.tag, name, kind) not in keys:
@@ -84,9 +104,8 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
         fill(ElementTree.SubElement(graph, "node", id=values.pop("id")), values)
     for link in network.links:
         values = flattened(link)
-        fill(
-            ElementTree.SubElement(graph, "edge", {key: values.pop(key) for key in ("id", "source", "target")}), values
-        )
+        identity = {key: values.pop(key) for key in ("id", "source", "target")}
+        fill(ElementTree.SubElement(graph, "edge", identity), values)
     root.append(graph)
     return {"": xml_bytes(root, lost)}
 

@@ -13,8 +13,9 @@ from xml.etree.ElementTree import Element as Tag, SubElement
 from cutproof import Format, InputError, InputFile, Network, NetworkBuilder
 from cutproof_plugins.formats.common import Lost, graph_attributes, left_out, starts_like, typed
 from cutproof_plugins.formats.courses import Point
-from cutproof_plugins.formats.drawing import Drawing, Line, Site, area_text, points_of
+from cutproof_plugins.formats.drawing import Drawing
 from cutproof_plugins.formats.geojson import find_likely_ends, shapes, stated_ends
+from cutproof_plugins.formats.shapes import Line, Site, area_text, points_of
 from cutproof_plugins.formats.xml_tree import Element, parse_xml, xml_bytes
 
 _NAMES = ("id", "source", "target", "reverse_id")
@@ -24,12 +25,17 @@ _COLOURS = {"existing": "ff8a7a6b", "added": "ff0c41c2"}
 
 
 def _document(file: InputFile) -> InputFile:
-    if file.is_workbook and not (file := file.member(".kml") or file).name.lower().endswith(".kml"):
+    """Return the KML in a file, which may be a zip archive."""
+    if not file.is_workbook:
+        return file
+    document = file.member(".kml") or file
+    if not document.name.lower().endswith(".kml"):
         raise InputError("this archive holds no .kml file", file.name)
-    return file
+    return document
 
 
 def _placemarks(element: Element, folder: str = "") -> Iterator[tuple[Element, str]]:
+    """Yield each placemark, with the name of the folder that it is in."""
     for child in element.children:
         if child.tag == "Placemark":
             yield child, folder
@@ -42,6 +48,7 @@ def _name(element: Element) -> str:
 
 
 def _data(element: Element) -> dict[str, Any]:
+    """Return the values in an element's ExtendedData."""
     found: dict[str, Any] = {}
     for data in element.named("ExtendedData"):
         found |= {item.attributes.get("name", ""): item.value("value") or "" for item in data.descendants("Data")}
@@ -50,8 +57,11 @@ def _data(element: Element) -> dict[str, Any]:
 
 
 def _coordinates(shape: Element, place: str, fewest: int) -> list[Point]:
-    tuples = re.sub(r"\s*,\s*", ",", re.sub(r"\s+", " ", shape.value("coordinates") or "")).split()
-    tuples = tuples or [",".join(item.text.split()) for item in shape.named("coord")]
+    """Return a shape's points."""
+    text = re.sub(r"\s+", " ", shape.value("coordinates") or "")
+    tuples = re.sub(r"\s*,\s*", ",", text).split()  # Some tools put spaces after the commas.
+    if not tuples:  # A track has an element for each point.
+        tuples = [",".join(item.text.split()) for item in shape.named("coord")]
     try:
         return points_of([[float(number) for number in item.split(",")[:2]] for item in tuples], place, fewest)
     except ValueError:
@@ -60,13 +70,20 @@ def _coordinates(shape: Element, place: str, fewest: int) -> list[Point]:
 
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """KML. A path joins the sites that its data name, or else the placemarks at its two ends."""
-    root, drawing, areas = parse_xml(file := _document(file)), Drawing(file), 0
+    file = _document(file)
+    root = parse_xml(file)
+    drawing = Drawing(file)
+    areas = 0
     for mark, folder in _placemarks(root):
-        place, name, data = file.at(mark.line), _name(mark), _data(mark)
-        values = ({"folder": folder} if folder else {}) | data
+        place = file.at(mark.line)
+        name = _name(mark)
+        data = _data(mark)
+        values = {"folder": folder} | data if folder else dict(data)
         paths = [*mark.descendants("LineString"), *mark.descendants("Track")]
-        paths += mark.descendants("LinearRing") if mark.value("Polygon") is None else ()
-        points, ends = list(mark.descendants("Point")), stated_ends(data)
+        if mark.value("Polygon") is None:  # A ring that bounds no polygon is a path.
+            paths += mark.descendants("LinearRing")
+        points = list(mark.descendants("Point"))
+        ends = stated_ends(data)
         if paths or (ends and not points):
             parts = [_coordinates(path, place, 2) for path in paths]
             drawn = values.pop("drawn", True) != "False" or sum(map(len, parts)) > 2
@@ -94,24 +111,24 @@ def read_kmz(file: InputFile, builder: NetworkBuilder) -> None:
 
 
 def read_areas(file: InputFile) -> list[tuple[dict[str, Any], str]] | None:
+    """Return each polygon's data, with its outline as `area`, and its place. It is None for another format."""
     if not (_is_kml(file) or _is_kmz(file)):
         return None
     areas = []
-    for mark, _ in _placemarks(parse_xml(file := _document(file))):
+    file = _document(file)
+    for mark, _ in _placemarks(parse_xml(file)):
         place = file.at(mark.line)
-        polygons = [
-            [
-                _coordinates(ring, place, 3)
-                for side in ("outer", "inner")
-                for edge in polygon.named(f"{side}BoundaryIs")
-                for ring in edge.named("LinearRing")
-            ]
-            for polygon in mark.descendants("Polygon")
-        ]
+        polygons = [_rings(polygon, place) for polygon in mark.descendants("Polygon")]
         if any(polygons):
             values = {key: value for key, value in _data(mark).items() if key.lower() != "area"}
             areas.append(({"name": _name(mark)} | values | {"area": area_text(polygons, file, place)}, place))
     return areas
+
+
+def _rings(polygon: Element, place: str) -> list[list[Point]]:
+    """Return a polygon's outer ring, and then its holes."""
+    boundaries = [*polygon.named("outerBoundaryIs"), *polygon.named("innerBoundaryIs")]
+    return [_coordinates(ring, place, 3) for boundary in boundaries for ring in boundary.named("LinearRing")]
 
 
 def write(network: Network, lost: Lost) -> dict[str, bytes]:
@@ -125,7 +142,8 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
     SubElement(document, "name").text = network.name
     for name, colour in _COLOURS.items():
         pen = SubElement(SubElement(document, "Style", id=name), "LineStyle")
-        SubElement(pen, "color").text, SubElement(pen, "width").text = colour, "4" if name == "added" else "2"
+        SubElement(pen, "color").text = colour
+        SubElement(pen, "width").text = "4" if name == "added" else "2"
     fill(document, {kind: json.dumps(rows) for kind, rows in graph_attributes(network).items()})
     for kind, at, values in shapes(network):
         mark = SubElement(document, "Placemark")
@@ -137,14 +155,14 @@ def write(network: Network, lost: Lost) -> dict[str, bytes]:
             shape = SubElement(mark, kind)
             if kind == "LineString":
                 SubElement(shape, "tessellate").text = "1"
-            SubElement(shape, "coordinates").text = " ".join(
-                f"{x!r},{y!r}" for x, y in ([at] if kind == "Point" else at)
-            )
+            points = [at] if kind == "Point" else at
+            SubElement(shape, "coordinates").text = " ".join(f"{x!r},{y!r}" for x, y in points)
     return {"": xml_bytes(root, lost)}
 
 
 def write_kmz(network: Network, lost: Lost) -> dict[str, bytes]:
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
         archive.writestr(zipfile.ZipInfo("doc.kml"), write(network, lost)[""], zipfile.ZIP_DEFLATED)
     return {"": buffer.getvalue()}
 

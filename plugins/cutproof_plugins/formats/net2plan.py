@@ -21,23 +21,25 @@ _UNMODELLED = {
 
 
 def _first(element: Element, *names: str) -> str | None:
-    """Early versions of the format have other names."""
+    """Return the first of these attributes that an element has. Early versions of the format have other names."""
     return next((element.attributes[name] for name in names if name in element.attributes), None)
 
 
 def _positive(value: str | None, unit: str = "") -> str | None:
-    """Net2Plan writes 0 for what it does not state."""
+    """Return a figure with its unit, or None for 0, which Net2Plan writes for what it does not state."""
     return None if value is None or re.fullmatch(r"0*\.?0*", value) else f"{value} {unit}".strip()
 
 
 def _unit(layer: Element, name: str) -> str:
+    """Return the unit that a layer names under this attribute, if it is a rate."""
     unit = layer.attributes.get(name, "")
     return unit if re.fullmatch(r"[kKMGT]?(bps|b/s|bit/s)", unit) else ""
 
 
 def _counts_channels(layer: Element) -> bool:
-    """Whether capacities are in a unit that the traffic is not, such as an optical layer's frequency slots."""
-    own, traffic = (layer.attributes.get(f"{name}UnitsName", "") for name in ("linkCapacity", "demandTraffic"))
+    """Return whether capacities are in a unit that the traffic is not, such as an optical layer's frequency slots."""
+    own = layer.attributes.get("linkCapacityUnitsName", "")
+    traffic = layer.attributes.get("demandTrafficUnitsName", "")
     optical = re.search(r"(?i)slot|wavel|channel|lambda", own)
     return bool(own and not _unit(layer, "linkCapacityUnitsName") and (optical or traffic not in ("", own)))
 
@@ -46,11 +48,9 @@ def _capacity(link: Element, layer: Element) -> dict[str, Any]:
     value = _first(link, "capacity", "linkCapacityInErlangs")
     if re.fullmatch(r"(?i)infinity|[\d.]+e\+?3\d\d", value or ""):  # Java's largest number stands for no limit.
         return {}
-    return (
-        {"channels": value}
-        if _counts_channels(layer)
-        else {"capacity": _positive(value, _unit(layer, "linkCapacityUnitsName"))}
-    )
+    if _counts_channels(layer):
+        return {"channels": value}
+    return {"capacity": _positive(value, _unit(layer, "linkCapacityUnitsName"))}
 
 
 def _extras(element: Element) -> dict[str, Any]:
@@ -61,20 +61,21 @@ def _extras(element: Element) -> dict[str, Any]:
 
 
 def _arcs(file: InputFile, layer: Element, nodes_down: set[str]) -> tuple[list[Arc], dict[str, str]]:
-    """The layer's one-way links, and the id that each of the file's ids became."""
+    """Return the layer's one-way links, and the id that each of the file's ids became."""
     links = layer.named("link")
-    uses, arcs, ids = Counter(link.attributes.get("name") for link in links), [], {}
+    uses = Counter(link.attributes.get("name") for link in links)
+    arcs = []
+    ids = {}
     for i, link in enumerate(links):
-        key, name, twin = (
-            link.attributes.get("id", str(i)),
-            link.attributes.get("name"),
-            link.attributes.get("bidirectionalPairId", "-1"),
-        )
+        key = link.attributes.get("id", str(i))
+        name = link.attributes.get("name")
+        twin = link.attributes.get("bidirectionalPairId", "-1")
         ids[key] = name if name and uses[name] == 1 else f"L{key}"
         length = _positive(_first(link, "lengthInKm", "linkLengthInKm"))
         source, target = (link.attributes.get(end, "") for end in ("originNodeId", "destinationNodeId"))
         values = {"id": ids[key], "length": length} | _capacity(link, layer) | _extras(link)
-        values |= {"status": "down"} if nodes_down & {source, target} else {}
+        if source in nodes_down or target in nodes_down:
+            values["status"] = "down"
         likeness = typed(length or "0")
         circuit = None if twin == "-1" else frozenset((key, twin))
         arcs.append(
@@ -84,18 +85,24 @@ def _arcs(file: InputFile, layer: Element, nodes_down: set[str]) -> tuple[list[A
 
 
 def _members(group: Element, kind: str) -> list[str]:
+    """Return the ids of a risk group's links or nodes, which are in an attribute or in child elements."""
     listed = re.findall(r"\d+", group.attributes.get(f"{kind}s", ""))
     return listed + [_first(member, "id", f"{kind}Id") or "" for member in group.named(kind)]
 
 
 def _default_layer(root: Element) -> Element:
+    """Return the layer to read: the file's default, or the one above if the default carries that."""
     layers = root.named("layer") or root.named("physicalTopology") or [root]
     default = next((found for found in layers if found.attributes.get("isDefaultLayer") == "true"), layers[0])
-    return next((upper for upper in layers if _carrier(root, upper)[0] is default), default)
+    for upper in layers:
+        lower, _ = _carrier(root, upper)
+        if lower is default:
+            return upper
+    return default
 
 
 def _carrier(root: Element, layer: Element) -> tuple[Element | None, dict[str, list[str]]]:
-    """The layer whose demands are coupled to this one's links, and the route of each such link, by the file's ids."""
+    """Return the layer whose demands are coupled to this one's links, and each such link's route, by the file's ids."""
     own = {link.attributes.get("id") for link in layer.named("link")}
     couplings = (found.attributes for found in root.named("layerCouplingDemand"))
     coupled = {
@@ -103,20 +110,22 @@ def _carrier(root: Element, layer: Element) -> tuple[Element | None, dict[str, l
         for one in couplings
         if one.get("upperLayerLinkId") in own
     }
-    for lower in root.named("layer") if coupled else ():
-        if lower is not layer and any(demand.attributes.get("id") in coupled for demand in lower.named("demand")):
-            routes = [route.attributes for route in lower.descendants("route")]
-            backups = {key for route in routes for key in route.get("backupRoutes", "").split()}
-            working = (route for route in reversed(routes) if route.get("id") not in backups)
-            return lower, {
-                coupled[route.get("demandId")]: route.get("currentPath", "").split()
-                for route in working
-                if route.get("demandId") in coupled
-            }
+    for lower in root.named("layer"):
+        if lower is layer or not any(demand.attributes.get("id") in coupled for demand in lower.named("demand")):
+            continue
+        routes = [route.attributes for route in lower.descendants("route")]
+        backups = {key for route in routes for key in route.get("backupRoutes", "").split()}
+        paths: dict[str, list[str]] = {}
+        for route in routes:
+            demand = route.get("demandId")
+            if demand in coupled and route.get("id") not in backups:
+                paths.setdefault(coupled[demand], route.get("currentPath", "").split())
+        return lower, paths
     return None, {}
 
 
 def _add_demands(file: InputFile, root: Element, builder: NetworkBuilder) -> int:
+    """Add the demands that have traffic, and return how many the file has in all."""
     layer = _default_layer(root)
     demands = [*layer.named("demand"), *root.descendants("demandEntry")]
     for demand in demands:
@@ -128,10 +137,11 @@ def _add_demands(file: InputFile, root: Element, builder: NetworkBuilder) -> int
 
 
 def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None:
-    """A design's demands, on the nodes of the same names. If it names none of them, nodes go by their order."""
+    """Return a design's demands, on the nodes of the same names. If it names none of them, they go by their order."""
     if not (_is_design(file) or file.name.lower().endswith(".n2p")):
         return None
-    root, builder = parse_xml(file), NetworkBuilder()
+    root = parse_xml(file)
+    builder = NetworkBuilder()
     own = {
         node.attributes.get("id", str(i)): node.attributes.get("name")
         for i, node in enumerate(root.descendants("node"))
@@ -153,11 +163,13 @@ def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None
 def _add_nodes(
     file: InputFile, root: Element, builder: NetworkBuilder, only: Collection[str] | None = None
 ) -> set[str]:
-    """Returns those that are down."""
-    if not (nodes := next(iter(root.named("physicalTopology")), root).named("node")):
+    """Add the nodes, or `only` some by their ids, and return the ids of all that are down."""
+    nodes = next(iter(root.named("physicalTopology")), root).named("node")
+    if not nodes:
         raise InputError("there are no <node> elements", file.name)
     points = [(node.attributes.get("xCoord", "0"), node.attributes.get("yCoord", "0")) for node in nodes]
-    located, geographic = len(set(points)) > 1, on_globe(points)
+    located = len(set(points)) > 1
+    geographic = on_globe(points)
     for i, node in enumerate(nodes):
         values = position(points[i] if located else None, geographic) | _extras(node)
         values["users"] = _positive(node.attributes.get("population"))
@@ -187,11 +199,13 @@ def _add_groups(
 
 
 def _on_fibre(file: InputFile, root: Element, layer: Element, builder: NetworkBuilder) -> None:
-    """The routers are the nodes that the upper layer uses. A group that has spans or nodes belongs to the map."""
-    (lower, routes), below = _carrier(root, layer), NetworkBuilder()
+    """Add both layers. The routers are the nodes that the upper one uses, and a group with no link is the map's."""
+    lower, routes = _carrier(root, layer)
+    below = NetworkBuilder()
     assert lower
     down = _add_nodes(file, root, below)
-    (spans, span_ids), (links, link_ids) = _arcs(file, lower, down), _arcs(file, layer, down)
+    spans, span_ids = _arcs(file, lower, down)
+    links, link_ids = _arcs(file, layer, down)
     if root.named("srg"):  # They are all that fails in Net2Plan.
         spans = [span._replace(values=span.values | {"unavailability": 0}) for span in spans]
     add_arcs(file, below, spans, keep_lone=True)
@@ -205,7 +219,7 @@ def _on_fibre(file: InputFile, root: Element, layer: Element, builder: NetworkBu
     ends = {
         demand.attributes.get(f"{end}NodeId", "") for demand in layer.named("demand") for end in ("ingress", "egress")
     }
-    _add_nodes(file, root, builder, ends.union(*(link[:2] for link in links)))
+    _add_nodes(file, root, builder, ends | {end for link in links for end in (link.source, link.target)})
     add_arcs(file, builder, links, keep_lone=True)
     _add_groups(file, root, builder, link_ids, lambda group: not link_ids.keys().isdisjoint(_members(group, "link")))
 
@@ -213,7 +227,8 @@ def _on_fibre(file: InputFile, root: Element, layer: Element, builder: NetworkBu
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """A Net2Plan design."""
     root = parse_xml(file)
-    lower = _carrier(root, layer := _default_layer(root))[0]
+    layer = _default_layer(root)
+    lower, _ = _carrier(root, layer)
     if lower:
         _on_fibre(file, root, layer, builder)
     else:

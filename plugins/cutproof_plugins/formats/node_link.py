@@ -23,6 +23,7 @@ def _point(node: dict[str, Any]) -> tuple[Any, Any] | None:
 
 
 def add_graph(file: InputFile, data: dict[str, Any], builder: NetworkBuilder, geographic: bool) -> None:
+    """Add the nodes, the links and the attributes of a node-link graph. `geographic` says what a `pos` is."""
     sizes = {key: len(found) for key in ("nodes", "edges", "links") if isinstance(found := data.get(key), list)}
     builder.expect(nodes=sizes.get("nodes", 0), links=sizes.get("edges", sizes.get("links", 0)))
     for i, (node, place) in enumerate(objects(data, "nodes", file)):
@@ -35,13 +36,14 @@ def add_graph(file: InputFile, data: dict[str, Any], builder: NetworkBuilder, ge
         source, target = (names.get(end, end) if isinstance(end, str) else end for end in ends)
         link.pop("key", None)
         builder.add_link(source, target, link, place)
-    if isinstance(overall := data.get("graph"), dict):
+    overall = data.get("graph")
+    if isinstance(overall, dict):
         builder.name = str(overall.get("name") or "")
         builder.add_graph_attributes(overall, f"{file.name}, graph")
 
 
 def _by_name(node: dict[str, Any]) -> bool:
-    """D3 files leave ids out, and refer to nodes by position or by name."""
+    """Return whether links may call a node by its name. D3 files leave ids out, and use positions or names."""
     return "id" not in node and isinstance(node.get("name"), str)
 
 

@@ -10,19 +10,28 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from cutproof import Format, InputError, InputFile, NetworkBuilder, listed
-from cutproof_plugins.formats.common import load_json, objects, scalars, starts_like
-from cutproof_plugins.formats.drawing import Drawing, Line, Site, point_of
+from cutproof_plugins.formats.common import is_json_object, load_json, objects, scalars
+from cutproof_plugins.formats.drawing import Drawing
 from cutproof_plugins.formats.geojson import features, parts_of
+from cutproof_plugins.formats.shapes import Line, Site, point_of
 
-Item = tuple[str, str, dict[str, Any], str]
-"""Whether it is a node or a span, the id of its network, its fields and its place."""
 _OWN = ("id", "name", "start", "end", "capacity", "fibreLength", "featureType")
+"""The fields that are read for themselves, and so are no attributes."""
 _CELL_CHARACTERS = 32_767
 """The most that Excel keeps."""
 _OWNERS = ("physicalInfrastructureProvider", "transmissionMediumOwner", "networkProviders")
+
+
+class Item(NamedTuple):
+    """A `node` or a `span`, with the id of its network."""
+
+    kind: str
+    network: str
+    fields: dict[str, Any]
+    place: str
 
 
 def _package_items(file: InputFile, data: dict[str, Any], builder: NetworkBuilder) -> Iterator[Item]:
@@ -31,7 +40,9 @@ def _package_items(file: InputFile, data: dict[str, Any], builder: NetworkBuilde
         builder.name = builder.name or str(network.get("name") or "")
         for kind in ("node", "span"):
             for item, place in objects(network, f"{kind}s", file):
-                yield kind, str(i), item, place + f" of network {i + 1}" * (len(networks) > 1)
+                if len(networks) > 1:
+                    place += f" of network {i + 1}"
+                yield Item(kind, str(i), item, place)
     if len(networks) > 1:
         file.warn(f"{file.name} holds {len(networks)} networks. They are read side by side, and share no node.")
 
@@ -42,12 +53,13 @@ def _layer_items(file: InputFile, data: dict[str, Any], builder: NetworkBuilder)
         builder.name = builder.name or str(network.get("name") or "")
         is_node = values.get("featureType") == "node" or geometry.get("type") == "Point"
         fields = values | {"location" if is_node else "route": geometry}
-        yield "node" if is_node else "span", str(network.get("id")), fields, place
+        yield Item("node" if is_node else "span", str(network.get("id")), fields, place)
 
 
 def _geometry(row: dict[str, Any], name: str, place: str) -> dict[str, Any] | None:
-    """A cell of WKT, or the older columns in which `;` parts a point's numbers or a line's points."""
-    if not (text := str(row.get(name) or row.get(f"{name}/coordinates") or "")):
+    """Return the GeoJSON of a cell of WKT, or of the older columns in which `;` parts the numbers or the points."""
+    text = str(row.get(name) or row.get(f"{name}/coordinates") or "")
+    if not text:
         return None
     if name == "location":
         return {"coordinates": re.findall(r"[-+]?\d[\d.eE+-]*", text)}
@@ -58,7 +70,7 @@ def _geometry(row: dict[str, Any], name: str, place: str) -> dict[str, Any] | No
 
 
 def _sheet_items(file: InputFile) -> Iterator[Item]:
-    for kind, shape in (("node", "location"), ("span", "route")):
+    for kind in ("node", "span"):
         for sheet in (sheet for sheet in file.sheets if sheet.name == f"{kind}s"):
             header: list[str] = []
             for line, cells in sheet.rows():
@@ -66,17 +78,28 @@ def _sheet_items(file: InputFile) -> Iterator[Item]:
                     header = [str(cell) for cell in cells]
                 elif header and any(cells) and not str(cells[0]).startswith("#"):
                     row = {key: cell for key, cell in zip(header, cells, strict=False) if cell != ""}
-                    own = {key.split("/", 2)[2]: cell for key, cell in row.items() if key.startswith(f"{kind}s/0/")}
-                    plain = {key: cell for key, cell in own.items() if "/" not in key and isinstance(cell, str | float)}
-                    owners = {key: {"name": own[f"{key}/name"]} for key in _OWNERS if f"{key}/name" in own}
-                    place = sheet.at(line)
-                    yield kind, str(row.get("id")), plain | owners | {shape: _geometry(own, shape, place)}, place
+                    yield _row_item(kind, row, sheet.at(line))
+
+
+def _row_item(kind: str, row: dict[str, Any], place: str) -> Item:
+    """Return the item in a row, whose headers are paths into the JSON form, such as `spans/0/name`."""
+    prefix = f"{kind}s/0/"
+    own = {key.removeprefix(prefix): cell for key, cell in row.items() if key.startswith(prefix)}
+    plain = {key: cell for key, cell in own.items() if "/" not in key and isinstance(cell, str | float)}
+    owners = {key: {"name": own[f"{key}/name"]} for key in _OWNERS if f"{key}/name" in own}
+    shape = "location" if kind == "node" else "route"
+    return Item(kind, str(row.get("id")), plain | owners | {shape: _geometry(own, shape, place)}, place)
 
 
 def read_workbook(file: InputFile, builder: NetworkBuilder) -> None:
     """The Open Fibre Data Standard's spreadsheet form."""
-    builder.both_directions = "keep" if builder.both_directions == "auto" else builder.both_directions
-    _drawing(file, list(_sheet_items(file))).build(builder)
+    _build(file, list(_sheet_items(file)), builder)
+
+
+def _build(file: InputFile, items: list[Item], builder: NetworkBuilder) -> None:
+    if builder.both_directions == "auto":  # A span is a cable, and never one direction of it.
+        builder.both_directions = "keep"
+    _drawing(file, items).build(builder)
 
 
 def _is_workbook(file: InputFile) -> bool:
@@ -85,6 +108,7 @@ def _is_workbook(file: InputFile) -> bool:
 
 
 def _other_layer(file: InputFile) -> InputFile | None:
+    """Return the layer of nodes that lies beside one of spans, or the other way round."""
     name = PurePath(file.name).name
     swapped = re.sub(
         r"(nodes|spans)(?!.*(nodes|spans))", lambda found: "spans" if found[0] == "nodes" else "nodes", name
@@ -104,18 +128,21 @@ def _drawing(file: InputFile, items: list[Item]) -> Drawing:
     sites: dict[str, Site] = {}
 
     def site(network: str, node: dict[str, Any], place: str) -> str:
+        """Return a node's key, and note its site if that is new."""
         if node.get("id") is None:
             raise InputError("a node has no id", place)
-        if (key := f"{node['id']} {network}") not in sites:
+        key = f"{node['id']} {network}"
+        if key not in sites:
             at = node["location"].get("coordinates") if isinstance(node.get("location"), dict) else None
             name = str(node.get("name") or "").strip() or str(node["id"])[:8]
             sites[key] = Site(key, name, point_of(at, place) if at else None, _attributes(node), place)
         return key
 
-    for _, network, node, place in (item for item in items if item[0] == "node"):
+    for _, network, node, place in (item for item in items if item.kind == "node"):
         site(network, node, place)
-    lines, strays = [], []
-    for _, network, span, place in (item for item in items if item[0] == "span"):
+    lines = []
+    strays = []
+    for _, network, span, place in (item for item in items if item.kind == "span"):
         # The layer of spans repeats each end's whole node.
         ends = [
             site(network, end, place) if isinstance(end, dict) else f"{end} {network}"
@@ -123,7 +150,8 @@ def _drawing(file: InputFile, items: list[Item]) -> Drawing:
         ]
         parts = parts_of(span.get("route"), place)
         known = all(end in sites for end in ends)
-        strays += [place] * (not known)
+        if not known:
+            strays.append(place)
         capacity = None if span.get("capacity") is None else f"{span['capacity']} Gbps"
         values = _attributes(span) | {"span": span.get("name"), "capacity": capacity, "length": span.get("fibreLength")}
         lines.append(Line(parts, ends if known else None, values, place))
@@ -131,7 +159,8 @@ def _drawing(file: InputFile, items: list[Item]) -> Drawing:
         file.warn(f"These spans do not name two known nodes, so their routes decide their ends: {listed(strays)}.")
     uses = Counter(found.label for found in sites.values())
     for found in sites.values():
-        found.label = found.label if uses[found.label] == 1 else f"{found.label} ({str(found.values['ofds_id'])[:4]})"
+        if uses[found.label] > 1:
+            found.label += f" ({str(found.values['ofds_id'])[:4]})"
     return Drawing(file, list(sites.values()), lines)
 
 
@@ -142,20 +171,18 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
         items = list(_package_items(file, data, builder))
     else:
         items = list(_layer_items(file, data, builder))
-        if len({kind for kind, *_ in items}) == 1 and (other := _other_layer(file)):
+        if len({item.kind for item in items}) == 1 and (other := _other_layer(file)):
             file.explain(f"{other.name} is read with it")
             items += _layer_items(other, load_json(other), builder)
-    builder.both_directions = "keep" if builder.both_directions == "auto" else builder.both_directions
-    _drawing(file, items).build(builder)
+    _build(file, items, builder)
 
 
-_is_object = starts_like(r"\A\s*\{")
 _SIGNS = re.compile(r'"featureType"\s*:\s*"(span|node)"|"spans"\s*:\s*\[|"start"\s*:\s*\{')
 
 
 def recognises(file: InputFile) -> bool:
     return (
-        _is_object(file)
+        is_json_object(file)
         and bool(_SIGNS.search(file.text))
         and not re.search(r'"source"\s*:[^{}]{1,200}"target"', file.text)
     )

@@ -18,14 +18,20 @@ _COLUMNS = {
 
 
 def _tables(file: InputFile) -> dict[str, list[tuple[dict[str, str], str]]]:
+    """Return each table's rows by its title. A row has its cells by column, and its place."""
     tables: dict[str, list[tuple[dict[str, str], str]]] = defaultdict(list)
-    title, header, mark = "", list[str](), None
+    title = ""
+    header: list[str] = []
+    delimiter = None
     for place, line in numbered_lines(file):
         if found := re.fullmatch(r'(?i)"?([A-Z_]+_TABLE)["\s,;]*', line):
-            title, header = found[1].upper(), []
+            title = found[1].upper()
+            header = []
             continue
-        mark = mark if header else next((mark for mark in "\t,;" if mark in line), None)
-        cells, needed = [cell.strip().strip('"') for cell in line.rstrip(",;").split(mark)], _COLUMNS.get(title, ())
+        if not header:
+            delimiter = next((mark for mark in "\t,;" if mark in line), None)
+        cells = [cell.strip().strip('"') for cell in line.rstrip(",;").split(delimiter)]
+        needed = _COLUMNS.get(title, ())
         if not title or not any(cells):
             continue
         if len(cells) < len(needed) or not all(cells[: len(needed)]):
@@ -52,10 +58,12 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     points = {
         row["name"]: (row["lon"], row["lat"]) for row, _ in tables["NODES_TABLE"] if row.get("lon") and row.get("lat")
     }
-    located, geographic = len(set(points.values())) > 1, on_globe(list(points.values()))
+    located = len(set(points.values())) > 1  # A model with no positions has all its nodes at the origin.
+    geographic = on_globe(list(points.values()))
     # As in pyNTM, a node need not be listed if an interface names it.
     places = {row["name"]: place for row, place in tables["NODES_TABLE"]}
-    for name, place in (places | {end: arc.place for arc in arcs for end in arc[:2] if end not in places}).items():
+    unlisted = {end: arc.place for arc in arcs for end in (arc.source, arc.target) if end not in places}
+    for name, place in (places | unlisted).items():
         builder.add_node(name, position(points.get(name) if located else None, geographic), place)
     add_arcs(file, builder, arcs, keep_lone=False)
     for row, place in tables["DEMANDS_TABLE"]:

@@ -9,13 +9,16 @@ _COLUMNS = {"NODES": "label x y", "EDGES": "label src dest weight bw delay", "DE
 
 
 def _sections(file: InputFile, *needed: str) -> dict[str, list[tuple[str, list[str]]]]:
+    """Return each section's rows, as a place and words. The `needed` ones must be there, and be complete."""
     sections: dict[str, list[tuple[str, list[str]]]] = {}
-    promised, name = {}, ""
+    promised = {}
+    name = ""
     for place, line in numbered_lines(file):
         words = line.split()
         if len(words) == 2 and words[0] in _COLUMNS:
-            name = words[0]
-            sections[name], promised[name] = [], (words[1], place)
+            name, count = words
+            sections[name] = []
+            promised[name] = (count, place)
         elif not name or len(words) != len(_COLUMNS[name].split()):
             raise InputError(f"expected `{_COLUMNS.get(name, f'{needed[0]} COUNT')}`", place)
         elif sections[name] or words[0] != "label":
@@ -32,11 +35,12 @@ def _sections(file: InputFile, *needed: str) -> dict[str, list[tuple[str, list[s
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """A REPETITA .graph file, with each direction's weight and capacity. Name its .demands file apart."""
     sections = _sections(file, "NODES", "EDGES")
-    points = [(words[1], words[2]) for _, words in sections["NODES"]]
+    points = [(x, y) for _, (_, x, y) in sections["NODES"]]
     # Rocketfuel maps put every node at the origin.
-    located, geographic = len(set(points)) > 1, on_globe(points)
-    for i, (place, words) in enumerate(sections["NODES"]):
-        builder.add_node(i, position(points[i] if located else None, geographic), place, words[0])
+    located = len(set(points)) > 1
+    geographic = on_globe(points)
+    for i, (place, (label, _, _)) in enumerate(sections["NODES"]):
+        builder.add_node(i, position(points[i] if located else None, geographic), place, label)
     for place, (name, source, target, weight, capacity, _) in sections["EDGES"]:
         builder.add_link(source, target, {"id": name, "weight": weight, "capacity": capacity}, place)
     if builder.both_directions == "auto":
@@ -47,6 +51,7 @@ _is_demands = starts_like(r"\A\s*DEMANDS[ \t]+\d+[ \t]*$")
 
 
 def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None:
+    """Return the demands of a .demands file, or None for a file of another format."""
     if not _is_demands(file):
         return None
     builder = NetworkBuilder()

@@ -15,11 +15,13 @@ _SHAPES = {
     "LINKS": "ID ( SOURCE TARGET ) CAPACITY CAPACITY_COST ROUTING_COST SETUP_COST ( MODULES )",
     "DEMANDS": "ID ( SOURCE TARGET ) UNIT VALUE MAX_PATH_LENGTH",
 }
+_FEWEST_WORDS = {"NODES": 5, "LINKS": 5, "DEMANDS": 7}
+"""How much of its shape a row must have. Brackets count as words."""
 _Rows = list[tuple[str, list[str]]]
 
 
 def _nonzero(value: str | None) -> str | None:
-    """SNDlib writes 0 for what it does not state."""
+    """Return a figure, or None for 0, which SNDlib writes for what it does not state."""
     return None if value is None or re.fullmatch(r"0*[.,]?0*", value) else value
 
 
@@ -29,13 +31,16 @@ def _link(name: str | None, capacity: str | None, setup_cost: str | None, module
 
 
 def _sections(file: InputFile) -> dict[str, _Rows]:
+    """Return each section's rows, as a place and words."""
     sections: dict[str, _Rows] = {}
     rows: _Rows = []
-    depth, opened = 0, file.name
+    depth = 0
+    opened = file.name
     for place, line in numbered_lines(file):
         words = re.findall(r"[()]|[^\s()]+", re.sub(r"\s#.*", "", line))
         if depth == 0 and words[1:2] == ["("]:
-            rows, opened = sections.setdefault(words[0].upper(), []), place
+            rows = sections.setdefault(words[0].upper(), [])
+            opened = place
         elif depth == 0 and not line.startswith("?"):
             raise InputError(f"expected a section such as `NODES (`, found {line[:40]!r}", place)
         elif depth == 1 and words != [")"]:
@@ -45,8 +50,9 @@ def _sections(file: InputFile) -> dict[str, _Rows]:
         raise InputError("this section is never closed", opened, "Is the file cut short?")
     for name, shape in _SHAPES.items():
         for place, words in sections.get(name, []):
-            least = {"NODES": 5, "LINKS": 5, "DEMANDS": 7}[name]
-            if not (name == "NODES" and len(words) == 1) and (len(words) < least or words[1:5:3] != ["(", ")"]):
+            is_a_bare_node = name == "NODES" and len(words) == 1
+            fits = len(words) >= _FEWEST_WORDS[name] and words[1] == "(" and words[4] == ")"
+            if not (fits or is_a_bare_node):
                 raise InputError(f"expected `{shape}`", place)
     return sections
 
@@ -62,15 +68,24 @@ def read_native(file: InputFile, builder: NetworkBuilder) -> None:
     for place, words in sections.get("NODES", []):
         builder.add_node(words[0], position(points.get(words[0]), geographic), place)
     for place, words in sections["LINKS"]:
-        figures = dict(enumerate(words[5:9])) if "(" not in words[5:9] else {}
-        modules = words[10:-1] if figures and words[9:10] == ["("] else []
-        values = _link(words[0], figures.get(0), figures.get(3), zip(modules[::2], modules[1::2], strict=False))
-        builder.add_link(words[2], words[3], values, place)
+        name, _, source, target, _, *rest = words
+        builder.add_link(source, target, _native_link(name, rest), place)
     _add_native_demands(file, sections, builder)
 
 
+def _native_link(name: str, words: list[str]) -> dict[str, Any]:
+    """Return a link's values, from the words after its ends: four figures, and then its modules in brackets."""
+    figures = words[:4]
+    if "(" in figures:
+        return _link(name, None, None, ())
+    named = dict(zip(("capacity", "capacity_cost", "routing_cost", "setup_cost"), figures, strict=False))
+    modules = words[5:-1] if words[4:5] == ["("] else []
+    sizes_and_prices = zip(modules[::2], modules[1::2], strict=False)
+    return _link(name, named.get("capacity"), named.get("setup_cost"), sizes_and_prices)
+
+
 def _volume(value: str | None, routing_unit: str | None, place: str) -> str | float | None:
-    """A demand's value counts routing units."""
+    """Return a demand's volume. Its value counts routing units."""
     if value is None or routing_unit in (None, "1"):
         return value
     try:
@@ -85,16 +100,19 @@ def _note_limits(file: InputFile, hop_limits: Iterable[str | None], paths: int) 
 
 
 def _add_native_demands(file: InputFile, sections: dict[str, _Rows], builder: NetworkBuilder) -> None:
-    rows = sections.get("DEMANDS", [])
-    for place, words in rows:
-        builder.add_demand(words[2], words[3], _volume(words[6], words[5], place), place)
-    _note_limits(file, (next(iter(words[7:]), None) for _, words in rows), len(sections.get("ADMISSIBLE_PATHS", [])))
+    hop_limits = []
+    for place, words in sections.get("DEMANDS", []):
+        _, _, source, target, _, routing_unit, value, *rest = words
+        builder.add_demand(source, target, _volume(value, routing_unit, place), place)
+        hop_limits += rest[:1]
+    _note_limits(file, hop_limits, len(sections.get("ADMISSIBLE_PATHS", [])))
 
 
 def _add_xml_demands(file: InputFile, root: Element, builder: NetworkBuilder) -> None:
     demands = list(root.descendants("demand"))
     for demand in demands:
-        volume = _volume(demand.value("demandValue"), demand.value("routingUnit"), place := file.at(demand.line))
+        place = file.at(demand.line)
+        volume = _volume(demand.value("demandValue"), demand.value("routingUnit"), place)
         builder.add_demand(demand.value("source"), demand.value("target"), volume, place)
     with_paths = sum(demand.value("admissiblePath") is not None for demand in demands)
     _note_limits(file, (demand.value("maxPathLength") for demand in demands), with_paths)
@@ -121,7 +139,7 @@ _is_xml = starts_like(r"sndlib\.zib\.de/network|<networkStructure\b")
 
 
 def read_demands(file: InputFile, network: Network) -> tuple[Demand, ...] | None:
-    """The demands of another SNDlib file, such as one of its measured matrices."""
+    """Return the demands of another SNDlib file, such as one of its measured matrices."""
     if not (_is_native(file) or _is_xml(file)):
         return None
     builder = NetworkBuilder()

@@ -10,7 +10,11 @@ from typing import Any
 from cutproof import Format, InputError, InputFile, Network, NetworkBuilder, csv_bytes, flattened
 from cutproof_plugins.formats.common import Lost, starts_like
 
-_SHEET_ROWS, _CELL_CHARACTERS = 1_048_576, 32_767
+_SHEET_ROWS = 1_048_576
+_CELL_CHARACTERS = 32_767
+"""Those are Excel's limits."""
+_SHAPES = {"route": "routes", "area": "areas"}
+"""The fields that hold WKT, which is useless when it is cut short, and what a message calls them."""
 
 
 class _AllDigits(float):
@@ -59,7 +63,8 @@ def read_xlsx(file: InputFile, builder: NetworkBuilder) -> None:
 def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
     import xlsxwriter
 
-    buffer, too_long = io.BytesIO(), set[str]()
+    buffer = io.BytesIO()
+    too_long: set[str] = set()
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # Equal networks give equal files.
         bold = book.add_format({"bold": True})
@@ -68,24 +73,33 @@ def write_xlsx(network: Network, lost: Lost) -> dict[str, bytes]:
                 raise InputError(f"a sheet cannot hold {len(rows):,} {kind}", fix="Write CSV instead.")
             if not rows and kind not in ("nodes", "links"):
                 continue
-            sheet = book.add_worksheet(kind)
             columns = list(dict.fromkeys([*first_columns, *(key for row in rows for key in row)]))
-            for at, header in enumerate(columns):
-                sheet.write_string(0, at, header, bold)
-            sheet.freeze_panes(1, 0)
-            sheet.set_column(0, len(columns) - 1, 16)
-            for line, row in enumerate(rows, 1):
-                for key, value in row.items():
-                    if isinstance(value, str):
-                        if len(value) > _CELL_CHARACTERS:
-                            too_long.add({"route": "routes", "area": "areas"}.get(key, "names"))
-                            value = "" if key in ("route", "area") else value
-                        sheet.write_string(line, columns.index(key), value)
-                    else:
-                        sheet.write(line, columns.index(key), value if isinstance(value, bool) else _AllDigits(value))
+            too_long |= _fill_sheet(book.add_worksheet(kind), columns, rows, bold)
     for what in sorted(too_long):
         lost(f"{what} of more than {_CELL_CHARACTERS:,} characters")
     return {"": buffer.getvalue()}
+
+
+def _fill_sheet(sheet: Any, columns: list[str], rows: list[dict[str, Any]], header_style: Any) -> set[str]:
+    """Write a table, and return the kinds of text that were too long for their cells."""
+    for at, header in enumerate(columns):
+        sheet.write_string(0, at, header, header_style)
+    sheet.freeze_panes(1, 0)
+    sheet.set_column(0, len(columns) - 1, 16)
+    column_of = {header: at for at, header in enumerate(columns)}
+    too_long = set()
+    for line, row in enumerate(rows, 1):
+        for key, value in row.items():
+            if isinstance(value, bool):
+                sheet.write(line, column_of[key], value)
+            elif not isinstance(value, str):
+                sheet.write(line, column_of[key], _AllDigits(value))
+            elif len(value) <= _CELL_CHARACTERS:
+                sheet.write_string(line, column_of[key], value)
+            else:
+                too_long.add(_SHAPES.get(key, "names"))
+                sheet.write_string(line, column_of[key], "" if key in _SHAPES else value)
+    return too_long
 
 
 # A line that opens with a bracket belongs to damaged JSON or XML, whose own reader has the better message.

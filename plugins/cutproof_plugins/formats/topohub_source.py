@@ -12,6 +12,7 @@ from cutproof_plugins.formats.node_link import add_graph
 
 
 def fetch(key: str) -> bytes:
+    """Return the JSON of the network with this key."""
     root = Path(str(resources.files("topohub"))) / "data"
     path = root / f"{key}.json"
     if path.resolve().is_relative_to(root.resolve()) and path.is_file():
@@ -29,7 +30,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
     key = file.name.removeprefix("topohub:")
     geographic = not key.startswith("gabriel/") and on_globe([node["pos"] for node in data["nodes"] if "pos" in node])
     for node in data["nodes"]:
-        node["id"] = int(node["id"])
+        node["id"] = int(node["id"])  # A node with a number for its key goes by its name.
     if not geographic:
         # TopoHub measures SNDlib's pixels as if they were degrees.
         for link in data["edges"]:

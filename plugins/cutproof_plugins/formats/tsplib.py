@@ -9,7 +9,7 @@ from cutproof_plugins.formats.common import numbered_lines, position, starts_lik
 
 
 def _degrees(text: str, place: str) -> float:
-    """TSPLIB writes 12° 30' as 12.30."""
+    """Return an angle in decimal degrees. TSPLIB writes 12° 30' as 12.30."""
     try:
         minutes, degrees = math.modf(float(text))
     except ValueError:
@@ -20,14 +20,16 @@ def _degrees(text: str, place: str) -> float:
 def read(file: InputFile, builder: NetworkBuilder) -> None:
     """TSPLIB points. Distances are not rounded."""
     header: dict[str, str] = {}
-    rows, inside = [], False
+    rows = []
+    in_points = False
     for place, line in numbered_lines(file):
         if line[0].isalpha():
             key, _, value = line.partition(":")
             header[key.strip().upper()] = value.strip()
-            inside = key.strip().upper() == "NODE_COORD_SECTION"
-        elif inside:
-            if len(words := line.split()) != 3:
+            in_points = key.strip().upper() == "NODE_COORD_SECTION"
+        elif in_points:
+            words = line.split()
+            if len(words) != 3:
                 raise InputError("expected `NUMBER X Y`", place)
             rows.append((place, words))
     kind = header.get("EDGE_WEIGHT_TYPE", "EUC_2D")
@@ -39,6 +41,7 @@ def read(file: InputFile, builder: NetworkBuilder) -> None:
         cause = f"DIMENSION is {header['DIMENSION'][:20]}, and {len(rows)} points follow"
         raise InputError(cause, file.name, "Is the file cut short?")
     for place, (name, x, y) in rows:
+        # A GEO point has its latitude first.
         point = (_degrees(y, place), _degrees(x, place)) if kind == "GEO" else (x, y)
         builder.add_node(name, position(point, kind == "GEO"), place)
     builder.name = header.get("NAME", "")

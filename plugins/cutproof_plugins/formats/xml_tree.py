@@ -14,11 +14,14 @@ from cutproof import InputError, InputFile
 from cutproof_plugins.formats.common import MAX_NESTING, Lost
 
 MAX_ELEMENTS = 10_000_000
+"""A tree of more would take several gigabytes."""
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 
 
 @dataclass(slots=True)
 class Element:
+    """An XML element, with the line on which it opens, and the `pieces` of its own text."""
+
     tag: str
     attributes: dict[str, str]
     line: int
@@ -30,22 +33,26 @@ class Element:
         return "".join(self.pieces).strip()
 
     def named(self, tag: str) -> list[Element]:
+        """Return the children that have this tag."""
         return [child for child in self.children if child.tag == tag]
 
     def descendants(self, tag: str) -> Iterator[Element]:
+        """Yield the elements at any depth that have this tag."""
         for child in self.children:
             if child.tag == tag:
                 yield child
             yield from child.descendants(tag)
 
     def value(self, tag: str) -> str | None:
+        """Return the text of the first descendant that has this tag, or None if there is none."""
         return next((found.text for found in self.descendants(tag)), None)
 
 
 class _Handler(ContentHandler):
     def __init__(self, file: InputFile, parser: Any) -> None:
         super().__init__()
-        self.file, self.parser = file, parser
+        self.file = file
+        self.parser = parser
         self.open = [Element("", {}, 0)]
         self.count = 0
 
@@ -67,6 +74,7 @@ class _Handler(ContentHandler):
 
 
 def parse_xml(file: InputFile) -> Element:
+    """Return the root element of a file."""
     from defusedxml import DefusedXmlException
     from defusedxml.expatreader import create_parser
 
@@ -75,7 +83,8 @@ def parse_xml(file: InputFile) -> Element:
     # A DOCTYPE that only names a DTD is harmless as long as nothing fetches it.
     text = re.sub(r"<!DOCTYPE[^\[>]{0,500}>", lambda found: "\n" * found[0].count("\n"), text, count=1)
     parser = create_parser()
-    parser.setContentHandler(handler := _Handler(file, parser))
+    handler = _Handler(file, parser)
+    parser.setContentHandler(handler)
     try:
         parser.parse(io.BytesIO(text.encode()))
     except DefusedXmlException:
@@ -89,6 +98,7 @@ def parse_xml(file: InputFile) -> Element:
 
 
 def xml_bytes(root: ElementTree.Element, lost: Lost) -> bytes:
+    """Return a tree as the content of a file."""
     ElementTree.indent(root)
     text, replaced = _NOT_XML.subn(lambda found: f"\\x{ord(found[0]):02x}", ElementTree.tostring(root, "unicode"))
     if replaced:
