@@ -12,6 +12,9 @@ from pydantic import BeforeValidator, Field
 from cutproof import Changes, Growth, InputError, Link, Network, NetworkBuilder, Parameters, listed
 
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
+"""An id, which YAML may have read as a number."""
+_USUAL_FIELDS = ("weight", "capacity", "length", "delay", "cost", "availability")
+"""The fields of a link that an error offers in place of an unknown one."""
 
 
 class Proposal(Parameters):
@@ -21,6 +24,7 @@ class Proposal(Parameters):
 
 
 def unknown_name(what: str, name: str, known: Sequence[str]) -> InputError:
+    """Return the error for a name that is not known, with the nearest ones that are."""
     folded = {option.casefold(): option for option in known}
     close = [folded[option] for option in get_close_matches(name.casefold()[:200], folded, n=3)]
     fix = f"Did you mean {' or '.join(map(repr, close))}?" if close else f"There are {listed(known, 6)}."
@@ -28,92 +32,112 @@ def unknown_name(what: str, name: str, known: Sequence[str]) -> InputError:
 
 
 def _two_nodes(network: Network, parts: Sequence[str]) -> tuple[str, str] | None:
-    """Names may hold commas themselves, so every place to split is tried."""
+    """Return the two nodes that some comma-separated parts name. Names may hold commas, so every split is tried."""
     for at in range(1, len(parts)):
-        a, b = ",".join(parts[:at]).strip(), ",".join(parts[at:]).strip()
-        if a in network.node_index and b in network.node_index:
-            return a, b
+        first = ",".join(parts[:at]).strip()
+        second = ",".join(parts[at:]).strip()
+        if first in network.node_index and second in network.node_index:
+            return first, second
     return None
 
 
+def _require_nodes(network: Network, names: Sequence[str]) -> None:
+    for name in names:
+        if name not in network.node_index:
+            raise unknown_name("node", name, list(network.node_index))
+
+
 def _ends(network: Network, parts: Sequence[str]) -> tuple[str, str]:
+    """Return the two nodes that the parts name, or raise InputError."""
     if found := _two_nodes(network, parts):
         return found
-    if stray := [part.strip() for part in parts[:2] if part.strip() not in network.node_index]:
-        raise unknown_name("node", stray[0], list(network.node_index))
+    _require_nodes(network, [part.strip() for part in parts[:2]])
     raise InputError(f"{','.join(parts)!r} does not name two nodes", fix="Write A,B.")
 
 
 def links_named(network: Network, name: str) -> list[int]:
-    """The link of this id, or all the links between the two nodes of `A,B`."""
+    """Return the position of the link of this id, or of all the links between the two nodes of `A,B`."""
+    # A finding writes a link's ends with a dash, where its id has two hyphens.
     for spelling in (name, name.replace("–", "--")):
         if spelling in network.link_index:
             return [network.link_index[spelling]]
     if "," not in name:
         raise unknown_name("link", name, list(network.link_index))
-    a, b = _ends(network, name.split(","))
-    if not (found := [i for i, link in enumerate(network.links) if {link.source, link.target} == {a, b}]):
-        neighbours = {
-            end for link in network.links if a in (link.source, link.target) for end in (link.source, link.target)
-        }
-        raise InputError(
-            f"no link joins {a} and {b}", fix=f"{a} has links to {listed(sorted(neighbours - {a})) or 'nothing'}."
-        )
-    return found
+    first, second = _ends(network, name.split(","))
+    found = [i for i, link in enumerate(network.links) if {link.source, link.target} == {first, second}]
+    if found:
+        return found
+    at_first = [link for link in network.links if first in (link.source, link.target)]
+    neighbours = sorted({link.target if link.source == first else link.source for link in at_first})
+    fix = f"{first} has links to {listed(neighbours) or 'nothing'}."
+    raise InputError(f"no link joins {first} and {second}", fix=fix)
 
 
-def _record(network: Network, given: Mapping[str, Any] | str) -> Mapping[str, Any]:
+def _record(network: Network, given: Mapping[str, Any] | str) -> dict[str, Any]:
+    """Return a new link as a row of a links table. It may be given as `A,B` or as `A,B,CAPACITY`."""
     if not isinstance(given, str):
-        return given
+        return dict(given)
     parts = given.split(",")
     if len(parts) > 2 and not _two_nodes(network, parts):
-        return dict(zip(("source", "target", "capacity"), (*_ends(network, parts[:-1]), parts[-1]), strict=True))
-    return dict(zip(("source", "target"), _ends(network, parts), strict=True))
+        source, target = _ends(network, parts[:-1])
+        return {"source": source, "target": target, "capacity": parts[-1]}
+    source, target = _ends(network, parts)
+    return {"source": source, "target": target}
 
 
 def _new_links(network: Network, rows: Sequence[Mapping[str, Any] | str]) -> tuple[Sequence[Link], dict[str, Any]]:
-    """The links, and the ones that join each risk group."""
+    """Return the new links, and the ids of those that join each risk group."""
     if not rows:
         return (), {}
+    # They go through a builder, so that they take the names and units that a file's links do.
     builder = NetworkBuilder("keep", where={"status": "any"})
     for node in network.nodes:
         builder.add_node(node.id, {key: getattr(node, key) for key in ("lon", "lat", "x", "y")}, "")
     for number, row in enumerate(rows, 1):
-        values = dict(_record(network, row))
-        ends = [str(values.pop(key, "")) for key in ("source", "target")]
-        if stray := [end for end in ends if end not in network.node_index]:
-            raise unknown_name("node", stray[0], list(network.node_index))
-        if ends[0] == ends[1]:
-            raise InputError(f"new link {number} joins {ends[0]} to itself")
-        builder.add_link(ends[0], ends[1], values, f"new link {number}")
+        values = _record(network, row)
+        source = str(values.pop("source", ""))
+        target = str(values.pop("target", ""))
+        _require_nodes(network, [source, target])
+        if source == target:
+            raise InputError(f"new link {number} joins {source} to itself")
+        builder.add_link(source, target, values, f"new link {number}")
     offer = builder.build()
     known = [group.id for group in network.risk_groups]
-    if stray := [group.id for group in offer.risk_groups if group.id not in known]:
-        raise unknown_name("risk group", stray[0], known)
+    for group in offer.risk_groups:
+        if group.id not in known:
+            raise unknown_name("risk group", group.id, known)
     return offer.links, {group.id: group.links for group in offer.risk_groups}
 
 
 def _settings(network: Network, rows: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, Any]]:
-    found: dict[str, dict[str, Any]] = {}
+    """Return the new values of each link, by its id."""
+    settings: dict[str, dict[str, Any]] = {}
     for row in rows:
         values = dict(row)
-        if not (name := str(values.pop("link", ""))) or not values:
+        name = str(values.pop("link", ""))
+        if not name or not values:
             raise InputError("a setting needs a link and a value", fix="Write {link: L1, weight: 50}, or L1.weight=50.")
         for position in links_named(network, name):
-            before = network.links[position]
             for key, value in values.items():
-                after = network.with_attributes(links={before.id: {key: value}}).links[position]
-                # A field such as ospf_area is kept among the attributes too.
-                is_new = not after.attributes.keys() <= before.attributes.keys()
-                if is_new and replace(after, attributes=before.attributes) == before:
-                    usual = ["weight", "capacity", "length", "delay", "cost", "availability"]
-                    raise unknown_name("field of a link", key, usual)
-            found.setdefault(before.id, {}).update(values)
-    return found
+                _require_field(network, position, key, value)
+            settings.setdefault(network.links[position].id, {}).update(values)
+    return settings
+
+
+def _require_field(network: Network, position: int, key: str, value: Any) -> None:
+    """Raise InputError if a setting would do no more than give a link a new attribute, as a misspelt field does."""
+    before = network.links[position]
+    after = network.with_attributes(links={before.id: {key: value}}).links[position]
+    gains_an_attribute = not after.attributes.keys() <= before.attributes.keys()
+    # A field such as ospf_area is kept among the attributes too.
+    changes_a_field = replace(after, attributes=before.attributes) != before
+    if gains_an_attribute and not changes_a_field:
+        raise unknown_name("field of a link", key, _USUAL_FIELDS)
 
 
 def changes_of(network: Network, proposal: Proposal, *, priced: bool = True) -> Changes:
-    """Unless `priced`, a new link needs no cost."""
+    """Return a proposal as Changes. Unless `priced`, a new link needs no cost."""
     links, groups = _new_links(network, proposal.add)
-    added = links if priced else [replace(link, cost=link.cost or 0.0) for link in links]
-    return Changes(add=added, join_groups=groups, set_links=_settings(network, proposal.set), growth=proposal.growth)
+    if not priced:
+        links = [replace(link, cost=link.cost or 0.0) for link in links]
+    return Changes(add=links, join_groups=groups, set_links=_settings(network, proposal.set), growth=proposal.growth)

@@ -51,7 +51,7 @@ def _as_shown(value: Any) -> Any:
 
 
 def _by_ends(links: list[dict[str, Any]]) -> Counter[str]:
-    """Return how many links join each pair of nodes. Ids are passed over, as new links get theirs by chance."""
+    """Return how many links join each pair of nodes. Two runs may give one new link different ids."""
     return Counter("–".join(sorted((link["source"], link["target"]))) for link in links)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from cutproof.model.network import Network
 
 AUDIT_SECONDS = 10
-"""The time that each step of an audit gets by default, so that the whole takes about a minute at worst."""
+"""The time that each step of an audit gets by default, as someone is waiting for a first look."""
 _FIRST_LOOK = {"max_states": 4_000, "loss_tolerance": 0.05, "must_converge": False}
 """An audit wants the size of the expected loss and its likeliest cause, and takes the bounds that these states give."""
 _SERVICE_AT_A_GLANCE = {"max_states": 4_000, "tolerance": 0.05}
