@@ -14,7 +14,7 @@ from cutproof.model.values.field_values import clean_id
 from cutproof.model.values.shown import Shown
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS, is_figure
-from cutproof.reading.records import body, decimal_marks, is_total
+from cutproof.reading.rows import body, decimal_marks, is_total
 from cutproof.reading.sheets import Row, Sheet
 from cutproof.reading.unit_rows import rate_unit_in
 

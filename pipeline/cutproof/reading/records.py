@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -23,11 +23,11 @@ from cutproof.reading import sides
 from cutproof.reading.blocks import most_rows
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import Column, Header, is_figure, required
-from cutproof.reading.sheets import Row, Sheet
+from cutproof.reading.rows import body, decimal_marks, is_total
+from cutproof.reading.sheets import Row
 from cutproof.reading.sides import PORT_WORDS, sided_pairs
 from cutproof.reading.unit_rows import rate_unit_in, with_units
 
-_TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|totale|合計|합계)\b.{0,30}")
 _PLAIN_COLUMN = re.compile(r"(?:\d{1,15}(?:\.\d{1,15})?\n)*", re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}(?!\d)")
 _DATES = (datetime.date, datetime.time, datetime.timedelta)
@@ -37,40 +37,6 @@ _NEAR_ONE = ("availability", "availability_target")
 _NAMING = ("exit_for", "fibre_site", "fibre_path")
 """The fields with a reader of their own that hold names."""
 _PAIRED = {"lon", "lat", "x", "y", "module_capacity", "module_cost"}
-
-
-def is_total(cells: Sequence[Any]) -> bool:
-    return bool(_TOTAL.fullmatch(str(next((cell for cell in cells if cell != ""), ""))))
-
-
-def decimal_marks(file: InputFile, sheet: Sheet, proved: Mapping[Any, set[str]]) -> dict[Any, str | None]:
-    """Each column's decimal mark: as set, as its own values prove, or as the other columns' do."""
-    file.honour("decimal")
-    overall = set().union(*proved.values())
-    # Semicolons are the sign of a locale in which 1.234 is over a thousand.
-    unproved = next(iter(overall)) if len(overall) == 1 else "?" if overall or sheet.delimiter == ";" else None
-    own = {name: next(iter(marks)) if len(marks) == 1 else "?" for name, marks in proved.items() if marks}
-    return {name: file.options.decimal or own.get(name, unproved) for name in proved}
-
-
-def body(sheet: Sheet, header: list[Any], rows: list[Row]) -> list[Row]:
-    """The rows that hold data, each as wide as the header."""
-    width, kept = len(header), []
-    for row in rows:
-        line, cells = row
-        if len(cells) != width or "" in cells or cells == header or width == 1:
-            filled = [cell for cell in cells if cell != ""]
-            if (len(filled) == 1 and str(filled[0]).startswith("# ")) or cells == header:
-                continue
-            short = sheet.delimiter == " " and len(cells) < width and not is_total(cells)
-            if short or (sheet.delimiter and any(cells[width:])):
-                fix = f"Put quotes around a value that holds {sheet.delimiter!r}."
-                fix = "Line the columns up, or save the table as CSV." if sheet.delimiter == " " else fix
-                named = max(i for i, cell in enumerate(header) if cell != "") + 1
-                raise InputError(f"this row has {len(cells)} cells and the header has {named}", sheet.at(line), fix)
-            row = line, cells[:width] + [""] * (width - len(cells))
-        kept.append(row)
-    return kept
 
 
 def _with_its_format(cell: Any) -> Any:

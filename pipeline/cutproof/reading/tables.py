@@ -1,37 +1,46 @@
-"""Which sheet, and which of the tables stacked in it, holds the nodes, links, demands and risk groups."""
+"""The records of a file's tables of nodes, links, demands and risk groups, which may be stacked in one sheet."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import NoReturn
 
 from cutproof.errors import InputError, listed, quoted, unknown
-from cutproof.limits import LIMITS
 from cutproof.model.features import TABLES
 from cutproof.model.values.element_values import Record
 from cutproof.model.values.field_values import clean_id
-from cutproof.model.values.fields import FIELDS, squeezed
+from cutproof.model.values.fields import FIELDS
 from cutproof.presentation.text import counted
 from cutproof.reading import matrices
-from cutproof.reading.blocks import Block, as_kind, kind_named, kind_shown, split
+from cutproof.reading.blocks import Block, as_kind, kind_named, split
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import (
     SEARCH_ROWS,
     Column,
     Header,
     as_header,
-    find_header,
     first_rows,
     header_without_ends,
     required,
 )
 from cutproof.reading.records import TableReader
-from cutproof.reading.sheets import Sheet, text_sheets
+from cutproof.reading.sheet_choice import (
+    NETWORK_KINDS,
+    best_header,
+    eligible_sheets,
+    has_coordinates,
+    holds,
+    is_a_namesake,
+    network_sheets,
+    note_if_hidden,
+    pick_sheet,
+    warn_of_rivals,
+    widest_sheet,
+)
+from cutproof.reading.sheets import Sheet
 
-NETWORK_KINDS = ("nodes", "links", *TABLES)
 Found = tuple[str, Iterable[Record]]
 Nodes = Callable[[], Collection[str]]
 """The nodes read so far, which a demand matrix needs."""
@@ -39,16 +48,16 @@ Nodes = Callable[[], Collection[str]]
 
 def read_table(file: InputFile, kind: str, nodes: Collection[str] = ()) -> Iterator[Record]:
     """The records of a `kind` table. Demands may be a square matrix over `nodes`."""
-    sheets = _pick(file, kind) if file.is_workbook else file.sheets
+    sheets = pick_sheet(file, kind) if file.is_workbook else file.sheets
     if file.is_workbook and not file.options.sheet:
-        _warn_of_rivals(file, sheets[0], kind, [sheet for sheet in file.visible_sheets if _holds(file, sheet, kind)])
+        warn_of_rivals(file, sheets[0], kind, [sheet for sheet in file.visible_sheets if holds(file, sheet, kind)])
     for _, records in _tables(file, sheets, kind, [kind], lambda: nodes):
         yield from records
 
 
 def link_columns(file: InputFile) -> Iterator[Record]:
     """Yield the rows of a table about links, which need not name their ends."""
-    if _header(file, file.visible_sheets, "links"):
+    if best_header(file, file.visible_sheets, "links"):
         yield from read_table(file, "links")
         return
     sheet = widest_sheet(file)
@@ -56,7 +65,7 @@ def link_columns(file: InputFile) -> Iterator[Record]:
     # A row with one cell is a title or a remark, as it cannot both name a link and say something of it.
     full = [row for row in filled if len(row[1]) - row[1].count("") > 1] or _refuse([sheet], "links")
     if file.is_workbook and not file.options.sheet:
-        _warn_of_rivals(file, sheet, "links", file.visible_sheets)
+        warn_of_rivals(file, sheet, "links", file.visible_sheets)
     headers = [header_without_ends(sheet, row, file.options.columns) for row in full[:SEARCH_ROWS]]
     header = next((header for header in headers if header.columns), headers[0])
     rows = [row for row in full if row[0] > header.line]
@@ -65,160 +74,47 @@ def link_columns(file: InputFile) -> Iterator[Record]:
     yield from TableReader(file, header, rows, "links").records()
 
 
-def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells, fits: Callable[[Sheet], bool] = bool) -> Sheet:
-    """Return a workbook's sheet, or of the ways to split a text file, the one that gives its first rows most cells.
-
-    One that `fits` goes before the others, as thousands commas can make more cells than the true separator does.
-    """
-    if file.is_workbook and file.options.sheet:
-        return _pick(file, "")[0]
-
-    def merit(sheet: Sheet) -> tuple[bool, int]:
-        if sheet.delimiter == " ":
-            return False, 0
-        return fits(sheet), max((len(cells) for _, cells in first_rows(sheet)), default=0)
-
-    return max(file.visible_sheets if file.is_workbook else text_sheets(file.name, file.text, most_cells), key=merit)
-
-
 def network_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
     """Every table of a network: in a workbook, or in a text file and its companions."""
     if file.is_workbook:
         yield from _workbook_tables(file, nodes)
         return
-    points = not _header(file, file.sheets, "links") and _has_coordinates(file, file.sheets)
+    points = not best_header(file, file.sheets, "links") and has_coordinates(file, file.sheets)
     yield from _tables(file, file.sheets, "nodes" if points else "links", NETWORK_KINDS, nodes)
     for kind in TABLES if points else ("nodes", *TABLES):
         companion = file.companion(kind)
         if not companion:
             continue
-        if _is_a_namesake(companion, companion.sheets, kind):
+        if is_a_namesake(companion, companion.sheets, kind):
             file.warn(f"{companion.name} is not read, as no header names the {listed(required(kind))} of the {kind}.")
         else:
             yield kind, read_table(companion, kind, nodes())
 
 
-def _is_a_namesake(file: InputFile, sheets: list[Sheet], kind: str) -> bool:
-    """Return whether something else has the name of a later table. It used to be passed over, so it is no fault."""
-    return kind in TABLES and TABLES[kind].later and not _header(file, sheets, kind)
-
-
 def has_links(file: InputFile) -> bool:
-    return bool(_adjacency(file.sheets) or _header(file, file.sheets, "links"))
-
-
-def _header(file: InputFile, sheets: list[Sheet], kind: str) -> Header | None:
-    found = (find_header(sheet, first_rows(sheet), kind, file.options.columns) for sheet in sheets)
-    return max(filter(None, found), key=lambda header: header.strength, default=None)
+    return bool(_adjacency(file.sheets) or best_header(file, file.sheets, "links"))
 
 
 def _adjacency(sheets: list[Sheet]) -> matrices.Matrix | None:
     return next(filter(None, (matrices.find_matrix(sheet, first_rows(sheet), None) for sheet in sheets)), None)
 
 
-def _has_coordinates(file: InputFile, sheets: list[Sheet]) -> bool:
-    header = _header(file, sheets, "nodes")
-    return bool(header and ("lon" in header.columns or "x" in header.columns))
-
-
-def _holds(file: InputFile, sheet: Sheet, kind: str) -> bool:
-    """Return whether a sheet's name, or else its header, shows a table of this kind."""
-    without_year = re.sub(r"\d+", " ", sheet.name)
-    if named := kind_named(sheet.name) or kind_named(without_year, loosely=True):
-        return named == kind
-    rows = first_rows(sheet)
-    if kind == "nodes":
-        return _has_coordinates(file, [sheet]) and not _header(file, [sheet], "links")
-    if kind in ("links", "demands") and matrices.find_matrix(sheet, rows, None):
-        return True
-    header = find_header(sheet, rows, kind, file.options.columns)
-    return header is not None and kind_shown(header, kind, file.options.columns) == kind
-
-
-def _eligible(file: InputFile, kind: str) -> list[Sheet]:
-    """Return the sheets in which to look for a table. Hidden ones count only if no visible one holds such a table."""
-    visible = file.visible_sheets
-    if len(visible) == len(file.sheets) or any(_holds(file, sheet, kind) for sheet in visible):
-        return visible
-    return [sheet for sheet in file.sheets if sheet in visible or _holds(file, sheet, kind)]
-
-
-def _note_if_hidden(file: InputFile, sheet: Sheet, kind: str) -> None:
-    if sheet.hidden:
-        file.warn(f"{file.name}: the {kind} are read from the hidden sheet {quoted(sheet.name)}.")
-
-
-def _warn_of_rivals(file: InputFile, chosen: Sheet, kind: str, fitting: list[Sheet]) -> None:
-    """Name the other sheets that have such a table, as only one is read."""
-    if rivals := [quoted(sheet.name) for sheet in fitting if sheet != chosen and first_rows(sheet)]:
-        file.warn(
-            f"{file.name}: the {kind} are read from the sheet {quoted(chosen.name)}, and not from {listed(rivals)}. "
-            "`sheet` picks one."
-        )
-
-
-def _pick(file: InputFile, kind: str) -> list[Sheet]:
-    sheets = file.sheets
-    if (wanted := file.options.sheet) is not None:
-        file.honour("sheet")
-        if named := [sheet for sheet in sheets if squeezed(sheet.name) == squeezed(wanted)]:
-            return named
-        raise unknown("sheet", wanted, [sheet.name for sheet in sheets], file.name)
-    sheets = _eligible(file, kind)
-    named = [sheet for sheet in sheets if kind_named(sheet.name) == kind]
-    headers = [found for s in sheets if not named and not kind_named(s.name) and (found := _header(file, [s], kind))]
-    fitting = named or [h.sheet for h in headers if not h.guessed] or [h.sheet for h in headers] or sheets
-    if len(fitting) != 1:
-        fitting = [sheet for sheet in fitting if kind_named(sheet.name, loosely=True) == kind] or fitting
-    if len(fitting) != 1:
-        fitting = [sheet for sheet in fitting if _holds(file, sheet, kind)] or fitting
-    if len(fitting) != 1:
-        cause = f"it is unclear which sheet holds the {kind}: {listed(repr(sheet.name) for sheet in fitting)}"
-        raise InputError(cause, file.name, f"Name the sheet {kind!r}, or pick it with `sheet:`.")
-    _note_if_hidden(file, fitting[0], kind)
-    return fitting
-
-
 def _workbook_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
-    chosen = _network_sheets(file)
+    chosen = network_sheets(file)
     used = list(chosen.values())
     for kind, sheet in chosen.items():
         wanted = [kind, *(other for other in NETWORK_KINDS if other not in chosen)]
         yield from _tables(file, [sheet], kind, wanted, nodes)
         if kind == "links" and "nodes" not in chosen:
-            for other in (s for s in _eligible(file, "nodes") if kind_named(s.name, loosely=True) == "nodes"):
+            for other in (s for s in eligible_sheets(file, "nodes") if kind_named(s.name, loosely=True) == "nodes"):
                 if listing := _nodes_by_their_names(file, other, nodes()):
-                    _note_if_hidden(file, other, "nodes")
+                    note_if_hidden(file, other, "nodes")
                     used.append(other)
                     yield "nodes", listing
                     break
     unused = [sheet for sheet in file.sheets if sheet not in used and kind_named(sheet.name) != "candidates"]
     if names := [f"{quoted(sheet.name)} (hidden)" if sheet.hidden else quoted(sheet.name) for sheet in unused]:
         file.warn(f"{file.name}: ignored the {'sheets' if len(names) > 1 else 'sheet'} {listed(names)}.")
-
-
-def _network_sheets(file: InputFile) -> dict[str, Sheet]:
-    """The sheets that make up a network, told by name or else by header."""
-    chosen: dict[str, Sheet] = {}
-    for kind in NETWORK_KINDS:
-        sheets = [sheet for sheet in _eligible(file, kind) if sheet not in chosen.values()]
-        others = [sheet for sheet in sheets if kind_named(sheet.name) is None]
-        fitting = [sheet for sheet in sheets if kind_named(sheet.name) == kind]
-        fitting = [sheet for sheet in fitting if not _is_a_namesake(file, [sheet], kind)]
-        if kind == "links" and (file.options.sheet or not chosen or fitting or _header(file, others, kind)):
-            chosen[kind] = _pick(file, kind)[0]
-            continue
-        if kind == "nodes" and not fitting:
-            fitting = [s for s in others if _has_coordinates(file, [s]) and not _header(file, [s], "links")]
-        if not fitting and any(kind_named(sheet.name) == kind for sheet in file.sheets if sheet.hidden):
-            fitting = [sheet for sheet in others if _holds(file, sheet, kind)]  # It has taken a hidden one's place.
-        if len(fitting) > 1:
-            names = listed(repr(sheet.name) for sheet in fitting)
-            raise InputError(f"the sheets {names} all look like {kind}", file.name, f"Name only one {kind!r}.")
-        if fitting:
-            chosen[kind] = fitting[0]
-            _note_if_hidden(file, fitting[0], kind)
-    return chosen
 
 
 def _nodes_by_their_names(file: InputFile, sheet: Sheet, ends: Collection[str]) -> list[Record]:
@@ -244,7 +140,7 @@ def _tables(file: InputFile, sheets: list[Sheet], kind: str, wanted: Collection[
         yield from [("nodes", listing)] * ("nodes" in wanted and not nodes() and not file.companion("nodes"))
         yield "links", links
         return
-    header = _header(file, sheets, kind) or (_far_header(file, sheets, kind) if kind != "demands" else None)
+    header = best_header(file, sheets, kind) or (_far_header(file, sheets, kind) if kind != "demands" else None)
     if header and kind == "demands" and (matrix := _adjacency(sheets)) and matrix.header[0] == header.line:
         header = None  # Nodes called A and B pass for the headers of two ends.
     if header is None:

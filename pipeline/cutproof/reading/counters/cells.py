@@ -18,7 +18,7 @@ from cutproof.model.values.shown import Shown
 from cutproof.reading.counters.series import Floats, in_place_of_a_number
 from cutproof.reading.counters.units import CounterUnit, fraction_of_a_bit, unit_in
 from cutproof.reading.files import InputFile
-from cutproof.reading.records import decimal_marks
+from cutproof.reading.rows import decimal_marks
 from cutproof.reading.sheets import Sheet
 
 _KILOBIT = 1e-3

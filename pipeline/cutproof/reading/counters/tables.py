@@ -27,9 +27,9 @@ from cutproof.reading.counters.units import unit_in
 from cutproof.reading.counters.words import LABELS, may_name_a_time, names_a_measure, quantity_of, role_of
 from cutproof.reading.files import InputFile
 from cutproof.reading.headers import SEARCH_ROWS, first_rows
-from cutproof.reading.records import body
+from cutproof.reading.rows import body
+from cutproof.reading.sheet_choice import widest_sheet
 from cutproof.reading.sheets import Row, Sheet
-from cutproof.reading.tables import widest_sheet
 from cutproof.reading.unit_rows import rate_unit_in
 
 _SUMMARIES = {
