@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import NamedTuple
 
 from cutproof.limits import LIMITS, enforce
 from cutproof.model.features import TABLES
 from cutproof.model.values.fields import squeezed
 from cutproof.reading.headers import SEARCH_ROWS, Header, as_header, find_header, is_figure
-from cutproof.reading.sheets import Row, Sheet
+from cutproof.reading.sheets import Row, Sheet, filled_cells
 from cutproof.reading.sides import words_of
 
 _NAMES = {
@@ -19,8 +19,16 @@ _NAMES = {
     "links": ("links", "link", "edges", "circuits", "spans", "topology", "network"),
     "nodes": ("nodes", "node", "sites", "site", "pops", "routers", "locations", "vertices"),
 }
+_LOOSE_NAMES_OF_LINKS = ("interfaces", "cables", "adjacencymatrix")
 _FILLERS = ("table", "list", "data", "sheet")
 _TRAFFIC = ("volume", "demand", "traffic")
+
+
+class _Title(NamedTuple):
+    """A row with one cell, above a header."""
+
+    line: int
+    text: str
 
 
 @dataclass
@@ -34,34 +42,34 @@ class Block:
 
 
 def kind_named(name: str, loosely: bool = False) -> str | None:
-    """The kind of table that a sheet's name or a title announces. `loosely` also takes `Node_List` and `Core links`."""
+    """Return the kind of table that a sheet's name or a title announces. `loosely` also takes `Core links`."""
     names = [squeezed(name[:100])]
     if loosely and len(words := [word for word in words_of(name) if word not in _FILLERS]) <= 3:
         names += ["".join(words), *words[-1:]]
-    synonyms = {"interfaces": "links", "cables": "links", "adjacencymatrix": "links"} if loosely else {}
-    found = (
-        synonyms.get(name) or kind for name in names for kind in _NAMES if name in _NAMES[kind] or name in synonyms
-    )
-    return next(found, None)
+    for spelling in names:
+        if loosely and spelling in _LOOSE_NAMES_OF_LINKS:
+            return "links"
+        for kind, known in _NAMES.items():
+            if spelling in known:
+                return kind
+    return None
 
 
 def most_rows(kind: str) -> int:
+    """Return the limit on the rows of this kind of table."""
     return {"nodes": LIMITS.nodes, "links": LIMITS.links}.get(kind, LIMITS.demands)
 
 
-def _filled(cells: list[Any]) -> int:
-    return len(cells) - cells.count("")
-
-
 def _refuse_if_too_long(header: Header, kind: str) -> None:
-    """Count before keeping anything, so that a table past the limit costs no memory."""
-    sheet, most = header.sheet, most_rows(kind)
+    """Raise InputError for a table past the limit. It counts before anything is kept, to cost no memory."""
+    sheet = header.sheet
+    most = most_rows(kind)
     if sheet.height > most:
         enforce(sheet.run_below(header.line, most + 1), most, kind, sheet.place)
 
 
 def split(first: Header, kind: str, mapped: Mapping[str, str]) -> list[Block]:
-    """The tables of a sheet in which `first` was found as a header of `kind`.
+    """Return the tables of a sheet in which `first` was found as a header of `kind`.
 
     A table starts with a header that follows a blank row or a title. The rows above the first header make a block
     of no kind.
@@ -70,19 +78,21 @@ def split(first: Header, kind: str, mapped: Mapping[str, str]) -> list[Block]:
     sheet = first.sheet
     rows = list(sheet.rows())
     blocks = [Block(None, "", None)]
-    width, after_break = max(len(first.cells), 2), True
+    width = max(len(first.cells), 2)
+    after_break = True
     for i, row in enumerate(rows):
         line, cells = row
         full = len(cells) >= width and "" not in cells
         if full and not after_break and line != first.line:
             blocks[-1].rows.append(row)
             continue
-        filled = _filled(cells)
+        filled = filled_cells(cells)
         if line == first.line or (filled and after_break):
             title = _title_above(rows, i)
             if opened := _opening(sheet, rows[i : i + SEARCH_ROWS], title, first, kind, mapped):
-                if title and blocks[-1].rows and blocks[-1].rows[-1][0] == title[0]:
-                    blocks[-1].rows.pop()
+                above = blocks[-1].rows
+                if title and above and above[-1][0] == title.line:
+                    above.pop()  # The title is the new table's, and no row of the last.
                 blocks.append(opened)
                 after_break = False
                 continue
@@ -92,21 +102,23 @@ def split(first: Header, kind: str, mapped: Mapping[str, str]) -> list[Block]:
     return blocks
 
 
-def _title_above(rows: list[Row], i: int) -> tuple[int, str] | None:
+def _title_above(rows: list[Row], i: int) -> _Title | None:
+    """Return the title in the two rows above the one at this position, if there is one."""
     for line, cells in reversed(rows[max(i - 2, 0) : i]):
         if filled := [cell for cell in cells if cell != ""]:
-            return (line, str(filled[0]).lstrip("# ")) if len(filled) == 1 else None
+            return _Title(line, str(filled[0]).lstrip("# ")) if len(filled) == 1 else None
     return None
 
 
 def _opening(
-    sheet: Sheet, rows: list[Row], title: tuple[int, str] | None, first: Header, kind: str, mapped: Mapping[str, str]
+    sheet: Sheet, rows: list[Row], title: _Title | None, first: Header, kind: str, mapped: Mapping[str, str]
 ) -> Block | None:
-    """The table that starts with the first of these rows, if one does."""
-    name = title[1] if title else ""
+    """Return the table that starts with the first of these rows, if one does."""
+    name = title.text if title else ""
     announced = kind_named(name, loosely=True)
-    is_first = rows[0][0] == first.line
-    if not is_first and any(map(is_figure, rows[0][1])):
+    line, cells = rows[0]
+    is_first = line == first.line
+    if not is_first and any(map(is_figure, cells)):
         return None
     # These kinds can be told by a header alone. Any other table needs its title, or a file or sheet of its own.
     options = ["links", "demands", "nodes", "risk_groups"]
@@ -127,7 +139,7 @@ def _opening(
         return Block(kind, name, first)
     if found := _kind_by_header(headers) or (kind if is_first else None):
         return Block(found, name, headers[found])
-    if announced == "demands" and title and _filled(rows[0][1]) > 1:
+    if announced == "demands" and title and filled_cells(cells) > 1:
         return Block(announced, name, None, [rows[0]])
     return None
 
@@ -139,6 +151,7 @@ def kind_shown(header: Header, kind: str, mapped: Mapping[str, str]) -> str | No
 
 
 def _kind_by_header(headers: Mapping[str, Header]) -> str | None:
+    """Return the kind of table that a row shows, from its reading as a header of each kind that it fits."""
     if links := headers.get("links"):
         demands = headers.get("demands", links)
         volume = demands.columns.get("volume")
@@ -150,7 +163,7 @@ def _kind_by_header(headers: Mapping[str, Header]) -> str | None:
 
 
 def as_kind(block: Block, kind: str, mapped: Mapping[str, str]) -> Block:
-    """A lone table is what the caller asks for, whatever it looks like."""
+    """Return a lone table as the kind that the caller asks for, whatever it looks like."""
     assert block.header is not None
     rows = [(block.header.line, block.header.cells), *block.rows[:SEARCH_ROWS]]
     header = find_header(block.header.sheet, rows[:1], kind, mapped) or as_header(

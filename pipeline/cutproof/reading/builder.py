@@ -39,5 +39,6 @@ class NetworkBuilder(Assembly):
             return False
 
     def build(self) -> Network:
+        """Return the network, or raise InputError for what does not fit together."""
         network = Network(**self.assemble())
         return on_fibre(network, self.fibre) if self.fibre else network

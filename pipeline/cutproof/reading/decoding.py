@@ -22,10 +22,13 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w-]{1,30})["']""")
 _FOREIGN = re.compile(r"[^\x00-\x7f]+")
+_HEAD = 400
+"""Bytes, which are enough to show UTF-16."""
 _FIX = "Save it as UTF-8, or name its encoding with `encoding:` or --encoding."
 
 
 def decode(data: bytes, encoding: str | None, name: str, warn: Callable[[str], None]) -> str:
+    """Return a file's text: by its byte-order mark, else in the `encoding`, else in the one that it seems to have."""
     chosen = _marked(data) or encoding or _unmarked(data, name, warn)
     try:
         text = data.decode(chosen)
@@ -42,12 +45,17 @@ def decode(data: bytes, encoding: str | None, name: str, warn: Callable[[str], N
 
 
 def _marked(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark names, if there is one."""
     return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
 
 
 def _unmarked(data: bytes, name: str, warn: Callable[[str], None]) -> str:
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > max(len(data[:400]) // 8, 4 * min(even, odd)):
+    """Return the one encoding that fits a file with no mark, or raise InputError."""
+    # In UTF-16, Latin letters have a zero byte each, and all on one side.
+    head = data[:_HEAD]
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
+    if max(even, odd) > max(len(head) // 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     if b"\0" in data.rstrip(b"\0"):
         return "latin-1"  # Refused as binary once decoded.
@@ -72,6 +80,7 @@ def _unmarked(data: bytes, name: str, warn: Callable[[str], None]) -> str:
 
 
 def _attempt(data: bytes, encoding: str) -> str | None:
+    """Return the text in this encoding, or None if it is not in it."""
     try:
         return data.decode(encoding)
     except UnicodeError:
@@ -79,13 +88,14 @@ def _attempt(data: bytes, encoding: str) -> str | None:
 
 
 def _sample(text: str) -> str:
+    """Return the first word that has a foreign letter, quoted, so that a user can judge the encoding."""
     found = _FOREIGN.search(text)
     start = found.start() if found else 0
     return quoted(re.sub(r".*\W", "", text[max(0, start - 12) : start], flags=re.S) + text[start:][:12].split("\n")[0])
 
 
 def _western(text: str) -> bool:
-    """Accented letters come one or two at a time among plain ones, and symbols stand alone."""
+    """Return whether accented letters come one or two at a time among plain ones, and symbols stand alone."""
     for found in _FOREIGN.finditer(text):
         run = found[0].replace("\xa0", "")
         around = text[max(0, found.start() - 1) : found.start()] + text[found.end() : found.end() + 1]
@@ -98,14 +108,14 @@ def _western(text: str) -> bool:
 
 
 def _korean(text: str) -> bool:
-    """Only the 2350 everyday syllables of KS X 1001, and its punctuation."""
+    """Return whether a text has only the 2350 everyday syllables of KS X 1001, and its punctuation."""
     pairs = [char.encode("cp949") for char in set("".join(_FOREIGN.findall(text)))]
     usual = all(pair[1] >= 0xA1 and (0xB0 <= pair[0] <= 0xC8 or 0xA1 <= pair[0] <= 0xA3) for pair in pairs)
     return usual and not re.search(r"[A-Za-z][가-힣](?![가-힣])[A-Za-z]", text)
 
 
 def _japanese(text: str) -> bool:
-    """Full-width kana and mostly first-level kanji, not stray ones inside Latin words."""
+    """Return whether a text has full-width kana and mostly first-level kanji, and no stray ones in Latin words."""
     codes = [char.encode("cp932", "replace") for char in "".join(_FOREIGN.findall(text))]
     usual = sum(len(code) == 2 and code[0] <= 0x98 for code in codes)
     return usual >= 0.7 * len(codes) and bool(re.search(r"[^\x00-\x7f]{2}|(?<!\w)[^\x00-\x7f](?!\w)", text))

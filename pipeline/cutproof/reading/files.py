@@ -29,15 +29,18 @@ class Files:
     account: OptionsAccount = field(default_factory=OptionsAccount)
 
     def path(self, name: str) -> Path:
+        """Return where a file of this name is."""
         return self.folder / (Path(name).expanduser() if name.startswith("~/") else name)
 
     def exists(self, name: str) -> bool:
+        """Return whether there is a file of this name."""
         try:
             return name in self.bundle if self.bundle is not None else self.path(name).is_file()
         except (OSError, ValueError):
             return False
 
     def open(self, name: str, options: ReadOptions | None = None, limit: int = LIMITS.file_bytes) -> InputFile:
+        """Return a file for a reader, and record it among the run's inputs."""
         if self.bundle is None:
             data = read_bytes(self.path(name), limit)
             self.paths.add(self.path(name).resolve())
@@ -48,11 +51,13 @@ class Files:
         return self.adopt(name, data, options)
 
     def adopt(self, name: str, data: bytes, options: ReadOptions | None = None) -> InputFile:
+        """Return this content as a file, and record its hash."""
         self.hashes[name] = hashlib.sha256(data).hexdigest()
         return InputFile(name, data, options or ReadOptions(), self)
 
 
 def read_bytes(path: Path, limit: int = LIMITS.file_bytes) -> bytes:
+    """Return a file's content, or raise InputError if it is missing, unreadable or past the limit."""
     try:
         with path.open("rb") as stream:
             # A pipe or a device has no size to check beforehand.
@@ -116,6 +121,7 @@ class InputFile:
         return f"{self.name}:{line}"
 
     def warn(self, message: str) -> None:
+        """Tell the user of a doubt, or of something that is left out."""
         self._files.warnings.append(message)
 
     def honour(self, *options: str) -> None:
@@ -137,5 +143,6 @@ class InputFile:
 
 
 def companion_name(name: str, part: str) -> str:
+    """Return such as `net.nodes.csv`, for `net.csv` and the part `nodes`."""
     suffix = PurePath(name).suffix
     return f"{name.removesuffix(suffix)}.{part}{suffix}"

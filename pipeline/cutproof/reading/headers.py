@@ -15,10 +15,14 @@ from cutproof.reading import sides
 from cutproof.reading.sheets import Row, Sheet
 
 SEARCH_ROWS = 50
+"""The rows in which a header is sought. Titles and notes above it take fewer."""
 _MAPPED = -1
+"""The rank of a column that the user names, which beats every other."""
 
 
 class Column(NamedTuple):
+    """A field's column: how far down its names the header is, its position, and the unit that it states."""
+
     rank: int
     at: int
     unit: str
@@ -43,20 +47,24 @@ class Header:
 
 
 def required(kind: str) -> list[str]:
+    """Return the fields that a header of this kind must name."""
     return ["source", "target"] if "source" in FIELDS[kind] else ["id"]
 
 
 def first_rows(sheet: Sheet) -> list[Row]:
+    """Return the rows of a sheet in which a header is sought, without the blank ones."""
     return list(islice((row for row in sheet.rows() if any(row[1])), SEARCH_ROWS))
 
 
 def find_header(sheet: Sheet, rows: Sequence[Row], kind: str, mapped: Mapping[str, str]) -> Header | None:
-    """The first of the rows that is a header of this kind. Ends are told by their sides only if no row names them."""
-    for guess in (False, True) if "source" in FIELDS[kind] else (False,):
+    """Return the first of the rows that is such a header. Ends are told by their sides only if no row names them."""
+    guesses = (False, True) if "source" in FIELDS[kind] else (False,)
+    for guess in guesses:
         lone = None
         for i in range(len(rows)):
             if header := as_header(sheet, rows[i:], kind, mapped, guess):
-                if len(header.columns) > 1 and sum(c.rank < LATER for c in header.columns.values()) != 1:
+                usual_names = sum(column.rank < LATER for column in header.columns.values())
+                if len(header.columns) > 1 and usual_names != 1:
                     return header
                 # One known word may be a title, so a fuller header further down wins.
                 lone = lone or header
@@ -66,19 +74,18 @@ def find_header(sheet: Sheet, rows: Sequence[Row], kind: str, mapped: Mapping[st
 
 
 def as_header(sheet: Sheet, rows: Sequence[Row], kind: str, mapped: Mapping[str, str], guess: bool) -> Header | None:
-    """The first of the rows as a header, if it names the required fields. `mapped` is the user's `columns`."""
+    """Return the first of the rows as a header, if it names the required fields. `mapped` is the user's `columns`."""
     line, row = rows[0]
     cells = [str(cell) for cell in row]
     options = _options(cells, kind, mapped)
-    pairs = sides.end_columns(cells) if "source" in FIELDS[kind] and len(options) + guess else []
+    pairs = sides.end_columns(cells) if "source" in FIELDS[kind] and (options or guess) else []
     guessed = not all(name in options for name in required(kind))
     if guessed:
         if not (guess and pairs) or _passes_for_data(pairs[0], rows, len(options.keys() - {"source", "target"})):
             return None
         ends = {"source": pairs[0].first, "target": pairs[0].second}
-        options = {
-            name: rest for name, all_ in options.items() if (rest := [c for c in all_ if c.at not in ends.values()])
-        }
+        free = {name: [one for one in rivals if one.at not in ends.values()] for name, rivals in options.items()}
+        options = {name: rivals for name, rivals in free.items() if rivals}
         options |= {name: [Column(0, at, "")] for name, at in ends.items()}
     columns = {name: min(rivals) for name, rivals in options.items()}
     if len(columns) == 2 and all(len(cells[column.at]) == 1 for column in columns.values()) and not mapped:
@@ -98,17 +105,20 @@ def header_without_ends(sheet: Sheet, row: Row, mapped: Mapping[str, str]) -> He
 
 
 def _options(cells: list[str], kind: str, mapped: Mapping[str, str]) -> dict[str, list[Column]]:
+    """Return the columns that could hold each field."""
     names = {squeezed(header): name for name, header in mapped.items() if name in FIELDS[kind]}
     options: dict[str, list[Column]] = {}
     for at, cell in enumerate(cells):
-        if name := names.get(squeezed(cell[:200])) if names else None:
+        if names and (name := names.get(squeezed(cell[:200]))):
             options.setdefault(name, []).append(Column(_MAPPED, at, fields.header_unit(kind, name, cell)))
         elif found := fields.recognise(kind, cell):
-            options.setdefault(found[0], []).append(Column(found[2], at, found[1]))
+            name, unit, rank = found
+            options.setdefault(name, []).append(Column(rank, at, unit))
     return options
 
 
 def _rivalry(options: Mapping[str, list[Column]], cells: list[str], place: str) -> InputError | None:
+    """Return the error for two columns that could equally hold one field, if there are such."""
     for name, rivals in options.items():
         first, *others = sorted(rivals)
         if others and others[0].rank < LATER and (first.rank == others[0].rank or (first.rank > 0 and name != "id")):
@@ -118,10 +128,10 @@ def _rivalry(options: Mapping[str, list[Column]], cells: list[str], place: str) 
 
 
 def _passes_for_data(pair: sides.EndColumns, rows: Sequence[Row], other_fields: int) -> bool:
-    """`R1, R2` differ only by a side too."""
+    """Return whether two cells that differ only by a side are a link's ends, as `R1, R2` are, and no headers."""
     if other_fields:
         return False
-    row = rows[0][1]
+    _, row = rows[0]
     if pair.rank == sides.UNKNOWN_PLACE or any(is_figure(cell) for cell in row):
         return True
 
@@ -133,4 +143,5 @@ def _passes_for_data(pair: sides.EndColumns, rows: Sequence[Row], other_fields: 
 
 
 def is_figure(cell: Any) -> bool:
+    """Return whether a cell is a number, with either decimal mark, or anything else but text."""
     return not isinstance(cell, str) or bool(re.fullmatch(r"[-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?", cell[:80]))

@@ -57,9 +57,11 @@ class OptionsAccount:
                 self._stated[name, repr(getattr(options, name))] = owner
 
     def use(self, options: ReadOptions, *names: str) -> None:
+        """Note that a reader has looked at these of its options."""
         self._used.update((name, repr(getattr(options, name))) for name in names)
 
     def warnings(self) -> Iterator[str]:
+        """Yield a warning for each option that was set and never looked at."""
         for (name, value), owner in self._stated.items():
             if (name, value) in self._used:
                 continue

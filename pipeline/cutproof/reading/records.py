@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -37,6 +37,9 @@ _NEAR_ONE = ("availability", "availability_target")
 _NAMING = ("exit_for", "fibre_site", "fibre_path")
 """The fields with a reader of their own that hold names."""
 _PAIRED = {"lon", "lat", "x", "y", "module_capacity", "module_cost"}
+"""The fields that mean something only beside another."""
+_ANY_OTHER = ""
+"""In the place of a field's name, it stands for a column whose own values prove no decimal mark."""
 
 
 def _with_its_format(cell: Any) -> Any:
@@ -45,7 +48,19 @@ def _with_its_format(cell: Any) -> Any:
 
 
 def _is_bare_figure(cell: Any) -> bool:
+    """Return whether a cell is a number with no unit of its own."""
     return is_figure(cell) and not (isinstance(cell, Shown) and cell.unit)
+
+
+def _needs_no_cleaning(texts: Sequence[str]) -> bool:
+    """Return whether no text has an accent, a guarding apostrophe, a spreadsheet's error or a needless `.0`."""
+    whole = "\n".join(texts) + "\n"
+    return whole.isascii() and "'" not in whole and "#" not in whole and ".0\n" not in whole
+
+
+def _without_gaps(row: Iterable[tuple[str, Any]]) -> Parsed:
+    """Return those of a row's fields that have a value."""
+    return Parsed({name: value for name, value in row if value is not None})
 
 
 def _is_unknown(name: str, text: str) -> bool:
@@ -54,7 +69,7 @@ def _is_unknown(name: str, text: str) -> bool:
 
 
 class TableReader:
-    """Reads the rows under one header."""
+    """It reads the rows under one header. `cells` has them by column, and `used` the columns that are read."""
 
     def __init__(self, file: InputFile, header: Header, rows: list[Row], kind: str, title: str = "") -> None:
         if header.complaint:
@@ -70,16 +85,15 @@ class TableReader:
         rows = self._without_totals(self._without_units(body(self.sheet, header.cells, rows)))
         enforce(len(rows), most_rows(kind), kind, self.sheet.place)
         self.lines = [line for line, _ in rows]
-        self.cells: list[Sequence[Any]] = list(zip(*(cells for _, cells in rows), strict=True)) or [()] * len(
-            header.cells
-        )
+        by_column = list(zip(*(cells for _, cells in rows), strict=True))
+        self.cells: list[Sequence[Any]] = by_column or [()] * len(header.cells)
         self.used = {column.at for column in self.columns.values()}
-        proved = {
-            name: quantities.decimal_mark(self._texts(column.at), FIELDS[kind][name].high < 1e3)
-            for name, column in self.columns.items()
-            if FIELDS[kind][name].units is not None and column.rank < LATER
-        }
-        self.marks = decimal_marks(file, self.sheet, proved | {"": set()})
+        proved: dict[str, set[str]] = {_ANY_OTHER: set()}
+        for name, column in self.columns.items():
+            if self._is_numeric(name) and column.rank < LATER:
+                has_no_thousands = FIELDS[kind][name].high < 1e3
+                proved[name] = quantities.decimal_mark(self._texts(column.at), has_no_thousands)
+        self.marks = decimal_marks(file, self.sheet, proved)
         self._doubt_decimal_points()
 
     def _doubt_decimal_points(self) -> None:
@@ -92,7 +106,7 @@ class TableReader:
         ]
         with_commas = [column for column in optional if quantities.decimal_mark(self._texts(column.at)) == {","}]
         for name, mark in self.marks.items():
-            if not (with_commas and name and mark is None):
+            if not with_commas or name == _ANY_OTHER or mark is not None:
                 continue
             if doubtful := sorted(filter(_MAYBE_THOUSANDS.match, self._texts(self.columns[name].at))):
                 self.file.warn(
@@ -101,9 +115,11 @@ class TableReader:
                 )
 
     def _is_numeric(self, name: str) -> bool:
+        """Return whether a field holds a number."""
         return FIELDS[self.kind][name].units is not None
 
     def _texts(self, at: int) -> set[str]:
+        """Return the different texts of a column."""
         return {cell for cell in set(self.cells[at]) if isinstance(cell, str)}
 
     def _without_units(self, rows: list[Row]) -> list[Row]:
@@ -119,42 +135,48 @@ class TableReader:
         return rows[1:]
 
     def _without_totals(self, rows: list[Row]) -> list[Row]:
-        def lacks_an_end(cells: list[Any]) -> bool:
-            return any(cells[self.columns[name].at] == "" for name in ("source", "target"))
-
+        """Return the rows but for those that sum up the others, which a warning names."""
         if not self.is_keyed:
             return rows
         if "source" in self.columns:
-            totals = {line for line, cells in rows if "" in cells and lacks_an_end(cells) and is_total(cells)}
+            totals = {line for line, cells in rows if "" in cells and self._lacks_an_end(cells) and is_total(cells)}
         else:
-            placed = [self.columns[name].at for name in ("lon", "x") if name in self.columns]
-            totals = {
-                line
-                for line, cells in rows[-1:]
-                if squeezed(str(cells[self.columns["id"].at])) in ("total", "totals", "grandtotal", "")
-                and is_total(cells) and any(map(is_figure, cells)) and not any(cells[at] for at in placed)
-            }  # fmt: skip
-        if totals:
-            self.file.warn(f"Left out as a total: {listed(map(self.sheet.at, sorted(totals)))}.")
-        return [row for row in rows if row[0] not in totals] if totals else rows
+            totals = {line for line, cells in rows[-1:] if self._is_a_total_and_no_site(cells)}
+        if not totals:
+            return rows
+        self.file.warn(f"Left out as a total: {listed(map(self.sheet.at, sorted(totals)))}.")
+        return [(line, cells) for line, cells in rows if line not in totals]
+
+    def _lacks_an_end(self, cells: list[Any]) -> bool:
+        """Return whether a row's source or target is blank."""
+        return any(cells[self.columns[name].at] == "" for name in ("source", "target"))
+
+    def _is_a_total_and_no_site(self, cells: list[Any]) -> bool:
+        """Return whether a row is called Total, has figures, and has no position, as a site of that name would."""
+        name = squeezed(str(cells[self.columns["id"].at]))
+        if name not in ("total", "totals", "grandtotal", "") or not is_total(cells):
+            return False
+        has_a_position = any(cells[self.columns[axis].at] for axis in ("lon", "x") if axis in self.columns)
+        return any(map(is_figure, cells)) and not has_a_position
 
     def records(self) -> list[Record]:
+        """Return each row's values by field, with its place."""
         values = self._fields()
         if ends := self._end_positions():
             values["ends_at"] = ends
         if extra := self._attributes(values.pop("attributes", None)):
             values["attributes"] = extra
         self._report()
+        self._explain()
         if not values.keys().isdisjoint(fields.FAILURE_FIELDS) and self.kind in ("nodes", "links", "candidates"):
             values = self._with_failures_settled(values)
-        names, gaps = list(values), any(None in column for column in values.values())
+        names = list(values)
         places = list(map(self.sheet.at, self.lines))
         rows = (zip(names, row, strict=True) for row in zip(*values.values(), strict=True))
         if self.kind in TABLES:
             return list(zip(map(dict, rows), places, strict=True))
-        parsed = (
-            [Parsed(item for item in row if item[1] is not None) for row in rows] if gaps else list(map(Parsed, rows))
-        )
+        has_gaps = any(None in column for column in values.values())
+        parsed = list(map(_without_gaps if has_gaps else Parsed, rows))
         if not _PAIRED.isdisjoint(names):
             for row, place in zip(parsed, places, strict=True):
                 with located(place):
@@ -162,19 +184,18 @@ class TableReader:
         return list(zip(parsed, places, strict=True))
 
     def _with_failures_settled(self, values: dict[str, list[Any]]) -> dict[str, list[Any]]:
-        """The failure columns as `unavailability` and `failures_per_year`, worked out once for each distinct row."""
+        """Return the values with the failure columns as `unavailability` and `failures_per_year`."""
         names = [name for name in values if name in fields.FAILURE_FIELDS]
 
         def settled(row: tuple[Any, ...]) -> Parsed:
-            return element_values.completed(
-                Parsed(item for item in zip(names, row, strict=True) if item[1] is not None)
-            )
+            return element_values.completed(_without_gaps(zip(names, row, strict=True)))
 
         rows = self._each(list(zip(*map(values.pop, names), strict=True)), "failure data", settled)
         columns = {name: [row.get(name) for row in rows] for name in ("unavailability", "failures_per_year")}
         return values | {name: column for name, column in columns.items() if column.count(None) < len(column)}
 
     def _fields(self) -> dict[str, list[Any]]:
+        """Return each field's values. An optional column with a bad cell is left to the attributes, with a warning."""
         keys = required(self.kind) if self.is_keyed else []
         values = {name: self._column(name, self.columns[name]) for name in keys}
         # An inventory lists circuits whose far end is not its own, or not yet settled.
@@ -197,7 +218,7 @@ class TableReader:
         return values
 
     def _each(self, cells: Sequence[Any], name: str, convert: Callable[[Any], Any]) -> list[Any]:
-        """Most columns repeat a few values, so each is converted once."""
+        """Return each cell converted. Most columns repeat a few values, so each of those is converted once."""
         keys = cells if self.sheet.delimiter else list(map(_with_its_format, cells))
         converted = dict(zip(keys, cells, strict=True))
         for key, cell in converted.items():
@@ -212,16 +233,17 @@ class TableReader:
         return list(map(converted.__getitem__, keys))
 
     def _takes_time(self, name: str, cell: Any) -> bool:
+        """Return whether a field can hold a workbook's date, time or duration."""
         known = FIELDS[self.kind].get(name)
         duration = known is not None and known.units is quantities.HOURS and not isinstance(cell, datetime.date)
         return duration or name in ("time", "date")
 
     def _column(self, name: str, column: Column) -> list[Any]:
+        """Return the values of one field's column."""
         cells = self.cells[column.at]
         if FIELDS[self.kind][name].units is not None:
             return self._numbers(name, column)
-        whole = "\n".join(cells) + "\n" if self.sheet.delimiter else "'"
-        clean = whole.isascii() and "'" not in whole and "#" not in whole and ".0\n" not in whole
+        clean = bool(self.sheet.delimiter) and _needs_no_cleaning(cells)
 
         def text_of(cell: Any) -> str:
             try:
@@ -243,18 +265,23 @@ class TableReader:
         return self._each(texts, name, value)
 
     def _numbers(self, name: str, column: Column) -> list[Any]:
-        cells, unit, known = self.cells[column.at], column.unit, FIELDS[self.kind][name]
+        """Return a column's numbers in the field's own unit, with None for each that is unknown."""
+        cells = self.cells[column.at]
+        unit = column.unit
         mark = self.marks.get(name) if name in self.marks else self._own_mark(column.at)
         if units := self._unit_column(name, column):
             beside = zip(cells, units, strict=True)
             cells = [f"{cell} {own}" if own and _is_bare_figure(cell) else cell for cell, own in beside]
         elif not unit and (unit := self._unit_in_title(name)):
             self.columns[name] = column._replace(unit=unit)
-        bare = self.sheet.delimiter and not unit and mark in (None, ".") and known.high == float("inf")
-        if bare and name not in fields.FAILURE_FIELDS and _PLAIN_COLUMN.fullmatch("\n".join(cells) + "\n"):
+        # One look at the whole column spares a large table the careful way. Failure data need their exact digits.
+        is_plain_text = self.sheet.delimiter and not unit and mark in (None, ".")
+        takes_any_float = FIELDS[self.kind][name].high == float("inf") and name not in fields.FAILURE_FIELDS
+        if is_plain_text and takes_any_float and _PLAIN_COLUMN.fullmatch("\n".join(cells) + "\n"):
             return list(map(float, cells))
         if name in _NEAR_ONE and not unit and self._percentages(cells, mark):
-            self.columns[name], unit = column._replace(unit="%"), "%"
+            unit = "%"
+            self.columns[name] = column._replace(unit=unit)
 
         def number(cell: Any) -> Decimal | float | None:
             if quantities.is_blank(cell):
@@ -272,11 +299,12 @@ class TableReader:
         return numbers
 
     def _own_mark(self, at: int, small: bool = False) -> str | None:
+        """Return the decimal mark of a column that has no say in the others'. `small` values have no thousands."""
         proved = quantities.decimal_mark(self._texts(at), small)
-        return self.file.options.decimal or (proved.pop() if len(proved) == 1 else self.marks[""])
+        return self.file.options.decimal or (proved.pop() if len(proved) == 1 else self.marks[_ANY_OTHER])
 
     def _percentages(self, cells: Sequence[Any], mark: str | None) -> bool:
-        """No link is up less than half of the time, so figures from 50 to 100 are percentages."""
+        """Return whether all the figures are from 50 to 100, and so percentages: no link is down half of the time."""
         try:
             figures = [quantities.quantity(cell, {}, mark=mark) for cell in set(filter(_is_bare_figure, cells))]
         except InputError:
@@ -284,7 +312,7 @@ class TableReader:
         return bool(figures) and all(50 <= figure <= 100 for figure in figures)
 
     def _unit_column(self, name: str, column: Column) -> Sequence[Any]:
-        """The cells of a column such as `length_unit`."""
+        """Return the cells of a column such as `length_unit`, or none."""
         wanted = {f"{start}unit{s}" for start in (name, squeezed(self.header.cells[column.at])) for s in ("", "s")}
         for at, cell in enumerate(self.header.cells):
             is_lone = squeezed(cell[:100]) in ("unit", "units") and self._fields_measured_by(at) == [name]
@@ -311,7 +339,7 @@ class TableReader:
         return unit
 
     def _end_positions(self) -> list[Any]:
-        """Each row's two positions, where a links table has them."""
+        """Return each row's two positions, where a links table has them."""
         if self.kind != "links" or not self.is_keyed:
             return []
         found = sides.coordinate_columns(self.header.cells, self.columns["source"].at, self.columns["target"].at)
@@ -332,9 +360,11 @@ class TableReader:
         return [(row[:2], row[2:]) for row in zip(*columns, strict=True)]
 
     def _unused(self) -> dict[str, int]:
+        """Return the positions of the columns that are read as no field, by header."""
         return {cell: at for at, cell in enumerate(self.header.cells) if cell and at not in self.used}
 
     def _attributes(self, stated: list[Any] | None) -> list[Attributes | None]:
+        """Return each row's attributes: its unused cells, and those `stated` in a column of attributes."""
         if "attributes" not in FIELDS[self.kind] or not (self._unused() or stated):
             return []
 
@@ -354,7 +384,10 @@ class TableReader:
         return [kept[row] or None for row in rows]
 
     def _report(self) -> None:
-        file, place, cells = self.file, self.sheet.place, self.header.cells
+        """Warn of the columns that were asked for and are missing, and of those that are not read."""
+        file = self.file
+        place = self.sheet.place
+        cells = self.header.cells
         for name, wanted in file.options.columns.items():
             if name in FIELDS[self.kind]:
                 file.honour("columns")
@@ -364,7 +397,8 @@ class TableReader:
         unused = [quoted(cell) for cell, at in self._unused().items() if not is_status(cell) and at not in ports]
         if unused and self.is_keyed:
             fate = ", which stay as attributes" if "attributes" in FIELDS[self.kind] else ""
-            file.warn(f"{place}: the measures ignore the column{'s' * (len(unused) > 1)} {listed(unused, 30)}{fate}.")
+            noun = "columns" if len(unused) > 1 else "column"
+            file.warn(f"{place}: the measures ignore the {noun} {listed(unused, 30)}{fate}.")
             if self.kind == "demands" and "volume" not in self.columns:
                 fix = "Rename its column to `volume`, or map it with `columns: {volume: HEADER}`."
                 raise InputError("no header names the volume of the demands", self.sheet.at(self.header.line), fix)
@@ -373,8 +407,15 @@ class TableReader:
                 f"{place}: links run from {quoted(cells[self.columns['source'].at])}. For another level, "
                 f"set `columns: {{source: {cells[pair.first]}, target: {cells[pair.second]}}}` or --column."
             )
+
+    def _explain(self) -> None:
+        """Say which column is read as which field, and in what unit."""
         size = counted(len(self.lines), "row")
-        file.explain(f"{self.sheet.at(self.header.line)}: a table of {self.kind.replace('_', ' ')}, {size}")
+        self.file.explain(f"{self.sheet.at(self.header.line)}: a table of {self.kind.replace('_', ' ')}, {size}")
         for name, column in sorted(self.columns.items(), key=lambda item: item[1].at):
-            unit = column.unit or (f"{_BASE_UNITS[name]} where a cell names no unit" if name in _BASE_UNITS else "")
-            file.explain(f"  {quoted(cells[column.at])} is the {name}" + (f", in {unit}" if unit else ""))
+            sentence = f"  {quoted(self.header.cells[column.at])} is the {name}"
+            if column.unit:
+                sentence += f", in {column.unit}"
+            elif name in _BASE_UNITS:
+                sentence += f", in {_BASE_UNITS[name]} where a cell names no unit"
+            self.file.explain(sentence)

@@ -14,34 +14,58 @@ _TOTAL = re.compile(r"(?i)(?:(?:grand |sub-? ?)?totals?|sum|summe|gesamt|totaal|
 
 
 def is_total(cells: Sequence[Any]) -> bool:
+    """Return whether a row starts with a word such as Total."""
     return bool(_TOTAL.fullmatch(str(next((cell for cell in cells if cell != ""), ""))))
 
 
 def decimal_marks(file: InputFile, sheet: Sheet, proved: Mapping[Any, set[str]]) -> dict[Any, str | None]:
-    """Each column's decimal mark: as set, as its own values prove, or as the other columns' do."""
+    """Return each column's decimal mark: as set, as its own values prove, or as the other columns' do.
+
+    "?" says that either could be meant, and None that nothing speaks against a point.
+    """
     file.honour("decimal")
     overall = set().union(*proved.values())
-    # Semicolons are the sign of a locale in which 1.234 is over a thousand.
-    unproved = next(iter(overall)) if len(overall) == 1 else "?" if overall or sheet.delimiter == ";" else None
-    own = {name: next(iter(marks)) if len(marks) == 1 else "?" for name, marks in proved.items() if marks}
-    return {name: file.options.decimal or own.get(name, unproved) for name in proved}
+    chosen: dict[Any, str | None] = {}
+    for name, own in proved.items():
+        marks = own or overall
+        if file.options.decimal:
+            chosen[name] = file.options.decimal
+        elif len(marks) == 1:
+            (chosen[name],) = marks
+        else:
+            # Semicolons are the sign of a locale in which 1.234 is over a thousand.
+            chosen[name] = "?" if marks or sheet.delimiter == ";" else None
+    return chosen
 
 
 def body(sheet: Sheet, header: list[Any], rows: list[Row]) -> list[Row]:
-    """The rows that hold data, each as wide as the header."""
-    width, kept = len(header), []
+    """Return the rows that hold data, each as wide as the header. Comments and repeats of the header hold none."""
+    width = len(header)
+    kept = []
     for row in rows:
         line, cells = row
+        # Nearly every row is full, and needs no further look.
         if len(cells) != width or "" in cells or cells == header or width == 1:
             filled = [cell for cell in cells if cell != ""]
-            if (len(filled) == 1 and str(filled[0]).startswith("# ")) or cells == header:
+            is_a_comment = len(filled) == 1 and str(filled[0]).startswith("# ")
+            if is_a_comment or cells == header:
                 continue
-            short = sheet.delimiter == " " and len(cells) < width and not is_total(cells)
-            if short or (sheet.delimiter and any(cells[width:])):
-                fix = f"Put quotes around a value that holds {sheet.delimiter!r}."
-                fix = "Line the columns up, or save the table as CSV." if sheet.delimiter == " " else fix
-                named = max(i for i, cell in enumerate(header) if cell != "") + 1
-                raise InputError(f"this row has {len(cells)} cells and the header has {named}", sheet.at(line), fix)
+            _refuse_a_misfit(sheet, header, row)
             row = line, cells[:width] + [""] * (width - len(cells))
         kept.append(row)
     return kept
+
+
+def _refuse_a_misfit(sheet: Sheet, header: list[Any], row: Row) -> None:
+    """Raise InputError for a row of text whose cells may have slipped into other columns."""
+    line, cells = row
+    is_lined_up = sheet.delimiter == " "
+    is_short = is_lined_up and len(cells) < len(header) and not is_total(cells)
+    is_long = sheet.delimiter and any(cells[len(header) :])
+    if not (is_short or is_long):
+        return
+    fix = f"Put quotes around a value that holds {sheet.delimiter!r}."
+    if is_lined_up:
+        fix = "Line the columns up, or save the table as CSV."
+    named = max(i for i, cell in enumerate(header) if cell != "") + 1
+    raise InputError(f"this row has {len(cells)} cells and the header has {named}", sheet.at(line), fix)

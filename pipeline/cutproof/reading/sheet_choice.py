@@ -39,11 +39,13 @@ def widest_sheet(file: InputFile, most_cells: int = LIMITS.table_cells, fits: Ca
 
 
 def best_header(file: InputFile, sheets: list[Sheet], kind: str) -> Header | None:
+    """Return the strongest header of this kind among the first rows of these sheets, if there is one."""
     found = (find_header(sheet, first_rows(sheet), kind, file.options.columns) for sheet in sheets)
     return max(filter(None, found), key=lambda header: header.strength, default=None)
 
 
 def has_coordinates(file: InputFile, sheets: list[Sheet]) -> bool:
+    """Return whether the sheets have a table of nodes with positions."""
     header = best_header(file, sheets, "nodes")
     return bool(header and ("lon" in header.columns or "x" in header.columns))
 
@@ -71,6 +73,7 @@ def eligible_sheets(file: InputFile, kind: str) -> list[Sheet]:
 
 
 def note_if_hidden(file: InputFile, sheet: Sheet, kind: str) -> None:
+    """Warn that a table is read from a hidden sheet, if it is."""
     if sheet.hidden:
         file.warn(f"{file.name}: the {kind} are read from the hidden sheet {quoted(sheet.name)}.")
 
@@ -85,18 +88,15 @@ def warn_of_rivals(file: InputFile, chosen: Sheet, kind: str, fitting: list[Shee
 
 
 def pick_sheet(file: InputFile, kind: str) -> list[Sheet]:
-    sheets = file.sheets
+    """Return the workbook's sheet that is asked for, or else the one that holds this kind of table."""
     if (wanted := file.options.sheet) is not None:
         file.honour("sheet")
-        if named := [sheet for sheet in sheets if squeezed(sheet.name) == squeezed(wanted)]:
+        if named := [sheet for sheet in file.sheets if squeezed(sheet.name) == squeezed(wanted)]:
             return named
-        raise unknown("sheet", wanted, [sheet.name for sheet in sheets], file.name)
+        raise unknown("sheet", wanted, [sheet.name for sheet in file.sheets], file.name)
     sheets = eligible_sheets(file, kind)
-    named = [sheet for sheet in sheets if kind_named(sheet.name) == kind]
-    headers = [
-        found for s in sheets if not named and not kind_named(s.name) and (found := best_header(file, [s], kind))
-    ]
-    fitting = named or [h.sheet for h in headers if not h.guessed] or [h.sheet for h in headers] or sheets
+    fitting = [sheet for sheet in sheets if kind_named(sheet.name) == kind] or _by_header(file, sheets, kind) or sheets
+    # Each further sign narrows the choice, unless it would leave nothing.
     if len(fitting) != 1:
         fitting = [sheet for sheet in fitting if kind_named(sheet.name, loosely=True) == kind] or fitting
     if len(fitting) != 1:
@@ -108,8 +108,16 @@ def pick_sheet(file: InputFile, kind: str) -> list[Sheet]:
     return fitting
 
 
+def _by_header(file: InputFile, sheets: list[Sheet], kind: str) -> list[Sheet]:
+    """Return the sheets that are named for no table and have such a header: those that name its ends, if any do."""
+    found = [best_header(file, [sheet], kind) for sheet in sheets if not kind_named(sheet.name)]
+    headers = list(filter(None, found))
+    sure = [header for header in headers if not header.guessed]
+    return [header.sheet for header in sure or headers]
+
+
 def network_sheets(file: InputFile) -> dict[str, Sheet]:
-    """The sheets that make up a network, told by name or else by header."""
+    """Return the sheet of each kind of table that makes up a network, told by name or else by header."""
     chosen: dict[str, Sheet] = {}
     for kind in NETWORK_KINDS:
         sheets = [sheet for sheet in eligible_sheets(file, kind) if sheet not in chosen.values()]

@@ -42,7 +42,7 @@ class Sheet:
     hidden: bool = False
 
     def run_below(self, line: int, most: int) -> int:
-        """How many rows follow that line before a blank one. It may stop counting at `most`."""
+        """Return how many rows follow that line before a blank one. It may stop counting at `most`."""
         if not self.unquoted:
             return sum(1 for _ in islice(takewhile(any, (cells for at, cells in self.rows() if at > line)), most))
         rest = self.unquoted.split("\n", line)[-1]
@@ -50,10 +50,11 @@ class Sheet:
         return rest.count("\n", 0, blank.start()) if blank else rest.count("\n") + 1
 
     def at(self, line: int) -> str:
+        """Return the place of a row, for a message."""
         return f"{self.place}:{line}" if self.delimiter else f"{self.place}, row {line}"
 
     def text(self, cell: Any) -> Any:
-        """A text cell without the guard that `guard` put on it, and with `12.0` as `12`."""
+        """Return a text cell without the guard that `guard` put on it, and with `12.0` as `12`."""
         if not self.delimiter:
             return cell
         if _GUARDED.match(cell):
@@ -61,15 +62,22 @@ class Sheet:
         return cell[:-2] if _SPREADSHEET_INTEGER.fullmatch(cell) else cell
 
 
+def filled_cells(cells: list[Any]) -> int:
+    """Return how many of a row's cells are not blank."""
+    return len(cells) - cells.count("")
+
+
 def guard(text: str) -> str:
-    """Text for a CSV cell, with an apostrophe in front where a spreadsheet would not keep it as text."""
+    """Return text for a CSV cell, with an apostrophe in front where a spreadsheet would not keep it as text."""
     risky = text.lstrip().startswith(("=", "+", "-", "@", "'")) or _SPREADSHEET_INTEGER.fullmatch(text)
     return "'" + text if risky else text
 
 
 def text_sheets(name: str, text: str, most_cells: int = LIMITS.table_cells) -> list[Sheet]:
-    """The text as each delimiter would split it; the header shows which one is meant."""
-    text, height = _FENCE.sub("", text) if "```" in text else text, text.count("\n") + 1
+    """Return the text as each delimiter would split it. The header shows which one is meant."""
+    height = text.count("\n") + 1
+    if "```" in text:
+        text = _FENCE.sub("", text)
     if _MARKDOWN_RULE.search(text, 0, 20_000):
         return [Sheet("", name, partial(_markdown_rows, text), "|", height)]
     declared = re.match(r'"?sep=(.)"?\n', text)
@@ -83,10 +91,12 @@ def text_sheets(name: str, text: str, most_cells: int = LIMITS.table_cells) -> l
 
 
 def _lines(text: str) -> Iterator[str]:
+    """Yield a text's lines with their ends, without a copy of it all."""
     return map(re.Match.group, _LINE.finditer(text))
 
 
 def _csv_rows(name: str, text: str, delimiter: str, most_cells: int) -> Iterator[Row]:
+    """Yield the rows of delimited text, each with the line on which it starts."""
     # The csv module's strict mode refuses a space after a closing quote, so find an open quote here.
     end = "\x00"
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
@@ -98,7 +108,8 @@ def _csv_rows(name: str, text: str, delimiter: str, most_cells: int) -> Iterator
                 if row == [end]:
                     return
                 raise InputError("a quote opens here and never closes", f"{name}:{line + 1}", "Close or remove it.")
-            if (cells := cells + len(row) + 1) > most_cells:
+            cells += len(row) + 1  # An empty row costs time too.
+            if cells > most_cells:
                 enforce(cells, most_cells, "cells", name)
             yield line + 1, list(map(str.strip, row))
             line = reader.line_num
@@ -107,7 +118,7 @@ def _csv_rows(name: str, text: str, delimiter: str, most_cells: int) -> Iterator
 
 
 def _markdown_rows(text: str) -> Iterator[Row]:
-    """Headings stay, as titles. Prose counts as blank."""
+    """Yield the rows of Markdown tables. Headings stay, as titles, and prose counts as blank."""
     for number, line in enumerate(_lines(text), 1):
         if "|" not in line:
             yield number, [line.strip("# \n")] if line.startswith("#") else []
@@ -117,7 +128,7 @@ def _markdown_rows(text: str) -> Iterator[Row]:
 
 
 def _aligned_rows(text: str) -> Iterator[Row]:
-    """Each row is split so as to have as many cells as the first of its table: at wide gaps, at any, or by position."""
+    """Yield rows with as many cells as the first of their table: split at wide gaps, at any, or by position."""
     starts: list[int] = []
     for number, line in enumerate(_lines(text), 1):
         line = line.rstrip().expandtabs()

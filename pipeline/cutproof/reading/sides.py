@@ -36,12 +36,13 @@ class EndColumns(NamedTuple):
 
 
 def words_of(header: str) -> list[str]:
+    """Return a header's words in lower case, split at punctuation, capitals and digits."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=[A-Z][a-z]|\d)", " ", header[:100])
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 def sided_pairs(cells: Sequence[str]) -> list[tuple[tuple[str, ...], int, int]]:
-    """Each pair's words without its side, and the positions of its first and its second column."""
+    """Return each pair's words without its side, and the positions of its first and its second column."""
     sided: dict[tuple[str, tuple[str, ...]], int] = {}
     for at, words in enumerate(map(words_of, cells[:500])):
         for i, side in enumerate(words):
@@ -57,7 +58,7 @@ def sided_pairs(cells: Sequence[str]) -> list[tuple[tuple[str, ...], int, int]]:
 
 
 def end_columns(cells: Sequence[str]) -> list[EndColumns]:
-    """The pairs that could name a link's ends, best first.
+    """Return the pairs that could name a link's ends, best first.
 
     >>> end_columns(["Port A", "Device A", "Device B", "Port B"])[0][2:]
     (1, 2)
@@ -71,11 +72,15 @@ def end_columns(cells: Sequence[str]) -> list[EndColumns]:
 
 
 def coordinate_columns(cells: Sequence[str], source: int, target: int) -> list[int]:
-    """The longitude and latitude of the source, then of the target; or nothing."""
+    """Return the columns of the source's longitude and latitude, and then the target's; or none."""
     axes = {_AXES[word]: (a, b) for stem, a, b in sided_pairs(cells) for word in stem if word in _AXES}
     if len(axes) < 2:
         return []
     # The side words decide which end is which, as `to` may stand before `from`.
-    second_side = set(words_of(cells[axes["lon"][1]])) - set(words_of(cells[axes["lon"][0]]))
+    first_lon, second_lon = axes["lon"]
+    first_lat, second_lat = axes["lat"]
+    second_side = set(words_of(cells[second_lon])) - set(words_of(cells[first_lon]))
     turned = bool(second_side & set(words_of(cells[source]))) and not second_side & set(words_of(cells[target]))
-    return [axes[axis][end] for end in ((1, 0) if turned else (0, 1)) for axis in ("lon", "lat")]
+    if turned:
+        return [second_lon, second_lat, first_lon, first_lat]
+    return [first_lon, first_lat, second_lon, second_lat]

@@ -39,15 +39,17 @@ from cutproof.reading.sheet_choice import (
     warn_of_rivals,
     widest_sheet,
 )
-from cutproof.reading.sheets import Sheet
+from cutproof.reading.sheets import Sheet, filled_cells
 
+_FARTHEST_HEADER = 20_000
+"""The last line that is searched, so that a large file with no header is refused soon."""
 Found = tuple[str, Iterable[Record]]
 Nodes = Callable[[], Collection[str]]
 """The nodes read so far, which a demand matrix needs."""
 
 
 def read_table(file: InputFile, kind: str, nodes: Collection[str] = ()) -> Iterator[Record]:
-    """The records of a `kind` table. Demands may be a square matrix over `nodes`."""
+    """Yield the records of a `kind` table. Demands may be a square matrix over `nodes`."""
     sheets = pick_sheet(file, kind) if file.is_workbook else file.sheets
     if file.is_workbook and not file.options.sheet:
         warn_of_rivals(file, sheets[0], kind, [sheet for sheet in file.visible_sheets if holds(file, sheet, kind)])
@@ -61,21 +63,21 @@ def link_columns(file: InputFile) -> Iterator[Record]:
         yield from read_table(file, "links")
         return
     sheet = widest_sheet(file)
-    filled = [row for row in sheet.rows() if any(cell != "" for cell in row[1])]
+    filled = [(line, cells) for line, cells in sheet.rows() if filled_cells(cells)]
     # A row with one cell is a title or a remark, as it cannot both name a link and say something of it.
-    full = [row for row in filled if len(row[1]) - row[1].count("") > 1] or _refuse([sheet], "links")
+    full = [(line, cells) for line, cells in filled if filled_cells(cells) > 1] or _refuse([sheet], "links")
     if file.is_workbook and not file.options.sheet:
         warn_of_rivals(file, sheet, "links", file.visible_sheets)
     headers = [header_without_ends(sheet, row, file.options.columns) for row in full[:SEARCH_ROWS]]
     header = next((header for header in headers if header.columns), headers[0])
-    rows = [row for row in full if row[0] > header.line]
-    if under := [row for row in filled if row[0] == header.line + 1 and row not in rows[:1]]:
-        rows = under + rows  # A row of units may have only one.
+    # A row of units, right under the header, may have only one cell.
+    rows = [(line, cells) for line, cells in filled if line == header.line + 1]
+    rows += [(line, cells) for line, cells in full if line > header.line + 1]
     yield from TableReader(file, header, rows, "links").records()
 
 
 def network_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
-    """Every table of a network: in a workbook, or in a text file and its companions."""
+    """Yield every table of a network: in a workbook, or in a text file and its companions."""
     if file.is_workbook:
         yield from _workbook_tables(file, nodes)
         return
@@ -92,14 +94,17 @@ def network_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
 
 
 def has_links(file: InputFile) -> bool:
+    """Return whether a file has a table of links or an adjacency matrix."""
     return bool(_adjacency(file.sheets) or best_header(file, file.sheets, "links"))
 
 
 def _adjacency(sheets: list[Sheet]) -> matrices.Matrix | None:
+    """Return the first matrix that has the same labels along both edges, if there is one."""
     return next(filter(None, (matrices.find_matrix(sheet, first_rows(sheet), None) for sheet in sheets)), None)
 
 
 def _workbook_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
+    """Yield the tables of a workbook's sheets, and warn of the sheets that are not read."""
     chosen = network_sheets(file)
     used = list(chosen.values())
     for kind, sheet in chosen.items():
@@ -118,69 +123,78 @@ def _workbook_tables(file: InputFile, nodes: Nodes) -> Iterator[Found]:
 
 
 def _nodes_by_their_names(file: InputFile, sheet: Sheet, ends: Collection[str]) -> list[Record]:
-    """A sheet of nodes whose id column is the one that holds every link's ends."""
+    """Return the records of a sheet of nodes, whose id column is the one that holds every link's ends."""
     rows = [row for row in sheet.rows() if any(row[1])]
     for at, column in enumerate(zip(*(cells for _, cells in rows), strict=True)):
         names = [clean_id(cell) for cell in column]
-        if ends and set(names).issuperset(ends) and (top := min(map(names.index, ends)) - 1) >= 0:
-            top = next((i for i in range(top + 1) if names[i] and sum(map(bool, rows[i][1])) > 1), top)
-            if header := as_header(sheet, rows[top:], "nodes", {"id": names[top]}, False):
-                header = replace(header, columns=header.columns | {"id": Column(0, at, "")}, complaint=None)
-                return TableReader(file, header, rows[top + 1 :], "nodes").records()
+        if not ends or not set(names).issuperset(ends):
+            continue
+        above_the_ends = rows[: min(map(names.index, ends))]
+        if not above_the_ends:
+            continue
+        # The header is the first of those rows that is more than a title, or else the last.
+        wide = (i for i, (_, cells) in enumerate(above_the_ends) if names[i] and sum(map(bool, cells)) > 1)
+        top = next(wide, len(above_the_ends) - 1)
+        if header := as_header(sheet, rows[top:], "nodes", {"id": names[top]}, False):
+            header = replace(header, columns=header.columns | {"id": Column(0, at, "")}, complaint=None)
+            return TableReader(file, header, rows[top + 1 :], "nodes").records()
     return []
 
 
 def _tables(file: InputFile, sheets: list[Sheet], kind: str, wanted: Collection[str], nodes: Nodes) -> Iterator[Found]:
-    """The `wanted` tables in whichever of `sheets` has the best header of `kind`."""
+    """Yield the `wanted` tables in whichever of `sheets` has the best header of `kind`."""
     for name in file.options.columns:
         if not any(name in known for known in FIELDS.values()):
             raise unknown("field in `columns`", name, FIELDS[kind], file.name)
     if kind == "links" and (matrix := _adjacency(sheets)):
         listing, links = matrices.adjacency_records(file, matrix)
-        yield from [("nodes", listing)] * ("nodes" in wanted and not nodes() and not file.companion("nodes"))
+        if "nodes" in wanted and not nodes() and not file.companion("nodes"):
+            yield "nodes", listing
         yield "links", links
         return
-    header = best_header(file, sheets, kind) or (_far_header(file, sheets, kind) if kind != "demands" else None)
-    if header and kind == "demands" and (matrix := _adjacency(sheets)) and matrix.header[0] == header.line:
+    header = best_header(file, sheets, kind)
+    if header and kind == "demands" and (matrix := _adjacency(sheets)) and matrix.line == header.line:
         header = None  # Nodes called A and B pass for the headers of two ends.
-    if header is None:
-        for sheet in sheets if kind == "demands" else ():
+    if header is None and kind == "demands":
+        for sheet in sheets:
             if matrix := matrices.find_matrix(sheet, first_rows(sheet), nodes()):
                 yield kind, matrices.demand_records(file, matrix, sheet.rows())
                 return
-        header = _far_header(file, sheets, kind) or _refuse(sheets, kind)
+    header = header or _far_header(file, sheets, kind) or _refuse(sheets, kind)
     for block in _chosen_blocks(file, header, kind, wanted):
         assert block.kind is not None
         if block.header:
             yield block.kind, TableReader(file, block.header, block.rows, block.kind, block.title).records()
-        elif matrix := matrices.find_matrix(header.sheet, block.rows[:50], nodes()):
+        elif matrix := matrices.find_matrix(header.sheet, block.rows[:SEARCH_ROWS], nodes()):
             yield block.kind, matrices.demand_records(file, matrix, block.rows, block.title)
         else:
             _refuse([replace(header.sheet, rows=block.rows.__iter__)], block.kind)
 
 
 def _far_header(file: InputFile, sheets: list[Sheet], kind: str) -> Header | None:
-    """A header below a long table of another kind."""
+    """Return a header below a long table of another kind, if there is one."""
     for sheet in sheets:
         after_break = False
-        for row in sheet.rows():
-            if after_break and (found := as_header(sheet, [row], kind, file.options.columns, True)):
+        for line, cells in sheet.rows():
+            if after_break and (found := as_header(sheet, [(line, cells)], kind, file.options.columns, True)):
                 return found
-            after_break = len(row[1]) - row[1].count("") < 2 and sheet.delimiter != " " and not any(row[1][1:])
-            if row[0] > 20_000:
+            after_break = filled_cells(cells) < 2 and sheet.delimiter != " " and not any(cells[1:])
+            if line > _FARTHEST_HEADER:
                 break
     return None
 
 
 def _chosen_blocks(file: InputFile, header: Header, kind: str, wanted: Collection[str]) -> list[Block]:
+    """Return the `wanted` tables of a header's sheet, with nodes and links before what refers to them."""
     sheet = header.sheet
     above, *blocks = split(header, kind, file.options.columns)
-    skipped = [
-        line for line, cells in above.rows if len(cells) - cells.count("") > 1 and not str(cells[0]).startswith("#")
-    ]
+    skipped = [line for line, cells in above.rows if filled_cells(cells) > 1 and not str(cells[0]).startswith("#")]
+    # Where no table is called candidates, one of links is.
     asked = "links" if kind == "candidates" and all(block.kind != kind for block in blocks) else kind
-    if len(blocks) == 1 and (len(skipped) < 3 or blocks[0].kind == asked):
-        blocks = [blocks[0] if blocks[0].kind == kind else as_kind(blocks[0], kind, file.options.columns)]
+    # Three rows of data above a header of another kind are a table too, whose own header is missing.
+    is_lone = len(blocks) == 1 and (len(skipped) < 3 or blocks[0].kind == asked)
+    if is_lone and blocks[0].kind != kind:
+        blocks = [as_kind(blocks[0], kind, file.options.columns)]
     if all(block.kind not in (kind, asked) for block in blocks):
         _refuse([replace(sheet, rows=(above.rows or blocks[0].rows).__iter__)], kind)
     if skipped:
@@ -204,15 +218,18 @@ def _chosen_blocks(file: InputFile, header: Header, kind: str, wanted: Collectio
 
 
 def _refuse(sheets: list[Sheet], kind: str) -> NoReturn:
+    """Raise InputError for sheets with no header of this kind, showing the likeliest row."""
     usual = [sheet for sheet in sheets if sheet.delimiter != " "] or sheets
     rows = [(sheet.at(line), row) for sheet in usual for line, row in islice(sheet.rows(), 5) if any(row)]
     if not rows:
         raise InputError(f"the {kind} table is empty", sheets[0].place)
-    place, row = max(rows, key=lambda item: sum(cell != "" for cell in item[1]))
+    widths = [filled_cells(row) for _, row in rows]
+    place, row = rows[widths.index(max(widths))]
+    found = listed(quoted(cell) for cell in row if cell != "")
     needed = required(kind)
     example = ", ".join(f"{name}: HEADER" for name in needed)
     raise InputError(
-        f"no header names the {listed(needed)} of the {kind}; found {listed(quoted(c) for c in row if c != '')}",
+        f"no header names the {listed(needed)} of the {kind}; found {found}",
         place,
         f"Add or rename the headers, or map them with `columns: {{{example}}}` or --column {needed[0]}=HEADER.",
     )

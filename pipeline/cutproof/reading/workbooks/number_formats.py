@@ -34,13 +34,16 @@ def unit_in(text: str) -> str:
 
 
 def _section(tokens: list[str]) -> _Section:
+    """Return what one part of a format says, from the tokens before and after its digits."""
     digits = [at for at, token in enumerate(tokens) if token in _PLACEHOLDERS or token.lower() == "general"]
     text = ""
     power = 0
-    test, bound = "", 0.0
+    test = ""
+    bound = 0.0
     for at, token in enumerate(tokens):
         if condition := _CONDITION.fullmatch(token):
-            test, bound = condition[1], float(condition[2])
+            test = condition[1]
+            bound = float(condition[2])
         elif symbol := _SYMBOL.fullmatch(token):
             text += symbol[1]
         elif not digits or digits[0] <= at <= digits[-1] or token[0] in "[_*.":
@@ -59,6 +62,7 @@ def _section(tokens: list[str]) -> _Section:
 
 @lru_cache(maxsize=1024)
 def _sections(code: str) -> list[_Section]:
+    """Return the parts of a format that are for numbers."""
     parts: list[list[str]] = [[]]
     for token in _TOKEN.findall(code[:_LONGEST_CODE]):
         if token == ";":
@@ -69,6 +73,7 @@ def _sections(code: str) -> list[_Section]:
 
 
 def _section_for(number: float, sections: list[_Section]) -> _Section:
+    """Return the part of a format that shows a number: by their conditions, or else by its sign."""
     if any(section.test for section in sections):
         passed = (own for own in sections if not own.test or _TESTS[own.test](number, own.bound))
         return next(passed, sections[-1])

@@ -41,18 +41,23 @@ def survey_ods(name: str, content: bytes, styles: bytes) -> list[Survey]:
     powers = _powers_by_unit(content + styles)
     surveys: list[Survey] = []
     survey = Survey()
-    rows, columns = range(0), range(0)
+    rows = range(0)
+    columns = range(0)
     width = spaces = 0
     for found in _TAG.finditer(content):
         tag, attributes = found.groups()
         times = int(repeat[1]) if (repeat := _REPEAT.search(attributes)) else 1
         if tag == b"table":
-            rows, width = range(0), 0
-            surveys.append(survey := Survey())
+            rows = range(0)
+            width = 0
+            survey = Survey()
+            surveys.append(survey)
         elif tag == b"table-row":
-            rows, columns = range(rows.stop, rows.stop + times), range(0)
+            rows = range(rows.stop, rows.stop + times)
+            columns = range(0)
         elif tag == b"s":
-            enforce(spaces := spaces + times, LIMITS.table_cells, "spaces", name)
+            spaces += times
+            enforce(spaces, LIMITS.table_cells, "spaces", name)
         else:
             columns = range(columns.stop, columns.stop + times)
             is_empty = attributes.endswith(b"/")
@@ -83,6 +88,7 @@ def _powers_by_unit(xml: bytes) -> dict[str, set[int]]:
 
 
 def _plain(xml: bytes) -> str:
+    """Return the text of some XML, without its tags."""
     return html.unescape(re.sub(r"<[^<>]*>", "", xml.decode(errors="replace"))).strip()
 
 
@@ -94,6 +100,7 @@ def _text_at(content: bytes, start: int) -> str | None:
 
 
 def _stored(attributes: bytes) -> float:
+    """Return the number that a cell stores, or 0."""
     return float(found[1]) if (found := _STORED.search(attributes)) else 0.0
 
 
@@ -141,9 +148,10 @@ def _rounds_to(number: float, digits: str) -> bool:
 
 
 def _merged_down(attributes: bytes, row: int, columns: range) -> list[Range]:
-    """The ranges of an ods cell that spans several rows of one column, and is repeated over these `columns`."""
+    """Return the ranges of a cell that spans several rows of one column, and is repeated over these `columns`."""
     spans = {axis: int(count) for axis, count in _SPAN.findall(attributes)}
-    height, width = spans.get(b"rows", 1), spans.get(b"columns", 1)
+    height = spans.get(b"rows", 1)
+    width = spans.get(b"columns", 1)
     if row < 0 or height <= 1 or width != 1:
         return []
     return [((row, column), (row + height - 1, column)) for column in columns]

@@ -20,10 +20,16 @@ from cutproof.reading.workbooks.xls_cells import survey_xls
 from cutproof.reading.workbooks.xlsx_cells import check_size, survey_xlsx
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+"""The first bytes of xlsx and ods, and those of xls."""
+_BEST_PACKING = 200
+"""Times its size. No real workbook unpacks to more."""
+_HARMLESS_BYTES = 20_000_000
+"""An archive may unpack to so many, however small it is."""
 
 
 @contextmanager
 def _refusing(name: str, what: str, fix: str) -> Iterator[None]:
+    """Turn any fault of a library into an InputError that says the file is not readable."""
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
@@ -34,10 +40,10 @@ def _refusing(name: str, what: str, fix: str) -> Iterator[None]:
 
 @contextmanager
 def archive(name: str, data: bytes, what: str = "archive") -> Iterator[zipfile.ZipFile]:
-    """A zip archive that is no bomb."""
+    """Open a zip archive, unless it would unpack to far more than its size."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as opened:
-            limit = min(LIMITS.unpacked_workbook_bytes, max(200 * len(data), 20_000_000))
+            limit = min(LIMITS.unpacked_workbook_bytes, max(_BEST_PACKING * len(data), _HARMLESS_BYTES))
             enforce(sum(entry.file_size for entry in opened.infolist()), limit, f"bytes in the unpacked {what}", name)
             yield opened
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
@@ -59,7 +65,8 @@ def workbook(name: str, data: bytes) -> list[Sheet]:
         with refusing():
             sheet = book.get_sheet_by_name(title)
             enforce((sheet.total_height + 1) * (sheet.total_width + 1), LIMITS.table_cells, "cells", name, STRAY)
-            cells, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges
+            cells = sheet.to_python(skip_empty_area=False)
+            merged = sheet.merged_cell_ranges
             survey = survey_of(index, title)
         cells = _as_shown(cells, survey, name)
         merged = merged or survey.merged
@@ -114,7 +121,7 @@ def _as_shown(grid: list[list[Any]], survey: Survey, name: str) -> list[list[Any
 
 
 def _unmerged(grid: list[list[Any]], merged: list[Range]) -> list[list[Any]]:
-    """A cell that is merged down a column stands in each of its rows."""
+    """Return the grid, in which a cell that is merged down a column stands in each of its rows."""
     for (top, left), (bottom, right) in merged:
         if left == right and top < len(grid) and left < len(grid[top]):
             for row in grid[top + 1 : bottom + 1]:

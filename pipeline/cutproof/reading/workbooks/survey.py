@@ -28,5 +28,6 @@ class Survey:
 
 
 def refuse_entities(name: str, xml: bytes) -> None:
+    """Raise InputError for XML that declares entities, which can expand without bound."""
     if b"<!ENTITY" in xml:
         raise InputError("the workbook declares XML entities, which are refused", name)

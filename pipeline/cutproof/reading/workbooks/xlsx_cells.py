@@ -28,17 +28,20 @@ _LONGEST_CELL = 50_000
 
 
 def column_number(letters: bytes) -> int:
-    """A is 1."""
+    """Return the number of a column's letters, where A is 1."""
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
 
 
 def check_size(name: str, opened: zipfile.ZipFile) -> None:
     """Refuse a workbook before the reader lays out a grid up to one far-away cell."""
     for entry in opened.infolist():
-        height, width, tail = 0, 0, b""
+        height = 0
+        width = 0
+        tail = b""
         with opened.open(entry) as stream:
             while chunk := stream.read(1 << 20):
-                refuse_entities(name, chunk := tail + chunk)
+                chunk = tail + chunk  # A cell's address may lie across two chunks.
+                refuse_entities(name, chunk)
                 found = _REFERENCE.findall(chunk) if "worksheets/" in entry.filename else []
                 height = max([height, *(int(row) for _, row in found)])
                 width = max([width, *map(column_number, {column for column, _ in found})])
@@ -47,12 +50,14 @@ def check_size(name: str, opened: zipfile.ZipFile) -> None:
 
 
 def _tags(xml: bytes, tag: str) -> Iterator[dict[str, str]]:
+    """Yield the attributes of each element with this tag."""
     # A format's condition may hold a bare `>`.
     for found in re.findall(rf"""<(?:\w+:)?{tag}\b((?:[^<>"']|"[^<"]*"|'[^<']*')*+)>""", xml.decode(errors="replace")):
         yield {key: html.unescape(value) for key, _, value in re.findall(r"""(\w+)=(["'])(.*?)\2""", found)}
 
 
 def _part(opened: zipfile.ZipFile, name: str | None) -> bytes:
+    """Return the content of a part of the archive, which is empty if there is none."""
     return opened.read(name) if name and name in opened.namelist() else b""
 
 
@@ -85,6 +90,7 @@ def survey_xlsx(opened: zipfile.ZipFile, index: int) -> Survey:
 
 
 def _survey(xml: bytes, formats: dict[bytes, str], awaits_calculation: bool) -> Survey:
+    """Return a sheet's cells that are in error, were never calculated, or have one of the `formats`."""
     survey = Survey()
     arrays: dict[int, int] = {}  # By column, the last row that an array formula fills.
     for (row, column), attributes, content in _cells(xml):
@@ -113,6 +119,10 @@ def _cells(xml: bytes) -> Iterator[tuple[Cell, dict[bytes, bytes], bytes]]:
             row = int(address[2]) - 1 if address else row + 1
             column = -1
             continue
-        row, column = (int(address[2]) - 1, column_number(address[1]) - 1) if address else (row, column + 1)
+        if address:
+            row = int(address[2]) - 1
+            column = column_number(address[1]) - 1
+        else:
+            column += 1
         if not tag[2].endswith(b"/") and (end := _CELL_END.search(xml, tag.end(), tag.end() + _LONGEST_CELL)):
             yield (row, column), attributes, xml[tag.end() : end.start()]
