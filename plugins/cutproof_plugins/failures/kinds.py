@@ -39,6 +39,7 @@ def _warn_of_no_risk_groups(network: Network) -> Iterator[str]:
 
 
 def _need_bundles(network: Network) -> None:
+    network.need_fields(links=["lag_members", "lag_minimum", "lag_member_capacity"])
     if not any(link.lag_members for link in network.links):
         raise InputError("no link is a bundle, so no lag_member can fail", fix="Add a `lag_members` column.")
 
