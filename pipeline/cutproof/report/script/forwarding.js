@@ -1,25 +1,25 @@
-// Forwarding toward one target as the routing model igp has it: a search over the routers' ports, in four stages.
+// Forwarding toward one target as the routing model igp has it: a search over the routers' area nodes, in four stages.
 
 import { Heap } from "./heap.js";
 import { data } from "./model.js";
 /** @import {Link} from "./model.js" */
 /** @typedef {{router: number, area: number, leaving: Hop[], entering: Hop[], distance: number, overloaded?: boolean,
- *   noSummary?: boolean, defaultCost?: number, alwaysAttached?: boolean}} Port */
-/** @typedef {{arc: number, weight: number, from: Port, to: Port}} Hop */
+ *   noSummary?: boolean, defaultCost?: number, alwaysAttached?: boolean}} AreaNode */
+/** @typedef {{arc: number, weight: number, from: AreaNode, to: AreaNode}} Hop */
 
 const TIE = 1 + 1e-12;
 
 export class Forwarding {
   /** @param {Link[]} links @param {(link: Link) => boolean} works */
   constructor(links, works) {
-    /** @type {Port[]} */
-    this.ports = [];
-    /** @type {Port[][]} */
-    this.portsOf = data.nodes.map(() => []);
+    /** @type {AreaNode[]} */
+    this.areaNodes = [];
+    /** @type {AreaNode[][]} */
+    this.areaNodesOf = data.nodes.map(() => []);
     let total = 0;
     links.forEach((link, i) => {
       (link.areas ?? [0]).forEach((area, second) => {
-        const ends = [this.port(link.a, area), this.port(link.b, area)];
+        const ends = [this.areaNode(link.a, area), this.areaNode(link.b, area)];
         ((second ? link.level1 : link.weight) ?? [1, 1]).forEach((weight, back) => {
           const hop = { arc: 2 * i + back, weight, from: ends[back], to: ends[1 - back] };
           total += weight;
@@ -29,14 +29,14 @@ export class Forwarding {
     });
     data.nodes.forEach(({ loopback = 0, defaultCost = 1 }, v) => {
       total += defaultCost;
-      if (loopback >= 0 || !this.portsOf[v].length) this.port(v, Math.max(loopback, 0));
+      if (loopback >= 0 || !this.areaNodesOf[v].length) this.areaNode(v, Math.max(loopback, 0));
     });
     this.markPorts();
     for (const [, , cost] of data.areas?.default_costs ?? []) total += cost ?? 0;
     this.stage = 2 ** Math.ceil(Math.log2(3 * total + 1));
-    this.borders = [...data.nodes.keys()].filter((v) => this.portsOf[v].length > 1 && this.portsOf[v].some(({ area }) => !area) && !data.nodes[v].transit);
-    this.index = new Map(this.ports.map((port, i) => [port, i]));
-    this.heap = new Heap(4 * links.length + this.ports.length);
+    this.borders = [...data.nodes.keys()].filter((v) => this.areaNodesOf[v].length > 1 && this.areaNodesOf[v].some(({ area }) => !area) && !data.nodes[v].transit);
+    this.index = new Map(this.areaNodes.map((areaNode, i) => [areaNode, i]));
+    this.heap = new Heap(4 * links.length + this.areaNodes.length);
     this.label = new Float64Array(data.nodes.length);
     this.delivered = new Float64Array(data.nodes.length);
     /** @type {Hop[][]} */
@@ -44,18 +44,18 @@ export class Forwarding {
   }
 
   /** @param {number} router @param {number} area */
-  port(router, area) {
-    let port = this.portsOf[router].find((own) => own.area === area);
-    if (!port) [this.ports, this.portsOf[router]].forEach((ports) => ports.push((port ??= { router, area, leaving: [], entering: [], distance: 0 })));
-    return /** @type {Port} */ (port);
+  areaNode(router, area) {
+    let areaNode = this.areaNodesOf[router].find((own) => own.area === area);
+    if (!areaNode) [this.areaNodes, this.areaNodesOf[router]].forEach((areaNodes) => areaNodes.push((areaNode ??= { router, area, leaving: [], entering: [], distance: 0 })));
+    return /** @type {AreaNode} */ (areaNode);
   }
 
-  /** Note at the ports what single routers do in single areas. */
+  /** Note at the area nodes what single routers do in single areas. */
   markPorts() {
-    /** @param {number} v @param {number} area @param {Partial<Port>} rule */
-    const mark = (v, area, rule) => Object.assign(this.portsOf[v].find((port) => port.area === area) ?? {}, rule);
+    /** @param {number} v @param {number} area @param {Partial<AreaNode>} rule */
+    const mark = (v, area, rule) => Object.assign(this.areaNodesOf[v].find((areaNode) => areaNode.area === area) ?? {}, rule);
     for (const v of data.areas?.always_attached ?? []) {
-      this.port(v, 0); // It is a border router, even with no link in level 2.
+      this.areaNode(v, 0); // It is a border router, even with no link in level 2.
       mark(v, 1, { alwaysAttached: true });
     }
     for (const [v, area] of data.areas?.overloaded ?? []) mark(v, area, { overloaded: true });
@@ -63,48 +63,48 @@ export class Forwarding {
     for (const [v, area, cost] of data.areas?.default_costs ?? []) mark(v, area, { defaultCost: cost ?? Infinity });
   }
 
-  /** Whether a router passes on what enters by this port. @param {Port} port */
-  relays(port) {
-    return !port.overloaded && !data.nodes[port.router].noTransit;
+  /** Whether a router passes on what enters by this area node. @param {AreaNode} areaNode */
+  relays(areaNode) {
+    return !areaNode.overloaded && !data.nodes[areaNode.router].noTransit;
   }
 
   /** @param {number} v */
   nearest(v) {
-    return this.portsOf[v].reduce((least, { distance }) => Math.min(least, distance), Infinity);
+    return this.areaNodesOf[v].reduce((least, { distance }) => Math.min(least, distance), Infinity);
   }
 
   /** @param {number} v */
   isAttached(v) {
     // A LAN is no neighbour itself, so it counts only while another router is on it.
     const meetsRouter = (/** @type {Hop} */ { to }) => !data.nodes[to.router].pseudonode || to.leaving.some((hop) => hop.to.router !== v);
-    return this.portsOf[v].some(({ area, leaving }) => !area && leaving.some(meetsRouter));
+    return this.areaNodesOf[v].some(({ area, leaving }) => !area && leaving.some(meetsRouter));
   }
 
-  /** Where a stage starts: the ports that are not yet reached, with what their border routers advertise. @param {number} stage */
+  /** Where a stage starts: the area nodes that are not yet reached, with what their border routers advertise. @param {number} stage */
   anchors(stage) {
     return this.borders.flatMap((v) => {
       const own = this.nearest(v);
-      return this.portsOf[v].flatMap((port) => {
-        const type = data.areas?.types[port.area];
-        const summarised = own < Infinity && !port.noSummary && (stage === 1 ? !port.area : port.area && type !== "totally_stubby");
-        const cost = port.defaultCost ?? data.nodes[v].defaultCost ?? 1;
-        const defaulted = type !== "normal" && cost < Infinity && (data.areas?.protocol === "ospf" || port.alwaysAttached || this.isAttached(v));
-        if (port.distance < Infinity || (!this.relays(port) && own) || !(stage < 3 ? summarised : defaulted)) return [];
-        return [{ port, distance: stage * this.stage + (stage < 3 ? own % this.stage : cost) }];
+      return this.areaNodesOf[v].flatMap((areaNode) => {
+        const type = data.areas?.types[areaNode.area];
+        const summarised = own < Infinity && !areaNode.noSummary && (stage === 1 ? !areaNode.area : areaNode.area && type !== "totally_stubby");
+        const cost = areaNode.defaultCost ?? data.nodes[v].defaultCost ?? 1;
+        const defaulted = type !== "normal" && cost < Infinity && (data.areas?.protocol === "ospf" || areaNode.alwaysAttached || this.isAttached(v));
+        if (areaNode.distance < Infinity || (!this.relays(areaNode) && own) || !(stage < 3 ? summarised : defaulted)) return [];
+        return [{ areaNode, distance: stage * this.stage + (stage < 3 ? own % this.stage : cost) }];
       });
     });
   }
 
-  /** @param {{port: Port, distance: number}[]} anchors @param {(port: Port) => boolean} accepts @param {Set<number>} order */
+  /** @param {{areaNode: AreaNode, distance: number}[]} anchors @param {(areaNode: AreaNode) => boolean} accepts @param {Set<number>} order */
   settle(anchors, accepts, order) {
     const { heap } = this;
-    const reach = (/** @type {Port} */ port, /** @type {number} */ distance) => distance < port.distance && heap.push((port.distance = distance), this.index.get(port) ?? 0);
-    for (const { port, distance } of anchors) reach(port, distance);
+    const reach = (/** @type {AreaNode} */ areaNode, /** @type {number} */ distance) => distance < areaNode.distance && heap.push((areaNode.distance = distance), this.index.get(areaNode) ?? 0);
+    for (const { areaNode, distance } of anchors) reach(areaNode, distance);
     while (heap.size) {
-      const [reached, port] = [heap.keys[0], this.ports[heap.pop()]];
-      if (reached > port.distance) continue;
-      order.add(port.router);
-      if (accepts(port)) for (const { from, weight } of port.entering) reach(from, reached + weight);
+      const [reached, areaNode] = [heap.keys[0], this.areaNodes[heap.pop()]];
+      if (reached > areaNode.distance) continue;
+      order.add(areaNode.router);
+      if (accepts(areaNode)) for (const { from, weight } of areaNode.entering) reach(from, reached + weight);
     }
   }
 
@@ -118,25 +118,25 @@ export class Forwarding {
   /** The routers that have a route to any of the members, nearest first. It fills in `hops` and `delivered`. @param {number[]} members */
   toward(members) {
     const { label, delivered, stage } = this;
-    const accepts = (/** @type {Port} */ port) => this.relays(port) || members.includes(port.router);
-    const homes = members.flatMap((v) => this.portsOf[v].filter(({ area }) => [-1, area].includes(data.nodes[v].loopback ?? -1)));
+    const accepts = (/** @type {AreaNode} */ areaNode) => this.relays(areaNode) || members.includes(areaNode.router);
+    const homes = members.flatMap((v) => this.areaNodesOf[v].filter(({ area }) => [-1, area].includes(data.nodes[v].loopback ?? -1)));
     /** @type {Set<number>} */
     const order = new Set();
-    let anchors = homes.map((port) => ({ port, distance: 0 }));
-    for (const port of this.ports) port.distance = Infinity;
+    let anchors = homes.map((areaNode) => ({ areaNode, distance: 0 }));
+    for (const areaNode of this.areaNodes) areaNode.distance = Infinity;
     for (let next = 1; next <= 4; next++) {
       this.settle(anchors, accepts, order);
       if (next < 4) anchors = this.anchors(next);
     }
     for (const v of this.borders) {
       const own = this.nearest(v);
-      if ((own >= 2 * stage && this.isAttached(v)) || (own >= 3 * stage && anchors.some(({ port }) => port.router === v))) order.delete(v);
+      if ((own >= 2 * stage && this.isAttached(v)) || (own >= 3 * stage && anchors.some(({ areaNode }) => areaNode.router === v))) order.delete(v);
     }
     label.fill(Infinity);
     delivered.fill(0);
     for (const v of order) {
       const own = (label[v] = this.nearest(v));
-      const leaving = this.portsOf[v].flatMap((port) => (port.distance <= own * TIE ? port.leaving : []));
+      const leaving = this.areaNodesOf[v].flatMap((areaNode) => (areaNode.distance <= own * TIE ? areaNode.leaving : []));
       const leading = leaving.filter(({ to, weight }) => to.distance < own && to.distance + weight <= own * TIE && accepts(to));
       const hops = (this.hops[v] = leading.flatMap((hop) => this.nextHops(hop)));
       delivered[v] = hops.length ? hops.reduce((sum, { to }) => sum + delivered[to.router], 0) / hops.length : Number(!own);
