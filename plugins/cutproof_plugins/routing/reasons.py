@@ -9,7 +9,7 @@ from cutproof import Network, listed
 from cutproof_plugins import arrays
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.wording import amount, percent
-from cutproof_solvers.routing.igp.areas import PortRules
+from cutproof_solvers.routing.igp.areas import AreaNodeRules
 from cutproof_solvers.routing.igp.igp_router import IgpRouter
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
@@ -52,14 +52,14 @@ def own_rules(network: Network, router: IgpRouter) -> Iterator[OwnRule]:
     """Yield each rule of a single router that can keep traffic from a path."""
     if not (areas := network.areas):
         return
-    own = router.rules.by_port
+    own = router.rules.by_area_node
     word = "level" if areas.protocol == "isis" else "area"
 
-    def under(by_port: PortRules) -> IgpRouter:
-        return router.under(router.rules._replace(by_port=by_port))
+    def under(by_area_node: AreaNodeRules) -> IgpRouter:
+        return router.under(router.rules._replace(by_area_node=by_area_node))
 
-    def named(port: Ints) -> tuple[str, str]:
-        return network.nodes[port[0]].id, f"{word} {areas.names[port[1]]}"
+    def named(area_node: Ints) -> tuple[str, str]:
+        return network.nodes[area_node[0]].id, f"{word} {areas.names[area_node[1]]}"
 
     for i, (name, area) in enumerate(map(named, own.overloaded)):
         lifted = under(own._replace(overloaded=np.delete(own.overloaded, i, axis=0)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from cutproof import Network, listed
 from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.routing.igp.areas import PortRules, Rules, flat_rules
+from cutproof_solvers.routing.igp.areas import AreaNodeRules, Rules, flat_rules
 
 
 def rules_of(network: Network) -> Rules:
@@ -19,7 +19,7 @@ def rules_of(network: Network) -> Rules:
     )
     if not (areas := network.areas):
         return rules
-    by_port = PortRules(
+    by_area_node = AreaNodeRules(
         overloaded=np.array(areas.overloaded, np.int64).reshape(-1, 2),
         no_summary=np.array(areas.no_summary, np.int64).reshape(-1, 2),
         own_default=np.array([(v, area) for v, area, _ in areas.default_costs], np.int64).reshape(-1, 2),
@@ -27,7 +27,7 @@ def rules_of(network: Network) -> Rules:
         always_attached=np.array(areas.always_attached, np.int64),
     )
     return rules._replace(
-        by_port=by_port,
+        by_area_node=by_area_node,
         area=np.array([own[0] for own in areas.links], np.int64),
         second_area=np.array([own[1] if len(own) > 1 else -1 for own in areas.links], np.int64),
         second_weight=(weights.level1 + weights.shift).ravel(),

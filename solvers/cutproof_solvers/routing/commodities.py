@@ -17,6 +17,8 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, in_place, kerne
 
 _MOST_PAIRS = 3000
 """A commodity for each pair converges in the fewest rounds. Beyond this, one for each target is smaller."""
+_FIRST_ROOM = 64
+"""The shares that there is room for at first. The arrays double as they fill."""
 
 
 class Ends(NamedTuple):
@@ -41,6 +43,7 @@ class Commodities(NamedTuple):
         return int(self.channel.max(initial=-1)) + 1
 
     def by_channel(self, by_arc: Floats) -> Floats:
+        """Return some values by arc as values by channel."""
         return by_arc if self.channels == len(by_arc) else by_arc[::2]
 
     def with_volumes(self, matrix: Floats) -> Commodities:
@@ -48,13 +51,13 @@ class Commodities(NamedTuple):
         return self._replace(volume=matrix[self.source, self.target])
 
     def among(self, label: Ints) -> Commodities:
-        """The demands whose ends are in one component."""
+        """Return the commodities with only the demands whose ends are in one component."""
         kept = (label[self.source] == label[self.target]) & (label[self.source] >= 0)
         return self._replace(volume=np.where(kept, self.volume, 0.0))
 
 
 def demand_matrix(traffic: Traffic) -> Floats:
-    """The volumes, with a row for each source and a column for each target."""
+    """Return the volumes, with a row for each source and a column for each target."""
     matrix = np.outer(traffic.send, traffic.receive)
     np.add.at(matrix, (traffic.source, traffic.target), traffic.volume)
     np.fill_diagonal(matrix, 0)
@@ -66,8 +69,13 @@ def commodities_of(matrix: Floats, capacity: Floats, ends: Ends | None = None) -
     ends = ends or Ends(singletons(range(len(matrix))), np.ones(len(matrix), np.bool_))
     mirrored = np.array_equal(matrix, matrix.T) and np.array_equal(capacity[::2], capacity[1::2])
     target, source = np.nonzero((np.triu(matrix) if mirrored else matrix).T)
-    firsts = np.arange(len(target)) if len(target) <= _MOST_PAIRS else np.unique(target, return_index=True)[1]
-    start, channel = np.append(firsts, len(target)), np.arange(len(capacity)) >> int(mirrored)
+    if len(target) <= _MOST_PAIRS:
+        firsts = np.arange(len(target))
+    else:
+        _, firsts = np.unique(target, return_index=True)
+    start = np.append(firsts, len(target))
+    arcs = np.arange(len(capacity))
+    channel = arcs // 2 if mirrored else arcs
     return Commodities(start, source.copy(), target.copy(), matrix[source, target], channel, ends)
 
 
@@ -87,6 +95,7 @@ def _search_toward(graph: Graph, weight: Floats, ends: Ends, target: int, search
 
 @kernel
 def _through_relays(graph: Graph, weight: Floats, ends: Ends) -> Floats:
+    """Return the weights with every arc into a node that does not relay barred."""
     allowed = weight.copy()
     for arc in range(len(weight)):
         if not ends.relays[graph.heads[arc]]:
@@ -95,15 +104,17 @@ def _through_relays(graph: Graph, weight: Floats, ends: Ends) -> Floats:
 
 
 def _pricing_steps(graph: Graph, _: Floats, demand: Commodities, *__: object) -> float:
+    """Return about how many steps one round of pricing takes, which decides whether it is compiled."""
     return 4 * len(graph.arcs) * graph.nodes + 5 * len(demand.volume)
 
 
 @small_kernel(_pricing_steps)
 def least_charge(graph: Graph, weight: Floats, demand: Commodities, toll: float) -> float:
-    """What all the demand pays on its cheapest paths, or `toll` a unit where that is less."""
+    """Return what all the demand pays on its cheapest paths, or `toll` a unit where that is less."""
     search = new_search(graph)
     allowed = _through_relays(graph, weight, demand.ends)
-    total, target = 0.0, -1
+    total = 0.0
+    target = -1
     for i in range(len(demand.volume)):
         if demand.volume[i] > 0:
             if demand.target[i] != target:
@@ -124,13 +135,19 @@ class Columns(NamedTuple):
 
 @small_kernel(_pricing_steps)
 def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: float, price: Floats) -> Columns:
-    """The cheapest way for each commodity, where a unit of it then costs less than its `price`."""
+    """Return the cheapest way for each commodity, where a unit of it then costs less than its `price`."""
     search = new_search(graph)
     allowed = _through_relays(graph, weight, demand.ends)
-    distance, via = search.distance, search.via
-    owner, dropped, start = np.empty(len(price), np.int64), np.zeros(len(price)), np.zeros(len(price) + 1, np.int64)
-    members, shares, load = np.empty(64, np.int64), np.empty(64), np.zeros(len(weight))
-    count, target = 0, -1
+    distance = search.distance
+    via = search.via
+    owner = np.empty(len(price), np.int64)
+    dropped = np.zeros(len(price))
+    start = np.zeros(len(price) + 1, np.int64)
+    members = np.empty(_FIRST_ROOM, np.int64)
+    shares = np.empty(_FIRST_ROOM)
+    load = np.zeros(len(weight))
+    count = 0
+    target = -1
     for commodity in range(len(price)):
         first, stop = demand.start[commodity], demand.start[commodity + 1]
         volume = demand.volume[first:stop].sum()
@@ -141,30 +158,40 @@ def cheaper_columns(graph: Graph, weight: Floats, demand: Commodities, toll: flo
             _search_toward(graph, weight, demand.ends, target, search, allowed)
         charge = 0.0
         for i in range(first, stop):
-            charge += demand.volume[i] * min(distance[demand.source[i]], toll) if demand.volume[i] > 0 else 0.0
+            if demand.volume[i] > 0:  # One of no volume may have no path, and 0 times inf is NaN.
+                charge += demand.volume[i] * min(distance[demand.source[i]], toll)
         if charge >= price[commodity] * volume:
             continue
         at = start[count]
         members = grown(members, at + len(via))
-        shares = shares if len(shares) >= len(members) else np.concatenate((shares, np.empty(len(members))))
+        if len(shares) < len(members):
+            shares = np.concatenate((shares, np.empty(len(members))))
+        # Add up the demands' paths in `load`, listing each channel as it is first met.
         for i in range(first, stop):
-            v, share = demand.source[i], demand.volume[i] / volume
+            v = demand.source[i]
+            share = demand.volume[i] / volume
             if distance[v] >= toll:
                 dropped[count] += share
                 continue
             while share > 0 and via[v] >= 0:
                 channel = demand.channel[via[v]]
                 if load[channel] == 0:
-                    members[at], at = channel, at + 1
-                load[channel], v = load[channel] + share, graph.heads[via[v]]
+                    members[at] = channel
+                    at += 1
+                load[channel] = load[channel] + share
+                v = graph.heads[via[v]]
+        # Move the sums into the column, which leaves `load` clean.
         for i in range(start[count], at):
-            shares[i], load[members[i]] = load[members[i]], 0.0
-        owner[count], start[count + 1], count = commodity, at, count + 1
+            shares[i] = load[members[i]]
+            load[members[i]] = 0.0
+        owner[count] = commodity
+        start[count + 1] = at
+        count += 1
     end = start[count]
     return Columns(owner[:count], Sets(start[: count + 1], members[:end]), shares[:end], dropped[:count])
 
 
 def arcs_down(graph: Graph, down: Bools) -> Bools:
-    """From items: the arcs of failed links, and of the links at failed nodes."""
+    """Return whether each arc is down, given the items that are: its link, or a node at either end."""
     found: Bools = (down[: graph.links] | down[graph.links + graph.ends].any(axis=1)).repeat(2)
     return found

@@ -28,13 +28,14 @@ class States(NamedTuple):
     left: Floats | None = None
 
     def left_in(self, state: int, links: int) -> Floats:
+        """Return each link's share of its capacity in one state."""
         return np.ones(links) if self.left is None else self.left[state]
 
     def pick(self, chosen: Ints) -> "States":
         return States(self.down.pick(chosen), None if self.left is None else self.left[chosen])
 
     def filling(self, loads: Floats) -> Floats:
-        """Rows of loads by arc, each over its link's share of capacity left. They compare with the whole capacity."""
+        """Return rows of loads by arc, each over its link's share left, to compare with the whole capacity."""
         return loads if self.left is None else loads / np.where(self.left > 0, self.left, 1).repeat(2, axis=1)
 
 
@@ -64,7 +65,7 @@ class Bundles(NamedTuple):
         return failure[counted], self.link[taken.members[counted]]
 
     def left(self, failed: Ints) -> Floats:
-        """Each link's share of its capacity, with so many of its members failed. The largest go first."""
+        """Return each link's share of its capacity, with so many of its members failed. The largest go first."""
         return np.where(self.members - failed < self.minimum, 0.0, np.maximum(1 - failed * self.largest, LEAST_LEFT))
 
 
@@ -79,10 +80,13 @@ class Elements:
         return self.states_of(make_sets(failures))
 
     def states_of(self, failures: Sets) -> States:
-        state, element = failures.owners, failures.members
+        """Return the state that each failure leaves."""
+        state = failures.owners
+        element = failures.members
         has_items = element < self.items.size
         whole = self.items.pick(element[has_items])
-        states, items = state[has_items][whole.owners], whole.members
+        states = state[has_items][whole.owners]
+        items = whole.members
         left = None
         if self.bundles:
             losing_states, bundles = self.bundles.lost(failures)
@@ -90,17 +94,21 @@ class Elements:
                 failed = np.zeros((failures.size, len(self.bundles.members)), np.int64)
                 np.add.at(failed, (losing_states, bundles), 1)
                 left = self.bundles.left(failed)
-                states, items = map(np.append, (states, items), np.nonzero(left == 0))
+                # A bundle with too few members left is a link that is down.
+                outage_states, bundles_down = np.nonzero(left == 0)
+                states = np.append(states, outage_states)
+                items = np.append(items, bundles_down)
         order = np.argsort(states, kind="stable")
-        return States(Sets(np.searchsorted(states[order], np.arange(failures.size + 1)), items[order]), left)
+        start = np.searchsorted(states[order], np.arange(failures.size + 1))
+        return States(Sets(start, items[order]), left)
 
     def down(self, graph: Graph, failure: Failure) -> Bools:
-        """By item."""
+        """Return whether a failure takes each item down."""
         return mask(graph, self.states([failure]).down.members)
 
 
 def mask(graph: Graph, items: Ints) -> Bools:
-    """For each link and then each node, whether it is among the items."""
+    """Return, for each link and then each node, whether it is among the items."""
     down = graph.nothing_down()
     down[items] = True
     return down

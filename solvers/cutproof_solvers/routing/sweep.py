@@ -1,4 +1,4 @@
-"""Routing under many failures, keeping each arc's highest load."""
+"""Routing under many failures, such as all of N-1 or N-2, keeping each arc's highest load."""
 
 from __future__ import annotations
 
@@ -16,9 +16,12 @@ from cutproof_solvers.runtime.threads import threaded
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 _FIRST_CHUNK = 128
-"""Failures. A short time limit still sees some through."""
+"""The first chunk has so few failures that a short time limit still sees some through."""
 _LOADS_PER_CHUNK = 6_000_000
-"""48 MB for each thread."""
+"""A chunk has at most so many loads, which is 48 MB for each thread."""
+_SMALLEST_CHUNK = 16
+_LARGEST_CHUNK = 512
+"""With fewer failures a chunk is mostly overhead, and more gain little."""
 
 Loader = Callable[[States, Clock], Floats]
 
@@ -34,10 +37,14 @@ class Sweep:
     ) -> None:
         """`of_singles` stands in for `loads` where no more than one element fails."""
         self._of_singles = of_singles or loads
-        self.graph, self._loads, self.elements, self.clock = graph, loads, elements, clock
+        self.graph = graph
+        self._loads = loads
+        self.elements = elements
+        self.clock = clock
         self.arcs = 2 * graph.links
         self.intact = self.load(())
-        self.worst, self.fullest = self.intact[:-1].copy(), self.intact[:-1].copy()
+        self.worst = self.intact[:-1].copy()
+        self.fullest = self.intact[:-1].copy()
         self.causes: list[Failure] = [()] * self.arcs
 
     def forget_intact(self) -> None:
@@ -46,7 +53,7 @@ class Sweep:
         self.fullest[:] = 0.0
 
     def load(self, failure: Failure) -> Floats:
-        """It takes as long as it needs."""
+        """Return one failure's loads, however long that takes."""
         found: Floats = self._loader([failure])(self.elements.states([failure]), Clock())[0]
         return found
 
@@ -54,8 +61,8 @@ class Sweep:
         return self._of_singles if max(map(len, failures)) <= 1 else self._loads
 
     def _chunks(self, failures: Iterator[Failure]) -> Iterator[list[Failure]]:
-        """Each chunk searches toward every target anew, so large ones are quicker. Small ones answer sooner."""
-        largest = int(np.clip(_LOADS_PER_CHUNK // len(self.intact), 16, 512))
+        """Yield the failures in growing chunks. Large ones share more of the searches, and small ones answer sooner."""
+        largest = int(np.clip(_LOADS_PER_CHUNK // len(self.intact), _SMALLEST_CHUNK, _LARGEST_CHUNK))
         size = min(_FIRST_CHUNK, largest)
         while not self.clock.expired and (chunk := list(islice(failures, size))):
             yield chunk
@@ -69,20 +76,21 @@ class Sweep:
         return threaded(self._route, self._chunks(failures))
 
     def run(self, failures: Iterable[Failure]) -> Iterator[tuple[Failure, Floats, float]]:
-        """Each failure, its loads as `fullest` has them, and the traffic lost; until time runs out."""
+        """Yield each failure, its loads as `fullest` has them, and the traffic lost, until time runs out."""
         with suppress(OutOfTime):
             for chunk, states, loads in self._routed(iter(failures)):
                 np.maximum(self.worst, loads[:, :-1].max(axis=0), out=self.worst)
-                for failure, filling, lost in zip(
-                    chunk, states.filling(loads[:, :-1]), loads[:, -1].tolist(), strict=True
-                ):
+                fillings = states.filling(loads[:, :-1])
+                losses = loads[:, -1].tolist()
+                for failure, filling, lost in zip(chunk, fillings, losses, strict=True):
+                    # Among failures that differ by rounding alone, the first stays the cause.
                     for arc in np.flatnonzero(filling > self.fullest * (1 + NOTICEABLE)).tolist():
                         self.causes[arc] = failure
                     np.maximum(self.fullest, filling, out=self.fullest)
                     yield failure, filling, lost
 
     def through(self, failures: Sequence[Failure]) -> Sweep:
-        """Route all of these, or raise OutOfTime."""
+        """Route all of these and return the sweep, or raise OutOfTime."""
         if sum(1 for _ in self.run(failures)) < len(failures):
             raise OutOfTime
         return self

@@ -106,7 +106,7 @@ class _Searcher:
             lambda peak: progress(f"best {percent(peak)}, bound {percent(lower)}"),
         )
         search.undo_needless(clock.share(_TIDY_SHARE))
-        return _Found(search.best, search.peak, before, lower if is_bounded else None)
+        return _Found(search.incumbent, search.peak, before, lower if is_bounded else None)
 
     def for_counters(self, counters: Counters, clock: Clock) -> _Found:
         """Search on a few intervals' estimates, and add the worst of all under the weights found, until it is there."""

@@ -17,22 +17,41 @@ MOST_CELLS = 15_000
 
 
 def dense_loads(graph: Graph, weight: Floats, traffic: Traffic, failures: Sets) -> Floats:
-    """For each set of failed items: the load on each arc, and last the traffic that is lost."""
-    nodes, states, heads, tails = graph.nodes, failures.size, graph.heads, graph.ends.ravel()
+    """Return a row for each set of failed items: the load on each arc, and last the traffic that is lost."""
+    nodes = graph.nodes
+    states = failures.size
+    heads, tails = graph.heads, graph.ends.ravel()
     down = np.zeros((states, graph.links + nodes), np.bool_)
     down[failures.owners, failures.members] = True
     barred = down[:, : graph.links].repeat(2, axis=1) | down[:, graph.links + tails] | down[:, graph.links + heads]
     weights = np.where(barred, np.inf, weight)
-    distance = np.tile(np.where(np.eye(nodes), 0, np.inf), (states, 1, 1))
-    np.minimum.at(distance, (np.arange(states)[:, None], tails, heads), weights)
-    for via in range(nodes):
-        np.minimum(distance, distance[:, :, via, None] + distance[:, None, via], out=distance)
-    own, beyond = distance[:, tails], distance[:, heads]
+    distance = _distances(graph, weights)
+
+    # The next hops, by the same test as `leads_on`.
+    own = distance[:, tails]
+    beyond = distance[:, heads]
     state, arc, target = np.nonzero((beyond < own) & (own < np.inf) & (beyond + weights[:, :, None] <= own * TIE))
-    sender, receiver = ((state * nodes + ends[arc]) * nodes + target for ends in (tails, heads))
-    split, demand = 1 / np.bincount(sender)[sender], demand_matrix(traffic)
-    moving, carried = np.tile(demand.ravel(), states), np.zeros(len(arc))
-    while (sent := moving[sender] * split).any():  # One hop further in each round.
-        carried, moving = carried + sent, np.bincount(receiver, sent, len(moving)).astype(float, copy=False)
+    # Each is from one place to another in a flat table by state, node and target.
+    sender = (state * nodes + tails[arc]) * nodes + target
+    receiver = (state * nodes + heads[arc]) * nodes + target
+    ecmp_share = 1 / np.bincount(sender)[sender]
+
+    demand = demand_matrix(traffic)
+    moving = np.tile(demand.ravel(), states)
+    carried = np.zeros(len(arc))
+    while (sent := moving[sender] * ecmp_share).any():  # One hop further in each round.
+        carried += sent
+        moving = np.bincount(receiver, sent, len(moving)).astype(float, copy=False)
     loads = np.bincount(state * len(heads) + arc, carried, states * len(heads)).reshape(states, len(heads))
-    return np.column_stack([loads, np.where(np.isinf(distance), demand, 0).sum(axis=(1, 2))])
+    lost = np.where(np.isinf(distance), demand, 0).sum(axis=(1, 2))
+    return np.column_stack([loads, lost])
+
+
+def _distances(graph: Graph, weights: Floats) -> Floats:
+    """Return the distances by state, source and target (Floyd and Warshall). `weights` is by state and arc."""
+    states = len(weights)
+    distance = np.tile(np.where(np.eye(graph.nodes), 0, np.inf), (states, 1, 1))
+    np.minimum.at(distance, (np.arange(states)[:, None], graph.ends.ravel(), graph.heads), weights)
+    for via in range(graph.nodes):
+        np.minimum(distance, distance[:, :, via, None] + distance[:, None, via], out=distance)
+    return distance

@@ -1,7 +1,8 @@
-"""Hop-by-hop forwarding toward one target, with equal-cost multipath, as OSPF and IS-IS do it.
+"""Hop-by-hop forwarding toward one target, with equal-cost multipath (ECMP), as OSPF and IS-IS do it.
 
-One search over the ports runs in four stages. Each starts from the border routers, and reaches only ports that the
-earlier ones did not. A distance in stage s has s * `stage` added, so a router's least one is the route that it prefers.
+One search over the area nodes runs in four stages. Each starts from the border routers, and reaches only area nodes
+that the earlier ones did not. A distance in stage s has s * `stage` added, so a router's least one is the route that it
+prefers.
 
 0. Inside the areas that hold the target.
 1. Across the backbone, from the border routers that have such a route (RFC 2328, 16.2; RFC 1195, 3.2).
@@ -23,11 +24,14 @@ from cutproof_solvers.runtime.heap import heap_push
 from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import TIE
 
+INSIDE, ACROSS_BACKBONE, BY_SUMMARY, BY_DEFAULT = range(4)
+"""The stages of the search."""
+
 
 class Tree(NamedTuple):
-    """Forwarding toward one target. `weight` is by port arc, with inf where it is barred.
+    """Forwarding toward one target. `weight` is by area arc, with inf where it is barred.
 
-    By port: the `search`, and the `anchor`, which is the distance that it starts with.
+    By area node: the `search`, and the `anchor`, which is the distance that it starts with.
     By router: its `label`, the distance of the route that it uses, and the share of its traffic that is `delivered`.
     `split` is each arc's share of what its tail delivers. `order` lists the first `size[0]` routers by label.
     """
@@ -44,40 +48,48 @@ class Tree(NamedTuple):
 
 @small_kernel(lambda _: 20)
 def new_tree(igp: Igp) -> Tree:
-    """Room for `grow` to fill."""
-    nodes, ports = len(igp.graph.start) - 1, len(igp.router)
-    by_router = np.zeros(nodes), np.zeros(nodes)
-    order, size = np.zeros(nodes, np.int64), np.zeros(1, np.int64)
-    split = np.zeros(len(igp.graph.heads))
+    """Return an empty tree, for `grow` to fill."""
+    nodes = len(igp.graph.start) - 1
     return Tree(
-        igp.weight.copy(), new_search(igp.ports), np.zeros(ports), by_router[0], by_router[1], split, order, size
+        weight=igp.weight.copy(),
+        search=new_search(igp.area_graph),
+        anchor=np.zeros(len(igp.router)),
+        label=np.zeros(nodes),
+        delivered=np.zeros(nodes),
+        split=np.zeros(len(igp.graph.heads)),
+        order=np.zeros(nodes, np.int64),
+        size=np.zeros(1, np.int64),
     )
 
 
 @in_place
 def grow(igp: Igp, target: int, down: Ints, tree: Tree) -> None:
     """Fill the tree for one of the ends of demands, with these items down."""
-    distance, anchor, links = tree.search.distance, tree.anchor, len(igp.graph.heads) // 2
+    distance = tree.search.distance
+    anchor = tree.anchor
+    links = len(igp.graph.heads) // 2
     members = igp.members.members[igp.members.start[target] : igp.members.start[target + 1]]
     _bar(igp, members, down, tree.weight)
     distance[:] = np.inf
     anchor[:] = np.inf
+    # The search starts where the target's working routers have their loopbacks.
     for v in members:
         is_up = True
         for item in down:
             is_up &= item != links + v
-        for port in range(igp.ports_of.start[v], igp.ports_of.start[v + 1]):
-            anchor[port] = 0.0 if is_up and igp.home[port] else np.inf
+        for area_node in range(igp.area_nodes_of.start[v], igp.area_nodes_of.start[v + 1]):
+            anchor[area_node] = 0.0 if is_up and igp.home[area_node] else np.inf
     count = 0
-    for stage in range(4 if len(igp.borders) else 1):
-        if stage:
+    last_stage = BY_DEFAULT if len(igp.borders) else INSIDE
+    for stage in range(last_stage + 1):
+        if stage != INSIDE:
             _advertise(igp, tree, stage, down)
         size = 0
-        for port in range(len(anchor)):
-            if anchor[port] < distance[port]:
-                distance[port] = anchor[port]
-                size = heap_push(tree.search.keys, tree.search.values, size, anchor[port], port)
-        count = settle(igp.ports, tree.weight, tree.search, size, count)
+        for area_node in range(len(anchor)):
+            if anchor[area_node] < distance[area_node]:
+                distance[area_node] = anchor[area_node]
+                size = heap_push(tree.search.keys, tree.search.values, size, anchor[area_node], area_node)
+        count = settle(igp.area_graph, tree.weight, tree.search, size, count)
     _choose_routes(igp, tree, count, down)
     tree.delivered[:] = 0.0
     tree.split[:] = 0.0
@@ -86,7 +98,7 @@ def grow(igp: Igp, target: int, down: Ints, tree: Tree) -> None:
 
 @small_kernel(lambda igp, *_: 8 * len(igp.weight))
 def tree_to(igp: Igp, target: int, down: Ints) -> Tree:
-    """A new tree, grown."""
+    """Return the forwarding toward one of the ends of demands, with these items down."""
     tree = new_tree(igp)
     grow(igp, target, down, tree)
     return tree
@@ -97,11 +109,12 @@ def _bar(igp: Igp, members: Ints, down: Ints, weight: Floats) -> None:
     """Bar what is down, and the way into routers that carry nothing for others."""
     start, arcs = igp.arcs_of
     for arc in range(len(weight)):
-        weight[arc] = igp.weight[arc] if igp.conduct.relays[igp.ports.heads[arc]] else np.inf
+        weight[arc] = igp.weight[arc] if igp.conduct.relays[igp.area_graph.heads[arc]] else np.inf
+    # The target's own routers take what is meant for them, even if they carry no transit.
     for v in members:
-        for port in range(igp.ports_of.start[v], igp.ports_of.start[v + 1]):
-            for i in range(igp.ports.start[port], igp.ports.start[port + 1]):
-                weight[igp.ports.arcs[i] ^ 1] = igp.weight[igp.ports.arcs[i] ^ 1]
+        for area_node in range(igp.area_nodes_of.start[v], igp.area_nodes_of.start[v + 1]):
+            for i in range(igp.area_graph.start[area_node], igp.area_graph.start[area_node + 1]):
+                weight[igp.area_graph.arcs[i] ^ 1] = igp.weight[igp.area_graph.arcs[i] ^ 1]
     for item in down:
         for i in range(start[item], start[item + 1]):
             weight[arcs[i]] = np.inf
@@ -109,10 +122,10 @@ def _bar(igp: Igp, members: Ints, down: Ints, weight: Floats) -> None:
 
 @in_place
 def _is_up(igp: Igp, arc: int, down: Ints) -> bool:
-    """Return whether a port arc's link and both of its routers work."""
+    """Return whether an area arc's link and both of its routers work."""
     links = len(igp.graph.heads) // 2
-    tail = igp.router[igp.ports.heads[arc ^ 1]]
-    head = igp.router[igp.ports.heads[arc]]
+    tail = igp.router[igp.area_graph.heads[arc ^ 1]]
+    head = igp.router[igp.area_graph.heads[arc]]
     is_up = True
     for item in down:
         is_up &= item != igp.carrier[arc] >> 1 and item != links + tail and item != links + head
@@ -121,26 +134,27 @@ def _is_up(igp: Igp, arc: int, down: Ints) -> bool:
 
 @in_place
 def is_attached(igp: Igp, router: int, down: Ints) -> bool:
-    """Return whether a border router has a neighbour in the backbone, which is its first port.
+    """Return whether a border router has a neighbour in the backbone, which is its first area node.
 
     A LAN is no neighbour itself, so it counts only while another router is on it.
     """
-    start, arcs, heads = igp.ports
-    port = igp.ports_of.start[router]
-    for i in range(start[port], start[port + 1]):
+    start, arcs, heads = igp.area_graph
+    area_node = igp.area_nodes_of.start[router]
+    for i in range(start[area_node], start[area_node + 1]):
         if not _is_up(igp, arcs[i], down):
             continue
         far = heads[arcs[i]]
         if not igp.rules.pseudonode[igp.router[far]]:
             return True
         for j in range(start[far], start[far + 1]):
-            if heads[arcs[j]] != port and _is_up(igp, arcs[j], down):
+            if heads[arcs[j]] != area_node and _is_up(igp, arcs[j], down):
                 return True
     return False
 
 
 @in_place
 def _least(values: Floats, first: int, stop: int) -> float:
+    """Return the least of the values from `first` until `stop`, or inf."""
     least = np.inf
     for i in range(first, stop):
         least = min(least, values[i])
@@ -149,40 +163,47 @@ def _least(values: Floats, first: int, stop: int) -> float:
 
 @in_place
 def _advertise(igp: Igp, tree: Tree, stage: int, down: Ints) -> None:
-    """Anchor the ports that are not yet reached at what their border routers advertise in this stage."""
-    distance, conduct = tree.search.distance, igp.conduct
+    """Anchor the area nodes that are not yet reached at what their border routers advertise in this stage."""
+    distance = tree.search.distance
+    conduct = igp.conduct
     for v in igp.borders:
-        first, stop = igp.ports_of.start[v], igp.ports_of.start[v + 1]
+        first, stop = igp.area_nodes_of.start[v], igp.area_nodes_of.start[v + 1]
         own = _least(distance, first, stop)
-        for port in range(first, stop):
-            if distance[port] < np.inf or not (conduct.relays[port] or own == 0):
+        for area_node in range(first, stop):
+            if distance[area_node] < np.inf or not (conduct.relays[area_node] or own == 0):
                 continue
-            if stage == 3:
-                if conduct.default[port] < np.inf and (not conduct.needs_backbone[port] or is_attached(igp, v, down)):
-                    tree.anchor[port] = 3 * igp.stage + conduct.default[port]
-            elif own < np.inf and conduct.summaries[port] and (igp.area[port] == BACKBONE) == (stage == 1):
-                tree.anchor[port] = stage * igp.stage + own % igp.stage
+            # Summaries go into the backbone first, and into the other areas in the next stage.
+            is_in_turn = (igp.area[area_node] == BACKBONE) == (stage == ACROSS_BACKBONE)
+            if stage == BY_DEFAULT:
+                has_default = conduct.default[area_node] < np.inf
+                if has_default and (not conduct.needs_backbone[area_node] or is_attached(igp, v, down)):
+                    tree.anchor[area_node] = BY_DEFAULT * igp.stage + conduct.default[area_node]
+            elif own < np.inf and conduct.summaries[area_node] and is_in_turn:
+                tree.anchor[area_node] = stage * igp.stage + own % igp.stage
 
 
 @in_place
 def _choose_routes(igp: Igp, tree: Tree, count: int, down: Ints) -> None:
-    """Label each router with its first port to be settled, unless it is a border router that may not use that."""
-    label, size = tree.label, 0
+    """Label each router with its nearest area node, unless it is a border router that may not use that route."""
+    label = tree.label
+    size = 0
     label[:] = np.inf
-    for port in tree.search.order[:count]:
-        v = igp.router[port]
-        label[v] = min(label[v], tree.search.distance[port])
+    for area_node in tree.search.order[:count]:
+        v = igp.router[area_node]
+        label[v] = min(label[v], tree.search.distance[area_node])
     for v in igp.borders:
-        advertises_default = _least(tree.anchor, igp.ports_of.start[v], igp.ports_of.start[v + 1]) < np.inf
-        if (label[v] >= 3 * igp.stage and advertises_default) or (
-            label[v] >= 2 * igp.stage and is_attached(igp, v, down)
-        ):
+        advertises_default = _least(tree.anchor, igp.area_nodes_of.start[v], igp.area_nodes_of.start[v + 1]) < np.inf
+        # It cannot follow a default route that it advertises itself, and in the backbone it ignores areas' summaries.
+        ignores_default = advertises_default and label[v] >= BY_DEFAULT * igp.stage
+        if ignores_default or (label[v] >= BY_SUMMARY * igp.stage and is_attached(igp, v, down)):
             label[v] = np.inf
+    # Until `choose_hops` fills it, `delivered` marks the routers that are in the order already.
     tree.delivered[:] = 0.0
-    for port in tree.search.order[:count]:
-        v = igp.router[port]
+    for area_node in tree.search.order[:count]:
+        v = igp.router[area_node]
         if label[v] < np.inf and not tree.delivered[v]:
-            tree.order[size], tree.delivered[v] = v, 1.0
+            tree.order[size] = v
+            tree.delivered[v] = 1.0
             size += 1
     tree.size[0] = size
 
@@ -190,11 +211,11 @@ def _choose_routes(igp: Igp, tree: Tree, count: int, down: Ints) -> None:
 @in_place
 def _hops_across(igp: Igp, tree: Tree, lan: int) -> int:
     """Count the routers on a LAN that lead on. Each is a next hop of those that send across it (RFC 2328, 16.1.1)."""
-    start, arcs, heads = igp.ports
+    start, arcs, heads = igp.area_graph
     distance = tree.search.distance
     own = tree.label[lan]
     hops = 0
-    for i in range(start[igp.ports_of.start[lan]], start[igp.ports_of.start[lan + 1]]):
+    for i in range(start[igp.area_nodes_of.start[lan]], start[igp.area_nodes_of.start[lan + 1]]):
         arc = arcs[i]
         if distance[heads[arc ^ 1]] <= own * TIE and leads_on(own, tree.weight[arc], distance[heads[arc]]):
             hops += 1
@@ -203,20 +224,25 @@ def _hops_across(igp: Igp, tree: Tree, lan: int) -> int:
 
 @in_place
 def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
-    """Set `delivered` and `split` at these routers. Each sends equal parts to its next hops, and what they drop is
-    lost.
+    """Set `delivered` and `split` at these routers.
+
+    Each sends equal parts to its next hops (ECMP), and what they drop is lost.
     """
-    (start, arcs, heads), carrier, router, first_port = igp.ports, igp.carrier, igp.router, igp.ports_of.start
-    distance, weight, label, delivered, split = (
-        tree.search.distance,
-        tree.weight,
-        tree.label,
-        tree.delivered,
-        tree.split,
-    )
+    start, arcs, heads = igp.area_graph
+    carrier = igp.carrier
+    router = igp.router
+    first_area_node = igp.area_nodes_of.start
+    distance = tree.search.distance
+    weight = tree.weight
+    label = tree.label
+    delivered = tree.delivered
+    split = tree.split
     pseudonode = igp.rules.pseudonode
     for v in routers:
-        ways, arriving, first, stop = 0, 0.0, start[first_port[v]], start[first_port[v + 1]]
+        ways = 0
+        arriving = 0.0
+        first = start[first_area_node[v]]
+        stop = start[first_area_node[v + 1]]
         for i in range(first, stop):
             split[carrier[arcs[i]]] = 0.0
         for i in range(first, stop):
@@ -227,7 +253,10 @@ def choose_hops(igp: Igp, tree: Tree, routers: Ints) -> None:
                 split[carrier[arc]] = hops * delivered[neighbour]
                 ways += hops
                 arriving += split[carrier[arc]]
-        delivered[v] = arriving / ways if ways else 1.0 * (label[v] == 0)
+        if ways:
+            delivered[v] = arriving / ways
+        else:
+            delivered[v] = 1.0 if label[v] == 0 else 0.0  # Only the target needs no next hop.
         if arriving != 0 and arriving != 1:
             for i in range(igp.graph.start[v], igp.graph.start[v + 1]):
                 split[igp.graph.arcs[i]] /= arriving
@@ -239,7 +268,9 @@ def enter(igp: Igp, tree: Tree, end: int, volume: float, supply: Floats) -> None
     members = igp.members.members[igp.members.start[end] : igp.members.start[end + 1]]
     routed = 0
     for v in members:
-        routed += tree.label[v] < np.inf
+        if tree.label[v] < np.inf:
+            routed += 1
+    # With no route at any member, it enters at all of them, and is lost there.
     for v in members:
         if tree.label[v] < np.inf or not routed:
             supply[v] += volume / (routed or len(members))
@@ -264,8 +295,11 @@ def spread(graph: Graph, tree: Tree, supply: Floats, load: Floats, through: Floa
     for v in range(len(supply)):
         through[v] = supply[v] * tree.delivered[v]
         load[-1] += supply[v] - through[v]
+    # Furthest first, so that each router has all its traffic before it passes that on.
     for v in tree.order[: tree.size[0]][::-1]:
-        for i in range(start[v], start[v + 1] if through[v] else 0):
+        if not through[v]:
+            continue
+        for i in range(start[v], start[v + 1]):
             part = through[v] * tree.split[arcs[i]]
             load[arcs[i]] += part
             through[heads[arcs[i]]] += part
@@ -273,20 +307,26 @@ def spread(graph: Graph, tree: Tree, supply: Floats, load: Floats, through: Floa
 
 @small_kernel(lambda igp, _, targets: 10 * len(igp.weight) * len(targets))
 def intact_load(igp: Igp, traffic: Traffic, targets: Ints) -> tuple[Floats, Floats]:
-    """With nothing failed: the load as `spread` fills it, and what passes through each router."""
-    tree, load, by_router = new_tree(igp), np.zeros(len(igp.graph.heads) + 1), np.zeros((3, len(igp.graph.start) - 1))
+    """Return, with nothing failed, the load as `spread` fills it, and what passes through each router."""
+    nodes = len(igp.graph.start) - 1
+    tree = new_tree(igp)
+    load = np.zeros(len(igp.graph.heads) + 1)
+    supply = np.zeros(nodes)
+    through = np.zeros(nodes)
+    total_through = np.zeros(nodes)
+    nothing_down = targets[:0]
     for target in targets:
-        grow(igp, target, targets[:0], tree)
-        offered_to(igp, tree, traffic, target, by_router[0])
-        spread(igp.graph, tree, by_router[0], load, by_router[1])
-        for v in range(len(tree.label)):
-            by_router[2, v] += by_router[1, v]
-    return load, by_router[2]
+        grow(igp, target, nothing_down, tree)
+        offered_to(igp, tree, traffic, target, supply)
+        spread(igp.graph, tree, supply, load, through)
+        for v in range(nodes):
+            total_through[v] += through[v]
+    return load, total_through
 
 
 @in_place
 def slowest_hop(graph: Graph, split: Floats, delay: Floats, onward: Floats, v: int) -> float:
-    """The delay of a router's slowest path, from the links' `delay` and the delays `onward` from its next hops."""
+    """Return the delay of a router's slowest path, from the links' `delay` and those `onward` from its next hops."""
     slowest = 0.0
     for i in range(graph.start[v], graph.start[v + 1]):
         arc = graph.arcs[i]
@@ -297,7 +337,7 @@ def slowest_hop(graph: Graph, split: Floats, delay: Floats, onward: Floats, v: i
 
 @in_place
 def fill_delays(graph: Graph, tree: Tree, delay: Floats, found: Floats) -> None:
-    """Each router's delay on its slowest path, or inf if it delivers nothing."""
+    """Fill `found` with each router's delay on its slowest path, or inf if it delivers nothing."""
     found[:] = np.inf
     for v in tree.order[: tree.size[0]]:
         if tree.delivered[v] > 0:
@@ -306,10 +346,12 @@ def fill_delays(graph: Graph, tree: Tree, delay: Floats, found: Floats) -> None:
 
 @in_place
 def at_end(igp: Igp, tree: Tree, by_router: Floats, end: Any) -> float:
-    """The highest value among the routers at which an end's traffic enters."""
-    found, routed = -np.inf, False
+    """Return the highest value among the routers at which an end's traffic enters."""
+    found = -np.inf
+    routed = False
     members = igp.members.members[igp.members.start[end] : igp.members.start[end + 1]]
     for v in members:
         if tree.label[v] < np.inf:
-            found, routed = np.maximum(found, by_router[v]), True
+            found = np.maximum(found, by_router[v])
+            routed = True
     return found if routed else by_router[members[0]]

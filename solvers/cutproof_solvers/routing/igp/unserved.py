@@ -12,24 +12,33 @@ from cutproof_solvers.routing.router import NO_PATH, TOO_SLOW
 from cutproof_solvers.runtime.kernel import Floats, Ints, in_place, small_kernel
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, TIE
 
+ROW_WIDTH = 3
+"""A row has a state, a demand and an arc."""
+
 
 @in_place
 def _upstream(graph: Graph, split: Floats, arc: int, crosses: Floats, found: Ints) -> int:
     """Mark and list the routers of whose traffic some `crosses` the arc. Returns how many there are."""
     start, arcs, heads = graph
-    found[0], crosses[heads[arc ^ 1]], count, at = heads[arc ^ 1], 1.0, 1, 0
+    found[0] = heads[arc ^ 1]
+    crosses[heads[arc ^ 1]] = 1.0
+    count = 1
+    at = 0
     while at < count:
-        v, at = found[at], at + 1
+        v = found[at]
+        at += 1
         for i in range(start[v], start[v + 1]):
             w = heads[arcs[i]]
             if split[arcs[i] ^ 1] > 0 and not crosses[w]:
-                found[count], crosses[w], count = w, 1.0, count + 1
+                found[count] = w
+                crosses[w] = 1.0
+                count += 1
     return count
 
 
 @in_place
 def _least_delivered(igp: Igp, tree: Tree, end: int) -> float:
-    """Among the members at which an exit's traffic enters."""
+    """Return the least share that is delivered, among the members at which an exit's traffic enters."""
     least = np.inf
     for v in igp.members.members[igp.members.start[end] : igp.members.start[end + 1]]:
         if tree.label[v] < np.inf:
@@ -39,8 +48,11 @@ def _least_delivered(igp: Igp, tree: Tree, end: int) -> float:
 
 @in_place
 def _note(rows: Ints, size: int, state: int, demand: int, arc: int) -> int:
-    rows[size], rows[size + 1], rows[size + 2] = state, demand, arc
-    return size + 3
+    """Write a row at the place `size`, and return the place after it."""
+    rows[size] = state
+    rows[size + 1] = demand
+    rows[size + 2] = arc
+    return size + ROW_WIDTH
 
 
 @small_kernel(
@@ -49,10 +61,21 @@ def _note(rows: Ints, size: int, state: int, demand: int, arc: int) -> int:
     )
 )
 def unserved(igp: Igp, traffic: Traffic, down: Sets, full: Sets, delay: Floats, max_delay: float) -> Ints:
-    """Rows of a state, a listed demand, and one of that state's `full` arcs that it uses, or NO_PATH, or TOO_SLOW."""
-    graph, nodes, work = igp.graph, len(igp.graph.start) - 1, new_rerouter(igp)
-    intact, onward, marks, seen = np.zeros(nodes), np.zeros(nodes), np.zeros(nodes), np.zeros(nodes, np.int64)
-    rows, size, tree, source = np.zeros(3, np.int64), 0, work.now, traffic.source
+    """Return the SLA violations, as rows in one flat array.
+
+    Each has a state, a listed demand, and one of that state's `full` arcs that it uses, or NO_PATH, or TOO_SLOW.
+    """
+    graph = igp.graph
+    nodes = len(igp.graph.start) - 1
+    work = new_rerouter(igp)
+    intact = np.zeros(nodes)
+    onward = np.zeros(nodes)
+    marks = np.zeros(nodes)
+    seen = np.zeros(nodes, np.int64)
+    rows = np.zeros(ROW_WIDTH, np.int64)
+    size = 0
+    tree = work.now
+    source = traffic.source
     for target in range(len(traffic.start) - 1):
         first, stop = traffic.start[target], traffic.start[target + 1]
         if first == stop:
@@ -61,15 +84,16 @@ def unserved(igp: Igp, traffic: Traffic, down: Sets, full: Sets, delay: Floats, 
         fill_delays(graph, work.intact, delay, intact)
         fill_delays(graph, work.intact, delay, onward)
         for state in range(len(down.start) - 1):
-            items, arcs = (
-                down.members[down.start[state] : down.start[state + 1]],
-                full.members[full.start[state] : full.start[state + 1]],
-            )
-            rows, count = grown(rows, size + 3 * (stop - first) * (1 + len(arcs))), fail(igp, work, target, items)
+            items = down.members[down.start[state] : down.start[state + 1]]
+            arcs = full.members[full.start[state] : full.start[state + 1]]
+            # Each demand can miss once for its path or delay, and once for each full arc.
+            rows = grown(rows, size + ROW_WIDTH * (stop - first) * (1 + len(arcs)))
+            count = fail(igp, work, target, items)
             visited = pass_on_delays(igp, work, count, delay, onward, seen) if max_delay < np.inf else 0
             for demand in range(first, stop):
                 end = source[demand]
-                if (tree.delivered[end] if end < nodes else _least_delivered(igp, tree, end)) < 1 - NOTICEABLE:
+                delivered = tree.delivered[end] if end < nodes else _least_delivered(igp, tree, end)
+                if delivered < 1 - NOTICEABLE:
                     size = _note(rows, size, state, demand, NO_PATH)
                 elif max_delay < np.inf and at_end(igp, tree, onward, end) > max_delay * TIE:
                     size = _note(rows, size, state, demand, TOO_SLOW)
@@ -80,7 +104,8 @@ def unserved(igp: Igp, traffic: Traffic, down: Sets, full: Sets, delay: Floats, 
                     marked = _upstream(graph, tree.split, arc, marks, seen)
                     for demand in range(first, stop):
                         end = source[demand]
-                        if marks[end] if end < nodes else at_end(igp, tree, marks, end):
+                        crosses = marks[end] if end < nodes else at_end(igp, tree, marks, end)
+                        if crosses:
                             size = _note(rows, size, state, demand, arc)
                     for v in seen[:marked]:
                         marks[v] = 0.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,6 +73,7 @@ class BalancedRouter(Router):
         volume = self.listed.volume
         failed = mask(self.graph, down)
         entering = offered.shares(failed)
+        # Each entry is a commodity of its own here, so that the demands' shares can be told apart.
         demand = Commodities(
             start=np.arange(len(entering) + 1),
             source=offered.node,
@@ -94,6 +96,13 @@ class BalancedRouter(Router):
         return with_mean_delay(shares, (by_demand.sum(axis=1) == 0).astype(float))
 
 
+class Limit(NamedTuple):
+    """The worst state, and the arcs that are full in every best routing of it."""
+
+    failure: Failure
+    arcs: Ints
+
+
 class BalancedSweep(Sweep):
     """`lower` is proved: no routing keeps every link under it in all the states so far. `limit` says why.
 
@@ -102,24 +111,26 @@ class BalancedSweep(Sweep):
     """
 
     def __init__(self, router: BalancedRouter, elements: Elements, clock: Clock, only_worst: bool) -> None:
-        self._router, self._only_worst = router, only_worst
+        self._router = router
+        self._only_worst = only_worst
         self._commodities = router.offered.commodities(router.capacity)
         self._first: Balancer | None = None
         self.lower = 0.0
-        self.limit: tuple[Failure, Ints] = (), np.empty(0, np.int64)
-        """The worst state, and the arcs that are full in every best routing of it."""
+        self.limit = Limit((), np.empty(0, np.int64))
         super().__init__(router.graph, router.loads, elements, clock)
         self.intact_lower = self.lower
 
     def load(self, failure: Failure) -> Floats:
-        """If time runs out, the routing is a true one and may not be the best."""
-        graph, router = self.graph, self._router
+        """Return one state's loads. If time runs out, the routing is a true one and may not be the best."""
+        graph = self.graph
+        router = self._router
         states = self.elements.states([failure])
         down = mask(graph, states.down.members)
         demand = self._commodities.with_volumes(router.offered.owed(down))
         if not router.can_balance(demand, down):
             load: Floats = router.shortest_paths.loads(states, Clock())[0]
-            self.lower, self.limit = np.inf, (failure, np.flatnonzero((load[:-1] > 0) & (router.capacity <= 0)))
+            self.lower = np.inf
+            self.limit = Limit(failure, np.flatnonzero((load[:-1] > 0) & (router.capacity <= 0)))
             return load
         left = states.left_in(0, graph.links)
         capacity = router.capacity * np.where(left > 0, left, 1).repeat(2)
@@ -129,7 +140,8 @@ class BalancedSweep(Sweep):
             balancer.balance(self.clock, self.lower if self._only_worst else 0.0)
         if balancer.lower > self.lower * (1 + NOTICEABLE):
             full = ~arcs_down(graph, down) & (capacity > 0) & (balancer.price[demand.channel] > 0)
-            self.lower, self.limit = balancer.lower, (failure, np.flatnonzero(full))
+            self.lower = balancer.lower
+            self.limit = Limit(failure, np.flatnonzero(full))
         return np.append(balancer.load[demand.channel], router.offered.lost(down))
 
     def _routed(self, failures: Iterator[Failure]) -> Iterator[tuple[list[Failure], States, Floats]]:

@@ -87,6 +87,7 @@ class OfferedTraffic:
         return np.bincount(self.demand, marked, len(self.traffic.volume)).astype(float)
 
     def _matrix(self, shares: Floats) -> Floats:
+        """Return the volumes by node and end, where each entry has this share of its demand."""
         nodes = self.graph.nodes
         members = self.ends.members
         volumes = shares * self.traffic.volume[self.demand]
@@ -112,7 +113,7 @@ class OfferedTraffic:
 
     @cached_property
     def _igp(self) -> Igp:
-        """Whether a route exists does not depend on the weights, and optimal routing does not ask for valid ones."""
+        """The IGP by hops. Weights do not decide whether a route exists, and optimal routing asks for no valid ones."""
         hops = np.ones(2 * self.graph.links)
         return make_igp(self.graph, self.rules._replace(weight=hops, second_weight=hops))
 

@@ -25,14 +25,15 @@ class Search(NamedTuple):
 
 @kernel
 def new_search(graph: Graph) -> Search:
-    """With no node reached."""
-    nodes, room = len(graph.start) - 1, len(graph.heads) + len(graph.start)
+    """Return a search that has reached no node."""
+    nodes = len(graph.start) - 1
+    room = len(graph.heads) + len(graph.start)
     return Search(
-        np.full(nodes, np.inf),
-        np.zeros(nodes, np.int64),
-        np.zeros(nodes, np.int64),
-        np.zeros(room),
-        np.zeros(room, np.int64),
+        distance=np.full(nodes, np.inf),
+        via=np.zeros(nodes, np.int64),
+        order=np.zeros(nodes, np.int64),
+        keys=np.zeros(room),
+        values=np.zeros(room, np.int64),
     )
 
 
@@ -42,18 +43,22 @@ def settle(graph: Graph, weight: Floats, search: Search, size: int, count: int) 
 
     `weight` is by arc. It may be 0, and inf bars the arc.
     """
-    (start, arcs, heads), (distance, via, order, keys, values) = graph, search
+    start, arcs, heads = graph
+    distance, via, order, keys, values = search
     while size:
-        reached, v = keys[0], values[0]
+        reached = keys[0]
+        v = values[0]
         size = heap_drop(keys, values, size)
         if reached != distance[v]:
-            continue
+            continue  # A shorter way was found after this entry went on the heap.
         order[count] = v
         count += 1
         for i in range(start[v], start[v + 1]):
-            w, further = heads[arcs[i]], reached + weight[arcs[i] ^ 1]
+            w = heads[arcs[i]]
+            further = reached + weight[arcs[i] ^ 1]
             if further < distance[w]:
-                distance[w], via[w] = further, arcs[i] ^ 1
+                distance[w] = further
+                via[w] = arcs[i] ^ 1
                 size = heap_push(keys, values, size, further, w)
     return count
 
@@ -73,5 +78,5 @@ def search_to(graph: Graph, weight: Floats, targets: Ints, search: Search) -> No
 
 @in_place
 def leads_on(own: float, weight: float, beyond: float) -> bool:
-    """Whether an arc of this weight, between nodes at these distances, is on a shortest path."""
+    """Return whether an arc of this weight, between nodes at these distances, is on a shortest path."""
     return beyond < own < np.inf and beyond + weight <= own * TIE

@@ -23,8 +23,11 @@ _ROUNDS_PER_CYCLE = 12
 """Steps from hot to cold, before the annealing starts again."""
 _IDLE_MOVES_PER_ARC = 3000
 """Moves with no gain, after which a small network need not wait for its time limit."""
-_HOTTEST, _COLDEST = 4e-3, 1e-4
+_HOTTEST = 4e-3
+_COLDEST = 1e-4
 """The worsening that is accepted, as a share of the score. Tuned on the benchmark `weights`."""
+_STATES_PER_LOOK = 3
+"""The states of so many of the fullest arcs join the search each time that all states are tried."""
 _ROOMY = 20
 """Weights that may all change are scaled so that the lightest is at least this, which leaves room to lower them."""
 
@@ -35,7 +38,7 @@ def whole_weights(weight: Floats) -> Floats:
 
 
 class WeightSearch:
-    """`best` always has whole weights, within the limit on changes, and `peak` is its utilisation over all states."""
+    """The `incumbent` always has whole weights, within the limit on changes. `peak` is its worst utilisation."""
 
     def __init__(
         self,
@@ -48,33 +51,40 @@ class WeightSearch:
         seed: int,
         clock: Clock,
     ) -> None:
-        """There is a router for each matrix. `scale` is 1 / capacity by arc. An arc of weight 0 leaves a LAN, and
-        stays. Raises OutOfTime if today's weights cannot be tried in every state.
+        """Try today's weights in every state, or raise OutOfTime.
+
+        There is a router for each matrix. `scale` is 1 / capacity by arc. An arc of weight 0 leaves a LAN, and stays.
         """
-        self.routers, self.scale, self.elements, self.failures = routers, scale, elements, failures
+        self.routers = routers
+        self.scale = scale
+        self.elements = elements
+        self.failures = failures
         self._free: Bools = weight > 0
         self._shift = np.sign(shift) / 2
-        self.best = self.original = whole_weights(weight)
+        self.incumbent = whole_weights(weight)
+        self.original = self.incumbent
         self._offered = [demand_matrix(router.traffic).T.copy() for router in routers]
         self._states: list[tuple[int, Failure]] = []
         self._random = np.array([seed], np.int64)
-        self.peak = self.measure(self.best, clock.overtime())
+        self.peak = self.measure(self.incumbent, clock.overtime())
 
     def _with(self, router: IgpRouter, weight: Floats) -> IgpRouter:
-        """A link in both levels of IS-IS keeps its level-1 weight."""
+        """Return the router under these weights. A link in both levels of IS-IS keeps its level-1 weight."""
         return router.under(router.rules._replace(weight=weight + self._shift))
 
     def measure(self, weight: Floats, clock: Clock) -> float:
-        """The peak over all states. The state that gives it joins the search."""
+        """Return the peak utilisation over all states. The states of the fullest arcs join the search."""
         weighted = [self._with(router, weight) for router in self.routers]
         sweeps = [router.sweep(self.elements, clock).through(self.failures) for router in weighted]
         worst = np.array([sweep.fullest * self.scale for sweep in sweeps])
-        for at in np.argsort(-worst.ravel(), kind="stable")[:3][::-1].tolist():
+        for at in np.argsort(-worst.ravel(), kind="stable")[:_STATES_PER_LOOK][::-1].tolist():
             matrix, arc = divmod(at, len(self.scale))
-            self._states = list(dict.fromkeys([(matrix, sweeps[matrix].causes[arc]), *self._states]))[:_MOST_STATES]
+            newest_first = [(matrix, sweeps[matrix].causes[arc]), *self._states]
+            self._states = list(dict.fromkeys(newest_first))[:_MOST_STATES]
         return float(worst.max(initial=0))
 
     def _setting(self, original: Floats) -> Setting:
+        """Return what the kernel needs to search in the states that have been the worst."""
         states = self.elements.states([failure for _, failure in self._states])
         views = [
             (state, target, matrix)
@@ -83,23 +93,28 @@ class WeightSearch:
         ]
         state, target, _ = np.array(views, np.int64).T.copy()
         offered = np.array([self._offered[matrix][target] for _, target, matrix in views])
-        scale, igp = (
-            states.filling(np.tile(self.scale, (len(self._states), 1))),
-            self._with(self.routers[0], self.best).igp,
-        )
+        scale = states.filling(np.tile(self.scale, (len(self._states), 1)))
+        igp = self._with(self.routers[0], self.incumbent).igp
         longest = 2.0 ** np.ceil(np.log2(9 * len(igp.router) * HEAVIEST))  # Whatever the weights become.
         igp = igp._replace(stage=max(igp.stage, longest))
         return Setting(igp, scale, self._shift, self._free, original, states.down, state, target, offered)
 
     def _offer(self, weight: Floats, clock: Clock) -> bool:
-        if better := (peak := self.measure(weight, clock)) < self.peak * (1 - 1e-9):
-            self.best, self.peak = weight, peak
+        """Make these weights the incumbent if they beat it in all states, and return whether they did."""
+        peak = self.measure(weight, clock)
+        better = peak < self.peak * (1 - 1e-9)
+        if better:
+            self.incumbent = weight
+            self.peak = peak
         return better
 
     def run(self, most_changes: int | None, bound: float, clock: Clock, report: Callable[[float], None]) -> None:
-        """It ends at the bound, when a long run of moves has gained nothing, or on time."""
+        """Search until the bound is reached, a long run of moves has gained nothing, or the time is up."""
         arcs = len(self.scale)
-        limit, current, idle, turn = arcs + 1 if most_changes is None else most_changes, self.best, 0, 0
+        limit = arcs + 1 if most_changes is None else most_changes
+        current = self.incumbent
+        idle = 0
+        turn = 0
         with suppress(OutOfTime):
             while limit and self.peak > bound * (1 + PROVED) and idle < _IDLE_MOVES_PER_ARC * arcs:
                 clock.check()
@@ -107,32 +122,36 @@ class WeightSearch:
                 if step == 0:
                     current = self._start(cycle, most_changes is None, clock)
                 setting = self._setting(self.original)
-                moves = int(
-                    np.clip(_WORK_PER_ROUND * 2 ** min(cycle / 2, 3) / (arcs * len(setting.target)), 20, 25 * arcs)
-                )
+                # Later cycles take longer rounds, up to eight times the first's.
+                work = _WORK_PER_ROUND * 2 ** min(cycle / 2, 3)
+                moves = int(np.clip(work / (arcs * len(setting.target)), 20, 25 * arcs))
                 heat = _HOTTEST * (_COLDEST / _HOTTEST) ** (step / (_ROUNDS_PER_CYCLE - 1))
-                found, current = anneal(setting, current, limit, moves, heat, 8 + 3 * step, self._random)
-                idle, turn = 0 if self._offer(found, clock) else idle + moves, turn + 1
+                sharpness = 8 + 3 * step  # As it cools, the score comes nearer to the peak itself.
+                found, current = anneal(setting, current, limit, moves, heat, sharpness, self._random)
+                idle = 0 if self._offer(found, clock) else idle + moves
+                turn += 1
                 report(self.peak)
 
     def _start(self, cycle: int, unlimited: bool, clock: Clock) -> Floats:
-        """Mostly the best weights so far. The second start is the usual rule, inverse to capacity."""
+        """Return the weights that a cycle starts from: mostly the incumbent, and in the second, inverse to capacity."""
         if not unlimited:
-            return np.array(self.original if cycle % 3 == 2 else self.best, np.float64)
-        weight = self.best
+            return np.array(self.original if cycle % 3 == 2 else self.incumbent, np.float64)
+        weight = self.incumbent
         if cycle == 1:
             usable = np.clip(self.scale, self.scale[self.scale > 0].min(), None)
-            weight = np.clip(np.rint(usable / usable.min()), 1, HEAVIEST // (10 * _ROOMY)) * self._free
+            weight = np.clip(np.rint(usable / usable.min()), 1, HEAVIEST // (10 * _ROOMY))
+            weight = np.where(self._free, weight, 0.0)
             self._offer(weight, clock)
         factor = min(np.ceil(_ROOMY / weight[self._free].min()), HEAVIEST // (2 * weight.max()))
         return np.array(weight * max(factor, 1), np.float64)
 
     def undo_needless(self, clock: Clock) -> None:
-        """Planners change few metrics, so each change that the peak does not need is taken back."""
+        """Take back each change that the peak does not need, since planners change few metrics."""
         with suppress(OutOfTime):
-            for arc in np.flatnonzero(self.best != self.original).tolist():
+            for arc in np.flatnonzero(self.incumbent != self.original).tolist():
                 clock.check()
-                weight = self.best.copy()
+                weight = self.incumbent.copy()
                 weight[arc] = self.original[arc]
                 if (peak := self.measure(weight, clock)) <= self.peak * (1 + 1e-12):
-                    self.best, self.peak = weight, peak
+                    self.incumbent = weight
+                    self.peak = peak

@@ -21,6 +21,12 @@ from cutproof_solvers.runtime.tolerances import TIE
 
 HEAVIEST = 65535
 """OSPF's largest link metric."""
+_DRAWS = 1 << 30
+"""A random share is one of so many steps between 0 and 1."""
+_FOCUS = 8
+"""The power of its utilisation by which an arc is drawn, so that the fullest are mostly the ones relieved."""
+_BLIND_ODDS = 8
+"""One move in so many scales a weight at random, which lets the search leave a dead end."""
 
 
 class Setting(NamedTuple):
@@ -41,7 +47,7 @@ class Setting(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """`distance` (by port) and `flow` are by view, and `load` by state. `tree` is work space."""
+    """`distance` (by area node) and `flow` are by view, and `load` by state. `tree` is work space."""
 
     weight: Floats
     distance: Floats
@@ -52,27 +58,38 @@ class Tables(NamedTuple):
 
 @kernel
 def _route(setting: Setting, tables: Tables, view: int) -> None:
-    igp, tree, state, offered = setting.igp, tables.tree, setting.state[view], setting.offered[view]
+    """Route one view under the tables' weights, and store its distances and its flow."""
+    igp = setting.igp
+    tree = tables.tree
+    state = setting.state[view]
+    offered = setting.offered[view]
     for arc in range(len(tables.weight)):
         igp.weight[arc] = tables.weight[arc] + setting.shift[arc]
-    grow(
-        igp, setting.target[view], setting.down.members[setting.down.start[state] : setting.down.start[state + 1]], tree
-    )
-    load, supply = np.zeros(len(tables.weight) + 1), offered[: len(tree.label)].copy()
-    for end in range(len(supply), len(offered)):
+    down = setting.down.members[setting.down.start[state] : setting.down.start[state + 1]]
+    grow(igp, setting.target[view], down, tree)
+    load = np.zeros(len(tables.weight) + 1)
+    supply = offered[: len(tree.label)].copy()
+    for end in range(len(supply), len(offered)):  # The ends after the nodes are the exits.
         enter(igp, tree, end, offered[end], supply)
     spread(igp.graph, tree, supply, load, supply.copy())
-    for port in range(len(igp.router)):
-        tables.distance[view, port] = tree.search.distance[port]
+    for area_node in range(len(igp.router)):
+        tables.distance[view, area_node] = tree.search.distance[area_node]
     for arc in range(len(tables.weight)):
         tables.flow[view, arc] = load[arc]
 
 
 @kernel
 def tables_for(setting: Setting, weight: Floats) -> Tables:
-    views, ports = len(setting.target), len(setting.igp.router)
-    by_view = np.empty((views, ports)), np.empty((views, len(weight)))
-    tables = Tables(weight.copy(), by_view[0], by_view[1], np.zeros(setting.scale.shape), new_tree(setting.igp))
+    """Return the tables of these weights, with every view routed."""
+    views = len(setting.target)
+    area_nodes = len(setting.igp.router)
+    tables = Tables(
+        weight=weight.copy(),
+        distance=np.empty((views, area_nodes)),
+        flow=np.empty((views, len(weight))),
+        load=np.zeros(setting.scale.shape),
+        tree=new_tree(setting.igp),
+    )
     for view in range(views):
         _route(setting, tables, view)
         for arc in range(len(weight)):
@@ -82,7 +99,7 @@ def tables_for(setting: Setting, weight: Floats) -> Tables:
 
 @kernel
 def _measure(setting: Setting, load: Floats, sharpness: int) -> tuple[float, float]:
-    """The peak utilisation, and a norm of all of them that is a little above it."""
+    """Return the peak utilisation, and a norm of all of them that is a little above it."""
     peak = total = 0.0
     for state in range(len(load)):
         for arc in range(load.shape[1]):
@@ -95,7 +112,8 @@ def _measure(setting: Setting, load: Floats, sharpness: int) -> tuple[float, flo
 
 @kernel
 def _weighted_draw(chances: Floats, random: Ints) -> int:
-    left = chances.sum() * (draw(random, 1 << 30) + 0.5) / (1 << 30)
+    """Return a position, drawn in proportion to its chance."""
+    left = chances.sum() * (draw(random, _DRAWS) + 0.5) / _DRAWS
     for i in range(len(chances)):
         left -= chances[i]
         if left <= 0:
@@ -105,9 +123,11 @@ def _weighted_draw(chances: Floats, random: Ints) -> int:
 
 @kernel
 def _propose(setting: Setting, tables: Tables, peak: float, random: Ints) -> tuple[int, float]:
-    """An arc and its new weight, which may be out of range."""
-    (start, arcs, heads), (weight, distance, flow, load, _) = setting.igp.graph, tables
-    state, used = divmod(_weighted_draw(((load * setting.scale / peak) ** 8).ravel(), random), len(weight))
+    """Return a move: an arc and its new weight, which may be out of range."""
+    start, arcs, heads = setting.igp.graph
+    weight, distance, flow, load, _ = tables
+    chances = (load * setting.scale / peak) ** _FOCUS
+    state, used = divmod(_weighted_draw(chances.ravel(), random), len(weight))
     view = _weighted_draw(flow[:, used] * (setting.state == state), random)
     full = used
     while draw(random, 2):  # Go back along the traffic.
@@ -117,10 +137,13 @@ def _propose(setting: Setting, tables: Tables, peak: float, random: Ints) -> tup
         used = entering[_weighted_draw(flow[view][entering], random)]
     v = heads[used ^ 1]
     other = arcs[start[v] + draw(random, start[v + 1] - start[v])]
-    tail, head = setting.igp.ports.heads[other ^ 1], setting.igp.ports.heads[other]
+    tail, head = setting.igp.area_graph.heads[other ^ 1], setting.igp.area_graph.heads[other]
+    # How much longer the way by the other arc is than the shortest.
     behind = weight[other] + setting.shift[other] + distance[view, head] - distance[view, tail]
-    if draw(random, 8) == 0:
-        return other, np.floor(weight[other] * (0.3 + draw(random, 100) / 50)) + draw(random, 2)
+    if draw(random, _BLIND_ODDS) == 0:
+        factor = 0.3 + draw(random, 100) / 50  # From 0.3 to 2.3.
+        return other, np.floor(weight[other] * factor) + draw(random, 2)
+    # The step makes the two ways tie, so that ECMP splits the traffic, or with one more it moves all of it.
     step = max(np.rint(behind) + draw(random, 2), 1.0)
     if other != used and step < weight[other] and draw(random, 2):
         return other, weight[other] - step
@@ -130,7 +153,9 @@ def _propose(setting: Setting, tables: Tables, peak: float, random: Ints) -> tup
 
 @kernel
 def _is_touched(setting: Setting, tables: Tables, view: int, arc: int, weight: float) -> bool:
-    heads, distance = setting.igp.ports.heads, tables.distance[view]
+    """Return whether an arc is on a shortest path of a view, under its old weight or this new one."""
+    heads = setting.igp.area_graph.heads
+    distance = tables.distance[view]
     through = min(weight, tables.weight[arc]) + setting.shift[arc] + distance[heads[arc]]
     return bool(through < np.inf and through <= distance[heads[arc ^ 1]] * TIE)
 
@@ -155,6 +180,7 @@ def _try(setting: Setting, tables: Tables, trial: Tables, first: int, second: in
 
 @kernel
 def _adopt(tables: Tables, trial: Tables, views: Ints) -> None:
+    """Make a trial the current tables. Only these views differ."""
     for arc in range(len(tables.weight)):
         tables.weight[arc] = trial.weight[arc]
         for state in range(len(tables.load)):
@@ -170,25 +196,40 @@ def _adopt(tables: Tables, trial: Tables, views: Ints) -> None:
 def anneal(
     setting: Setting, weight: Floats, most_changes: int, moves: int, heat: float, sharpness: int, random: Ints
 ) -> tuple[Floats, Floats]:
-    """The weights with the lowest peak that it met, and those that it ended on. `heat` is a share of the score."""
-    tables, trial = tables_for(setting, weight), tables_for(setting, weight)
+    """Return the weights with the lowest peak that the annealing met, and those that it ended on.
+
+    `heat` is a share of the score.
+    """
+    tables = tables_for(setting, weight)
+    trial = tables_for(setting, weight)
     peak, score = _measure(setting, tables.load, sharpness)
-    best, lowest, touched = weight.copy(), peak, np.empty(len(setting.target), np.int64)
-    for _ in range(moves if peak > 0 else 0):
+    incumbent = weight.copy()
+    lowest = peak
+    touched = np.empty(len(setting.target), np.int64)
+    if not peak > 0:
+        return incumbent, tables.weight
+    for _ in range(moves):
         arc, value = _propose(setting, tables, peak, random)
         if not (setting.free[arc] and 1 <= value <= HEAVIEST) or value == tables.weight[arc]:
             continue
-        changed, undone = np.flatnonzero(tables.weight != setting.original), arc
+        # At the limit on changes, a weight that changes takes the place of one that has.
+        changed = np.flatnonzero(tables.weight != setting.original)
+        undone = arc
         if len(changed) >= most_changes and tables.weight[arc] == setting.original[arc]:
             undone = changed[draw(random, len(changed))]
         trial.weight[undone] = setting.original[undone]
         trial.weight[arc] = value
         count = _try(setting, tables, trial, arc, undone, touched)
         new_peak, new_score = _measure(setting, trial.load, sharpness)
-        if new_score < score * (1 - 1e-12 - heat * np.log((draw(random, 1 << 30) + 0.5) / (1 << 30))):
+        # The rule of Metropolis: the logarithm is below 0, so a worse score passes now and then.
+        luck = np.log((draw(random, _DRAWS) + 0.5) / _DRAWS)
+        if new_score < score * (1 - 1e-12 - heat * luck):
             _adopt(tables, trial, touched[:count])
-            peak, score = new_peak, new_score
+            peak = new_peak
+            score = new_score
             if peak < lowest * (1 - 1e-9):
-                best, lowest = tables.weight.copy(), peak
-        trial.weight[arc], trial.weight[undone] = tables.weight[arc], tables.weight[undone]
-    return best, tables.weight
+                incumbent = tables.weight.copy()
+                lowest = peak
+        trial.weight[arc] = tables.weight[arc]
+        trial.weight[undone] = tables.weight[undone]
+    return incumbent, tables.weight
