@@ -53,16 +53,19 @@ class DesignProblem:
     link_defaults: Mapping[str, Any] = field(default_factory=dict)
 
     def changes(self, chosen: Iterable[int], further: Changes | None = None) -> Changes:
-        """The changes that build these candidates, in this order, together with any further ones."""
-        network, candidates, further = self.network, self.candidates, further or Changes()
-        taken, tried = set(network.link_index), Counter[str]()
+        """Return the changes that build these candidates, in this order, together with any further ones."""
+        network = self.network
+        candidates = self.candidates
+        further = further or Changes()
+        taken = set(network.link_index)
+        tried = Counter[str]()
         links = {}
         for i in map(int, chosen):
             a, b = (network.nodes[end].id for end in candidates.ends[i])
             link = candidates.listed[i] if i < len(candidates.listed) else Link(f"{a}--{b}", a, b)
-            links[i] = replace(
-                link, id=fresh_id(link.id, taken, tried), cost=float(candidates.cost[i]), reverse_id=None
-            )
+            link_id = fresh_id(link.id, taken, tried)
+            links[i] = replace(link, id=link_id, cost=float(candidates.cost[i]), reverse_id=None)
+        # The new links join the risk groups that their candidates were in.
         groups = {name: list(members) for name, members in further.join_groups.items()}
         for name, members in candidates.risk_groups.items():
             groups.setdefault(name, []).extend(links[i].id for i in members if i in links)
@@ -70,7 +73,7 @@ class DesignProblem:
         return replace(further, add=added, join_groups=groups)
 
     def build(self, chosen: Iterable[int], further: Changes | None = None) -> Network:
-        """The network with these candidates appended, in this order, and marked as added."""
+        """Return the network with these candidates appended, in this order, and marked as added."""
         return self.changes(chosen, further).apply(self.network)[0]
 
 

@@ -42,7 +42,7 @@ class Chart:
     y_unit: UnitKind | None = None
 
     def _repr_svg_(self) -> str:
-        """How Jupyter shows it."""
+        """Return the chart as SVG, which is how Jupyter shows it."""
         from cutproof.presentation.charts import draw
 
         return draw(asdict(self), self.title).replace("<svg", f"<svg {_NAMESPACES}", 1)
@@ -126,5 +126,6 @@ class Metric:
     replaceable: bool = False
 
     def headline_of(self, values: Mapping[str, Any]) -> list[str]:
+        """Return the keys of those of the values that are headlines."""
         numbers = [key for key, value in values.items() if isinstance(value, int | float)]
         return [key for key in self.headline or numbers if key in values]

@@ -22,6 +22,7 @@ class Named(str):
     registry: Registry
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # A plugin's functions may not pickle. A worker process checks the scenario anew, and finds them itself.
         return str, (str(self),)
 
     def __deepcopy__(self, _: object) -> Named:
@@ -34,7 +35,7 @@ def _installed() -> Registry:
 
 
 def routing_model(name: str) -> RoutingModel:
-    """The model that a `RoutingName` parameter stands for, or else the installed one of this name."""
+    """Return the model that a `RoutingName` parameter stands for, or else the installed one of this name."""
     found: RoutingModel = name.extension if isinstance(name, Named) else _installed().find("routing_models", name)
     return found
 

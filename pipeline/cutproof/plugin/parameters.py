@@ -33,10 +33,13 @@ class Parameters(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        for key, value in data.items() if isinstance(data, Mapping) else ():
+        if not isinstance(data, Mapping):
+            return data
+        for key, value in data.items():
             if key not in cls.model_fields:
                 cause = f"unknown key {quoted(key)}. {suggestion(str(key), cls.model_fields)}"
                 raise PydanticCustomError("key", "{cause}", {"cause": cause, "key": key})
+            # Pydantic would read `true` as 1.
             if isinstance(value, bool) and cls.model_fields[key].annotation in (int, float, int | None):
                 raise PydanticCustomError("key", "{cause}", {"cause": f"{key} must be a number", "key": key})
         return data
@@ -55,6 +58,8 @@ def _text(value: Any) -> Any:
 
 
 def _member(kind: str) -> Callable[[str, ValidationInfo], str]:
+    """Return a validator for the id of a node or a link that the scenario's network has."""
+
     def check(name: str, info: ValidationInfo) -> str:
         network = (info.context or {}).get("network")
         if network is None:
@@ -62,13 +67,15 @@ def _member(kind: str) -> Callable[[str, ValidationInfo], str]:
         index = network.node_index if kind == "node" else network.link_index
         if name not in index:
             raise ValueError(str(unknown(kind, name, index)))
-        return str((network.nodes if kind == "node" else network.links)[index[name]].id)
+        # The id of a link's reverse direction gives the link's own.
+        elements = network.nodes if kind == "node" else network.links
+        return str(elements[index[name]].id)
 
     return check
 
 
 def _read_by(read: Callable[[str], Any]) -> Callable[[Any], Any]:
-    """A validator that reads text as a number."""
+    """Return a validator that reads text as a number."""
 
     def validator(value: Any) -> Any:
         try:
@@ -111,7 +118,7 @@ Rate = Annotated[
     BeforeValidator(_read_by(lambda text: quantity(text, MEGABITS))),
     WithJsonSchema({"type": ["number", "string"]}),
 ]
-"""In Mbit/s, or with a unit, as in 5G."""
+"""A rate in Mbit/s, or with a unit, as in 5G."""
 
 
 Percentile = Annotated[
@@ -120,7 +127,7 @@ Percentile = Annotated[
     BeforeValidator(lambda value: value.strip("% ") if isinstance(value, str) else value),
     WithJsonSchema({"type": ["number", "string"], "minimum": 50, "maximum": 100}),
 ]
-"""Such as 95."""
+"""A percentile from 50 to 100, such as 95."""
 
 
 def _modules(value: Any) -> Any:

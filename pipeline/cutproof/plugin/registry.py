@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pluggy
 
@@ -41,20 +41,27 @@ Extension = (
     | Estimator
 )
 
-KINDS: dict[str, tuple[type[Extension], str]] = {
-    "metrics": (Metric, "compute"),
-    "state_measures": (StateMeasure, "evaluate"),
-    "routing_models": (RoutingModel, "route"),
-    "failure_kinds": (FailureKind, "failures"),
-    "design_methods": (DesignMethod, "solve"),
-    "requirements": (Requirement, "violations"),
-    "formats": (Format, "read"),
-    "generators": (Generator, "generate"),
-    "counter_layouts": (CounterLayout, "read"),
-    "estimators": (Estimator, "estimate"),
-}
-"""Each kind's class, and the name of its main function."""
 
+class _Kind(NamedTuple):
+    """The class of a kind of extension, and the name of its main function."""
+
+    cls: type[Extension]
+    main: str
+
+
+KINDS = {
+    "metrics": _Kind(Metric, "compute"),
+    "state_measures": _Kind(StateMeasure, "evaluate"),
+    "routing_models": _Kind(RoutingModel, "route"),
+    "failure_kinds": _Kind(FailureKind, "failures"),
+    "design_methods": _Kind(DesignMethod, "solve"),
+    "requirements": _Kind(Requirement, "violations"),
+    "formats": _Kind(Format, "read"),
+    "generators": _Kind(Generator, "generate"),
+    "counter_layouts": _Kind(CounterLayout, "read"),
+    "estimators": _Kind(Estimator, "estimate"),
+}
+"""Each kind of extension goes by its hook's name, without `cutproof_`."""
 
 BUILT_IN = "cutproof:"
 """In front of a name, it asks for the built-in extension even where a plugin has replaced it."""
@@ -73,7 +80,8 @@ class MissingPlugin(InputError):
 
 
 def describe(extension: Extension) -> str:
-    main = next(name for kind, name in KINDS.values() if isinstance(extension, kind))
+    """Return the docstring of an extension's main function."""
+    main = next(kind.main for kind in KINDS.values() if isinstance(extension, kind.cls))
     return inspect.getdoc(getattr(extension, main)) or ""
 
 
@@ -83,6 +91,7 @@ def failure(error: BaseException) -> str:
 
 @cache
 def _entry_points() -> tuple[tuple[metadata.EntryPoint, str, str], ...]:
+    """Return each installed plugin's entry point, with the name and the version of its distribution."""
     points = sorted(metadata.entry_points(group="cutproof"), key=lambda point: point.name)
     return tuple((p, p.dist.name, p.dist.version) if p.dist else (p, p.name, "") for p in points)
 
@@ -124,6 +133,7 @@ class Registry:
 
     @contextmanager
     def _loading(self, name: str) -> Iterator[None]:
+        """Note a plugin that fails to load, so that it costs only the steps that need it."""
         try:
             yield
         except InputError:
@@ -132,55 +142,70 @@ class Registry:
             self.broken.append(f"The plugin {name} failed to load ({failure(error)}).")
 
     def _register(self, plugin: object, origin: str, version: str) -> None:
-        offered = [(kind, plugin) for kind, (cls, _) in KINDS.items() if isinstance(plugin, cls)]
+        """Add all that a plugin offers, or nothing if any of it is faulty. A bare extension offers itself."""
+        offered = [(kind, plugin) for kind in KINDS if isinstance(plugin, KINDS[kind].cls)]
         if not offered and not self._manager.is_registered(plugin):
-            self._manager.register(plugin, name=f"{origin} {len(self._manager.get_plugins())}")
-            try:
-                self._manager.check_pending()
-            except pluggy.PluginValidationError:
-                self._manager.unregister(plugin)
-                raise
-            if not self._manager.get_hookcallers(plugin):
-                raise TypeError("it has no function marked @cutproof.hookimpl")
-            # Calling each plugin alone keeps its fault from costing the others.
-            others = self._manager.get_plugins() - {plugin}
-            for kind, (cls, _) in KINDS.items():
-                for answer in self._manager.subset_hook_caller(f"cutproof_{kind}", others)():
-                    offered += [(kind, item) for item in ([answer] if isinstance(answer, cls) else answer)]
+            offered = self._call_hooks(plugin, origin)
         for kind, item in offered:
-            if not isinstance(item, KINDS[kind][0]):
-                raise TypeError(f"cutproof_{kind} gave a {type(item).__name__}, not a {KINDS[kind][0].__name__}")
+            expected = KINDS[kind].cls
+            if not isinstance(item, expected):
+                raise TypeError(f"cutproof_{kind} gave a {type(item).__name__}, not a {expected.__name__}")
             if not issubclass(getattr(item, "parameters", Parameters), Parameters):
                 raise TypeError(f"the parameters of {item.name} are not a subclass of cutproof.Parameters")
         for kind, item in offered:
             self._add(kind, item, origin)
         self.versions[origin] = version
 
+    def _call_hooks(self, plugin: object, origin: str) -> list[tuple[str, Any]]:
+        """Register a plugin with pluggy, and return each extension that its hooks give, with its kind."""
+        # Pluggy needs unique names, and one distribution can have several plugins.
+        self._manager.register(plugin, name=f"{origin} {len(self._manager.get_plugins())}")
+        try:
+            self._manager.check_pending()
+        except pluggy.PluginValidationError:
+            self._manager.unregister(plugin)
+            raise
+        if not self._manager.get_hookcallers(plugin):
+            raise TypeError("it has no function marked @cutproof.hookimpl")
+        # Calling each plugin alone keeps its fault from costing the others.
+        others = self._manager.get_plugins() - {plugin}
+        offered = []
+        for kind in KINDS:
+            for answer in self._manager.subset_hook_caller(f"cutproof_{kind}", others)():
+                items = [answer] if isinstance(answer, KINDS[kind].cls) else answer
+                offered += [(kind, item) for item in items]
+        return offered
+
     def _add(self, kind: str, item: Any, origin: str) -> None:
+        """Add one extension. Of two with one name, the replaceable one gives way, whichever came first."""
         known = getattr(self, kind)
         rival = known.setdefault(item.name, item)
         if rival is not item and rival.replaceable == item.replaceable:
             cause = f"two plugins offer the {_singular(kind)} {item.name!r}: {self.origin(rival)} and {origin}"
             raise InputError(cause, fix="Rename or remove one of them.")
         self._origins[id(item)] = origin
-        if rival is not item:
-            known[item.name], self._replaced[kind, item.name] = (item, rival) if rival.replaceable else (rival, item)
-            self.notes.append(
-                f"The {_singular(kind)} {item.name!r} is that of the plugin {self.origin(known[item.name])}. "
-                f"The built-in one goes by `{BUILT_IN}{item.name}`."
-            )
+        if rival is item:
+            return
+        winner, loser = (item, rival) if rival.replaceable else (rival, item)
+        known[item.name] = winner
+        self._replaced[kind, item.name] = loser
+        self.notes.append(
+            f"The {_singular(kind)} {item.name!r} is that of the plugin {self.origin(winner)}. "
+            f"The built-in one goes by `{BUILT_IN}{item.name}`."
+        )
 
     def formats_for(self, name: str) -> list[Format]:
-        """The formats to try on a file. The replaceable ones leave it to another plugin that claims its extension."""
+        """Return the formats to try on a file. The replaceable ones leave it to a plugin that claims its extension."""
         claimed = any(name.lower().endswith(entry.extensions) for entry in self.foreign_formats())
         return [entry for entry in self.formats.values() if not (claimed and entry.replaceable)]
 
     def foreign_formats(self) -> list[Format]:
-        """The formats of the plugins that have no replaceable one."""
+        """Return the formats of the plugins that have no replaceable one."""
         built_in = {self.origin(entry) for entry in self.formats.values() if entry.replaceable}
         return [entry for entry in self.formats.values() if self.origin(entry) not in built_in]
 
     def origin(self, extension: Extension) -> str:
+        """Return the name of the plugin that offers an extension."""
         return self._origins[id(extension)]
 
     def position(self, extension: Extension) -> int:
@@ -188,6 +213,7 @@ class Registry:
         return list(self._origins).index(id(extension))
 
     def find(self, kind: str, name: str) -> Any:
+        """Return the extension of this kind and name, or raise InputError with the nearest name."""
         known = getattr(self, kind)
         plain = name.removeprefix(BUILT_IN)
         if found := known.get(name) or self._replaced.get((kind, plain)) or known.get(plain):
@@ -223,6 +249,7 @@ def _digest(source: bytes) -> str:
 
 
 def _object_version(plugin: object) -> str:
+    """Return a digest of a plugin's source, or nothing if that cannot be found."""
     main = next((getattr(plugin, name) for cls, name in KINDS.values() if isinstance(plugin, cls)), plugin)
     try:
         named = inspect.ismodule(main) or inspect.isclass(main) or inspect.isfunction(main)
@@ -232,6 +259,7 @@ def _object_version(plugin: object) -> str:
 
 
 def _module(path: Path, source: bytes) -> types.ModuleType:
+    """Return a single-file plugin as a module. The same source is run only once."""
     name = f"cutproof_plugin_{path.stem}_{hashlib.sha256(source).hexdigest()[:8]}"
     if name not in sys.modules:
         # Pydantic and dataclasses look a class's module up while the class is being made.

@@ -31,7 +31,10 @@ class Cut:
     def message(self) -> str:
         failed = listed([*self.failed_nodes, *self.failed_risk_groups])
         sides = " | ".join(listed(sorted(part), 4) for part in self.parts[:4]) or "the network"
-        return f"fewer than {self.links} links leave {sides}" + (f" when {failed} fail" if failed else "")
+        text = f"fewer than {self.links} links leave {sides}"
+        if failed:
+            text += f" when {failed} fail"
+        return text
 
 
 @dataclass(frozen=True)
@@ -54,17 +57,17 @@ class Trial(Protocol):
         """How much of each link is built. It is below 1 only in the ILP's relaxation."""
 
     def roundings(self) -> Sequence[Trial]:
-        """Trials of whole links near this one; just this one, if it is whole."""
+        """Return trials of whole links near this one; just this one, if it is whole."""
 
 
 class Separator(Protocol):
     """A requirement's fast path."""
 
     def violated(self, trial: Any, most: int) -> Iterable[Any]:
-        """Given a Trial, about `most` cuts, each as `(labels, links)`.
+        """Given a Trial, return about `most` cuts, each as `(labels, links)`.
 
-        `labels` has each node's part, or −1 for a failed node. For whole links, give none just if the requirement
-        is met. For fractions any valid cuts will do, and those that the trial satisfies are discarded.
+        `labels` has each node's part, or −1 for a failed node. For whole links, give none just if the requirement is
+        met. For fractions any valid cuts will do, and those that the trial satisfies are discarded.
         """
 
 

@@ -12,7 +12,7 @@ from cutproof.model.network import Network
 
 @dataclass(frozen=True)
 class FailureState:
-    """By link and by node, in the network's order. The links of a failed node are down.
+    """What is down, by link and by node, in the network's order. The links of a failed node are down.
 
     `capacity_left` is each link's share of its capacity, which is below 1 for a bundle that has lost members.
     """
@@ -37,7 +37,7 @@ class Routing:
     delay: Callable[[NDArray[np.float64]], ArrayLike] | None = None
 
     def loads(self, network: Network) -> NDArray[np.float64]:
-        """The load on each link direction."""
+        """Return the load on each link direction."""
         return np.asarray(np.array([demand.volume for demand in network.demands]) @ self.shares)
 
 

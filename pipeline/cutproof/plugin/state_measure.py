@@ -33,7 +33,7 @@ class FailureStates:
         return len(self.links_down)
 
     def graphs(self) -> Iterator[nx.MultiGraph]:
-        """What is left in each state, as a read-only NetworkX view."""
+        """Yield what is left in each state, as a read-only NetworkX view."""
         import networkx as nx
 
         whole = self.network.to_networkx()

@@ -13,16 +13,25 @@ from cutproof.model.network import Network
 from cutproof.plugin.parameters import Parameters, Text, from_percentage
 
 _ROUNDING = 1e-12
+"""A value may miss its threshold by this share, so that one that is met exactly is met."""
 Level = Annotated[float, BeforeValidator(from_percentage), WithJsonSchema({"type": ["number", "string"]})]
 
 
 class Verdict(NamedTuple):
-    """`miss` is 0 where the threshold is met, and else how far off the value is, relative to the threshold."""
+    """What was `found` for a `value`.
+
+    `miss` is 0 where the threshold is met, and else how far off the value is, relative to the threshold.
+    """
 
     value: str | None
     found: float | None
     miss: float
     message: str
+
+
+def _plain(value: Any) -> Any:
+    """Return a NumPy scalar as a Python number, and anything else as it is."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
 class Threshold(Parameters):
@@ -45,35 +54,38 @@ class Threshold(Parameters):
         return self
 
     def measure(self, network: Network, known: dict[str, Any] | None = None) -> Verdict:
-        """Run the metric on the network. `known` lets several thresholds on one network share a run."""
+        """Return the verdict on a network. `known` lets several thresholds on one network share a run of the metric."""
         known = {} if known is None else known
         if not hasattr(self._step, "metric"):
             raise InputError(f"the metric {self.metric} cannot run")
         if self.metric not in known:
             known[self.metric] = self._step.metric.compute(network, self._step.parameters).values
-        values = {
-            key: value.item() if hasattr(value, "ndim") and not value.ndim else value
-            for key, value in known[self.metric].items()
-        }
+        values = {key: _plain(value) for key, value in known[self.metric].items()}
         verdict = self.judge(values, self._step.metric.headline_of(values))
         if verdict.value not in values:
             raise InputError(verdict.message)
         return verdict
 
     def judge(self, values: Mapping[str, Any], headline: list[str], when: str = "") -> Verdict:
-        """A value that is not exact meets a threshold only if its `NAME_lower` or `NAME_upper` bound does."""
+        """Return the verdict on a metric's values.
+
+        A value that is not exact meets a threshold only if its `NAME_lower` or `NAME_upper` bound does.
+        """
         name = self.value or next(iter(headline), None)
-        found, subject = values.get(name or ""), f"{self.metric}.{name or 'value'}{when}"
+        found = values.get(name or "")
+        subject = f"{self.metric}.{name or 'value'}{when}"
         if not isinstance(found, int | float) or math.isnan(found):
             numbers = [key for key, value in values.items() if isinstance(value, int | float)]
             return Verdict(name, None, math.inf, f"{subject}: {unknown('numeric value', str(name), numbers)}")
-        missed, miss = [], 0.0
+        missed = []
+        miss = 0.0
         for words, side, sign, level in (
             ("at least", "lower", 1, self.at_least),
             ("at most", "upper", -1, self.at_most),
         ):
             safe = values.get(f"{name}_{side}")
-            safe = safe if isinstance(safe, int | float) else found
+            if not isinstance(safe, int | float):
+                safe = found
             if level is not None and sign * (safe - level) < -_ROUNDING * abs(level):
                 doubt = f" (its {side} bound is {safe:.9g})" if safe != found else ""
                 missed.append(f"{doubt}, and must be {words} {level:.9g}")
