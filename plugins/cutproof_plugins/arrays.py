@@ -30,17 +30,21 @@ def graph_of(network: Network) -> Graph:
 
 
 def traffic_of(network: Network, *, exits: bool = False) -> Traffic:
-    """The first matrix. With `exits`, those are ends after the nodes. Otherwise their traffic is fixed at the
-    members.
+    """Return the first matrix.
+
+    With `exits`, those are ends after the nodes. Otherwise their traffic is fixed at the members.
     """
     network = network if exits else network.without_exits()
     if not network.demands:
-        ends = np.array([*(not node.transit for node in network.nodes), *[False] * len(network.exits)], float)
+        # Uniform demand is between the sites, which neither a LAN nor an exit is.
+        is_site = np.array([not node.transit for node in network.nodes], float)
+        ends = np.append(is_site, np.zeros(len(network.exits)))
         return product_traffic(ends / 2, ends)._replace(exits=exits_of(network))
     return listed_of(network, network.demands)
 
 
 def listed_of(network: Network, demands: Sequence[Demand]) -> Traffic:
+    """Return these demands on arrays, between the network's nodes and exits."""
     index = network.end_index
     sources, targets = [index[one.source] for one in demands], [index[one.target] for one in demands]
     traffic = listed_traffic(len(index), sources, targets, [one.volume for one in demands])
@@ -53,32 +57,37 @@ def exits_of(network: Network) -> Sets:
 
 
 def matrices_of(network: Network) -> list[tuple[str, tuple[Demand, ...]]]:
-    """Every demand matrix, by name."""
+    """Return every demand matrix, with its name."""
     return [(network.matrix_name or FIRST_MATRIX, network.demands), *network.other_demands]
 
 
 def member_links(network: Network) -> Ints:
-    """For each member of a bundle, its link."""
+    """Return, for each member of a bundle, its link."""
     return np.arange(len(network.links)).repeat([link.lag_members or 0 for link in network.links])
 
 
 def group_items(network: Network) -> Sets:
+    """Return the links and nodes of each risk group (SRLG), as items."""
     links, nodes = network.link_index, network.node_index
-    return make_sets(
-        [
-            [*(links[name] for name in group.links), *(len(network.links) + nodes[name] for name in group.nodes)]
-            for group in network.risk_groups
-        ]
-    )
+    first_node = len(network.links)
+    items = []
+    for group in network.risk_groups:
+        items.append([links[name] for name in group.links] + [first_node + nodes[name] for name in group.nodes])
+    return make_sets(items)
 
 
 def span_of(network: Network, kind: ElementKind) -> range:
-    """The elements of one kind."""
-    links, items = len(network.links), len(network.links) + len(network.nodes)
-    physical = items + len(network.risk_groups)
-    if kind == "lag_member":
-        return range(physical, physical + len(member_links(network)))
-    return {"link": range(links), "node": range(links, items), "risk_group": range(items, physical)}[kind]
+    """Return the elements of one kind."""
+    first_node = len(network.links)
+    first_group = first_node + len(network.nodes)
+    first_member = first_group + len(network.risk_groups)
+    if kind == "link":
+        return range(first_node)
+    if kind == "node":
+        return range(first_node, first_group)
+    if kind == "risk_group":
+        return range(first_group, first_member)
+    return range(first_member, first_member + len(member_links(network)))
 
 
 def element_count(network: Network) -> int:
@@ -87,19 +96,22 @@ def element_count(network: Network) -> int:
 
 
 def element_items(network: Network, kind: Kind | None = None) -> Sets:
-    """The items that each element takes down, for one kind or for all."""
+    """Return the items that each element takes down, for one kind or for all."""
     if kind in ("link", "node"):
         return singletons(span_of(network, kind))
     groups = group_items(network)
-    items = 0 if kind else len(network.links) + len(network.nodes)
-    return Sets(
-        np.concatenate([np.arange(items), items + groups.start]), np.concatenate([np.arange(items), groups.members])
-    )
+    if kind == "risk_group":
+        return groups
+    # Each link and node takes down itself alone, and the groups come after them.
+    items = np.arange(len(network.links) + len(network.nodes))
+    return Sets(np.concatenate([items, len(items) + groups.start]), np.concatenate([items, groups.members]))
 
 
 def element_of(network: Network, element: int) -> tuple[ElementKind, str]:
-    """An element's kind and id. A member of the bundle L1 goes by `lag_member:L1`."""
-    links, nodes, groups = len(network.links), len(network.nodes), len(network.risk_groups)
+    """Return an element's kind and id. A member of the bundle L1 goes by `lag_member:L1`."""
+    links = len(network.links)
+    nodes = len(network.nodes)
+    groups = len(network.risk_groups)
     if element < links:
         return "link", network.links[element].id
     if element < links + nodes:
@@ -171,7 +183,7 @@ def node_ids(network: Network, positions: Iterable[int]) -> list[str]:
 
 
 def end_ids(network: Network) -> list[str]:
-    """The nodes, and then the exits."""
+    """Return the ids of the nodes, and then of the exits."""
     return list(network.end_index)
 
 
@@ -180,9 +192,10 @@ def link_ids(network: Network, positions: Iterable[int]) -> list[str]:
 
 
 def cut_off(graph: Graph, label: Ints, before: Ints | None = None) -> Ints:
-    """The working nodes that are parted from the largest part of their own piece, as that was `before` or intact."""
+    """Return the working nodes that are parted from the largest part of their piece, as that was `before` or intact."""
     before = components(graph, graph.nothing_down()) if before is None else before
     working = np.flatnonzero(label >= 0)
+    # The first node of each old piece, in the order of the new parts' sizes, is in its main part.
     by_size = working[np.argsort(-np.bincount(label[working])[label[working]], kind="stable")]
     pieces, first = np.unique(before[by_size], return_index=True)
     main = label[by_size[first]][np.searchsorted(pieces, before[working])]
@@ -190,14 +203,15 @@ def cut_off(graph: Graph, label: Ints, before: Ints | None = None) -> Ints:
 
 
 def arc_text(network: Network, arc: int) -> str:
+    """Return one direction of a link in words, such as `A→B`."""
     link = network.links[arc // 2]
     return f"{link.target}→{link.source}" if arc % 2 else f"{link.source}→{link.target}"
 
 
 def capacities(network: Network) -> Floats:
-    """Each link's capacity from source to target and then back, with NaN where it has none."""
-    pairs = np.array([(link.capacity, link.reverse_capacity) for link in network.links], float).reshape(-1, 2)
-    return np.column_stack([pairs[:, 0], np.where(np.isnan(pairs[:, 1]), pairs[:, 0], pairs[:, 1])]).ravel()
+    """Return each link's capacity from source to target and then back, with NaN where it has none."""
+    forward, back = np.array([(link.capacity, link.reverse_capacity) for link in network.links], float).reshape(-1, 2).T
+    return np.column_stack([forward, np.where(np.isnan(back), forward, back)]).astype(float).ravel()
 
 
 def need_capacities(network: Network, _: object = None) -> None:
@@ -206,10 +220,11 @@ def need_capacities(network: Network, _: object = None) -> None:
 
 
 def filled_capacities(network: Network) -> tuple[Floats, list[str]]:
-    """`capacities`, with the median for links that state none, and the assumption that this makes."""
+    """Return `capacities` with the median for links that state none, and the assumption that this makes."""
     need_capacities(network)
     values = capacities(network)
-    if not (missing := np.isnan(values)).any():
+    missing = np.isnan(values)
+    if not missing.any():
         return values, []
     middle = float(np.median(values[~missing]))
     names = listed(link_ids(network, np.unique(np.flatnonzero(missing) // 2)), 4)
@@ -218,14 +233,15 @@ def filled_capacities(network: Network) -> tuple[Floats, list[str]]:
 
 
 def installed(network: Network) -> tuple[Floats, list[str]]:
-    """`capacities`, with 0 for links that state none, and the assumption that this makes."""
+    """Return `capacities` with 0 for links that state none, and the assumption that this makes."""
     values = capacities(network)
     names = listed(link_ids(network, np.flatnonzero(np.isnan(values[::2]))), 4)
-    return np.nan_to_num(values), [f"Links with no stated capacity have none: {names}."] * bool(names)
+    assumptions = [f"Links with no stated capacity have none: {names}."] if names else []
+    return np.nan_to_num(values), assumptions
 
 
 def weights(network: Network) -> tuple[Floats, list[str]]:
-    """The weights by arc, as routing takes them, and what was assumed."""
+    """Return the weights by arc, as routing takes them, and what was assumed."""
     found = network.weights
     return (found.pairs + found.shift).ravel(), list(found.assumptions)
 
@@ -243,7 +259,7 @@ MS_PER_KM = 0.005
 
 
 def link_delays(network: Network) -> tuple[Floats, list[str]]:
-    """In ms, with NaN for a link that has no delay and no length; and what was assumed."""
+    """Return each link's delay in ms, or NaN if it has no delay and no length; and what was assumed."""
     network.need_fields(links=["delay"])
     stated = np.array([link.delay for link in network.links], float)
     derived = np.isnan(stated) & ~np.isnan(network.lengths)
@@ -252,7 +268,9 @@ def link_delays(network: Network) -> tuple[Floats, list[str]]:
 
 
 def need_delays(network: Network, _: object = None) -> None:
-    if len(bare := np.flatnonzero(np.isnan(link_delays(network)[0]))):
+    delays, _ = link_delays(network)
+    bare = np.flatnonzero(np.isnan(delays))
+    if len(bare):
         cause = f"there is no delay, length or coordinates for {listed(link_ids(network, bare), 4)}"
         raise InputError(cause, fix="Add a `delay` column, or `defaults: {link: {delay: 1}}`.")
 
@@ -260,7 +278,8 @@ def need_delays(network: Network, _: object = None) -> None:
 def need_weights(network: Network, _: object = None) -> None:
     network.need_fields(nodes=_ROUTING_FIELDS_OF_NODES, links=_ROUTING_FIELDS_OF_LINKS)
     found = network.weights
-    if len(zero := np.flatnonzero(np.minimum(found.pairs, found.level1) + found.shift <= 0)):
+    zero = np.flatnonzero(np.minimum(found.pairs, found.level1) + found.shift <= 0)
+    if len(zero):
         cause = f"link {network.links[zero[0] // 2].label} has the IGP weight 0"
         raise InputError(cause, fix="Routing needs weights above 0.")
 
@@ -283,11 +302,12 @@ def need_risk_groups(network: Network, _: object = None) -> None:
 
 
 def highest_first(values: Any) -> list[int]:
-    """Positions. Values that differ by rounding alone keep their order, as single precision cannot tell them apart."""
+    """Return the positions of some values, highest first. Those that differ by rounding alone keep their order."""
     return list(map(int, np.argsort(-rounded(values), kind="stable")))
 
 
 def rounded(values: Any) -> Floats:
     """Return the values with the digits of single precision, however large they are, and −1 for NaN."""
+    # Only the mantissa is rounded, as a huge value would overflow single precision.
     digits, exponent = np.frexp(np.nan_to_num(np.asarray(values, float), nan=-1, posinf=1e300))
     return np.asarray(np.ldexp(digits.astype(np.float32).astype(float), exponent))

@@ -11,6 +11,8 @@ Compute = Callable[[Network, Any], MetricResult]
 
 
 def saying_if_out_of_time(compute: Compute) -> Compute:
+    """Return a metric's function, with OutOfTime turned into an error that says what to do."""
+
     @wraps(compute)
     def in_time(network: Network, settings: Any) -> MetricResult:
         try:

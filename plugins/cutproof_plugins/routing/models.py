@@ -12,11 +12,12 @@ from cutproof_solvers.routing.router import Router
 
 
 def igp_router(network: Network) -> IgpRouter:
+    """Return the IGP's router, with the network's first matrix."""
     return IgpRouter(arrays.graph_of(network), rules.rules_of(network), arrays.traffic_of(network, exits=True))
 
 
 def igp(network: Network, state: FailureState) -> Routing:
-    """What routers do: shortest paths with even splits at each hop, under areas, levels, no_transit and exits."""
+    """What routers do: shortest paths with ECMP at each hop, under areas, levels, no_transit and exits."""
     return route_by(igp_router(network), network, state)
 
 
@@ -25,6 +26,7 @@ def _unsized(network: Network) -> bool:
 
 
 def _optimal_router(network: Network) -> Router:
+    """Return the router of optimal routing, which counts hops where there is no capacity to balance."""
     graph = arrays.graph_of(network)
     own_rules = rules.rules_of(network)
     traffic = arrays.traffic_of(network, exits=True)
@@ -39,11 +41,10 @@ def optimal(network: Network, state: FailureState) -> Routing:
 
 
 def _optimal_assumptions(network: Network) -> list[str]:
-    return (
-        ["With no capacities to balance, routes take the fewest hops."]
-        if _unsized(network)
-        else arrays.installed(network)[1]
-    )
+    if _unsized(network):
+        return ["With no capacities to balance, routes take the fewest hops."]
+    _, assumptions = arrays.installed(network)
+    return assumptions
 
 
 IGP = RoutingModel(

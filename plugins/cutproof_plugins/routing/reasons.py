@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cutproof import Network, listed
-from cutproof_plugins import arrays
 from cutproof_plugins.routing.models import igp_router
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.routing.igp.areas import AreaNodeRules
+from cutproof_solvers.routing.igp.forwarding import ACROSS_BACKBONE
 from cutproof_solvers.routing.igp.igp_router import IgpRouter
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
@@ -36,7 +36,7 @@ def protocol_of(network: Network) -> str:
 
 
 def unruled(router: IgpRouter) -> IgpRouter:
-    """With no areas, and with every router carrying transit."""
+    """Return the router with no areas, and with every node carrying transit."""
     return router.under(router.rules.flattened()._replace(relays=np.ones(router.graph.nodes, np.bool_)))
 
 
@@ -59,7 +59,8 @@ def own_rules(network: Network, router: IgpRouter) -> Iterator[OwnRule]:
         return router.under(router.rules._replace(by_area_node=by_area_node))
 
     def named(area_node: Ints) -> tuple[str, str]:
-        return network.nodes[area_node[0]].id, f"{word} {areas.names[area_node[1]]}"
+        node, area = area_node
+        return network.nodes[node].id, f"{word} {areas.names[area]}"
 
     for i, (name, area) in enumerate(map(named, own.overloaded)):
         lifted = under(own._replace(overloaded=np.delete(own.overloaded, i, axis=0)))
@@ -86,18 +87,28 @@ def _own_rule_between(network: Network, router: IgpRouter, source: int, target: 
     """Return any rule of a single router without which more traffic would arrive, or by a shorter path."""
 
     def outcome(some: IgpRouter) -> tuple[float, float]:
-        arcs = shortest_way(some, source, target, down)[1]
+        _, arcs = shortest_way(some, source, target, down)
         return some.tree(target, down).delivered[source], -some.rules.weight[arcs].sum()
 
     today = outcome(router)
     return next((own.rule for own in own_rules(network, router) if outcome(own.lifted) > today), "")
 
 
+def _rule_of_areas(network: Network, router: IgpRouter, source: int, target: int, down: Ints) -> str:
+    """Return the rule behind the kind of route that the source has. With no route, it is that of the backbone."""
+    label = router.tree(target, down).label[source]
+    stage = int(label // router.igp.stage) if label < np.inf else ACROSS_BACKBONE
+    return _BY_STAGE[protocol_of(network)][stage]
+
+
 def shortest_way(router: IgpRouter, source: int, target: int, down: Ints) -> tuple[float, list[int]]:
-    """The weight and the arcs of one path that this router takes between two ends, or inf and none."""
-    graph, tree, arcs = router.graph, router.tree(target, down), []
+    """Return the weight and the arcs of one path that this router takes between two ends, or inf and none."""
+    graph = router.graph
+    tree = router.tree(target, down)
+    arcs = []
     members = router.igp.members.get(source)
-    v = first = members[tree.label[members].argmin()]
+    first = members[tree.label[members].argmin()]
+    v = first
     while len(hops := graph.leaving(v)[tree.split[graph.leaving(v)] > 0]):
         arcs.append(int(hops[0]))
         v = graph.heads[hops[0]]
@@ -105,22 +116,23 @@ def shortest_way(router: IgpRouter, source: int, target: int, down: Ints) -> tup
 
 
 def rule_between(network: Network, source: str, target: str, down: Ints, weight: float, lost: float) -> str:
-    """Why traffic takes a path of this weight and loses this share, if a physical path would do better."""
-    router, ends = igp_router(network), (network.end_index[source], network.end_index[target])
+    """Return why traffic takes a path of this weight and loses this share, or nothing if no path would do better."""
+    router = igp_router(network)
+    ends = (network.end_index[source], network.end_index[target])
     shortest, way = shortest_way(unruled(router), *ends, down)
-    if shortest == np.inf or source in network.exits or (not lost and weight <= shortest * (1 + NOTICEABLE)):
+
+    def does_no_better(other_weight: float) -> bool:
+        return other_weight == np.inf or (not lost and weight <= other_weight * (1 + NOTICEABLE))
+
+    if source in network.exits or does_no_better(shortest):
         return ""
-    relaying = shortest_way(router.under(router.rules.flattened()), *ends, down)[0]
-    if relaying == np.inf or (not lost and weight <= relaying * (1 + NOTICEABLE)):
-        banned = [
-            name
-            for name in arrays.node_ids(network, router.graph.heads[way[:-1]])
-            if network.nodes[network.node_index[name]].no_transit
-        ]
-        rule = f"{listed(banned)} carries no transit traffic"
-    elif not (rule := _own_rule_between(network, router, *ends, down)):
-        label = router.tree(ends[1], down).label[ends[0]]
-        rule = _BY_STAGE[protocol_of(network)][int(label // router.igp.stage) if label < np.inf else 1]
+    without_areas, _ = shortest_way(router.under(router.rules.flattened()), *ends, down)
+    if does_no_better(without_areas):
+        # The areas are not to blame, which leaves the routers on the way that carry no transit.
+        on_the_way = (network.nodes[v] for v in router.graph.heads[way[:-1]])
+        rule = f"{listed(node.id for node in on_the_way if node.no_transit)} carries no transit traffic"
+    else:
+        rule = _own_rule_between(network, router, *ends, down) or _rule_of_areas(network, router, *ends, down)
     if lost:
         return f"A physical path exists, but {percent(lost)} of the traffic is lost: {rule}."
     return f"The shortest physical path has the weight {amount(shortest)}, but {rule}."

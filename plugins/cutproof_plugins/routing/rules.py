@@ -10,7 +10,10 @@ from cutproof_solvers.routing.igp.areas import AreaNodeRules, Rules, flat_rules
 
 
 def rules_of(network: Network) -> Rules:
-    weights, nodes, index = network.weights, network.nodes, network.node_index
+    """Return the rules by which the IGP routes in a network."""
+    weights = network.weights
+    nodes = network.nodes
+    index = network.node_index
     rules = flat_rules(len(nodes), (weights.pairs + weights.shift).ravel())._replace(
         relays=np.array([not node.no_transit for node in nodes], np.bool_),
         lan=np.array([node.transit for node in nodes], np.bool_),
@@ -40,22 +43,24 @@ def rules_of(network: Network) -> Rules:
 
 
 def assumptions(network: Network) -> list[str]:
-    """What routing by IGP takes for granted."""
+    """Return the sentences on what routing by IGP takes for granted."""
     notes = list(network.weights.assumptions)
     if not network.areas:
         return notes
-    areas, word = network.areas.links, "level" if network.areas.protocol == "isis" else "area"
+    areas = network.areas.links
+    word = "level" if network.areas.protocol == "isis" else "area"
     placed = [
         f"{link.id} in {word} {network.areas.names[own[0]]}"
         for link, own in zip(network.links, areas, strict=True)
         if not (link.isis_level or link.ospf_area)
     ]
-    notes += [f"Links that state no {word} are taken to be so: {listed(placed, 4)}."] * bool(placed)
-    kinds: dict[str, set[tuple[int, ...]]] = defaultdict(set)
+    if placed:
+        notes.append(f"Links that state no {word} are taken to be so: {listed(placed, 4)}.")
+    areas_at: dict[str, set[tuple[int, ...]]] = defaultdict(set)
     for link, own in zip(network.links, areas, strict=True):
         for end in (link.source, link.target):
-            kinds[end].add(own)
-    if mixed := [node.id for node in network.nodes if node.transit and len(kinds[node.id]) > 1]:
+            areas_at[end].add(own)
+    if mixed := [node.id for node in network.nodes if node.transit and len(areas_at[node.id]) > 1]:
         notes.append(
             f"A LAN whose routers differ in their {word}s forwards as a router of them all would: {listed(mixed, 4)}."
         )

@@ -81,7 +81,8 @@ def newly_lost(today: Network, designed: Network, routing: str, kinds: Iterable[
     before = _Losses(today, routing, kinds, k)
     after = _Losses(designed, routing, kinds, k)
     for named in after.losing(list(dict.fromkeys([*after.named(), *before.named()]))):
-        if not (losses := after.by_demand(named)):
+        losses = after.by_demand(named)
+        if not losses:
             continue
         anyway = before.by_demand(named)
         new = {
@@ -93,4 +94,5 @@ def newly_lost(today: Network, designed: Network, routing: str, kinds: Iterable[
             source, target = max(new, key=lambda ends: new[ends].weight)
             failure = after.failures.text(after.failure(named))
             message = f"with {failure} down, the traffic {source}→{target} loses the path that it has today"
+            # A Shortfall must be above 0, and under counters the demand may have no estimate.
             yield Shortfall(message, sum(loss.share * loss.weight for loss in new.values()) + NOTICEABLE)

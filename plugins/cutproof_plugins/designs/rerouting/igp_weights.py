@@ -46,12 +46,13 @@ from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 _BOUND_SHARE = 0.25
 """The bound only tells how good the weights are, so finding them gets most of the time."""
 _SEARCH_SHARE = 0.9
-"""The rest is for taking back needless changes."""
+"""The search gets this share of the time left, and the rest is for taking back needless changes."""
 _TIDY_SHARE = 0.6
+"""Taking back changes gets this share of what is left then, so that the step ends on time."""
 _ROUND_SHARE = 0.4
-"""Of the time left, for one set of the counters' intervals. A few rounds mostly find all that matter."""
+"""One set of the counters' intervals gets this share of the time left. A few rounds mostly find all that matter."""
 _NEXT_TO_NOTHING = 1e-12
-"""Of the smallest capacity. It stands in for none, so that the search can tell less traffic there from more."""
+"""This share of the smallest capacity stands in for none, so that the search can tell less traffic there from more."""
 
 
 class Settings(Parameters):
@@ -86,18 +87,22 @@ class _Searcher:
         self._scale = 1 / np.where(self.capacity > 0, self.capacity, _NEXT_TO_NOTHING * smallest)
 
     def for_matrices(self, matrices: Sequence[Sequence[Demand]], clock: Clock) -> _Found:
-        """Raises OutOfTime if today's weights cannot be tried in every state."""
-        network, failures, today = self._network, self._failures, self._network.weights
+        """Return the best weights found for these matrices. Raises OutOfTime if today's cannot be tried in full."""
+        network = self._network
+        failures = self._failures
+        today = self._network.weights
         routers = [self._router.carrying(arrays.listed_of(network, demands)) for demands in matrices]
-        weight, shift = today.pairs.ravel(), today.shift.ravel()
+        weight = today.pairs.ravel()
+        shift = today.shift.ravel()
         search = WeightSearch(routers, self._scale, weight, shift, failures.elements, list(failures), self._seed, clock)
         # The recheck tries every failure once more, which takes as long as that did.
         clock = Clock(max(clock.left - clock.elapsed, 0.0), clock)
         before = search.peak
-        is_bounded = carries_as_optimal("igp", network) or _loses_only_what_it_must(
-            routers, failures, clock.share(_BOUND_SHARE)
-        )
+        is_bounded = carries_as_optimal("igp", network)
+        if not is_bounded:
+            is_bounded = _loses_only_what_it_must(routers, failures, clock.share(_BOUND_SHARE))
         lower = _bound(routers, self.capacity, failures, clock.share(_BOUND_SHARE)) if is_bounded else 0.0
+        # Making a weight whole is a change too.
         rounded = int((search.original != weight).sum())
         search.run(
             None if self._most_changes is None else self._most_changes - rounded,
@@ -109,10 +114,13 @@ class _Searcher:
         return _Found(search.incumbent, search.peak, before, lower if is_bounded else None)
 
     def for_counters(self, counters: Counters, clock: Clock) -> _Found:
-        """Search on a few intervals' estimates, and add the worst of all under the weights found, until it is there."""
+        """Return the best weights found for all the intervals' estimates.
+
+        It searches on a few intervals, and adds the worst under the weights found, until that is among them.
+        """
         today = whole_weights(self._network.weights.pairs.ravel())
         before, worst = self._over_all_intervals(today, clock.overtime())
-        best = _Found(today, before, before, None)
+        incumbent = _Found(today, before, before, None)
         intervals = [worst]
         with suppress(OutOfTime):
             while True:
@@ -122,14 +130,14 @@ class _Searcher:
                 ]
                 found = self.for_matrices(matrices, clock.share(_ROUND_SHARE))
                 # Where intervals may be set aside, no bound rests on any one of them.
-                best = best._replace(lower=None if counters.set_aside() else found.lower)
+                incumbent = incumbent._replace(lower=None if counters.set_aside() else found.lower)
                 peak, worst = self._over_all_intervals(found.weights, clock)
-                if peak < best.peak:
-                    best = best._replace(weights=found.weights, peak=peak)
+                if peak < incumbent.peak:
+                    incumbent = incumbent._replace(weights=found.weights, peak=peak)
                 if worst in intervals or clock.expired:
                     break
                 intervals.append(worst)
-        return best
+        return incumbent
 
     def _over_all_intervals(self, weights: Floats, clock: Clock) -> tuple[float, int]:
         """Return the fullest link's utilisation by the estimates, and the interval that gives it."""
@@ -144,7 +152,8 @@ class _Searcher:
 
 def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
     """The IGP weights that keep the fullest link emptiest, with the bound that optimal routing gives."""
-    network, clock = problem.build(problem.candidates.required), Clock(problem.time_limit)
+    network = problem.build(problem.candidates.required)
+    clock = Clock(problem.time_limit)
     if misses := _misses(problem, network, by_weights=False):
         return Design("infeasible", findings=[f"No weights can help: {miss}" for miss in misses])
     searcher = _Searcher(problem, network, settings)
@@ -157,57 +166,69 @@ def igp_weights(problem: DesignProblem, settings: Settings) -> Design:
         except OutOfTime:
             finding = "The search stopped before today's weights were tried in every failure. Raise `time_limit`."
             return Design("unknown", findings=[finding], interrupted=clock.interrupted)
-    capacity, lower = searcher.capacity, search.lower or 0.0
-    if lower == math.inf:
+    if search.lower == math.inf:
         finding = "No weights can help: some traffic has no way but over a link direction that has no capacity."
         return Design("infeasible", findings=[finding], interrupted=clock.interrupted)
-    if contradicts(lower, search.peak):
-        raise SolverFailed(f"the bound {lower:g} is above the utilisation {search.peak:g} that was reached")
-    lower, met = min(lower, search.peak), search.peak <= lower * (1 + PROVED)
-    rows, changed = _rows(network, search.weights), int((search.weights != network.weights.pairs.ravel()).sum())
-    proof = ""
-    if met:
-        proof = "No routing does better."
-    elif search.lower is not None:
-        proof = f"No routing gets below {percent(lower)}."
-    scope = ", by the estimates of all the intervals and with no guarantee" if network.counters else ""
-    gain = (
-        f"Changing {count(changed, 'weight')} takes the fullest link from {percent(search.before)} to"
-        if changed
-        else "No better weights were found; the fullest link stays at"
-    )
-    reached = utilisation.Ceiling.model_construct(
-        max_utilisation=search.peak * (1 + 1e-9), routing="igp", failures=settings.failures, k=settings.k
-    )
+    if contradicts(search.lower or 0.0, search.peak):
+        raise SolverFailed(f"the bound {search.lower:g} is above the utilisation {search.peak:g} that was reached")
     changes = _changes_to(network, search.weights)
     if misses := _misses(problem, changes.apply(network)[0], by_weights=True):
         return Design("unknown", findings=[f"The best weights that were found do not do: {miss}" for miss in misses])
+
+    lower = min(search.lower or 0.0, search.peak)
+    is_proved = search.peak <= lower * (1 + PROVED)
+    changed = int((search.weights != network.weights.pairs.ravel()).sum())
+    finding = _gain_text(network, search, changed)
+    if is_proved:
+        finding += " No routing does better."
+    elif search.lower is not None:
+        finding += f" No routing gets below {percent(lower)}."
+
+    capacity = searcher.capacity
+    assumptions = routing_assumptions("igp", network)
+    if np.isinf(capacity).any():
+        assumptions.append("A link with no stated capacity never fills.")
+    # The core can recheck the figure where the requirement measures it the same way.
+    also_meets = []
+    if np.isfinite(capacity).all() and capacity.all() and not network.counters:
+        reached = utilisation.Ceiling.model_construct(
+            max_utilisation=search.peak * (1 + 1e-9), routing="igp", failures=settings.failures, k=settings.k
+        )
+        also_meets.append((utilisation.REQUIREMENT, reached))
     return Design(
-        "optimal" if met else "feasible",
+        "optimal" if is_proved else "feasible",
         problem.candidates.required,
-        lower_bound=0.0 if met else None,
+        lower_bound=0.0 if is_proved else None,
         changes=changes,
         honours=("routing_rules", "exits", "lag_members", "counters"),
-        also_meets=[(utilisation.REQUIREMENT, reached)]
-        if np.isfinite(capacity).all() and capacity.all() and not network.counters
-        else [],
+        also_meets=also_meets,
         values={
             "utilisation": search.peak,
             "utilisation_lower": lower,
             "utilisation_before": search.before,
             "changes": changed,
         },
-        tables={"weights": sorted(rows, key=lambda row: not row["changed"])},
-        findings=[f"{gain} {percent(search.peak)}{scope}. {proof}".rstrip()],
-        assumptions=[
-            *routing_assumptions("igp", network),
-            *["A link with no stated capacity never fills."] * bool(np.isinf(capacity).any()),
-        ],
+        tables={"weights": sorted(_rows(network, search.weights), key=lambda row: not row["changed"])},
+        findings=[finding],
+        assumptions=assumptions,
         interrupted=clock.interrupted,
     )
 
 
+def _gain_text(network: Network, found: _Found, changed: int) -> str:
+    """Return the sentence on what changing so many weights does for the fullest link."""
+    if changed:
+        text = f"Changing {count(changed, 'weight')} takes the fullest link from {percent(found.before)} to"
+    else:
+        text = "No better weights were found; the fullest link stays at"
+    text += f" {percent(found.peak)}"
+    if network.counters:
+        text += ", by the estimates of all the intervals and with no guarantee"
+    return f"{text}."
+
+
 def _bound(routers: Sequence[IgpRouter], capacity: Floats, failures: FailureSet, clock: Clock) -> float:
+    """Return a utilisation that no routing gets below in these failures, as far as time allows."""
     lower = 0.0
     for igp in routers:
         router = BalancedRouter(igp.graph, igp.rules, capacity, igp.traffic)
@@ -234,7 +255,7 @@ def _loses_only_what_it_must(routers: Sequence[IgpRouter], failures: FailureSet,
 
 
 def _misses(problem: DesignProblem, network: Network, *, by_weights: bool) -> list[str]:
-    """The requirements that a network misses, of those that weights can affect, or of the others."""
+    """Return words for the requirements that a network misses, of those that weights can affect or of the others."""
     return [
         f"it misses {requirement.name}: {miss.message.rstrip('.')}."
         for requirement, parameters in problem.requirements
@@ -249,28 +270,35 @@ def _changes_to(network: Network, weights: Floats) -> Changes:
 
 
 def _new_weights(network: Network, row: dict[str, Any]) -> dict[str, Any]:
-    """A link in both levels of IS-IS keeps its level-1 weights."""
+    """Return the fields to set for one row. A link in both levels of IS-IS keeps its level-1 weights."""
     at = network.link_index[row["link"]]
-    kept = zip(("level1_weight", "reverse_level1_weight"), network.weights.level1[at].tolist(), strict=True)
-    return {key: row[key] for key in ("weight", "reverse_weight")} | (
-        dict(kept) if network.links[at].isis_level == "1-2" else {}
-    )
+    values = {"weight": row["weight"], "reverse_weight": row["reverse_weight"]}
+    if network.links[at].isis_level == "1-2":
+        values["level1_weight"], values["reverse_level1_weight"] = network.weights.level1[at].tolist()
+    return values
 
 
 def _rows(network: Network, weights: Floats) -> list[dict[str, Any]]:
-    return [
-        {
-            "link": link.id,
-            "source": link.source,
-            "target": link.target,
-            "weight": int(new[0]),
-            "reverse_weight": int(new[1]),
-        }
-        | {"changed": new != old, "weight_before": old[0], "reverse_weight_before": old[1]}
-        for link, new, old in zip(
-            network.links, weights.reshape(-1, 2).tolist(), network.weights.pairs.tolist(), strict=True
+    """Return a row for each link, with these weights by arc beside today's."""
+    rows = []
+    for link, new, old in zip(
+        network.links, weights.reshape(-1, 2).tolist(), network.weights.pairs.tolist(), strict=True
+    ):
+        weight, reverse_weight = new
+        weight_before, reverse_weight_before = old
+        rows.append(
+            {
+                "link": link.id,
+                "source": link.source,
+                "target": link.target,
+                "weight": int(weight),
+                "reverse_weight": int(reverse_weight),
+                "changed": new != old,
+                "weight_before": weight_before,
+                "reverse_weight_before": reverse_weight_before,
+            }
         )
-    ]
+    return rows
 
 
 def _check_network(network: Network, settings: Settings) -> None:

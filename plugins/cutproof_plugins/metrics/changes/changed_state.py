@@ -35,23 +35,28 @@ class Moved(NamedTuple):
 
 
 class State:
-    """Each figure is the highest in any matrix or interval. `load` and `utilisation` are by arc.
+    """A network with one failure. Each figure is the highest in any matrix or interval.
 
-    Today's links come first in a changed network too, so the arcs of two states compare.
+    `load` and `utilisation` are by arc. Today's links come first in a changed network too, so the arcs of two states
+    compare.
     """
 
     def __init__(self, failures: FailureSet, routing: str, failed: Failure, clock: Clock) -> None:
         network = failures.network
         self.failures = failures
-        self.network, self.routing, self.failed = network, routing, failed
+        self.network = network
+        self.routing = routing
+        self.failed = failed
         self.surveys = Surveys(failures, routing, _routers(network, routing), clock)
         first = self.surveys.first
-        self.graph, self.elements = first.sweep.graph, first.sweep.elements
+        self.graph = first.sweep.graph
+        self.elements = first.sweep.elements
         self._state = self.elements.states([failed])
         self.down = self._state.down.members
         self.label = components(self.graph, self.elements.down(self.graph, failed))
 
-        loads, losses = [], []
+        loads = []
+        losses = []
         self.lost_by_others = 0.0
         for survey in self.surveys.each:
             load = survey.sweep.load(failed) if failed else survey.sweep.intact
@@ -67,6 +72,7 @@ class State:
 
     @property
     def overfull(self) -> list[int]:
+        """The links that are over their capacity in some direction."""
         links: list[int] = np.unique(np.flatnonzero(self.utilisation > 1 + NOTICEABLE) // 2).tolist()
         return links
 
@@ -81,6 +87,7 @@ class State:
         return [(*self.failed, element) for element in further if self._takes_more(element, down)]
 
     def _takes_more(self, element: int, down: set[int]) -> bool:
+        """Return whether an element would take down an item or a member that still works."""
         if not down.issuperset(self.elements.items.get(element).tolist()):
             return True
         now = self.failures.members_lost(self.failed)
@@ -89,25 +96,31 @@ class State:
 
     def moves_from(self, before: State, clock: Clock) -> list[Moved]:
         """Return what moves in each matrix. Raises OutOfTime."""
-        delays = arrays.link_delays(before.network)[0], arrays.link_delays(self.network)[0]
+        delays_before, _ = arrays.link_delays(before.network)
+        delays_after, _ = arrays.link_delays(self.network)
+        delays = delays_before, delays_after
         pairs = zip(before.surveys.each, self.surveys.each, strict=True)
         return [self._moved(old, new, delays, clock) for old, new in pairs]
 
     def _moved(self, old: Survey, new: Survey, delays: tuple[Floats, Floats], clock: Clock) -> Moved:
         left = self._state.left_in(0, len(self.network.links))
-        number, volume, lost = 0, 0.0, 0.0
+        number = 0
+        volume = 0.0
+        lost = 0.0
         rows = np.empty((0, 5))
         for moves in new.router.moves_from(old.router, self.down, left, delays, clock):
             number += len(moves.rows)
-            volume += moves.rows[:, 2].sum()
+            _, _, volumes, _, _ = moves.rows.T
+            volume += volumes.sum()
             lost += moves.newly_lost
             rows = np.concatenate([rows, moves.rows])
-            if len(rows) >= 4 * MOST_ROWS:
+            if len(rows) >= 4 * MOST_ROWS:  # Sorting only now and then keeps both time and memory small.
                 rows = _largest(rows)
         return Moved(volume / new.total, number, lost / new.total, new.name, _largest(rows))
 
 
 def _routers(network: Network, routing: str) -> list[tuple[str, Router]]:
+    """Return a router for each matrix, or with counters one for all the intervals' estimates."""
     if not is_counted(network, routing):
         return routers_of(routing, network)
     counted = Counted.of(network, routing)

@@ -27,10 +27,12 @@ def newly_exposed(before: State, after: State, nexts: Sequence[LoadCase], clock:
 
     Added links are left out, as is whatever there was no time to try on today's network.
     """
+    # A new link has no today to compare with.
     added = {(LINK.name, link.id) for link in after.network.links[len(before.network.links) :]}
     risky = {case.failure[-1]: case for case in nexts if case.lost_by_others > NOTICEABLE}
     risky = {element: case for element, case in risky.items() if after.failures.key(element) not in added}
     if after.lost_by_others > NOTICEABLE:
+        # Every next failure then loses something, so each is tried again on the traffic that still arrives.
         costs = _costs_traffic(after, list(risky), clock)
         risky = {element: case for element, case in risky.items() if costs.get(element)}
 
@@ -48,7 +50,8 @@ def _costs_traffic(state: State, elements: list[int], clock: Clock) -> dict[int,
     if not state.network.demands and follows_every_path(state.routing, state.network):
         return _parts_nodes(state, elements, clock)
     router = _carrying_the_delivered(state)
-    own, total = OwnTraffic(state.elements.items, state.graph.links, router.traffic), router.traffic.total
+    own = OwnTraffic(state.elements.items, state.graph.links, router.traffic)
+    total = router.traffic.total
     if not total:
         return dict.fromkeys(elements, False)
     routed = router.sweep(state.elements, clock).run((*state.failed, element) for element in elements)
@@ -56,7 +59,7 @@ def _costs_traffic(state: State, elements: list[int], clock: Clock) -> dict[int,
 
 
 def _parts_nodes(state: State, elements: list[int], clock: Clock) -> dict[int, bool]:
-    """The same for uniform demand on any paths, which can have too many pairs to list."""
+    """Return what `_costs_traffic` does, for uniform demand on any paths, which can have too many pairs to list."""
     traffic = arrays.traffic_of(state.network, exits=True)
     found = {}
     for element in elements:
@@ -73,7 +76,8 @@ def _carrying_the_delivered(state: State) -> Router:
     router = state.surveys.first.router.carrying(_highest_demands(state))
     if state.lost_by_others <= NOTICEABLE:
         return router
-    listed, arrives = router.listed, router.routed(state.down).lost <= NOTICEABLE
+    listed = router.listed
+    arrives = router.routed(state.down).lost <= NOTICEABLE
     delivered = listed_traffic(len(listed.send), listed.source[arrives], listed.target[arrives], listed.volume[arrives])
     return router.carrying(delivered._replace(exits=listed.exits))
 

@@ -44,7 +44,11 @@ from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 Row = dict[str, Any]
 _NEXT_FAILURES_SHARE = 0.8
-"""Of the time left. The rest is for trying them on today's network, and for the counters' guarantee."""
+"""The next failures get this share of the time left. The rest is for today's network and the counters' guarantee."""
+_NAMED = 3
+"""A sentence names so many single points of failure, and counts the others."""
+_NO_CAPACITY = 1e50
+"""A utilisation above this comes from traffic on a link with no capacity, and means nothing."""
 
 
 class Settings(Proposal):
@@ -75,37 +79,41 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
     before = State(FailureSet(network, settings.failures), settings.routing, (), clock)
     after = State(failures, settings.routing, failed, clock)
     may_be_unbalanced = clock.expired and routing_model(settings.routing).ideal
+
     moves: list[Moved] = []
     with suppress(OutOfTime):
         moves = after.moves_from(before, clock.overtime())
     moved = max(moves, key=lambda one: (one.share, one.demands), default=None)
+
     further = after.next_failures(next_kinds)
     after.surveys.run(further, _NEXT_FAILURES_SHARE)
-    nexts, notable = after.surveys.cases(), after.surveys.notable()
+    nexts = after.surveys.cases()
+    notable = after.surveys.notable()
     exposed = newly_exposed(before, after, nexts, clock)
-    exposed_elements = [case.failure[-1] for case in exposed]
-    nodes = {element for element in exposed_elements if _is_one_node(failures, element)}
+    exposed_nodes = [case for case in exposed if _kind_of_next(after, case) == NODE.name]
+    exposed_others = [case for case in exposed if _kind_of_next(after, case) != NODE.name]
 
     values = _figures(after) | {f"{key}_before": value for key, value in _figures(before).items()}
     values |= {
         "newly_lost": max((one.newly_lost for one in moves), default=None),
         "moved_demands": moved.demands if moved else None,
         "moved": moved.share if moved else None,
-        "newly_exposed": failures.ids(one for one in exposed_elements if one not in nodes),
-        "newly_exposed_nodes": failures.ids(one for one in exposed_elements if one in nodes),
+        "newly_exposed": failures.ids(case.failure[-1] for case in exposed_others),
+        "newly_exposed_nodes": failures.ids(case.failure[-1] for case in exposed_nodes),
         "next_lost": max((case.lost for case in nexts), default=after.lost),
         "next_utilisation": None if after.peak is None else max([after.peak, *(case.utilisation for case in nexts)]),
     }
-    findings = [_loss_text(before, after), _load_text(before, after), _move_text(after, moved)]
+    load_text = _load_text(before, after)
     if may_be_unbalanced:
-        findings[1] = f"The time limit ended the search for the best routing, so loads may be lower. {findings[1]}"
-    findings += _exposed_texts(failures, exposed)
+        load_text = f"The time limit ended the search for the best routing, so loads may be lower. {load_text}"
+    findings = [load_text, _move_text(after, moved), *_exposed_texts(failures, exposed_others, exposed_nodes)]
     unfinished = after.surveys.done < len(further)
     if unfinished:
         tried = f"{after.surveys.done:,} of the {len(further):,} next failures"
         findings.append(f"The time limit allowed {tried}, and what follows is of those alone.")
     if nexts or not unfinished:
         findings += [*_next_loss_texts(after, next_kinds, nexts), *_next_load_texts(after, notable)]
+
     honours = [*routing_model(settings.routing).honours, "lag_members"]
     assumptions = after.surveys.assumptions
     if is_counted(changed, settings.routing):
@@ -113,14 +121,18 @@ def whatif(network: Network, settings: Settings) -> MetricResult:
         guaranteed = Guaranteed(failures, counted, [failed], clock.overtime())
         guaranteed.close(only_the_fullest=True)
         values["utilisation_lower"], values["utilisation_upper"] = guaranteed.values
-        findings[1:1] = guaranteed.findings("Over all the intervals")
+        findings = [*guaranteed.findings("Over all the intervals"), *findings]
         honours.append("counters")
         assumptions += ["Loads and losses are the highest of any interval's estimate.", *counted.assumptions]
+    findings = [_loss_text(before, after), *findings]
+
+    is_bounded = unfinished or may_be_unbalanced or not moved or "utilisation_upper" in values
+    # The map shows today's network, which has none of the added links.
     view = failures.view("What is down, and the links that overfill", failed)
     overfull = arrays.link_ids(network, (link for link in after.overfull if link < len(network.links)))
     return MetricResult(
         values,
-        status="bounded" if unfinished or may_be_unbalanced or not moved or "utilisation_upper" in values else "exact",
+        status="bounded" if is_bounded else "exact",
         tables={
             "fullest_links": _link_rows(before, after),
             "demands_that_move": _moved_rows(changed, moved) if moved else [],
@@ -153,21 +165,22 @@ def _moved_rows(network: Network, moved: Moved) -> list[Row]:
     ]
 
 
-def _is_one_node(failures: FailureSet, element: int) -> bool:
-    return failures.key(element)[0] == NODE.name
+def _kind_of_next(after: State, case: LoadCase) -> str:
+    """Return the kind of the element that fails next in a case, which is its last."""
+    kind, _ = after.failures.key(case.failure[-1])
+    return kind
 
 
-def _exposed_texts(failures: FailureSet, exposed: list[LoadCase]) -> list[str]:
-    nodes = {case.failure[-1] for case in exposed if _is_one_node(failures, case.failure[-1])}
-    at_nodes = [case.failure[-1] for case in exposed if case.failure[-1] in nodes]
-    others = [case for case in exposed if case.failure[-1] not in nodes]
+def _exposed_texts(failures: FailureSet, others: list[LoadCase], nodes: list[LoadCase]) -> list[str]:
+    """Return the sentences on the new single points of failure: the nodes, and the others."""
+    at_nodes = [case.failure[-1] for case in nodes]
     texts = []
     if others:
-        names = listed((_label(failures, case.failure[-1]) for case in others), 3)
+        names = listed((_label(failures, case.failure[-1]) for case in others), _NAMED)
         worst = percent(others[0].lost)
         texts.append(f"New single points of failure: {names}. The worst would lose {worst} of the traffic.")
     if at_nodes:
-        names = listed(failures.ids(at_nodes), 3)
+        names = listed(failures.ids(at_nodes), _NAMED)
         texts.append(f"Nodes whose failure would newly take traffic from other sites: {names}.")
     return texts
 
@@ -179,24 +192,37 @@ def _label(failures: FailureSet, element: int) -> str:
 
 
 def _link_rows(before: State, after: State) -> list[Row]:
+    """Return a row for each arc, the fullest first."""
+
     def padded(values: Floats) -> Floats:
+        # An added link has no figure for today.
         return np.pad(values, (0, len(after.load) - len(values)), constant_values=np.nan)
 
-    old_load, old = padded(before.load), padded(before.utilisation)
+    load_before = padded(before.load)
+    utilisation_before = padded(before.utilisation)
+    fullest_first = np.lexsort((-after.load, -np.nan_to_num(after.utilisation)))
     return [
-        {"link": after.network.links[arc // 2].id, "direction": arrays.arc_text(after.network, arc)}
-        | {"load_before": old_load[arc], "load": after.load[arc]}
-        | {"utilisation_before": old[arc], "utilisation": after.utilisation[arc]}
-        for arc in np.lexsort((-after.load, -np.nan_to_num(after.utilisation)))[:MOST_ROWS].tolist()
+        {
+            "link": after.network.links[arc // 2].id,
+            "direction": arrays.arc_text(after.network, arc),
+            "load_before": load_before[arc],
+            "load": after.load[arc],
+            "utilisation_before": utilisation_before[arc],
+            "utilisation": after.utilisation[arc],
+        }
+        for arc in fullest_first[:MOST_ROWS].tolist()
     ]
 
 
 def _next_rows(after: State, notable: list[LoadCase]) -> list[Row]:
-    """Links that lose more traffic come first, and then the overloads, as every node's failure loses its own."""
+    """Return the rows of the next failures.
+
+    Links that lose more traffic come first, and then the overloads, as every node's failure loses its own.
+    """
     failures = after.failures
 
     def is_losing_link(case: LoadCase) -> bool:
-        return failures.key(case.failure[-1])[0] == LINK.name and case.lost > after.lost + NOTICEABLE
+        return _kind_of_next(after, case) == LINK.name and case.lost > after.lost + NOTICEABLE
 
     return [
         {
@@ -211,6 +237,7 @@ def _next_rows(after: State, notable: list[LoadCase]) -> list[Row]:
 
 
 def _loss_text(before: State, after: State) -> str:
+    """Return the sentence on the traffic that is lost, and on who is cut off."""
     change = f"With {after.failures.text(after.failed)} down" if after.failed else "After the change"
     if after.lost <= NOTICEABLE:
         return f"{change}, no traffic is lost."
@@ -222,21 +249,24 @@ def _loss_text(before: State, after: State) -> str:
     text += f", against {percent(before.lost)} today." if before.lost else "."
     if apart := arrays.node_ids(after.network, arrays.cut_off(after.graph, after.label, before.label)):
         text += f" Cut off: {listed(apart, 5)}."
-    if not after.label.any():
+    is_in_one_piece = not after.label.any()
+    if is_in_one_piece:
         text += " Physical paths remain, but routing cannot use them."
     return text
 
 
 def _load_text(before: State, after: State) -> str:
+    """Return the sentence on the fullest link, beside today's."""
     if not len(after.load):
         return "There are no links."
     arc = arrays.highest_first(after.load if after.peak is None else after.utilisation)[0]
     way = arrays.arc_text(after.network, arc)
     matrix = in_matrix(after.matrix_with_most(arc)) if len(after.surveys.each) > 1 else ""
     if after.peak is None:
-        load, today = amount(after.load.max()), amount(before.load.max(initial=0))
+        load = amount(after.load.max())
+        today = amount(before.load.max(initial=0))
         return f"The busiest link, {way}, carries {load}{matrix}, against {today} today."
-    today = f", against {percent(before.peak)} today" if before.peak is not None and before.peak < 1e50 else ""
+    today = f", against {percent(before.peak)} today" if before.peak is not None and before.peak < _NO_CAPACITY else ""
     text = f"The fullest link, {way}, {fullness(after.peak)}{matrix}{today}."
     if after.overfull:
         text += f" Over capacity: {count(len(after.overfull), 'link')}."
@@ -244,6 +274,7 @@ def _load_text(before: State, after: State) -> str:
 
 
 def _move_text(after: State, moved: Moved | None) -> str:
+    """Return the sentence on the demands that take a new path."""
     if moved is None:
         return "The time limit was too short to find the demands that take a new path."
     if not moved.demands:
@@ -253,15 +284,17 @@ def _move_text(after: State, moved: Moved | None) -> str:
 
 
 def _next_loss_texts(after: State, kinds: list[FailureKind], nexts: list[LoadCase]) -> list[str]:
-    network, texts = after.network, []
+    """Return, for each kind, the sentence on the next failure that loses most."""
+    network = after.network
+    texts = []
     more = "any more" if after.lost > NOTICEABLE else "any"
     for kind in kinds:
-        span = set(after.failures.of_kind(kind))
-        worst = max((case for case in nexts if case.failure[-1] in span), key=lambda case: case.lost, default=None)
+        elements = set(after.failures.of_kind(kind))
+        worst = max((case for case in nexts if case.failure[-1] in elements), key=lambda case: case.lost, default=None)
         if worst and worst.lost > after.lost + NOTICEABLE:
             failure = after.failures.text(worst.failure[-1:])
             texts.append(f"If {failure} fails next, {percent(worst.lost)} of the traffic is lost.")
-        elif span and kind is not NODE:
+        elif elements and kind is not NODE:  # A node that sends anything loses that, so none losing is no news.
             text = f"No next {kind.noun} failure loses {more} traffic"
             several = len(after.surveys.each) > 1 or is_counted(network, after.routing)
             # Another matrix may well lose more than it does now, and still less than the worst one does.
@@ -270,6 +303,7 @@ def _next_loss_texts(after: State, kinds: list[FailureKind], nexts: list[LoadCas
 
 
 def _next_load_texts(after: State, notable: list[LoadCase]) -> list[str]:
+    """Return the sentence on the next failure that fills a link most, if links have capacities."""
     if not notable or after.peak is None:
         return []
     if notable[0].utilisation < after.peak * (1 - PROVED):

@@ -1,4 +1,4 @@
-"""Link loads under IGP or optimal routing, with nothing failed and at their worst."""
+"""Link loads under IGP (ECMP) or optimal routing, with nothing failed and at their worst over N-1 or N-2."""
 
 from __future__ import annotations
 
@@ -26,9 +26,9 @@ from cutproof import (
 )
 from cutproof_plugins import arrays
 from cutproof_plugins.failures.failure_set import FailureSet
-from cutproof_plugins.failures.parameters import USUAL_KINDS, check_kinds, failures_field, idle_failures
+from cutproof_plugins.failures.parameters import USUAL_KINDS, check_kinds, failures_field, idle_failures, k_field
 from cutproof_plugins.metrics.load.guarantees import Guaranteed
-from cutproof_plugins.metrics.load.load_survey import Survey, Surveys
+from cutproof_plugins.metrics.load.load_survey import NEXT_TO_NOTHING, Survey, Surveys
 from cutproof_plugins.metrics.scope import with_fixed_exits_said
 from cutproof_plugins.routing.counted import Counted, idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routers_of, routing_field
@@ -43,12 +43,16 @@ from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED
 
 Row = dict[str, Any]
 _CHARTED = 15
-_SECONDS, _SECONDS_WITH_COUNTERS = 300, 100
+"""The chart has so many bars, which is as many as it can label."""
+_SECONDS = 300
+_SECONDS_WITH_COUNTERS = 100
 """With counters the fullest link is settled first, and the other links' guarantees can use up any limit."""
+_NO_HEADROOM = 1e-50
+"""A growth factor below this comes from traffic on a link with no capacity, and means nothing."""
 
 
 class Settings(Parameters):
-    k: int = Field(1, ge=0, le=2, description="The most elements that fail at once: 2 adds every double failure.")
+    k: int = k_field()
     failures: list[FailureKindName] = failures_field(USUAL_KINDS)
     time_limit: float | None = Field(
         None, gt=0, description="Seconds, after which the worst so far is reported: 300, or 100 with counters."
@@ -62,8 +66,9 @@ class Settings(Parameters):
 
 
 def link_load(network: Network, settings: Settings) -> MetricResult:
-    """Each link's utilisation under a routing model: with no failure, and at its worst. With counters, a guarantee
-    too.
+    """Each link's utilisation under a routing model: with no failure, and at its worst over N-1 or N-2.
+
+    With counters, each figure has a guarantee beside it.
     """
     failures = FailureSet(network, settings.failures, settings.k)
     if not is_counted(network, settings.routing):
@@ -78,30 +83,35 @@ def link_load(network: Network, settings: Settings) -> MetricResult:
 
 
 def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guaranteed, when: str) -> MetricResult:
-    (lower, upper), loads, rows = guaranteed.values, guaranteed.load.upper, []
+    """Return the result for the counters' estimate, with the guarantee beside each figure."""
+    most_load = guaranteed.load.upper
+    rows = []
     for row in estimated.tables["links"]:
         link = network.link_index[row["link"]]
-        arc = 2 * link + (row["source"] != network.links[link].source)
-        most = guaranteed.utilisation_upper[arc] if row["capacity"] >= 0 else None
-        rows.append({**row, "worst_load_upper": loads[arc], "worst_utilisation_upper": most})
+        arc = 2 * link if row["source"] == network.links[link].source else 2 * link + 1
+        most = None if np.isnan(row["capacity"]) else guaranteed.utilisation_upper[arc]
+        rows.append({**row, "worst_load_upper": most_load[arc], "worst_utilisation_upper": most})
+
+    lower, upper = guaranteed.values
     values = {
         "worst_utilisation_lower": lower,
         "worst_utilisation_upper": upper,
-        "worst_load_upper": float(loads.max(initial=0)),
+        "worst_load_upper": float(most_load.max(initial=0)),
+        "worst_growth_factor_lower": 1 / upper if upper else None,
     }
-    values["worst_growth_factor_lower"] = 1 / upper if upper else None
-    unfinished = not guaranteed.load.closed and bool(np.isfinite(loads).all())
+
+    findings = guaranteed.findings(when)
+    if estimated.findings:
+        first, *others = estimated.findings
+        findings += [f"By the estimate alone, {first[0].lower()}{first[1:]}", *others]
+    if not guaranteed.load.closed and np.isfinite(most_load).all():
+        findings.append("The time limit left some links' guarantees wider than they need be.")
     return replace(
         estimated,
         values={**estimated.values, **values},
         status="bounded",
         tables={**estimated.tables, "links": rows},
-        findings=[
-            *guaranteed.findings(when),
-            *(f"By the estimate alone, {text[0].lower()}{text[1:]}" for text in estimated.findings[:1]),
-            *estimated.findings[1:],
-            *["The time limit left some links' guarantees wider than they need be."] * unfinished,
-        ],
+        findings=findings,
         assumptions=[*estimated.assumptions, *guaranteed.counted.assumptions],
         charts=[*guaranteed.charts(), *estimated.charts],
         honours=[*estimated.honours, "counters"],
@@ -112,34 +122,49 @@ def _with_guarantee(network: Network, estimated: MetricResult, guaranteed: Guara
 def _surveyed(
     network: Network, settings: Settings, failures: FailureSet, matrices: Sequence[tuple[str, Router]], clock: Clock
 ) -> MetricResult:
+    """Return the result of routing each of these matrices through the failures."""
     surveys = Surveys(failures, settings.routing, matrices, clock)
     surveys.run(failures)
-    each, measure = surveys.each, "utilisation" if surveys.first.measured else "load"
-    rows = _link_rows(failures, each)
+    measure = "utilisation" if surveys.first.measured else "load"
+    rows = _link_rows(failures, surveys.each)
     ranked = arrays.highest_first([row[f"worst_{measure}"] for row in rows])
-    values = _values(failures, each)
+    values = _values(failures, surveys.each)
+
+    # The busiest link settles which matrix and which failure are the worst, in the sentences and the tables alike.
     findings: list[str] = []
     views: list[Highlight] = []
-    # The busiest link settles which matrix and which failure are the worst, in the sentences and the tables alike.
-    busiest, cause = surveys.first, tuple[int, ...]()
+    busiest = surveys.first
+    cause: Failure = ()
     if rows:
         arc = ranked[0]
-        busiest = max(each, key=lambda survey: survey.fullest[arc])
+        busiest = max(surveys.each, key=lambda survey: survey.fullest[arc])
         cause = busiest.sweep.causes[arc]
         values["worst_failure"] = failures.ids(cause)
-        findings, views = _busiest_link(failures, busiest, arc)
-    findings += [*_headroom(values), *_losses(failures, each)]
+        findings.append(_busiest_link_text(failures, busiest, arc))
+        view = failures.view("Busiest link, and the failure that fills it", cause)
+        views.append(replace(view, links=[network.links[arc // 2].id]))
+    findings += _headroom_texts(values)
+    findings += _loss_texts(failures, surveys.each)
+
     tables = {"links": [rows[arc] for arc in ranked], "failures": _failure_rows(failures, surveys, cause)}
-    if len(each) > 1:
-        tables["matrices"] = [{"matrix": survey.name} | _values(failures, [survey]) for survey in each]
-        findings.append(f"Of the {len(each)} demand matrices, {busiest.name} fills links most.")
+    if len(surveys.each) > 1:
+        tables["matrices"] = [{"matrix": survey.name} | _values(failures, [survey]) for survey in surveys.each]
+        findings.append(f"Of the {len(surveys.each)} demand matrices, {busiest.name} fills links most.")
     if isinstance(busiest.sweep, BalancedSweep):
-        values["limited_by"] = arrays.link_ids(network, np.unique(busiest.sweep.limit[1] // 2))
-        findings += _limit(failures, busiest.sweep)
-    bounds = _bounds(each, values, len(failures))
+        limit = busiest.sweep.limit
+        bottleneck = np.unique(limit.arcs // 2)
+        values["limited_by"] = arrays.link_ids(network, bottleneck)
+        if len(bottleneck):
+            names = listed(network.links[link].label for link in bottleneck)
+            down = failures.text(limit.failure)
+            findings.append(f"No routing does better: with {down} down, the traffic cannot avoid {names}.")
+
+    bounds = _bounds(surveys.each, values, len(failures))
     if surveys.done < len(failures):
         done = f"{surveys.done:,} of {len(failures):,} failures"
         findings.append(f"The time limit allowed {done}, so the worst figures may be higher.")
+    # The concern is the share of the fullest link's traffic that does not fit.
+    overload = max(values["worst_utilisation"] or 0, 1)
     return MetricResult(
         values | bounds,
         status="bounded" if bounds else "exact",
@@ -150,34 +175,34 @@ def _surveyed(
         highlights=views,
         title="Link load" if settings.routing == "igp" else f"Link load under {settings.routing} routing",
         honours=[*routing_model(settings.routing).honours, "lag_members"],
-        loads=_for_the_map(network, settings.routing, each),
-        concern=1 - 1 / max(values["worst_utilisation"] or 0, 1),
+        loads=_for_the_map(network, settings.routing, surveys.each),
+        concern=1 - 1 / overload,
     )
 
 
 def _for_the_map(network: Network, routing: str, surveys: Sequence[Survey]) -> LinkLoads:
-    def by_link(loads: list[Floats]) -> dict[str, list[float]]:
-        return dict(
-            zip(
-                arrays.link_ids(network, range(len(network.links))),
-                np.max(loads, axis=0).reshape(-1, 2).tolist(),
-                strict=True,
-            )
-        )
+    """Return each link's highest loads in any matrix, for the map to colour by."""
 
+    def by_link(loads: list[Floats]) -> dict[str, list[float]]:
+        pairs = np.max(loads, axis=0).reshape(-1, 2).tolist()
+        return {link.id: pair for link, pair in zip(network.links, pairs, strict=True)}
+
+    intact = by_link([survey.intact for survey in surveys])
     worst = by_link([survey.fullest for survey in surveys]) if surveys[0].done else None
-    return LinkLoads(str(routing), by_link([survey.intact for survey in surveys]), worst)
+    return LinkLoads(str(routing), intact, worst)
 
 
 def _link_rows(failures: FailureSet, surveys: Sequence[Survey]) -> list[Row]:
-    """A row for each arc, with its highest load in any matrix."""
-    network = failures.network
-    intact, worst = (np.max([getattr(survey, name) for survey in surveys], axis=0) for name in ("intact", "worst"))
+    """Return a row for each arc, with its highest load in any matrix."""
+    intact = np.max([survey.intact for survey in surveys], axis=0)
+    worst = np.max([survey.worst for survey in surveys], axis=0)
     fullest = np.array([survey.fullest for survey in surveys])
-    capacity, scale, rows = surveys[0].capacity, surveys[0].scale, []
+    capacity = surveys[0].capacity
+    scale = surveys[0].scale
+    rows = []
     for arc, matrix in enumerate(fullest.argmax(axis=0).tolist()):
         cause = surveys[matrix].sweep.causes[arc]
-        link = network.links[arc // 2]
+        link = failures.network.links[arc // 2]
         source, target = (link.target, link.source) if arc % 2 else (link.source, link.target)
         rows.append(
             {
@@ -197,6 +222,7 @@ def _link_rows(failures: FailureSet, surveys: Sequence[Survey]) -> list[Row]:
 
 
 def _failure_rows(failures: FailureSet, surveys: Surveys, worst: Failure) -> list[Row]:
+    """Return the rows of the notable failures, which include the `worst` and the one that loses most."""
     return [
         {
             "failed": failures.ids(case.failure),
@@ -210,10 +236,12 @@ def _failure_rows(failures: FailureSet, surveys: Surveys, worst: Failure) -> lis
 
 
 def _losing(surveys: Sequence[Survey]) -> Survey:
+    """Return the survey of the matrix that loses most."""
     return max(surveys, key=lambda survey: survey.most_lost)
 
 
 def _values(failures: FailureSet, surveys: Sequence[Survey]) -> dict[str, Any]:
+    """Return the step's values, each the worst in any of these matrices."""
     normal = surveys[0].peak(np.max([survey.intact for survey in surveys], axis=0))
     worst = surveys[0].peak(np.max([survey.fullest for survey in surveys], axis=0))
     losing = _losing(surveys)
@@ -231,8 +259,9 @@ def _values(failures: FailureSet, surveys: Sequence[Survey]) -> dict[str, Any]:
 
 
 def _bounds(surveys: Sequence[Survey], values: dict[str, Any], expected: int) -> dict[str, Any]:
-    """What is known of the values that the time limit left open."""
+    """Return what is known of the values that the time limit left open."""
     bounds: dict[str, Any] = {}
+    # Optimal routing that was cut short gives a true routing, and a bound below it.
     balanced = [survey.sweep for survey in surveys if isinstance(survey.sweep, BalancedSweep)]
     if balanced and values["utilisation"]:
         lower = max(sweep.intact_lower for sweep in balanced)
@@ -240,9 +269,12 @@ def _bounds(surveys: Sequence[Survey], values: dict[str, Any], expected: int) ->
             bounds |= {"utilisation_lower": lower, "worst_utilisation_lower": lower}
     if values["failures"] < expected:
         # The built-in models send nothing over a link twice. A bundle has at least one of its members left.
-        total, bundles = max(survey.total for survey in surveys), surveys[0].sweep.elements.bundles
-        thinnest = 1 if bundles is None else 1 / max(_least_left(bundles), 1e-100)
-        most = None if values["worst_utilisation"] is None else total * float(np.nanmax(surveys[0].scale)) * thinnest
+        total = max(survey.total for survey in surveys)
+        bundles = surveys[0].sweep.elements.bundles
+        thinning = 1 if bundles is None else 1 / max(_least_left(bundles), NEXT_TO_NOTHING)
+        most = None
+        if values["worst_utilisation"] is not None:
+            most = total * float(np.nanmax(surveys[0].scale)) * thinning
         bounds |= {"worst_utilisation_upper": most, "worst_load_upper": total, "worst_lost_upper": 1.0}
         bounds["worst_growth_factor_lower"] = 1 / most if most else None
     return bounds
@@ -254,17 +286,16 @@ def _least_left(bundles: Bundles) -> float:
     return float(bundles.left(np.minimum(bundles.members - bundles.minimum, most_taken)).min())
 
 
-def _busiest_link(failures: FailureSet, survey: Survey, arc: int) -> tuple[list[str], list[Highlight]]:
-    network = failures.network
-    cause, peak = survey.sweep.causes[arc], survey.peak(survey.fullest)
+def _busiest_link_text(failures: FailureSet, survey: Survey, arc: int) -> str:
+    peak = survey.peak(survey.fullest)
     level = f"reaches {amount(survey.worst[arc])}" if peak is None else fullness(peak)
-    view = failures.view("Busiest link, and the failure that fills it", cause)
-    finding = f"The busiest link, {arrays.arc_text(network, arc)}, {level} with {failures.text(cause)} down."
-    return [finding], [replace(view, links=[network.links[arc // 2].id])]
+    down = failures.text(survey.sweep.causes[arc])
+    return f"The busiest link, {arrays.arc_text(failures.network, arc)}, {level} with {down} down."
 
 
-def _headroom(values: dict[str, Any]) -> list[str]:
-    if not values["growth_factor"] or values["worst_growth_factor"] <= 1e-50:
+def _headroom_texts(values: dict[str, Any]) -> list[str]:
+    """Return the sentence on how far the traffic can grow, if links have capacities to fill."""
+    if not values["growth_factor"] or values["worst_growth_factor"] <= _NO_HEADROOM:
         return []
     return [
         f"The first link fills at {times(values['growth_factor'])} today's traffic with no failure, "
@@ -272,12 +303,12 @@ def _headroom(values: dict[str, Any]) -> list[str]:
     ]
 
 
-def _losses(failures: FailureSet, surveys: Sequence[Survey]) -> list[str]:
+def _loss_texts(failures: FailureSet, surveys: Sequence[Survey]) -> list[str]:
     """Return the sentences on lost traffic. There are none where failed sites lose only their own, as they must."""
     hardest = [survey.hardest for survey in surveys if survey.hardest]
     if not hardest:
         return []
-    loss, failure = max(hardest, key=lambda one: one[0].by_others)
+    loss, failure = max(hardest, key=lambda one: one.loss.by_others)
     if loss.by_others <= max(survey.lost for survey in surveys) + NOTICEABLE:
         return []  # Another matrix loses more than that with nothing down.
     losing = _losing(surveys)
@@ -289,13 +320,6 @@ def _losses(failures: FailureSet, surveys: Sequence[Survey]) -> list[str]:
     if loss.own:
         others += f", beside the failed sites' own {percent(loss.own)}"
     return [most, f"{others}."]
-
-
-def _limit(failures: FailureSet, sweep: BalancedSweep) -> list[str]:
-    failure, arcs = sweep.limit
-    links = listed(failures.network.links[link].label for link in np.unique(arcs // 2))
-    down = failures.text(failure)
-    return [f"No routing does better: with {down} down, the traffic cannot avoid {links}."] * bool(links)
 
 
 def _chart(busiest: Sequence[Row], measure: str) -> Chart:

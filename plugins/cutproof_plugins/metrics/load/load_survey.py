@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -21,9 +22,11 @@ from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 _NOTABLE = 500
-"""Failures kept for a table, of those that fill most and of those that lose most."""
+"""A table keeps so many of the failures that fill most, and as many of those that lose most."""
 _TRACE = 1e-13
-"""Of all the traffic. Less is what rounding leaves."""
+"""Rounding leaves less than this share of all the traffic."""
+_PROGRESS_EVERY = 32
+"""So many failures pass between two reports of progress, which would otherwise slow small networks."""
 NEXT_TO_NOTHING = 1e-100
 """Any load overloads a link of capacity 0, and a huge figure says so where JSON has no infinity."""
 
@@ -37,7 +40,7 @@ class Failures(Protocol):
 
 
 class LoadCase(NamedTuple):
-    """Each figure is the highest in any matrix. `lost_by_others` leaves out the failed sites' own traffic."""
+    """One failure's figures, each the highest in any matrix. `lost_by_others` leaves out the failed sites' own."""
 
     utilisation: float
     lost: float
@@ -45,32 +48,47 @@ class LoadCase(NamedTuple):
     failure: Failure
 
 
+class Hardest(NamedTuple):
+    """The `failure` that takes most from the sites that stay up, with its `loss`."""
+
+    loss: Loss
+    failure: Failure
+
+
 class Survey:
-    """One matrix. Loads are by arc. `scale` turns them into utilisations, and is NaN for a link with no capacity."""
+    """The loads of one matrix, by arc.
+
+    `scale` turns them into utilisations, and is NaN for a link with no capacity.
+    """
 
     def __init__(self, failures: FailureSet, routing: str, name: str, router: Router, clock: Clock) -> None:
         network = failures.network
-        self.name, self.router = name, router
+        self.name = name
+        self.router = router
         self.sweep = router.sweep(_elements(network, failures.elements), clock)
         self.capacity = arrays.capacities(network)
         if routing_model(routing).sees_capacity and not np.isnan(self.capacity).all():
+            # Such a model keeps off a link with no stated capacity, as it does off one with none.
             self.capacity = np.nan_to_num(self.capacity)
-        self.total, self.scale = router.traffic.total or 1.0, 1 / np.maximum(self.capacity, NEXT_TO_NOTHING)
+        self.total = router.traffic.total or 1.0
+        self.scale = 1 / np.maximum(self.capacity, NEXT_TO_NOTHING)
         self.measured = not np.isnan(self.scale).all()
         self.intact = self.cleaned(self.sweep.intact)
-        self.lost = self.most_lost = self.share(self.sweep.intact[-1])
+        self.lost = self.share(self.sweep.intact[-1])
+        self.most_lost = self.lost
         self.losing: Failure = ()
-        self.hardest: tuple[Loss, Failure] | None = None
+        self.hardest: Hardest | None = None
         """The failure that takes most from other sites, if any takes more than they lose with nothing down."""
         self._own = OwnTraffic(failures.elements.items, len(network.links), router.traffic)
+        # N-2 can have millions of failures, so their figures are kept as bare numbers.
         self._figures = array("d")
 
     def share(self, volume: float) -> float:
-        """Of all the traffic, without the trace that subtraction can leave."""
+        """Return a volume as a share of all the traffic, without the trace that subtraction can leave."""
         return float(volume) / self.total if volume > _TRACE * self.total else 0.0
 
     def cleaned(self, load: Floats) -> Floats:
-        """Rerouting takes loads back by subtraction, which can leave a trace."""
+        """Return a load by arc, without the traces that rerouting leaves as it takes loads back by subtraction."""
         load = load[: self.sweep.arcs]
         return np.where(load > _TRACE * self.total, load, 0.0)
 
@@ -93,6 +111,7 @@ class Survey:
         return len(self._figures) // 3
 
     def peak(self, load: Floats) -> float | None:
+        """Return the highest utilisation under a load, or None if no link has a capacity."""
         return float(np.nanmax(self.cleaned(load) * self.scale)) if self.measured else None
 
     def split(self, failure: Failure, lost: float) -> Loss:
@@ -105,17 +124,20 @@ class Survey:
         return Loss(lost, self._own.share(failure))
 
     def run(self, failures: Failures, clock: Clock) -> None:
+        """Route as many of the failures as there is time for, and keep their figures."""
         self.sweep.clock = clock
         most_by_others = self.lost
         for failure, load, volume in self.sweep.run(failures):
             lost = self.share(volume)
             loss = self.split(failure, lost)
             if lost > self.most_lost + NOTICEABLE:
-                self.most_lost, self.losing = lost, failure
+                self.most_lost = lost
+                self.losing = failure
             if loss.by_others > most_by_others + NOTICEABLE:
-                most_by_others, self.hardest = loss.by_others, (loss, failure)
+                most_by_others = loss.by_others
+                self.hardest = Hardest(loss, failure)
             self._figures.extend((self.peak(load) or 0.0, lost, loss.by_others))
-            if self.done % 32 == 0:
+            if self.done % _PROGRESS_EVERY == 0:
                 progress(f"{self.done:,} of {len(failures):,} failures")
 
 
@@ -132,7 +154,9 @@ class Surveys:
     """A Survey for `each` matrix. They share the time evenly, and `first` has what is the same in all."""
 
     def __init__(self, failures: FailureSet, routing: str, routers: Sequence[tuple[str, Router]], clock: Clock) -> None:
-        self._network, self._routing, self._clock = failures.network, routing, clock
+        self._network = failures.network
+        self._routing = routing
+        self._clock = clock
         self.each = [
             Survey(failures, routing, name, router, clock.share(1 / (len(routers) - i)))
             for i, (name, router) in enumerate(routers)
@@ -141,6 +165,7 @@ class Surveys:
         self._failures: Failures = ()
 
     def run(self, failures: Failures, share_of_time: float = 1.0) -> None:
+        """Route the failures in every matrix, in this share of the time that is left."""
         self._failures = failures
         clock = self._clock.share(share_of_time)
         for i, survey in enumerate(self.each):
@@ -155,7 +180,8 @@ class Surveys:
     def assumptions(self) -> list[str]:
         network = self._network
         notes = routing_assumptions(self._routing, network)
-        if unknown := int(np.isnan(self.first.capacity[::2]).sum()):
+        unknown = int(np.isnan(self.first.capacity[::2]).sum())
+        if unknown:
             links = f"{unknown} of {len(network.links)} links"
             notes.append(f"{links} have no capacity, so they get a load and no utilisation.")
         if not network.demands:
@@ -163,6 +189,7 @@ class Surveys:
         return notes
 
     def _figures(self) -> Floats:
+        """Return the figures of each failure that was tried, each the highest in any matrix."""
         highest = np.zeros((max(survey.done for survey in self.each), 3))
         for survey in self.each:
             highest[: survey.done] = np.maximum(highest[: survey.done], survey.figures)
@@ -179,20 +206,17 @@ class Surveys:
         The fullest come first. Among equals, the first of the named ones leads, and then come those that lose most.
         """
         figures = self._figures()
-        utilisation, lost = arrays.rounded(figures[:, 0]), arrays.rounded(figures[:, 1])
-        kept = {
-            *np.lexsort((-lost, -utilisation))[:_NOTABLE].tolist(),
-            *np.argsort(-lost, kind="stable")[:_NOTABLE].tolist(),
-        }
-        found = [
-            (at, failure)
-            for at, failure in zip(range(len(figures)), self._failures, strict=False)
-            if at in kept or failure in named
-        ]
+        utilisation, lost, _ = map(arrays.rounded, figures.T)
+        fullest = np.lexsort((-lost, -utilisation))[:_NOTABLE]
+        most_losing = np.argsort(-lost, kind="stable")[:_NOTABLE]
+        kept = {*fullest.tolist(), *most_losing.tolist()}
+        found = {}
+        for position, failure in enumerate(islice(self._failures, len(figures))):
+            if position in kept or failure in named:
+                found[position] = failure
 
-        def rank(one: tuple[int, Failure]) -> tuple[float, bool, float, Failure]:
-            at, failure = one
-            return -utilisation[at], failure not in named[:1], -lost[at], failure
+        def rank(position: int) -> tuple[float, bool, float, Failure]:
+            failure = found[position]
+            return -utilisation[position], failure not in named[:1], -lost[position], failure
 
-        found.sort(key=rank)
-        return [LoadCase._make([*figures[at].tolist(), failure]) for at, failure in found]
+        return [LoadCase._make([*figures[at].tolist(), found[at]]) for at in sorted(found, key=rank)]

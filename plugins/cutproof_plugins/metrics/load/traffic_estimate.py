@@ -18,18 +18,16 @@ def traffic_estimate(network: Network, settings: Settings) -> MetricResult:
     counters = network.counters
     assert counters
     wanted = range(len(counters.times)) if settings.intervals == "all" else [counters.busiest]
-    rows = [
-        {"time": counters.times[interval], "source": source, "target": target, "volume": volume}
-        for interval in wanted
-        for (source, target), volume in zip(
-            counters.pairs, (counters.estimates[interval] * counters.growth).tolist(), strict=True
-        )
-    ]
-    busiest, total = (
-        counters.times[counters.busiest],
-        float(counters.estimates[counters.busiest].sum() * counters.growth),
-    )
-    read = len({counters.meters[at] for at in np.flatnonzero((~np.isnan(counters.values)).any(axis=0)).tolist()})
+    rows = []
+    for interval in wanted:
+        volumes = (counters.estimates[interval] * counters.growth).tolist()
+        for (source, target), volume in zip(counters.pairs, volumes, strict=True):
+            rows.append({"time": counters.times[interval], "source": source, "target": target, "volume": volume})
+    busiest = counters.times[counters.busiest]
+    total = float(counters.estimates[counters.busiest].sum() * counters.growth)
+    # A meter can have several columns, as one for the intervals of an outage.
+    has_reading = (~np.isnan(counters.values)).any(axis=0)
+    read = len({counters.meters[column] for column in np.flatnonzero(has_reading).tolist()})
     finding = (
         f"{count(read, 'counter')} over {count(len(counters.times), 'interval')} stand "
         f"in for {count(len(counters.pairs), 'demand')}. "

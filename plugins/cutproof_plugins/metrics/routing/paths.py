@@ -1,11 +1,10 @@
-"""Which way traffic goes between two sites, and the best pair of disjoint paths between them."""
+"""Which way traffic goes between two sites, with its ECMP shares, and the best pair of disjoint paths between them."""
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -40,21 +39,29 @@ from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
+_MOST_COUNTED = 1e15
+"""More paths than this are given as a power of ten."""
+
 
 class Settings(Parameters):
     source: Name = Field(description="The node or exit where the traffic starts.")
     target: Name = Field(description="Where it ends.")
     routing: RoutingName = routing_field()
     fail: list[FailureName] = fail_field()
-    most: int = Field(10, ge=1, le=1000, description="How many of the equal-cost paths to list.")
-    time_limit: float = Field(10, gt=0, description="Seconds, for the search for a pair that shares no risk group.")
+    most: int = Field(10, ge=1, le=1000, description="How many of the equal-cost (ECMP) paths to list.")
+    time_limit: float = Field(10, gt=0, description="Seconds, for the search for a pair that shares no SRLG.")
 
 
 def _probe(network: Network, settings: Settings, down: Ints) -> tuple[dict[int, float], float]:
-    """The share of each arc, and the share lost, of a demand between the two ends: the network's own, if it has one."""
-    ends, model = (settings.source, settings.target), routing_model(settings.routing)
+    """Return the share on each arc, and the share lost, of a demand between the two ends.
+
+    That is the network's own demand, if it has one.
+    """
+    ends = (settings.source, settings.target)
+    model = routing_model(settings.routing)
     own = next((demand for demand in network.demands if (demand.source, demand.target) == ends), None)
     others = [demand for demand in network.demands if model.sees_capacity and demand is not own]
+    # Where routes depend on the load, a probe must add none. Alone, it needs a volume to be routed.
     probe = own or Demand(*ends, 0.0 if others else 1.0)
     probed = replace(network, demands=(probe, *others), other_demands=())
     row = next(i for i, demand in enumerate(in_router_order(probed)) if demand is probe)
@@ -65,18 +72,19 @@ def _probe(network: Network, settings: Settings, down: Ints) -> tuple[dict[int, 
 
 def paths(network: Network, settings: Settings) -> MetricResult:
     """The paths that traffic takes between two nodes, and the cheapest pair of paths that share as little as can be."""
-    graph, weight, (delay, assumptions) = (
-        arrays.graph_of(network),
-        arrays.weights(network)[0],
-        arrays.link_delays(network),
-    )
+    graph = arrays.graph_of(network)
+    weight, _ = arrays.weights(network)
+    delay, assumptions = arrays.link_delays(network)
     failures, failed = named_failure(network, settings.fail)
     down = failures.elements.states([failed]).down.members
     model = routing_model(settings.routing)
     shares, lost = _probe(network, settings, down)
-    taken, used = Paths(graph, shares), np.unique(np.array(list(shares), np.int64) >> 1)
+    taken = Paths(graph, shares)
+    used = np.unique(np.array(list(shares), np.int64) >> 1)
     values: dict[str, Any] = {"paths": taken.count, "weight": taken.longest(weight), "lost": lost}
-    rule = rule_between(network, settings.source, settings.target, down, values["weight"], lost) if model is IGP else ""
+    rule = ""
+    if model is IGP:
+        rule = rule_between(network, settings.source, settings.target, down, values["weight"], lost)
     honours = [*model.honours, "lag_members", "counters"]
     if model.sees_capacity:
         assumptions += first_matrix_notes(network)
@@ -85,24 +93,29 @@ def paths(network: Network, settings: Settings) -> MetricResult:
         return MetricResult({"paths": 0, "disjoint": None}, findings=[rule or finding], title="Paths", honours=honours)
 
     def row(path: Path) -> dict[str, Any]:
-        links, stops = np.array(path) >> 1, arrays.node_ids(network, graph.heads[[path[0] ^ 1, *path]])
+        links = np.array(path) >> 1
+        stops = arrays.node_ids(network, graph.heads[[path[0] ^ 1, *path]])
         figures = {"weight": weight[path].sum(), "length": network.lengths[links].sum(), "delay_ms": delay[links].sum()}
         return figures | {"path": " → ".join(stops), "links": arrays.link_ids(network, links)}
 
     for name, by_link in (("length", network.lengths), ("delay_ms", delay)):
         values[name] = None if np.isnan(by_link[used]).any() else taken.longest(by_link.repeat(2))
     tables = {"paths": [{"share": share} | row(path) for share, path in islice(taken, settings.most)]}
+    # Where the list of paths is not whole, the shares by hop say the rest.
     if taken.count != len(tables["paths"]) or not taken.count:
         tables["hops"] = [{"hop": arrays.arc_text(network, arc), "share": share} for arc, share in shares.items()]
     sites = [name for name in (settings.source, settings.target) if name in network.node_index]
-    findings = [_routing_text(network, settings, values), *[rule] * bool(rule)]
+    findings = [_routing_text(network, settings, values)]
+    if rule:
+        findings.append(rule)
     views = [Highlight("Equal-cost paths", links=arrays.link_ids(network, used), nodes=sites)]
+
     values |= {"disjoint": None, "shared": None}
     if len(sites) == 2 and not failed:
         ends = network.node_index[settings.source], network.node_index[settings.target]
-        pair, values["disjoint"], caveats = _best_pair(
-            network, graph, np.maximum(weight, ROUNDING), ends, Clock(settings.time_limit)
-        )
+        cost = np.maximum(weight, ROUNDING)  # The arcs out of a LAN have no weight, and the search needs some.
+        pair, disjoint, caveats = _best_pair(network, graph, cost, ends, Clock(settings.time_limit))
+        values["disjoint"] = disjoint
         shared = _shared(network, graph, pair, ends) if pair else []
         findings += [_pair_text(network, graph, ends, pair, shared), *caveats]
         tables["disjoint_pair"] = [row(path) for path in pair]
@@ -123,7 +136,7 @@ def paths(network: Network, settings: Settings) -> MetricResult:
 
 
 def _shared(network: Network, graph: Graph, pair: list[Path], ends: tuple[int, int]) -> list[int]:
-    """The elements that are on both paths, bar the two ends and the groups that hold an end."""
+    """Return the elements that are on both paths, bar the two ends and the groups that hold an end."""
     holders = arrays.element_items(network).inverse(graph.links + graph.nodes)
     first, second = (
         holders.pick([*(np.array(path) >> 1), *(graph.links + graph.heads[path])]).members for path in pair
@@ -134,47 +147,66 @@ def _shared(network: Network, graph: Graph, pair: list[Path], ends: tuple[int, i
 
 
 def _avoidable(network: Network, graph: Graph, ends: tuple[int, int]) -> Sets:
+    """Return the items of each risk group that holds neither end."""
     groups = arrays.group_items(network)
     return groups.pick(g for g in range(groups.size) if not np.isin(graph.links + np.array(ends), groups.get(g)).any())
 
 
-def _best_pair(
-    network: Network, graph: Graph, weight: Floats, ends: tuple[int, int], clock: Clock
-) -> tuple[list[Path], str | None, list[str]]:
-    """The cheapest pair of the most disjoint kind that exists, that kind, and any caveat."""
-    if small_cut(graph, *ends, 2, False) is not None:
-        return [], None, []
-    by_node = small_cut(graph, *ends, 2, True) is None
-    pair, level = disjoint_paths(graph, weight, *ends, 2, by_node), "node" if by_node else "link"
+class _Pair(NamedTuple):
+    """Two `paths`, whether they are `disjoint` by node or only by link, and any `caveats`."""
+
+    paths: list[Path]
+    disjoint: str | None
+    caveats: list[str]
+
+
+def _best_pair(network: Network, graph: Graph, weight: Floats, ends: tuple[int, int], clock: Clock) -> _Pair:
+    """Return the cheapest pair of the most disjoint kind that exists, SRLG-disjoint if it can be."""
+    if small_cut(graph, *ends, wanted=2, by_node=False) is not None:
+        return _Pair([], None, [])
+    by_node = small_cut(graph, *ends, wanted=2, by_node=True) is None
+    pair = disjoint_paths(graph, weight, *ends, count=2, by_node=by_node)
     caveats = []
-    if any(element >= graph.links + graph.nodes for element in _shared(network, graph, pair, ends)):
+    first_group = graph.links + graph.nodes
+    if any(element >= first_group for element in _shared(network, graph, pair, ends)):
         groups = _avoidable(network, graph, ends)
+        # To stay node-disjoint, each node between the ends counts as a group of its own.
         nodes = singletons(graph.links + np.setdiff1d(np.arange(graph.nodes), ends) if by_node else [])
         apart = make_sets([sets.get(i) for sets in (groups, nodes) for i in range(sets.size)])
-        caveats = ["The time limit ended the search for a pair that shares no risk group."]
-        with suppress(OutOfTime):
-            better = group_disjoint_paths(graph, weight, apart, *ends, 2, clock)
-            pair, caveats = (better, []) if better else (pair, ["No such pair avoids every risk group."])
-    return sorted(pair, key=lambda path: weight[path].sum()), level, caveats
+        try:
+            if better := group_disjoint_paths(graph, weight, apart, *ends, count=2, clock=clock):
+                pair = better
+            else:
+                caveats.append("No such pair avoids every risk group.")
+        except OutOfTime:
+            caveats.append("The time limit ended the search for a pair that shares no risk group.")
+    cheapest_first = sorted(pair, key=lambda path: weight[path].sum())
+    return _Pair(cheapest_first, "node" if by_node else "link", caveats)
 
 
 def _routing_text(network: Network, settings: Settings, values: dict[str, Any]) -> str:
-    several = values["paths"] > 1
-    number = (
-        count(values["paths"], "equal-cost path")
-        if values["paths"] < 1e15
-        else f"over 10^{len(str(values['paths'])) - 1} equal-cost paths"
-    )
+    """Return the sentence on how many paths the traffic takes, and how long they are."""
+    number = values["paths"]
+    if number == 0:
+        paths = "a way that passes some node twice"
+    elif number == 1:
+        paths = "one path"
+    elif number < _MOST_COUNTED:
+        paths = count(number, "equal-cost path")
+    else:
+        paths = f"over 10^{len(str(number)) - 1} equal-cost paths"
+    up_to = "up to " if number > 1 else ""
+    units = {"length": " km" if network.geometry.geographic else " long", "delay_ms": " ms"}
     figures = [f"weight {amount(values['weight'])}"]
-    for key, unit in (("length", " km" * network.geometry.geographic or " long"), ("delay_ms", " ms")):
-        figures += [] if values[key] is None else [f"{'up to ' * several}{values[key]:,.4g}{unit}"]
-    paths = number if several else "one path" if values["paths"] else "a way that passes some node twice"
+    for key, unit in units.items():
+        if values[key] is not None:
+            figures.append(f"{up_to}{values[key]:,.4g}{unit}")
     return f"Traffic from {settings.source} to {settings.target} takes {paths}: {listed(figures)}."
 
 
 def _pair_text(network: Network, graph: Graph, ends: tuple[int, int], pair: list[Path], shared: list[int]) -> str:
     if not pair:
-        cut = small_cut(graph, *ends, 2, False) or []
+        cut = small_cut(graph, *ends, wanted=2, by_node=False) or []
         return f"There is no second path: every path takes {arrays.failure_text(network, cut)}."
     if shared:
         return f"The best pair of paths has no link in common, but still shares {arrays.failure_text(network, shared)}."

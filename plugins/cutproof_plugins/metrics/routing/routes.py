@@ -1,9 +1,9 @@
-"""Each demand's delay, intact and after any single failure."""
+"""Each demand's delay, intact and after any single failure (N-1)."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,21 @@ _MOST_ROWS = 20_000
 """The table keeps the slowest demands."""
 
 
+class _Delays(NamedTuple):
+    """The rows of a block from `Router.delays`, which has a column for each demand.
+
+    `cause` is the failure that gives the `worst` delay, or −1. `parted` counts those that leave no path.
+    """
+
+    source: Floats
+    target: Floats
+    volume: Floats
+    intact: Floats
+    worst: Floats
+    cause: Floats
+    parted: Floats
+
+
 class Settings(Parameters):
     failures: list[FailureKindName] = failures_field(USUAL_KINDS)
     routing: RoutingName = routing_field()
@@ -32,18 +47,20 @@ class Settings(Parameters):
 
 
 def routes(network: Network, settings: Settings) -> MetricResult:
-    """Each demand's delay on the slowest of its equal-cost paths: intact, and at its worst over single failures."""
-    (delay, assumptions), failures = arrays.link_delays(network), FailureSet(network, settings.failures)
+    """Each demand's delay on the slowest of its ECMP paths: intact, and at its worst over single failures (N-1)."""
+    delay, assumptions = arrays.link_delays(network)
+    failures = FailureSet(network, settings.failures)
     clock = Clock(settings.time_limit)
     routers = [router for _, router in routers_of(settings.routing, network)]
-    tally, finished = _Tally(), True
+    tally = _Tally()
+    finished = True
     of_all_matrices = []
     for at, router in enumerate(routers):
         share = clock.share(1 / (len(routers) - at))
         for i, (columns, in_time) in enumerate(router.delays(delay, failures.states.down, share)):
             progress(f"{i:,} of {len(network.nodes):,} targets")
             finished &= in_time
-            if at == 0:
+            if at == 0:  # The mean is that of the first matrix.
                 tally.weigh(columns)
             if len(routers) == 1:
                 tally.add(columns)
@@ -55,7 +72,7 @@ def routes(network: Network, settings: Settings) -> MetricResult:
     names = arrays.end_ids(network)
     rows = [_row(failures, names, column) for column in slowest.T.tolist()]
     values: dict[str, Any] = tally.values() | {"worst_failure": rows[0]["worst_failure"] if rows else []}
-    cause = [int(slowest[5, 0])] if values["worst_failure"] else []
+    cause = [int(_Delays(*slowest).cause[0])] if values["worst_failure"] else []
     findings = _findings(failures, rows, values, cause)
     if not finished:
         values |= {"worst_delay_ms_lower": values["worst_delay_ms"], "worst_delay_ms_upper": float(delay.sum())}
@@ -74,48 +91,62 @@ def routes(network: Network, settings: Settings) -> MetricResult:
 
 def _highest_by_ends(columns: Floats) -> Floats:
     """Return one column for each source and target, with the highest figures that any matrix gives them."""
-    ends, pair = np.unique(columns[:2], axis=1, return_inverse=True)
+    given = _Delays(*columns)
+    ends, pair = np.unique([given.source, given.target], axis=1, return_inverse=True)
+    pair = pair.ravel()
     highest = np.full((len(columns), ends.shape[1]), -np.inf)
-    np.maximum.at(highest.T, pair.ravel(), columns.T)
+    np.maximum.at(highest.T, pair, columns.T)
     # The cause goes with the worst delay.
-    _, _, _, _, worst, cause, _ = columns
-    attains = worst == highest[4, pair.ravel()]
-    highest[5, pair.ravel()[attains]] = cause[attains]
+    merged = _Delays(*highest)
+    attains = given.worst == merged.worst[pair]
+    merged.cause[pair[attains]] = given.cause[attains]
     return highest
+
+
+def _reachable(columns: Floats) -> Floats:
+    """Return the columns of the demands that have a path with nothing failed."""
+    return columns[:, np.isfinite(_Delays(*columns).intact)]
 
 
 class _Tally:
     """Sums over all the demands, and the columns of the slowest ones."""
 
     def __init__(self) -> None:
-        self._kept = [np.empty((7, 0))]
-        self._size = self._unreachable = self._parted = 0
-        self._volume = self._weighted = self._intact = 0.0
+        self._kept = [np.empty((len(_Delays._fields), 0))]
+        self._size = 0
+        self._unreachable = 0
+        self._parted = 0
+        self._volume = 0.0
+        self._weighted = 0.0
+        self._intact = 0.0
 
     def weigh(self, columns: Floats) -> None:
         """Count these demands toward the mean delay."""
-        _, _, volume, intact, *_ = columns[:, np.isfinite(columns[3])]
-        self._volume += volume.sum()
-        self._weighted += volume @ intact
+        delays = _Delays(*_reachable(columns))
+        self._volume += delays.volume.sum()
+        self._weighted += float(delays.volume @ delays.intact)
 
     def add(self, columns: Floats) -> None:
-        reachable = np.isfinite(columns[3])
-        _, _, volume, intact, _, _, parted = columns = columns[:, reachable]
-        self._unreachable += int((~reachable).sum())
-        self._parted += int((parted > 0).sum())
-        self._intact = max(self._intact, intact.max(initial=0))
-        self._kept.append(columns)
-        self._size += len(volume)
-        if self._size > 10 * _MOST_ROWS:
-            self._kept, self._size = [self.slowest()], _MOST_ROWS
+        """Count these demands toward all the other values, and keep those that may be among the slowest."""
+        reachable = _reachable(columns)
+        delays = _Delays(*reachable)
+        self._unreachable += columns.shape[1] - reachable.shape[1]
+        self._parted += int((delays.parted > 0).sum())
+        self._intact = max(self._intact, delays.intact.max(initial=0))
+        self._kept.append(reachable)
+        self._size += reachable.shape[1]
+        if self._size > 10 * _MOST_ROWS:  # Sorting only now and then keeps both time and memory small.
+            self._kept = [self.slowest()]
+            self._size = _MOST_ROWS
 
     def slowest(self) -> Floats:
+        """Return the columns of the demands with the highest worst delay, in that order."""
         columns = np.concatenate(self._kept, axis=1)
-        return columns[:, np.argsort(-columns[4], kind="stable")[:_MOST_ROWS]]
+        return columns[:, np.argsort(-_Delays(*columns).worst, kind="stable")[:_MOST_ROWS]]
 
     def values(self) -> dict[str, Any]:
         return {
-            "worst_delay_ms": float(self.slowest()[4].max(initial=0)),
+            "worst_delay_ms": float(_Delays(*self.slowest()).worst.max(initial=0)),
             "delay_ms": self._intact,
             "mean_delay_ms": self._weighted / (self._volume or 1),
             "demands_parted": self._parted,
