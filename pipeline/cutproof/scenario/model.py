@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, create_model, model_validator
 
@@ -191,13 +191,9 @@ class SharedRoutes(Parameters):
     for_at_least: float = Field(5, gt=0, description="How far they must stay so, in km.")
 
 
-PLAIN_TABLES = tuple(name for name in TABLES if name != "demands")
-"""The tables whose key takes a file or rows, and no more. The demands have further spellings."""
-_TABLE_KEYS: dict[str, Any] = {name: (_table(name) | None, None) for name in PLAIN_TABLES}
-_TableKeys: Any = create_model("TableKeys", __base__=Parameters, **_TABLE_KEYS)
+class _FirstKeys(Parameters, ReadOptions):
+    """The keys of `network:` that come before its tables'. A result lists the keys in the order of the fields."""
 
-
-class NetworkSection(_TableKeys, ReadOptions):
     file: str | None = Field(None, description="A network file, relative to the scenario, or topohub:KEY.")
     nodes: _table("nodes") | None = None  # type: ignore[valid-type]
     links: _table("links") | None = None  # type: ignore[valid-type]
@@ -206,6 +202,19 @@ class NetworkSection(_TableKeys, ReadOptions):
         None, description="`uniform`, a table file, a list, {gravity: 2T}, {counters: FILE} or several files."
     )
     mirror_demands: bool = Field(False, description="Add each demand's volume the other way too.")
+
+
+PLAIN_TABLES = tuple(name for name in TABLES if name != "demands")
+"""The tables whose key takes a file or rows, and no more. The demands have further spellings."""
+if TYPE_CHECKING:
+    _WithTableKeys = _FirstKeys
+else:
+    _WithTableKeys = create_model(
+        "WithTableKeys", __base__=_FirstKeys, **{name: (_table(name) | None, None) for name in PLAIN_TABLES}
+    )
+
+
+class NetworkSection(_WithTableKeys):
     shared_routes: Annotated[SharedRoutes | None, BeforeValidator(_switch)] = Field(
         None, description="Derive risk groups from drawn routes that run together."
     )
