@@ -86,7 +86,7 @@ class TableReader:
         enforce(len(rows), most_rows(kind), kind, self.sheet.place)
         self.lines = [line for line, _ in rows]
         by_column = list(zip(*(cells for _, cells in rows), strict=True))
-        self.cells: list[Sequence[Any]] = by_column or [()] * len(header.cells)
+        self.cells: Sequence[Sequence[Any]] = by_column or [()] * len(header.cells)
         self.used = {column.at for column in self.columns.values()}
         proved: dict[str, set[str]] = {_ANY_OTHER: set()}
         for name, column in self.columns.items():

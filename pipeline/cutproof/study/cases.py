@@ -17,7 +17,7 @@ from cutproof.errors import InputError, located, quoted, unknown
 from cutproof.limits import LIMITS
 from cutproof.plugin.registry import Registry
 from cutproof.reading.files import Files, companion_name
-from cutproof.reading.tables import NETWORK_KINDS
+from cutproof.reading.sheet_choice import NETWORK_KINDS
 from cutproof.scenario.document import Document, plain
 from cutproof.scenario.plan import check_settings
 from cutproof.scenario.validation import validate_scenario

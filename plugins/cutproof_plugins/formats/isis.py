@@ -78,7 +78,7 @@ def _match_by_order(file: InputFile, database: list[Lsp], names: dict[str, str])
         return
     names |= dict(zip(systems, nameless, strict=False))
     # A wrong match would hardly leave every adjacency listed from both of its ends.
-    arcs = set()
+    arcs: set[tuple[Any, Any]] = set()
     for lsp in database:
         here = names[lsp.name], lsp.node
         arcs.update((here, (names.get(far.name), far.node)) for far in lsp.neighbours)
