@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,27 +20,44 @@ from cutproof_solvers.graphs.graph import Sets, make_sets, sets_of_rows, singlet
 from cutproof_solvers.routing.elements import Elements, Failure, States
 from cutproof_solvers.routing.router import NO_PATH, TOO_SLOW, Router, Service, SlaViolations
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.threads import threaded
 
 CAUSES = ("own_site", "no_path", "congestion", "delay")
 """A demand that is unserved for several reasons counts under the first."""
-_FIRST_BATCH, _LARGEST_BATCH = 8, 2048
-"""States. Small batches answer sooner, and large ones search toward each target less often."""
+_OWN_SITE, _NO_PATH, _CONGESTION, _DELAY = range(len(CAUSES))
+_FIRST_BATCH = 8
+"""The first batches have so many states, as small ones answer sooner."""
+_LARGEST_BATCH = 2048
+"""Batches grow to so many states, as large ones search toward each target less often."""
 _CELLS_PER_BATCH = 4_000_000
-"""States times demands, which bounds the memory for their SLA violations."""
+"""A batch has no more states times demands than this, which bounds the memory for its violations."""
 _LISTED = 50
-"""Of the failures that cost most."""
+"""So many of the costliest failures are kept, which is about what a reader scans."""
+_NORMAL_95 = 1.96
+"""So many standard errors to either side hold 95 % of a normal distribution."""
 
 
 class Visit(NamedTuple):
-    """Some states, and the probability of all that come after them."""
+    """Some states with their SLA violations, and the probability of all the states that come after them."""
 
     failures: Sets
     states: States
     probability: Floats
     violations: SlaViolations
     unvisited: float
+
+    def failure(self, state: int) -> Failure:
+        """Return the elements that are down in one of the states."""
+        return tuple(self.failures.get(state).tolist())
+
+
+class Unserved(NamedTuple):
+    """Each time that a `demand` is unserved in a `state`, with the `cause` as a position in CAUSES."""
+
+    state: Ints
+    demand: Ints
+    cause: Ints
 
 
 @dataclass(frozen=True)
@@ -58,113 +75,151 @@ class Served:
 
     @property
     def batch(self) -> int:
+        """The most states to route at once."""
         widest = max(len(self.volume), len(self.unavailability), 1)
         return int(np.clip(_CELLS_PER_BATCH // widest, 1, _LARGEST_BATCH))
 
     def with_room(self, room: Floats) -> Served:
-        services = [service._replace(room=room) for service in self.services]
-        return Served(self.routers, services, self.elements, self.unavailability)
+        """Return the same with these limits on the load of each arc."""
+        return replace(self, services=[service._replace(room=room) for service in self.services])
 
     def new_tree(self) -> StateTree:
-        return StateTree(self.unavailability, singletons(range(len(self.unavailability))), len(self.unavailability))
+        """Return a new list of all the states, the likeliest first."""
+        elements = len(self.unavailability)
+        return StateTree(self.unavailability, singletons(range(elements)), elements)
 
     def visit(self, failures: Sets, probability: Floats, unvisited: float, clock: Clock) -> Visit:
-        states, parts, first = self.elements.states_of(failures), [], 0
+        """Route every matrix in these failures, and return what they violate."""
+        states = self.elements.states_of(failures)
+        parts = []
+        first_demand = 0
         for router, service in zip(self.routers, self.services, strict=True):
             found = router.sla_violations(states, service, clock)
-            parts.append(found._replace(demand=found.demand + first))
-            first += len(service.priority)
+            parts.append(found._replace(demand=found.demand + first_demand))
+            first_demand += len(service.priority)
         return Visit(failures, states, probability, SlaViolations.joined(parts), unvisited)
 
-    def visits(self, tree: StateTree, most: int, clock: Clock) -> Iterator[Visit]:
-        """Raises OutOfTime. The likeliest state gets overtime."""
+    def visits(self, most: int, clock: Clock) -> Iterator[Visit]:
+        """Yield up to `most` states in growing batches, the likeliest first. Raises OutOfTime."""
+        tree = self.new_tree()
 
         def batches() -> Iterator[tuple[Sets, Floats, float, Clock]]:
+            # There is no answer without the likeliest state, so it goes alone and gets overtime.
+            size = 1
             while not tree.exhausted and tree.count < most:
-                size = min(max(tree.count // 2, _FIRST_BATCH), self.batch, most - tree.count) if tree.count else 1
                 batch = tree.advance(size)
                 failures = sets_of_rows(tree.down(batch.first, tree.count))
-                yield (
-                    failures,
-                    batch.probability,
-                    float(batch.unvisited[-1]),
-                    clock if batch.first else clock.overtime(),
-                )
+                own_clock = clock if batch.first else clock.overtime()
+                yield failures, batch.probability, float(batch.unvisited[-1]), own_clock
+                size = min(max(tree.count // 2, _FIRST_BATCH), self.batch, most - tree.count)
 
         spread: Any = threaded if all(router.threadsafe for router in self.routers) else map
         yield from spread(lambda batch: self.visit(*batch), batches())
 
-    def causes(self, visit: Visit) -> tuple[Ints, Ints, Ints]:
-        """The state, the demand and the position in CAUSES, once for each demand that is unserved in a state."""
-        (state, demand, arc, _), demands = visit.violations, len(self.volume)
-        cause = np.select([arc == NO_PATH, arc == TOO_SLOW], [1, 3], 2)
-        if len(parted := np.flatnonzero(arc == NO_PATH)):
-            graph, down = self.routers[0].graph, visit.states.down
-            failed = np.zeros((down.size, graph.links + len(self.routers[0].listed.send)), np.bool_)
-            failed[down.owners, down.members] = True
-            cause[parted] = ~failed[state[parted], graph.links + self._ends[:, demand[parted]]].any(axis=0)
+    def unserved(self, visit: Visit) -> Unserved:
+        """Return each demand that is unserved in each state just once, under its first cause."""
+        state, demand, arc, _ = visit.violations
+        cause = np.select([arc == NO_PATH, arc == TOO_SLOW], [_NO_PATH, _DELAY], _CONGESTION)
+        pathless = np.flatnonzero(arc == NO_PATH)
+        if len(pathless):
+            is_own = self._has_an_end_down(visit, state[pathless], demand[pathless])
+            cause[pathless[is_own]] = _OWN_SITE
+        # One number holds the state, the demand and the cause, so that one sort puts each first cause first.
+        demands = len(self.volume)
         key, cause = np.divmod(np.sort((state * demands + demand) * len(CAUSES) + cause), len(CAUSES))
-        first = np.diff(key, prepend=-1) > 0
-        return key[first] // demands, key[first] % demands, cause[first]
+        is_first = np.diff(key, prepend=-1) > 0
+        return Unserved(key[is_first] // demands, key[is_first] % demands, cause[is_first])
+
+    def _has_an_end_down(self, visit: Visit, state: Ints, demand: Ints) -> Bools:
+        router = self.routers[0]
+        down = visit.states.down
+        is_down = np.zeros((down.size, router.graph.links + len(router.listed.send)), np.bool_)
+        is_down[down.owners, down.members] = True
+        return np.asarray(is_down[state, router.graph.links + self._ends[:, demand]].any(axis=0))
 
     @cached_property
     def _ends(self) -> Ints:
+        """A row of the demands' sources, and a row of their targets."""
         return np.concatenate([(router.listed.source, router.listed.target) for router in self.routers], axis=1)
+
+
+class CostlyFailure(NamedTuple):
+    """A failure's `cost` is its `probability` times the share of the traffic that it leaves unserved."""
+
+    cost: float
+    probability: float
+    failure: Failure
 
 
 class Downtime:
     """What the visits so far add up to. `by_cause` has a column for each demand. `by_arc` is weighted by volume.
 
     `costliest` is each demand's likeliest failure that leaves it unserved, and `full` the arcs of the likeliest that
-    congests it. `failures` are the costliest for all the traffic, each with its cost and its probability.
+    congests it. `failures` are the costliest for all the traffic. `share` is each demand's share of that.
     """
 
     def __init__(self, served: Served) -> None:
-        self.served, demands = served, len(served.volume)
+        demands = len(served.volume)
+        self.served = served
         self.share = served.volume / served.volume.sum() if served.volume.any() else np.full(demands, 1 / demands)
-        self.by_cause, self.by_arc = np.zeros((len(CAUSES), demands)), np.zeros(2 * served.routers[0].graph.links)
+        self.by_cause = np.zeros((len(CAUSES), demands))
+        self.by_arc = np.zeros(2 * served.routers[0].graph.links)
         self.costliest: dict[int, Failure] = {}
         self.full: dict[int, list[int]] = {}
-        self.failures: list[tuple[float, float, Failure]] = []
-        self.unvisited, self.states = 1.0, 0
+        self.failures: list[CostlyFailure] = []
+        self.unvisited = 1.0
+        self.states = 0
 
     @property
     def lower(self) -> Floats:
-        """By demand."""
+        """Each demand's downtime in the states that have been visited."""
         return np.asarray(self.by_cause.sum(axis=0))
 
     def add(self, visit: Visit) -> Floats:
-        """Returns each state's share of the traffic unserved."""
-        (state, demand, cause), chance, violations = self.served.causes(visit), visit.probability, visit.violations
+        """Add some states, and return the share of the traffic that each of them leaves unserved."""
+        unserved = self.served.unserved(visit)
+        chance = visit.probability
+        self._note_costliest(visit, unserved)
+        self._note_full_arcs(visit, unserved)
+        np.add.at(self.by_cause, (unserved.cause, unserved.demand), chance[unserved.state])
+        state, demand, arc, _ = visit.violations
+        congested = np.flatnonzero(arc >= 0)
+        np.add.at(self.by_arc, arc[congested], chance[state[congested]] * self.share[demand[congested]])
+        shares = np.bincount(unserved.state, self.share[unserved.demand], len(chance)).astype(float)
+        self._note_failures(visit, shares * chance)
+        self.unvisited = visit.unvisited
+        self.states += len(chance)
+        return shares
 
-        def failure(of: int) -> Failure:
-            return tuple(visit.failures.get(of).tolist())
+    def _note_costliest(self, visit: Visit, unserved: Unserved) -> None:
+        """Keep the first failure of each demand that had none. States come likeliest first, so it costs most."""
+        is_new = self.lower[unserved.demand] == 0
+        demands, first = np.unique(unserved.demand[is_new], return_index=True)
+        for demand, state in zip(demands.tolist(), unserved.state[is_new][first].tolist(), strict=True):
+            self.costliest[demand] = visit.failure(state)
 
-        fresh, full = self.lower[demand] == 0, np.flatnonzero(violations.arc >= 0)
-        news, at = np.unique(demand[fresh], return_index=True)
-        self.costliest |= dict(zip(news.tolist(), map(failure, state[fresh][at].tolist()), strict=True))
-        self._note_full_arcs(violations, state[cause == 2], demand[cause == 2])
-        np.add.at(self.by_cause, (cause, demand), chance[state])
-        np.add.at(
-            self.by_arc, violations.arc[full], chance[violations.state[full]] * self.share[violations.demand[full]]
-        )
-        unserved = np.bincount(state, self.share[demand], len(chance)).astype(float)
-        cost, least = unserved * chance, self.failures[-1][0] if len(self.failures) == _LISTED else 0.0
-        more = [(float(cost[at]), float(chance[at]), failure(at)) for at in np.flatnonzero(cost > least).tolist()]
-        self.failures = sorted([*self.failures, *more], key=lambda row: -row[0])[:_LISTED]
-        self.unvisited, self.states = visit.unvisited, self.states + len(chance)
-        return unserved
+    def _note_full_arcs(self, visit: Visit, unserved: Unserved) -> None:
+        """Keep the full arcs of the first state that congests each demand."""
+        is_new = (unserved.cause == _CONGESTION) & (self.by_cause[_CONGESTION, unserved.demand] == 0)
+        likeliest = np.full(len(self.share), -1)
+        # Of several assignments to one demand the last stays, so they go in reverse.
+        likeliest[unserved.demand[is_new][::-1]] = unserved.state[is_new][::-1]
+        state, demand, arc, _ = visit.violations
+        own = (likeliest[demand] == state) & (arc >= 0)
+        for congested, full in zip(demand[own].tolist(), arc[own].tolist(), strict=True):
+            self.full.setdefault(congested, []).append(full)
 
-    def _note_full_arcs(self, violations: SlaViolations, state: Ints, demand: Ints) -> None:
-        fresh, likeliest = self.by_cause[2, demand] == 0, np.full(len(self.share), -1)
-        likeliest[demand[fresh][::-1]] = state[fresh][::-1]
-        own = (likeliest[violations.demand] == violations.state) & (violations.arc >= 0)
-        for one, arc in zip(violations.demand[own].tolist(), violations.arc[own].tolist(), strict=True):
-            self.full.setdefault(one, []).append(arc)
+    def _note_failures(self, visit: Visit, cost: Floats) -> None:
+        least = self.failures[-1].cost if len(self.failures) == _LISTED else 0.0
+        for state in np.flatnonzero(cost > least).tolist():
+            probability = float(visit.probability[state])
+            self.failures.append(CostlyFailure(float(cost[state]), probability, visit.failure(state)))
+        self.failures.sort(key=lambda one: -one.cost)
+        del self.failures[_LISTED:]
 
 
 class Sample(NamedTuple):
-    """Of the unvisited states: the share that `by_cause` has unserved, and a 95 % interval of that of all traffic."""
+    """The share of the unvisited states that `by_cause` has unserved, and a 95 % interval of that for all traffic."""
 
     by_cause: Floats
     interval: tuple[float, float]
@@ -172,18 +227,27 @@ class Sample(NamedTuple):
 
 
 def sampled(served: Served, visited: int, most: int, seed: int, clock: Clock) -> Sample | None:
-    """Of the states after the first `visited`. None if there was no time."""
-    tree, random, tally = served.new_tree(), np.random.default_rng(seed), Downtime(served)
+    """Return a sample of the states after the first `visited`, or None if there was no time."""
+    random = np.random.default_rng(seed)
+    tree = served.new_tree()
     tree.advance(visited)
+    tally = Downtime(served)
     shares = np.empty(0)
     with suppress(OutOfTime):
         while len(shares) < most:
             size = min(max(len(shares), _FIRST_BATCH), served.batch, most - len(shares))
             visit = served.visit(make_sets(tree.sample(size, random)), np.ones(size), 0.0, clock)
             shares = np.append(shares, tally.add(visit))
-    if (size := len(shares)) < _FIRST_BATCH:
+    if len(shares) < _FIRST_BATCH:
         return None
     # One more state at either extreme keeps the interval honest where the sample shows little or no loss.
-    low, high = (np.append(shares, extreme) for extreme in (0.0, 1.0))
-    ends = [some.mean() + sign * 1.96 * some.std(ddof=1) / math.sqrt(size + 1) for some, sign in ((low, -1), (high, 1))]
-    return Sample(tally.by_cause / size, (max(ends[0], 0.0), min(ends[1], 1.0)), size)
+    hopeful = np.append(shares, 0.0)
+    gloomy = np.append(shares, 1.0)
+    low = max(float(hopeful.mean()) - _half_width(hopeful), 0.0)
+    high = min(float(gloomy.mean()) + _half_width(gloomy), 1.0)
+    return Sample(tally.by_cause / len(shares), (low, high), len(shares))
+
+
+def _half_width(values: Floats) -> float:
+    """Return half the width of the 95 % interval of the values' mean."""
+    return _NORMAL_95 * float(values.std(ddof=1)) / math.sqrt(len(values))

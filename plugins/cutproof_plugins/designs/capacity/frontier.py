@@ -86,7 +86,7 @@ def _single_failure_plan(planner: Planner, settings: Settings, clock: Clock) -> 
     served = served_of(network, settings.target)
     tally = Downtime(served)
     with suppress(OutOfTime):
-        for visit in served.visits(served.new_tree(), settings.target.max_states, clock):
+        for visit in served.visits(settings.target.max_states, clock):
             tally.add(visit)
             if tally.unvisited <= _CLOSE * tally.lower.max():
                 break

@@ -29,7 +29,7 @@ def demand_text(network: Network, routing: str, position: int) -> str:
 def until_decided(tally: Downtime, allowance: Floats, most_states: int, clock: Clock) -> Iterator[Visit]:
     """Add states to the tally until some demand is sure to miss its allowance, or all are sure to meet theirs."""
     served = tally.served
-    for visit in served.visits(served.new_tree(), most_states, clock):
+    for visit in served.visits(most_states, clock):
         tally.add(visit)
         yield visit
         if (tally.lower > allowance).any() or (tally.lower + tally.unvisited <= allowance).all():

@@ -54,7 +54,7 @@ def service_availability(network: Network, settings: Settings) -> MetricResult:
     searching = Clock(max(clock.left - _SECONDS_PER_ROW * len(served.volume), 0.0), clock)
     tally, close = Downtime(served), False
     with suppress(OutOfTime):
-        for visit in served.visits(served.new_tree(), settings.max_states, searching.share(_VISITING_SHARE)):
+        for visit in served.visits(settings.max_states, searching.share(_VISITING_SHARE)):
             tally.add(visit)
             progress(f"{tally.states:,} states, with {tally.unvisited:.2g} of the time left")
             if close := tally.unvisited <= max(settings.tolerance * float(tally.share @ tally.lower), _NEGLIGIBLE):

@@ -23,21 +23,27 @@ from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.lp.trust import reconciled
 from cutproof_solvers.lp.warm import WarmProgram
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Bools, Floats
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import PROVED, VIOLATED
 
 _ROWS_PER_ROUND = 25
-"""Demands on much the same paths give much the same rows."""
+"""A round adds only so many rows, as demands on much the same paths give much the same ones."""
 _MOST_COLUMNS = 4000
-"""For signatures. The rest then add up to little, and more would slow each node of the search."""
+"""So many signatures get a column. The rest add up to little, and more would slow each node of the search."""
 _TAILING_OFF = 1e-3
-"""Of an allowance. The relaxation's rows that are violated by less hardly move its bound."""
+"""The relaxation's rows that are violated by a smaller share of an allowance hardly move its bound."""
 _TURN_SHARE = 0.35
-"""Of the time left, for one integer program. Its solution may show that rows are missing."""
+"""One integer program gets this share of the time left, as its solution may show that rows are missing."""
 _BOUNDING_SHARE = 0.85
-"""The rest is for the plan, whose allowances are a little smaller."""
-_UNDER = np.array([1.0, -1.0])
-"""The coefficients that keep the second of two columns under the first."""
+"""The bound gets this share of the time. The rest is for the plan, whose allowances are a little smaller."""
+_DIGITS = 6
+"""A solver's values are equal if they agree to so many digits."""
+_LEAST_ALLOWANCE = 1e-30
+"""An allowance of 0 is taken as this where it is divided by."""
+_PRICE_UNITS = 1000
+"""The dearest step costs this much in the solver's unit."""
+_AT_MOST_THE_FIRST = np.array([1.0, -1.0])
+"""These coefficients keep the second of two columns under the first."""
 
 
 class Covered(NamedTuple):
@@ -49,158 +55,221 @@ class Covered(NamedTuple):
     stopped: str
 
 
+class _DemandRow(NamedTuple):
+    """The `chance` of congestion that each column saves a demand. The columns are the levels, and then signatures."""
+
+    demand: int
+    chance: Floats
+
+
 class Covering:
+    """The bound counts the unvisited states as served, and so has *loose* allowances. A plan has *strict* ones."""
+
     def __init__(self, exposure: Exposure, solver: Solver) -> None:
-        self._exposure, self._solver = exposure, solver
-        self._link, cost = np.array(exposure.link, np.int64), np.array(exposure.cost)
-        least = np.array([one.cost(counts) for one, counts in zip(exposure.catalogues, exposure.least, strict=True)])
-        self._above = np.maximum(cost - least[self._link], 0)
-        order = np.lexsort((cost, self._link))
-        self._ladders = np.split(order, np.flatnonzero(np.diff(self._link[order])) + 1)
+        self._exposure = exposure
+        self._solver = solver
+        link = np.array([level.link for level in exposure.levels], np.int64)
+        cost = np.array([level.cost for level in exposure.levels])
+        self._extra_cost = np.maximum(cost - np.array(exposure.least_costs)[link], 0)
+        order = np.lexsort((cost, link))
+        self._levels_by_link = np.split(order, np.flatnonzero(np.diff(link[order])) + 1)
         self._step = np.zeros(len(cost))
-        for ladder in self._ladders:
-            self._step[ladder] = np.diff(self._above[ladder], prepend=0)
+        for levels in self._levels_by_link:
+            self._step[levels] = np.diff(self._extra_cost[levels], prepend=0)
+        self._unit = float(self._step.max(initial=0)) / _PRICE_UNITS or 1.0
         self._cases = Sets(*bucket(exposure.demand, len(exposure.allowance)))
         self._loose = exposure.allowance - exposure.hopeless
         self._strict = self._loose - exposure.unvisited
-        weight = np.zeros(exposure.needs.size)
-        np.maximum.at(weight, exposure.signature, exposure.chance / np.maximum(self._loose, 1e-30)[exposure.demand])
-        several = np.flatnonzero(np.diff(exposure.needs.start) > 1)
-        self._likeliest = several[np.argsort(-weight[several], kind="stable")[:_MOST_COLUMNS]]
-        self._cuts: list[tuple[int, Floats]] = []
-        self.best: Bools | None = None
-        self.cost, self.bound = math.inf, 0.0
+        self._likeliest = self._likeliest_signatures()
+        self._rows: list[_DemandRow] = []
+        self._incumbent: Bools | None = None
+        self._cost = math.inf
+        self._bound = 0.0
 
-    def _congested(self, has: Floats | Bools) -> Floats:
-        """By demand."""
+    def _likeliest_signatures(self) -> Ints:
+        """Return the signatures of several levels that take most of some demand's allowance."""
         exposure = self._exposure
-        lacking = 1 - np.minimum.reduceat(has.astype(float)[exposure.needs.members], exposure.needs.start[:-1])
-        return np.bincount(exposure.demand, exposure.chance * lacking[exposure.signature], len(self._loose)).astype(
-            float
-        )
+        share = exposure.chance / np.maximum(self._loose, _LEAST_ALLOWANCE)[exposure.demand]
+        weight = np.zeros(exposure.needs.size)
+        np.maximum.at(weight, exposure.signature, share)
+        several = np.flatnonzero(np.diff(exposure.needs.start) > 1)
+        return several[np.argsort(-weight[several], kind="stable")[:_MOST_COLUMNS]]
 
     def _excess(self, has: Floats | Bools, allowance: Floats) -> Floats:
-        """By demand, as a share of its allowance."""
-        return np.asarray(np.maximum(self._congested(has) - allowance, 0) / np.maximum(allowance, 1e-30))
+        """Return how far each demand's congestion passes its allowance, as a share of that."""
+        exposure = self._exposure
+        served = np.minimum.reduceat(has.astype(float)[exposure.needs.members], exposure.needs.start[:-1])
+        congested = np.bincount(exposure.demand, exposure.chance * (1 - served)[exposure.signature], len(allowance))
+        return np.asarray(np.maximum(congested - allowance, 0) / np.maximum(allowance, _LEAST_ALLOWANCE))
+
+    def _is_plan(self, has: Bools) -> bool:
+        return not self._excess(has, self._strict).any()
 
     def _separate(self, has: Floats, allowance: Floats, beyond: float) -> int:
-        """Keep the rows of the demands that are most congested, and return how many there are."""
-        exposure, needs, excess = self._exposure, self._exposure.needs, self._excess(has, allowance)
+        """Add the rows of the demands that are most congested, and return how many there are."""
+        exposure = self._exposure
+        needs = exposure.needs
         # Of the levels that a solution lacks alike, the dearest is the likeliest to stay lacking.
-        order = np.lexsort((-self._above[needs.members], has[needs.members].round(6), needs.owners))
-        picked, width = needs.members[order[needs.start[:-1]]], len(has) + len(self._likeliest)
-        picked[self._likeliest] = np.arange(len(has), width)
+        order = np.lexsort((-self._extra_cost[needs.members], has[needs.members].round(_DIGITS), needs.owners))
+        column_of = needs.members[order[needs.start[:-1]]]
+        columns = len(has) + len(self._likeliest)
+        column_of[self._likeliest] = np.arange(len(has), columns)
+        excess = self._excess(has, allowance)
         worst = [demand for demand in np.argsort(-excess)[:_ROWS_PER_ROUND].tolist() if excess[demand] > beyond]
         for demand in worst:
             cases = self._cases.get(demand)
-            chance = np.bincount(picked[exposure.signature[cases]], exposure.chance[cases], width)
-            self._cuts.append((demand, chance.astype(float)))
+            chance = np.bincount(column_of[exposure.signature[cases]], exposure.chance[cases], columns)
+            self._rows.append(_DemandRow(demand, chance.astype(float)))
         return len(worst)
 
     def _program(self, allowance: Floats) -> Program:
-        """Its columns are the levels, and then those of the likeliest signatures that some row has."""
-        levels, needs = len(self._step), self._exposure.needs
-        used = np.flatnonzero(
-            np.any([np.arange(levels + len(self._likeliest)) < levels, *(cut for _, cut in self._cuts)], axis=0)
-        )
-        rows = [at_least(0, (low, 1), (high, -1)) for ladder in self._ladders for low, high in pairwise(ladder)]
-        for column, signature in enumerate(self._likeliest[used[levels:] - levels].tolist(), levels):
-            rows += [Row(np.array([level, column]), _UNDER, 0) for level in needs.get(signature).tolist()]
+        """Return the program. Its columns are the levels, and then those likeliest signatures that some row has."""
+        levels = len(self._step)
+        is_used = np.arange(levels + len(self._likeliest)) < levels
+        for row in self._rows:
+            is_used |= row.chance > 0
+        used = np.flatnonzero(is_used)
+        signatures = self._likeliest[used[levels:] - levels]
+        rows = [*self._level_rows(), *self._signature_rows(signatures), *self._allowance_rows(used, allowance)]
+        cost = np.append(self._step / self._unit, np.zeros(len(signatures)))
+        return Program.of(cost, np.ones(len(used)), rows)
+
+    def _level_rows(self) -> list[Row]:
+        return [at_least(0, (low, 1), (high, -1)) for levels in self._levels_by_link for low, high in pairwise(levels)]
+
+    def _signature_rows(self, signatures: Ints) -> list[Row]:
+        return [
+            Row(np.array([level, column]), _AT_MOST_THE_FIRST, 0)
+            for column, signature in enumerate(signatures.tolist(), len(self._step))
+            for level in self._exposure.needs.get(signature).tolist()
+        ]
+
+    def _allowance_rows(self, used: Ints, allowance: Floats) -> list[Row]:
+        """Return the demands' rows, in units of their allowances. A column that is worth more than one must be 1."""
+        rows = []
         certain: set[int] = set()
-        for demand, chance in self._cuts:
+        for demand, chance in self._rows:
             share = chance[used] / max(allowance[demand], 1e-300)
             small = np.flatnonzero((share > 0) & (share <= 1))
-            rows += [at_least(float(share[small].sum()) - 1, (small, share[small]))] * (len(small) > 0)
+            if len(small):
+                rows.append(at_least(float(share[small].sum()) - 1, (small, share[small])))
             certain.update(np.flatnonzero(share > 1).tolist())
-        rows += [at_least(1, (column, 1)) for column in sorted(certain)]  # Each is more than an allowance on its own.
-        return Program.of(np.append(self._step / self._unit, np.zeros(len(used) - levels)), np.ones(len(used)), rows)
+        return rows + [at_least(1, (column, 1)) for column in sorted(certain)]
 
-    @property
-    def _unit(self) -> float:
-        return float(self._step.max()) / 1e3 or 1.0
-
-    def _offer(self, has: Floats, clock: Clock) -> None:
-        """Round up as little as will do, and then take back whatever levels can go."""
-        marks = np.unique(np.append(has.round(6), 0))
-        low, high = 0, len(marks)
-        while high - low > 1:
-            middle = (low + high) // 2
-            fits = not self._excess(has.round(6) >= marks[middle], self._strict).any()
-            low, high = (middle, high) if fits else (low, middle)
-        plan = self._repaired(has > 1 - VIOLATED, clock) if low == 0 < len(marks) <= 2 else has.round(6) >= marks[low]
+    def _make_plan(self, has: Floats, clock: Clock) -> None:
+        """Make a plan from a solution, and then take back whatever levels can go, the dearest first."""
+        plan = self._rounded_up(has, clock)
         self._keep(plan)
-        for ladder in sorted(self._ladders, key=lambda ladder: -self._step[ladder[plan[ladder]][-1:]].sum()):
-            for level in ladder[plan[ladder]][::-1].tolist():
+
+        def highest_step(levels: Ints) -> float:
+            return float(self._step[levels[plan[levels]][-1:]].sum())
+
+        for levels in sorted(self._levels_by_link, key=lambda levels: -highest_step(levels)):
+            for level in levels[plan[levels]][::-1].tolist():
                 clock.check()
                 plan[level] = False
-                if self._excess(plan, self._strict).any():
+                if not self._is_plan(plan):
                     plan[level] = True
                     break
             self._keep(plan)
 
+    def _rounded_up(self, has: Floats, clock: Clock) -> Bools:
+        """Return the levels that reach the highest threshold which gives a plan. A threshold of 0 buys them all."""
+        values = has.round(_DIGITS)
+        thresholds = np.unique(np.append(values, 0))
+        low, high = 0, len(thresholds)
+        while high - low > 1:
+            middle = (low + high) // 2
+            if self._is_plan(values >= thresholds[middle]):
+                low = middle
+            else:
+                high = middle
+        is_whole = len(thresholds) <= 2
+        if low == 0 and is_whole:
+            return self._repaired(has > 1 - VIOLATED, clock)
+        return np.asarray(values >= thresholds[low])
+
     def _repaired(self, plan: Bools, clock: Clock) -> Bools:
-        """Buy the levels that take most off the worst demand's row for their price, until none is violated."""
+        """Return the plan with the levels that help the worst demand most for their price, until none is violated."""
         while (excess := self._excess(plan, self._strict)).any():
             clock.check()
-            gain, best = self._lacking(plan, int(excess.argmax())), (0.0, np.empty(0, np.int64))
-            for ladder in (ladder[~plan[ladder]] for ladder in self._ladders if gain[ladder].any()):
-                worth = gain[ladder].cumsum() / (self._step[ladder].cumsum() + PROVED * self._unit)
-                best = max(best, (float(worth.max()), ladder[: worth.argmax() + 1]), key=lambda one: one[0])
-            plan[best[1]] = True
+            gain = self._lacking(plan, int(excess.argmax()))
+            best_worth = 0.0
+            best_levels = np.empty(0, np.int64)
+            for levels in self._levels_by_link:
+                if not gain[levels].any():
+                    continue
+                above = levels[~plan[levels]]
+                worth = gain[above].cumsum() / (self._step[above].cumsum() + PROVED * self._unit)
+                if worth.max() > best_worth:
+                    best_worth = float(worth.max())
+                    best_levels = above[: worth.argmax() + 1]
+            plan[best_levels] = True
         return plan
 
     def _lacking(self, plan: Bools, demand: int) -> Floats:
-        """By level: the chance of the demand's cases that lack it."""
-        exposure, cases = self._exposure, self._cases.get(demand)
+        """Return, for each level, the chance of the demand's cases that lack it."""
+        exposure = self._exposure
+        cases = self._cases.get(demand)
         needs = exposure.needs.pick(exposure.signature[cases])
         return np.where(plan, 0.0, np.bincount(needs.members, exposure.chance[cases][needs.owners], len(plan)))
 
     def _keep(self, plan: Bools) -> None:
-        if (cost := math.fsum(self._step[plan])) < self.cost:
-            self.best, self.cost = plan.copy(), cost
+        cost = math.fsum(self._step[plan])
+        if cost < self._cost:
+            self._incumbent = plan.copy()
+            self._cost = cost
 
     def _relax(self, clock: Clock) -> Floats:
+        """Raise the bound to that of the relaxation, and return how much of each level its solution has."""
         has = np.zeros(len(self._step))
         while self._separate(has, self._loose, _TAILING_OFF):
-            program, posed = WarmProgram(), self._program(self._loose)
-            program.add_columns(posed.cost, posed.upper)
-            program.add_rows(posed.rhs, np.full(len(posed.rhs), np.inf), posed.rows, posed.values)
-            if not program.solve(clock):
+            program = self._program(self._loose)
+            relaxation = WarmProgram()
+            relaxation.add_columns(program.cost, program.upper)
+            relaxation.add_rows(program.rhs, np.full(len(program.rhs), np.inf), program.rows, program.values)
+            if not relaxation.solve(clock):
                 raise SolverFailed("HiGHS found no solution where one exists")
-            has, duals = program.values[: len(has)], np.maximum(program.duals, 0)
-            self.bound = max(self.bound, dual_bound(duals, posed.rhs, posed.reduced_costs(duals)) * self._unit)
+            has = relaxation.values[: len(has)]
+            duals = np.maximum(relaxation.duals, 0)
+            self._bound = max(self._bound, dual_bound(duals, program.rhs, program.reduced_costs(duals)) * self._unit)
         return has
 
     def _branch(self, allowance: Floats, clock: Clock) -> None:
-        """Until the optimum for these allowances is known. Only the loose ones give a bound."""
-        while self.bound < self.cost * (1 - PROVED):
-            cutoff = self.cost * (1 - PROVED / 2)
-            program, levels = self._program(allowance), len(self._step)
-            whole = np.arange(len(program.cost)) < levels
-            solution = self._solver.solve(program, clock.share(_TURN_SHARE), integer=whole, cutoff=cutoff / self._unit)
+        """Solve integer programs until the optimum for these allowances is known. Only the loose ones give a bound."""
+        levels = len(self._step)
+        while self._bound < self._cost * (1 - PROVED):
+            cutoff = self._cost * (1 - PROVED / 2) / self._unit
+            program = self._program(allowance)
+            is_integer = np.arange(len(program.cost)) < levels
+            solution = self._solver.solve(program, clock.share(_TURN_SHARE), integer=is_integer, cutoff=cutoff)
             if allowance is self._loose:
-                proved = self.cost if solution.status == "infeasible" else (solution.bound or 0.0) * self._unit
-                self.bound = max(self.bound, proved)
+                proved = self._cost if solution.status == "infeasible" else (solution.bound or 0.0) * self._unit
+                self._bound = max(self._bound, proved)
             added = 0
             if solution.values is not None:
                 added = self._separate(solution.values[:levels], allowance, VIOLATED)
-                self._offer(solution.values[:levels], clock)
+                self._make_plan(solution.values[:levels], clock)
             if solution.status != "stopped" and not added:
                 return
 
     def solve(self, clock: Clock) -> Covered:
+        """Return the cheapest levels that are found in time, with a bound."""
         if (self._strict < 0).any():
-            return Covered(None, math.inf, math.inf if (self._loose < 0).any() else 0.0, OutOfTime.reason)
+            bound = math.inf if (self._loose < 0).any() else 0.0
+            return Covered(None, math.inf, bound, OutOfTime.reason)
         self._keep(np.ones(len(self._step), np.bool_))
-        checked, stopped = 0.0, "states that were not visited could allow a cheaper plan"
+        checked = 0.0
+        stopped = "states that were not visited could allow a cheaper plan"
         try:
-            if self.cost:
+            if self._cost:
                 relaxed = self._relax(clock)
-                checked = self.bound
-                self._offer(relaxed, clock)
+                checked = self._bound
+                self._make_plan(relaxed, clock)
                 with suppress(OutOfTime):
                     self._branch(self._loose, clock.share(_BOUNDING_SHARE))
                 self._branch(self._strict, clock)
         except (OutOfTime, SolverFailed) as error:
             stopped = error.reason
-        return Covered(self.best, self.cost, *reconciled(max(self.bound, 0.0), self.cost, checked, stopped))
+        bound, stopped = reconciled(self._bound, self._cost, checked, stopped)
+        return Covered(self._incumbent, self._cost, bound, stopped)

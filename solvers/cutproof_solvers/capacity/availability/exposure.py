@@ -1,8 +1,8 @@
 """Which capacity each demand would need in order to be served in each likely state.
 
 Under fixed routes the loads do not depend on the capacities. A *level* is a sum to spend on one link, with the most
-capacity that it buys. A demand is served in a state if every link on its way has the level that the state's load needs,
-and the states that need the same levels are one *case*.
+capacity that it buys. A demand is served in a state if every link on its way has the level that the state's load needs.
+Such a set of levels is a *signature*, and the states in which a demand has the same signature are one *case*.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,22 +24,41 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _UNVISITED = 1e-3
-"""Of the smallest allowance. The plan's and the bound's allowances then differ by that much."""
+"""This share of the smallest allowance may stay unvisited. The plan's and the bound's allowances differ by that."""
 _TIE_STATES = 20_000
 """Where a plan may meet its target exactly, at least so many states are visited. That settles a small network."""
 _MOST_STATES = 400_000
-"""The recheck has to visit them again."""
+"""A survey visits no more states than this, as the recheck has to visit them again."""
 _MOST_CASES = 5_000_000
-"""Of a demand each, which keeps the memory near a gigabyte."""
+"""A survey ends at so many cases, which keeps the memory near a gigabyte."""
 _MERGE_AT = 500_000
 """So many new cases wait before they join those that they repeat."""
+_NO_LEVEL = -1
+"""This stands for a level, for a violation that no purchase ends."""
+
+
+@dataclass
+class Level:
+    """The modules `counts` give a link the most capacity for this `cost`. `failure` is the first that needs them."""
+
+    link: int
+    cost: float
+    counts: Counts
+    failure: Failure
+
+
+class _Cases(NamedTuple):
+    """By case: a `key` that holds its signature and its demand, and its `chance`."""
+
+    key: Ints
+    chance: Floats
 
 
 class Exposure:
-    """`least` is what each link must have. By demand, `hopeless` is the time that no capacity can save.
+    """`least` is what each link must have, and `least_for` the failure that asks for it. `levels` are above that.
 
-    By level: its `link`, `cost`, `counts` and the `failure` that first needs it. `needs` has the levels of each
-    signature. By case: its `demand`, `signature` and `chance`.
+    By demand, `hopeless` is the time that no capacity can save. After the survey, `needs` has the levels of each
+    signature, and each case has its `demand`, `signature` and `chance`.
     """
 
     def __init__(
@@ -49,119 +70,158 @@ class Exposure:
         allowance: Floats,
     ) -> None:
         """The loads are scaled so that a link may fill to its capacity."""
-        self._served, self.catalogues, self._installed, self.allowance = served, catalogues, installed, allowance
-        self.least, self.least_for = list(least), dict[int, Failure]()
-        self.link: list[int] = []
-        self.cost: list[float] = []
-        self.counts: list[Counts] = []
-        self.failure: list[Failure] = []
-        self._levels: dict[tuple[int, float], int] = {}
-        self._signatures: dict[int, int] = {}
+        self._served = served
+        self._installed = installed
+        self.catalogues = catalogues
+        self.allowance = allowance
+        self.least = list(least)
+        self.least_for: dict[int, Failure] = {}
+        self.levels: list[Level] = []
+        self.hopeless = np.zeros(len(allowance))
+        self.unvisited = 1.0
+        self.states = 0
+        self._level_at: dict[tuple[int, float], int] = {}
+        self._signature_of: dict[int, int] = {}
         self._needs: list[Ints] = []
-        self._cases: list[tuple[Ints, Floats]] = [(np.empty(0, np.int64), np.empty(0))]
-        self.hopeless, self.unvisited, self.states = np.zeros(len(allowance)), 1.0, 0
+        self._cases = _Cases(np.empty(0, np.int64), np.empty(0))
+        self._new_cases: list[_Cases] = []
 
-    def _above_least(self) -> Served:
-        bought = np.repeat([one.capacity(counts) for one, counts in zip(self.catalogues, self.least, strict=True)], 2)
-        total = max(router.traffic.total for router in self._served.routers)
-        return self._served.with_room((self._installed + bought) * (1 + ROUNDING) + ROUNDING * total / 2)
+    @property
+    def least_costs(self) -> list[float]:
+        """The cost of what each link must have."""
+        return [catalogue.cost(counts) for catalogue, counts in zip(self.catalogues, self.least, strict=True)]
+
+    @property
+    def least_cost(self) -> float:
+        return math.fsum(self.least_costs)
 
     @property
     def could_settle_ties(self) -> bool:
         """Whether a survey for ties would visit more states than this one has."""
         return self.unvisited > 0 and self.states < _TIE_STATES
 
-    def survey(self, clock: Clock, *, for_ties: bool = False) -> Exposure:
+    def _with_least(self) -> Served:
+        """Return the service of a network in which each link has what it must."""
+        bought = [catalogue.capacity(counts) for catalogue, counts in zip(self.catalogues, self.least, strict=True)]
+        capacity = self._installed + np.repeat(bought, 2)
+        total = max(router.traffic.total for router in self._served.routers)
+        return self._served.with_room(capacity * (1 + ROUNDING) + ROUNDING * total / 2)
+
+    def survey(self, clock: Clock, *, for_ties: bool = False) -> None:
         """Visit the likeliest states, until the rest are small beside the allowances.
 
         A state that is likelier than a demand's allowance must serve it, so those come first and raise `least`.
         A plan that uses up an allowance leaves no room for any unvisited state, so a survey `for_ties` goes further.
         """
-        served = self._above_least()
-        for visit in served.visits(served.new_tree(), _MOST_STATES, clock):
+        smallest_allowance = self.allowance[self.allowance > 0].min(initial=1)
+        for visit in self._with_least().visits(_MOST_STATES, clock):
             self._raise_least(visit)
-            if visit.probability[-1] <= self.allowance[self.allowance > 0].min(initial=1):
+            if visit.probability[-1] <= smallest_allowance:
                 break
-        served = self._above_least()
         with suppress(OutOfTime):
-            for visit in served.visits(served.new_tree(), _MOST_STATES, clock):
+            for visit in self._with_least().visits(_MOST_STATES, clock):
                 self._add(visit)
-                room = np.abs(self.allowance - self.hopeless)
-                scale = room.max(initial=0, where=self.hopeless > self.allowance) or room.min()
-                is_enough = self.unvisited <= _UNVISITED * scale and not (for_ties and self.could_settle_ties)
-                if is_enough or len(self._cases[0][0]) > _MOST_CASES:
+                goes_on_for_ties = for_ties and self.could_settle_ties
+                if (self._has_seen_enough() and not goes_on_for_ties) or len(self._cases.key) > _MOST_CASES:
                     break
         self._merge()
-        key, self.chance = self._cases[0]
-        self.signature, self.demand = np.divmod(key, len(self.allowance))
+        self.chance = self._cases.chance
+        self.signature, self.demand = np.divmod(self._cases.key, len(self.allowance))
         self.needs: Sets = make_sets(self._needs)
-        return self
+
+    def _has_seen_enough(self) -> bool:
+        """Return whether the unvisited states are small beside the least allowance left, or the largest overrun."""
+        margin = np.abs(self.allowance - self.hopeless)
+        is_overrun = self.hopeless > self.allowance
+        scale = margin[is_overrun].max() if is_overrun.any() else margin.min()
+        return bool(self.unvisited <= _UNVISITED * scale)
 
     def _lacking(self, visit: Visit) -> Floats:
+        """Return, for each violation on an arc, the capacity that its link must gain."""
         return visit.violations.load * (1 - ROUNDING) - self._installed[visit.violations.arc]
 
     def _raise_least(self, visit: Visit) -> None:
-        (state, demand, arc, _), lacking = visit.violations, self._lacking(visit)
-        must = np.flatnonzero((arc >= 0) & (visit.probability[state] > self.allowance[demand]))
-        must = must[np.argsort(-lacking[must], kind="stable")]
-        for at in must[np.unique(arc[must] // 2, return_index=True)[1]].tolist():
-            link = int(arc[at]) // 2
-            if lacking[at] > self.catalogues[link].capacity(self.least[link]):
-                self.least[link] = self.catalogues[link].cover(lacking[at]) or self.least[link]
-                self.least_for[link] = tuple(visit.failures.get(state[at]).tolist())
+        """Give each link what it needs in those states that some demand on it cannot afford to lose."""
+        state, demand, arc, _ = visit.violations
+        lacking = self._lacking(visit)
+        binding = np.flatnonzero((arc >= 0) & (visit.probability[state] > self.allowance[demand]))
+        binding = binding[np.argsort(-lacking[binding], kind="stable")]
+        links, first = np.unique(arc[binding] // 2, return_index=True)
+        for link, worst in zip(links.tolist(), binding[first].tolist(), strict=True):
+            catalogue = self.catalogues[link]
+            if lacking[worst] > catalogue.capacity(self.least[link]):
+                self.least[link] = catalogue.cover(lacking[worst]) or self.least[link]
+                self.least_for[link] = visit.failure(state[worst])
 
     def _levels_for(self, visit: Visit) -> Ints:
-        """For each SLA violation, the level that ends it, or −1."""
-        (state, _, arc, _), lacking = visit.violations, self._lacking(visit)
-        level, full = np.full(len(arc), -1), np.flatnonzero(arc >= 0)
-        full = full[np.lexsort((lacking[full], arc[full] // 2))]
-        for own in np.split(full, np.flatnonzero(np.diff(arc[full] // 2)) + 1) if len(full) else ():
-            link, rising, done = int(arc[own[0]]) // 2, lacking[own], 0
+        """Return, for each violation, the level that ends it."""
+        state, _, arc, _ = visit.violations
+        lacking = self._lacking(visit)
+        level = np.full(len(arc), _NO_LEVEL)
+        congested = np.flatnonzero(arc >= 0)
+        if not len(congested):
+            return level
+        congested = congested[np.lexsort((lacking[congested], arc[congested] // 2))]
+        for own in np.split(congested, np.flatnonzero(np.diff(arc[congested] // 2)) + 1):
+            link = int(arc[own[0]]) // 2
             catalogue = self.catalogues[link]
+            rising = lacking[own]
+            done = 0
+            # One cover serves every violation up to its capacity, so few are worked out.
             while done < len(own) and (counts := catalogue.cover(rising[done])) is not None:
                 stop = max(int(np.searchsorted(rising, catalogue.capacity(counts), "right")), done + 1)
-                level[own[done:stop]] = self._level(link, counts, visit.failures.get(state[own[done:stop]].min()))
+                ended = own[done:stop]
+                level[ended] = self._level(link, counts, visit.failure(state[ended].min()))
                 done = stop
         return level
 
-    def _level(self, link: int, counts: Counts, failure: Ints) -> int:
+    def _level(self, link: int, counts: Counts, failure: Failure) -> int:
+        """Return the position of the level with the cost of these modules, which is added if it is new."""
         catalogue = self.catalogues[link]
-        level = self._levels.setdefault((link, catalogue.cost(counts)), len(self.link))
-        if level == len(self.link):
-            self.link.append(link)
-            self.cost.append(catalogue.cost(counts))
-            self.counts.append(counts)
-            self.failure.append(tuple(failure.tolist()))
-        self.counts[level] = max(self.counts[level], counts, key=catalogue.capacity)
-        return level
+        cost = catalogue.cost(counts)
+        if (link, cost) not in self._level_at:
+            self._level_at[link, cost] = len(self.levels)
+            self.levels.append(Level(link, cost, counts, failure))
+        position = self._level_at[link, cost]
+        level = self.levels[position]
+        level.counts = max(level.counts, counts, key=catalogue.capacity)
+        return position
 
     def _add(self, visit: Visit) -> None:
-        self.unvisited, self.states = visit.unvisited, self.states + len(visit.probability)
+        """Add some states' violations to the cases, or to what is hopeless."""
+        self.unvisited = visit.unvisited
+        self.states += len(visit.probability)
         if not len(visit.violations.arc):
             return
-        demands, level = len(self.allowance), self._levels_for(visit)
+        # Each set has the levels that one demand needs in one state.
+        demands = len(self.allowance)
         key = visit.violations.state * demands + visit.violations.demand
         order = np.argsort(key, kind="stable")
-        cases = Sets(np.append(np.flatnonzero(np.diff(key[order], prepend=-1)), len(key)), level[order])
-        state, demand = np.divmod(key[order][cases.start[:-1]], demands)
-        curable = np.minimum.reduceat(cases.members, cases.start[:-1]) >= 0
-        np.add.at(self.hopeless, demand[~curable], visit.probability[state[~curable]])
-        # Sums of random 62-bit codes tell the sets of levels apart.
-        codes = np.add.reduceat(scrambled(len(self.link) + 1)[cases.members], cases.start[:-1])[curable]
-        distinct, first, which = np.unique(codes, return_index=True, return_inverse=True)
-        for code, case in zip(distinct.tolist(), np.flatnonzero(curable)[first].tolist(), strict=True):
-            if self._signatures.setdefault(code, len(self._needs)) == len(self._needs):
-                self._needs.append(cases.get(case).copy())
-        signature = np.array([self._signatures[code] for code in distinct.tolist()], np.int64)[which]
-        self._cases.append((signature * demands + demand[curable], visit.probability[state[curable]]))
-        if sum(len(keys) for keys, _ in self._cases[1:]) > _MERGE_AT:
+        first = np.flatnonzero(np.diff(key[order], prepend=-1))
+        needs = Sets(np.append(first, len(key)), self._levels_for(visit)[order])
+        state, demand = np.divmod(key[order][first], demands)
+        chance = visit.probability[state]
+        is_curable = np.minimum.reduceat(needs.members, first) != _NO_LEVEL
+        np.add.at(self.hopeless, demand[~is_curable], chance[~is_curable])
+        signature = self._signatures(needs, np.flatnonzero(is_curable))
+        self._new_cases.append(_Cases(signature * demands + demand[is_curable], chance[is_curable]))
+        if sum(len(cases.key) for cases in self._new_cases) > _MERGE_AT:
             self._merge()
 
-    def _merge(self) -> None:
-        keys, chances = map(np.concatenate, zip(*self._cases, strict=True))
-        distinct, which = np.unique(keys, return_inverse=True)
-        self._cases = [(distinct, np.bincount(which, chances, len(distinct)).astype(float))]
+    def _signatures(self, needs: Sets, chosen: Ints) -> Ints:
+        """Return the signature of each of the chosen sets of levels. New ones are added."""
+        # Sums of random 62-bit codes tell the sets apart.
+        codes = np.add.reduceat(scrambled(len(self.levels) + 1)[needs.members], needs.start[:-1])[chosen]
+        distinct, first, which = np.unique(codes, return_index=True, return_inverse=True)
+        for code, example in zip(distinct.tolist(), chosen[first].tolist(), strict=True):
+            if code not in self._signature_of:
+                self._signature_of[code] = len(self._needs)
+                self._needs.append(needs.get(example).copy())
+        return np.array([self._signature_of[code] for code in distinct.tolist()], np.int64)[which]
 
-    @property
-    def least_cost(self) -> float:
-        return math.fsum(one.cost(counts) for one, counts in zip(self.catalogues, self.least, strict=True))
+    def _merge(self) -> None:
+        """Join the new cases to the known ones, adding up the chances of those that are the same."""
+        keys, chances = map(np.concatenate, zip(self._cases, *self._new_cases, strict=True))
+        distinct, which = np.unique(keys, return_inverse=True)
+        self._cases = _Cases(distinct, np.bincount(which, chances, len(distinct)).astype(float))
+        self._new_cases = []

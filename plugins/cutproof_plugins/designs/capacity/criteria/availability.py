@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -167,10 +168,9 @@ def _covered(
         return CapacityPlan(bound=bound, stopped="too many failure states are left unvisited")
     counts = list(exposure.least)
     failures = dict(exposure.least_for)
-    for level in sorted(np.flatnonzero(covered.has).tolist(), key=exposure.cost.__getitem__):
-        link = exposure.link[level]
-        counts[link] = exposure.counts[level]
-        failures[link] = exposure.failure[level]
+    for level in sorted(compress(exposure.levels, covered.has), key=lambda level: level.cost):
+        counts[level.link] = level.counts
+        failures[level.link] = level.failure
     named = {**floor.named, **{link: _cause(network, failure) for link, failure in failures.items()}}
     cost = planning.cost_of(counts)
     return replace(floor, counts=counts, cost=cost, bound=bound, stopped=covered.stopped, named=named)
