@@ -7,10 +7,10 @@
 The interval enters only by the right-hand sides. So one program's duals bound every interval, by a product of matrices.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,18 +21,35 @@ from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 
 UNBOUNDED = 1e30
-"""Stands for inf, so that a meter with no dual adds 0 to a bound. A bound above a millionth of it is no bound."""
+"""This stands for inf, so that a meter with no dual adds 0 to a bound."""
+NO_BOUND = UNBOUNDED * 1e-6
+"""A bound above this has some share of UNBOUNDED in it, and so is none."""
+NO_METER = -1
+"""This stands for a meter's position, for an arc that has none."""
 _SCALE = 1e3
-"""The largest counter, in the solver's unit."""
+"""The largest counter is this much in the solver's unit."""
+
+
+class Greatest(NamedTuple):
+    """A `matrix` that fits an interval and gives some greatest load, with the meters' `duals` that prove it."""
+
+    matrix: Floats
+    duals: Floats
 
 
 class Fitting:
-    """`seen` is a sparse array of meters by pairs. `lower` and `upper` have a row for each interval."""
+    """`seen` is a sparse array of meters by pairs. `lower` and `upper` have a row for each interval.
+
+    No pair sends more than `most`. `unit` is the volume that the solver counts as 1.
+    """
 
     def __init__(self, seen: Any, lower: Floats, upper: Floats, most: float) -> None:
-        self.seen, self.lower, self.upper, self.most = seen, lower, np.minimum(upper, UNBOUNDED), most
+        self.seen = seen
+        self.lower = lower
+        self.upper = np.minimum(upper, UNBOUNDED)
+        self.most = most
         self.unit = float(lower.max(initial=0)) / _SCALE or 1.0
-        self._interval = -1
+        self._interval_in_program = -1
 
     @cached_property
     def ceilings(self) -> Floats:
@@ -43,22 +60,22 @@ class Fitting:
         return found
 
     def fits(self, matrices: Floats) -> Bools:
-        """For a matrix of each interval."""
+        """Return, given a matrix for each interval, whether each fits its own."""
         counted = (self.seen @ matrices.T).T
-        return np.asarray(
-            ((counted >= self.lower) & (counted <= self.upper)).all(axis=1) & (matrices.max(axis=1) <= self.most)
-        )
+        is_within = (counted >= self.lower) & (counted <= self.upper)
+        return np.asarray(is_within.all(axis=1) & (matrices.max(axis=1) <= self.most))
 
     def new_program(self) -> WarmProgram:
-        """With its rows still unbounded, and no objective."""
-        program, (meters, pairs) = WarmProgram(), self.seen.shape
+        """Return the program with its rows still unbounded, and with no objective."""
+        meters, pairs = self.seen.shape
+        program = WarmProgram()
         program.add_columns(np.zeros(pairs), np.full(pairs, self.most / self.unit))
-        program.add_rows(
-            np.zeros(meters), np.full(meters, np.inf), Sets(self.seen.indptr, self.seen.indices), self.seen.data
-        )
+        columns = Sets(self.seen.indptr, self.seen.indices)
+        program.add_rows(np.zeros(meters), np.full(meters, np.inf), columns, self.seen.data)
         return program
 
-    def pose(self, program: WarmProgram, interval: int) -> None:
+    def set_interval(self, program: WarmProgram, interval: int) -> None:
+        """Bound a program's rows by the counters of an interval."""
         upper = self.upper[interval]
         program.bound_rows(self.lower[interval] / self.unit, np.where(upper < UNBOUNDED, upper / self.unit, np.inf))
 
@@ -66,27 +83,62 @@ class Fitting:
     def _program(self) -> WarmProgram:
         return self.new_program()
 
-    def greatest(self, share: Floats, interval: int, clock: Clock) -> tuple[Floats, Floats]:
-        """A matrix that fits the interval and has the greatest share · x, and the meters' duals. It must be bounded."""
+    def greatest(self, share: Floats, interval: int, clock: Clock) -> Greatest:
+        """Return a matrix that fits the interval and has the greatest share · x, which must be bounded."""
         program = self._program
         program.set_costs(-share)
-        if interval != self._interval:
-            self.pose(program, interval)
-            self._interval = interval
+        if interval != self._interval_in_program:
+            self.set_interval(program, interval)
+            self._interval_in_program = interval
         if not program.solve(clock):
             raise SolverFailed("no matrix fits the counters of an interval, and the estimator did not widen them")
         # A missing counter says nothing, and rounding in its dual would be multiplied by UNBOUNDED.
         duals = np.where(self.upper[interval] < UNBOUNDED, -program.duals, 0.0)
-        return np.maximum(program.values, 0) * self.unit, duals
+        return Greatest(np.maximum(program.values, 0) * self.unit, duals)
 
     def bounds(self, share: Floats, duals: Floats) -> Floats:
-        """For every interval, a bound on share · x. It holds for any duals, however inexact."""
-        rest = share - duals @ self.seen
-        rising, falling, open_pairs = np.flatnonzero(duals > 0), np.flatnonzero(duals < 0), np.flatnonzero(rest > 0)
+        """Return a bound on share · x for every interval. It holds for any duals, however inexact."""
+        rising = np.flatnonzero(duals > 0)
+        falling = np.flatnonzero(duals < 0)
         by_meters = self.upper[:, rising] @ duals[rising] + self.lower[:, falling] @ duals[falling]
-        return np.asarray(by_meters + rest[open_pairs] @ self.ceilings[open_pairs])
+        # What the duals leave uncovered of a pair's share is bounded by that pair's own ceiling.
+        rest = share - duals @ self.seen
+        uncovered = np.flatnonzero(rest > 0)
+        return np.asarray(by_meters + rest[uncovered] @ self.ceilings[uncovered])
+
+    def metered_bounds(self, share: Floats, meters: Iterable[int]) -> Floats:
+        """Return a bound on share · x for every interval, with no program.
+
+        The pairs that one of these meters sees add up to no more than it counted. The rest are at their ceilings.
+        """
+        rest = share.copy()
+        bound = np.zeros(len(self.lower))
+        for meter in dict.fromkeys(meters):
+            if meter == NO_METER:
+                continue
+            entries = slice(*self.seen.indptr[meter : meter + 2])
+            pairs = self.seen.indices[entries]
+            covered = np.minimum(rest[pairs], self.seen.data[entries])
+            is_covered = covered > 0
+            bound += np.minimum(self.upper[:, meter], covered[is_covered] @ self.ceilings[pairs[is_covered]])
+            rest[pairs] -= covered
+        uncovered = np.flatnonzero(rest > 0)
+        return np.asarray(bound + rest[uncovered] @ self.ceilings[uncovered])
 
 
 def sparse_rows(matrix: Any) -> Iterator[tuple[Ints, Floats]]:
-    """Each row's columns and values."""
+    """Yield each row's columns and values."""
     return ((matrix.indices[start:stop], matrix.data[start:stop]) for start, stop in pairwise(matrix.indptr))
+
+
+def dense_row(matrix: Any, row: int) -> Floats:
+    """Return one row of a sparse array, much sooner than its own indexing does."""
+    entries = slice(*matrix.indptr[row : row + 2])
+    found = np.zeros(matrix.shape[1])
+    found[matrix.indices[entries]] = matrix.data[entries]
+    return found
+
+
+def highest_but(by_interval: Floats, set_aside: int) -> Any:
+    """Return the highest along the last axis, but for so many."""
+    return np.partition(by_interval, -1 - set_aside, axis=-1)[..., -1 - set_aside]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cutproof_solvers.counters.fitting import highest_but
 from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.elements import States
 from cutproof_solvers.routing.router import Moves, Routed, Router
@@ -31,7 +32,8 @@ class Estimates:
     def __init__(self, router: Router, columns: Ints, matrices: Floats) -> None:
         from scipy.sparse import csr_array
 
-        self.router, self.matrices = router, matrices
+        self.router = router
+        self.matrices = matrices
         positions = columns, np.arange(len(columns))
         self.to_pairs: Any = csr_array((np.ones(len(columns)), positions), (matrices.shape[1], len(columns)))
         self.by_pair = np.ascontiguousarray(matrices.T)
@@ -46,9 +48,11 @@ class Estimates:
         """Return the loss where these items are `down`, and each listed demand has this share `lost`."""
         if not lost.any():
             return IntervalLoss()
-        listed, nodes = self.router.listed, down - self.router.graph.links
+        listed = self.router.listed
+        nodes = down - self.router.graph.links
         is_own = np.isin(listed.source, nodes) | np.isin(listed.target, nodes)
-        own, by_others = self.shares(np.where(is_own, lost, 0.0)), self.shares(np.where(is_own, 0.0, lost))
+        own = self.shares(np.where(is_own, lost, 0.0))
+        by_others = self.shares(np.where(is_own, 0.0, lost))
         hardest = by_others.argmax()
         return IntervalLoss(float((own + by_others).max()), float(by_others[hardest]), float(own[hardest]))
 
@@ -58,7 +62,10 @@ class Intervals:
 
     `columns` has the position in the matrices of each demand that the router lists. Of the intervals, each arc's
     `set_aside` worst do not count. With `filling`, a load is taken over its link's share of capacity left.
-    `routed` is how many states there was time for.
+    `routed` is how many states there was time for, and `losses` has the loss in each of those.
+
+    `first_load` has a row for each arc and a column for each interval. So have `worst`, the highest load over the
+    states, and `cause`, the state that gives it.
     """
 
     def __init__(
@@ -72,36 +79,43 @@ class Intervals:
         *,
         filling: bool = False,
     ) -> None:
-        from scipy.sparse import csr_array
-
-        self.estimates, self.set_aside, self.states = estimates, set_aside, states
-        self.graph, arcs = router.graph, 2 * router.graph.links
+        self.estimates = estimates
+        self.set_aside = set_aside
+        self.states = states
+        self.graph = router.graph
         self.traffic = Estimates(router, columns, estimates)
-        spread = self.traffic.to_pairs
+        self._by_pair = self.traffic.by_pair
         self._changes: list[Any] = []
         self.losses: list[IntervalLoss] = []
-        """By state."""
         for state in range(states.down.size):
             if state and clock.expired:
                 break
-            left = states.left_in(state, self.graph.links)
-            shares, lost, _ = router.routed(states.down.get(state), left)
-            by_arc = csr_array((spread @ shares).T / np.where(filling & (left > 0), left, 1).repeat(2)[:, None])
-            if state == 0:
-                self.first: Any = by_arc
-            change = by_arc - self.first
-            change.data[np.abs(change.data) < ROUNDING] = 0
-            change.eliminate_zeros()
-            self._changes.append(change)
-            self.losses.append(self.traffic.loss(states.down.get(state), lost))
-        self.routed, self._by_pair = len(self._changes), self.traffic.by_pair
+            self._route(state, filling)
+        self.routed = len(self._changes)
         self.first_load: Floats = self.first @ self._by_pair
-        """A row for each arc, and a column for each interval. So has `worst`, the highest over the states."""
-        self.worst, self.cause = self.first_load.copy(), np.zeros((arcs, len(estimates)), np.int32)
+        self.worst = self.first_load.copy()
+        self.cause = np.zeros(self.worst.shape, np.int32)
         for state in range(1, self.routed):
             load = self.load(state)
             self.cause[load > self.worst * (1 + NOTICEABLE)] = state
             np.maximum(self.worst, load, out=self.worst)
+
+    def _route(self, state: int, filling: bool) -> None:
+        """Keep how a state changes each arc's share of each pair, and what it loses."""
+        from scipy.sparse import csr_array
+
+        down = self.states.down.get(state)
+        left = self.states.left_in(state, self.graph.links)
+        shares, lost, _ = self.traffic.router.routed(down, left)
+        divisor = np.where(filling & (left > 0), left, 1).repeat(2)
+        by_arc = csr_array((self.traffic.to_pairs @ shares).T / divisor[:, None])
+        if state == 0:
+            self.first: Any = by_arc
+        change = by_arc - self.first
+        change.data[np.abs(change.data) < ROUNDING] = 0
+        change.eliminate_zeros()
+        self._changes.append(change)
+        self.losses.append(self.traffic.loss(down, lost))
 
     @property
     def lost(self) -> list[float]:
@@ -109,27 +123,27 @@ class Intervals:
         return [loss.lost for loss in self.losses]
 
     def load(self, state: int) -> Floats:
+        """Return a state's loads, with a row for each arc and a column for each interval."""
         return np.asarray(self.first_load + self._changes[state] @ self._by_pair)
 
     def counting(self, by_interval: Floats) -> Any:
-        """The highest along the last axis, of those that are not set aside."""
-        return _highest(by_interval, self.set_aside)
+        """Return the highest along the last axis, of the intervals that are not set aside."""
+        return highest_but(by_interval, self.set_aside)
 
     def peak(self, arc: int) -> tuple[int, int]:
-        """The state and the interval of an arc's highest estimate that counts."""
+        """Return the state and the interval of an arc's highest estimate that counts."""
         interval = int(np.argsort(-self.worst[arc], kind="stable")[self.set_aside])
         return int(self.cause[arc, interval]), interval
 
     @cached_property
     def _stacked(self) -> Any:
+        """The changes of all the states, one below the other."""
         from scipy.sparse import vstack
 
         return vstack(self._changes, format="csr")
 
     def shares(self, arc: int) -> tuple[Ints, Any]:
-        """State 0 and the states that put more of some pair on the arc; and a sparse row of the arc's shares for
-        each.
-        """
+        """Return state 0 and those that put more of some pair on an arc, and a sparse row of its shares for each."""
         from scipy.sparse import csr_array
 
         changes = self._stacked[arc + self.first.shape[0] * np.arange(self.routed)]
@@ -144,8 +158,11 @@ class IntervalRouter(Router):
     """
 
     def __init__(self, estimates: Estimates, set_aside: int) -> None:
-        self._estimates, self._set_aside, self._router = estimates, set_aside, estimates.router
-        self.graph, self.traffic = self._router.graph, self._router.traffic
+        self._estimates = estimates
+        self._set_aside = set_aside
+        self._router = estimates.router
+        self.graph = self._router.graph
+        self.traffic = self._router.traffic
         self._losses: dict[bytes, IntervalLoss] = {}
 
     def routed(self, down: Ints, left: Floats | None = None) -> Routed:
@@ -171,9 +188,10 @@ class IntervalRouter(Router):
         rows = []
         for state, (shares, lost, _) in enumerate(self._each(states, clock)):
             down = states.down.get(state)
-            loss = self._losses[down.tobytes()] = self._estimates.loss(down, lost)
+            loss = self._estimates.loss(down, lost)
+            self._losses[down.tobytes()] = loss
             by_interval = (self._estimates.to_pairs @ shares).T @ self._estimates.by_pair
-            rows.append(np.append(_highest(by_interval, self._set_aside), loss.lost * self.traffic.total))
+            rows.append(np.append(highest_but(by_interval, self._set_aside), loss.lost * self.traffic.total))
         return np.array(rows)
 
     def moves_from(
@@ -195,19 +213,14 @@ class EstimatedRouter(IntervalRouter):
         self._intervals = intervals
         self._known = {intervals.states.down.get(state).tobytes(): state for state in range(intervals.routed)}
         self._losses = {down: intervals.losses[state] for down, state in self._known.items()}
-        self._counts = intervals.worst <= intervals.counting(intervals.worst)[:, None]
+        self._is_counted = intervals.worst <= intervals.counting(intervals.worst)[:, None]
 
     def loads(self, states: States, clock: Clock) -> Floats:
-        """Only for the states that the intervals were routed in."""
+        """Return the loads of states that the intervals were routed in. For any other there was no time."""
         rows = []
         for i in range(states.down.size):
             if (state := self._known.get(states.down.get(i).tobytes())) is None:
                 raise OutOfTime
-            highest = np.where(self._counts, self._intervals.load(state), 0).max(axis=1)
+            highest = np.where(self._is_counted, self._intervals.load(state), 0).max(axis=1)
             rows.append(np.append(highest, self._intervals.losses[state].lost * self.traffic.total))
         return np.array(rows)
-
-
-def _highest(by_interval: Floats, set_aside: int) -> Any:
-    """Return the highest along the last axis, but for so many."""
-    return np.partition(by_interval, -1 - set_aside, axis=-1)[..., -1 - set_aside]

@@ -51,27 +51,31 @@ class _Fit(NamedTuple):
 
 
 class _Slack:
+    """The program of this module, which stays warm from one interval to the next."""
+
     def __init__(self, fitting: Fitting) -> None:
         self._fitting = fitting
         self._meters, self._pairs = fitting.seen.shape
         self._program = fitting.new_program()
-        self._posed = -1
+        self._interval_in_program = -1
         rows = np.tile(np.arange(self._meters), 2)
         signs = np.repeat([1.0, -1.0], self._meters)
         self._program.add_columns(np.zeros(len(rows)), np.full(len(rows), np.inf), singletons(rows), signs)
 
-    def pose(self, interval: int) -> None:
+    def turn_to(self, interval: int) -> None:
+        """Take up an interval. A meter's slack is priced relative to its size there."""
         self._interval = interval
         lower = self._fitting.lower
         size = np.maximum(lower[interval], _SMALLEST_SIZE * lower.max())
         self._price = size.max() / size
 
     def _solve(self, price: Floats) -> _Fit:
+        """Return the matrix with the cheapest slack, at these prices by meter."""
         program = self._program
         program.set_costs(np.concatenate([np.zeros(self._pairs), price, price]))
-        if self._interval != self._posed:
-            self._fitting.pose(program, self._interval)
-            self._posed = self._interval
+        if self._interval != self._interval_in_program:
+            self._fitting.set_interval(program, self._interval)
+            self._interval_in_program = self._interval
         if not program.solve(Clock()):
             raise SolverFailed("HiGHS found no way to widen the counters")
         matrix = np.clip(program.values[: self._pairs] * self._fitting.unit, 0, self._fitting.most)
@@ -125,7 +129,7 @@ def widened(fitting: Fitting, doubtful: Ints) -> Widened:
     slack = _Slack(fitting)
     usual: list[int] = []
     for interval in doubtful.tolist():
-        slack.pose(interval)
+        slack.turn_to(interval)
         fit = slack.fewest(usual)
         noticeable[interval, fit.missed] = True
         counted = fitting.seen @ fit.matrix
