@@ -59,6 +59,19 @@ class Fitting:
             found[pairs] = np.minimum(found[pairs], self.upper[:, meter] / shares[:, None])
         return found
 
+    @cached_property
+    def _upper_by_meter(self) -> Floats:
+        """`upper` with a row for each meter. Bounds read a few meters whole, which is far quicker in rows."""
+        return np.ascontiguousarray(self.upper.T)
+
+    @cached_property
+    def _lower_by_meter(self) -> Floats:
+        return np.ascontiguousarray(self.lower.T)
+
+    @cached_property
+    def _seen_by_pair(self) -> Any:
+        return self.seen.T.tocsr()
+
     def fits(self, matrices: Floats) -> Bools:
         """Return, given a matrix for each interval, whether each fits its own."""
         counted = (self.seen @ matrices.T).T
@@ -100,9 +113,9 @@ class Fitting:
         """Return a bound on share · x for every interval. It holds for any duals, however inexact."""
         rising = np.flatnonzero(duals > 0)
         falling = np.flatnonzero(duals < 0)
-        by_meters = self.upper[:, rising] @ duals[rising] + self.lower[:, falling] @ duals[falling]
+        by_meters = duals[rising] @ self._upper_by_meter[rising] + duals[falling] @ self._lower_by_meter[falling]
         # What the duals leave uncovered of a pair's share is bounded by that pair's own ceiling.
-        rest = share - duals @ self.seen
+        rest = share - self._seen_by_pair @ duals
         uncovered = np.flatnonzero(rest > 0)
         return np.asarray(by_meters + rest[uncovered] @ self.ceilings[uncovered])
 
@@ -120,7 +133,7 @@ class Fitting:
             pairs = self.seen.indices[entries]
             covered = np.minimum(rest[pairs], self.seen.data[entries])
             is_covered = covered > 0
-            bound += np.minimum(self.upper[:, meter], covered[is_covered] @ self.ceilings[pairs[is_covered]])
+            bound += np.minimum(self._upper_by_meter[meter], covered[is_covered] @ self.ceilings[pairs[is_covered]])
             rest[pairs] -= covered
         uncovered = np.flatnonzero(rest > 0)
         return np.asarray(bound + rest[uncovered] @ self.ceilings[uncovered])

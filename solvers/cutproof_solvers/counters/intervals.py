@@ -26,16 +26,21 @@ class IntervalLoss(NamedTuple):
     own: float = 0.0
 
 
+def demands_to_pairs(columns: Ints, pairs: int) -> Any:
+    """Return the sparse array that takes each listed demand to its own of so many pairs, given in `columns`."""
+    from scipy.sparse import csr_array
+
+    positions = columns, np.arange(len(columns))
+    return csr_array((np.ones(len(columns)), positions), (pairs, len(columns)))
+
+
 class Estimates:
     """One matrix for each interval. `columns` has the position in those of each demand that the router lists."""
 
     def __init__(self, router: Router, columns: Ints, matrices: Floats) -> None:
-        from scipy.sparse import csr_array
-
         self.router = router
         self.matrices = matrices
-        positions = columns, np.arange(len(columns))
-        self.to_pairs: Any = csr_array((np.ones(len(columns)), positions), (matrices.shape[1], len(columns)))
+        self.to_pairs = demands_to_pairs(columns, matrices.shape[1])
         self.by_pair = np.ascontiguousarray(matrices.T)
         totals = matrices @ (self.to_pairs @ np.ones(len(columns)))
         self._totals = np.where(totals > 0, totals, 1.0)
