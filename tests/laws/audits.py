@@ -2,11 +2,15 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 
+from scipy.sparse import eye_array
+
 import cutproof
 from cutproof import Changes, Link, Module, Upgrade
+from cutproof.model.counters import Meter
 from laws.steps import INTACT_LOAD
 from support import design
 
@@ -31,8 +35,19 @@ def keeps_ceiling(network, asked):
 
 def serves(network, target, asked):
     level = {key: asked[key] for key in ("max_utilisation", "max_delay_ms") if key in asked}
+    if network.counters:
+        level["guarantee"] = True
+        network = pinned_to_estimates(network) if asked.get("trust_estimate") else network
     rows = cutproof.measure(network, "service_availability", target=target, tolerance=0, **level).tables["demands"]
     return all(row["meets_target"] for row in rows)
+
+
+def pinned_to_estimates(network):
+    """The network with a counter of no tolerance for each pair, so that just the estimates fit."""
+    counters = network.counters
+    own = {"seen": eye_array(len(counters.pairs), format="csr"), "meters": [Meter(*pair) for pair in counters.pairs]}
+    pinned = replace(counters, lower=counters.estimates, upper=counters.estimates, outages=(), **own)
+    return replace(network, counters=pinned)
 
 
 def meets(network, name, asked):

@@ -1,4 +1,4 @@
-"""What it takes for a demand to be served, as the metric and the design both pose it."""
+"""What it takes for a demand to be served, as the metric and the design both take it."""
 
 from __future__ import annotations
 
@@ -10,15 +10,17 @@ from pydantic import Field
 from cutproof import Demand, InputError, Network, Parameters, RoutingName, Share, routing_model
 from cutproof_plugins import arrays
 from cutproof_plugins.failures.failure_set import elements_of
-from cutproof_plugins.routing.routers import as_routed, in_router_order, routers_of, routing_field
+from cutproof_plugins.routing.routers import as_routed, in_router_order, routing_field
+from cutproof_plugins.routing.traffic.base import Traffic
 from cutproof_plugins.targets import allowance_for
+from cutproof_solvers.counters.peak_router import SameUpTo, any_overload
 from cutproof_solvers.failures.service import Served
 from cutproof_solvers.routing.router import Service
 from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
 
 _MOST_DEMANDS = 1_000_000
-"""Each gets a row."""
+"""Each demand gets a row in the result, so there can be no more than this."""
 
 
 class ServiceLevel(Parameters):
@@ -28,7 +30,7 @@ class ServiceLevel(Parameters):
 
 
 def demands_of(network: Network, routing: str) -> list[tuple[str, Demand]]:
-    """Each with the name of its matrix, in the order of `Served`."""
+    """Return each demand with the name of its matrix, in the order of `Served`."""
     network = as_routed(routing, network)
     return [
         (name, demand)
@@ -44,27 +46,42 @@ def allowances(network: Network, routing: str, target: float, leeway: float = 1.
 
 
 def room_of(network: Network, capacity: Floats, level: ServiceLevel) -> Floats:
-    """The load that each arc can take, with what rounding may add to it."""
+    """Return the load that each arc can take, with what rounding may add to it."""
     total = max(sum(demand.volume for demand in demands) for _, demands in arrays.matrices_of(network))
     return capacity * level.max_utilisation * (1 + LOAD_RECHECK) + ROUNDING * total
 
 
-def served_of(network: Network, level: ServiceLevel) -> Served:
-    """Where no link has a capacity, none is ever full."""
-    sized = any(link.capacity is not None for link in network.links)
-    room = room_of(network, arrays.installed(network)[0] if sized else np.full(2 * len(network.links), np.inf), level)
-    routers = [router for _, router in routers_of(level.routing, network)]
+def served_of(network: Network, level: ServiceLevel, traffic: Traffic, same_up_to: SameUpTo = any_overload) -> Served:
+    """Return the service of some traffic in its network, or in a design of that.
+
+    Where no link has a capacity, none is ever full.
+    """
+    capacity = np.full(2 * len(network.links), np.inf)
+    if has_capacities(network):
+        capacity, _ = arrays.installed(network)
+    room = room_of(network, capacity, level)
+    delay = np.nan_to_num(arrays.link_delays(network)[0])
+    routers = traffic.routers(network, same_up_to)
     priority = np.array([demand.priority or 0.0 for _, demand in demands_of(network, level.routing)])
-    delay, firsts = (
-        np.nan_to_num(arrays.link_delays(network)[0]),
-        np.cumsum([len(one.listed.volume) for one in routers]),
-    )
-    services = [Service(own, room, delay, level.max_delay_ms or np.inf) for own in np.split(priority, firsts[:-1])]
+    ends = np.cumsum([len(router.listed.volume) for router in routers])
+    services = [Service(own, room, delay, level.max_delay_ms or np.inf) for own in np.split(priority, ends[:-1])]
     members = [network.links[link].lag_member_unavailability or 0.0 for link in arrays.member_links(network)]
     return Served(routers, services, elements_of(network), np.append(network.failure_data.unavailability, members))
 
 
+def audited(network: Network, level: ServiceLevel, traffic: Traffic) -> Served:
+    """Return `served_of` for a check, which forgives what the traffic's loads are not known to."""
+    served = served_of(network, level, traffic)
+    return served.with_room(served.services[0].room * (1 + traffic.leeway))
+
+
+def has_capacities(network: Network) -> bool:
+    """Return whether any link states a capacity."""
+    return any(link.capacity is not None for link in network.links)
+
+
 def need_service_data(network: Network, level: ServiceLevel) -> None:
+    """Raise InputError if the network lacks something that service is judged by."""
     network.need_fields(links=["lag_member_unavailability"], demands=["priority", "availability_target"])
     if any(link.lag_member_unavailability for link in network.links):
         network.need_fields(links=["lag_members", "lag_minimum", "lag_member_capacity"])

@@ -23,6 +23,14 @@ class Horizon:
         return len(self.growth)
 
     @property
+    def last_growth(self) -> float:
+        return float(self.growth[-1])
+
+    @property
+    def has_budgets(self) -> bool:
+        return bool(np.isfinite(self.budget).any())
+
+    @property
     def holding(self) -> Floats:
         """For each period, what it adds to the NPV to own something of price 1 in it.
 

@@ -38,8 +38,8 @@ def test_the_choice_is_the_cheapest(rng):
     )
     with pytest.MonkeyPatch.context() as patch:
         # With no choices that count as few, it anneals and takes the master's bounds too.
-        patch.setattr("cutproof_solvers.capacity.new_links.choices._FEW_SETS", rng.choice([0, 100]))
-        patch.setattr("cutproof_solvers.capacity.new_links.choices._STEPS_PER_CANDIDATE", 5)
+        patch.setattr("cutproof_solvers.capacity.new_links.enumeration._FEW_SETS", rng.choice([0, 100]))
+        patch.setattr("cutproof_solvers.capacity.new_links.local_search._STEPS_PER_CANDIDATE", 5)
         patch.setattr("cutproof_solvers.capacity.fixed_routes.pricer._TINY", rng.choice([0, 1000]))
         step = design(network, "capacity", candidates=offer, **asked)
     assert (step["status"], step["cost"]) == ("optimal", pytest.approx(cheapest))

@@ -11,13 +11,13 @@ from cutproof import Chart, Design, Series, progress
 from cutproof_plugins.designs.capacity.refusals import NoDesign
 from cutproof_plugins.designs.capacity.search import Planner
 from cutproof_plugins.designs.capacity.settings import Settings
-from cutproof_plugins.routing.service import served_of
+from cutproof_plugins.routing.service import audited
 from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.failures.service import Downtime
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 _LEVELS = (1e-2, 2e-3, 1e-3, 2e-4, 1e-4, 2e-5, 1e-5, 2e-6, 1e-6)
-"""The unavailabilities that contracts name."""
+"""These are the unavailabilities that contracts name."""
 _LEVELS_IN_REACH = 4
 """A level gets the time left over this many, as most networks run out of paths after a few."""
 _CLOSE = 0.01
@@ -29,8 +29,9 @@ class _Point(NamedTuple):
     worst_unavailability: float
 
 
-def with_frontier(design: Design, planner: Planner, settings: Settings, clock: Clock) -> Design:
+def with_frontier(design: Design, planner: Planner, settings: Settings) -> Design:
     """Return the design with the cost of each usual level, beside that of the plan for single link failures."""
+    clock = planner.clock
     single = _single_failure_plan(planner, settings, clock.share(1 / len(_LEVELS)))
     rows, ending = _rows(planner, settings, clock)
     nines = [-math.log10(1 - row["availability"]) for row in rows]
@@ -67,27 +68,30 @@ def _rows(planner: Planner, settings: Settings, clock: Clock) -> tuple[list[dict
         asked = settings.model_copy(update={"availability": 1 - down, "failures": failures})
         try:
             clock.check()
-            found = planner.plan(asked, clock.share(1 / min(len(_LEVELS) - done, _LEVELS_IN_REACH)))
+            turn = clock.share(1 / min(len(_LEVELS) - done, _LEVELS_IN_REACH))
+            plan = planner.plan(planner.questions.of(asked), turn)
         except NoDesign as refusal:
             return rows, " ".join([ending, *refusal.design.findings[:1]])
         except OutOfTime:
             return rows, f"{ending} The time limit was reached."
-        rows.append({"availability": 1 - down, "cost": found.cost, "lower_bound": min(found.bound, found.cost)})
+        rows.append({"availability": 1 - down, "cost": plan.cost, "lower_bound": min(plan.bound, plan.cost)})
     return rows, ""
 
 
 def _single_failure_plan(planner: Planner, settings: Settings, clock: Clock) -> _Point | None:
+    """Return the cost and the availability of the plan for single link failures (N-1), if one is found."""
     try:
         clock.check()
-        found = planner.plan(settings.model_copy(update={"availability": None, "failures": ["link"], "k": 1}), clock)
+        asked = settings.model_copy(update={"availability": None, "failures": ["link"], "k": 1})
+        question = planner.questions.of(asked)
+        plan = planner.plan(question, clock)
     except (NoDesign, OutOfTime):
         return None
-    network = planner.offer.network_with(found.schedule[-1], float(found.horizon.growth[-1]))
-    served = served_of(network, settings.target)
-    tally = Downtime(served)
+    network = question.offer.network_with(plan.holdings, question.horizon.last_growth)
+    tally = Downtime(audited(network, settings.target, question.traffic))
     with suppress(OutOfTime):
-        for visit in served.visits(settings.target.max_states, clock):
+        for visit in tally.served.visits(settings.target.max_states, clock):
             tally.add(visit)
             if tally.unvisited <= _CLOSE * tally.lower.max():
                 break
-    return _Point(found.cost, min(float(tally.lower.max()) + tally.unvisited, 1.0))
+    return _Point(plan.cost, min(float(tally.lower.max()) + tally.unvisited, 1.0))

@@ -7,19 +7,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from cutproof import Design, progress
+from cutproof_plugins.designs.capacity.plan import Plan
+from cutproof_plugins.designs.capacity.question import Question
 from cutproof_plugins.designs.capacity.refusals import NoDesign
-from cutproof_plugins.designs.capacity.search import Found, Planner
+from cutproof_plugins.designs.capacity.search import Planner
 from cutproof_plugins.designs.capacity.settings import Settings
 from cutproof_plugins.wording import amount
-from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED, ROUNDING
 
 _LEAST, _MOST = 1e-6, 1e9
-"""The range of growth that is tried."""
+"""Growth is tried between these."""
 _TRIAL_SHARE = 0.15
-"""Of the time left, for one growth. About ten trials bring the ends within `_NEAR`."""
+"""One growth gets this share of the time left. About ten trials bring the ends within `_NEAR`."""
 _NEAR = 0.005
 """Where each trial is a search of its own, ends this near each other are enough."""
 
@@ -34,9 +37,16 @@ def _bisected(affordable: Callable[[float], bool], near: float, clock: Clock) ->
                 low = trial
             else:
                 high = trial
-            trial = 4 * low if high == math.inf else math.sqrt(low * high) or high / 4
+            trial = _next_trial(low, high)
             clock.check()
     return low
+
+
+def _next_trial(low: float, high: float) -> float:
+    """Return the growth to try between one that is affordable and one that is not. At first an end is open."""
+    if high == math.inf:
+        return 4 * low
+    return math.sqrt(low * high) if low else high / 4
 
 
 class GrowthSearch:
@@ -48,11 +58,11 @@ class GrowthSearch:
         self._settings = settings
         self._clock = clock
         self._budget = settings.budget * (1 + ROUNDING)
-        self._plans: dict[float, Found] = {}
+        self._plans: dict[float, Plan] = {}
         self.beyond = math.inf
 
-    def most_growth(self) -> Found:
-        """Return the plan for the most growth that was found affordable. Raises NoDesign."""
+    def most_growth(self) -> tuple[float, Plan]:
+        """Return the most growth that was found affordable, and its plan. Raises NoDesign."""
         growth = _bisected(self._affordable, _NEAR, self._clock)
         if not growth:
             sum_of_money = amount(self._budget)
@@ -61,24 +71,26 @@ class GrowthSearch:
                 raise NoDesign(Design("infeasible", findings=[finding]))
             finding = f"No plan that carries any traffic was found for {sum_of_money} or less."
             raise NoDesign(Design("unknown", findings=[finding]))
-        found = self._plans[growth]
-        ceiling = found.goal.ceiling.criterion
-        if isinstance(ceiling, FixedRouteCeiling) and not found.goal.service:
-            # With the links settled and their loads known, the rest is arithmetic.
-            finer = _bisected(self._on_its_links(found, ceiling), NOTICEABLE / 10, self._clock)
-            if growth < finer and self._affordable(finer):
-                growth = finer
-            self._affordable(growth * (1 + PROVED))
-        return self._plans[growth]
+        least_cost = self._least_cost_on_links_of(self._plans[growth])
+        with suppress(OutOfTime):
+            if least_cost(growth) >= self._plans[growth].cost * (1 - PROVED):
+                # The bound is the cost itself, and takes no search, so the rest is arithmetic.
+                finer = _bisected(lambda trial: least_cost(trial) <= self._budget, NOTICEABLE / 10, self._clock)
+                if growth < finer and self._affordable(finer):
+                    growth = finer
+                self._affordable(growth * (1 + PROVED))
+        return growth, self._plans[growth]
+
+    def _question(self, growth: float) -> Question:
+        return self._planner.questions.of(self._settings.model_copy(update={"growth": growth}))
 
     def _affordable(self, growth: float) -> bool:
+        """Plan for a growth, and return whether the budget pays for that."""
         progress(f"{growth:.4g} times the traffic")
-        clock = self._clock.share(_TRIAL_SHARE)
         try:
-            found = self._plans[growth] = self._planner.plan(
-                self._settings.model_copy(update={"growth": growth}), clock
-            )
-            cost, bound = found.cost, found.bound
+            plan = self._planner.plan(self._question(growth), self._clock.share(_TRIAL_SHARE))
+            self._plans[growth] = plan
+            cost, bound = plan.cost, plan.bound
         except NoDesign as ending:
             cost = math.inf
             bound = math.inf if ending.design.status == "infeasible" else ending.design.lower_bound or 0
@@ -86,22 +98,20 @@ class GrowthSearch:
             self.beyond = min(self.beyond, growth)
         return cost <= self._budget
 
-    def _on_its_links(self, found: Found, ceiling: FixedRouteCeiling) -> Callable[[float], bool]:
-        """Return the test of whether a growth is affordable on a plan's links."""
-        prices = self._planner.offer.prices
-        chosen = prices.chosen(found.schedule[-1])
-        catalogues = [prices.catalogues[link] for link in prices.links_with(chosen).tolist()]
-        for_modules = self._budget - self._planner.formulation.fixed - math.fsum(prices.price[prices.builds[chosen]])
+    def _least_cost_on_links_of(self, plan: Plan) -> Callable[[float], float]:
+        """Return a quick bound on the cost of any growth, with the new links that a plan builds, each in its year."""
+        question = self._question(1.0)
+        prices = question.offer.prices
+        chosen = prices.chosen(plan.holdings)
+        only_links = np.zeros_like(plan.schedule)
+        only_links[:, prices.builds] = plan.schedule[:, prices.builds]
+        for_links = question.offer.paid_anyway + float(prices.spend(only_links) @ question.horizon.discount)
 
-        def affordable(growth: float) -> bool:
-            cost = 0.0
-            for need, catalogue in zip(ceiling.needs(chosen, growth, self._clock), catalogues, strict=True):
-                if (counts := need.cheapest(catalogue)) is None:
-                    return False
-                cost += catalogue.cost(counts)
-            return cost <= for_modules
+        def least_cost(growth: float) -> float:
+            horizon = replace(question.horizon, growth=growth * question.horizon.growth)
+            return for_links + question.sizing.least_npv(chosen, horizon, self._clock)
 
-        return affordable
+        return least_cost
 
     def with_growth(self, design: Design, growth: float) -> Design:
         """Return a plan's design with the growth that it carries, and how much more there might be."""

@@ -1,4 +1,4 @@
-"""What a capacity plan can buy, and what its purchases do to the network."""
+"""The prices of a capacity plan: what it can buy, and what its purchases do to the network."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from cutproof import Changes, DesignProblem, InputError, Module, Network, Upgrade
-from cutproof_solvers.capacity.planning import CapacityPlan
+from cutproof_plugins import arrays
 from cutproof_solvers.capacity.prices.catalogue import Catalogue
 from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.runtime.kernel import Ints
@@ -27,7 +27,7 @@ def modules_by_link(network: Network, modules: Sequence[Module] | None) -> list[
 class Offer:
     """`network` has the links that must be built and then all the `options`, which are positions in the candidates.
 
-    The links of `prices` are that network's.
+    The links of `prices` are that network's. `paid_anyway` is the price of those that must be built.
     """
 
     def __init__(self, problem: DesignProblem, options: Ints, modules: Sequence[Module] | None) -> None:
@@ -39,11 +39,9 @@ class Offer:
             Catalogue([module.capacity for module in some], [module.price(length) for module in some])
             for some, length in zip(self._modules, self.network.lengths.tolist(), strict=True)
         ]
-        self.prices = PriceList(catalogues, problem.candidates.cost[options])
-
-    def holdings_of(self, plan: CapacityPlan) -> Ints:
-        assert plan.counts is not None
-        return self.prices.holdings(np.array(plan.chosen, np.int64), plan.counts)
+        installed, _ = arrays.installed(self.network)
+        self.prices = PriceList(catalogues, problem.candidates.cost[options], installed)
+        self.paid_anyway = math.fsum(problem.candidates.cost[list(problem.candidates.required)])
 
     def candidates(self, chosen: Ints) -> list[int]:
         """Return the positions in the problem's candidates of those that must be built, and of these options."""

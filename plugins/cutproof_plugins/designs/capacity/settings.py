@@ -61,6 +61,7 @@ class Settings(Ceiling):
 
     @property
     def counts_service(self) -> bool:
+        """Whether the plan or its frontier is for an availability."""
         return self.availability is not None or self.frontier
 
     @property
@@ -70,15 +71,20 @@ class Settings(Ceiling):
 
     @property
     def ceiling(self) -> Ceiling:
+        """The parameters of the requirement `utilisation` that ask the same."""
         return Ceiling(**{name: getattr(self, name) for name in Ceiling.model_fields})
 
     @property
     def target(self) -> ServiceTarget:
+        """The parameters of the requirement `service_availability` that ask the same."""
         level = {name: getattr(self, name) for name in ServiceLevel.model_fields}
-        return ServiceTarget(**level, at_least=self.availability or 0)
+        return ServiceTarget(
+            **level, at_least=self.availability or 0, percentile=self.percentile, trust_estimate=self.trust_estimate
+        )
 
 
 def check_network(network: Network, settings: Settings) -> None:
+    """Raise InputError for a network that the settings cannot be planned on."""
     arrays.need_demands(network)
     check_kinds(network, settings.failures)
     model = routing_model(settings.routing)

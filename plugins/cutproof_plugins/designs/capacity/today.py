@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutproof_plugins.designs.capacity.criteria.ceiling import CeilingProblem
+from cutproof_plugins import arrays
+from cutproof_plugins.designs.capacity.criteria.ceiling import UnderFixedRoutes
+from cutproof_plugins.designs.capacity.question import Questions
+from cutproof_plugins.designs.requirements.utilisation import Ceiling
 from cutproof_plugins.wording import amount, times
-from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.capacity.fixed_routes.needs import fullest
-from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
@@ -21,11 +21,13 @@ _RULE_LEVEL = 0.5
 
 
 class UsualRule(NamedTuple):
+    """What the usual rule would `cost`, and whether the network would then keep the ceiling."""
+
     cost: float
     meets_ceiling: bool
 
     def text(self, plan_cost: float, built_anyway: float) -> str:
-        """`built_anyway` is the price of the links that must be built, under the rule too."""
+        """Return the sentence that compares it with a plan. `built_anyway` is the price of the links that must be."""
         text = f"The usual rule, to double any link past {_RULE_LEVEL:.0%}, "
         text += f"costs {amount(self.cost)}" if self.cost else "spends nothing"
         if built_anyway:
@@ -37,38 +39,46 @@ class UsualRule(NamedTuple):
         return f"{text}."
 
 
-class Today:
-    """It takes a ceiling under fixed routes. Making it raises OutOfTime if the routing takes too long."""
+def igp_ceiling(questions: Questions, asked: Ceiling) -> UnderFixedRoutes | None:
+    """Return a ceiling as today's routers would keep it, unless there are no links or no IGP could run on them."""
+    if not questions.offer.prices.existing:
+        return None
+    ceiling = questions.ceiling(asked)
+    if not isinstance(ceiling, UnderFixedRoutes) and (arrays.weights(questions.offer.network)[0] > 0).all():
+        # The plan's own routing has no guarantee from counters, so neither has what stands beside it.
+        ceiling = questions.ceiling(asked.model_copy(update={"routing": "igp", "trust_estimate": True}))
+    return ceiling if isinstance(ceiling, UnderFixedRoutes) else None
 
-    def __init__(self, ceiling: CeilingProblem, prices: PriceList, clock: Clock) -> None:
-        assert isinstance(ceiling.criterion, FixedRouteCeiling)
-        self._ceiling = ceiling
-        self._prices = prices
+
+class Today:
+    """The network with nothing bought. Making it raises OutOfTime if the routing takes too long."""
+
+    def __init__(self, criterion: UnderFixedRoutes, clock: Clock) -> None:
+        self._criterion = criterion
+        self._network = criterion.offer.network
+        self._prices = criterion.offer.prices
         self._clock = clock
-        self._nothing = np.zeros(len(prices.price), np.int64)
-        self._planning, self._loads = ceiling.criterion.routed(self._nothing, clock)
+        self._nothing = np.zeros(len(self._prices.price), np.int64)
+        self._routed = criterion.ceiling.routed_under(self._nothing, clock)
 
     def headroom(self, growth_per_year: float | None) -> list[dict[str, Any]]:
         """Return, for each link with capacity, the growth at which it passes the ceiling if nothing is bought."""
-        planning = replace(self._planning, growth=1.0)
-        network = self._ceiling.network
+        planning = self._routed.planning
         rows = []
         for link, catalogue in enumerate(planning.catalogues):
-            worst = fullest(planning, self._loads, link, catalogue.nothing)
+            worst = fullest(planning, self._routed.loads, link, catalogue.nothing)
             if not (planning.installed[2 * link : 2 * link + 2].all() and worst.excess):
                 continue
-            name = network.links[link].id
-            row: dict[str, Any] = {"link": name, "fills_at_growth": 1 / worst.excess}
+            row: dict[str, Any] = {"link": self._network.links[link].id, "fills_at_growth": 1 / worst.excess}
             if growth_per_year and growth_per_year > 1:
                 row["years"] = max(math.log(1 / worst.excess, growth_per_year), 0.0)
-            row["failed"] = self._ceiling.failed_ids(planning.elements_of(worst.state), link, worst.lost)
+            row["failed"] = self._criterion.states.failed_ids(planning.elements_of(worst.state), link, worst.lost)
             rows.append(row)
         return sorted(rows, key=lambda row: row["fills_at_growth"])
 
     def first_to_fill(self, row: dict[str, Any]) -> str:
         """Return the sentence for the first row of `headroom`."""
-        network = self._ceiling.network
-        link = network.links[network.link_index[row["link"]]].label
+        link = self._network.links[self._network.link_index[row["link"]]].label
         when = f", in {row['years']:.2g} years" if row.get("years") else ""
         growth = f"{times(row['fills_at_growth'])} today's traffic"
         return f"With nothing bought, the first link to pass the ceiling is {link}, at {growth}{when}."
@@ -78,10 +88,9 @@ class Today:
 
         A link with no capacity starts from its smallest module. If some link cannot grow, it returns None.
         """
-        planning = self._planning
-        assert planning.carried
-        intact = planning.carried.loads(planning.failures.pick(()), self._clock).worst
-        wanted_by_arc = intact * growth * self._ceiling.ceiling.max_utilisation / _RULE_LEVEL
+        planning = self._routed.planning
+        intact = self._routed.traffic.loads(planning.failures.pick(()), self._clock).worst
+        wanted_by_arc = intact * growth * self._criterion.asked.max_utilisation / _RULE_LEVEL
         holdings = self._nothing.copy()
         for link, catalogue in enumerate(planning.catalogues):
             arcs = slice(2 * link, 2 * link + 2)
@@ -94,5 +103,5 @@ class Today:
             if (counts := catalogue.cover(size * 2**doublings - have)) is None:
                 return None
             holdings[self._prices.modules_of(link)] = counts
-        lack = next(self._ceiling.criterion.lacks(holdings, growth, self._clock), None)
+        lack = next(self._criterion.lacks(holdings, growth, self._clock), None)
         return UsualRule(float(self._prices.price @ holdings), lack is None)

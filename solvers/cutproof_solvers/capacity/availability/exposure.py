@@ -8,7 +8,7 @@ Such a set of levels is a *signature*, and the states in which a demand has the 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -52,6 +52,17 @@ class _Cases(NamedTuple):
 
     key: Ints
     chance: Floats
+
+
+def next_level(catalogues: Sequence[Catalogue], installed: Floats) -> Callable[[int, float], float]:
+    """Return the function that gives the capacity which an arc would be bought for a load. A survey needs no more."""
+
+    def capacity_for(arc: int, load: float) -> float:
+        catalogue = catalogues[arc // 2]
+        counts = catalogue.cover(load * (1 - ROUNDING) - installed[arc])
+        return math.inf if counts is None else max(float(installed[arc]) + catalogue.capacity(counts), load)
+
+    return capacity_for
 
 
 class Exposure:

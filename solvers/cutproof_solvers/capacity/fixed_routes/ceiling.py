@@ -1,56 +1,36 @@
-"""The criterion that no link passes the ceiling in any state: under fixed routes, and under optimal routing."""
+"""The criterion that no link passes the ceiling in any state, where the routes do not depend on the capacities."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from cutproof_solvers.capacity.criteria import Cause, Lack
-from cutproof_solvers.capacity.fixed_routes.needs import (
-    LoadsByLoss,
-    Need,
-    fullest,
-    loads_by_loss,
-    needs_of,
-    plan_for_fixed_routes,
-)
-from cutproof_solvers.capacity.planning import CapacityPlan, Planning
+from cutproof_solvers.capacity.fixed_routes.needs import LoadsByLoss, Need, loads_by_loss, needs_of
+from cutproof_solvers.capacity.fixed_routes.traffic import FixedRouteTraffic
+from cutproof_solvers.capacity.planning import Planning
+from cutproof_solvers.capacity.prices.bundles import MemberFailure
 from cutproof_solvers.capacity.prices.price_list import PriceList
 from cutproof_solvers.graphs.graph import make_sets
-from cutproof_solvers.routing.commodities import arcs_down
-from cutproof_solvers.routing.elements import Failure, mask
-from cutproof_solvers.routing.optimal.multiflow import Fitter
 from cutproof_solvers.runtime.clock import Clock
-from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
-from cutproof_solvers.runtime.tolerances import ROUNDING
+from cutproof_solvers.runtime.kernel import Floats, Ints
 
 _REMEMBERED = 64
-"""Choices of links whose loads are kept. The years of one plan use few, and a search among candidates uses many."""
-_MOST_INEQUALITIES = 20
-"""From one look at some holdings. More would mostly say the same of the same links."""
-
-Describe = Callable[[int, Failure, int], Cause]
-"""Words a matrix, a failure, and the number of its own members that the link at fault has lost."""
+"""The loads of so many choices of links are kept. The years of one plan use few, and a search among candidates many."""
 
 
-class MemberFailure(NamedTuple):
-    """A failure of `elements` that takes down some `items`, and so many `members` of some bundles, by link."""
+class Outage(NamedTuple):
+    """One of a ceiling's outages, by its `position`, with the bundles that go `down` in it under some holdings."""
 
-    elements: Failure
-    items: Ints
-    members: Mapping[int, int]
-    is_compound: bool = False
-    """Whether some element takes other than just any one member of a bundle, as a line card does."""
+    position: int
+    down: tuple[int, ...]
 
 
-_Outages = tuple[tuple[int, tuple[int, ...]], ...]
-"""The outages that count under some holdings: the position of each, and the bundles that go down in it."""
-
-
-class _Needs(NamedTuple):
+class Needs(NamedTuple):
     """By link, for one growth: the need for the `highest` loads, and for those that are `sure` to occur.
 
     A link that has gained the capacity `ample` meets both.
@@ -62,21 +42,31 @@ class _Needs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Routed:
-    """One choice of links, with its loads."""
+class RoutedChoice:
+    """One choice of links, with its `traffic` and today's `loads` of that."""
 
     planning: Planning
+    traffic: FixedRouteTraffic
     loads: LoadsByLoss
-    _needs: dict[float, _Needs] = field(default_factory=dict)
+    _needs: dict[float, Needs] = field(default_factory=dict)
 
-    def needs(self, growth: float) -> _Needs:
+    def needs(self, growth: float) -> Needs:
+        """Return what each link needs for this multiple of today's traffic."""
         if growth not in self._needs:
-            planning = replace(self.planning, growth=growth)
+            planning = self.planning.grown(growth)
             highest = needs_of(planning, [some.worst for some in self.loads])
             sure = needs_of(planning, [some.lower for some in self.loads])
+            # No capacity is sure to be ample for a bundle, as a larger member is also a larger loss.
             ample = np.array([np.inf if need.bundle else need.whole for need in highest])
-            self._needs[growth] = _Needs(highest, sure, ample)
+            self._needs[growth] = Needs(highest, sure, ample)
         return self._needs[growth]
+
+    def cause(self, link: int, growth: float, lost: int) -> Cause:
+        """Return the state in which a link is furthest over today's capacity, without so many of its members."""
+        loads = self.loads[lost]
+        arcs = slice(2 * link, 2 * link + 2)
+        lacking = loads.worst[arcs] * growth - self.planning.installed[arcs]
+        return self.planning.cause(loads.causes[2 * link + int(lacking.argmax())], lost)
 
 
 class FixedRouteCeiling:
@@ -88,81 +78,23 @@ class FixedRouteCeiling:
     """
 
     def __init__(
-        self, planning: Planning, prices: PriceList, outages: Sequence[MemberFailure], describe: Describe
+        self, planning: Planning, traffic: FixedRouteTraffic, prices: PriceList, outages: Sequence[MemberFailure]
     ) -> None:
-        self._planning = planning
-        self._prices = prices
-        self._outages = outages
-        self._describe = describe
-        self._routed: dict[tuple[bytes, _Outages], _Routed] = {}
+        self.planning = planning
+        self.traffic = traffic
+        self.prices = prices
+        self.outages = outages
+        self._routed: dict[tuple[bytes, tuple[Outage, ...]], RoutedChoice] = {}
 
-    @property
-    def sizes_exactly(self) -> bool:
-        """Whether a plan from `size` is sure to lack nothing."""
-        return not self._outages
-
-    def size(self, planning: Planning, chosen: Ints, clock: Clock) -> CapacityPlan:
-        """Return the cheapest modules for the planning that these candidates make, leaving the outages aside."""
-        loads = self._route(chosen, (), clock, planning).loads
-        plan = plan_for_fixed_routes(planning, loads)
-        named = {}
-        for link, counts in enumerate(plan.counts or ()):
-            if planning.bundles[link] and any(counts):
-                _, state, lost = fullest(planning, loads, link, counts)
-                named[link] = self._describe(state.matrix, planning.elements_of(state), lost)
-        return replace(plan, named=named)
-
-    def needs(self, chosen: Ints, growth: float, clock: Clock, *, least: bool = False) -> list[Need]:
-        """Return each link's need, leaving the outages aside. With `least`, it is for loads that are sure to occur."""
-        needs = self._route(chosen, (), clock).needs(growth)
-        return needs.sure if least else needs.highest
-
-    def routed(self, holdings: Ints, clock: Clock) -> tuple[Planning, LoadsByLoss]:
-        """Return the planning with these holdings' links and outages, and its loads."""
-        routed = self._route(self._prices.chosen(holdings), self._outages_under(holdings), clock)
-        return routed.planning, routed.loads
-
-    def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
-        prices = self._prices
-        chosen = prices.chosen(holdings)
-        for lack in self._short_links(self._route(chosen, (), clock), holdings, growth):
-            yield lack.unless_changed(prices.builds, holdings)
-        if outages := self._outages_under(holdings):
-            down = {link for _, links in outages for link in links}
-            saved = {link for position, links in outages for link in self._at_risk(position) if link not in links}
-            could_save = [item for link in sorted(down) for item in prices.modules_of(link)]
-            saving = {item: int(holdings[item]) for link in saved for item in prices.modules_of(link) if holdings[item]}
-            for lack in self._short_links(self._route(chosen, outages, clock), holdings, growth):
-                lack = replace(lack, or_below={**lack.or_below, **saving})
-                yield lack.unless_changed(prices.builds, holdings).unless_more(could_save, holdings)
-
-    def _at_risk(self, position: int) -> list[int]:
-        """Return the bundles that an outage takes down today."""
-        bundles = self._planning.bundles
-        members = self._outages[position].members
-        return [link for link, lost in members.items() if (bundle := bundles[link]) and not bundle.survives(lost)]
-
-    def _outages_under(self, holdings: Ints) -> _Outages:
-        """Return the compound outages, and the others in which every bundle still goes down."""
-
-        def goes_down(link: int, lost: int) -> bool:
-            bundle = self._planning.bundles[link]
-            assert bundle
-            return not bundle.survives(lost - sum(self._prices.counts(holdings, link)))
-
-        found = []
-        for position, outage in enumerate(self._outages):
-            down = tuple(link for link, lost in outage.members.items() if goes_down(link, lost))
-            if outage.is_compound or len(down) == len(outage.members):
-                found.append((position, down))
-        return tuple(found)
-
-    def _route(self, chosen: Ints, outages: _Outages, clock: Clock, built: Planning | None = None) -> _Routed:
-        """Return the loads with these candidates and outages. `built` saves making their planning again."""
+    def routed(self, chosen: Ints, clock: Clock, outages: tuple[Outage, ...] = ()) -> RoutedChoice:
+        """Return the loads with these candidates built, in the planning's failures and these of the outages."""
         key = chosen.tobytes(), outages
         if key not in self._routed:
-            planning = built or self._with_outages(outages).building(chosen)
-            routed = _Routed(planning, loads_by_loss(planning, clock))
+            planning = self._with_outages(outages).building(chosen)
+            traffic = self.traffic
+            if len(chosen) < len(self.prices.builds):
+                traffic = traffic.restricted(self.prices.links_with(chosen))
+            routed = RoutedChoice(planning, traffic, loads_by_loss(planning, traffic, clock))
             if len(self._routed) == _REMEMBERED:
                 # The first is mostly today's network, which the report asks for.
                 second_oldest = list(self._routed)[1]
@@ -170,153 +102,101 @@ class FixedRouteCeiling:
             self._routed[key] = routed
         return self._routed[key]
 
-    def _with_outages(self, outages: _Outages) -> Planning:
-        planning = self._planning
+    def routed_under(self, holdings: Ints, clock: Clock) -> RoutedChoice:
+        """Return the loads with these holdings' links, in every failure that can happen to them."""
+        return self.routed(self.prices.chosen(holdings), clock, self._outages_under(holdings))
+
+    def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
+        """Yield a row for each link that is too small. Other new links would change the routes, and so escape it."""
+        prices = self.prices
+        chosen = prices.chosen(holdings)
+        for lack in self._short_links(self.routed(chosen, clock), holdings, growth):
+            yield lack.unless_changed(prices.builds, holdings)
+        outages = self._outages_under(holdings)
+        if not outages:
+            return
+        # The routes in an outage change if a bundle that goes down gains a member, or one that stays up has fewer.
+        down = {link for outage in outages for link in outage.down}
+        saved = {link for outage in outages for link in self._saved_in(outage)}
+        could_save = [item for link in sorted(down) for item in prices.modules_of(link)]
+        saving = [item for link in sorted(saved) for item in prices.modules_of(link)]
+        for lack in self._short_links(self.routed(chosen, clock, outages), holdings, growth):
+            lack = lack.unless_more(could_save, holdings).unless_fewer(saving, holdings)
+            yield lack.unless_changed(prices.builds, holdings)
+
+    def _saved_in(self, outage: Outage) -> set[int]:
+        """Return the bundles that an outage takes down today, and that new members keep up."""
+        return set(self.outages[outage.position].bundles_down(self.planning.bundles)) - set(outage.down)
+
+    def _outages_under(self, holdings: Ints) -> tuple[Outage, ...]:
+        """Return the compound outages, and the others in which every bundle still goes down."""
+
+        def goes_down(link: int, lost: int) -> bool:
+            bundle = self.planning.bundles[link]
+            assert bundle
+            new_members = sum(self.prices.counts(holdings, link))
+            return not bundle.survives(lost - new_members)
+
+        found = []
+        for position, failure in enumerate(self.outages):
+            down = tuple(link for link, lost in failure.members.items() if goes_down(link, lost))
+            if failure.is_compound or len(down) == len(failure.members):
+                found.append(Outage(position, down))
+        return tuple(found)
+
+    def _with_outages(self, outages: tuple[Outage, ...]) -> Planning:
+        """Return the planning with these outages as further failures."""
+        planning = self.planning
         if not outages:
             return planning
         down = [planning.failures.get(failure) for failure in range(planning.failures.size)]
         elements = list(planning.elements)
         members_lost = dict(planning.members_lost)
-        for position, bundles_down in outages:
-            outage = self._outages[position]
-            if outage.is_compound:
-                still_up = {link: lost for link, lost in outage.members.items() if link not in bundles_down}
+        for outage in outages:
+            failure = self.outages[outage.position]
+            if failure.is_compound:
+                still_up = {link: lost for link, lost in failure.members.items() if link not in outage.down}
                 members_lost[len(down)] = still_up
-            down.append(np.append(outage.items, bundles_down))
-            elements.append(outage.elements)
+            down.append(np.append(failure.items, outage.down))
+            elements.append(failure.elements)
         return replace(planning, failures=make_sets(down), elements=elements, members_lost=members_lost)
 
-    def _short_links(self, routed: _Routed, holdings: Ints, growth: float) -> Iterator[Lack]:
-        prices = self._prices
-        planning = routed.planning
-        needs, sure, ample = routed.needs(growth)
+    def _short_links(self, routed: RoutedChoice, holdings: Ints, growth: float) -> Iterator[Lack]:
+        """Yield a row for each link whose modules do not meet its need."""
+        prices = self.prices
+        needs = routed.needs(growth)
+        # A link's place in the routed network differs from its position in the prices, which have every candidate.
         links = prices.links_with(prices.chosen(holdings))
-        for place in np.flatnonzero(prices.capacity(holdings)[links] < ample).tolist():
+        for place in np.flatnonzero(prices.capacity(holdings)[links] < needs.ample).tolist():
             link = int(links[place])
             catalogue = prices.catalogues[link]
             counts = prices.counts(holdings, link)
-            if not (missed := needs[place].losses_missed(catalogue, counts)):
+            missed = needs.highest[place].losses_missed(catalogue, counts)
+            if not missed:
                 continue
-            proved = bool(sure[place].losses_missed(catalogue, counts))
-            loads = routed.loads[missed[0]]
-            arcs = slice(2 * place, 2 * place + 2)
-            state = loads.causes[2 * place + int((loads.worst[arcs] * growth - planning.installed[arcs]).argmax())]
-            cause = self._describe(state.matrix, planning.elements_of(state), missed[0])
-            lack = self._lack(sure[place] if proved else needs[place], link, holdings, cause)
-            yield replace(lack, proved=proved)
+            is_sure = bool(needs.sure[place].losses_missed(catalogue, counts))
+            need = needs.sure[place] if is_sure else needs.highest[place]
+            lack = self._row_for(need, link, holdings, routed.cause(place, growth, missed[0]))
+            yield replace(lack, proved=is_sure)
 
-    def _lack(self, need: Need, link: int, holdings: Ints, cause: Cause) -> Lack:
-        catalogue = self._prices.catalogues[link]
-        counts = self._prices.counts(holdings, link)
+    def _row_for(self, need: Need, link: int, holdings: Ints, cause: Cause) -> Lack:
+        """Return a row that a link's modules miss, and that every sufficient mix meets.
+
+        Mostly they are short of the least capacity that any such mix has, and the row asks for that.
+
+        A bundle can have that much and still be short. Say it has a 10G member and 50G of traffic. Five more 10G
+        members are enough, but one 100G member is not, as the loss of that one leaves 10G. The row then asks for the
+        capacity that is needed beside such a large member, and is escaped by doing without that member.
+        """
+        catalogue = self.prices.catalogues[link]
+        counts = self.prices.counts(holdings, link)
         least = need.least_gain(catalogue)
         if catalogue.capacity(counts) < least or not any(counts):
             return Lack(cause, {link: 1.0}, least)
-        # The bundle needs more only because of the members that it has gained, so the row holds while it has those.
-        largest = catalogue.largest(counts)
-        modules = self._prices.modules_of(link)
-        owned = [item for item in modules if holdings[item] and self._prices.size[item] == largest]
-        if len(need.loads) > 3 and sum(counts) > 2:
-            # It can lose more than two members, so it may take all of its new ones to keep it up.
-            all_owned = {item: int(holdings[item]) for item in modules if holdings[item]}
-            return Lack(cause, {link: 1.0}, need.gain(largest, sum(counts)), or_below=all_owned)
-        new_members = 1 if sum(counts) == 1 else 2
-        fewer = {owned[0]: 1} if new_members == 1 else _without_two(holdings, modules, owned[0])
-        return Lack(cause, {link: 1.0}, need.gain(largest, new_members), or_below=fewer)
-
-
-def _without_two(holdings: Ints, modules: range, largest: int) -> dict[int, int]:
-    """Return the counts under which a bundle may have lost its largest module, or be left with just one module."""
-    if holdings[largest] > 1:
-        return {largest: 2}
-    other = next(item for item in modules if holdings[item] and item != largest)
-    return {largest: 1, other: 1}
-
-
-class _Case(NamedTuple):
-    """One matrix in one failure."""
-
-    matrix: int
-    failure: MemberFailure
-
-
-class OptimalCeiling:
-    """Each state's routing stays warm, and gives a metric inequality where it does not fit.
-
-    `member_failures` are the failures that take members of bundles, which are not among the planning's own.
-    """
-
-    def __init__(
-        self, planning: Planning, prices: PriceList, member_failures: Sequence[MemberFailure], describe: Describe
-    ) -> None:
-        self._planning = planning
-        self._prices = prices
-        self._describe = describe
-        self.sizes_exactly = not member_failures
-        """Whether a plan from the master problem is sure to lack nothing."""
-        intact = MemberFailure((), np.empty(0, np.int64), {})
-        whole = [MemberFailure(one, planning.failures.get(at), {}) for at, one in enumerate(planning.elements)]
-        failures = [intact, *whole, *member_failures]
-        self._cases = [_Case(matrix, failure) for matrix in range(len(planning.offered)) for failure in failures]
-        self._demands = [matrix.commodities(planning.installed) for matrix in planning.offered]
-        self._fitters: dict[tuple[int, bytes], Fitter] = {}
-
-    def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
-        prices = self._prices
-        graph = self._planning.graph
-        unbuilt = prices.link[prices.builds[holdings[prices.builds] == 0]]
-        capacity = self._planning.installed + prices.capacity(holdings).repeat(2)
-        found = 0
-        for case in list(self._cases):
-            clock.check()
-            left = self._shares_left(case.failure, holdings)
-            down = mask(graph, np.concatenate([case.failure.items, unbuilt, np.flatnonzero(left == 0)]))
-            fitter = self._fitter(case.matrix, down)
-            room = fitter.demand.by_channel(capacity * left.repeat(2)) / growth
-            metric = fitter.route(room * (1 + 2 * ROUNDING), clock)
-            if metric is None:
-                continue
-            # A state that does not fit now is the likeliest not to fit the next holdings.
-            self._cases.sort(key=lambda other: other is not case)
-            price = metric.price * fitter.demand.by_channel(np.where(arcs_down(graph, down), 0.0, 1.0))
-            yield self._lack(case, holdings, price, (metric.charge - float(price @ room)) * growth)
-            if (found := found + 1) == _MOST_INEQUALITIES:
-                return
-
-    def _shares_left(self, failure: MemberFailure, holdings: Ints) -> Floats:
-        left = np.ones(self._planning.graph.links)
-        for link, lost in failure.members.items():
-            bundle = self._planning.bundles[link]
-            assert bundle
-            counts = self._prices.counts(holdings, link)
-            left[link] = bundle.upgraded(self._prices.catalogues[link], counts).share_left(lost)
-        return left
-
-    def _fitter(self, matrix: int, down: Bools) -> Fitter:
-        key = matrix, down.tobytes()
-        if key not in self._fitters:
-            if len(self._fitters) > _REMEMBERED * len(self._cases) // len(self._demands):
-                self._fitters.clear()
-            owed = self._demands[matrix].with_volumes(self._planning.offered[matrix].owed(down))
-            self._fitters[key] = Fitter(self._planning.graph, owed, down)
-        return self._fitters[key]
-
-    def _lack(self, case: _Case, holdings: Ints, price: Floats, missing: float) -> Lack:
-        """Return the metric inequality of these prices by channel, which the holdings miss by `missing`."""
-        prices = self._prices
-        weight = price.reshape(self._planning.graph.links, -1).sum(axis=1)
-        have = float(weight @ prices.capacity(holdings))
-        needed = (have + missing) * (1 - 4 * ROUNDING)
-        weights = {link: float(weight[link]) for link in np.flatnonzero(weight).tolist()}
-        lack = Lack(self._describe(case.matrix, case.failure.elements, 0), weights, needed)
-        for link, lost in case.failure.members.items():
-            if not self._loses_a_fixed_amount(link, lost, holdings):
-                lack = lack.unless_changed(prices.modules_of(link), holdings)
-        return lack.unless_changed(prices.builds, holdings)
-
-    def _loses_a_fixed_amount(self, link: int, lost: int, holdings: Ints) -> bool:
-        """Return whether a bundle stays up and loses no less capacity in both directions, whatever is bought for it."""
-        bundle = self._planning.bundles[link]
-        assert bundle
-        largest = self._prices.catalogues[link].largest(self._prices.counts(holdings, link))
-        even = bundle.capacities[0] == bundle.capacities[1] > lost * bundle.largest
-        return even and bundle.survives(lost) and largest <= bundle.largest
+        # Each new member can keep the bundle up at a further loss, for which it then needs capacity too.
+        most_lost = len(need.loads) - 1
+        new_members = min(sum(counts), max(most_lost, 1))
+        owned = [item for item in self.prices.modules_of(link) for _ in range(min(holdings[item], new_members))]
+        largest_first = sorted(owned, key=lambda item: -self.prices.size[item])
+        at_fault = Counter(largest_first[:new_members])
+        return Lack(cause, {link: 1.0}, need.gain(catalogue.largest(counts), new_members), or_fewer_than=at_fault)

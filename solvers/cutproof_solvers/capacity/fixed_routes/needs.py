@@ -10,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.planning import INTACT, Blocked, CapacityPlan, Loads, Planning, State
+from cutproof_solvers.capacity.criteria import Cause
+from cutproof_solvers.capacity.fixed_routes.traffic import FixedRouteTraffic, Loads
+from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
 from cutproof_solvers.capacity.prices.bundles import Bundle
 from cutproof_solvers.capacity.prices.catalogue import Catalogue, Counts
 from cutproof_solvers.runtime.clock import Clock
@@ -24,34 +26,35 @@ _ONLY_BOUNDED = "the traffic is known only between bounds, and a link with no mo
 """A reason for stopping."""
 
 
-def loads_by_loss(planning: Planning, clock: Clock) -> LoadsByLoss:
+def loads_by_loss(planning: Planning, traffic: FixedRouteTraffic, clock: Clock) -> LoadsByLoss:
     """Return the loads that size the links. Raises OutOfTime."""
     losses = range(planning.k + 1) if any(planning.bundles) and planning.any_member_fails else [0]
     whole = [position for position in range(planning.failures.size) if position not in planning.members_lost]
     loads = []
     for lost in losses:
         within_k = [position for position in whole if len(planning.elements[position]) + lost <= planning.k]
-        loads.append(_highest_loads(planning, within_k, clock, intact=True))
+        loads.append(_highest_loads(planning, traffic, within_k, clock, intact=True))
 
     # Failures that take the same members leave each link the same capacity, so their highest loads will do.
     by_members: dict[frozenset[tuple[int, int]], list[int]] = {}
     for position, members in planning.members_lost.items():
         by_members.setdefault(frozenset(members.items()), []).append(position)
     for taken, positions in by_members.items():
-        loads = _joined(loads, _highest_loads(planning, positions, clock, intact=False), dict(taken))
+        loads = _joined(loads, _highest_loads(planning, traffic, positions, clock, intact=False), dict(taken))
     return loads
 
 
-def _highest_loads(planning: Planning, positions: Sequence[int], clock: Clock, *, intact: bool) -> Loads:
+def _highest_loads(
+    planning: Planning, traffic: FixedRouteTraffic, positions: Sequence[int], clock: Clock, *, intact: bool
+) -> Loads:
     """Return the highest loads over some of the failures, and the `intact` state. Each set of items is routed once."""
-    assert planning.carried
     first_with: dict[frozenset[int], int] = {frozenset(): INTACT} if intact else {}
     start = planning.failures.start.tolist()
     items = planning.failures.members.tolist()
     for position in positions:
         first_with.setdefault(frozenset(items[start[position] : start[position + 1]]), position)
     routed = [position for position in first_with.values() if position != INTACT]
-    loads = planning.carried.loads(planning.failures.pick(routed), clock, intact=intact)
+    loads = traffic.loads(planning.failures.pick(routed), clock, intact=intact)
 
     def in_planning(state: State) -> State:
         return state if state.failure == INTACT else State(state.matrix, routed[state.failure])
@@ -99,8 +102,12 @@ class Need(NamedTuple):
         """Return the capacity that the link must gain, if the largest of so many new modules has this size."""
         if not (bundle := self.bundle):
             return self.whole
-        survived = [lost for lost in range(1, len(self.loads)) if bundle.members + new_members - lost >= bundle.minimum]
-        return max([self.whole, *(bundle.gain_for(self.loads[lost], lost, largest_module) for lost in survived)])
+        gain = self.whole
+        for lost in range(1, len(self.loads)):
+            # A bundle that goes down at a loss is sent no traffic, and so needs nothing for it.
+            if bundle.members + new_members - lost >= bundle.minimum:
+                gain = max(gain, bundle.gain_for(self.loads[lost], lost, largest_module))
+        return gain
 
     def least_gain(self, catalogue: Catalogue) -> float:
         """Return a capacity that every mix of modules has if it is enough."""
@@ -146,17 +153,24 @@ def cheapest_modules(planning: Planning, loads: Sequence[Floats]) -> list[Counts
 def plan_for_fixed_routes(planning: Planning, loads: LoadsByLoss) -> CapacityPlan:
     """Return the cheapest plan for the highest loads. Its bound is the cost for those that some traffic reaches."""
     sizes = cheapest_modules(planning, [some.worst for some in loads])
-    known = all(some.lower is some.worst for some in loads)
-    least = sizes if known else cheapest_modules(planning, [some.lower for some in loads])
-    if stuck := [link for link, counts in enumerate(least) if counts is None]:
-        blocks = (_blocked(planning, loads, link) for link in stuck)
-        return CapacityPlan(bound=math.inf, blocked=max(blocks, key=lambda blocked: blocked.excess))
+    is_known = all(some.lower is some.worst for some in loads)
+    least = sizes if is_known else cheapest_modules(planning, [some.lower for some in loads])
+    stuck = [link for link, counts in enumerate(least) if counts is None]
+    if stuck:
+        overloads = {link: fullest(planning, loads, link, planning.catalogues[link].nothing) for link in stuck}
+        link = max(stuck, key=lambda link: overloads[link].excess)
+        excess, state, lost = overloads[link]
+        return CapacityPlan(bound=math.inf, blocked=planning.blocked([link], state, excess, lost))
     bound = planning.cost_of([counts for counts in least if counts is not None])
     bought = [counts for counts in sizes if counts is not None]
     if len(bought) < len(sizes):
         return CapacityPlan(bound=bound, stopped=_ONLY_BOUNDED)
-    causes = [fullest(planning, loads, link, counts).state for link, counts in enumerate(bought)]
-    return CapacityPlan(bought, causes, planning.cost_of(bought), bound)
+
+    def cause_of(link: int) -> Cause:
+        worst = fullest(planning, loads, link, bought[link])
+        return planning.cause(worst.state, worst.lost)
+
+    return CapacityPlan(bought, planning.cost_of(bought), bound, cause_of)
 
 
 class Fullest(NamedTuple):
@@ -175,16 +189,17 @@ def fullest(planning: Planning, loads: LoadsByLoss, link: int, counts: Counts) -
     if bundle := planning.bundles[link]:
         upgraded = bundle.upgraded(catalogue, counts)
         shares += [upgraded.share_left(lost) for lost in range(1, len(loads)) if upgraded.survives(lost)]
-    cases = []
+    loads_by_case: dict[Fullest, float] = {}
     for lost, share in enumerate(shares):
         for arc in (2 * link, 2 * link + 1):
             load = float(loads[lost].worst[arc]) * planning.growth
             room = float(planning.installed[arc] + gained) * share
-            excess = load / room if room else math.inf if load else 0.0
-            cases.append((excess, load, Fullest(excess, loads[lost].causes[arc], lost)))
-    return max(cases, key=lambda case: case[:2])[2]
+            case = Fullest(_excess(load, room), loads[lost].causes[arc], lost)
+            loads_by_case[case] = max(load, loads_by_case.get(case, 0.0))
+    return max(loads_by_case, key=lambda case: (case.excess, loads_by_case[case]))
 
 
-def _blocked(planning: Planning, loads: LoadsByLoss, link: int) -> Blocked:
-    worst = fullest(planning, loads, link, planning.catalogues[link].nothing)
-    return Blocked([link], worst.state, worst.excess, worst.lost)
+def _excess(load: float, room: float) -> float:
+    if room:
+        return load / room
+    return math.inf if load else 0.0

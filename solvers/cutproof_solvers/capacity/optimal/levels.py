@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.optimal.inequalities import Inequalities
+from cutproof_solvers.capacity.inequalities import Inequalities
 from cutproof_solvers.graphs.graph import Sets, bucket
 from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Floats, Ints, kernel, small_kernel

@@ -19,9 +19,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.optimal.inequalities import Purchase, best_roundings, rounded_row, solver_coefficients
+from cutproof_solvers.capacity.inequalities import Purchase, best_roundings, rounded_row, solver_coefficients
 from cutproof_solvers.capacity.optimal.separation import Separation
-from cutproof_solvers.capacity.planning import Blocked, Planning
+from cutproof_solvers.capacity.planning import NoPlan, Planning
 from cutproof_solvers.capacity.prices.catalogue import Catalogue
 from cutproof_solvers.lp.program import Program, Row, at_least, cost_step, dual_bound, raised_to_step
 from cutproof_solvers.lp.warm import WarmProgram
@@ -47,13 +47,6 @@ _PRICE_UNITS = 1000
 """The dearest column costs this much in the solver's unit."""
 _BUILD = -1
 """This stands for a module's position, in the column that builds a candidate."""
-
-
-class NoPlan(Exception):
-    """It is proved that there is no plan. `blocked` is the inequality at fault, if a single one is."""
-
-    def __init__(self, blocked: Blocked | None = None) -> None:
-        self.blocked = blocked
 
 
 class Rounding(NamedTuple):
@@ -164,7 +157,7 @@ class Master:
         columns, counts = self._columns_of(links)
         sizes = inequalities.weight[entries].repeat(counts) * self.size[columns]
         if sizes @ self.upper[columns] < rhs:
-            raise NoPlan(Blocked(links.tolist(), *self.separation.sources[position]))
+            raise NoPlan(self.planning.blocked(links.tolist(), *self.separation.sources[position]))
         # The row counts in modules, so that whole coefficients stay whole for the solver's own roundings.
         modules = math.ceil(rhs / divisor) if divisor else rhs / min(sizes.max(), rhs)
         if guarded:

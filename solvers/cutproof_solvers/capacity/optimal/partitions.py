@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cutproof_solvers.capacity.optimal.inequalities import Purchase, rounded
+from cutproof_solvers.capacity.inequalities import Purchase, rounded
 from cutproof_solvers.graphs.graph import Graph
 from cutproof_solvers.runtime.draws import draw
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, kernel, small_kernel

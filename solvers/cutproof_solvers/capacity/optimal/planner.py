@@ -21,8 +21,8 @@ import numpy as np
 
 from cutproof_solvers.capacity.optimal.flows import flow_columns, with_flows
 from cutproof_solvers.capacity.optimal.levels import CapacityLevels, descend, slacks_at
-from cutproof_solvers.capacity.optimal.master import Master, NoPlan
-from cutproof_solvers.capacity.planning import INTACT, CapacityPlan, Planning, State
+from cutproof_solvers.capacity.optimal.master import Master
+from cutproof_solvers.capacity.planning import DENIED, INTACT, CapacityPlan, NoPlan, Planning, State
 from cutproof_solvers.capacity.prices.catalogue import Counts
 from cutproof_solvers.graphs.graph import make_sets
 from cutproof_solvers.lp.program import Program, SolverFailed
@@ -52,9 +52,6 @@ _TURNS_WITHOUT_FLOWS = 3
 """Most small problems are proved in so many turns, and sooner than with flows."""
 _MOST_FLOWS = 10_000
 """With more columns for flows, the solver does not get past its root."""
-
-DENIED = "the solver failed (it denied a plan that exists)"
-"""A reason for stopping."""
 
 
 class OptimalPlanner:
@@ -101,7 +98,9 @@ class OptimalPlanner:
         except (OutOfTime, SolverFailed) as error:
             stopped = error.reason
         bound, stopped = reconciled(self.master.bound, self.cost, self.master.checked, stopped)
-        return CapacityPlan(self.counts, self._causes(), self.cost, bound, stopped=stopped)
+        planning = self.planning
+        causes = self._causes()
+        return CapacityPlan(self.counts, self.cost, bound, lambda link: planning.cause(causes[link]), stopped=stopped)
 
     @property
     def _cutoff(self) -> float:

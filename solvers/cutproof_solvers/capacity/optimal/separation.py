@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cutproof_solvers.capacity.inequalities import Inequalities, Purchase
 from cutproof_solvers.capacity.optimal.connection import LoosePartition, loose_partitions
-from cutproof_solvers.capacity.optimal.inequalities import Inequalities, Purchase
 from cutproof_solvers.capacity.optimal.partitions import StateView, short_partitions
 from cutproof_solvers.capacity.planning import INTACT, Planning, State
 from cutproof_solvers.graphs.graph import Sets, components, make_sets

@@ -12,11 +12,13 @@ of a quadratic.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from cutproof_solvers.capacity.prices.catalogue import Catalogue
-from cutproof_solvers.routing.elements import LEAST_LEFT
+from cutproof_solvers.routing.elements import LEAST_LEFT, Failure
+from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _ROOT_ERROR = ROUNDING / 100
@@ -71,6 +73,22 @@ class Bundle:
                 total = _larger_root(load, removed, capacity - forward) * (1 - _ROOT_ERROR)
                 gain = max(gain, min(total - forward, load / LEAST_LEFT - capacity))
         return gain
+
+
+class MemberFailure(NamedTuple):
+    """A failure of `elements` that takes down some `items`, and so many `members` of some bundles, by link.
+
+    It `is_compound` if some element takes other than just any one member of a bundle, as a line card does.
+    """
+
+    elements: Failure
+    items: Ints
+    members: Mapping[int, int]
+    is_compound: bool = False
+
+    def bundles_down(self, bundles: Sequence[Bundle | None]) -> list[int]:
+        """Return the links, of those with these bundles, that it leaves with too few members to stay up."""
+        return [link for link, lost in self.members.items() if (bundle := bundles[link]) and not bundle.survives(lost)]
 
 
 def _larger_root(load: float, removed: float, extra: float) -> float:

@@ -20,9 +20,11 @@ class PriceList:
     The modules come first, link by link. `builds` are the items after those, one for each candidate.
     """
 
-    def __init__(self, catalogues: Sequence[Catalogue], link_cost: Floats) -> None:
-        """The last links are the candidates, one for each `link_cost`."""
+    def __init__(self, catalogues: Sequence[Catalogue], link_cost: Floats, installed: Floats) -> None:
+        """The last links are the candidates, one for each `link_cost`. `installed` is each arc's own capacity."""
         self.catalogues = catalogues
+        self.link_cost = link_cost
+        self.installed = installed
         self.existing = len(catalogues) - len(link_cost)
         kinds = [len(catalogue.costs) for catalogue in catalogues]
         self._first = np.cumsum([0, *kinds]).tolist()
@@ -47,6 +49,10 @@ class PriceList:
     def links_with(self, chosen: Ints) -> Ints:
         """Return the existing links, and then these candidates."""
         return np.append(np.arange(self.existing), self.existing + chosen)
+
+    def catalogues_with(self, chosen: Ints) -> list[Catalogue]:
+        """Return the catalogues of the existing links, and then of these candidates."""
+        return [self.catalogues[link] for link in self.links_with(chosen).tolist()]
 
     def capacity(self, holdings: Ints) -> Floats:
         """Return the capacity that each link has gained."""

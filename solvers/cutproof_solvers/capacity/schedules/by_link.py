@@ -7,6 +7,7 @@ Each link is on its own, and dynamic programming over the capacity bought so far
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,14 @@ from cutproof_solvers.capacity.criteria import Cause, Lack
 from cutproof_solvers.capacity.horizon import Horizon
 from cutproof_solvers.capacity.prices.catalogue import Catalogue, Counts
 from cutproof_solvers.capacity.prices.price_list import PriceList
+from cutproof_solvers.capacity.schedules.search import ScheduleSearch
+from cutproof_solvers.lp.solver import Solver
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import ROUNDING
+
+_SCHEDULE_SHARE = 0.6
+"""One schedule for set capacities gets this share of the time left. A search makes up to three."""
 
 
 class _Partial(NamedTuple):
@@ -78,7 +84,7 @@ def _year_by_year(catalogue: Catalogue, needs: Sequence[float]) -> Sequence[Coun
     return purchases
 
 
-def cheapest_schedule(prices: PriceList, needs: Floats, horizon: Horizon, clock: Clock) -> tuple[Ints, float]:
+def _cheapest_schedule(prices: PriceList, needs: Floats, horizon: Horizon, clock: Clock) -> tuple[Ints, float]:
     """Return a schedule of modules, and a bound on the NPV of any. They meet unless time ran out.
 
     `needs` has a row for each link and a column for each period. A link with no modules is passed over. The budgets
@@ -96,14 +102,14 @@ def cheapest_schedule(prices: PriceList, needs: Floats, horizon: Horizon, clock:
             bound += float(horizon.discount @ [catalogue.cost(counts) for counts in purchases])
         except OutOfTime:
             purchases = _year_by_year(catalogue, own)
-            bound += float(
-                horizon.holding @ [catalogue.cost(catalogue.cover(need) or catalogue.nothing) for need in own]
-            )
+            # What a link owns in a period costs at least the cheapest cover of that period's need.
+            covers = [catalogue.cover(need) or catalogue.nothing for need in own]
+            bound += float(horizon.holding @ [catalogue.cost(counts) for counts in covers])
         schedule[:, prices.modules_of(link)] = np.cumsum(purchases, axis=0)
     return schedule, bound
 
 
-class Gains:
+class _Gains:
     """The criterion that each link has gained a set capacity by each growth, and that some candidates are built."""
 
     def __init__(self, prices: PriceList, needs: Floats, horizon: Horizon, chosen: Ints) -> None:
@@ -114,7 +120,54 @@ class Gains:
     def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
         cause = Cause("", [])
         for item in self._builds[holdings[self._builds] == 0].tolist():
-            yield Lack(cause, or_above={item: 0})
+            yield Lack(cause, or_more_than={item: 0})
         needs = self._needs[growth]
         for link in np.flatnonzero(self._prices.capacity(holdings) < needs).tolist():
             yield Lack(cause, {link: 1.0}, float(needs[link]))
+
+
+class LinkSchedules:
+    """Schedules for `gains`: the capacity that each link must have gained by each period (links x periods)."""
+
+    def __init__(self, prices: PriceList) -> None:
+        self._prices = prices
+        self._known: dict[tuple[bytes, bytes], tuple[Ints, float]] = {}
+
+    def _solved(self, gains: Floats, horizon: Horizon, clock: Clock) -> tuple[Ints, float]:
+        """Return a schedule and its bound. A plan and its bound mostly have the same gains, and share the work."""
+        key = gains.tobytes(), horizon.discount.tobytes()
+        if key not in self._known:
+            self._known[key] = _cheapest_schedule(self._prices, gains, horizon, clock.share(_SCHEDULE_SHARE))
+        return self._known[key]
+
+    def least_npv(self, gains: Floats, horizon: Horizon, clock: Clock) -> float:
+        """Return a bound on the NPV of the modules of any schedule with these gains."""
+        _, bound = self._solved(gains, horizon, clock)
+        return bound
+
+    def cheapest(self, gains: Floats, chosen: Ints, horizon: Horizon, clock: Clock) -> Ints:
+        """Return the cheapest schedule with these gains that builds the chosen links at once, whatever the budgets."""
+        modules, _ = self._solved(gains, horizon, clock)
+        schedule = modules.copy()
+        schedule[:, self._prices.builds[chosen]] = 1
+        return schedule
+
+    def within_budgets(self, gains: Floats, chosen: Ints, horizon: Horizon, solver: Solver, clock: Clock) -> Ints:
+        """Return `cheapest`, or if that passes a budget, a schedule with the same gains that does not, if any."""
+        prices = self._prices
+        schedule = self.cheapest(gains, chosen, horizon, clock)
+        if horizon.affords(prices.spend(schedule)):
+            return schedule
+        search = ScheduleSearch(prices, horizon, [_Gains(prices, gains, horizon, chosen)])
+        search.adopt(schedule)
+        with suppress(OutOfTime):
+            search.prove(np.zeros(horizon.periods), solver, clock.share(_SCHEDULE_SHARE))
+        return schedule if search.incumbent is None else search.incumbent
+
+    def joining(self, yearly: Ints, horizon: Horizon, clock: Clock) -> Ints:
+        """Return a schedule that has, in each period, the links and the capacity of that row of holdings."""
+        prices = self._prices
+        gains = np.maximum.accumulate([prices.capacity(holdings) for holdings in yearly]).T * (1 - ROUNDING)
+        schedule = self.cheapest(gains, np.empty(0, np.int64), horizon, clock)
+        schedule[:, prices.builds] = np.maximum.accumulate(yearly[:, prices.builds])
+        return schedule

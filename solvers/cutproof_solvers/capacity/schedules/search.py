@@ -4,7 +4,7 @@ The quick methods each size the links for one period and some of the criteria. T
 
 1. `repair` buys what a start still lacks.
 2. `postpone` takes each purchase a period later, or out of the plan, for as long as nothing is then lacking.
-3. `prove` solves the integer program of `schedule_program`, and adds what its solution lacks as rows, until none does.
+3. `prove` solves the integer program of `program.py`, and adds what its solution lacks as rows, until none does.
 
 A criterion need not be helped by more capacity or more links. All that is known of it comes from asking it.
 """
@@ -28,30 +28,30 @@ from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import PROVED, VIOLATED
 
 _MOST_DOUBLINGS = 5
-"""For a lack that says no more than which links could help. One that 32 times the capacity does not end is given up."""
+"""A lack that only names some links gets so many doublings of them. If 32 times is not enough, it is given up."""
 _MOST_REPAIRS = 200
-"""Rounds for one period. Each mends all the lacks that it is told of, so a start needs few."""
+"""One period gets so many rounds of repair. Each mends all the lacks that it is told of, so a start needs few."""
 _MOST_COLUMNS = 100_000
-"""Periods times items. A solver gets nowhere with more."""
+"""With more periods times items than this, a solver gets nowhere."""
 _MOST_CANDIDATES = 30
 """Each row holds for one choice of new links alone, so with more of them the rows never add up to a bound."""
 _LEAST_COUNT = 100
 """The program counts at least this many of a module, and otherwise four times as many as any start has."""
 _PATIENCE = 4000
-"""Idle rounds times columns. A small program gets many rounds, as they are quick and often end in a proof."""
+"""A proof ends when its idle rounds times its columns reach this. Small programs are quick, and so get many rounds."""
 _LEAST_IDLE_ROUNDS = 10
 """Even a large program gets this many."""
 _PROGRESS = 0.9
 """A round is idle unless the gap has shrunk to this share of what it was after the last round that was not."""
 _TURN_SHARE = 0.3
-"""Of the time left, for one integer program. Its solution usually shows that rows are missing."""
+"""One integer program gets this share of the time left, as its solution usually shows that rows are missing."""
 
 TOO_MANY = "there are too many other plans to rule them all out"
 """A reason for stopping."""
 
 
 class ScheduleSearch:
-    """`best` is the cheapest schedule so far, and `cost` its NPV. A `bound` of inf proves that there is none.
+    """`incumbent` is the cheapest schedule so far, and `cost` its NPV. A `bound` of inf proves that there is none.
 
     `causes` says, by link, what was lacking when one of its purchases was taken away or had not been made.
     `blocked` is a lack that no purchase can meet, if one was found.
@@ -68,7 +68,7 @@ class ScheduleSearch:
         self._horizon = horizon
         self._criteria = criteria
         self._report = report
-        self.best: Ints | None = None
+        self.incumbent: Ints | None = None
         self.cost = math.inf
         self.bound = 0.0
         self.causes: dict[int, Cause] = {}
@@ -90,13 +90,14 @@ class ScheduleSearch:
         return not (self._is_postponed or (self.is_proved and waiting_pays))
 
     def npv(self, schedule: Ints) -> float:
+        """Return the present value of a schedule's purchases."""
         return float(self._prices.spend(schedule) @ self._horizon.discount)
 
     def adopt(self, schedule: Ints, *, is_postponed: bool = False) -> None:
         """Keep a schedule that is known to lack nothing, if it is affordable and no dearer than the best."""
         self._largest = np.maximum(self._largest, schedule[-1])
         if self._horizon.affords(self._prices.spend(schedule)) and (cost := self.npv(schedule)) <= self.cost:
-            self.best = schedule.copy()
+            self.incumbent = schedule.copy()
             self.cost = cost
             self.causes = dict(self._latest_causes)
             self._is_postponed = is_postponed
@@ -123,6 +124,7 @@ class ScheduleSearch:
         return self._first_lack[key]
 
     def _all_lacks(self, period: int, holdings: Ints, clock: Clock) -> list[Lack]:
+        """Return all that the holdings lack in a period, and keep each lack for the program."""
         key = float(self._horizon.growth[period]), holdings.tobytes()
         if key in self._first_lack and self._first_lack[key] is None:
             return []
@@ -181,7 +183,9 @@ class ScheduleSearch:
         offers = []
         for link, weight in lack.weights.items():
             catalogue = self._prices.catalogues[link]
-            if catalogue.costs and (counts := catalogue.cover(max(missing / weight, min(catalogue.capacities)))):
+            if not catalogue.costs:
+                continue
+            if counts := catalogue.cover(max(missing / weight, min(catalogue.capacities))):
                 offers.append((catalogue.cost(counts), link, counts))
         if offers:
             _, link, counts = min(offers)
@@ -193,7 +197,7 @@ class ScheduleSearch:
         prices = self._prices
         built = prices.links_with(prices.chosen(holdings))
         capacity = prices.capacity(holdings)
-        for link in np.intersect1d(prices.link[list(lack.or_above)], built).tolist():
+        for link in np.intersect1d(prices.link[list(lack.or_more_than)], built).tolist():
             catalogue = prices.catalogues[link]
             if catalogue.costs:
                 holdings[prices.modules_of(link)] += catalogue.cover(max(capacity[link], max(catalogue.capacities)))
@@ -237,50 +241,70 @@ class ScheduleSearch:
                 step *= 2
 
     def _overspends(self, schedule: Ints) -> float:
+        """Return the sum by which a schedule passes the budgets."""
         spend = self._prices.spend(schedule)
-        return 0.0 if self._horizon.affords(spend) else float(np.maximum(spend - self._horizon.budget, 0).sum())
+        if self._horizon.affords(spend):
+            return 0.0
+        return float(np.maximum(spend - self._horizon.budget, 0).sum())
 
     def prove(self, least_costs: Floats, solver: Solver, clock: Clock) -> str:
         """Raise the bound, and return why it stopped short of a proof, if it did. Raises OutOfTime and SolverFailed.
 
         `least_costs` has, for each period, a bound on the price of any holdings that are enough in it.
         """
+        if self.is_proved:
+            return ""
         columns = self._horizon.periods * len(self._prices.price)
-        if self.is_proved or columns > _MOST_COLUMNS or len(self._prices.builds) > _MOST_CANDIDATES:
-            return "" if self.is_proved else TOO_MANY
-        most, is_open = self._most_counts()
-        program = ScheduleProgram(self._prices, self._horizon, most, is_open)
+        if columns > _MOST_COLUMNS or len(self._prices.builds) > _MOST_CANDIDATES:
+            return TOO_MANY
+        program = ScheduleProgram(self._prices, self._horizon, *self._most_counts())
         for period, cost in enumerate(least_costs.tolist()):
             program.add_least_cost(period, cost * (1 - PROVED / 2))
         known_bound = self.bound
-        all_proved = True
-        tried: set[bytes] = set()
+        most_idle = max(_PATIENCE // max(columns, 1), _LEAST_IDLE_ROUNDS)
         idle = 0
         gap = math.inf
-        while not self.is_proved and idle < max(_PATIENCE // max(columns, 1), _LEAST_IDLE_ROUNDS):
-            for period, lack in self._learnt:
-                all_proved &= lack.proved
-                if not program.add_lack(period, lack) and lack.proved and self.best is None:
-                    self.blocked = lack
-                    self.bound = math.inf
-                    return ""
-            self._learnt.clear()
-            cutoff = self.cost * (1 - PROVED / 2) / program.unit
-            solution = solver.solve(program.program(), clock.share(_TURN_SHARE), integer=True, cutoff=cutoff)
-            if all_proved:
-                least = self.cost if solution.status == "infeasible" else (solution.bound or 0.0) * program.unit
-                self.bound = max(self.bound, least)
-            if solution.values is None or (schedule := solution.values[program.counts]).tobytes() in tried:
+        tried: set[bytes] = set()
+        while not self.is_proved and idle < most_idle:
+            self.blocked = self._hand_over_lacks(program)
+            if self.blocked:
+                self.bound = math.inf
+                return ""
+            schedule = self._solve(program, solver, clock)
+            if schedule is None or schedule.tobytes() in tried:
                 break
             tried.add(schedule.tobytes())
-            self._look_at(schedule.astype(np.int64), clock)
+            self._look_at(schedule, clock)
             idle += 1
             if self.cost - self.bound < _PROGRESS * gap:
                 gap = self.cost - self.bound
                 idle = 0
         clock.check()
         self.bound, stopped = reconciled(self.bound, self.cost, known_bound, "")
-        return stopped or ("" if self.is_proved else TOO_MANY)
+        if stopped or self.is_proved:
+            return stopped
+        return TOO_MANY
+
+    def _hand_over_lacks(self, program: ScheduleProgram) -> Lack | None:
+        """Add the lacks that have been learnt to the program. Returns one that proves there is no schedule, if any."""
+        for period, lack in self._learnt:
+            if program.can_meet(lack):
+                program.add_lack(period, lack)
+            elif lack.proved and self.incumbent is None:
+                return lack
+        self._learnt.clear()
+        return None
+
+    def _solve(self, program: ScheduleProgram, solver: Solver, clock: Clock) -> Ints | None:
+        """Take the program's bound, and return its solution, if it has one that is cheaper than the incumbent."""
+        cutoff = self.cost * (1 - PROVED / 2) / program.unit
+        solution = solver.solve(program.program(), clock.share(_TURN_SHARE), integer=True, cutoff=cutoff)
+        if program.is_relaxation:
+            least = self.cost if solution.status == "infeasible" else (solution.bound or 0.0) * program.unit
+            self.bound = max(self.bound, least)
+        if solution.values is None:
+            return None
+        return np.asarray(solution.values[program.counts], np.int64)
 
     def _look_at(self, schedule: Ints, clock: Clock) -> None:
         """Learn what a solution of the program lacks in each period, and make a plan from it."""
