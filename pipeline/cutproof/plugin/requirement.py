@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Protocol
@@ -39,10 +40,23 @@ class Cut:
 
 @dataclass(frozen=True)
 class Shortfall:
-    """A miss that no cut expresses. A search prefers the network with the smaller `amount`, which is above 0."""
+    """A miss that no cut expresses. A search prefers the network with the smaller `amount`, which is above 0.
+
+    It may say that some `links`, by id, together lack so much `capacity`, in Mbit/s. That must hold for any network
+    with the same links and traffic. A capacity plan then knows what to buy, and can prove that nothing cheaper does.
+    """
 
     message: str
     amount: float = 1.0
+    _: KW_ONLY
+    links: Collection[str] = ()
+    capacity: float = 0.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.links, str):
+            raise TypeError(f"a Shortfall's `links` is a list of ids, such as [{self.links!r}]")
+        if bool(self.links) != (0 < self.capacity < math.inf):
+            raise ValueError("a Shortfall takes `links` and a `capacity` above 0 together, or neither")
 
 
 class Trial(Protocol):
