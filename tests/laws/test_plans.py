@@ -111,7 +111,7 @@ def test_each_row_of_a_frontier_agrees_with_its_own_run(seed, tmp_path, monkeypa
 @seeds(8)
 def test_a_budget_and_a_growth_answer_each_other(seed, tmp_path):
     network = mixed_network(seed, most_nodes=4).network(tmp_path)
-    step = capacity_step(seed, network, without={"years", "growth", "requirement"})
+    step = capacity_step(seed, network, without={"growth", "requirement"})
     today = plan(network, step)
     bought = plan(network, step | {"budget": today["cost"] or 0})
     if is_plan(today):

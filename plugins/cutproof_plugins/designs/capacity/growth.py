@@ -116,7 +116,8 @@ class GrowthSearch:
     def with_growth(self, design: Design, growth: float) -> Design:
         """Return a plan's design with the growth that it carries, and how much more there might be."""
         proved = self.beyond <= growth * (1 + 2 * PROVED)
-        finding = f"The budget carries {growth:.4g} times today's traffic."
+        finding = f"The budget carries {growth:.4g} times today's traffic"
+        finding += " in the first year, and its growth from there." if self._settings.years else "."
         if proved:
             finding += " No plan carries more."
         elif self.beyond < math.inf:

@@ -26,7 +26,7 @@ class Settings(Ceiling):
     years: int | None = Field(None, ge=1, le=50, description="Plan so many years together.")
     discount_rate: Share = Field(0, description="For each year that a purchase can wait.")
     budget_per_year: Money | list[Money] | None = Field(None, description="The most to spend in any year, or in each.")
-    budget: Money | None = Field(None, description="Buy the most growth for this sum.")
+    budget: Money | None = Field(None, description="Buy the most growth for this sum, which over `years` is the NPV.")
     availability: Share | None = Field(None, description="The share of time that every demand must be served.")
     max_delay_ms: float | None = Field(None, gt=0, description="With `availability`: a slower demand is not served.")
     frontier: bool = Field(False, description="List cost against nines too.")
@@ -46,8 +46,8 @@ class Settings(Ceiling):
             raise ValueError("`discount_rate` and `budget_per_year` need `years`")
         if isinstance(self.budget_per_year, list) and len(self.budget_per_year) != self.years:
             raise ValueError("`budget_per_year` must be one sum, or one for each year")
-        if self.budget is not None and (self.years or self.growth != 1):
-            raise ValueError("`budget` buys the most growth, so it takes no `growth` or `years`; see `budget_per_year`")
+        if self.budget is not None and self.growth != 1:
+            raise ValueError("`budget` buys the most growth, so it takes no `growth`; see `budget_per_year` for a cap")
         if self.max_delay_ms and not self.counts_service:
             raise ValueError("`max_delay_ms` needs `availability`")
         return self
