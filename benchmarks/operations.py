@@ -141,6 +141,25 @@ def counters():
         )
 
 
+def counted_availability():
+    """Plans for an availability that hold for every matrix that fits, beside those that trust the estimates."""
+    warm_up("capacity")
+    abilene = {"file": source("abilene/abilene.csv")}
+    abilene["demands"] = {"counters": source("abilene/counters-week.csv"), "tolerance": 0.01}
+    germany = {"file": source("counters/germany50.csv"), "defaults": {"link": {"unavailability": 2e-4}}}
+    germany["demands"] = {"counters": source("counters/germany50-counters.csv"), "tolerance": 0.01}
+    years = {"years": 2, "growth": 4, "growth_per_year": 1.5, "discount_rate": 0.08}
+    cases = {
+        "Abilene's week, 99.95% over two years": (abilene, {"modules": "2500:10", "availability": 0.9995, **years}),
+        "germany50, one interval, 99.99%": (germany, {"modules": "100:10", "availability": 0.9999, "growth": 1.5}),
+    }
+    table("counters", "cost", "gap", "by the estimates", "seconds")
+    for title, (network, settings) in cases.items():
+        found = designed(network, "capacity", **settings)
+        by_estimate = money(found["values"].get("cost_by_estimate"))
+        row(title, money(found["cost"]), share(found["gap"]), by_estimate, found["seconds"])
+
+
 def _audit(counters):
     """Seconds to read the counters, and then for the guarantee."""
     started = time.perf_counter()

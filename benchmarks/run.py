@@ -17,6 +17,7 @@ import measures
 import operations
 import page
 import peers
+import release
 import studies
 import targets
 import time_limits
@@ -25,6 +26,7 @@ from common import Absent
 
 SECTIONS = {
     "commands": waiting.commands,
+    "release": release.beside_release,
     "cold_reliability": waiting.cold_reliability,
     "reading": waiting.reading,
     "time_limits": time_limits.overruns,
@@ -55,6 +57,7 @@ SECTIONS = {
     "world_load": measures.world_load,
     "areas": operations.areas,
     "counters": operations.counters,
+    "counted_availability": operations.counted_availability,
     "weeks": operations.weeks,
     "fibre": operations.fibre,
     "service": operations.service,

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import cutproof
-from common import COMMAND, ROOT, isolated, row, source, table, timed
+from common import COMMAND, ROOT, at_hand, isolated, row, source, table, timed
 from peers import graphillion_answer, reliability_cases
 
 IMPORTS = "import numpy, networkx"
@@ -22,33 +22,36 @@ def _run(*words, **options):
     return subprocess.run(words, capture_output=True, **({"check": True} | options))
 
 
-def commands():
-    """A first run has an empty kernel cache. Python's own bytecode exists, as it does after `pip install`."""
+def command_jobs(folder):
+    """By title, the words of each command. Python's own bytecode then exists, as it does after `pip install`."""
     for package in ("pipeline", "plugins", "solvers"):
         compileall.compile_dir(ROOT / package, quiet=1)
-    germany, grid = source("sndlib/germany50.txt"), "".join(_grid_lines(30))
+    germany = source("sndlib/germany50.txt")
+    Path(folder, "grid.csv").write_text("".join(_grid_lines(30)))
+    plan = "--module 100:10 --module 400:25 --growth 1.5 --max-utilisation 80%"
+    tutorial = ROOT / "examples" / "tutorial"
+    counted = tutorial / "circuits.csv", "--nodes", tutorial / "sites.csv", "--counters", tutorial / "counters.csv"
+    years = "--module 10G:30000 --module 100G:110000 --max-utilisation 80% --years 5 --growth-per-year +30%"
+    jobs = {
+        "`analyze` on germany50": ("analyze", germany),
+        "`design` on germany50": ("design", germany, "--edge-connectivity", "3"),
+        "a capacity plan for germany50": ("design", germany, *plan.split()),
+        "five years from the tutorial's counters": ("design", *counted, *years.split(), "--discount-rate", "8%"),
+        "`whatif` on germany50": ("whatif", germany, "--fail", "Essen,Dortmund"),
+        "`route` across a 30 × 30 grid": ("route", Path(folder, "grid.csv"), "0/0", "29/29"),
+        "`--help`": ("--help",),
+    }
+    if at_hand("abilene"):
+        week = source("abilene/abilene.csv"), "--counters", source("abilene/counters-week.csv"), "--tolerance", "1%"
+        jobs["`analyze` on Abilene's week of counters"] = ("analyze", *week)
+    return jobs
+
+
+def commands():
+    """A first run has an empty kernel cache."""
     table("command", "first run, s", "later, s")
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "grid.csv").write_text(grid)
-        jobs = {
-            "`analyze` on germany50": ("analyze", germany),
-            "`design` on germany50": ("design", germany, "--edge-connectivity", "3"),
-            "a capacity plan for germany50": (
-                "design",
-                germany,
-                "--module",
-                "100:10",
-                "--module",
-                "400:25",
-                "--growth",
-                "1.5",
-                "--max-utilisation",
-                "80%",
-            ),
-            "`whatif` on germany50": ("whatif", germany, "--fail", "Essen,Dortmund"),
-            "`route` across a 30 × 30 grid": ("route", Path(folder, "grid.csv"), "0/0", "29/29"),
-            "`--help`": ("--help",),
-        }
+        jobs = command_jobs(folder)
         for i, (name, words) in enumerate(jobs.items()):
             fresh = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, str(i)))}
             started = time.perf_counter()
