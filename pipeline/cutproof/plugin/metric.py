@@ -17,6 +17,8 @@ _NAMESPACES = 'xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or one set of bars, in a Chart. A `y` of None leaves a gap."""
+
     name: str
     x: Sequence[float] | Sequence[str]
     y: Sequence[float | None]

@@ -30,6 +30,7 @@ class Cut:
 
     @property
     def message(self) -> str:
+        """What a network that violates the cut lacks, in words."""
         failed = listed([*self.failed_nodes, *self.failed_risk_groups])
         sides = " | ".join(listed(sorted(part), 4) for part in self.parts[:4]) or "the network"
         text = f"fewer than {self.links} links leave {sides}"

@@ -69,5 +69,6 @@ class MeasureParameters(Parameters):
 
     @property
     def state_measure(self) -> StateMeasure:
+        """The measure that these parameters name."""
         found: StateMeasure = self._state_measure
         return found

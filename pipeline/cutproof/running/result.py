@@ -35,14 +35,17 @@ class Result(dict[str, Any]):
 
     @property
     def metrics(self) -> dict[str, Measurement]:
+        """Each metric's answer on today's network, by the id of its step."""
         return {name: Measurement(name, step) for name, step in self["metrics"].items()}
 
     @property
     def designs(self) -> dict[str, DesignResult]:
+        """Each design, by the id of its step."""
         return {name: DesignResult(name, step, self.networks.get(name)) for name, step in self["designs"].items()}
 
     @property
     def warnings(self) -> list[str]:
+        """What was doubtful in the input, or had no effect."""
         return list(self["warnings"])
 
     def _repr_html_(self) -> str:
