@@ -3,13 +3,16 @@ VENV ?= .venv
 SEEDS ?= 2000
 BIN := $(VENV)/bin
 
-.PHONY: install demo test laws lint docs outlines benchmark
+.PHONY: install demo test test-all laws lint docs outlines benchmark
 
 install: $(VENV)/installed
 demo: install
 	$(BIN)/cutproof design topohub:sndlib/germany50 --edge-connectivity 3 --out out/demo
 
 test: $(VENV)/test-installed
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow" $(ARGS)
+
+test-all: $(VENV)/test-installed
 	$(BIN)/pytest -q -n auto --dist worksteal $(ARGS)
 
 laws: $(VENV)/test-installed

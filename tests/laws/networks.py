@@ -19,15 +19,19 @@ from support import network_of
 
 VOLUMES = (0, 2, 4, 5, 8, 10, 10)
 CAPACITIES = (0, 5, 10, 10, 20, 20, 40)
+QUICK_SEEDS = 3
+"""`make test` runs so many seeds of each test."""
 
 
 def seeds(count, every=7):
     """Run a test for this many seeds, or for those of LAW_SEEDS, such as 2000 or 500-600.
 
     Of those it takes one in `every`, so that a long run has time for each law's main test on all of them.
+    All but the first few are marked slow.
     """
     if "LAW_SEEDS" not in os.environ:
-        return pytest.mark.parametrize("seed", range(count))
+        later = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(QUICK_SEEDS, count)]
+        return pytest.mark.parametrize("seed", [*range(min(count, QUICK_SEEDS)), *later])
     first, _, stop = os.environ["LAW_SEEDS"].rpartition("-")
     return pytest.mark.parametrize("seed", [seed for seed in range(int(first or 0), int(stop)) if seed % every == 0])
 
