@@ -30,6 +30,8 @@ _FIRST_BATCH = 8
 """The first batches have so many states, as small ones answer sooner."""
 _LARGEST_BATCH = 2048
 """Batches grow to so many states, as large ones search toward each target less often."""
+_LARGEST_SLOW_BATCH = 128
+"""A router that takes one state at a time gains nothing from more, and a time limit wastes its last batch."""
 _CELLS_PER_BATCH = 4_000_000
 """A batch has no more states times demands than this, which bounds the memory for its violations."""
 _LISTED = 50
@@ -77,7 +79,13 @@ class Served:
     def batch(self) -> int:
         """The most states to route at once."""
         widest = max(len(self.volume), len(self.unavailability), 1)
-        return int(np.clip(_CELLS_PER_BATCH // widest, 1, _LARGEST_BATCH))
+        largest = _LARGEST_BATCH if self._is_compiled else _LARGEST_SLOW_BATCH
+        return int(np.clip(_CELLS_PER_BATCH // widest, 1, largest))
+
+    @property
+    def _is_compiled(self) -> bool:
+        """Whether the routers work in kernels, on many states at once and on all cores."""
+        return all(router.threadsafe for router in self.routers)
 
     def with_room(self, room: Floats) -> Served:
         """Return the same with these limits on the load of each arc."""
@@ -113,7 +121,7 @@ class Served:
                 yield failures, batch.probability, float(batch.unvisited[-1]), own_clock
                 size = min(max(tree.count // 2, _FIRST_BATCH), self.batch, most - tree.count)
 
-        spread: Any = threaded if all(router.threadsafe for router in self.routers) else map
+        spread: Any = threaded if self._is_compiled else map
         yield from spread(lambda batch: self.visit(*batch), batches())
 
     def unserved(self, visit: Visit) -> Unserved:

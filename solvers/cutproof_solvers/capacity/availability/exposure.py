@@ -25,6 +25,8 @@ from cutproof_solvers.runtime.tolerances import ROUNDING
 
 _UNVISITED = 1e-3
 """This share of the smallest allowance may stay unvisited. The plan's and the bound's allowances differ by that."""
+_USUAL_SHARE = 0.5
+"""A survey ends after this share of its time, unless the unvisited states would still leave no plan."""
 _TIE_STATES = 20_000
 """Where a plan may meet its target exactly, at least so many states are visited. That settles a small network."""
 _MOST_STATES = 400_000
@@ -111,12 +113,12 @@ class Exposure:
         """Whether a survey for ties would visit more states than this one has."""
         return self.unvisited > 0 and self.states < _TIE_STATES
 
-    def _with_least(self) -> Served:
-        """Return the service of a network in which each link has what it must."""
+    def _least_room(self) -> Floats:
+        """Return the load that each arc can take once its link has what it must."""
         bought = [catalogue.capacity(counts) for catalogue, counts in zip(self.catalogues, self.least, strict=True)]
         capacity = self._installed + np.repeat(bought, 2)
         total = max(router.traffic.total for router in self._served.routers)
-        return self._served.with_room(capacity * (1 + ROUNDING) + ROUNDING * total / 2)
+        return np.asarray(capacity * (1 + ROUNDING) + ROUNDING * total / 2)
 
     def survey(self, clock: Clock, *, for_ties: bool = False) -> None:
         """Visit the likeliest states, until the rest are small beside the allowances.
@@ -124,16 +126,23 @@ class Exposure:
         A state that is likelier than a demand's allowance must serve it, so those come first and raise `least`.
         A plan that uses up an allowance leaves no room for any unvisited state, so a survey `for_ties` goes further.
         """
+        once_a_plan_exists = clock.share(_USUAL_SHARE)
+        room = self._least_room()
+        served = self._served.with_room(room)
         smallest_allowance = self.allowance[self.allowance > 0].min(initial=1)
-        for visit in self._with_least().visits(_MOST_STATES, clock):
+        for visit in served.visits(_MOST_STATES, clock):
             self._raise_least(visit)
+            # The later states see the new room at once, which spares working out loads that no longer matter.
+            room[:] = self._least_room()
             if visit.probability[-1] <= smallest_allowance:
                 break
         with suppress(OutOfTime):
-            for visit in self._with_least().visits(_MOST_STATES, clock):
+            for visit in served.visits(_MOST_STATES, clock):
                 self._add(visit)
                 goes_on_for_ties = for_ties and self.could_settle_ties
                 if (self._has_seen_enough() and not goes_on_for_ties) or len(self._cases.key) > _MOST_CASES:
+                    break
+                if once_a_plan_exists.expired and (self.hopeless + self.unvisited <= self.allowance).all():
                     break
         self._merge()
         self.chance = self._cases.chance

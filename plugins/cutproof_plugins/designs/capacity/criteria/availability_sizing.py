@@ -33,8 +33,8 @@ from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import PROVED
 
-_SURVEY_SHARE = 0.3
-"""The survey of the states gets this share of the time. The recheck takes about as long again."""
+_SURVEY_SHARE = 0.6
+"""The survey of the states gets at most this share of the time. The recheck has to visit many of them again."""
 _COVERING_SHARE = 0.8
 """The covering program gets this share of what the survey leaves. The rest goes to the recheck."""
 _ANY_DOWNTIME = 1.5
@@ -110,7 +110,7 @@ class CoveringSizing(Sizing):
         # Where the floor itself is not proved, neither is anything that is built on it.
         bound = covered.bound + exposure.least_cost if floor.bound >= floor.cost else floor.bound
         if covered.has is None:
-            return CapacityPlan(bound=bound, stopped="too many failure states are left unvisited")
+            return CapacityPlan(bound=bound, stopped="too many failure states are left unvisited, so a longer `time_limit` may help")
         counts = list(exposure.least)
         failures = dict(exposure.least_for)
         for level in sorted(compress(exposure.levels, covered.has), key=lambda level: level.cost):
