@@ -12,7 +12,7 @@ __version__ = "0.4.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
-def _read_demands(network, demands):
+def _read_demands(network: object, demands: object) -> object:
     """Return the network with demands as a scenario spells them. The scenario's modules load on first use too."""
     from cutproof.scenario.demands import with_spelt_demands
 

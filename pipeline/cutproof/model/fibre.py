@@ -22,7 +22,7 @@ from cutproof.model.values.path_text import KINDS, path_names, path_text
 _DERIVED: dict[str, Any] = {"length": None, "delay": None, "route": ()}
 """The fields that a path gives to a link, and their value where they are not stated."""
 _MS_PER_KM = 0.005
-"""For a span with no delay, on a path where others have one."""
+"""A span with no delay takes this, on a path where others have one."""
 
 
 class Mapped(Measured, Protocol):

@@ -32,7 +32,7 @@ class NetworkBuilder(Assembly):
 
     @staticmethod
     def finds_tables(file: InputFile) -> bool:
-        """Whether `add_tables` would find links in the file."""
+        """Return whether `add_tables` would find links in the file."""
         try:
             return tables.has_links(file)
         except InputError:

@@ -106,7 +106,7 @@ class InputFile:
         return [sheet for sheet in self.sheets if not sheet.hidden] or self.sheets
 
     def member(self, suffix: str) -> InputFile | None:
-        """The first file in a zip archive whose name ends so, if there is one."""
+        """Return the first file in a zip archive whose name ends so, if there is one."""
         if not self.data.startswith(ZIP):
             return None
         with archive(self.name, self.data) as opened:
@@ -117,7 +117,7 @@ class InputFile:
             return InputFile(f"{self.name}, {names[0]}", opened.read(names[0]), self.options, self._files)
 
     def at(self, line: int) -> str:
-        """The place of a line, for an InputError."""
+        """Return the place of a line, for an InputError."""
         return f"{self.name}:{line}"
 
     def warn(self, message: str) -> None:
@@ -133,12 +133,12 @@ class InputFile:
         self._files.explanations.append(message)
 
     def sibling(self, name: str) -> InputFile | None:
-        """The file of this name in the same folder, if there is one."""
+        """Return the file of this name in the same folder, if there is one."""
         path = self.name.removesuffix(PurePath(self.name).name) + name
         return self._files.open(path, self.options) if self._files.exists(path) else None
 
     def companion(self, part: str) -> InputFile | None:
-        """For `net.csv` and the part `nodes`, the file `net.nodes.csv` if there is one."""
+        """Return the file `net.nodes.csv`, given `net.csv` and the part `nodes`, if there is one."""
         return self.sibling(companion_name(PurePath(self.name).name, part))
 
 

@@ -21,7 +21,7 @@ _PLACES = (
 """Words that say what a link's end is, best first."""
 _DETAILS = {"port", "interface", "intf", "if", "ifname", "type", "ip", "address", "rack", "slot", "date", "time"}
 PORT_WORDS = {"port", "interface", "intf", "if", "ifname", "ifindex", "index"}
-"""Of the columns by which counters find their links."""
+"""These words mark the columns by which counters find their links."""
 _AXES = {"lat": "lat", "latitude": "lat", "lon": "lon", "long": "lon", "lng": "lon", "longitude": "lon"}
 UNKNOWN_PLACE = len(_PLACES)
 

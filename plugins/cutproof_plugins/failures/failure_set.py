@@ -23,7 +23,7 @@ from cutproof_solvers.routing.elements import Bundles, Elements, Failure, States
 from cutproof_solvers.runtime.kernel import Bools, Ints
 
 _ANY_MEMBER = -1
-"""In place of a member's number, for a failure that repeats."""
+"""This stands for a member's number, in a failure that repeats."""
 ElementKey = tuple[str, str]
 """An element's kind and id, which mean the same in two versions of a network."""
 

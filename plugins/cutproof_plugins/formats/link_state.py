@@ -17,7 +17,7 @@ _NO_BREAK_SPACE = "\xa0"
 _LOST_SPACES = 20
 """The widest gap between the columns of a line."""
 _LONGEST_LINE = 300
-"""Characters. No line of a database says anything past this, and the patterns would be slow on one."""
+"""No line of a database says anything past so many characters, and the patterns would be slow on one."""
 _ERASURE = re.compile(r"\x08+ *\x08*")
 
 

@@ -10,7 +10,7 @@ from cutproof import InputFile
 from cutproof_plugins.formats.link_state import address_number, terminal_lines
 
 MAX_AGE = 3600
-"""Seconds. An LSA of this age is being flushed, and counts no more."""
+"""An LSA that is so many seconds old is being flushed, and counts no more."""
 UNREACHABLE = 2**24 - 1
 """LSInfinity: a summary with this metric gives no route."""
 DEFAULT_ROUTE = "0.0.0.0"

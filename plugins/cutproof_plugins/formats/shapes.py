@@ -13,7 +13,7 @@ from cutproof_plugins.formats.courses import Point
 UNREMARKABLE = 1.0
 """Metres that are lost when a tool rounds its coordinates."""
 _LONGEST_HOP = 90
-"""Degrees. RFC 7946 has no edge cross the date line, but files that draw one there mean the short way."""
+"""An edge of up to so many degrees may cross the date line. RFC 7946 forbids that, but some files do."""
 
 
 @dataclass

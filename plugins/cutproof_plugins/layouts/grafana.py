@@ -20,7 +20,7 @@ _UNITS = {
     **{f"{prefix}ibits": f"{prefix}ibit/s" for prefix in "KMGT"},
     **{f"{prefix}iBs": f"{prefix}iB/s" for prefix in "KMGT"},
 }
-"""By the ids of a panel's units, the unit of the numbers that it is given."""
+"""This gives the unit of a panel's numbers, by the id of the unit that it shows."""
 
 
 def read_frames(file: InputFile) -> Iterator[CounterSeries]:

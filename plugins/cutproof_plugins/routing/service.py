@@ -11,7 +11,7 @@ from cutproof import Demand, InputError, Network, Parameters, RoutingName, Share
 from cutproof_plugins import arrays
 from cutproof_plugins.failures.failure_set import elements_of
 from cutproof_plugins.routing.routers import as_routed, in_router_order, routing_field
-from cutproof_plugins.routing.traffic.base import Traffic
+from cutproof_plugins.routing.traffic.base import DesignTraffic
 from cutproof_plugins.targets import allowance_for
 from cutproof_solvers.counters.peak_router import SameUpTo, any_overload
 from cutproof_solvers.failures.service import Served
@@ -51,7 +51,9 @@ def room_of(network: Network, capacity: Floats, level: ServiceLevel) -> Floats:
     return capacity * level.max_utilisation * (1 + LOAD_RECHECK) + ROUNDING * total
 
 
-def served_of(network: Network, level: ServiceLevel, traffic: Traffic, same_up_to: SameUpTo = any_overload) -> Served:
+def served_of(
+    network: Network, level: ServiceLevel, traffic: DesignTraffic, same_up_to: SameUpTo = any_overload
+) -> Served:
     """Return the service of some traffic in its network, or in a design of that.
 
     Where no link has a capacity, none is ever full.
@@ -69,7 +71,7 @@ def served_of(network: Network, level: ServiceLevel, traffic: Traffic, same_up_t
     return Served(routers, services, elements_of(network), np.append(network.failure_data.unavailability, members))
 
 
-def audited(network: Network, level: ServiceLevel, traffic: Traffic) -> Served:
+def audited(network: Network, level: ServiceLevel, traffic: DesignTraffic) -> Served:
     """Return `served_of` for a check, which forgives what the traffic's loads are not known to."""
     served = served_of(network, level, traffic)
     return served.with_room(served.services[0].room * (1 + traffic.leeway))

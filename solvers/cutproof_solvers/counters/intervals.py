@@ -202,7 +202,7 @@ class IntervalRouter(Router):
     def moves_from(
         self, before: Router, down: Ints, left: Floats, delays: tuple[Floats, Floats], clock: Clock
     ) -> Iterator[Moves]:
-        """The demands that move are those of the busiest interval, and what is newly lost is any interval's most."""
+        """Yield the demands that move in the busiest interval, and then the most that any interval newly loses."""
         plain = before._router if isinstance(before, IntervalRouter) else before
         for moves in self._router.moves_from(plain, down, left, delays, clock):
             yield moves._replace(newly_lost=0.0)

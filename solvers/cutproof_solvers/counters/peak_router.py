@@ -44,12 +44,12 @@ SameUpTo = Callable[[int, float], float]
 
 
 def any_overload(arc: int, load: float) -> float:
-    """The SameUpTo of a caller that asks only whether an arc is too full."""
+    """Return inf. This is the SameUpTo of a caller that asks only whether an arc is too full."""
     return np.inf
 
 
 def the_load_itself(arc: int, load: float) -> float:
-    """The SameUpTo of a caller that must know each overload."""
+    """Return the load. This is the SameUpTo of a caller that must know each overload."""
     return load
 
 

@@ -18,7 +18,7 @@ from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import VIOLATED
 
 _NONE = np.empty(0, np.int64)
-"""No nodes."""
+"""This is the empty set of nodes."""
 
 
 class Side(NamedTuple):

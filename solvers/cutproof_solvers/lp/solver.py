@@ -25,7 +25,7 @@ from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.kernel import Bools, Floats
 
 GRACE_SECONDS = 0.5
-"""For a solver to hand over its answer once the clock has run out."""
+"""A solver gets this long to hand over its answer, once the clock has run out."""
 _SOLVING_SHARE = 0.9
 """Solvers look at their clock seldom, and the answer has to be written and read back."""
 _NEAR_THE_LIMIT = 0.95

@@ -20,9 +20,9 @@ _OPTIONS = {
 }
 """Presolve would lose the basis, and the tolerances must be below those that answers are checked to."""
 _LARGE = 5000
-"""Rows. With fewer, a solve is over within a second."""
+"""With fewer rows than this, a solve is over within a second."""
 _ITERATIONS_AT_A_TIME = 1000
-"""For a large program, as Python sees Ctrl-C only between two runs of HiGHS. Unlike seconds, it repeats exactly."""
+"""A large program pauses this often, as Python sees Ctrl-C only between runs. Unlike seconds, it repeats exactly."""
 _ANY_ITERATIONS = 2**31 - 1
 """HiGHS's own default."""
 _DUAL, _PRIMAL = 1, 4

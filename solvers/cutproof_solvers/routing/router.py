@@ -56,7 +56,7 @@ class Moves(NamedTuple):
 
 NO_PATH = -1
 TOO_SLOW = -2
-"""In place of an arc, as what keeps a demand from being served."""
+"""These stand for an arc, as what keeps a demand from being served."""
 
 
 class Service(NamedTuple):

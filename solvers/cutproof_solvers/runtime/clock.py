@@ -13,7 +13,7 @@ from cutproof_solvers.runtime.kernel import COMPILER
 from cutproof_solvers.runtime.threads import is_abandoned
 
 _OVERTIME = 0.5
-"""Seconds. A step may pass its time limit by one, and needs the rest of that to word its answer."""
+"""Overtime lasts so many seconds. A step may pass its limit by one, and needs the rest of that to word its answer."""
 
 
 def _now() -> float:

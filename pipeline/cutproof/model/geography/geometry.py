@@ -12,7 +12,7 @@ from cutproof.errors import listed
 from cutproof.model.elements import Node
 
 EARTH_RADIUS_KM = 6371.0
-"""The mean radius."""
+"""Distances take the globe to be a sphere with its mean radius."""
 _ROUNDING = 1e-12
 """Two nodes that are placed on one spot can be apart by this share of the largest coordinate."""
 

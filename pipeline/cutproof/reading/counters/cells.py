@@ -22,7 +22,7 @@ from cutproof.reading.rows import decimal_marks
 from cutproof.reading.sheets import Sheet
 
 _KILOBIT = 1e-3
-"""In megabits. A header with a smaller unit names that of the stored number, however it is scaled for show."""
+"""This is in megabits. A header with a smaller unit names that of the stored number, however it is scaled for show."""
 _TICKS = re.compile(r"(?:Timeticks: )?(?:\(\d+\) )?(?:(\d+)(?::| days?, ))?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
 """Days, hours, minutes and seconds, as Net-SNMP prints TimeTicks."""
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\W\d]\D{0,20})")

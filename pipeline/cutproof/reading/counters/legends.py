@@ -23,7 +23,7 @@ _SEPARATOR = re.compile(r"\s*[:|]\s*(?!\d)|\s+-\s+")
 """A colon before a digit is part of a port's name, or stands before a TCP port."""
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LONGEST = 1000
-"""Characters. No real name is longer, and the patterns would be slow on one."""
+"""No real name has more characters, and the patterns would be slow on one."""
 
 
 class Legend(NamedTuple):

@@ -25,7 +25,7 @@ _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _RATES = {"rate", "irate", "deriv"}
 _RISES = {"increase", "delta"}
 _KEEPING = {"sum", "avg", "max", "min", "abs", "avg_over_time", "max_over_time", "last_over_time"}
-"""Of one port's series, these give that series or its like."""
+"""These functions give back one port's series, or its like."""
 _LONGEST = 500
 """Characters, without the labels. A query that only takes a rate and scales it is far shorter."""
 

@@ -44,7 +44,7 @@ _ANNOTATIONS = {"#group", "#datatype", "#default"}
 _CHUNK = 20_000
 """Rows that are held as text at a time."""
 _MOST_LABEL_VALUES = 5000
-"""In one chunk. A column of text with more is a remark on each row, and labels no series."""
+"""A column with more different texts in one chunk is a remark on each row, and labels no series."""
 _NUMBER_OR_TIME = re.compile(r"[\d\s.,:/+TZeE-]*")
 _CLOCK_ALONE = re.compile(r"(?:\d\d?:\d\d(?::\d\d)?)?")
 """A time with no date, or no time at all."""

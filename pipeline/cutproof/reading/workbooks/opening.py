@@ -22,7 +22,7 @@ from cutproof.reading.workbooks.xlsx_cells import check_size, survey_xlsx
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 """The first bytes of xlsx and ods, and those of xls."""
 _BEST_PACKING = 200
-"""Times its size. No real workbook unpacks to more."""
+"""No real workbook unpacks to more than so many times its size."""
 _HARMLESS_BYTES = 20_000_000
 """An archive may unpack to so many, however small it is."""
 

@@ -24,7 +24,7 @@ _ARRAY_END = re.compile(rb"""(?=.*\bt=["']array).*\bref=["'][A-Z]+\d+:([A-Z]{1,9
 _BUILT_IN = {"9": "0%", "10": "0.00%"}
 """The only formats with a unit among those that a workbook need not spell out."""
 _LONGEST_CELL = 50_000
-"""Bytes. A formula has at most 8,192 characters, and each may be escaped."""
+"""A cell takes at most so many bytes, as a formula has at most 8,192 characters, and each may be escaped."""
 
 
 def column_number(letters: bytes) -> int:

@@ -25,7 +25,7 @@ _MISREADINGS = {
     1e3: "kbit/s read as Mbit/s, or the like",
     1e6: "bit/s read as Mbit/s",
 }
-"""By the factor that each makes a counter too high."""
+"""These are the usual misreadings, by the factor that each makes a counter too high."""
 _WRONG_UNITS = (8.0, 1e3, 1e6)
 """Those of the factors that a wrong unit gives. A capacity bounds a rate too loosely to tell the others."""
 _NEAR = 0.1

@@ -19,7 +19,7 @@ _UNITS = {
     **{f"{prefix}iB": 8e-6 * 1024.0**power for power, prefix in enumerate(["K", "M", "G"], 1)},
     "octets": 8e-6,
 }
-"""In megabits."""
+"""This gives the size of each unit, in megabits."""
 _KINDS = {"rate": "{}/s", "total": "a running total of {}", "amount": "{} in each interval"}
 
 

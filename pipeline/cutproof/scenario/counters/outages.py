@@ -28,17 +28,17 @@ from cutproof.reading.counters.series import Bools, Floats
 
 Links = tuple[str, ...]
 _FITS = 1e-4
-"""Of all that the counters read. A misfit that is no larger is rounding."""
+"""A misfit of no more than this share of all that the counters read is rounding."""
 _TRACE = 1e-3
-"""Of a counter's peak. A port that counts no more than this carries no traffic."""
+"""A port that counts no more than this share of its peak carries no traffic."""
 _SAMPLES = 3
 """The intervals of one run of zeros that are fitted."""
 _MOST_SINGLES = 8
-"""Of several links that read 0 at once, so many are tried alone."""
+"""Where several links read 0 at once, so many are tried alone, as each trial routes the network again."""
 _TINY = 1e-300
 """It keeps a division by 0 finite."""
 _ESTIMATE_STEPS = 200
-"""Of the multiplicative updates. The estimate only has to tell two predictions apart."""
+"""So many multiplicative updates are enough, as the estimate only has to tell two predictions apart."""
 
 
 def with_outages(counters: Counters, seen_without: Callable[[Links], Any], status: dict[str, Floats]) -> Counters:

@@ -20,7 +20,7 @@ from cutproof.scenario.counters.series.ports import Port, PortFinder, Subject, l
 
 _MEMBERS_FIX = "If they are not, leave the bundle out of the export."
 _MOST_SETS = 100_000
-"""Of ports, that are tried as the members of one bundle."""
+"""At most so many sets of ports are tried as the members of one bundle, as their number grows exponentially."""
 _SAME_TRAFFIC = 0.03
 """A bundle and its members are polled moments apart, and differ by this share."""
 

@@ -27,7 +27,7 @@ from cutproof_plugins.designs.new_links.translation import Tried
 from cutproof_plugins.designs.requirements.served import ServiceTarget
 from cutproof_plugins.designs.requirements.utilisation import Ceiling
 from cutproof_plugins.routing.service import has_capacities
-from cutproof_plugins.routing.traffic.base import Traffic
+from cutproof_plugins.routing.traffic.base import DesignTraffic
 from cutproof_plugins.routing.traffic.choice import traffic_of
 from cutproof_solvers.capacity.sizing import NoModules, Sizing, Tools
 
@@ -40,7 +40,7 @@ class Question:
     the quick method for as many as have one, and takes no notice of those that are `unsized`.
     """
 
-    traffic: Traffic
+    traffic: DesignTraffic
     links: LinksRequired
     own: list[PlanCriterion]
     required: list[PlanCriterion]
@@ -121,5 +121,5 @@ class Questions:
             self._ceilings[key] = kind(self.offer, asked, self._traffic(asked))
         return self._ceilings[key]
 
-    def _traffic(self, asked: Ceiling | ServiceTarget) -> Traffic:
+    def _traffic(self, asked: Ceiling | ServiceTarget) -> DesignTraffic:
         return self._traffic_of(asked.routing, asked.percentile, asked.trust_estimate)

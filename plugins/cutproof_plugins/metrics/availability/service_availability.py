@@ -28,8 +28,8 @@ from cutproof_plugins import arrays
 from cutproof_plugins.routing.counted import is_counted
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.routing.service import ServiceLevel, audited, demands_of, has_capacities, need_service_data
-from cutproof_plugins.routing.traffic.base import Traffic
-from cutproof_plugins.routing.traffic.counters import Guaranteed
+from cutproof_plugins.routing.traffic.base import DesignTraffic
+from cutproof_plugins.routing.traffic.counters import GuaranteedTraffic
 from cutproof_plugins.routing.traffic.matrices import Matrices
 from cutproof_plugins.targets import allowance_for
 from cutproof_plugins.unused import without_effect
@@ -86,7 +86,7 @@ def service_availability(network: Network, settings: Settings) -> MetricResult:
     if not (settings.guarantee and network.counters):
         return _measure(network, settings, Matrices(network, settings.routing))
     try:
-        result = _measure(network, settings, Guaranteed(network, settings.routing, percentile=None))
+        result = _measure(network, settings, GuaranteedTraffic(network, settings.routing, percentile=None))
     except Unbounded:
         cause = "some traffic passes no counter in some interval, so there is no guarantee"
         raise InputError(cause, fix="Add the totals that enter at each node, or give `max_demand`.") from None
@@ -95,7 +95,7 @@ def service_availability(network: Network, settings: Settings) -> MetricResult:
     return replace(result, status=status, findings=[f"{result.findings[0]} {lead}", *result.findings[1:]])
 
 
-def _measure(network: Network, settings: Settings, traffic: Traffic) -> MetricResult:
+def _measure(network: Network, settings: Settings, traffic: DesignTraffic) -> MetricResult:
     clock = Clock(settings.time_limit)
     served = audited(network, settings, traffic)
     rerouting = _rerouting(network, served, settings, clock)

@@ -32,7 +32,7 @@ _MOST_NODES_IN_PAIRS = 120
 """To find the pair that is hardest on the others, all pairs are tried at once."""
 _IN_WORDS = {1: "One", 2: "Two", 3: "Three"}
 _RARER = 100
-"""For ranking findings only: each further failure at the same time is taken to be this many times rarer."""
+"""Each further failure at the same time is taken to be this many times rarer, but only to rank the findings."""
 
 
 class Failures(Parameters):

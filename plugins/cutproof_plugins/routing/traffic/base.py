@@ -25,7 +25,7 @@ class Overload(NamedTuple):
     room: float
 
 
-class Traffic(ABC):
+class DesignTraffic(ABC):
     """The traffic of a `network` under a `routing` model. It answers what the load is in a state."""
 
     honours: Sequence[str] = ()

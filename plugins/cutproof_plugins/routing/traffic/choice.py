@@ -9,8 +9,8 @@ from pydantic import Field
 
 from cutproof import Network, Parameters
 from cutproof_plugins.routing.counted import idle_percentile, is_counted
-from cutproof_plugins.routing.traffic.base import Traffic
-from cutproof_plugins.routing.traffic.counters import Estimates, Guaranteed
+from cutproof_plugins.routing.traffic.base import DesignTraffic
+from cutproof_plugins.routing.traffic.counters import EstimatedTraffic, GuaranteedTraffic
 from cutproof_plugins.routing.traffic.matrices import BusiestEstimate, Matrices
 from cutproof_plugins.unused import without_effect
 
@@ -20,15 +20,15 @@ def trust_field() -> Any:
     return Field(False, description="With counters, carry the estimates and not the guarantee.")
 
 
-def traffic_of(network: Network, routing: str, percentile: float | None, trust_estimate: bool) -> Traffic:
+def traffic_of(network: Network, routing: str, percentile: float | None, trust_estimate: bool) -> DesignTraffic:
     """Return the traffic that a design of this network must carry."""
     if network.counters is None:
         return Matrices(network, routing)
     if not is_counted(network, routing):
         return BusiestEstimate(network, routing)
     if trust_estimate:
-        return Estimates(network, routing, percentile)
-    return Guaranteed(network, routing, percentile)
+        return EstimatedTraffic(network, routing, percentile)
+    return GuaranteedTraffic(network, routing, percentile)
 
 
 def idle_on_counters(settings: Parameters, network: Network, routing: str, percentile: float | None) -> Iterator[str]:

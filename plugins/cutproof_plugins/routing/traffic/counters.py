@@ -13,7 +13,7 @@ import numpy as np
 from cutproof import InputError, Network
 from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.routing.counted import Counted
-from cutproof_plugins.routing.traffic.base import Overload, Traffic
+from cutproof_plugins.routing.traffic.base import DesignTraffic, Overload
 from cutproof_solvers.capacity.fixed_routes.traffic import FixedRouteTraffic, Loads
 from cutproof_solvers.capacity.planning import State
 from cutproof_solvers.counters.intervals import Intervals, demands_to_pairs
@@ -49,7 +49,7 @@ def refusing_unbounded_traffic() -> Iterator[None]:
         raise InputError(cause, fix=fix) from None
 
 
-class FromCounters(Traffic):
+class FromCounters(DesignTraffic):
     """The routes must not depend on the traffic. With a `percentile`, each arc's worst intervals are set aside."""
 
     honours = ("counters",)
@@ -98,7 +98,7 @@ class FromCounters(Traffic):
         return self._counted.intervals(failures.elements.states([(), *failures]), Clock(), filling=True)
 
 
-class Estimates(FromCounters):
+class EstimatedTraffic(FromCounters):
     """The best estimate of each interval's matrix."""
 
     promise = "It trusts the estimate, so other traffic that fits the counters may overfill it."
@@ -118,7 +118,7 @@ class Estimates(FromCounters):
             yield Overload(tried[states[arc]], arc, worst[arc], room[arc])
 
 
-class Guaranteed(FromCounters):
+class GuaranteedTraffic(FromCounters):
     """Every matrix that fits the counters of any interval."""
 
     promise = "It carries every matrix that fits the counters."

@@ -9,7 +9,7 @@ import numpy as np
 from cutproof import Network
 from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.routing.routers import carries_as_optimal, offered_traffic, routers_of
-from cutproof_plugins.routing.traffic.base import Overload, Traffic
+from cutproof_plugins.routing.traffic.base import DesignTraffic, Overload
 from cutproof_solvers.capacity.fixed_routes.traffic import FixedRouteTraffic, RoutedMatrices
 from cutproof_solvers.counters.peak_router import SameUpTo, any_overload
 from cutproof_solvers.routing.optimal.offered import OfferedTraffic
@@ -19,7 +19,7 @@ from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import ROUNDING
 
 
-class Matrices(Traffic):
+class Matrices(DesignTraffic):
     """The network's own demand matrices, each of which must be carried."""
 
     def on_fixed_routes(self, scale: float) -> FixedRouteTraffic:

@@ -13,7 +13,7 @@ from cutproof_solvers.runtime.kernel import Floats
 from cutproof_solvers.runtime.tolerances import TIE
 
 MOST_CELLS = 15_000
-"""Nodes times arcs. All single failures then take about as long as loading the compiled kernels does."""
+"""At so many nodes times arcs, all single failures take about as long as loading the compiled kernels does."""
 
 
 def dense_loads(graph: Graph, weight: Floats, traffic: Traffic, failures: Sets) -> Floats:

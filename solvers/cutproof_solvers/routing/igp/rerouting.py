@@ -28,7 +28,7 @@ from cutproof_solvers.runtime.heap import heap_drop, heap_push
 from cutproof_solvers.runtime.kernel import Bools, Floats, Ints, in_place, kernel, small_kernel
 
 AFRESH = -1
-"""In place of a number of changed routers: the whole tree was grown again."""
+"""This stands for the number of changed routers, where the whole tree was grown again."""
 _TRACE = 1e-13
 """This share of a router's traffic is what rounding leaves where the old way and the new one rejoin."""
 

@@ -24,7 +24,7 @@ _SCALE = 1e4
 _GAIN = 1e-9
 """A path must beat its price by this share, which is the solver's own tolerance."""
 _STEEPNESS = np.linspace(8, 30, 15)
-"""Of the penalty on full channels, round by round: gentle at first, so that traffic spreads before it is squeezed."""
+"""The penalty on full channels rises round by round, so that traffic spreads before it is squeezed."""
 _STEPS = np.geomspace(0.005, 1, 14)
 """The shares of the traffic that a line search tries to shift."""
 _TRACE = 1e-3

@@ -21,7 +21,7 @@ from cutproof.scenario.counters.series.files import SeriesFile
 
 DATES_FIX = "Set `dates` to day_first or month_first."
 _QUARTER_HOUR = 900
-"""Seconds. No zone changes its offset within one."""
+"""No zone changes its offset within so many seconds."""
 
 Texts = dict[Any, str]
 """The text of each different cell that holds a time."""

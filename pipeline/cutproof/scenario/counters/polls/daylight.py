@@ -15,7 +15,7 @@ from cutproof.reading.counters.times import HOUR
 from cutproof.scenario.counters.polls.totals import WRAP_32, may_be_a_total
 
 _CHANGING_SUNDAYS = ((3, 1), (3, -1), (4, 0), (9, -1), (10, 0), (10, -1), (11, 0))
-"""By month and position in it: those of North America, Europe, Australia and New Zealand."""
+"""Clocks change on these Sundays, by month and position in it, in North America, Europe, Australia and New Zealand."""
 _CHANGING_MONTHS = (3, 4, 9, 10, 11)
 _CHANGING_HOURS = (23, 0, 1, 2, 3)
 """Wherever clocks change, they do so in those months, in the small hours."""

@@ -31,7 +31,7 @@ _FAST_PORT = 400_000.0
 _EVIDENT_TOTAL = 12
 """So many rises in a row are no accident."""
 _FEW_NEGATIVE = 0.2
-"""Of a series. A derivative is negative where its counter was reset, and a mirrored graph all the time."""
+"""A derivative is negative only at a reset, in less than this share of a series. A mirrored graph always is."""
 _COUNTER_32 = re.compile(r"(?i)if(in|out)octets")
 _COUNTER_64 = re.compile(r"(?i)ifhc|bytes_total|64")
 """The names that give a counter's width (RFC 2863, and Prometheus's exporters)."""

@@ -19,15 +19,15 @@ import numpy as np
 from cutproof.reading.counters.series import Bools, Floats, Ints
 
 _USUAL_SCRAPES = (60, 30, 15, 10, 5, 20, 120, 300, 45, 90, 180, 1, 2)
-"""Seconds, the likeliest first."""
+"""Scrapes are usually so many seconds apart. The likeliest is first."""
 _SCRAPES = tuple(dict.fromkeys([*_USUAL_SCRAPES, *range(3, 121)]))
 """Those, and then any other up to two minutes."""
 _USUAL_POLLS = (10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1800, 3600)
-"""Seconds. A table with another step, and no jitter, comes from a query."""
+"""Pollers use these steps, in seconds. A table with another step, and no jitter, comes from a query."""
 _LONGEST_SCRAPE = 900
-"""Seconds. Totals that stand still for longer are idle."""
+"""Totals that stand still for more seconds than this are idle."""
 _FINER = 1.15
-"""Times the step. Scrapes that are further apart are not the steps with a few missed."""
+"""Scrapes that are more than this many steps apart are not the steps with a few missed."""
 _REGULAR = 0.75
 """The share of the waits between scrapes that must be of the usual length."""
 _MOST_PER_STEP = 15

@@ -20,7 +20,7 @@ from cutproof.scenario.counters.polls.rates import SAME_STEP, Rates
 from cutproof.scenario.counters.series.account import Account
 
 _APART = 0.75
-"""Of the shortest step. Moments that are nearer to each other are polls of one round."""
+"""Moments that are nearer than this share of the shortest step are polls of one round."""
 _REGULAR = 0.75
 """The share of a slow series' polls that must keep its step. Otherwise it is a quick one with gaps."""
 _MOST_SLOWER = 12

@@ -24,7 +24,7 @@ _LEAP = 50
 _SHOWN_DIGITS = 6
 """A spreadsheet saves a number of twelve digits or more with so many, as in 7.12346E+15."""
 _COARSE = 0.02
-"""Of the usual rise. Rounding by more is noticeable in the rates."""
+"""Rounding by more than this share of the usual rise is noticeable in the rates."""
 
 
 class Rises(NamedTuple):

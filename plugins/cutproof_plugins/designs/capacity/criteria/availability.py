@@ -14,7 +14,7 @@ from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.capacity.plan import Notes
 from cutproof_plugins.designs.requirements import served
 from cutproof_plugins.routing.service import allowances, room_of, served_of
-from cutproof_plugins.routing.traffic.base import Traffic
+from cutproof_plugins.routing.traffic.base import DesignTraffic
 from cutproof_plugins.targets import SEARCH_LEEWAY
 from cutproof_plugins.wording import percent
 from cutproof_solvers.capacity.criteria import Lack
@@ -31,7 +31,7 @@ class Availability(PlanCriterion):
     covers = ("availability_target", "fibre")
     why_a_link_pays = "serves the target, or lowers its price"
 
-    def __init__(self, offer: Offer, target: served.ServiceTarget, traffic: Traffic) -> None:
+    def __init__(self, offer: Offer, target: served.ServiceTarget, traffic: DesignTraffic) -> None:
         self._offer = offer
         self._target = target
         self._traffic = traffic

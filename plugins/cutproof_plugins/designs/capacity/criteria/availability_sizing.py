@@ -15,7 +15,7 @@ from cutproof_plugins import arrays
 from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.requirements.served import ServiceTarget, demand_text
 from cutproof_plugins.routing.service import allowances, served_of
-from cutproof_plugins.routing.traffic.base import Traffic
+from cutproof_plugins.routing.traffic.base import DesignTraffic
 from cutproof_plugins.targets import SEARCH_LEEWAY
 from cutproof_plugins.wording import percent
 from cutproof_solvers.capacity.availability.covering import Covering
@@ -47,7 +47,7 @@ class CoveringSizing(Sizing):
     """It adds to the plan of the `earlier` sizing, whose bounds hold for it too."""
 
     def __init__(
-        self, offer: Offer, target: ServiceTarget, traffic: Traffic, earlier: Sizing, *, is_sufficient: bool
+        self, offer: Offer, target: ServiceTarget, traffic: DesignTraffic, earlier: Sizing, *, is_sufficient: bool
     ) -> None:
         super().__init__(offer.prices, earlier.tools, is_sufficient=is_sufficient)
         self._offer = offer
@@ -110,7 +110,8 @@ class CoveringSizing(Sizing):
         # Where the floor itself is not proved, neither is anything that is built on it.
         bound = covered.bound + exposure.least_cost if floor.bound >= floor.cost else floor.bound
         if covered.has is None:
-            return CapacityPlan(bound=bound, stopped="too many failure states are left unvisited, so a longer `time_limit` may help")
+            stopped = "too many failure states are left unvisited, so a longer `time_limit` may help"
+            return CapacityPlan(bound=bound, stopped=stopped)
         counts = list(exposure.least)
         failures = dict(exposure.least_for)
         for level in sorted(compress(exposure.levels, covered.has), key=lambda level: level.cost):

@@ -11,7 +11,7 @@ from cutproof_plugins.designs.capacity.criteria.base import PlanCriterion
 from cutproof_plugins.designs.capacity.criteria.states import CeilingStates
 from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.requirements import utilisation
-from cutproof_plugins.routing.traffic.base import Traffic
+from cutproof_plugins.routing.traffic.base import DesignTraffic
 from cutproof_solvers.capacity.criteria import Lack
 from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.capacity.fixed_routes.sizing import LinkByLink
@@ -50,7 +50,7 @@ class CeilingCriterion(PlanCriterion):
 class UnderFixedRoutes(CeilingCriterion):
     """The routes do not depend on the capacities, as under an IGP with ECMP."""
 
-    def __init__(self, offer: Offer, asked: utilisation.Ceiling, traffic: Traffic) -> None:
+    def __init__(self, offer: Offer, asked: utilisation.Ceiling, traffic: DesignTraffic) -> None:
         super().__init__(offer, asked)
         # With the traffic scaled up, a link may fill to its whole capacity.
         scale = 1 / asked.max_utilisation
@@ -73,7 +73,7 @@ class UnderFixedRoutes(CeilingCriterion):
 class UnderOptimalRouting(CeilingCriterion):
     """The traffic takes any paths, anew in each state."""
 
-    def __init__(self, offer: Offer, asked: utilisation.Ceiling, traffic: Traffic) -> None:
+    def __init__(self, offer: Offer, asked: utilisation.Ceiling, traffic: DesignTraffic) -> None:
         super().__init__(offer, asked)
         self._planning = self.states.planning(traffic.offered(1 / asked.max_utilisation))
         self._ceiling = OptimalCeiling(self._planning, offer.prices, self.states.of_members)
