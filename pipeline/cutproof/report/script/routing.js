@@ -67,13 +67,13 @@ export class Router {
    */
   routeMatrix(matrix) {
     const load = new Float64Array(this.heads.length);
-    const owed = (/** @type {number} */ end) => !this.variant.goneNodes.has(end);
-    const sites = [...data.nodes.keys()].filter((v) => !data.nodes[v].transit && owed(v));
+    const remains = (/** @type {number} */ end) => !this.variant.goneNodes.has(end);
+    const sites = [...data.nodes.keys()].filter((v) => !data.nodes[v].transit && remains(v));
     let [lost, total] = [0, 0];
     demandsByTarget(matrix).forEach((listed, target) => {
       /** @type {[number, number][]} */
       const uniform = data.demands.length || data.nodes[target]?.transit !== undefined || target >= data.nodes.length ? [] : sites.flatMap((v) => (v === target ? [] : [[v, 0.5]]));
-      const sources = [...uniform, ...listed].filter(([source]) => owed(source) && owed(target));
+      const sources = [...uniform, ...listed].filter(([source]) => remains(source) && remains(target));
       for (const [, volume] of sources) total += volume;
       if (sources.length) lost += this.send(target, sources, load);
     });
@@ -118,15 +118,15 @@ export class Router {
 
   /** The share of one matrix whose ends are in different pieces. @param {Matrix} matrix @param {number[][]} pieces @param {ArrayLike<number>} label */
   parted(matrix, pieces, label) {
-    const owed = (/** @type {number} */ v) => !this.variant.goneNodes.has(v);
+    const remains = (/** @type {number} */ v) => !this.variant.goneNodes.has(v);
     const pairs = (/** @type {number[]} */ nodes) => {
-      const count = nodes.filter((v) => owed(v) && !data.nodes[v].transit).length;
+      const count = nodes.filter((v) => remains(v) && !data.nodes[v].transit).length;
       return (count * (count - 1)) / 2;
     };
     let total = data.demands.length ? 0 : pairs([...data.nodes.keys()]);
     let lost = data.demands.length ? 0 : pieces.reduce((rest, piece) => rest - pairs(piece), total);
     for (const [a, b, volume] of matrix) {
-      if (!owed(a) || !owed(b)) continue;
+      if (!remains(a) || !remains(b)) continue;
       total += volume;
       if (!this.members(a).some((v) => this.members(b).some((w) => label[v] === label[w]))) lost += volume;
     }

@@ -68,7 +68,7 @@ def _unroutable(matrix: OfferedTraffic, room: Floats, failures: FailureSet) -> I
     for failure in [(), *failures]:
         down = failures.elements.down(graph, failure)
         # Each failure's routing starts from the intact one's.
-        fitter = Fitter(graph, demand.with_volumes(matrix.owed(down)), down, intact)
+        fitter = Fitter(graph, demand.with_volumes(matrix.to_carry(down)), down, intact)
         intact = intact or fitter
         left = failures.elements.states([failure]).left_in(0, graph.links)
         room_left = demand.by_channel(room * left.repeat(2))

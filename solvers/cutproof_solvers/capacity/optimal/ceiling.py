@@ -89,7 +89,7 @@ class OptimalCeiling:
         if key not in self._fitters:
             if len(self._fitters) > _REMEMBERED * len(self._cases) // len(self._demands):
                 self._fitters.clear()
-            demand = self._demands[matrix].with_volumes(self._planning.offered[matrix].owed(down))
+            demand = self._demands[matrix].with_volumes(self._planning.offered[matrix].to_carry(down))
             self._fitters[key] = Fitter(self._planning.graph, demand, down)
         return self._fitters[key]
 

@@ -95,7 +95,7 @@ class Separation:
 
     def _volumes(self, state: State) -> Floats:
         """Return the volumes that every plan must carry in a state, from each node to each end."""
-        return self._matrices[state.matrix].least_owed(self.planning.down(state.failure), self._unbuilt)
+        return self._matrices[state.matrix].least_to_carry(self.planning.down(state.failure), self._unbuilt)
 
     def _volumes_to_nodes(self, state: State) -> Floats:
         """Return `_volumes` without the traffic to exits, which may avoid a partition by leaving elsewhere."""

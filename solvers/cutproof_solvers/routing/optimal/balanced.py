@@ -126,7 +126,7 @@ class BalancedSweep(Sweep):
         router = self._router
         states = self.elements.states([failure])
         down = mask(graph, states.down.members)
-        demand = self._commodities.with_volumes(router.offered.owed(down))
+        demand = self._commodities.with_volumes(router.offered.to_carry(down))
         if not router.can_balance(demand, down):
             load: Floats = router.shortest_paths.loads(states, Clock())[0]
             self.lower = np.inf

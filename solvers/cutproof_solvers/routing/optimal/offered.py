@@ -59,14 +59,14 @@ class OfferedTraffic:
             is_open = np.where(self._count(has_route)[self.demand] > 0, has_route, is_open)
         return np.asarray(is_open / np.maximum(self._count(is_open), 1)[self.demand])
 
-    def owed(self, down: Bools) -> Floats:
+    def to_carry(self, down: Bools) -> Floats:
         """Return the volumes that need a path, with a row for each node and a column for each end."""
         return self._matrix(self.shares(down))
 
-    def least_owed(self, down: Bools, unbuilt: Bools) -> Floats:
-        """Return volumes that are owed in this state whichever of the `unbuilt` links are built."""
+    def least_to_carry(self, down: Bools, unbuilt: Bools) -> Floats:
+        """Return volumes that must be carried in this state, whichever of the `unbuilt` links are built."""
         if not unbuilt.any():
-            return self.owed(down)
+            return self.to_carry(down)
         surely_open = self._has_path(down | unbuilt)
         if self._areas_choose_entries:
             # Under areas a new link can take a member's route away, so no part of an exit's traffic is sure.
