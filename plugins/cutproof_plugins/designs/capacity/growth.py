@@ -15,6 +15,7 @@ from cutproof_plugins.designs.capacity.question import Question
 from cutproof_plugins.designs.capacity.refusals import NoDesign
 from cutproof_plugins.designs.capacity.search import Planner
 from cutproof_plugins.designs.capacity.settings import Settings
+from cutproof_plugins.designs.new_links import explanation
 from cutproof_plugins.wording import amount
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, PROVED, ROUNDING
@@ -23,6 +24,8 @@ _LEAST, _MOST = 1e-6, 1e9
 """Growth is tried between these."""
 _TRIAL_SHARE = 0.15
 """One growth gets this share of the time left. About ten trials bring the ends within `_NEAR`."""
+_SECOND_TRIAL_SHARE = 0.5
+"""One that found no plan in that time gets this share, which still leaves time for a smaller growth."""
 _NEAR = 0.005
 """Where each trial is a search of its own, ends this near each other are enough."""
 
@@ -59,44 +62,77 @@ class GrowthSearch:
         self._clock = clock
         self._budget = settings.budget * (1 + ROUNDING)
         self._plans: dict[float, Plan] = {}
+        self._last_refusal: Design | None = None
+        self._is_in_doubt = False
         self.beyond = math.inf
 
     def most_growth(self) -> tuple[float, Plan]:
         """Return the most growth that was found affordable, and its plan. Raises NoDesign."""
         growth = _bisected(self._affordable, _NEAR, self._clock)
         if not growth:
-            sum_of_money = amount(self._budget)
-            if self.beyond < 4 * _LEAST:
-                finding = f"No plan that carries any traffic costs {sum_of_money} or less."
-                raise NoDesign(Design("infeasible", findings=[finding]))
-            finding = f"No plan that carries any traffic was found for {sum_of_money} or less."
-            raise NoDesign(Design("unknown", findings=[finding]))
-        least_cost = self._least_cost_on_links_of(self._plans[growth])
+            raise NoDesign(self._no_growth())
         with suppress(OutOfTime):
-            if least_cost(growth) >= self._plans[growth].cost * (1 - PROVED):
-                # The bound is the cost itself, and takes no search, so the rest is arithmetic.
-                finer = _bisected(lambda trial: least_cost(trial) <= self._budget, NOTICEABLE / 10, self._clock)
-                if growth < finer and self._affordable(finer):
-                    growth = finer
-                self._affordable(growth * (1 + PROVED))
+            growth = self._refined(growth)
         return growth, self._plans[growth]
+
+    def _no_growth(self) -> Design:
+        """Return the design for a search in which even the least traffic had no affordable plan."""
+        sum_of_money = amount(self._budget)
+        if self.beyond >= 4 * _LEAST:
+            finding = f"No plan that carries any traffic was found for {sum_of_money} or less: {self._why_open()}."
+            return Design("unknown", findings=[finding])
+        # Where no sum would do, that reason is the one to give.
+        finding = f"No plan that carries any traffic costs {sum_of_money} or less."
+        return self._last_refusal or Design("infeasible", findings=[finding])
+
+    def _refined(self, growth: float) -> float:
+        """Return the very most that a plan's links carry within the budget, where that takes only arithmetic."""
+        plan = self._plans[growth]
+        least_cost = self._least_cost_on_links_of(plan)
+        if least_cost(growth) < plan.cost * (1 - PROVED):
+            return growth  # The quick bound is not the cost, so each trial would be a search.
+        finer = _bisected(lambda trial: least_cost(trial) <= self._budget, NOTICEABLE / 10, self._clock)
+        if growth < finer and self._affordable(finer):
+            growth = finer
+        # If a hair more costs too much, that proves the answer.
+        self._try(growth * (1 + PROVED), _TRIAL_SHARE)
+        return growth
 
     def _question(self, growth: float) -> Question:
         return self._planner.questions.of(self._settings.model_copy(update={"growth": growth}))
 
     def _affordable(self, growth: float) -> bool:
-        """Plan for a growth, and return whether the budget pays for that."""
-        progress(f"{growth:.4g} times the traffic")
-        try:
-            plan = self._planner.plan(self._question(growth), self._clock.share(_TRIAL_SHARE))
-            self._plans[growth] = plan
-            cost, bound = plan.cost, plan.bound
-        except NoDesign as ending:
-            cost = math.inf
-            bound = math.inf if ending.design.status == "infeasible" else ending.design.lower_bound or 0
-        if bound > self._budget:
-            self.beyond = min(self.beyond, growth)
+        """Return whether a plan for a growth was found within the budget.
+
+        A trial that finds no plan at all in its time gets a longer one, as the search never returns to that growth.
+        """
+        cost = self._try(growth, _TRIAL_SHARE)
+        if cost == math.inf and growth < self.beyond and not self._clock.expired:
+            cost = self._try(growth, _SECOND_TRIAL_SHARE)
+        self._is_in_doubt |= cost > self._budget and growth < self.beyond
         return cost <= self._budget
+
+    def _try(self, growth: float, share: float) -> float:
+        """Plan for a growth with this share of the time left, and return the cost, or inf."""
+        progress(f"{growth:.4g} times the traffic")
+        self._last_refusal = None
+        try:
+            plan = self._planner.plan(self._question(growth), self._clock.share(share))
+        except NoDesign as ending:
+            if ending.design.status == "infeasible":
+                self._last_refusal = ending.design
+            if self._last_refusal or (ending.design.lower_bound or 0) > self._budget:
+                self.beyond = min(self.beyond, growth)
+            return math.inf
+        self._plans[growth] = plan
+        if plan.bound > self._budget:
+            self.beyond = min(self.beyond, growth)
+        return plan.cost
+
+    def _why_open(self) -> str:
+        if self._clock.expired:
+            return explanation.cause_of(OutOfTime.reason, self._planner.clock)
+        return "some trials were not settled in their share of the time limit"
 
     def _least_cost_on_links_of(self, plan: Plan) -> Callable[[float], float]:
         """Return a quick bound on the cost of any growth, with the new links that a plan builds, each in its year."""
@@ -116,12 +152,17 @@ class GrowthSearch:
     def with_growth(self, design: Design, growth: float) -> Design:
         """Return a plan's design with the growth that it carries, and how much more there might be."""
         proved = self.beyond <= growth * (1 + 2 * PROVED)
-        finding = f"The budget carries {growth:.4g} times today's traffic"
-        finding += " in the first year, and its growth from there." if self._settings.years else "."
+        traffic = f"{growth:.4g} times today's traffic"
+        if self._settings.years:
+            traffic += " in the first year"
         if proved:
-            finding += " No plan carries more."
-        elif self.beyond < math.inf:
-            finding += f" None carries {self.beyond:.4g} times."
+            finding = f"The budget carries {traffic}. No plan carries more."
+        else:
+            finding = f"The budget carries at least {traffic}."
+            if self.beyond < math.inf:
+                finding += f" None carries {self.beyond:.4g} times."
+            if self._is_in_doubt or self._clock.expired:
+                finding += f" It may carry more, as {self._why_open()}."
         return replace(
             design,
             status=design.status if proved else "feasible",
