@@ -21,6 +21,7 @@ from cutproof_solvers.capacity.criteria import Lack
 from cutproof_solvers.capacity.sizing import Sizing
 from cutproof_solvers.counters.peak_router import the_load_itself
 from cutproof_solvers.failures.service import Downtime, Visit
+from cutproof_solvers.routing.elements import Failure
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Floats, Ints
 
@@ -65,17 +66,17 @@ class Availability(PlanCriterion):
             return
         demand = int(excess.argmax())
         congestion = _Congestion(visits, demand)
-        cause = cause_in(network, tally.costliest.get(demand, ()))
+        cause = cause_in(network, congestion.likeliest(otherwise=tally.costliest.get(demand, ())))
         links = prices.links_with(prices.chosen(holdings))
 
         # One of the links that congest it must grow. Each that alone takes more than the allowance must grow enough.
         lacks = [Lack(cause).unless_more(self._modules_of(links[np.unique(congestion.arc // 2)]), holdings)]
         room = room_of(network, arrays.installed(network)[0], self._target)
         gained = prices.capacity(holdings)
-        for arc, load in congestion.loads_to_carry(self._allowance[demand]):
+        for arc, load, failure in congestion.loads_to_carry(self._allowance[demand]):
             link = int(links[arc // 2])
             missing = (load - room[arc]) / self._target.max_utilisation
-            lacks.append(Lack(cause, {link: 1.0}, float(gained[link] + missing)))
+            lacks.append(Lack(cause_in(network, failure), {link: 1.0}, float(gained[link] + missing)))
 
         # A new link changes the routes. A new member changes how often its bundle loses one, and what is then left.
         escapes = [*prices.builds, *self._modules_of(np.intersect1d(links, self._failing_bundles))]
@@ -94,6 +95,7 @@ class _Congestion:
         arcs = []
         loads = []
         chances = []
+        self._failures: list[tuple[Visit, int]] = []
         for visit in visits:
             violations = visit.violations
             own = violations.demand == demand
@@ -103,15 +105,25 @@ class _Congestion:
             arcs.append(violations.arc[full])
             loads.append(violations.load[full])
             chances.append(visit.probability[violations.state[full]])
+            self._failures += [(visit, state) for state in violations.state[full].tolist()]
         self.arc: Ints = np.concatenate(arcs)
         self._load: Floats = np.concatenate(loads)
         self._chance: Floats = np.concatenate(chances)
 
-    def loads_to_carry(self, allowance: float) -> Iterator[tuple[int, float]]:
-        """Yield each arc that alone costs more than the allowance, with the load that it must carry not to."""
+    def _failure(self, entry: int) -> Failure:
+        visit, state = self._failures[entry]
+        return visit.failure(state)
+
+    def likeliest(self, otherwise: Failure) -> Failure:
+        """Return the likeliest failure that congests the demand, if any does."""
+        return self._failure(int(self._chance.argmax())) if len(self.arc) else otherwise
+
+    def loads_to_carry(self, allowance: float) -> Iterator[tuple[int, float, Failure]]:
+        """Yield each arc that alone uses up the allowance, the load that it must carry, and that load's failure."""
         for arc in np.unique(self.arc).tolist():
             own = np.flatnonzero(self.arc == arc)
             heaviest_first = own[np.argsort(-self._load[own], kind="stable")]
             downtime = self._incurable + self._chance[heaviest_first].cumsum()
             if downtime[-1] > allowance:
-                yield arc, float(self._load[heaviest_first[np.argmax(downtime > allowance)]])
+                entry = int(heaviest_first[np.argmax(downtime > allowance)])
+                yield arc, float(self._load[entry]), self._failure(entry)
