@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +17,7 @@ from cutproof_plugins.targets import allowance_for
 from cutproof_solvers.counters.peak_router import SameUpTo, any_overload
 from cutproof_solvers.failures.service import Served
 from cutproof_solvers.routing.router import Service
-from cutproof_solvers.runtime.kernel import Floats
+from cutproof_solvers.runtime.kernel import Floats, Ints
 from cutproof_solvers.runtime.tolerances import LOAD_RECHECK, ROUNDING
 
 _MOST_DEMANDS = 1_000_000
@@ -68,7 +69,22 @@ def served_of(
     ends = np.cumsum([len(router.listed.volume) for router in routers])
     services = [Service(own, room, delay, level.max_delay_ms or np.inf) for own in np.split(priority, ends[:-1])]
     members = [network.links[link].lag_member_unavailability or 0.0 for link in arrays.member_links(network)]
-    return Served(routers, services, elements_of(network), np.append(network.failure_data.unavailability, members))
+    unavailability = np.append(network.failure_data.unavailability, members)
+    return Served(routers, services, elements_of(network), unavailability, _silent_pairs(network, level.routing))
+
+
+def _silent_pairs(network: Network, routing: str) -> Ints:
+    """Return the positions of the demands that the counters show to be 0 in every interval.
+
+    Counters give a demand for each pair of nodes. One that no fitting matrix has, as from a router with no customers,
+    is none that a planner stated, and has no service to lose.
+    """
+    counters = network.counters
+    if counters is None or not (counters.upper[0] <= 0).any():
+        return np.empty(0, np.int64)
+    is_silent = ((counters.upper <= 0) @ counters.seen > 0).all(axis=0)
+    silent = set(compress(counters.pairs, is_silent))
+    return np.flatnonzero([(demand.source, demand.target) in silent for _, demand in demands_of(network, routing)])
 
 
 def audited(network: Network, level: ServiceLevel, traffic: DesignTraffic) -> Served:

@@ -64,12 +64,16 @@ class Unserved(NamedTuple):
 
 @dataclass(frozen=True)
 class Served:
-    """A router for each demand matrix, with its `services`. Demands are numbered through all of them."""
+    """A router for each demand matrix, with its `services`. Demands are numbered through all of them.
+
+    Those that are `exempt` count as served in every state.
+    """
 
     routers: Sequence[Router]
     services: Sequence[Service]
     elements: Elements
     unavailability: Floats
+    exempt: Ints
 
     @cached_property
     def volume(self) -> Floats:
@@ -105,7 +109,11 @@ class Served:
             found = router.sla_violations(states, service, clock)
             parts.append(found._replace(demand=found.demand + first_demand))
             first_demand += len(service.priority)
-        return Visit(failures, states, probability, SlaViolations.joined(parts), unvisited)
+        violations = SlaViolations.joined(parts)
+        if len(self.exempt):
+            counts = ~np.isin(violations.demand, self.exempt)
+            violations = SlaViolations._make(column[counts] for column in violations)
+        return Visit(failures, states, probability, violations, unvisited)
 
     def visits(self, most: int, clock: Clock) -> Iterator[Visit]:
         """Yield up to `most` states in growing batches, the likeliest first. Raises OutOfTime."""

@@ -43,6 +43,10 @@ class Twin:
             ]
             return sorted(loads)[-1 - len(loads) * (100 - percentile) // 100]
 
+        seen_as_zero = [
+            (seen[some & (seen @ matrix == 0)] > 0).any(axis=0) for matrix, some in zip(truth, read, strict=True)
+        ]
+        self.has_traffic = ~np.all(seen_as_zero, axis=0)
         self.states = [
             (chance, shares, pathless, np.array([peak(tuple(share)) for share in shares]))
             for chance, shares, pathless in states_of(plain, self.pairs, len(plain.links))
@@ -51,7 +55,7 @@ class Twin:
     def unavailability(self, capacity, growth=1):
         """By pair, with this capacity on each link."""
         room = np.repeat(capacity, 2) + 1e-6
-        return sum(
+        return self.has_traffic * sum(
             chance * (pathless | shares[growth * peaks > room].any(axis=0))
             for chance, shares, pathless, peaks in self.states
         )
@@ -105,6 +109,38 @@ def test_the_requirement_holds_for_every_matrix_too(folder):
     for capacity, status in ((20, "infeasible"), (30, "feasible")):
         changes = [{"link": "L1", "capacity": 30}, {"link": "L2", "capacity": capacity}]
         assert cutproof.design(network, "changes", set=changes, require=require).status == status
+
+
+def test_a_router_whose_counters_read_zero_needs_no_service(folder):
+    rows = [f"{name},,{volume}\n,{name},{volume}" for name, volume in zip("ABCD", (5, 5, 5, 0), strict=True)]
+    counters = {"counters": str(write("counters.csv", "\n".join(["source,target,volume", *rows]))), "unit": "Mbit/s"}
+    network = links("AB BC CA AD", capacity=20, unavailability=1e-3) | {"demands": counters}
+    plan = cutproof.design(network, "capacity", modules="10:1", availability=0.9999)
+    assert (plan.status, plan.cost) == ("optimal", 0)
+    assert cutproof.measure(network, "service_availability").values["worst_unavailability_upper"] < 1e-4
+
+
+def test_a_module_of_a_later_year_names_the_failure_that_fills_it():
+    network = links("AB BC CA AD", capacity=10, unavailability=1e-3)
+    network["links"][3] |= {"unavailability": 2e-3, "capacity": 100}
+    network["demands"] = [{"source": "D", "target": "B", "volume": 6}]
+    network["links"][0]["capacity"] = 100
+    years = {"years": 3, "growth_per_year": 1.5, "discount_rate": 0.1}
+    plan = cutproof.design(network, "capacity", modules="10:1", availability=0.9975, **years)
+    assert [(row["link"], row["year"], row["failed"]) for row in plan.upgrades] == [
+        ("L2", 3, ["L1"]),
+        ("L3", 3, ["L1"]),
+    ]
+
+
+def test_a_steps_percentile_is_said_first_and_can_be_audited(folder):
+    plan = cutproof.design(ring_with_two_busy_hours(), "capacity", modules="10:1", availability=0.999, percentile=50)
+    assert plan.findings[0].startswith("It carries every matrix that fits the counters, but for each link direction's")
+    for percentile, missed in ((50, 0), (None, 2)):
+        audit = cutproof.measure(
+            plan.network, "service_availability", guarantee=True, percentile=percentile, target=0.999
+        )
+        assert audit.values["missed_targets"] == missed
 
 
 def test_traffic_that_no_counter_sees_is_refused(folder):
