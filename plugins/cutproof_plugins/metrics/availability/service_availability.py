@@ -17,6 +17,7 @@ from cutproof import (
     Metric,
     MetricResult,
     Network,
+    Percentile,
     Series,
     Share,
     Unit,
@@ -25,7 +26,7 @@ from cutproof import (
     routing_model,
 )
 from cutproof_plugins import arrays
-from cutproof_plugins.routing.counted import is_counted
+from cutproof_plugins.routing.counted import idle_percentile, is_counted, percentile_field
 from cutproof_plugins.routing.routers import routing_assumptions
 from cutproof_plugins.routing.service import ServiceLevel, audited, demands_of, has_capacities, need_service_data
 from cutproof_plugins.routing.traffic.base import DesignTraffic
@@ -68,10 +69,15 @@ class Settings(ServiceLevel):
     time_limit: float = Field(60, gt=0, description="Seconds.")
     seed: int = Field(0, ge=0, description="By default, the scenario's.")
     guarantee: bool = Field(False, description="With counters, a link is full if any matrix that fits would fill it.")
+    percentile: Percentile | None = percentile_field()
 
     def cutproof_warnings(self, network: Network) -> Iterator[str]:
         if network.counters is None:
             yield from without_effect(self, "guarantee", because="the demands do not come from counters")
+        if self.guarantee:
+            yield from idle_percentile(network, self.routing, self.percentile)
+        else:
+            yield from without_effect(self, "percentile", because="only the `guarantee` looks at every interval")
 
 
 def _check(network: Network, settings: Settings) -> None:
@@ -86,7 +92,7 @@ def service_availability(network: Network, settings: Settings) -> MetricResult:
     if not (settings.guarantee and network.counters):
         return _measure(network, settings, Matrices(network, settings.routing))
     try:
-        result = _measure(network, settings, GuaranteedTraffic(network, settings.routing, percentile=None))
+        result = _measure(network, settings, GuaranteedTraffic(network, settings.routing, settings.percentile))
     except Unbounded:
         cause = "some traffic passes no counter in some interval, so there is no guarantee"
         raise InputError(cause, fix="Add the totals that enter at each node, or give `max_demand`.") from None

@@ -14,6 +14,7 @@ from cutproof import InputError, Network
 from cutproof_plugins.failures.failure_set import FailureSet
 from cutproof_plugins.routing.counted import Counted
 from cutproof_plugins.routing.traffic.base import DesignTraffic, Overload
+from cutproof_plugins.wording import count
 from cutproof_solvers.capacity.fixed_routes.traffic import FixedRouteTraffic, Loads
 from cutproof_solvers.capacity.planning import State
 from cutproof_solvers.counters.intervals import Intervals, demands_to_pairs
@@ -54,8 +55,6 @@ class FromCounters(DesignTraffic):
 
     honours = ("counters",)
     leeway = PROVED
-    promise: str
-    """What a plan for this traffic carries, as a sentence."""
 
     def __init__(self, network: Network, routing: str, percentile: float | None) -> None:
         super().__init__(network, routing)
@@ -69,7 +68,11 @@ class FromCounters(DesignTraffic):
 
     @property
     def findings(self) -> list[str]:
-        return [" ".join([self.promise, *self._counters.remarks])]
+        return [" ".join([self._promise(), *self._counters.remarks])]
+
+    @abstractmethod
+    def _promise(self) -> str:
+        """Return the sentence on what a plan for this traffic carries."""
 
     @property
     @abstractmethod
@@ -101,7 +104,8 @@ class FromCounters(DesignTraffic):
 class EstimatedTraffic(FromCounters):
     """The best estimate of each interval's matrix."""
 
-    promise = "It trusts the estimate, so other traffic that fits the counters may overfill it."
+    def _promise(self) -> str:
+        return "It trusts the estimate, so other traffic that fits the counters may overfill it."
 
     @cached_property
     def _peaks(self) -> Peaks:
@@ -121,7 +125,11 @@ class EstimatedTraffic(FromCounters):
 class GuaranteedTraffic(FromCounters):
     """Every matrix that fits the counters of any interval."""
 
-    promise = "It carries every matrix that fits the counters."
+    def _promise(self) -> str:
+        text = "It carries every matrix that fits the counters"
+        if set_aside := self._counters.set_aside(self._percentile):
+            text += f", but for each link direction's worst {count(set_aside, 'interval')}"
+        return f"{text}."
 
     @property
     def assumptions(self) -> list[str]:
