@@ -45,6 +45,7 @@ class Shortfall:
 
     It may say that some `links`, by id, together lack so much `capacity`, in Mbit/s. That must hold for any network
     with the same links and traffic. A capacity plan then knows what to buy, and can prove that nothing cheaper does.
+    A `capacity` with no links says that only a new link can help.
     """
 
     message: str
@@ -56,8 +57,8 @@ class Shortfall:
     def __post_init__(self) -> None:
         if isinstance(self.links, str):
             raise TypeError(f"a Shortfall's `links` is a list of ids, such as [{self.links!r}]")
-        if bool(self.links) != (0 < self.capacity < math.inf):
-            raise ValueError("a Shortfall takes `links` and a `capacity` above 0 together, or neither")
+        if (self.links or self.capacity) and not 0 < self.capacity < math.inf:
+            raise ValueError("a Shortfall that names `links` needs the `capacity` that they lack, above 0")
 
 
 class Trial(Protocol):

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import cutproof
-from cutproof import InputError, Parameters, Requirement, Shortfall
+from cutproof import Design, InputError, Parameters, Requirement, Shortfall
+from cutproof_plugins.designs.capacity.refusals import NoDesign
+from cutproof_plugins.designs.capacity.search import Planner
 from support import design, examples, links, write
 
 pytestmark = pytest.mark.solver
@@ -53,8 +55,8 @@ def test_a_plugins_rows_prove_the_cheapest_schedule(rng):
     ("fields", "message"),
     [
         ({"links": ["L9"], "capacity": 1}, "asks for capacity on L9, which is no link"),
-        ({"links": ["L1"]}, "together, or neither"),
-        ({"capacity": 5}, "together, or neither"),
+        ({"links": ["L1"]}, "needs the `capacity` that they lack"),
+        ({"capacity": -5}, "needs the `capacity` that they lack"),
         ({"links": "L1", "capacity": 5}, "a list of ids"),
     ],
 )
@@ -63,6 +65,52 @@ def test_a_row_that_makes_no_sense_names_its_requirement(fields, message):
     network = links("AB", capacity=4) | {"demands": [{"source": "A", "target": "B", "volume": 1}]}
     with pytest.raises(RuntimeError, match=f"requirement broken .*{message}"):
         cutproof.design(network, "capacity", plugins=[broken], modules="5:3", require={"broken": {}})
+
+
+def test_a_site_with_no_link_gets_a_candidate():
+    network = links("AB", capacity=40) | {"nodes": [{"id": name} for name in "ABC"]}
+    network["demands"] = [{"source": "C", "target": "B", "volume": 2}]
+    asked = {
+        "modules": "5:3",
+        "candidates": [{"source": "C", "target": "A", "cost": 7}],
+        "require": {"site_capacity": 4},
+    }
+    step = design(network, "capacity", plugins=[SITE_CAPACITY], **asked)
+    assert (step["status"], step["cost"]) == ("optimal", 13)
+
+
+def test_a_requirement_that_forgets_by_cuts_is_told():
+    network = links("AB", capacity=1) | {"demands": [{"source": "A", "target": "B", "volume": 1}]}
+    forgetful = Requirement("site_capacity", site_capacity, PerSite)
+    with pytest.raises(RuntimeError, match="must be declared with `by_cuts=False`"):
+        cutproof.design(network, "capacity", plugins=[forgetful], modules="5:3", require={"site_capacity": 4})
+
+
+def test_a_plan_from_counters_says_what_a_plugins_criterion_sees(folder):
+    counters = {"counters": str(write("counters.csv", "source,target,volume\nA,B,3\nB,A,1\n")), "unit": "Mbit/s"}
+    network = links("AB", capacity=10) | {"demands": counters}
+    step = design(network, "capacity", plugins=[SITE_CAPACITY], modules="5:3", require={"site_capacity": 4})
+    assert "site_capacity is judged by the busiest interval's estimate alone" in step["findings"][1]
+
+
+def test_a_budget_gives_the_reason_that_no_sum_would_do():
+    network = links("AB", capacity=1, unavailability=0.01) | {"demands": [{"source": "A", "target": "B", "volume": 1}]}
+    step = design(network, "capacity", modules="5:3", budget=1000, availability=0.999)
+    assert (step["status"], "too often it lacks a path" in step["findings"][0]) == ("infeasible", True)
+
+
+def test_a_growth_that_time_cut_short_says_so(monkeypatch):
+    def hurried(self, question, clock):
+        if question.horizon.last_growth > 1:
+            raise NoDesign(Design("unknown"))
+        return plan(self, question, clock)
+
+    plan = Planner.plan
+    monkeypatch.setattr(Planner, "plan", hurried)
+    network = links("AB", capacity=10) | {"demands": [{"source": "A", "target": "B", "volume": 1}]}
+    step = design(network, "capacity", modules="5:3", budget=6)
+    assert step["status"] == "feasible"
+    assert step["findings"][0].startswith("The budget carries at least 1 times today's traffic. It may carry more, as")
 
 
 OPTIONS = {

@@ -1,4 +1,4 @@
-"""A step's settings as the four parts of a capacity plan. Only this module asks which kind of each they mean.
+"""A step's settings as the four parts of a capacity plan. The search does not know which kind of each they mean.
 
 | part | answers | kinds |
 | --- | --- | --- |
@@ -52,6 +52,11 @@ class Question:
     @property
     def criteria(self) -> list[PlanCriterion]:
         return [self.links, *self.own, *self.required]
+
+    @property
+    def covered(self) -> set[str]:
+        """What some criterion `covers`."""
+        return {feature for criterion in self.criteria for feature in criterion.covers}
 
     @property
     def rechecks(self) -> list[tuple[Requirement, Any]]:

@@ -19,7 +19,7 @@ from cutproof_plugins.wording import amount, percent
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
 
 _ESTIMATE_SHARE = 0.6
-"""The plan for the estimates gets at most this share of the report's time, as other parts follow it."""
+"""The plan for the estimates gets at most this share of the report's time, as the recheck is still to come."""
 _LEAST_FOR_THE_ESTIMATE = 5.0
 """It gets as long as the plan itself took, and at least so many seconds, as it is only there to compare with."""
 
@@ -42,19 +42,21 @@ class Report:
         question = self._question
         plan = self._plan
         notes = self._notes
+        reasons, causes = self._reasons()
         self._add_network_assumptions()
-        notes.findings += question.traffic.findings
         notes.assumptions += question.traffic.assumptions
-        for criterion in question.own:
+        for criterion in question.criteria:
             criterion.describe(notes)
         self._add_what_no_criterion_covers()
         question.horizon.describe(self._offer, plan, notes)
-        for add in (self._add_cost_by_estimate, self._add_today, self._add_pathless):
+        for add in (self._add_today, self._add_pathless):
             with suppress(OutOfTime):
                 add()
+        # What traffic the plan carries is said first. It is worked out last, as it may take a second search.
+        if on_the_traffic := [*question.traffic.findings, *self._cost_by_estimate()]:
+            notes.findings.insert(0, " ".join(on_the_traffic))
         if plan.stopped and not plan.is_proved:
             notes.findings.append(f"It stopped early: {plan.stopped}.")
-        reasons, causes = self._reasons()
         return Design(
             "optimal" if plan.is_proved else "feasible",
             self._offer.candidates(self._chosen),
@@ -81,7 +83,7 @@ class Report:
 
     def _add_what_no_criterion_covers(self) -> None:
         network = self._offer.problem.network
-        covered = {feature for criterion in self._question.own for feature in criterion.covers}
+        covered = self._question.covered
         assumptions = self._notes.assumptions
         has_targets = any(demand.availability_target is not None for demand in network.demands)
         if has_targets and "availability_target" not in covered:
@@ -89,20 +91,26 @@ class Report:
         if network.fibre and "fibre" not in covered:
             assumptions.append("The plan need not survive a cut of fibre. For that, add risk_group to `failures`.")
 
-    def _add_cost_by_estimate(self) -> None:
-        """Add what the same question costs for the estimates alone, to the traffic's own sentence."""
+    def _cost_by_estimate(self) -> list[str]:
+        """Add what the same question costs for the counters' estimates alone, and return any sentence on that."""
+        values = self._notes.values
         if "counters" not in self._question.traffic.honours:
-            return
+            return []
         if self._settings.trust_estimate:
-            self._notes.values["cost_by_estimate"] = self._plan.cost
-            return
+            values["cost_by_estimate"] = self._plan.cost
+            return []
         trusting = self._planner.questions.of(self._settings.model_copy(update={"trust_estimate": True}))
         seconds = max(self._planner.clock.elapsed, _LEAST_FOR_THE_ESTIMATE)
-        self._notes.values["cost_by_estimate"] = None
-        with suppress(NoDesign):
+        try:
             other = self._planner.plan(trusting, Clock(seconds, self._clock.share(_ESTIMATE_SHARE)))
-            self._notes.values["cost_by_estimate"] = other.cost
-            self._notes.findings[0] += f" Trusting the estimate would {_outlay(other)}."
+        except (NoDesign, OutOfTime):
+            other = None
+        # A search that was cut short above the guarantee's own cost has shown nothing.
+        if other is None or not (other.is_proved or other.cost < self._plan.cost):
+            values["cost_by_estimate"] = None
+            return []
+        values["cost_by_estimate"] = other.cost
+        return [f"Trusting the estimate would {_outlay(other)}."]
 
     def _add_today(self) -> None:
         """Add the usual rule, and the growth at which each link fills."""
@@ -139,7 +147,9 @@ class Report:
                 reasons[name] = cause.text
                 causes[name] = {"failed": cause.failed}
         why, cuts = self._question.links.reasons(self._chosen, self._clock)
-        it_pays = self._question.own[-1].why_a_link_pays
+        it_pays = "makes the plan cheaper"
+        if "availability_target" in self._question.covered:
+            it_pays = "without it, the availability is out of reach or costs more"
         for candidate, text in why.items():
             reasons[candidate] = text.replace(explanation.NOT_NEEDED, it_pays)
         return reasons, causes | cuts

@@ -227,6 +227,8 @@ class _Cuts(_Plugin):
             yield from cuts
 
     def _translate(self, cut: cutproof.Cut) -> Cut:
+        if isinstance(cut, Shortfall):
+            raise TypeError("it yielded a Shortfall, so it must be declared with `by_cuts=False`")
         network = self.problem.network
         index = network.node_index
         names = [group.id for group in network.risk_groups]

@@ -30,7 +30,6 @@ class Availability(PlanCriterion):
     """A demand's *allowance* is the share of the time for which it may go unserved."""
 
     covers = ("availability_target", "fibre")
-    why_a_link_pays = "serves the target, or lowers its price"
 
     def __init__(self, offer: Offer, target: served.ServiceTarget, traffic: DesignTraffic) -> None:
         self._offer = offer

@@ -21,8 +21,6 @@ class PlanCriterion(ABC):
     """The requirements, with their parameters, by which the core tests it again in every year."""
     covers: Collection[str] = ()
     """Which of `availability_target` and `fibre` it takes into account. The report says if no criterion does."""
-    why_a_link_pays = "makes the plan cheaper"
-    """The reason for a new link that no requirement needs."""
 
     @abstractmethod
     def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:

@@ -17,7 +17,7 @@ from cutproof_solvers.capacity.fixed_routes.ceiling import FixedRouteCeiling
 from cutproof_solvers.capacity.fixed_routes.sizing import LinkByLink
 from cutproof_solvers.capacity.optimal.ceiling import OptimalCeiling
 from cutproof_solvers.capacity.optimal.sizing import OptimalSizing
-from cutproof_solvers.capacity.sizing import Sizing
+from cutproof_solvers.capacity.sizing import NoModules, Sizing, Tools
 from cutproof_solvers.runtime.clock import Clock
 from cutproof_solvers.runtime.kernel import Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE
@@ -31,7 +31,7 @@ class Pathless(NamedTuple):
 
 
 class CeilingCriterion(PlanCriterion):
-    """Its sizing builds on no earlier one, so it comes first among the criteria."""
+    """Its quick method starts from nothing, so it has one only where no earlier criterion had."""
 
     def __init__(self, offer: Offer, asked: utilisation.Ceiling) -> None:
         if check := routing_model(asked.routing).check:
@@ -41,6 +41,13 @@ class CeilingCriterion(PlanCriterion):
         self.states = CeilingStates(offer, asked)
         self.rechecks = [(utilisation.REQUIREMENT, asked)]
         self.covers = ["fibre"] if "risk_group" in asked.failures else []
+
+    def sizing(self, earlier: Sizing) -> Sizing | None:
+        return self._own_sizing(earlier.tools) if isinstance(earlier, NoModules) else None
+
+    @abstractmethod
+    def _own_sizing(self, tools: Tools) -> Sizing:
+        """Return the quick method for this ceiling alone."""
 
     @abstractmethod
     def pathless(self, holdings: Ints, clock: Clock) -> Pathless:
@@ -60,8 +67,8 @@ class UnderFixedRoutes(CeilingCriterion):
     def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
         return self.ceiling.lacks(holdings, growth, clock)
 
-    def sizing(self, earlier: Sizing) -> Sizing:
-        return LinkByLink(self.ceiling, earlier.tools)
+    def _own_sizing(self, tools: Tools) -> Sizing:
+        return LinkByLink(self.ceiling, tools)
 
     def pathless(self, holdings: Ints, clock: Clock) -> Pathless:
         routed = self.ceiling.routed_under(holdings, clock)
@@ -81,8 +88,8 @@ class UnderOptimalRouting(CeilingCriterion):
     def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
         return self._ceiling.lacks(holdings, growth, clock)
 
-    def sizing(self, earlier: Sizing) -> Sizing:
-        return OptimalSizing(self._planning, self.offer.prices, earlier.tools)
+    def _own_sizing(self, tools: Tools) -> Sizing:
+        return OptimalSizing(self._planning, self.offer.prices, tools)
 
     def pathless(self, holdings: Ints, clock: Clock) -> Pathless:
         planning = self._planning.building(self.offer.prices.chosen(holdings))

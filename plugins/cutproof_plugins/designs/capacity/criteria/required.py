@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from cutproof import InputError, Network, Shortfall, listed
 from cutproof_plugins.designs.capacity.criteria.base import PlanCriterion
 from cutproof_plugins.designs.capacity.offer import Offer
+from cutproof_plugins.designs.capacity.plan import Notes
 from cutproof_plugins.designs.new_links.translation import Tried
 from cutproof_solvers.capacity.criteria import Cause, Lack
 from cutproof_solvers.runtime.clock import Clock
@@ -21,12 +22,18 @@ class JudgedByTrial(PlanCriterion):
         self._offer = offer
         self._goal = goal
 
+    def describe(self, notes: Notes) -> None:
+        if self._offer.network.counters:
+            name = self._goal.requirement.name
+            text = f"Unless it reads the counters itself, {name} is judged by the busiest interval's estimate alone."
+            notes.findings.append(text)
+
     def lacks(self, holdings: Ints, growth: float, clock: Clock) -> Iterator[Lack]:
         """Yield a row for each Shortfall that names the capacity that it lacks, or else for the first."""
         network = self._offer.network_with(holdings, growth)
         shortfalls = self._goal.shortfalls_of(network)
         # A requirement of an earlier release may yield any object that has a message.
-        specific = [shortfall for shortfall in shortfalls if getattr(shortfall, "links", ())]
+        specific = [shortfall for shortfall in shortfalls if isinstance(shortfall, Shortfall) and shortfall.capacity]
         for shortfall in specific:
             yield self._capacity_row(shortfall, network, holdings)
         if shortfalls and not specific:
