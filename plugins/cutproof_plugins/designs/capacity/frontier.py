@@ -25,8 +25,11 @@ _CLOSE = 0.01
 
 
 class _Point(NamedTuple):
+    """A plan's cost, and a bound on its worst demand's downtime, which `is_close` unless time ran out."""
+
     cost: float
     worst_unavailability: float
+    is_close: bool
 
 
 def with_frontier(design: Design, planner: Planner, settings: Settings) -> Design:
@@ -43,15 +46,14 @@ def with_frontier(design: Design, planner: Planner, settings: Settings) -> Desig
     if ending:
         findings.append(ending)
     if single:
-        cost, down = single
+        cost, down, is_close = single
         values |= {"single_failure_cost": cost, "single_failure_availability": 1 - down}
-        if down:
+        if down and is_close:
             lines.append(Series("the plan for single failures", [-math.log10(down)], [cost]))
         for row in rows:
             row["against_single_failures"] = row["cost"] / cost - 1 if cost else None
-        findings.append(
-            f"The plan for single link failures costs {amount(cost)}, and gives its worst demand {percent(1 - down)}."
-        )
+        level = percent(1 - down) if is_close else f"at least {percent(1 - down)}"
+        findings.append(f"The plan for single link failures costs {amount(cost)}, and gives its worst demand {level}.")
     chart = Chart("Cost against nines", lines, x_label="nines of the worst demand", y_label="cost", y_unit="money")
     tables = {"frontier": rows, **design.tables}
     return replace(design, values=values, tables=tables, charts=[chart, *design.charts], findings=findings)
@@ -89,9 +91,11 @@ def _single_failure_plan(planner: Planner, settings: Settings, clock: Clock) -> 
         return None
     network = question.offer.network_with(plan.holdings, question.horizon.last_growth)
     tally = Downtime(audited(network, settings.target, question.traffic))
+    is_close = False
     with suppress(OutOfTime):
         for visit in tally.served.visits(settings.target.max_states, clock):
             tally.add(visit)
-            if tally.unvisited <= _CLOSE * tally.lower.max():
+            is_close = bool(tally.unvisited <= _CLOSE * tally.lower.max())
+            if is_close:
                 break
-    return _Point(plan.cost, min(float(tally.lower.max()) + tally.unvisited, 1.0))
+    return _Point(plan.cost, min(float(tally.lower.max()) + tally.unvisited, 1.0), is_close)

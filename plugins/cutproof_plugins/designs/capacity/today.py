@@ -18,6 +18,8 @@ from cutproof_solvers.runtime.tolerances import NOTICEABLE
 
 _RULE_LEVEL = 0.5
 """The usual rule doubles a link once it is this full with nothing failed."""
+_WIDE = 1e-3
+"""A bound that is less than this share above a known load gives the same three digits."""
 
 
 class UsualRule(NamedTuple):
@@ -35,7 +37,7 @@ class UsualRule(NamedTuple):
         if not self.meets_ceiling:
             text += ", and still leaves a link over the ceiling"
         if (saving := self.cost + built_anyway - plan_cost) > 0:
-            text += f", so this plan saves {amount(saving)}"
+            text += f". This plan costs {amount(saving)} less"
         return f"{text}."
 
 
@@ -79,9 +81,14 @@ class Today:
     def first_to_fill(self, row: dict[str, Any]) -> str:
         """Return the sentence for the first row of `headroom`."""
         link = self._network.links[self._network.link_index[row["link"]]].label
-        when = f", in {row['years']:.2g} years" if row.get("years") else ""
         growth = f"{times(row['fills_at_growth'])} today's traffic"
-        return f"With nothing bought, the first link to pass the ceiling is {link}, at {growth}{when}."
+        # Where time ran out, a guarantee is wider than it need be.
+        if any((loads.worst > loads.lower * (1 + _WIDE)).any() for loads in self._routed.loads):
+            growth += " or later"
+        if row.get("years"):
+            growth += f", in {row['years']:.2g} years"
+        given = "With nothing bought" if self._criterion.asked.failures else "With nothing bought and nothing down"
+        return f"{given}, the first link to pass the ceiling is {link}, at {growth}."
 
     def usual_rule(self, growth: float) -> UsualRule | None:
         """Return what it takes to double each link until it is half full with nothing failed.
