@@ -101,28 +101,48 @@ class _Search:
         self._step_clock = planner.clock
         self._schedules = ScheduleSearch(self._prices, self._horizon, question.criteria, self._sizing.tools.report)
 
+    @property
+    def _is_sizing_enough(self) -> bool:
+        """Whether the sizing's plan meets every criterion, for its own traffic and so for any less."""
+        return self._sizing.is_sufficient and not self._question.unsized
+
     def run(self, clock: Clock) -> Plan:
+        """Return the cheapest plan that is found in time. Raises NoDesign."""
+        horizon = self._horizon
+        if self._is_sizing_enough and horizon.periods == 1 and not horizon.has_budgets:
+            last = self._last_period(clock)
+            return self._answer(last, last.plan.stopped)
+        last = self._last_period(clock.share(_LAST_PERIOD_SHARE))
+        if last.plan.bound == math.inf:
+            return self._answer(last, last.plan.stopped)
+        try:
+            stopped = self._search_schedules(last, self._before_recheck(last, clock))
+        except (OutOfTime, SolverFailed) as error:
+            stopped = error.reason
+        return self._answer(last, stopped)
+
+    def _last_period(self, clock: Clock) -> _OnePeriod:
+        """Return the last period's own plan, which gives the first bound and mostly the first incumbent."""
+        horizon = self._horizon
+        last = _OnePeriod(self._question, horizon.last_growth, clock)
+        if last.plan.bound == math.inf and self._question.links.cheapest_left_out == math.inf:
+            raise NoDesign(no_plan(last.plan))
+        self._schedules.bound = float(horizon.discount[-1]) * last.plan.bound
+        # The criteria that have no sizing accepted the plan for this traffic, which says nothing of earlier periods.
+        serves_throughout = self._sizing.is_sufficient if horizon.periods == 1 else self._is_sizing_enough
+        if last.plan.counts is not None and serves_throughout:
+            self._schedules.adopt(np.tile(self._sizing.holdings_of(last.plan), (horizon.periods, 1)))
+        return last
+
+    def _answer(self, last: _OnePeriod, stopped: str) -> Plan:
+        """Return the incumbent with its bound, or raise NoDesign if there is none."""
         question = self._question
         horizon = self._horizon
         schedules = self._schedules
-        is_sizing_enough = self._sizing.is_sufficient and not question.unsized
-        is_one_search = is_sizing_enough and horizon.periods == 1 and not horizon.has_budgets
-        last = _OnePeriod(question, horizon.last_growth, clock if is_one_search else clock.share(_LAST_PERIOD_SHARE))
-        if last.plan.bound == math.inf and question.links.cheapest_left_out == math.inf:
-            raise NoDesign(no_plan(last.plan))
         last_discount = float(horizon.discount[-1])
-        schedules.bound = last_discount * last.plan.bound
-        # A sizing's plan also serves for less traffic. A criterion that has no sizing was asked of this traffic alone.
-        if last.plan.counts is not None and self._sizing.is_sufficient and (horizon.periods == 1 or is_sizing_enough):
-            schedules.adopt(np.tile(self._sizing.holdings_of(last.plan), (horizon.periods, 1)))
-        stopped = last.plan.stopped
-        if not is_one_search and last.plan.bound < math.inf:
-            try:
-                stopped = self._search_schedules(last, self._before_recheck(last, clock))
-            except (OutOfTime, SolverFailed) as error:
-                stopped = error.reason
         stopped = explanation.cause_of(stopped, self._step_clock)
         paid_anyway = question.offer.paid_anyway
+        # A plan with a candidate that is not on offer costs at least that one's price, paid in the last period.
         bound = min(schedules.bound, last_discount * question.links.cheapest_left_out) + paid_anyway
         if schedules.incumbent is None:
             raise NoDesign(no_schedule(schedules, horizon, bound, stopped))

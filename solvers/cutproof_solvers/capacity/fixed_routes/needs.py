@@ -63,17 +63,20 @@ def _highest_loads(
 
 
 def _joined(loads: list[Loads], further: Loads, members_lost: dict[int, int]) -> list[Loads]:
-    """Return the loads by loss, with those of some further states in which these bundles have lost so many members."""
+    """Return the loads by loss, with those of some further states in which these bundles have lost so many members.
+
+    Each arc's load in those states counts under the number of members that its own link has lost in them.
+    """
     arcs = len(further.worst)
     lost_by_arc = np.array([members_lost.get(arc // 2, 0) for arc in range(arcs)])
     no_load = np.zeros(arcs)
     joined = []
     for lost in range(max(len(loads), lost_by_arc.max(initial=0) + 1)):
         known = loads[lost] if lost < len(loads) else Loads(no_load, no_load, [State(0, INTACT)] * arcs)
-        here = lost_by_arc == lost
-        higher = here & (further.worst > known.worst)
+        has_lost_so_many = lost_by_arc == lost
+        higher = has_lost_so_many & (further.worst > known.worst)
         worst = np.where(higher, further.worst, known.worst)
-        lower = np.where(here, np.maximum(further.lower, known.lower), known.lower)
+        lower = np.where(has_lost_so_many, np.maximum(further.lower, known.lower), known.lower)
         causes = [further.causes[arc] if higher[arc] else known.causes[arc] for arc in range(arcs)]
         losing = further if further.lost > known.lost else known
         joined.append(Loads(worst, lower, causes, losing.lost, losing.losing))

@@ -1,7 +1,14 @@
 """The failures that a ceiling holds through, as the solvers take them, and their words.
 
 A failure of whole links and nodes moves the same traffic whatever is bought. One that takes members of a bundle may
-not, as a new member can keep up a bundle that goes down today. This module sorts the failures by that.
+not, as a new member can keep up a bundle that goes down today. This module sorts the failures by that:
+
+| failure | example | how it is planned for |
+| --- | --- | --- |
+| whole | a link, a node, a duct | a state, routed once |
+| of *lone* members, the bundle staying up | `lag_member` | each bundle is sized for the loss of any member |
+| *compound*, its bundles staying up | a line card | a state in which those bundles have fewer members |
+| an *outage*, which takes a bundle down today | either | a state, for holdings under which that still happens |
 """
 
 from __future__ import annotations
