@@ -1,11 +1,12 @@
 """The parameters `failures`, `k` and `fail`, and what is said where they do not suit a network."""
 
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from pydantic import Field
 
-from cutproof import InputError, Network, Parameters, failure_kinds
+from cutproof import FailureKind, InputError, Network, Parameters, failure_kinds
 from cutproof_plugins.unused import without_effect
 
 USUAL_KINDS = ("link", "node", "risk_group")
@@ -35,18 +36,27 @@ def check_kinds(network: Network, names: Collection[str]) -> None:
             kind.check(network)
 
 
+def _doubts_of(kind: FailureKind, network: Network) -> list[str]:
+    """Return the warnings of a step that names a kind which does not suit the network."""
+    doubts = list(kind.warnings(network)) if kind.warnings else []
+    # Only a step that does not refuse such a network gets as far as its warnings.
+    try:
+        if kind.check:
+            kind.check(network)
+    except InputError as error:
+        return [*doubts, f"`failures` names {kind.name}, and {error}"]
+    # A fault in the kind's own function is left to the step, which then fails alone.
+    with suppress(InputError):
+        if not doubts and network.links and not kind.failures_in(network):
+            return [f"`failures` names {kind.name}, and the network has no {kind.noun} to fail."]
+    return doubts
+
+
 def idle_failures(settings: Parameters, network: Network, names: Collection[str], k: int = 1) -> Iterator[str]:
     """Yield the warnings of a step whose `failures` and `k` leave nothing to fail."""
     if names != type(settings).model_fields["failures"].default:
         for kind in failure_kinds(names):
-            if kind.warnings:
-                yield from kind.warnings(network)
-            # Only a step that does not refuse such a network gets as far as its warnings.
-            try:
-                if kind.check:
-                    kind.check(network)
-            except InputError as error:
-                yield f"`failures` names {kind.name}, and {error}"
+            yield from _doubts_of(kind, network)
     if not names and k > 1:
         yield from without_effect(settings, "k", because="`failures` is empty")
     if names and not k:

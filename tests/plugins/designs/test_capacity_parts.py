@@ -154,3 +154,12 @@ def test_a_budget_over_years_is_for_the_npv(budget, growth):
     assert (step["status"], step["values"]["growth"]) == ("optimal", pytest.approx(growth))
     assert step["cost"] <= budget
     assert [row["growth"] for row in step["tables"]["years"]] == pytest.approx([growth, 2 * growth])
+
+
+def test_a_kind_of_failure_that_finds_nothing_gets_a_warning():
+    network = links("AB", capacity=1) | {"demands": [{"source": "A", "target": "B", "volume": 1}]}
+    step = {"use": "capacity", "modules": "5:3", "failures": ["power_feed"]}
+    result = cutproof.run(
+        {"network": network, "designs": [step]}, plugins=[cutproof.FailureKind("power_feed", lambda _: [])]
+    )
+    assert any("the network has no power feed to fail" in text for text in result.warnings)
