@@ -396,7 +396,9 @@ class TableReader:
         ports = {at for stem, *sides in sided_pairs(list(map(str, cells))) if PORT_WORDS & set(stem) for at in sides}
         unused = [quoted(cell) for cell, at in self._unused().items() if not is_status(cell) and at not in ports]
         if unused and self.is_keyed:
-            fate = ", which stay as attributes" if "attributes" in FIELDS[self.kind] else ""
+            fate = ""
+            if "attributes" in FIELDS[self.kind]:
+                fate = ", which stay as attributes" if len(unused) > 1 else ", which stays as an attribute"
             noun = "columns" if len(unused) > 1 else "column"
             file.warn(f"{place}: the measures ignore the {noun} {listed(unused, 30)}{fate}.")
             if self.kind == "demands" and "volume" not in self.columns:
