@@ -19,6 +19,7 @@ def words(text):
     return " ".join(text.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.stem)
 def test_the_examples_run_and_print_what_the_page_shows(page, folder, monkeypatch):
     shutil.copytree(ROOT / "examples" / "tutorial", folder, dirs_exist_ok=True)

@@ -41,6 +41,7 @@ def noisy_counters(seed, folder):
     return {"links": rows, "demands": demands}
 
 
+@pytest.mark.slow
 @seeds(3, every=47)
 def test_noisy_counters_are_widened_and_every_step_can_use_them(seed, tmp_path):
     network = network_of(noisy_counters(seed, tmp_path))
@@ -194,6 +195,7 @@ def most_on_the_link(**demands):
     return cutproof.measure(section, "link_load", failures=[]).values["worst_load_upper"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prefix", "megabits"), [("k", 1e-3), ("M", 1), ("G", 1e3), ("T", 1e6)])
 @pytest.mark.parametrize("unit", [None, "bit/s", "Gbit/s", "octets"])
 def test_a_unit_in_a_value_counts_whatever_the_setting(prefix, megabits, unit, folder):

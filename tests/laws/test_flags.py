@@ -273,6 +273,7 @@ def test_a_flag_that_asks_for_what_a_step_cannot_do_is_refused(flags, words):
     assert (done.exit_code, words in done.stderr) == (2, True), done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "idle"),
     [
@@ -320,6 +321,7 @@ def test_a_capacity_plan_that_is_named_gets_candidates_for_its_requirement():
     assert json.loads(done.stdout)["scenario"]["designs"][0]["candidates"] == "all"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["analyze", "design --method cost --regional-survivability 0"])
 def test_the_time_limit_reaches_every_step_that_has_one(command):
     name, *flags = command.split()

@@ -48,6 +48,7 @@ def test_it_loses_no_more_and_is_no_fuller(seed, tmp_path):
                 assert optimal[state][0] <= igp[state][0] * (1 + TOLERANCE), state
 
 
+@pytest.mark.slow
 @pytest.mark.solver
 @seeds(15)
 def test_its_plan_costs_no_more(seed, tmp_path):

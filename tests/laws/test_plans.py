@@ -24,6 +24,7 @@ def is_plan(result):
     return result["status"] in ("optimal", "feasible")
 
 
+@pytest.mark.slow
 @seeds(25, every=1)
 def test_a_plan_passes_its_audit_in_every_year(seed, tmp_path):
     audit, result = planned(seed, tmp_path)
@@ -38,6 +39,7 @@ def test_a_plan_passes_its_audit_in_every_year(seed, tmp_path):
     assert result["cost"] == (pytest.approx(npv) if owned else None)
 
 
+@pytest.mark.slow
 @seeds(10)
 def test_the_network_that_a_plan_writes_passes_too(seed, tmp_path):
     network = mixed_network(seed, without={"counters"}).network(tmp_path)
@@ -59,6 +61,7 @@ def test_nothing_is_bought_before_it_is_needed(seed, tmp_path):
             assert not (could_pay and audit.enough(later, year)), f"{link} could wait for year {year + 2}"
 
 
+@pytest.mark.slow
 @seeds(25, every=1)
 def test_no_cheaper_plan_passes_the_audit_than_the_bound_allows(seed, tmp_path):
     audit, result = planned(seed, tmp_path)
@@ -96,6 +99,7 @@ def choices(audit):
     return [[name for at, name in enumerate(names) if mask >> at & 1] for mask in range(2 ** len(names))]
 
 
+@pytest.mark.slow
 @seeds(8, every=47)
 def test_each_row_of_a_frontier_agrees_with_its_own_run(seed, tmp_path, monkeypatch):
     monkeypatch.setattr("cutproof_plugins.designs.capacity.frontier._LEVELS", (2e-2, 2e-3, 1e-4))
@@ -108,6 +112,7 @@ def test_each_row_of_a_frontier_agrees_with_its_own_run(seed, tmp_path, monkeypa
         assert alone["lower_bound"] <= row["cost"] * (1 + SLACK)
 
 
+@pytest.mark.slow
 @seeds(8)
 def test_a_budget_and_a_growth_answer_each_other(seed, tmp_path):
     network = mixed_network(seed, most_nodes=4).network(tmp_path)

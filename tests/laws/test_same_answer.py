@@ -125,6 +125,7 @@ def test_the_order_of_matrices_changes_no_answer(seed, tmp_path):
         assert_same(figures(other.network(tmp_path)), figures(draft.network(tmp_path)), but=BY_THE_FIRST_MATRIX)
 
 
+@pytest.mark.slow
 @seeds(6)
 def test_the_unit_of_traffic_changes_no_answer(seed, tmp_path):
     draft, unit = mixed_network(seed), (1e-3, 1e3, 1e6)[seed % 3]
@@ -150,6 +151,7 @@ def content(network):
     return network.nodes, list(map(arcs, network.links)), matrices, network.risk_groups, network.fibre, paths
 
 
+@pytest.mark.slow
 @seeds(6)
 def test_a_written_design_gives_the_same_answers(seed, tmp_path):
     rng, draft = random.Random(seed), mixed_network(seed)

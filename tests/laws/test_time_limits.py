@@ -130,6 +130,7 @@ def test_a_metric_ends_in_time_with_bounds_that_hold(seed, tmp_path, fake):
                 assert value >= lower * (1 - 1e-6) - 1e-12, (step, name)
 
 
+@pytest.mark.slow
 @seeds(16)
 def test_a_design_ends_in_time_and_claims_no_more_than_it_has_proved(seed, tmp_path, fake):
     rng, network = random.Random(seed), mixed_network(seed).network(tmp_path)

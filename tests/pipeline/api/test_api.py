@@ -55,6 +55,7 @@ def test_a_third_partys_fast_path():
     assert costs[0] == costs[1] > 0
 
 
+@pytest.mark.slow
 def test_the_example_notebook():
     notebook = nbformat.read(ROOT / "examples" / "notebook.ipynb", as_version=4)
     nbclient.NotebookClient(notebook, timeout=300).execute()
@@ -62,6 +63,7 @@ def test_the_example_notebook():
     assert shown >= {"image/svg+xml", "text/html"}
 
 
+@pytest.mark.slow
 def test_interpreted_and_compiled_kernels_give_the_same_result():
     def audit(kernels):
         command = [*COMMAND, "analyze", "topohub:sndlib/polska", "--radius", "80", "--json"]

@@ -35,6 +35,7 @@ def test_analyze_assumes_nothing_where_there_is_no_data():
     assert "reliability" not in result["metrics"]
 
 
+@pytest.mark.slow
 def test_design_shows_links_heuristics_and_before_and_after():
     done = cli("design", "topohub:sndlib/germany50", "--edge-connectivity", 3, "--out", "out")
     assert done.exit_code == 0
@@ -134,6 +135,7 @@ def test_report_is_rebuilt_from_the_result_and_a_newer_one_is_refused():
     assert (done.exit_code, "Upgrade Cutproof" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_plugins_lists_and_describes():
     listing = cli("plugins").stdout
     for name in re.findall(r"^  ([a-z_]+) +cutproof ", listing, re.M):
@@ -148,6 +150,7 @@ EXAMPLES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", EXAMPLES)
 def test_each_example(path):
     assert path.stem in cli("examples").stdout
@@ -170,6 +173,7 @@ def test_names_stay_text_and_piped_output_is_plain():
     assert r"\x1b]0;x\x07:smile:" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
 @pytest.mark.parametrize("no_color", [False, True])
 def test_colour_on_a_terminal_unless_refused(no_color):

@@ -65,6 +65,7 @@ def covers(step, links, matrices):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("totals", [True, False])
 @seeds(6)
 def test_an_outage_is_found_and_the_guarantee_covers_the_truth(seed, totals, tmp_path):
@@ -84,6 +85,7 @@ def test_an_outage_is_found_and_the_guarantee_covers_the_truth(seed, totals, tmp
     assert covers(step, LINKS, matrices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("totals", [True, False])
 @seeds(4)
 def test_an_idle_link_is_no_outage(seed, totals, tmp_path):
@@ -125,6 +127,7 @@ def test_one_missed_poll_does_not_void_the_guarantee_and_a_long_gap_does(tmp_pat
     assert upper({2, 3, 4}).values["worst_load_upper"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("link", ["L2", "L9"])
 def test_abilenes_guarantee_is_as_tight_with_an_outage(link, tmp_path):

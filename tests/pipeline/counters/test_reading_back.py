@@ -102,6 +102,7 @@ def test_the_traffic_reads_back(seed, folder):
         assert found[ends] == pytest.approx(rates, rel=1e-5), (ends, files)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", exports.LAYOUTS, ids=lambda layout: layout.__name__)
 @pytest.mark.parametrize("night", STARTS)
 def test_each_layout_alone_needs_no_setting(layout, night, folder):

@@ -236,6 +236,7 @@ def test_bits_that_rise_all_morning_are_a_rate(folder):
     assert counted(read("host,name,clock,value\n" + rows)) == pytest.approx(list(range(1, 30)))
 
 
+@pytest.mark.slow
 def test_traffic_that_varies_is_not_taken_for_an_uneven_step(folder):
     rng = np.random.default_rng(0)
     for _ in range(200):

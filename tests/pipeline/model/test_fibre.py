@@ -112,6 +112,7 @@ def test_a_spur_is_named_and_the_paths_still_lose_least():
     assert "Span S7 (C–D) is the only fibre to D" in step["findings"][0]
 
 
+@pytest.mark.slow
 def test_a_study_and_a_scenario_carry_the_map():
     scenario = {"metrics": ["fibre_cuts"], "sweep": {"vary": {"seed": [1]}}}
     for network in (read(), {"file": "ip.csv", "fibre": {"file": "map.csv"}}):

@@ -6,12 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import cutproof
 from support import ROOT
 
 EXAMPLE = Path(__file__).parent / "new_feature"
 
 
+@pytest.mark.slow
 def test_a_table_that_is_declared_once_goes_everywhere(tmp_path):
     features = tmp_path / "cutproof" / "model" / "features"
     shutil.copytree(Path(cutproof.__file__).parent, tmp_path / "cutproof")

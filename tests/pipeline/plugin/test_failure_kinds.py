@@ -108,6 +108,7 @@ def test_the_schema_lists_the_kinds():
             assert schema.is_valid({"network": "links.csv"} | steps) == is_valid
 
 
+@pytest.mark.slow
 def test_the_workers_of_a_study_get_the_kind():
     write(
         "first.py",
@@ -196,6 +197,7 @@ def bundles_on_cards(rng):
     return network, kind_of(*cards)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_a_plan_for_some_members_of_bundles_is_the_cheapest_of_all(seed):
     rng = random.Random(seed)

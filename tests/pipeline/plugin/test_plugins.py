@@ -103,6 +103,7 @@ def test_the_testing_helper_catches_faults():
             cutproof.check_metric(Metric("m", compute), "topohub:sndlib/polska")
 
 
+@pytest.mark.slow
 def test_the_example_package():
     """By entry point where it is installed, as CI has it; otherwise as a file."""
     loading = (

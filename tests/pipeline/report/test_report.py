@@ -73,6 +73,7 @@ def losses(page):
     return [float(page.locator("#loss").get_attribute(f"data-{when}")) for when in ("before", "after")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("demands", [None, "uniform"])
 def test_clicked_failures_lose_what_python_says(report, demands):
     steps = {
@@ -97,6 +98,7 @@ def test_clicked_failures_lose_what_python_says(report, demands):
     assert losses(page) == [0, 0]
 
 
+@pytest.mark.slow
 def test_picking_views_and_designs_and_sorting(report):
     page, _ = report(ROOT / "scenarios" / "survivability.yaml")
     assert "This is proved cheapest" in page.locator("#verdict").inner_text()
@@ -122,6 +124,7 @@ def test_picking_views_and_designs_and_sorting(report):
     assert table.locator("tbody td").first.inner_text() == "cost"
 
 
+@pytest.mark.slow
 def test_the_keyboard_and_the_mouse_move_the_map(report):
     page, _ = report({"network": links("AB BC")})
 
@@ -168,6 +171,7 @@ def test_names_stay_text(report):
     assert names[1] in page.locator("#loss").inner_text()
 
 
+@pytest.mark.slow
 def test_every_measure_has_its_chart_and_it_prints(report):
     page, _ = report(ROOT / "scenarios" / "backbone.yaml")
     titles = set(page.locator("figure:has(svg) figcaption").all_text_contents())
@@ -182,6 +186,7 @@ def test_every_measure_has_its_chart_and_it_prints(report):
     assert (page.locator(".controls").is_visible(), page.locator("#map").is_visible()) == (False, True)
 
 
+@pytest.mark.slow
 def test_long_series_names_fit_their_chart(report):
     sweep = {"vary": {"network.generate.nodes": [5, 6, 7], "designs.*.require.edge_connectivity": [2, 3]}}
     page, _ = report({"network": {"generate": {"use": "random_tree"}}, "designs": ["cost", "random"], "sweep": sweep})
@@ -192,6 +197,7 @@ def test_long_series_names_fit_their_chart(report):
         assert frame["x"] <= box["x"] <= frame["x"] + frame["width"] - box["width"]
 
 
+@pytest.mark.slow
 def test_a_world_backbone_stays_small_and_answers(report, tmp_path):
     page, result = report({"network": "topohub:backbone/world", "metrics": ["connectivity", "node_survivability"]})
     assert "does not reroute" in page.locator("#map-section").inner_text()
@@ -210,6 +216,7 @@ def shown_loads(page, network):
     return {(link.id, end): next(loads) for link in network.links for end in (link.source, link.target)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_page_routes_as_link_load_does(report, seed):
     network, rng = random_network(seed, nodes=(6, 12), links=(12, 26), groups=(1, 2)), random.Random(seed)
@@ -250,12 +257,14 @@ def assert_routes_as_python_does(report, network, failures):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_page_follows_areas_transit_bans_and_exits(report, seed):
     network = slow_routing.random_igp(random.Random(seed), nodes=(7, 10))
     assert_routes_as_python_does(report, network, [item.id for item in (*network.links[:5], *network.nodes[:3])])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_clicked_row_shows_the_figures_of_link_load_on_mixed_networks(report, seed, tmp_path):
     network = mixed_network(seed).network(tmp_path)
@@ -271,6 +280,7 @@ def test_a_clicked_row_shows_the_figures_of_link_load_on_mixed_networks(report, 
         assert (losses(page)[0], fullest) == pytest.approx((row["lost"], row["utilisation"]), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("lab", sorted({row["network"] for row in expected("routers")}))
 def test_the_page_routes_the_labs_as_python_does(report, lab):
@@ -278,6 +288,7 @@ def test_the_page_routes_the_labs_as_python_does(report, lab):
     assert_routes_as_python_does(report, network, [link.id for link in network.links[::2]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "values", "label"), [("ospf_area", "0 7", "area 7"), ("isis_level", "2 1-2", "level 1-2")]
 )
@@ -323,6 +334,7 @@ def test_a_design_is_marked_and_routed_and_its_rows_show_their_failure(report, t
     assert (book["Designs"]["A3"].value, book["Designs"]["A3"].data_type) == ("=mine", "s")
 
 
+@pytest.mark.slow
 def test_paths_disasters_and_saving_across_the_date_line(report):
     sites = {"A": (174, -37), "B": (178, -18), "C": (-172, -14), "D": (-175, -30)}
     network = links("AB BC CD DA") | {"nodes": [{"id": name, "lon": x, "lat": y} for name, (x, y) in sites.items()]}
@@ -345,6 +357,7 @@ def test_paths_disasters_and_saving_across_the_date_line(report):
         assert content.startswith(b"\x89PNG") if kind == "png" else ElementTree.fromstring(content).get("width")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [390, 1200])
 def test_labels_do_not_collide_and_a_phone_needs_no_scrolling_sideways(report, width):
     page, _ = report({"network": "topohub:sndlib/germany50", "metrics": ["node_survivability"]})
@@ -370,6 +383,7 @@ def test_a_click_on_a_span_fails_its_links_in_each_network(report):
     assert "Cut: span S1" in page.locator("#loss").inner_text()
 
 
+@pytest.mark.slow
 def test_the_tutorial_report_is_short_and_in_words(browser, tmp_path):
     result = cutproof.run(ROOT / "examples" / "tutorial" / "upgrade.yaml", out=tmp_path)
     page = browser.new_page()
@@ -391,6 +405,7 @@ def test_the_tutorial_report_is_short_and_in_words(browser, tmp_path):
         assert "EUR" in total[at].number_format
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_clicked_row_shows_a_plugins_failure_and_lost_members(report, seed, tmp_path):
     draft = mixed_network(seed, always={"bundles", "line_cards"}, without={"counters", "one_way_links"})

@@ -145,6 +145,7 @@ def test_defaults_fill_only_what_is_missing_and_reach_new_links():
     assert [(link.unavailability, link.capacity) for link in built.links] == [(0.5, 1000), (0.1, 1000), (0.1, 1000)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ip_availability", "backbone", "path_protection", "study_repair"])
 def test_a_damaged_scenario_is_valid_or_gets_a_clear_error(name):
     text, rng = (ROOT / "scenarios" / f"{name}.yaml").read_text(), random.Random(name)
@@ -181,6 +182,7 @@ def test_a_damaged_scenario_is_valid_or_gets_a_clear_error(name):
     assert set(codes) == {0, 2}
 
 
+@pytest.mark.slow
 def test_the_schemas_accept_real_files_and_catch_typos():
     scenario, result = (
         jsonschema.Draft202012Validator(json.loads(cli("schema", kind).stdout)) for kind in ("scenario", "result")

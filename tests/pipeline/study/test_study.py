@@ -66,6 +66,7 @@ def table(folder):
     return [row | {"seconds": None} for row in json.loads(Path(folder, "table.json").read_text())]
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_one_table_and_means_whatever_the_jobs():
     result = cutproof.run(TREES, out="two", jobs=2)
     cutproof.run(TREES, out="one", jobs=1)
@@ -95,6 +96,7 @@ def test_a_case_runs_alone_to_the_same_values():
     assert cutproof.run(stored["scenario"])["designs"]["it"]["added"] == stored["designs"]["it"]["added"]
 
 
+@pytest.mark.slow
 def test_only_what_changed_is_recomputed():
     def run():
         Path("calls").unlink(missing_ok=True)
@@ -116,6 +118,7 @@ def test_only_what_changed_is_recomputed():
     assert [row["probe.links"] for row in table("s.study")] == [1, 1, 1, 2, 2, 2]
 
 
+@pytest.mark.slow
 def test_a_bad_file_or_a_dead_worker_costs_no_other_case():
     scenario = probing(die=[True, False])
     write("nets/b.csv", "from,to\nA,\n")
@@ -188,12 +191,14 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_table_as_a_local_run(cluster):
     assert cutproof.run(TREES, out="remote", scheduler=cluster).ok
     cutproof.run(TREES, out="local", jobs=1)
     assert table("remote") == table("local")
 
 
+@pytest.mark.slow
 def test_a_plugin_missing_on_a_worker_is_named(cluster, monkeypatch):
     scenario = probing(n=[1])
     write("site/only_here.py", PROBE)
@@ -222,6 +227,7 @@ def assert_complete():
     assert sorted(n for n, _ in calls() if n < 3) == [1, 2]
 
 
+@pytest.mark.slow
 def test_a_dask_worker_killed_in_mid_study(cluster):
     driver, _ = held_study("--scheduler", cluster)
     psutil.Process(calls()[-1][1]).kill()
@@ -230,6 +236,7 @@ def test_a_dask_worker_killed_in_mid_study(cluster):
     assert_complete()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["local", "dask"])
 def test_the_whole_run_killed_and_resumed(where, request):
     driver, command = held_study(
@@ -244,6 +251,7 @@ def test_the_whole_run_killed_and_resumed(where, request):
     assert_complete()
 
 
+@pytest.mark.slow
 def test_ctrl_c_tabulates_what_is_done():
     driver, _ = held_study("--jobs", "2")
     driver.terminate()

@@ -20,6 +20,7 @@ def pairs(found):
     return sorted(link["source"] + link["target"] for link in found["added"])
 
 
+@pytest.mark.slow
 def test_germany50_beside_the_heuristics():
     steps = [{"use": name, "require": {"edge_connectivity": 3}} for name in ("ilp", "cost", "degree", "random")]
     result = cutproof.run({"network": GERMANY, "metrics": ["connectivity"], "designs": steps})
@@ -107,6 +108,7 @@ def test_a_failed_nodes_own_demand_is_out_of_reach(method):
     assert 0.58 < found["values"]["best_node_survivability"] < 0.65
 
 
+@pytest.mark.slow
 def test_degree_limits():
     points = {"generate": {"use": "random_points", "nodes": 30}}
     for method in ("ilp", "add_drop"):

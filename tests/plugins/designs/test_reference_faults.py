@@ -8,6 +8,7 @@ import cutproof
 from support import expected, source
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.solver
 @pytest.mark.parametrize("row", expected("faults"), ids=lambda row: row.get("scenario"))

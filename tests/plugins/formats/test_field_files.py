@@ -46,6 +46,7 @@ def test_demands_and_risk_groups_of_other_tools():
     assert read_network(FIELD / "pyntm.csv").demands[0].volume == 7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIRST_LINKS)
 def test_any_bytes_give_a_network_or_a_clear_error(name):
     rng = random.Random(name)

@@ -164,6 +164,7 @@ def test_repeated_labels_get_distinct_ids():
     assert (list(network.node_index), len(network.links)) == (["X (1)", "X (2)"], 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [*sorted(path.name for path in SAMPLES.iterdir()), *(f"written.{end}" for end in WRITTEN)]
 )
@@ -233,6 +234,7 @@ def test_topohub():
         read_network("topohub:germany50")
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 def test_every_zoo_network_in_both_formats():
     paths = sorted((SHARED / "data" / "zoo").glob("*.gml"))

@@ -28,6 +28,7 @@ def our_next_hops(network, pairs):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "areas"), [("ospf", []), ("isis", []), ("ospf", AREAS)], ids=["ospf", "isis", "areas"]
 )
@@ -79,6 +80,7 @@ def node(network, name):
     return network.nodes[network.node_index[name]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", ["ospf", "isis"])
 def test_the_next_hops_across_a_lan_are_its_routers(protocol):
     """RFC 2328, 16.1.1."""
@@ -87,6 +89,7 @@ def test_the_next_hops_across_a_lan_are_its_routers(protocol):
         settled(lab, [(1, 2, 5), (1, 3, 5), (1, 4, 5)], links=7)
 
 
+@pytest.mark.slow
 def test_a_lan_whose_network_lsa_is_gone_carries_nothing():
     """RFC 2328, 16.1 (2b). The designated router flushes it, and the others name the LAN until they miss that one."""
     segments = [{1: 10, 2: 10, 4: 10}, {1: 10, 3: 10}, {2: 10, 3: 10}]
@@ -101,6 +104,7 @@ def test_a_lan_whose_network_lsa_is_gone_carries_nothing():
         assert "with no network LSA, these carry nothing: LAN 10.1.0.4" in " ".join(network.warnings)
 
 
+@pytest.mark.slow
 def test_level_1_leaves_by_the_routers_that_set_the_attached_bit():
     """ISO 10589, 7.2.9."""
     with running(Plan("isis", DIAMOND, ["1", "1", "2", "2"], {2: [" no attached-bit send"]})) as lab:
@@ -108,6 +112,7 @@ def test_level_1_leaves_by_the_routers_that_set_the_attached_bit():
         assert [node(network, name).isis_attached for name in ("r2", "r3")] == ["never", None]
 
 
+@pytest.mark.slow
 def test_a_router_that_is_left_alone_on_its_lan_clears_the_attached_bit():
     segments = [*DIAMOND[:2], {2: 10, 4: 10, 5: 10}, {3: 10, 4: 10}]
     with running(Plan("isis", segments, ["1", "1", "2", "2"])) as lab:
@@ -121,6 +126,7 @@ def test_a_router_that_is_left_alone_on_its_lan_clears_the_attached_bit():
         wait_until(lambda: lab.shares(1, 4) == predicted, 90)
 
 
+@pytest.mark.slow
 def test_traffic_changes_level_at_a_router_and_not_on_a_lan():
     """Routers 1 and 2 are in level 1 alone on the LAN, 4 in level 2 alone, and 3, which speaks for it, in both."""
     more = {
@@ -134,6 +140,7 @@ def test_traffic_changes_level_at_a_router_and_not_on_a_lan():
         assert "one LAN whose routers differ in level" in " ".join(network.warnings)
 
 
+@pytest.mark.slow
 def test_an_nssa_with_a_default_route_of_type_7():
     """RFC 3101, 2.5. FRR always sends a summary for the default route too, so those are made unreachable."""
     more = {1: [" area 1 nssa"]}
@@ -148,6 +155,7 @@ def test_an_nssa_with_a_default_route_of_type_7():
         settled(lab, [(1, 2, 4)], links=4, shown_by=[3])
 
 
+@pytest.mark.slow
 def test_overload_in_level_1_leaves_level_2_alone():
     """FRR sets the bit for a whole instance, so router 2 runs one for each level."""
     segments = [*DIAMOND, {2: 10, 5: 10}, {2: 10, 6: 10}]
@@ -162,6 +170,7 @@ def test_overload_in_level_1_leaves_level_2_alone():
         assert node(network, "r2").no_transit_level == "1"
 
 
+@pytest.mark.slow
 def test_a_default_route_has_a_cost_for_each_area():
     """RFC 2328, 12.4.3.1."""
     more = {
@@ -175,6 +184,7 @@ def test_a_default_route_has_a_cost_for_each_area():
         assert node(network, "10.0.0.2").ospf_area_defaults == "1=50; 2=1"
 
 
+@pytest.mark.slow
 def test_a_border_router_with_no_default_route_draws_no_traffic():
     """RFC 2328, 16.2. FRR always sends one into a stub area, so this one has the metric that means unreachable."""
     more = {1: [" area 1 stub"], 3: [" area 1 stub no-summary"]}
@@ -188,6 +198,7 @@ def test_a_border_router_with_no_default_route_draws_no_traffic():
         assert "0.0.0.0/0" not in lab.show(1, "show ip ospf route")
 
 
+@pytest.mark.slow
 def test_a_summary_wins_over_a_nearer_default_route():
     more = {1: [" area 1 stub"], 2: [" area 1 stub no-summary"], 3: [" area 1 stub"]}
     with running(Plan("ospf", DIAMOND, [1, 1, 0, 0], more)) as lab:

@@ -99,6 +99,7 @@ def quick_outage(n, k, width):
     )
 
 
+@pytest.mark.slow
 @examples(36)
 def test_routes_on_a_network(rng):
     network = random_network(

@@ -45,6 +45,7 @@ def formulas(fabric, p):
     return found["terminal_reliability"], found["surviving_inputs"] / fabric["size"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fabric",
     [

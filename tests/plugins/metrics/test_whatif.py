@@ -34,6 +34,7 @@ def slowest(network, failed, source, target):
     return follow(source) if source in hops else None
 
 
+@pytest.mark.slow
 @examples(40)
 def test_delays_agree_with_following_every_path(rng):
     network = random_network(rng, nodes=(3, 7), links=(3, 12))

@@ -61,6 +61,7 @@ def test_the_plan_is_the_cheapest(routing, rng):
     assert sum(row["cost"] for row in found["upgrades"]) == pytest.approx(found["cost"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("routing", TWINS)
 @examples(12)
 def test_with_new_links_and_a_requirement(routing, rng):
@@ -194,6 +195,7 @@ def test_optimal_routing_agrees_with_the_arc_model(rng):
     assert bool(step["values"]["limited_by"]) == (max(least) > 0)
 
 
+@pytest.mark.slow
 @examples(40)
 def test_optimal_routing_follows_exits_and_no_transit(rng):
     network = slow_routing.random_igp(rng, nodes=(3, 6))
@@ -207,6 +209,7 @@ def test_optimal_routing_follows_exits_and_no_transit(rng):
     assert [values["utilisation"], values["worst_utilisation"]] == pytest.approx([least[0], max(least)], abs=1e-9)
 
 
+@pytest.mark.slow
 @examples(15)
 def test_an_optimal_plan_follows_exits_and_no_transit(rng):
     network = slow_routing.random_igp(rng, nodes=(3, 4))
@@ -237,6 +240,7 @@ def test_the_reference_plans_for_igp_routing(row):
     assert (found["status"], found["cost"]) == ("optimal", pytest.approx(row["cost"]))
 
 
+@pytest.mark.slow
 @examples(20)
 def test_the_solver_alone_with_flows_in_the_master(rng):
     network, settings, twin = random_problem(rng)

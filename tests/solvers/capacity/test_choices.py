@@ -14,6 +14,7 @@ from cutproof_solvers.runtime.clock import Clock
 from support import design, examples, random_network
 
 
+@pytest.mark.slow
 @examples(12)
 def test_the_choice_is_the_cheapest(rng):
     network = random_network(rng, nodes=(3, 5), links=(3, 5), groups=(0, 1))

@@ -45,6 +45,7 @@ def test_the_schedule_is_the_cheapest(rng):
         assert other["lower_bound"] - 1e-6 <= values.min() <= other["cost"] + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("row", expected("years"), ids=lambda row: row["network"])
 def test_the_reference_rows(row):

@@ -10,6 +10,7 @@ from slow_counters import abilene, abilenes_truth, counted, greatest, shares_of
 from support import examples, expected, metric, random_network, source
 
 
+@pytest.mark.slow
 @examples(25)
 def test_the_truth_is_inside_and_a_fitting_matrix_reaches_the_bound(tmp_path_factory, rng):
     plain, tolerance = random_network(rng, nodes=(3, 4), links=(3, 6), groups=(0, 0)), rng.choice([0, 0.02])
@@ -35,6 +36,7 @@ def test_the_truth_is_inside_and_a_fitting_matrix_reaches_the_bound(tmp_path_fac
     assert step.values["worst_utilisation_lower"] - 1e-6 <= true_worst <= step.values["worst_utilisation_upper"] + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("row", expected("counters")[:2], ids=lambda row: row.get("counters"))
 def test_the_reference_bounds_and_the_estimate(row):
@@ -49,6 +51,7 @@ def test_the_reference_bounds_and_the_estimate(row):
     assert error < 0.05 * total
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 def test_a_plan_from_counters_carries_every_true_matrix():
     plan = cutproof.design(abilene(), "capacity", modules="500:3", growth=6)

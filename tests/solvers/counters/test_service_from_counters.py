@@ -71,6 +71,7 @@ def test_the_guarantee_counts_each_state_that_some_matrix_congests(tmp_path_fact
     assert step.status == "bounded"
 
 
+@pytest.mark.slow
 @pytest.mark.solver
 @examples(15)
 def test_a_plan_is_the_cheapest_that_serves_every_matrix(tmp_path_factory, rng):

@@ -94,6 +94,7 @@ def assert_optimum(found, best):
         assert found["lower_bound"] <= best * (1 + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(120))
 def test_every_method_against_exhaustive_search(seed):
     network, settings = random_problem(seed)
@@ -121,12 +122,14 @@ def no_heuristic(monkeypatch):
     monkeypatch.setattr(AddDrop, "improve", lambda *_: None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(200, 260))
 def test_the_ilp_alone_against_exhaustive_search(seed, no_heuristic):
     network, settings = random_problem(seed)
     assert_optimum(design(network, **settings, solver="highs" if seed % 4 == 0 else "cbc"), optimum(network, settings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(300, 330))
 @pytest.mark.parametrize("alone", [False, True])
 def test_costs_of_any_size(seed, alone, request):
@@ -136,6 +139,7 @@ def test_costs_of_any_size(seed, alone, request):
     assert_optimum(design(network, **settings), optimum(network, settings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_budget_and_frontier_against_exhaustive_search(seed):
     network, settings = random_problem(seed)
@@ -156,6 +160,7 @@ def test_budget_and_frontier_against_exhaustive_search(seed):
         ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_cbc_and_highs_agree_where_cuts_and_pricing_matter(seed):
     points = {"generate": {"use": "random_points", "nodes": 22, "seed": seed}}
@@ -168,6 +173,7 @@ def test_cbc_and_highs_agree_where_cuts_and_pricing_matter(seed):
         assert first["cost"] == pytest.approx(tree["network"]["cost"])
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("row", expected("designs"), ids=lambda row: row["network"])
 def test_reference_values(row):

@@ -62,10 +62,12 @@ def test_a_temporary_folder_with_a_space_works(scratch):
     assert list(scratch.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_the_time_limit(scratch):
     assert_kept_and_clean(design(HARD, require=GOAL, time_limit=4), scratch, "time limit")
 
 
+@pytest.mark.slow
 def test_a_solver_that_hangs_is_killed(scratch, sabotage):
     sabotage("subprocess.run(['sleep', '3000'])")
     assert_kept_and_clean(design(SMALL, require=GOAL, time_limit=2), scratch, "time limit")
@@ -90,6 +92,7 @@ def start(tmp_path, scratch):
     return process
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_keeps_the_best_design(tmp_path, scratch, number):
     process = start(tmp_path, scratch)
@@ -102,6 +105,7 @@ def test_an_interrupt_keeps_the_best_design(tmp_path, scratch, number):
     assert json.loads((tmp_path / "out" / "result.json").read_text()) == result
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_the_previous_result_the_finished_steps_and_no_solver(tmp_path, scratch):
     previous = write(tmp_path / "out" / "result.json", "{}")
     process = start(tmp_path, scratch)

@@ -128,6 +128,7 @@ def test_a_case_with_no_time_left_for_its_relaxation_is_still_solved(monkeypatch
     assert (found["status"], found["cost"]) == ("optimal", best)
 
 
+@pytest.mark.slow
 def test_branch_and_cut_finds_and_proves_what_the_solver_does(monkeypatch):
     points = {"generate": {"use": "random_points", "nodes": 11, "seed": 2}}
     settings = {"require": {"link_survivability": {"k": 2, "at_least": 0.8}}}

@@ -69,6 +69,7 @@ def test_an_availability_target_against_exhaustive_search(alone, rng):
         assert cost is None if best is None else cost >= best
 
 
+@pytest.mark.slow
 @examples(8)
 def test_the_availability_that_a_budget_buys(rng):
     network, offer, terminals, choices = availability_problem(rng)
@@ -94,6 +95,7 @@ def test_pairs_with_their_own_targets_and_the_downtime_that_each_link_removes():
     assert "removes 3.61 days a year of downtime for A and B" in found.added[0]["needed_for"]
 
 
+@pytest.mark.slow
 def test_nodes_that_fail_too_often():
     done = cli("design", "topohub:sndlib/polska", "--availability", "99.99999%")
     assert "This is proved cheapest" in done.stdout
@@ -105,6 +107,7 @@ def test_nodes_that_fail_too_often():
     assert "the nodes themselves fail too often" in found["findings"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("row", expected("availability"), ids=lambda row: row["network"])
 def test_the_reference_designs(row):
@@ -159,6 +162,7 @@ def test_a_check_that_no_links_can_meet():
     assert found["status"] == "infeasible"
 
 
+@pytest.mark.slow
 @examples(25)
 def test_removable_links_against_exhaustive_search(rng):
     network = random_network(rng, nodes=(4, 5), links=(4, 8), groups=(1, 2))
@@ -206,6 +210,7 @@ def test_a_degree_limit_of_two_gives_a_ring(nodes):
     assert nx.is_isomorphic(nx.Graph(found.network.to_networkx()), nx.cycle_graph(nodes))
 
 
+@pytest.mark.slow
 def test_a_frontier_in_strides_ends_with_a_proof_when_the_budget_does():
     network = {"file": "topohub:sndlib/abilene", "defaults": {"link": {"availability": 0.998}}}
     settings = {"budget": 3000, "maximise": "reliability", "candidates": {"max_length": 1600}, "time_limit": 60}

@@ -42,6 +42,7 @@ def test_all_states_of_polska():
     assert metric(polska, "performance_bounds", tolerance=0)["values"]["upper"] == pytest.approx(0.998638972, abs=1e-9)
 
 
+@pytest.mark.slow
 @examples(60)
 def test_the_bounds_enclose_the_expectation_at_every_step(rng):
     network = random_network(

@@ -50,6 +50,7 @@ def survivability(network, kind, k):
     return min(carried(network, failed) for failed in slow.subsets(slow.elements(network, kind), k))
 
 
+@pytest.mark.slow
 @examples(60)
 def test_survivability_agrees_with_enumeration(rng):
     network = with_exits(rng, nodes=(2, 7), links=(0, 10), groups=(1, 4))
@@ -92,6 +93,7 @@ def test_the_losses_of_all_further_failures_agree_with_one_at_a_time(rng):
     assert own_traffic_with_each(traffic, nodes) == pytest.approx(one_at_a_time)
 
 
+@pytest.mark.slow
 @pytest.mark.solver
 @examples(60)
 def test_designs_agree_with_trying_every_set_of_candidates(rng):

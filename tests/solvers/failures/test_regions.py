@@ -38,6 +38,7 @@ def scattered(rng, place):
     return Network(nodes, lines, network.demands)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", PLACES)
 @examples(12)
 def test_the_worst_disk_is_real_and_no_sample_is_worse(place, rng):
@@ -56,6 +57,7 @@ def test_the_worst_disk_is_real_and_no_sample_is_worse(place, rng):
         assert 1 - row["lost"] == pytest.approx(slow.carried(network, left))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("radius", "survivability"), [(1.5, 1 / 6), (1.5 - 1e-6, 1 / 2), (0, 1 / 2)])
 def test_a_disk_is_closed(radius, survivability):
     nodes = [Node("A", x=0.1, y=0), Node("B", x=3.1, y=0), Node("C", x=30, y=40), Node("D", x=-30, y=47)]
@@ -73,6 +75,7 @@ def test_loss_against_radius_and_missing_coordinates():
         metric(links("AB"), "regional_survivability", radius=1)
 
 
+@pytest.mark.slow
 @pytest.mark.solver
 @examples(15)
 def test_a_regional_design_against_exhaustive_search(rng):

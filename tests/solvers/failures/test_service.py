@@ -69,6 +69,7 @@ def unavailability(network, states, capacity, ceiling=1, max_delay=None):
     return found
 
 
+@pytest.mark.slow
 @examples(40)
 def test_the_bounds_hold_against_every_state(rng):
     network, level = (
@@ -97,6 +98,7 @@ def test_the_bounds_hold_against_every_state(rng):
                 assert "tolerance" not in limit or row["unavailability"] == pytest.approx(truth[row["id"]], abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.solver
 @examples(25)
 def test_a_plan_is_the_cheapest_that_serves_every_demand(rng):
@@ -175,6 +177,7 @@ def test_wide_bounds_get_an_estimate_with_an_interval():
     assert step["values"]["unavailability_lower"] < low < truth < high < step["values"]["unavailability_upper"]
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("row", expected("service"), ids=lambda row: row["network"])
 def test_the_reference_rows(row):
@@ -191,6 +194,7 @@ def test_the_reference_rows(row):
     assert step["gap"] <= 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 def test_the_frontier_beside_the_plan_for_single_failures(monkeypatch):
     monkeypatch.setattr("cutproof_plugins.designs.capacity.frontier._LEVELS", (2e-3, 2e-5, 1e-9))

@@ -9,6 +9,7 @@ from cutproof_solvers.runtime.clock import Clock
 from support import examples, expected, links, metric, random_network, source
 
 
+@pytest.mark.slow
 @examples(80)
 def test_survivability_agrees_with_enumeration(rng):
     network = random_network(rng, nodes=(2, 8), links=(0, 12), groups=(1, 5))

@@ -59,6 +59,7 @@ def every_choice(network, channels, max_changes, max_length):
             yield joined(()) - min(map(joined, cuts), default=joined(())), sum(km)
 
 
+@pytest.mark.slow
 @examples(60)
 def test_the_paths_are_the_shortest_or_else_lose_least(rng):
     network = two_layers(rng)
@@ -90,6 +91,7 @@ def test_the_integer_program_alone_agrees(rng):
     assert (step["status"], step["cost"]) == ("optimal", length) if parted == 0 else step["status"] == "infeasible"
 
 
+@pytest.mark.slow
 @pytest.mark.shared
 @pytest.mark.parametrize("row", expected("fibre"), ids=lambda row: row["network"])
 def test_the_reference_rows(row, monkeypatch):

@@ -48,6 +48,7 @@ def tree_for(cost, rows, rhs, *, takes):
     return tree
 
 
+@pytest.mark.slow
 @examples(80)
 def test_the_bound_holds_wherever_time_runs_out_and_the_search_ends_on_the_optimum(rng):
     cost, rows, rhs, best = problem(rng)

@@ -48,6 +48,7 @@ def assert_no_false_claim(name, truth):
     assert found["lower_bound"] <= truth * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("lie", LIES)
 def test_a_lie_proves_nothing(name, lie, monkeypatch):
@@ -61,6 +62,7 @@ def test_a_lie_proves_nothing(name, lie, monkeypatch):
     assert_no_false_claim(name, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize("status", ["optimal", "infeasible"])
 def test_a_run_that_was_stopped_proves_nothing_whatever_it_says(name, status, monkeypatch):

@@ -28,6 +28,7 @@ def test_agrees_with_enumeration(rng):
     assert step["values"]["reliability"] + step["values"]["unreliability"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 @examples(40)
 def test_birnbaum_importance_is_the_difference_that_an_element_makes(rng):
     network, terminals = small(rng, dead_links=False)

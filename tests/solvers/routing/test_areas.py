@@ -25,6 +25,7 @@ def at(rows, key):
     return {(row["link"], row["source"]): row[key] for row in rows}
 
 
+@pytest.mark.slow
 @examples(60)
 def test_loads_agree_with_each_routers_own_table(rng):
     network = slow_routing.random_igp(rng)

@@ -14,6 +14,7 @@ SQUARE = links("AB BC AD DC", capacity=10) | {"demands": [{"source": "A", "targe
 SQUARE["links"][0]["weight"], SQUARE["defaults"] = 3, {"link": {"weight": 1}}
 
 
+@pytest.mark.slow
 @examples(15)
 def test_the_weights_give_the_utilisation_that_is_claimed(rng):
     network = random_network(rng, nodes=(3, 6), links=(4, 9))

@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import cutproof
 import cutproof_solvers
@@ -68,6 +69,7 @@ def interpretable_kernels():
     return {item for module in modules for item in vars(module).values() if isinstance(item, _Kernel) and item._steps}
 
 
+@pytest.mark.slow
 def test_every_kernel_gives_the_same_bits_both_ways(monkeypatch):
     calls, different = Counter(), set()
 
@@ -92,6 +94,7 @@ def test_every_kernel_gives_the_same_bits_both_ways(monkeypatch):
     assert not " ".join(kernel.__name__ for kernel in interpretable_kernels() - calls.keys())
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_kernel_reaches_the_kernels_of_other_files(folder):
     def answer(number):
         header = "from cutproof_solvers.runtime.kernel import kernel\n"
