@@ -33,6 +33,8 @@ _EARLIER_PERIODS_SHARE = 0.5
 """The earlier periods alone get this share of the rest. Postponing purchases needs the remainder."""
 _LEAST_SHARE_BESIDE_RECHECK = 0.2
 """The search over schedules gets this share of the time left, however long the recheck of its periods will take."""
+_SMALL_SHARE = 0.05
+"""To set aside this share of the time left, on a rough guess, costs the search little."""
 
 
 class Planner:
@@ -154,7 +156,10 @@ class _Search:
         periods = self._horizon.periods
         if periods == 1 or not last.starts or self._step_clock.expired:
             return clock
-        seconds = self._planner.recheck_seconds(self._question, self._sizing.holdings_of(last.starts[0]))
+        # The work so far has routed every state, so a recheck takes no longer. It is timed only where that matters.
+        seconds = self._step_clock.elapsed
+        if periods * seconds > _SMALL_SHARE * self._step_clock.left:
+            seconds = self._planner.recheck_seconds(self._question, self._sizing.holdings_of(last.starts[0]))
         spare = self._step_clock.left - periods * seconds
         return Clock(max(spare, _LEAST_SHARE_BESIDE_RECHECK * clock.left), clock)
 
