@@ -57,8 +57,8 @@ def _steps(folder):
     stem = "repetita/rf1755_real_hard"
     rf1755 = {"file": source(f"{stem}.graph"), "demands": source(f"{stem}.0000.demands")}
     abilene = {"file": source("abilene/abilene.csv"), "demands": {"counters": source("abilene/counters-week.csv")}}
-    cutproof.write_network(gabriel(200), Path(folder, "mesh.json"))
-    mesh = {"file": str(Path(folder, "mesh.json")), "demands": {"gravity": 2000}}
+    cutproof.write_network(gabriel(200, ducts=20), Path(folder, "mesh.json"))
+    mesh = {"file": str(Path(folder, "mesh.json")), "demands": {"gravity": 2000}, "defaults": {"node": {"users": 1}}}
     tutorial = ROOT / "examples" / "tutorial"
     sites = {"nodes": str(tutorial / "sites.csv"), "links": str(tutorial / "circuits.csv")}
     sites["demands"] = {"gravity": "60G"}
@@ -109,7 +109,7 @@ def _compare(title, seconds):
     row(title, before, now, f"{now / before - 1:+.0%}")
 
 
-def beside_release():
+def steps():
     pythons = _installed_release(), sys.executable
     with tempfile.TemporaryDirectory() as folder:
         table("warm step", f"`{RELEASE}`, s", "now, s", "change")
@@ -118,6 +118,12 @@ def beside_release():
             (_, old_answer), (_, new_answer) = turns[0]
             assert abs(new_answer - old_answer) <= 1e-6 * old_answer, f"{title}: {old_answer}, and now {new_answer}"
             _compare(title.strip(), [[seconds for seconds, _ in turn] for turn in turns])
+
+
+def commands():
+    """The first turn fills each side's kernel cache, and does not count."""
+    pythons = _installed_release(), sys.executable
+    with tempfile.TemporaryDirectory() as folder:
         table("command", f"`{RELEASE}`, s", "now, s", "change")
         for number, (title, words) in enumerate(command_jobs(folder).items()):
             caches = [Path(folder, f"cache-{number}-{side}") for side in range(2)]

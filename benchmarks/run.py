@@ -26,7 +26,8 @@ from common import Absent
 
 SECTIONS = {
     "commands": waiting.commands,
-    "release": release.beside_release,
+    "release_steps": release.steps,
+    "release_commands": release.commands,
     "cold_reliability": waiting.cold_reliability,
     "reading": waiting.reading,
     "time_limits": time_limits.overruns,
