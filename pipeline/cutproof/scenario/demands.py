@@ -15,7 +15,6 @@ from cutproof.model.values import field_values
 from cutproof.plugin.registry import Registry
 from cutproof.presentation.units import worded
 from cutproof.reading.files import Files
-from cutproof.scenario.counters.loading import with_counters
 from cutproof.scenario.document import CommandLine, Document, Path, plain
 from cutproof.scenario.loading import load_demands
 from cutproof.scenario.model import CountersSection, Gravity, Matrices, NetworkSection
@@ -43,6 +42,9 @@ def with_section_demands(network: Network, section: NetworkSection, sources: Sou
         if section.mirror_demands:
             place = sources.document.place("network", "mirror_demands")
             raise InputError("counters count each direction, so they cannot be mirrored", place)
+        # Only a network with counters waits for their readers to load.
+        from cutproof.scenario.counters.loading import with_counters
+
         return with_counters(network, given, sources, registry)
     if given is not None:
         network = _with_stated(network, given, sources, registry)
