@@ -32,24 +32,31 @@ print(json.dumps([min(times[1:]), step.get("cost") or step["values"].get("worst_
 """A step's best time once its first run has loaded the kernels, and its answer. It uses the public API alone."""
 
 
-def _installed_release():
-    """The Python of an environment with the release."""
-    folder = ROOT / "build" / "release" / RELEASE
+def _installed(name, package):
+    """The Python of a bare environment in which a package is installed as a user would have it."""
+    folder = ROOT / "build" / "release" / name
     python = folder / "env" / "bin" / "python"
-    if (folder / "installed").exists():
-        return python
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        raise Absent(f"the commit {RELEASE}")
-    (folder / "source").mkdir(parents=True, exist_ok=True)
-    subprocess.run(["tar", "x", "-C", folder / "source"], input=archive.stdout, check=True)
+    folder.mkdir(parents=True, exist_ok=True)
     frozen = subprocess.check_output([sys.executable, "-m", "pip", "list", "--format", "freeze"], text=True)
     (folder / "same.txt").write_text("\n".join(line for line in frozen.splitlines() if "cutproof" not in line))
     subprocess.run([sys.executable, "-m", "venv", folder / "env"], check=True)
-    install = [python, "-m", "pip", "install", "--quiet", "--constraint", folder / "same.txt", folder / "source"]
+    install = [python, "-m", "pip", "install", "--quiet", "--constraint", folder / "same.txt", package]
     subprocess.run(install, check=True, capture_output=True)
-    (folder / "installed").touch()
     return python
+
+
+def _release():
+    """The Python of the release. It is installed once, so that its compiled kernels stay."""
+    folder = ROOT / "build" / "release" / RELEASE
+    if not (folder / "installed").exists():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            raise Absent(f"the commit {RELEASE}")
+        (folder / "source").mkdir(parents=True, exist_ok=True)
+        subprocess.run(["tar", "x", "-C", folder / "source"], input=archive.stdout, check=True)
+        _installed(RELEASE, folder / "source")
+        (folder / "installed").touch()
+    return folder / "env" / "bin" / "python"
 
 
 def _steps(folder):
@@ -110,7 +117,7 @@ def _compare(title, seconds):
 
 
 def steps():
-    pythons = _installed_release(), sys.executable
+    pythons = _release(), sys.executable
     with tempfile.TemporaryDirectory() as folder:
         table("warm step", f"`{RELEASE}`, s", "now, s", "change")
         for title, (network, step) in _steps(folder).items():
@@ -121,8 +128,11 @@ def steps():
 
 
 def commands():
-    """The first turn fills each side's kernel cache, and does not count."""
-    pythons = _installed_release(), sys.executable
+    """The first turn fills each side's kernel cache, and does not count.
+
+    Both are installed alike, as other packages and plugins in an environment slow a command's start.
+    """
+    pythons = _release(), _installed("now", ROOT)
     with tempfile.TemporaryDirectory() as folder:
         table("command", f"`{RELEASE}`, s", "now, s", "change")
         for number, (title, words) in enumerate(command_jobs(folder).items()):
