@@ -11,7 +11,7 @@ from cutproof_solvers.graphs.traffic import Traffic
 from cutproof_solvers.routing.elements import States
 from cutproof_solvers.routing.router import Moves, Routed, Router
 from cutproof_solvers.runtime.clock import Clock, OutOfTime
-from cutproof_solvers.runtime.kernel import Floats, Ints
+from cutproof_solvers.runtime.kernel import Bools, Floats, Ints
 from cutproof_solvers.runtime.tolerances import NOTICEABLE, ROUNDING
 
 
@@ -147,13 +147,16 @@ class Intervals:
 
         return vstack(self._changes, format="csr")
 
+    @cached_property
+    def _gains(self) -> Bools:
+        """For each state and arc, whether the state puts more of some pair on the arc than state 0 does."""
+        return np.asarray((self._stacked > 0).sum(axis=1) > 0).reshape(self.routed, -1)
+
     def shares(self, arc: int) -> tuple[Ints, Any]:
         """Return state 0 and those that put more of some pair on an arc, and a sparse row of its shares for each."""
-        from scipy.sparse import csr_array
-
-        changes = self._stacked[arc + self.first.shape[0] * np.arange(self.routed)]
-        states = np.union1d([0], np.flatnonzero((changes > 0).sum(axis=1)))
-        return states, csr_array(changes[states] + self.first[np.full(len(states), arc)])
+        states = np.union1d([0], np.flatnonzero(self._gains[:, arc]))
+        changes = self._stacked[arc + self.first.shape[0] * states]
+        return states, changes + self.first[np.full(len(states), arc)]
 
 
 class IntervalRouter(Router):
