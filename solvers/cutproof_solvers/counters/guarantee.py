@@ -53,11 +53,6 @@ class Guarantee:
         self._solved: dict[int, list[Solved]] = defaultdict(list)
 
     @property
-    def programs(self) -> int:
-        """How many linear programs have been solved."""
-        return sum(map(len, self._solved.values()))
-
-    @property
     def closed(self) -> bool:
         """Whether every bound is reached, as nearly as the solver's tolerance lets it be."""
         return bool((self.upper <= self.reached * (1 + 2 * _CLOSED) + _CLOSED * self.fitting.unit).all())
