@@ -47,7 +47,9 @@ class Availability(PlanCriterion):
         # The covering program takes no member of a bundle to fail. It may also swap a bundle's modules for larger
         # ones, which a ceiling would then have to do without.
         is_sufficient = earlier.is_sufficient and earlier.more_is_enough and not self._failing_bundles
-        return CoveringSizing(self._offer, self._target, self._traffic, earlier, is_sufficient=is_sufficient)
+        return CoveringSizing(
+            self._offer, self._target, self._traffic, self._allowance, earlier, is_sufficient=is_sufficient
+        )
 
     def describe(self, notes: Notes) -> None:
         level = percent(self._target.at_least)

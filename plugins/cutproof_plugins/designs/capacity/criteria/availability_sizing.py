@@ -16,7 +16,6 @@ from cutproof_plugins.designs.capacity.offer import Offer
 from cutproof_plugins.designs.requirements.served import ServiceTarget, demand_text
 from cutproof_plugins.routing.service import allowances, served_of
 from cutproof_plugins.routing.traffic.base import DesignTraffic
-from cutproof_plugins.targets import SEARCH_LEEWAY
 from cutproof_plugins.wording import percent
 from cutproof_solvers.capacity.availability.covering import Covering
 from cutproof_solvers.capacity.availability.exposure import Exposure, next_level
@@ -47,14 +46,21 @@ class CoveringSizing(Sizing):
     """It adds to the plan of the `earlier` sizing, whose bounds hold for it too."""
 
     def __init__(
-        self, offer: Offer, target: ServiceTarget, traffic: DesignTraffic, earlier: Sizing, *, is_sufficient: bool
+        self,
+        offer: Offer,
+        target: ServiceTarget,
+        traffic: DesignTraffic,
+        allowance: Floats,
+        earlier: Sizing,
+        *,
+        is_sufficient: bool,
     ) -> None:
         super().__init__(offer.prices, earlier.tools, is_sufficient=is_sufficient)
         self._offer = offer
         self._target = target
         self._traffic = traffic
         self._earlier = earlier
-        self._allowance = allowances(offer.network, target.routing, target.at_least, SEARCH_LEEWAY)
+        self._allowance = allowance
 
     def pricer(self, growth: float) -> Pricer:
         return self._earlier.pricer(growth)
